@@ -1,0 +1,67 @@
+package controller
+
+import (
+	"fmt"
+	"strings"
+)
+
+// String gives the event on one line, with users' text quoted.
+func (ev *Event) String() string {
+	var what string
+	switch {
+	case ev.Kind == MessageIn && !ev.Message.IsZero():
+		what = ev.Message.Message.String()
+	case ev.Kind == TimerFired:
+		what = strings.ToUpper(string(ev.Timer)) + " fires"
+	case ev.Packet != nil:
+		what = fmt.Sprintf("%s seq=%d", ev.Channel, ev.Packet.Seq)
+	case ev.Chunk != nil:
+		what = fmt.Sprintf("%s id=%q bytes=%d+%d %s", ev.Kind, ev.Chunk.MessageID, ev.Chunk.Offset, ev.Chunk.Size, ev.Chunk.End)
+	case ev.Kind == Join && ev.Member != nil:
+		what = fmt.Sprintf("join %q %q", ev.Member.Nick, ev.Member.URI)
+	case ev.Gap != nil:
+		what = fmt.Sprintf("%s after %v", ev.Kind, ev.At.Sub(ev.Gap.From))
+	default:
+		what = string(ev.Kind)
+	}
+	return line(ev.Floor, ev.Who+" "+what, ev.Cause)
+}
+
+// String gives the action on one line, with users' text quoted.
+func (a Action) String() string {
+	var what string
+	switch a.Kind {
+	case Send:
+		what = strings.TrimSuffix(fmt.Sprintf("%v -> %s", a.Message.Message, a.Who), " -> ")
+	case FloorChanged:
+		what = fmt.Sprintf("G: %s -> %s, %s", a.From, a.To, a.Who)
+	case ParticipantChanged:
+		what = fmt.Sprintf("P %s: %s -> %s", a.Who, a.From, a.To)
+	case HandsetChanged:
+		what = fmt.Sprintf("U: %s -> %s", a.From, a.To)
+	case SessionChanged:
+		what = fmt.Sprintf("session %s", a.To)
+	case Enqueue:
+		what = fmt.Sprintf("enqueue %s position=%d priority=%d", a.Who, a.Position, a.Priority)
+	case Deliver, Abort:
+		what = fmt.Sprintf("%s %q -> %s", a.Kind, a.MessageID, a.Who)
+	case Respond:
+		what = fmt.Sprintf("respond %d -> %s", a.Status, a.Who)
+	case PlayBuffer:
+		what = fmt.Sprintf("%s delay=%v", a.Kind, a.Delay)
+	default:
+		what = string(a.Kind) + " " + a.Who
+	}
+	return line(a.Floor, what, a.Cause)
+}
+
+func line(floor, what string, cause Cause) string {
+	what = strings.TrimSpace(what)
+	if floor != "" {
+		what = "[" + floor + "] " + what
+	}
+	if cause != "" {
+		what += " (" + string(cause) + ")"
+	}
+	return what
+}

@@ -1,0 +1,4 @@
+package controller
+
+// Handset holds what only a handset's own events carry.
+type Handset struct{}

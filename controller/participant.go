@@ -1,0 +1,106 @@
+package controller
+
+import (
+	"cmp"
+	"net/netip"
+
+	"github.com/talkstick/talkstick/controller/mbcp"
+)
+
+// Protocol is the dialect that a participant speaks.
+type Protocol string
+
+// A TBCP peer is sent nothing that PoC 1.0 does not know.
+const (
+	ProtocolMBCP Protocol = "mbcp"
+	ProtocolTBCP Protocol = "tbcp"
+)
+
+// Participant describes someone who joins a session.
+type Participant struct {
+	ID   string `json:"id"`
+	URI  string `json:"uri"`
+	Nick string `json:"nick,omitempty"`
+	Links
+	// NAT is the public IP of a participant whose own addresses cannot be reached.
+	// Its ports are then learned from its first packets.
+	NAT     string `json:"nat,omitempty"`
+	MaxSize int64  `json:"max_size,omitempty"` // the largest MSRP message it takes; 0 is any
+
+	Protocol      Protocol      `json:"protocol"`
+	Queuing       bool          `json:"queuing"`
+	MaxPriority   mbcp.Priority `json:"max_priority"` // 0 is listen only; the HTTP API's default is 1
+	Timestamp     bool          `json:"timestamp"`
+	Privacy       bool          `json:"privacy"`
+	Distinguished bool          `json:"distinguished"`
+	Hold          bool          `json:"hold"`
+
+	ImplicitRequest  bool          `json:"implicit_request"`
+	ImplicitPriority mbcp.Priority `json:"implicit_priority,omitempty"`
+	GrantedInAnswer  bool          `json:"tb_granted,omitempty"`  // the join's answer stands for the first Granted
+	LocalGrant       bool          `json:"local_grant,omitempty"` // it talks without waiting for Granted
+	Preload          int           `json:"preload,omitempty"`     // packets it may send before anyone has joined
+
+	// Trunk names a Participating Function. Of the participants that share one,
+	// a single one is sent each RTP packet (Media Traffic Optimisation).
+	Trunk string `json:"trunk,omitempty"`
+}
+
+// Member is a participant with what the relay has added to it.
+type Member struct {
+	Participant
+	Server  Links  `json:"server"`            // where it sends to
+	Learned *Links `json:"learned,omitempty"` // where its packets come from, behind NAT
+}
+
+// Reach returns the address that a channel's traffic goes to, or "" while there is none.
+func (m *Member) Reach(floor, channel string) string {
+	switch {
+	case m.NAT == "" || channel == MSRP:
+		return m.Address(floor, channel)
+	case m.Learned == nil:
+		return ""
+	}
+	return m.Learned.Address(floor, channel)
+}
+
+// Complete fills in the defaults and checks that p can take part in s.
+func (p *Participant) Complete(s *Session) error {
+	p.Protocol = cmp.Or(p.Protocol, ProtocolMBCP)
+	err := cmp.Or(
+		checkID("id", p.ID),
+		checkURI("uri", p.URI),
+		checkText("nick", p.Nick),
+		checkOneOf("protocol", p.Protocol, ProtocolMBCP, ProtocolTBCP),
+		p.check(s),
+	)
+	if err != nil {
+		return err
+	}
+	if ip, err := netip.ParseAddr(p.NAT); p.NAT != "" && (err != nil || !isHost(ip)) {
+		return fieldErrorf("nat", "%.80q is not a host's IP address", p.NAT)
+	}
+	switch {
+	case p.MaxPriority > mbcp.PriorityPreemptive:
+		return fieldErrorf("max_priority", "must be from 0 (listen only) to 3 (pre-emptive)")
+	case p.ImplicitPriority > mbcp.PriorityPreemptive:
+		return fieldErrorf("implicit_priority", "must be from 1 (normal) to 3 (pre-emptive)")
+	case p.MaxSize < 0:
+		return fieldErrorf("max_size", "must not be negative")
+	case p.Preload < 0:
+		return fieldErrorf("preload", "must not be negative")
+	case p.Trunk != "":
+		return p.checkTrunk(s)
+	}
+	return nil
+}
+
+// checkTrunk refuses a trunk in 1-many-1, where its far end would fan out what one person may hear.
+func (p *Participant) checkTrunk(s *Session) error {
+	for _, e := range p.Endpoints() {
+		if s.Rules(e.Floor).Topology == OneManyOne {
+			return fieldErrorf("trunk", "cannot be used on a 1-many-1 floor")
+		}
+	}
+	return checkID("trunk", p.Trunk)
+}

@@ -1,0 +1,178 @@
+package controller
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+)
+
+// Role says which reducer runs a session.
+type Role string
+
+// The roles of OMA PoC.
+const (
+	Controlling   Role = "controlling"
+	Participating Role = "participating"
+	Client        Role = "client"
+)
+
+// SessionType is how a session came about.
+type SessionType string
+
+// Only a chat session takes no implicit request.
+const (
+	Chat        SessionType = "chat"
+	OneToOne    SessionType = "1-1"
+	AdHoc       SessionType = "adhoc"
+	Prearranged SessionType = "prearranged"
+)
+
+// Topology says who hears whom.
+type Topology string
+
+// In OneManyOne the distinguished participant is heard by all, and alone hears the others.
+const (
+	All        Topology = "all"
+	OneManyOne Topology = "1-many-1"
+)
+
+// The channels that a floor can have. Each further RTP stream is a channel under its own name.
+const (
+	MBCP = "mbcp"
+	RTP  = "rtp"
+	MSRP = "msrp"
+)
+
+// Limits on a session.
+const (
+	MaxFloors       = 8
+	MaxStreams      = 8
+	MaxParticipants = 10000
+
+	defaultBufferLimit = 512 << 10
+	maxBufferLimit     = 16 << 20
+)
+
+// Session describes a session. The embedded rules are those of its first floor.
+type Session struct {
+	ID     string      `json:"id"`
+	Role   Role        `json:"role"`
+	Type   SessionType `json:"type"`
+	Group  string      `json:"group,omitempty"` // the group's URI
+	Record bool        `json:"record"`
+	FloorRules
+	Floors []Floor `json:"floors,omitempty"`
+}
+
+// Floor describes a further floor: a Media-floor Control Entity with machines and media of its own.
+type Floor struct {
+	ID string `json:"id"`
+	FloorRules
+}
+
+// FloorRules are the media, timers and options of one floor.
+type FloorRules struct {
+	Media    []string `json:"media"`             // RTP, MSRP or both
+	Streams  []string `json:"streams,omitempty"` // names of RTP streams beyond the first
+	Topology Topology `json:"topology"`
+	Timers   Timers   `json:"timers"`
+
+	AlertMargin   Duration `json:"alert_margin,omitempty"`
+	TakenAck      bool     `json:"taken_ack,omitempty"`
+	StrictPenalty bool     `json:"strict_penalty,omitempty"` // a Release in time does not spare a talker T9
+	BufferLimit   int      `json:"buffer_limit,omitempty"`   // payload bytes of early media
+}
+
+// Carries reports whether the floor has a channel of that name.
+func (r *FloorRules) Carries(channel string) bool {
+	return channel == MBCP || slices.Contains(r.Media, channel) || slices.Contains(r.Streams, channel)
+}
+
+// Rules returns the rules of the floor with that id, or nil. The first floor's id is empty.
+func (s *Session) Rules(floor string) *FloorRules {
+	if floor == "" {
+		return &s.FloorRules
+	}
+	for i := range s.Floors {
+		if s.Floors[i].ID == floor {
+			return &s.Floors[i].FloorRules
+		}
+	}
+	return nil
+}
+
+// Complete fills in the defaults and checks the result. The journal records the completed
+// description, so a later change of a default leaves history as it was.
+func (s *Session) Complete() error {
+	s.Role, s.Type = cmp.Or(s.Role, Controlling), cmp.Or(s.Type, Chat)
+	err := cmp.Or(
+		checkID("id", s.ID),
+		checkOneOf("role", s.Role, Controlling, Participating),
+		checkOneOf("type", s.Type, Chat, OneToOne, AdHoc, Prearranged),
+		s.complete(s.Type),
+	)
+	if err == nil && s.Group != "" {
+		err = checkURI("group", s.Group)
+	}
+	if err != nil {
+		return err
+	}
+	if len(s.Floors) >= MaxFloors {
+		return fieldErrorf("floors", "a session has %d floors at most, the first included", MaxFloors)
+	}
+	for i := range s.Floors {
+		f := &s.Floors[i]
+		err := cmp.Or(checkID("id", f.ID), f.complete(s.Type))
+		if err == nil && s.Rules(f.ID) != &f.FloorRules {
+			err = fieldErrorf("id", "%q is given twice", f.ID)
+		}
+		if err != nil {
+			return within(fmt.Sprintf("floors[%d]", i), err)
+		}
+	}
+	return nil
+}
+
+func (r *FloorRules) complete(sessionType SessionType) error {
+	if r.Media == nil {
+		r.Media = []string{RTP}
+	}
+	r.Topology, r.BufferLimit = cmp.Or(r.Topology, All), cmp.Or(r.BufferLimit, defaultBufferLimit)
+	switch {
+	case r.BufferLimit < 0 || r.BufferLimit > maxBufferLimit:
+		return fieldErrorf("buffer_limit", "must be from 1 to %d bytes", maxBufferLimit)
+	case r.AlertMargin.Value()%time.Second != 0 || r.AlertMargin.Value() > time.Hour:
+		return fieldErrorf("alert_margin", "must be whole seconds, up to an hour")
+	}
+	return cmp.Or(r.checkChannels(), checkOneOf("topology", r.Topology, All, OneManyOne), r.Timers.complete(sessionType))
+}
+
+func (r *FloorRules) checkChannels() error {
+	if len(r.Media) == 0 {
+		return fieldErrorf("media", "must hold rtp, msrp or both")
+	}
+	for i, medium := range r.Media {
+		if err := checkOneOf("media", medium, RTP, MSRP); err != nil {
+			return err
+		}
+		if slices.Contains(r.Media[:i], medium) {
+			return fieldErrorf("media", "%q is given twice", medium)
+		}
+	}
+	if len(r.Streams) > 0 && !r.Carries(RTP) {
+		return fieldErrorf("streams", "further streams need rtp in media")
+	}
+	if len(r.Streams) >= MaxStreams {
+		return fieldErrorf("streams", "a floor has %d RTP streams at most, the first included", MaxStreams)
+	}
+	for i, name := range r.Streams {
+		if err := checkID("streams", name); err != nil {
+			return err
+		}
+		if name == MBCP || name == RTP || name == MSRP || slices.Contains(r.Streams[:i], name) {
+			return fieldErrorf("streams", "the name %q is taken", name)
+		}
+	}
+	return nil
+}
