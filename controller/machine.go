@@ -44,3 +44,9 @@ type Deadline struct {
 func (d Deadline) Event(now Time) Event {
 	return Event{Kind: TimerFired, At: now, Timer: d.Timer, Floor: d.Floor, Who: d.Who}
 }
+
+// Buffering is a Machine that can give a packet the fate Buffered.
+type Buffering interface {
+	// Listeners returns those who would hear a buffered packet if it went out now.
+	Listeners(floor, channel string) []string
+}

@@ -1,0 +1,69 @@
+package floor
+
+import (
+	"slices"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/controller/mbcp"
+)
+
+// onRequestWhileHeld pre-empts, queues or denies (6.4.X.3.3).
+func (f *floor) onRequestWhileHeld(m *member, r request) {
+	cause, waiting := f.claim(r), f.queued(m.ID)
+	switch {
+	case waiting != nil && !m.Queuing: // a pre-emptor, which must stay pending (ruling 20)
+		f.discard(m, controller.AlreadyWaiting)
+	case waiting != nil && waiting.Priority == r.Priority: // ruling 11
+		f.sendQueueStatus(m, controller.RepeatedRequest)
+	case cause == controller.Preempting:
+		f.preempt(m, r)
+	case !m.Queuing:
+		f.deny(m, mbcp.DenyFloorTaken, cause)
+	default:
+		f.enqueue(r, cause)
+		f.sendQueueStatus(m, cause)
+		f.tellWatchers()
+	}
+}
+
+// claim says whether a request pre-empts, and if not, why (ruling 20).
+func (f *floor) claim(r request) controller.Cause {
+	rival := func(other request) bool { return other.Priority == mbcp.PriorityPreemptive && other.Who != r.Who }
+	switch {
+	case r.Priority < mbcp.PriorityPreemptive:
+		return controller.FloorHeld
+	case f.Burst.Priority == mbcp.PriorityPreemptive:
+		return controller.HolderPreemptive
+	case slices.ContainsFunc(f.Queue, rival):
+		return controller.PreemptorWaiting
+	}
+	return controller.Preempting
+}
+
+// preempt puts m at the head of the queue and revokes the talker (6.4.4.3.6, ruling 20).
+func (f *floor) preempt(m *member, r request) {
+	r.Preemptor = true
+	f.enqueue(r, controller.Preempting)
+	f.revoke(mbcp.RevokePreempted, controller.Preempted)
+	if m.Queuing && m != f.holder {
+		f.sendQueueStatus(m, controller.Preempting)
+	}
+	f.tellWatchers()
+}
+
+// waitsUntold reports whether m waits for the floor without knowing of any queue.
+// The talker's media would make its client give up (ruling 20).
+func (f *floor) waitsUntold(m *member) bool {
+	return !m.Queuing && len(f.Queue) > 0 && f.Queue[0].Who == m.ID
+}
+
+// onReleaseWithoutPermission withdraws any request of m's, and tells it where it stands (6.4.X.2.4, 6.4.X.3.4).
+func (f *floor) onReleaseWithoutPermission(m *member) {
+	f.dequeue(m.ID, controller.Released)
+	if m.Queuing && f.State != controller.Idle {
+		f.sendQueueStatus(m, controller.Released)
+	} else {
+		f.announce(m, controller.Released)
+	}
+	f.tellWatchers()
+}

@@ -1,0 +1,27 @@
+package floor
+
+import "github.com/talkstick/talkstick/controller"
+
+// earnsPenalty decides, as a burst ends, whether its talker must sit out T9 (ruling 19).
+func (f *floor) earnsPenalty(ending controller.Cause) bool {
+	ignoredRevoke := ending == controller.GraceExpired && !f.Burst.Released
+	return f.Burst.ranTooLong() && f.seat(f.holder).Occupied && (ignoredRevoke || f.rules.StrictPenalty)
+}
+
+// enterWaitingRevoke begins the penalty (6.4.X.6.1).
+func (f *floor) enterWaitingRevoke(m *member) {
+	f.seat(m).Standing = controller.WaitingRevoke
+	f.record(controller.Action{
+		Kind: controller.ParticipantChanged, Who: m.ID, Cause: controller.TooLong,
+		From: controller.PendingRevoke, To: controller.WaitingRevoke,
+	})
+	f.startFor(m, controller.T9, f.rules.Timers.T9)
+}
+
+// onPenaltyServed serves T9 (6.4.X.6.3). Of a held floor m was told when it was granted.
+func (f *floor) onPenaltyServed(m *member) {
+	f.setStanding(m, "", controller.PenaltyServed)
+	if f.State == controller.Idle {
+		f.announce(m, controller.PenaltyServed)
+	}
+}

@@ -1,0 +1,68 @@
+package floor
+
+import (
+	"cmp"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/controller/mbcp"
+)
+
+// member is a participant with its P machines, one for each floor of the session.
+type member struct {
+	controller.Member
+	Leaving bool   `json:"leaving,omitempty"` // between the two stages of its release
+	Seats   []seat `json:"seats"`
+}
+
+// seat is what P knows beyond what follows from G.
+type seat struct {
+	Occupied   bool             `json:"occupied,omitempty"`
+	Standing   controller.State `json:"standing,omitempty"` // WaitingRevoke, SendsMedia or empty
+	HasSSRC    bool             `json:"has_ssrc,omitempty"`
+	SSRC       uint32           `json:"ssrc,omitempty"`
+	BurstEnded controller.Time  `json:"burst_ended,omitempty"`
+
+	// In SendsMedia: how often T8 has fired, and whether media came since it last did.
+	Firings      int  `json:"firings,omitempty"`
+	StillSending bool `json:"still_sending,omitempty"`
+}
+
+func (s *seat) noteSSRC(ssrc uint32) { s.HasSSRC, s.SSRC = true, ssrc }
+
+func (f *floor) seat(m *member) *seat { return &m.Seats[f.index] }
+
+// stateOf returns the state of m's P machine. Most of it is read off G, so that the two
+// can never disagree (ruling 1).
+func (f *floor) stateOf(m *member) controller.State {
+	switch seat := f.seat(m); {
+	case f.session.Phase != "":
+		return f.session.Phase
+	case !seat.Occupied:
+		return controller.Releasing
+	case seat.Standing != "":
+		return seat.Standing
+	case m == f.holder && f.State == controller.PendingRevoke:
+		return controller.PendingRevoke
+	case m == f.holder:
+		return controller.Permitted
+	case f.State == controller.Idle:
+		return controller.NotPermittedIdle
+	}
+	return controller.NotPermittedTaken
+}
+
+// setStanding moves P into or out of one of its own states, and records why.
+func (f *floor) setStanding(m *member, standing controller.State, cause controller.Cause) {
+	from := f.stateOf(m)
+	f.seat(m).Standing = standing
+	f.record(controller.Action{Kind: controller.ParticipantChanged, Who: m.ID, Cause: cause, From: from, To: f.stateOf(m)})
+}
+
+// request holds what m asks for against what it negotiated (rulings 6 and 11).
+func (m *member) request(asked mbcp.Request) request {
+	r := request{Who: m.ID, Priority: min(cmp.Or(asked.Priority, mbcp.PriorityNormal), m.MaxPriority)}
+	if m.Timestamp {
+		r.Timestamp = asked.Timestamp
+	}
+	return r
+}

@@ -1,0 +1,68 @@
+package floor
+
+import (
+	"time"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/controller/mbcp"
+)
+
+// lateWindow is how long after a burst its talker's packets are taken to be stragglers (ruling 22).
+const lateWindow = 500 * time.Millisecond
+
+func (f *floor) onPacket(m *member, channel string, p *controller.Packet) {
+	out := f.session.out
+	switch {
+	case p.Size == 0: // ruling 24
+		out.Fate = controller.KeepAlive
+	case m == f.holder && f.Burst.playingOut(), m != f.holder && f.justHeld(m):
+		out.Fate = controller.Late
+	case m == f.holder || f.grantsItself(m):
+		f.onHolderPacket(channel, p)
+	default:
+		out.Fate = f.refuseMedia(m)
+	}
+}
+
+func (f *floor) justHeld(m *member) bool {
+	ended := f.seat(m).BurstEnded
+	return ended != 0 && f.session.Now.Sub(ended) <= lateWindow
+}
+
+// grantsItself lets media stand for the Request that it has overtaken, in local granted mode.
+func (f *floor) grantsItself(m *member) bool {
+	if !m.LocalGrant || f.stateOf(m) != controller.NotPermittedIdle || m.MaxPriority == mbcp.PriorityNone || f.alone(m) {
+		return false
+	}
+	f.enterTaken(m, mbcp.PriorityNormal, controller.FloorWasIdle)
+	return true
+}
+
+// onHolderPacket passes a packet on, in each state that has a holder (6.4.4.3.4, 6.4.4.4.3, 6.4.4.5.2).
+func (f *floor) onHolderPacket(channel string, p *controller.Packet) {
+	out := f.session.out
+	if f.Burst.Early != nil {
+		out.Fate = f.buffer(p)
+	} else {
+		out.Fate, out.Listeners = controller.Relayed, f.listeners(channel)
+	}
+	if channel == controller.RTP {
+		f.Burst.track(p)
+		f.seat(f.holder).noteSSRC(p.SSRC)
+	}
+	f.noteMedia()
+	f.afterMedia()
+}
+
+// onReport lets the holder's sender reports follow its media (ruling 30). While that
+// is buffered, a report would describe packets that nobody has heard.
+func (f *floor) onReport(m *member, channel string) {
+	switch {
+	case m != f.holder:
+		f.discard(m, controller.NoPermission)
+	case f.Burst.Early != nil:
+		f.discard(m, controller.Buffered)
+	default:
+		f.session.out.Fate, f.session.out.Listeners = controller.Relayed, f.listeners(channel)
+	}
+}
