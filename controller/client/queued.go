@@ -1,0 +1,73 @@
+package client
+
+import (
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/controller/mbcp"
+)
+
+// inQueued is 6.2.x.7: the server holds the request. T11 runs here only while the handset doubts that.
+func (u *machine) inQueued(ev *controller.Event) bool {
+	switch m := ev.Message.Message.(type) {
+	case mbcp.Taken: // 6.2.x.7.2
+		u.stop(controller.T11)
+		u.tellTaken(m)
+	case mbcp.Granted:
+		u.onGranted(m)
+	case mbcp.Deny:
+		u.onDeny(m)
+	case mbcp.Idle:
+		u.onIdleWhileQueued()
+	case mbcp.QueueStatus:
+		u.onQueueStatus(m)
+	default:
+		switch {
+		case isIncoming(ev):
+			u.listen() // 6.2.x.7.1
+		case ev.Kind == controller.LetGo:
+			u.leaveQueue()
+		case ev.Kind == controller.AskPosition:
+			u.send(mbcp.QueueStatusRequest{}, controller.Asked)
+		case ev.Timer == controller.T11:
+			u.repeat(mbcp.QueueStatusRequest{}, controller.T11, u.Lengths.T11) // ruling 26
+		case ev.Timer == controller.T13:
+			u.onMediaEnded()
+		default:
+			return false
+		}
+	}
+	return true
+}
+
+// onQueued tells the user its place (6.2.x.3.7).
+func (u *machine) onQueued(m mbcp.QueueStatus) {
+	u.notify(controller.RequestQueued, m)
+	u.stop(controller.T11)
+	u.enter(controller.Queued, controller.RequestQueued)
+	u.Call.Burst.HasLast = false // what went out under a local grant was no part of the burst to come
+}
+
+// onQueueStatus takes a new position, or the news that the request is gone (ruling 26).
+func (u *machine) onQueueStatus(m mbcp.QueueStatus) {
+	if m.Position != mbcp.NotQueued {
+		u.onQueued(m)
+		return
+	}
+	u.notify(controller.NotQueued, m)
+	u.enter(controller.HasNoPermission, controller.NotQueued)
+}
+
+// onIdleWhileQueued gives the Granted or Taken that must follow T11 to arrive (ruling 26).
+// The server's repeats of Idle do not put that off.
+func (u *machine) onIdleWhileQueued() {
+	u.onIdle()
+	if !u.running(controller.T11) {
+		u.Call.Firings = -1 // unlike a Request, the first question goes out only at the first firing
+		u.start(controller.T11, u.Lengths.T11.Value())
+	}
+}
+
+// leaveQueue waits for no answer: should the Release be lost, the grant is refused when it comes (6.2.x.7.5).
+func (u *machine) leaveQueue() {
+	u.send(mbcp.Release{IgnoreSeq: true}, controller.Released)
+	u.enter(controller.HasNoPermission, controller.Released)
+}
