@@ -1,0 +1,123 @@
+package handset
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"strings"
+
+	"github.com/talkstick/talkstick/controller"
+)
+
+// maxAnswer is room for a session with the most participants that there can be.
+const maxAnswer = 64 << 20
+
+// API is a relay's HTTP API, as far as a handset needs it.
+type API struct {
+	URL    string       // such as http://127.0.0.1:8080
+	Token  string       // the operator's
+	Client *http.Client // nil means http.DefaultClient
+}
+
+// APIError is a relay's refusal.
+type APIError struct {
+	Status  int
+	Problem string
+}
+
+func (e *APIError) Error() string {
+	return fmt.Sprintf("the relay answered %d: %q", e.Status, e.Problem)
+}
+
+// Open opens a session, or finds it open already, and returns it with the relay's defaults filled in.
+func (a API) Open(ctx context.Context, session controller.Session) (controller.Session, error) {
+	var opened controller.Session
+	err := a.call(ctx, http.MethodPost, session, &opened, "sessions")
+	return opened, err
+}
+
+// Join joins config.Session and starts the handset.
+func (a API) Join(ctx context.Context, h *Handset, config Config) error {
+	h.mu.Lock()
+	err := h.startable()
+	h.mu.Unlock()
+	if err := cmp.Or(err, config.complete(h.Link())); err != nil {
+		return err
+	}
+	id := config.Session.ID
+	config.Session = controller.Session{}
+	if err := a.call(ctx, http.MethodGet, nil, &config.Session, "sessions", id); err != nil {
+		return err
+	}
+	var answer Answer
+	if err := a.call(ctx, http.MethodPost, config.Participant, &answer, "sessions", id, "participants"); err != nil {
+		return err
+	}
+	if err := h.Start(config, answer); err != nil {
+		return errors.Join(err, a.Leave(ctx, id, config.Participant.ID))
+	}
+	return nil
+}
+
+// Leave takes a participant out of a session.
+func (a API) Leave(ctx context.Context, session, participant string) error {
+	return a.call(ctx, http.MethodDelete, nil, nil, "sessions", session, "participants", participant)
+}
+
+// End ends a session for everyone.
+func (a API) End(ctx context.Context, session string) error {
+	return a.call(ctx, http.MethodDelete, nil, nil, "sessions", session)
+}
+
+func (a API) call(ctx context.Context, method string, body, answer any, segments ...string) error {
+	path := "/v1"
+	for _, segment := range segments {
+		// A server would resolve these, and a participant's route would become its session's.
+		if segment == "" || segment == "." || segment == ".." {
+			return fmt.Errorf("handset: %q is not the id of a session or participant", segment)
+		}
+		path += "/" + url.PathEscape(segment)
+	}
+	if err := a.exchange(ctx, method, path, body, answer); err != nil {
+		return fmt.Errorf("handset: %s %s: %w", method, path, err)
+	}
+	return nil
+}
+
+func (a API) exchange(ctx context.Context, method, path string, body, answer any) error {
+	var encoded bytes.Buffer
+	if body != nil {
+		if err := json.NewEncoder(&encoded).Encode(body); err != nil {
+			return err
+		}
+	}
+	request, err := http.NewRequestWithContext(ctx, method, strings.TrimSuffix(a.URL, "/")+path, &encoded)
+	if err != nil {
+		return err
+	}
+	request.Header.Set("Authorization", "Bearer "+a.Token)
+	request.Header.Set("Content-Type", "application/json")
+	response, err := cmp.Or(a.Client, http.DefaultClient).Do(request)
+	if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+	text, err := io.ReadAll(io.LimitReader(response.Body, maxAnswer))
+	switch {
+	case err != nil:
+		return err
+	case response.StatusCode >= http.StatusMultipleChoices:
+		var refusal struct{ Error string }
+		_ = json.Unmarshal(text, &refusal) // a proxy's error page is no JSON
+		return &APIError{Status: response.StatusCode, Problem: cmp.Or(refusal.Error, http.StatusText(response.StatusCode))}
+	case answer != nil:
+		return json.Unmarshal(text, answer)
+	}
+	return nil
+}

@@ -1,0 +1,212 @@
+// Package handset is a push-to-talk client: the U machine on real UDP sockets.
+//
+// Listen opens the sockets, whose addresses the server needs. API.Join then joins a session through
+// a relay's HTTP API; where other signalling does that, Start takes its result. From there on,
+// Press, Send and Release do the talking, and Notice and Voice the listening.
+//
+// A Handset may be used from several goroutines.
+package handset
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/controller/client"
+	"github.com/talkstick/talkstick/controller/mbcp"
+)
+
+var (
+	// ErrClosed is returned after Close, once what had arrived has been read.
+	ErrClosed = errors.New("handset: closed")
+
+	errNotStarted = errors.New("handset: not in a session; call Start or API.Join first")
+	errStarted    = errors.New("handset: already started; each session needs a handset of its own")
+)
+
+// RefusedError says that the rules do not allow a call just now. Nothing was sent.
+type RefusedError struct {
+	Input controller.EventKind
+	State controller.State
+	Cause controller.Cause // such as NoProcedure, Penalty, ListenOnly or SegmentSpent
+}
+
+func (e *RefusedError) Error() string {
+	return fmt.Sprintf("handset: %s refused in state %s: %s", e.Input, e.State, e.Cause)
+}
+
+// Handset is one participant's end of one floor.
+type Handset struct {
+	rtp, mbcp *socket
+	notices   *mailbox[Notice]
+	voice     *mailbox[Voice]
+	epoch     time.Time
+	done      chan struct{}
+	workers   sync.WaitGroup
+
+	mu      sync.Mutex
+	started bool
+	closed  bool
+	config  Config
+	machine controller.Machine
+	state   controller.State
+	alarm   *time.Timer
+	stream  stream
+	waiters []*waiter
+}
+
+type waiter struct {
+	states  []controller.State
+	reached chan controller.State
+}
+
+// Listen opens an RTP and an MBCP socket on free ports of a local IPv4 or IPv6 address.
+func Listen(ip string) (*Handset, error) {
+	addr, err := netip.ParseAddr(ip)
+	if err != nil {
+		return nil, fmt.Errorf("handset: %q is not an IP address such as 127.0.0.1 or ::1", ip)
+	}
+	h := &Handset{
+		notices: newMailbox[Notice](), voice: newMailbox[Voice](), epoch: time.Now(), done: make(chan struct{}),
+		machine: client.New(), state: controller.StartStop, stream: newStream(),
+	}
+	if h.rtp, err = listen(addr); err != nil {
+		return nil, err
+	}
+	if h.mbcp, err = listen(addr); err != nil {
+		h.rtp.conn.Close()
+		return nil, err
+	}
+	return h, nil
+}
+
+// Link returns the addresses that the server is to send to.
+func (h *Handset) Link() controller.Link {
+	return controller.Link{RTP: h.rtp.conn.LocalAddr().String(), MBCP: h.mbcp.conn.LocalAddr().String()}
+}
+
+// Start begins the session. What the server sent before it has waited in the sockets, and is handled now.
+func (h *Handset) Start(config Config, answer Answer) error {
+	if err := config.complete(h.Link()); err != nil {
+		return err
+	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if err := h.startable(); err != nil {
+		return err
+	}
+	if err := errors.Join(h.rtp.aim(controller.RTP, answer.Server.RTP), h.mbcp.aim(controller.MBCP, answer.Server.MBCP)); err != nil {
+		return err
+	}
+	h.started, h.config = true, config
+	h.alarm = time.AfterFunc(time.Hour, h.onAlarm)
+	h.step(config.open(answer, h.stream.ssrc))
+	if origin := config.origin(); origin != "" {
+		h.step(&controller.Event{
+			Kind: controller.Established, Handset: &controller.Handset{Origin: origin, Granted: answer.Granted, Preload: answer.Preload},
+		})
+	}
+	h.workers.Go(func() { h.rtp.read(h.onRTP) })
+	h.workers.Go(func() { h.mbcp.read(h.onMBCP) })
+	if config.KeepAlive > 0 {
+		h.workers.Go(func() { h.keepAlive(config.KeepAlive) })
+	}
+	return nil
+}
+
+func (h *Handset) startable() error {
+	switch {
+	case h.closed:
+		return ErrClosed
+	case h.started:
+		return errStarted
+	}
+	return nil
+}
+
+// Press asks for the floor at the server's default priority. The answer comes as a Notice.
+func (h *Handset) Press() error { return h.PressAt(mbcp.PriorityNone) }
+
+// PressAt asks for the floor at a priority, or at the participant's maximum if that is lower.
+func (h *Handset) PressAt(priority mbcp.Priority) error {
+	return h.do(&controller.Event{Kind: controller.Press, Handset: &controller.Handset{Priority: priority}})
+}
+
+// Release gives up the floor, a request for it, or a place in the queue.
+func (h *Handset) Release() error { return h.do(&controller.Event{Kind: controller.LetGo}) }
+
+// AskPosition asks for the handset's place in the queue. The server then also reports each change of it.
+func (h *Handset) AskPosition() error { return h.do(&controller.Event{Kind: controller.AskPosition}) }
+
+// Refer says that a REFER has been sent in a pre-established session, which starts a call.
+func (h *Handset) Refer() error {
+	return h.do(&controller.Event{Kind: controller.Established, Handset: &controller.Handset{Origin: controller.Referring}})
+}
+
+// State returns the state of the U machine.
+func (h *Handset) State() controller.State {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.state
+}
+
+// Wait returns as soon as the machine is in one of the states, however briefly, and says which.
+func (h *Handset) Wait(ctx context.Context, states ...controller.State) (controller.State, error) {
+	w := &waiter{states: states, reached: make(chan controller.State, 1)}
+	h.mu.Lock()
+	h.waiters = append(h.waiters, w)
+	h.wake()
+	h.mu.Unlock()
+
+	err := ErrClosed
+	select {
+	case state := <-w.reached:
+		return state, nil
+	case <-ctx.Done():
+		err = ctx.Err()
+	case <-h.done:
+	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if len(w.reached) > 0 {
+		return <-w.reached, nil
+	}
+	h.waiters = slices.DeleteFunc(h.waiters, func(other *waiter) bool { return other == w })
+	return h.state, fmt.Errorf("in state %s, waiting for %v: %w", h.state, states, err)
+}
+
+// wake lets those go who wait for the present state.
+func (h *Handset) wake() {
+	h.waiters = slices.DeleteFunc(h.waiters, func(w *waiter) bool {
+		reached := slices.Contains(w.states, h.state)
+		if reached {
+			w.reached <- h.state
+		}
+		return reached
+	})
+}
+
+// Close takes the machine through both release stages and closes the sockets. It sends nothing:
+// the server learns of it from API.Leave or other signalling.
+func (h *Handset) Close() error {
+	h.mu.Lock()
+	if h.closed {
+		h.mu.Unlock()
+		return nil
+	}
+	if h.started {
+		h.endSession()
+	}
+	h.closed = true
+	h.mu.Unlock()
+
+	close(h.done)
+	err := errors.Join(h.rtp.conn.Close(), h.mbcp.conn.Close())
+	h.workers.Wait()
+	return err
+}

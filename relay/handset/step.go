@@ -1,0 +1,115 @@
+package handset
+
+import (
+	"time"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/controller/mbcp"
+)
+
+// now follows the monotonic clock, so that setting the date disturbs no timer.
+func (h *Handset) now() controller.Time { return controller.TimeOf(h.epoch).Add(time.Since(h.epoch)) }
+
+// do applies an event that the user asked for.
+func (h *Handset) do(ev *controller.Event) error {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.attempt(ev)
+}
+
+func (h *Handset) attempt(ev *controller.Event) error {
+	switch {
+	case h.closed:
+		return ErrClosed
+	case !h.started:
+		return errNotStarted
+	}
+	for _, a := range h.step(ev).Actions {
+		if a.Kind == controller.Discard || a.Cause == controller.ListenOnly {
+			return &RefusedError{Input: ev.Kind, State: h.state, Cause: a.Cause}
+		}
+	}
+	return nil
+}
+
+// step is the one path of every event. The caller holds the lock.
+func (h *Handset) step(ev *controller.Event) *controller.Outcome {
+	ev.At, ev.Who = h.now(), h.config.Participant.ID
+	out := new(controller.Outcome)
+	h.machine.Step(ev, out)
+	if h.config.Observe != nil {
+		h.config.Observe(ev, out)
+	}
+	for _, a := range out.Actions {
+		h.perform(a, ev.At)
+	}
+	if due, ok := h.machine.Due(); ok {
+		h.alarm.Reset(due.At.Sub(h.now()))
+	} else {
+		h.alarm.Stop()
+	}
+	h.followUp(ev)
+	return out
+}
+
+func (h *Handset) perform(a controller.Action, at controller.Time) {
+	switch a.Kind {
+	case controller.Send:
+		// A message that cannot be sent is as good as lost, which the machine's timers see to.
+		if datagram, err := a.Message.MarshalBinary(); err == nil {
+			_ = h.mbcp.write(datagram)
+		}
+	case controller.Notify:
+		h.notices.put(Notice{At: at.UTC(), What: a.Cause, Message: a.Message.Message})
+	case controller.HandsetChanged:
+		h.state = a.To
+		h.wake()
+		if a.To == controller.HasNoPermission {
+			h.stream.talking = false
+		}
+	}
+}
+
+// followUp takes the steps that the machine leaves to a voice buffer and to the control plane.
+func (h *Handset) followUp(ev *controller.Event) {
+	switch {
+	case h.state == controller.PendingRevoke && !h.config.Buffered:
+		h.step(&controller.Event{Kind: controller.LetGo, Cause: controller.FloorRevoked})
+	case ev.Message.Message == mbcp.Disconnect{} && h.state == controller.Releasing && h.config.PreEstablished:
+		h.step(&controller.Event{Kind: controller.End, Cause: controller.Disconnected})
+	}
+}
+
+func (h *Handset) endSession() {
+	inCall := h.state != controller.StartStop
+	if inCall && h.state != controller.Releasing {
+		h.step(&controller.Event{Kind: controller.Release})
+	}
+	if inCall && h.config.PreEstablished {
+		h.step(&controller.Event{Kind: controller.End}) // this one ends only the call
+	}
+	h.step(&controller.Event{Kind: controller.End})
+}
+
+func (h *Handset) onAlarm() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	due, ok := h.machine.Due()
+	switch left := due.At.Sub(h.now()); {
+	case !ok:
+	case left > 0: // it was started again while this call waited for the lock
+		h.alarm.Reset(left)
+	default:
+		ev := due.Event(h.now())
+		h.step(&ev)
+	}
+}
+
+func (h *Handset) onMBCP(datagram []byte) error {
+	d, err := mbcp.Parse(datagram)
+	for _, p := range d.Packets {
+		// A message with no procedure is no fault of the datagram; Observe sees it discarded.
+		_ = h.do(&controller.Event{Kind: controller.MessageIn, Message: p})
+	}
+	return err
+}
