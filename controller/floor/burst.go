@@ -71,7 +71,7 @@ func (f *floor) noteMedia() {
 // finish ends the burst, once any of it that is buffered has been heard (ruling 7).
 // Whoever is cut off for another's sake is not waited for.
 func (f *floor) finish(cause controller.Cause) {
-	cutOff := f.Burst.Revoked != 0 && !f.Burst.ranTooLong()
+	cutOff := f.Burst.Revoked != 0 && !f.Burst.ranTooLong() || f.preemptorWaits()
 	if !cutOff && f.Burst.Early.unheard(f.session.Now) {
 		f.awaitPlayout(cause)
 		return
@@ -87,7 +87,7 @@ func (f *floor) stopBurstTimers() {
 // closeBurst lets go of everything that belongs to the burst.
 func (f *floor) closeBurst(next controller.State, cause controller.Cause) {
 	f.stopBurstTimers()
-	f.dropBuffer(cause)
+	f.dropBuffer(f.session.Now, cause)
 	f.stop(controller.TBuffer)
 	f.abortMessages(cause)
 	f.moveTo(next, cause)

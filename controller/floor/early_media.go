@@ -86,26 +86,26 @@ func (f *floor) startPlayoutTimer() {
 	}
 }
 
-// dropBuffer gives up what has not been heard.
-func (f *floor) dropBuffer(cause controller.Cause) {
+// dropBuffer gives up what had not been heard by an instant.
+func (f *floor) dropBuffer(by controller.Time, cause controller.Cause) {
 	f.stop(controller.TPlayout)
-	if f.Burst.Early.unheard(f.session.Now) {
+	if f.Burst.Early.unheard(by) {
 		f.record(controller.Action{Kind: controller.DropBuffer, Who: f.holder.ID, Cause: cause})
 	}
 }
 
-// loseBuffer follows a resume: the bytes were only in the relay's memory, or are stale.
-func (f *floor) loseBuffer() {
+// loseBuffer follows an outage: the bytes were only in the relay's memory, or are stale.
+func (f *floor) loseBuffer(outage controller.Time) {
 	e := f.Burst.Early
+	if e == nil {
+		return
+	}
+	f.dropBuffer(outage, controller.Resumed)
+	f.Burst.Early = nil
 	switch {
-	case e == nil:
 	case e.Ending != "":
 		f.enterIdle(controller.Resumed)
 	case e.Waiting:
-		f.dropBuffer(controller.Resumed)
-		*e = earlyMedia{Waiting: true, Preload: e.Preload}
-	default:
-		f.dropBuffer(controller.Resumed)
-		f.Burst.Early = nil
+		f.Burst.Early = &earlyMedia{Waiting: true, Preload: e.Preload}
 	}
 }

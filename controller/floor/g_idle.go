@@ -15,7 +15,7 @@ func (f *floor) enterIdle(cause controller.Cause) {
 	if penalised {
 		f.enterWaitingRevoke(holder)
 	}
-	if len(f.Queue) == 0 || !f.Queue[0].AtJoin {
+	if len(f.Queue) == 0 || !f.Queue[0].AtJoin || f.headcount() == 1 {
 		f.announceAll(cause)
 	}
 	if !f.grantNext() {
@@ -33,8 +33,7 @@ func (f *floor) grantNext() bool {
 	next := f.Queue[0]
 	m := f.session.byID[next.Who]
 	if f.alone(m) { // ruling 6
-		f.dequeue(m.ID, controller.OnlyParticipant)
-		f.deny(m, mbcp.DenyOnlyParticipant, controller.OnlyParticipant)
+		f.turnAway(m, mbcp.DenyOnlyParticipant, controller.OnlyParticipant)
 		return false
 	}
 	f.dequeue(m.ID, controller.HeadOfQueue)

@@ -33,8 +33,8 @@ func (f *floor) needsGranted(cause controller.Cause) bool {
 	switch {
 	case cause == controller.HeadOfQueue:
 		return true
-	case cause == controller.ImplicitRequest:
-		return !f.Burst.preloading() && !f.holder.GrantedInAnswer
+	case cause == controller.ImplicitRequest && (f.Burst.preloading() || f.holder.GrantedInAnswer):
+		return false
 	}
 	return !f.holder.LocalGrant
 }

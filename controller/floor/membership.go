@@ -76,7 +76,7 @@ func (s *session) update(m *member, next *controller.Member) {
 		case wanted:
 			seat.Occupied = true
 			f.onListener(m)
-			f.applyMaxPriority(m)
+			f.applyLimits(m)
 			if reach := m.Reach(f.id, controller.MBCP); reach != "" && reach != previous.Reach(f.id, controller.MBCP) {
 				f.restate(m, controller.NewAddress) // what went to the old address may be lost
 			}
@@ -84,8 +84,8 @@ func (s *session) update(m *member, next *controller.Member) {
 	}
 }
 
-// applyMaxPriority holds m's burst or request to a maximum that may have been lowered.
-func (f *floor) applyMaxPriority(m *member) {
+// applyLimits holds m's burst or request to what it may now do: its maximum may be lower, or its queuing gone.
+func (f *floor) applyLimits(m *member) {
 	listenOnly := m.MaxPriority == mbcp.PriorityNone
 	switch waiting := f.queued(m.ID); {
 	case m == f.holder && listenOnly:
@@ -93,13 +93,14 @@ func (f *floor) applyMaxPriority(m *member) {
 	case m == f.holder && f.Burst.Priority > m.MaxPriority:
 		f.Burst.Priority = m.MaxPriority
 		f.promotePreemptor()
-	case waiting == nil || waiting.Priority <= m.MaxPriority:
+	case waiting == nil:
 	case listenOnly:
-		f.dequeue(m.ID, controller.ListenOnly)
-		f.deny(m, mbcp.DenyListenOnly, controller.ListenOnly)
+		f.turnAway(m, mbcp.DenyListenOnly, controller.ListenOnly)
+	case !m.Queuing && !waiting.Preemptor:
+		f.turnAway(m, mbcp.DenyFloorTaken, controller.FloorHeld)
+	case waiting.Priority <= m.MaxPriority:
 	case !m.Queuing: // only pre-emption let it wait
-		f.dequeue(m.ID, controller.PriorityChanged)
-		f.deny(m, mbcp.DenyFloorTaken, controller.PriorityChanged)
+		f.turnAway(m, mbcp.DenyFloorTaken, controller.PriorityChanged)
 	default:
 		f.enqueue(request{Who: m.ID, Priority: m.MaxPriority, Timestamp: waiting.Timestamp}, controller.PriorityChanged)
 	}
@@ -108,7 +109,7 @@ func (f *floor) applyMaxPriority(m *member) {
 
 // promotePreemptor lets a pre-emptive request act once the holder no longer ranks as high.
 func (f *floor) promotePreemptor() {
-	if len(f.Queue) > 0 && f.Queue[0].Priority == mbcp.PriorityPreemptive {
+	if f.preemptorWaits() {
 		f.Queue[0].Preemptor = true
 		f.revoke(mbcp.RevokePreempted, controller.Preempted)
 	}

@@ -65,7 +65,7 @@ func (f *floor) sendGranted(cause controller.Cause) {
 		left = whole.Value()
 	}
 	granted := mbcp.Granted{StopTalking: seconds(left), Participants: uint16(f.headcount())}
-	if f.hasRTP && f.rules.AlertMargin != 0 {
+	if f.hasRTP && f.rules.AlertMargin.Value() > 0 {
 		granted.HasAlertMargin, granted.AlertMargin = true, seconds(f.rules.AlertMargin.Value())
 	}
 	f.send(f.holder, granted, cause)

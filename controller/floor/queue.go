@@ -68,6 +68,12 @@ func (f *floor) dequeue(who string, cause controller.Cause) bool {
 	return true
 }
 
+// turnAway denies a request that has been waiting.
+func (f *floor) turnAway(m *member, reason mbcp.DenyReason, cause controller.Cause) {
+	f.dequeue(m.ID, cause)
+	f.deny(m, reason, cause)
+}
+
 // onQueueStatusRequest answers in every state (ruling 12).
 func (f *floor) onQueueStatusRequest(m *member) {
 	if r := f.queued(m.ID); r != nil {
