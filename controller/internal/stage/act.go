@@ -1,0 +1,124 @@
+package stage
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/controller/internal/transcript"
+	"github.com/talkstick/talkstick/controller/mbcp"
+)
+
+// act serves a line for one of the participants that it names.
+func (s *stage) act(who, verb string, in *transcript.Line) []string {
+	ev := controller.Event{Kind: controller.EventKind(verb), Who: who, Floor: in.Text("on", ""), Congested: in.Flag("congested")}
+	ssrc := uint32(in.Int("ssrc", 1+slices.Index(cast, who)))
+	switch verb {
+	case "inspect":
+		return []string{describeMessage(s.last[who])}
+	case "join", "update", "moves", "learns":
+		if ev.Member = s.member(who, verb, in); verb != "join" {
+			ev.Kind = controller.Update
+		}
+	case "rtp":
+		ev.Channel = in.Text("stream", controller.RTP)
+		ev.Packet = &controller.Packet{SSRC: ssrc, Seq: uint16(in.Int("seq", 1)), Size: in.Int("size", 160)}
+	case "rtcp":
+		ev.Channel = in.Text("stream", controller.RTP)
+	case "msrp":
+		ev.Chunk = &controller.Chunk{
+			MessageID: in.Text("id", "m1"), End: controller.ChunkEnd(in.Text("end", "$")),
+			Offset: int64(in.Int("offset", 0)), Size: int64(in.Int("size", 100)), Total: int64(in.Int("total", 0)),
+		}
+	case "leave", "left", "transport":
+	default:
+		ev.Kind, ev.Message = controller.MessageIn, mbcp.Packet{SSRC: ssrc, Message: in.Message(verb)}
+		if ev.Message.IsZero() {
+			in.Failf("%s cannot %s", who, verb)
+		}
+	}
+	return s.apply(ev)
+}
+
+// member describes who as it is after the verb.
+func (s *stage) member(who, verb string, in *transcript.Line) *controller.Member {
+	known, _ := s.machine.Member(who)
+	m := known.Member
+	switch verb {
+	case "join":
+		m = controller.Member{Participant: Participant(&s.spec, who, in.Text("without", ""))}
+	case "moves":
+		m.Links = m.Clone()
+		m.MBCP = "192.0.2.99:9999"
+	case "learns":
+		var learned controller.Links
+		if m.Learned != nil {
+			learned = m.Learned.Clone()
+		}
+		learned.Set("", in.Word(), m.NAT+":7000")
+		m.Learned = &learned
+	}
+	if in.Has("without") {
+		m.Links = Participant(&s.spec, who, in.Text("without", "")).Links
+	}
+	options(in, &m.Participant)
+	if err := m.Complete(&s.spec); err != nil {
+		in.Failf("%w", err)
+	}
+	return &m
+}
+
+// Participant describes someone with an address for everything in a session but the floor
+// or channel named by without.
+func Participant(s *controller.Session, id, without string) controller.Participant {
+	p := controller.Participant{ID: id, URI: "sip:" + id + "@example.com", Protocol: controller.ProtocolMBCP, MaxPriority: mbcp.PriorityNormal}
+	for _, f := range append([]controller.Floor{{FloorRules: s.FloorRules}}, s.Floors...) {
+		for _, channel := range slices.Concat([]string{controller.MBCP}, f.Media, f.Streams) {
+			switch {
+			case without != "" && (without == f.ID || without == channel):
+			case channel == controller.MSRP:
+				p.Set(f.ID, channel, "msrp://192.0.2.1:2855/"+id+";tcp")
+			default:
+				p.Set(f.ID, channel, "192.0.2.1:5000")
+			}
+		}
+	}
+	return p
+}
+
+var timerPattern = regexp.MustCompile(`^(t\d+|buffer)$`)
+
+// options reads the rest of the line as JSON fields of into. A bare word is true.
+func options(in *transcript.Line, into any) {
+	for _, arg := range rest(in) {
+		key, value, valued := strings.Cut(arg, "=")
+		switch {
+		case !valued:
+			value = "true"
+		case key == "media" || key == "streams":
+			value = `["` + strings.ReplaceAll(value, ",", `","`) + `"]`
+		case !json.Valid([]byte(value)):
+			value = `"` + value + `"`
+		}
+		object := fmt.Appendf(nil, "{%q:%s}", key, value)
+		if timerPattern.MatchString(key) {
+			object = fmt.Appendf(nil, `{"timers":%s}`, object)
+		}
+		decoder := json.NewDecoder(bytes.NewReader(object))
+		decoder.DisallowUnknownFields()
+		if err := decoder.Decode(into); err != nil {
+			in.Failf("%s: %w", arg, err)
+		}
+	}
+}
+
+func rest(in *transcript.Line) (args []string) {
+	for arg := in.Word(); arg != ""; arg = in.Word() {
+		args = append(args, arg)
+	}
+	return args
+}
