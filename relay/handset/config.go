@@ -53,15 +53,15 @@ func (c *Config) complete(own controller.Link) error {
 	switch c.Origin {
 	case "", controller.Originating, controller.Referring, controller.Terminating, controller.Rejoining:
 	default:
-		err = fmt.Errorf("Origin: %q is none of originating, referring, terminating and rejoining", c.Origin)
+		err = fmt.Errorf("config.Origin: %q is none of originating, referring, terminating and rejoining", c.Origin)
 	}
 	switch {
 	case c.PayloadType > 127:
-		err = errors.New("PayloadType: must be from 0 to 127")
+		err = errors.New("config.PayloadType: must be from 0 to 127")
 	case c.ClockRate < 0:
-		err = errors.New("ClockRate: must not be negative")
+		err = errors.New("config.ClockRate: must not be negative")
 	case c.KeepAlive < 0:
-		err = errors.New("KeepAlive: must not be negative")
+		err = errors.New("config.KeepAlive: must not be negative")
 	}
 	if err != nil {
 		return fmt.Errorf("handset: %w", err)
