@@ -1,0 +1,118 @@
+package bolt
+
+import (
+	"cmp"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
+
+	"github.com/talkstick/talkstick/journal"
+)
+
+// unfinished is the suffix of a file that is being made.
+const unfinished = ".new"
+
+// ensureFiles creates the journal's files where there are none. One without the other is damage.
+func ensureFiles(dir string, readOnly bool) error {
+	log, archive := filepath.Join(dir, logFile), filepath.Join(dir, archiveFile)
+	hasLog, logErr := exists(log)
+	hasArchive, archiveErr := exists(archive)
+	if logErr != nil || archiveErr != nil {
+		return cmp.Or(logErr, archiveErr)
+	}
+	interrupted, _ := exists(log + unfinished)
+	switch {
+	case hasLog && hasArchive:
+		return nil
+	case hasLog:
+		return fmt.Errorf("%s: %w: %s is missing", dir, journal.ErrDamaged, archiveFile)
+	case hasArchive && !interrupted:
+		return fmt.Errorf("%s: %w: %s is missing", dir, journal.ErrDamaged, logFile)
+	case readOnly:
+		return fmt.Errorf("%s %w", dir, ErrNoJournal)
+	}
+	return createFiles(dir)
+}
+
+// createFiles gives the log its name last, so that a crash leaves either a whole journal or none.
+// The lock on the unfinished log keeps out a second process that starts at the same moment.
+func createFiles(dir string) error {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return err
+	}
+	logPath, archivePath := filepath.Join(dir, logFile), filepath.Join(dir, archiveFile)
+	log, err := bbolt.Open(logPath+unfinished, 0o600, &bbolt.Options{Timeout: lockWait})
+	if errors.Is(err, bolterrors.ErrTimeout) {
+		return fmt.Errorf("%s %w", dir, ErrInUse)
+	}
+	if err != nil {
+		return err
+	}
+	defer log.Close()
+	if lostRace, _ := exists(logPath); lostRace {
+		return ignoreMissing(os.Remove(logPath + unfinished))
+	}
+	if err := ignoreMissing(os.Remove(archivePath + unfinished)); err != nil {
+		return err
+	}
+	archive, err := bbolt.Open(archivePath+unfinished, 0o600, &bbolt.Options{Timeout: lockWait})
+	if err != nil {
+		return err
+	}
+	defer archive.Close()
+	identity := rand.Text()
+	err = cmp.Or(
+		initialise(log, identity, bucketBatches),
+		initialise(archive, identity, bucketChunks, bucketHeads, bucketSnapshots, bucketLive, bucketLabels),
+	)
+	if err == nil {
+		err = finish(archivePath)
+	}
+	if err == nil {
+		err = finish(logPath)
+	}
+	return err
+}
+
+func initialise(db *bbolt.DB, identity string, buckets ...[]byte) error {
+	return db.Update(func(tx *bbolt.Tx) error {
+		for _, name := range append(buckets, bucketMeta) {
+			if _, err := tx.CreateBucketIfNotExists(name); err != nil {
+				return err
+			}
+		}
+		meta := tx.Bucket(bucketMeta)
+		return cmp.Or(put(meta, keyIdentity, identity), put(meta, keyFiled, journal.Position{}))
+	})
+}
+
+// finish gives a file its real name, durably.
+func finish(path string) error {
+	if err := os.Rename(path+unfinished, path); err != nil {
+		return err
+	}
+	dir, err := os.Open(filepath.Dir(path))
+	if err != nil {
+		return err
+	}
+	defer dir.Close()
+	return dir.Sync()
+}
+
+func exists(path string) (bool, error) {
+	_, err := os.Stat(path)
+	return err == nil, ignoreMissing(err)
+}
+
+func ignoreMissing(err error) error {
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	return err
+}

@@ -1,0 +1,87 @@
+package bolt
+
+import (
+	"bytes"
+	"slices"
+	"strings"
+
+	"go.etcd.io/bbolt"
+
+	"github.com/talkstick/talkstick/journal"
+)
+
+// Streams implements journal.Store.
+func (s *Store) Streams(prefix, after journal.Stream, limit int) ([]journal.Stream, error) {
+	recent := s.allUnfiled()
+	var streams []journal.Stream
+	err := s.archive.view(func(tx *bbolt.Tx) error {
+		return scan(tx.Bucket(bucketHeads), []byte(prefix), []byte(max(prefix, after+"\x00")), func(key []byte) bool {
+			streams = append(streams, journal.Stream(key))
+			return len(streams) < limit
+		})
+	})
+	for stream := range recent {
+		if stream > after && strings.HasPrefix(string(stream), string(prefix)) {
+			streams = append(streams, stream)
+		}
+	}
+	streams = sortedSet(streams)
+	return streams[:min(limit, len(streams))], err
+}
+
+// Live implements journal.Store.
+func (s *Store) Live() ([]journal.Stream, error) {
+	recent := s.allUnfiled()
+	var live []journal.Stream
+	err := s.archive.view(func(tx *bbolt.Tx) error {
+		return scan(tx.Bucket(bucketLive), nil, nil, func(key []byte) bool {
+			live = append(live, journal.Stream(key))
+			return true
+		})
+	})
+	for stream, segments := range recent {
+		if stream.IsSession() && segments[0].First == 1 {
+			live = append(live, stream)
+		}
+	}
+	return slices.DeleteFunc(sortedSet(live), func(stream journal.Stream) bool {
+		return recent[stream].extend(journal.Head{}).Ended
+	}), err
+}
+
+// Labelled implements journal.Store. It reads the labels of that kind, and no session.
+func (s *Store) Labelled(kind journal.LabelKind, matches func(value string) bool) ([]journal.Stream, error) {
+	recent, prefix := s.allUnfiled(), string(kind)+":"
+	var (
+		streams []journal.Stream
+		label   []byte // the last one tried: one person's sessions lie together
+		matched bool
+	)
+	err := s.archive.view(func(tx *bbolt.Tx) error {
+		return scan(tx.Bucket(bucketLabels), []byte(prefix), []byte(prefix), func(key []byte) bool {
+			end := bytes.LastIndexByte(key, 0)
+			if !bytes.Equal(key[:end], label) {
+				label, matched = key[:end], matches(string(key[len(prefix):end]))
+			}
+			if matched {
+				streams = append(streams, journal.Stream(key[end+1:]))
+			}
+			return true
+		})
+	})
+	for stream, segments := range recent {
+		for _, segment := range segments {
+			for _, label := range segment.Labels {
+				if value, ok := strings.CutPrefix(label, prefix); ok && matches(value) {
+					streams = append(streams, stream)
+				}
+			}
+		}
+	}
+	return sortedSet(streams), err
+}
+
+func sortedSet(streams []journal.Stream) []journal.Stream {
+	slices.Sort(streams)
+	return slices.Compact(streams)
+}

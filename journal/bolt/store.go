@@ -1,0 +1,204 @@
+// Package bolt keeps a journal in a folder, in two bbolt files.
+//
+// A commit puts one value in log.db, whatever number of sessions it touches. In the background
+// the batches are filed by stream into journal.db and then dropped from the log. With a file
+// each, neither filing nor a long read can hold up a commit. Until they are filed, batches are
+// also in memory (the tail), so a read sees everything that is durable.
+package bolt
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"log/slog"
+	"path/filepath"
+	"sync"
+
+	"go.etcd.io/bbolt"
+
+	"github.com/talkstick/talkstick/journal"
+)
+
+// Errors of Open.
+var (
+	ErrInUse     = errors.New("is in use by another talkstick process")
+	ErrNoJournal = errors.New("holds no journal")
+)
+
+const (
+	logFile     = "log.db"
+	archiveFile = "journal.db"
+)
+
+var (
+	bucketMeta    = []byte("meta")    // in both files
+	bucketBatches = []byte("batches") // index -> batch
+
+	bucketChunks    = []byte("chunks")    // stream, 0, number of the first entry -> segment
+	bucketHeads     = []byte("heads")     // stream -> head
+	bucketSnapshots = []byte("snapshots") // stream -> snapshot
+	bucketLive      = []byte("live")      // stream of a session that has not ended
+	bucketLabels    = []byte("labels")    // label, 0, stream
+
+	keyIdentity = []byte("identity") // random; the same in the two files of one journal
+	keyFiled    = []byte("filed")    // the position of the last batch in the archive
+)
+
+// Options say how to open a store. The zero value opens it for writing.
+type Options struct {
+	ReadOnly bool
+	// Logger hears of failures in the background. Filing tries again by itself.
+	Logger *slog.Logger
+}
+
+// Store is a journal on disk. Its methods are safe for concurrent use.
+type Store struct {
+	log, archive *database
+	logger       *slog.Logger
+
+	appending sync.Mutex // held for a commit
+	filing    sync.Mutex // held while the tail is filed
+	filer     *filer     // started by the first commit, so that opening alone changes nothing
+
+	mu       sync.Mutex
+	position journal.Position
+	filed    uint64 // the index up to which batches are in the archive
+	tail     tail
+	watchers map[journal.Stream][]chan struct{}
+}
+
+var _ journal.Store = (*Store)(nil)
+
+// Open opens the journal in dir, and creates it if there is none and it may write.
+// It leaves an existing journal untouched until the first Append.
+func Open(dir string, options Options) (_ *Store, err error) {
+	if err := ensureFiles(dir, options.ReadOnly); err != nil {
+		return nil, err
+	}
+	s := &Store{logger: cmp.Or(options.Logger, slog.New(slog.DiscardHandler)), watchers: map[journal.Stream][]chan struct{}{}}
+	defer func() {
+		if err != nil {
+			_ = s.Close() // nothing has been written
+		}
+	}()
+	if s.log, err = openDatabase(filepath.Join(dir, logFile), options.ReadOnly); err != nil {
+		return nil, err
+	}
+	if s.archive, err = openDatabase(filepath.Join(dir, archiveFile), options.ReadOnly); err != nil {
+		return nil, err
+	}
+	if s.log.identity != s.archive.identity {
+		return nil, fmt.Errorf("%s: %w: %s and %s are from different journals", dir, journal.ErrDamaged, logFile, archiveFile)
+	}
+	return s, s.loadTail()
+}
+
+// loadTail reads the batches that have not been filed.
+func (s *Store) loadTail() error {
+	err := s.archive.view(func(tx *bbolt.Tx) error { return mustGet(tx.Bucket(bucketMeta), keyFiled, &s.position) })
+	if err != nil {
+		return err
+	}
+	s.filed = s.position.Index
+	return s.log.view(func(tx *bbolt.Tx) error {
+		return tx.Bucket(bucketBatches).ForEach(func(key, value []byte) error {
+			b, err := journal.ParseBatch(bytes.Clone(value))
+			switch {
+			case err != nil:
+				return fmt.Errorf("the batch after %d: %w", s.position.Index, err)
+			case !bytes.Equal(key, indexKey(b.Index)) || b.Index > s.position.Index+1:
+				return fmt.Errorf("%w: batch %d is missing", journal.ErrDamaged, s.position.Index+1)
+			case b.Index > s.filed:
+				s.position = b.Position
+				s.tail.add(b)
+			}
+			return nil
+		})
+	})
+}
+
+// Append makes a batch durable. After an error the same batch may be appended again.
+// The store keeps the batch, which must not change afterwards.
+func (s *Store) Append(b *journal.Batch) error {
+	s.appending.Lock()
+	defer s.appending.Unlock()
+	s.mu.Lock()
+	next, filed := s.position.Index+1, s.filed
+	s.mu.Unlock()
+	if b.Index != next {
+		return fmt.Errorf("batch %d is out of order: the journal expects %d", b.Index, next)
+	}
+	value, err := b.MarshalBinary()
+	if err != nil {
+		return err
+	}
+	err = s.log.update(func(tx *bbolt.Tx) error {
+		batches := tx.Bucket(bucketBatches)
+		batches.FillPercent = 1 // keys only ever rise
+		return errors.Join(trim(batches, filed), batches.Put(indexKey(b.Index), value))
+	})
+	if err != nil {
+		return err
+	}
+	s.publish(b)
+	return nil
+}
+
+// trim drops the batches that have been filed.
+func trim(batches *bbolt.Bucket, filed uint64) error {
+	key, _ := batches.Cursor().First()
+	if key == nil {
+		return nil
+	}
+	for index := binary.BigEndian.Uint64(key); index <= filed; index++ {
+		if err := batches.Delete(indexKey(index)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// publish shows a durable batch to readers and to the filer.
+func (s *Store) publish(b *journal.Batch) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.position = b.Position
+	s.tail.add(b)
+	for _, segment := range b.Segments {
+		for _, watcher := range s.watchers[segment.Stream] {
+			signal(watcher)
+		}
+	}
+	if s.filer == nil {
+		s.filer = startFiler(s)
+	}
+	if s.tail.added >= fileAtBytes {
+		signal(s.filer.wake)
+	}
+}
+
+// Close files what is left and closes the store.
+func (s *Store) Close() error {
+	s.appending.Lock()
+	defer s.appending.Unlock()
+	var err error
+	if s.filer != nil {
+		s.filer.stop()
+		s.filer = nil
+		if err = s.File(); err == nil {
+			err = s.log.update(func(tx *bbolt.Tx) error { return trim(tx.Bucket(bucketBatches), s.filed) })
+		}
+	}
+	return errors.Join(err, s.archive.close(), s.log.close())
+}
+
+func indexKey(index uint64) []byte { return binary.BigEndian.AppendUint64(nil, index) }
+
+func signal(c chan struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}

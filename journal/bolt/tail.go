@@ -1,0 +1,77 @@
+package bolt
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/talkstick/talkstick/journal"
+)
+
+// tail holds the segments that are durable in the log and not yet filed. A stream's slice is
+// only ever appended to or replaced, so a copy of it can be read without the lock.
+type tail struct {
+	streams map[journal.Stream]unfiled
+	added   int // bytes since the last filing began
+}
+
+// unfiled is one stream's part of the tail, in order.
+type unfiled []*journal.Segment
+
+func (t *tail) add(b *journal.Batch) {
+	if t.streams == nil {
+		t.streams = map[journal.Stream]unfiled{}
+	}
+	for _, s := range b.Segments {
+		t.streams[s.Stream] = append(t.streams[s.Stream], s)
+		t.added += len(s.Stream) + len(s.Packed)
+		if s.Snapshot != nil {
+			t.added += len(s.Snapshot.State)
+		}
+	}
+}
+
+// forget drops the first n segments of a stream.
+func (t *tail) forget(stream journal.Stream, n int) {
+	if rest := t.streams[stream][n:]; len(rest) > 0 {
+		t.streams[stream] = slices.Clone(rest)
+	} else {
+		delete(t.streams, stream)
+	}
+}
+
+// extend returns what a filed head becomes once these segments are filed too.
+func (u unfiled) extend(head journal.Head) journal.Head {
+	for _, s := range u {
+		if s.Count == 0 || s.Next() <= head.Count+1 {
+			continue
+		}
+		if s.First == 1 {
+			head.First = s.From
+		}
+		head.Count, head.Last, head.Ended = s.Next()-1, s.To, s.Ended
+	}
+	return head
+}
+
+func (u unfiled) snapshot() *journal.Snapshot {
+	for _, s := range slices.Backward(u) {
+		if s.Snapshot != nil {
+			return s.Snapshot
+		}
+	}
+	return nil
+}
+
+// unfiled must be called before the archive is read: what leaves the tail in between is then
+// seen twice, rather than not at all.
+func (s *Store) unfiled(stream journal.Stream) unfiled {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.tail.streams[stream]
+}
+
+func (s *Store) allUnfiled() map[journal.Stream]unfiled {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return maps.Clone(s.tail.streams)
+}

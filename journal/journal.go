@@ -1,0 +1,99 @@
+// Package journal defines what Talkstick stores: streams of numbered entries, written in
+// batches that span many streams. It knows no floor rules. docs/journal.md gives the format.
+package journal
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/journal/internal/seal"
+)
+
+// Errors that callers can test for with errors.Is.
+var (
+	ErrNotFound    = errors.New("not in the journal")
+	ErrDamaged     = seal.ErrDamaged
+	ErrNewerFormat = seal.ErrNewerFormat
+)
+
+// Stream names a sequence of entries, as kind/name.
+type Stream string
+
+// SessionStream holds a session's events and actions.
+func SessionStream(id string) Stream { return Stream("session/" + id) }
+
+// ContentStream holds the voice and message bodies of a recorded session. They are kept
+// apart so that they can be withheld or erased while the session's own entries stay whole.
+func ContentStream(id string) Stream { return Stream("content/" + id) }
+
+// Name returns what follows the stream's kind: for the streams of a session, its id.
+func (s Stream) Name() string {
+	_, name, _ := strings.Cut(string(s), "/")
+	return name
+}
+
+// IsSession reports whether s is a SessionStream.
+func (s Stream) IsSession() bool { return strings.HasPrefix(string(s), string(SessionStream(""))) }
+
+// Head summarises a stream.
+type Head struct {
+	Count uint64          `json:"count"` // entries are numbered from 1 to Count
+	First controller.Time `json:"first"`
+	Last  controller.Time `json:"last"`
+	Ended bool            `json:"ended,omitempty"`
+}
+
+// Snapshot is a session's state after entry Seq. It only saves time: the entries alone give the same.
+type Snapshot struct {
+	Seq   uint64          `json:"seq"`
+	Rules int             `json:"rules"` // the revision of the reducers that took it
+	Role  controller.Role `json:"role"`
+	State []byte          `json:"state"`
+}
+
+// Source is anything that entries can be read from: a store, a saved file, a relay's API.
+type Source interface {
+	// Segments visits a stream's segments in order, beginning at or before entry from.
+	// They may overlap. It returns ErrNotFound for a stream that it does not hold.
+	Segments(stream Stream, from uint64, visit func(*Segment) error) error
+}
+
+// Store is a whole journal, open for reading.
+type Store interface {
+	Source
+	// Position describes the last batch.
+	Position() Position
+	// Head returns ErrNotFound for a stream that has no entries.
+	Head(stream Stream) (Head, error)
+	// Snapshot returns a session's latest snapshot, or nil.
+	Snapshot(stream Stream) (*Snapshot, error)
+	// Streams lists up to limit streams that begin with prefix and sort after another.
+	Streams(prefix, after Stream, limit int) ([]Stream, error)
+	// Live lists the sessions that have not ended, in order.
+	Live() ([]Stream, error)
+	// Labelled lists, in order, the sessions that have a label of that kind whose value matches.
+	Labelled(kind LabelKind, matches func(value string) bool) ([]Stream, error)
+	// Watch signals whenever entries are added to a stream, until stop is called.
+	Watch(stream Stream) (added <-chan struct{}, stop func())
+}
+
+// Read visits the entries of a stream from number from on, and fails where one is missing.
+// An entry is valid only until visit returns; see Entry.Clone.
+func Read(src Source, stream Stream, from uint64, visit func(*Entry) error) error {
+	next := max(from, 1)
+	err := src.Segments(stream, next, func(s *Segment) error {
+		if s.First > next {
+			return fmt.Errorf("%w: entries up to %d are missing", ErrDamaged, s.First-1)
+		}
+		return s.Each(next, func(e *Entry) error {
+			next++
+			return visit(e)
+		})
+	})
+	if errors.Is(err, ErrDamaged) {
+		return fmt.Errorf("%s, entry %d: %w", stream, next, err)
+	}
+	return err
+}
