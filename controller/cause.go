@@ -73,7 +73,9 @@ const (
 const (
 	ByOperator     Cause = "operator"
 	AddressLearned Cause = "address_learned"
-	Restart        Cause = "restart"
+	RelayStopped   Cause = "relay_stopped"
+	Restart        Cause = "restart" // after a clean stop, which loses nothing
+	Crash          Cause = "crash"
 	Stall          Cause = "stall"
 	JournalOutage  Cause = "journal_outage"
 	Takeover       Cause = "takeover"

@@ -48,6 +48,7 @@ type Head struct {
 // Snapshot is a session's state after entry Seq. It only saves time: the entries alone give the same.
 type Snapshot struct {
 	Seq   uint64          `json:"seq"`
+	At    controller.Time `json:"at"`
 	Rules int             `json:"rules"` // the revision of the reducers that took it
 	Role  controller.Role `json:"role"`
 	State []byte          `json:"state"`

@@ -1,0 +1,76 @@
+package projector
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/journal"
+)
+
+// Difference is an event that today's rules answer otherwise than the journal records.
+// The record is what was really sent.
+type Difference struct {
+	Seq      uint64          `json:"seq"` // of the event
+	At       controller.Time `json:"at"`
+	Recorded []string        `json:"recorded"`
+	Today    []string        `json:"today"`
+}
+
+// One difference tends to bring more, and the first ones tell the story.
+const maxDifferences = 100
+
+// Differences returns the first differences so far, and how many there are in all.
+// Call it between steps: after an event's last action.
+func (s *Session) Differences() (first []Difference, total int) {
+	s.check.settle(&s.outcome)
+	return s.check.differences, s.check.total
+}
+
+// check gathers what the journal records for one event.
+type check struct {
+	seq       uint64 // 0 once the event is settled
+	at        controller.Time
+	fate      controller.Cause
+	listeners int
+	recorded  []controller.Action
+	panicked  string
+
+	differences []Difference
+	total       int
+}
+
+func (c *check) begin(e *journal.Entry) {
+	c.seq, c.at, c.fate, c.listeners, c.recorded, c.panicked = e.Seq, e.At, e.Fate, e.Listeners, c.recorded[:0], ""
+}
+
+func (c *check) settle(today *controller.Outcome) {
+	seq := c.seq
+	c.seq = 0
+	sameFate := c.fate == "" || c.fate == today.Fate && c.listeners == len(today.Listeners)
+	if seq == 0 || sameFate && c.panicked == "" && slices.Equal(c.recorded, today.Actions) {
+		return
+	}
+	if c.total++; c.total > maxDifferences {
+		return
+	}
+	d := Difference{
+		Seq: seq, At: c.at,
+		Recorded: describe(c.fate, c.listeners, c.recorded), Today: describe(today.Fate, len(today.Listeners), today.Actions),
+	}
+	if c.panicked != "" {
+		d.Today = []string{fmt.Sprintf("the reducer fails: %q", c.panicked)}
+	}
+	c.differences = append(c.differences, d)
+}
+
+func describe(fate controller.Cause, listeners int, actions []controller.Action) []string {
+	lines := []string{}
+	if fate != "" {
+		lines = append(lines, fmt.Sprintf("%s, to %d", fate, listeners))
+	}
+	for _, a := range actions {
+		lines = append(lines, a.String())
+	}
+	return lines
+}

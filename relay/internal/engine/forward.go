@@ -1,0 +1,77 @@
+package engine
+
+import (
+	"bytes"
+	"cmp"
+)
+
+// media is a datagram on its way from a talker.
+type media struct {
+	datagram  []byte
+	listeners []string
+	reportVia string // for RTCP, the channel to send it on
+}
+
+// gate keeps a floor's media behind the batch that allows it.
+type gate struct {
+	floor string
+	until uint64
+}
+
+func (e *Engine) closeGate(s *session, floor string) {
+	for i := range s.gates {
+		if s.gates[i].floor == floor {
+			s.gates[i].until = e.commits.open.Index
+			return
+		}
+	}
+	s.gates = append(s.gates, gate{floor, e.commits.open.Index})
+}
+
+// forward sends media at once if its grant is durable, and otherwise right after that grant.
+func (e *Engine) forward(from *route, m media) {
+	for _, g := range from.session.gates {
+		if g.floor == from.floor && g.until > e.commits.durable {
+			e.holdBack(from, m, e.commits.batch(g.until))
+			return
+		}
+	}
+	e.fanOut(from, m)
+}
+
+func (e *Engine) holdBack(from *route, m media, grant *batch) {
+	m.datagram = bytes.Clone(m.datagram)
+	grant.effects = append(grant.effects, func() { e.fanOut(from, m) })
+	e.commits.open.size += len(m.datagram) // so that it counts towards the backlog
+}
+
+func (e *Engine) fanOut(from *route, m media) {
+	s, channel, sent := from.session, cmp.Or(m.reportVia, from.channel), 0
+	for _, who := range m.listeners {
+		to := s.route(who, from.floor, channel)
+		if to == nil || to.since > e.commits.durable || !to.remote.IsValid() {
+			continue
+		}
+		datagram := m.datagram
+		if to.payloadType != nil && m.reportVia == "" {
+			datagram = renumber(datagram, from.payloadType, *to.payloadType)
+		}
+		e.Network.Send(to.port, to.remote, datagram)
+		sent++
+	}
+	e.Metrics.Sent.Add(float64(sent))
+	if e.Limits.Congestion > 0 {
+		e.load.add(talker{s, from.floor}, sent)
+	}
+}
+
+// renumber gives a packet of the stream's codec the listener's number for that codec (ruling 30).
+func renumber(packet []byte, talkers *uint8, listeners uint8) []byte {
+	const marker = 0x80
+	if talkers == nil || *talkers == listeners || packet[1]&^marker != *talkers {
+		return packet
+	}
+	packet = bytes.Clone(packet)
+	packet[1] = packet[1]&marker | listeners
+	return packet
+}

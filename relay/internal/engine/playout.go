@@ -1,0 +1,88 @@
+package engine
+
+import (
+	"bytes"
+	"slices"
+	"time"
+
+	"github.com/talkstick/talkstick/controller"
+)
+
+// earlyBuffer holds the bytes of the packets that a floor has given the fate Buffered.
+type earlyBuffer struct {
+	floor   string
+	packets []earlyPacket
+	size    int
+	playing bool
+	delay   time.Duration
+}
+
+type earlyPacket struct {
+	at       controller.Time
+	from     *route
+	datagram []byte
+}
+
+// The reducer limits payloads while nobody listens. This bounds the rest: headers, and
+// a talker that sends faster than the playout drains.
+const bufferHeadroom = 16
+
+func (s *session) bufferOf(floor string) *earlyBuffer {
+	for _, b := range s.buffers {
+		if b.floor == floor {
+			return b
+		}
+	}
+	b := &earlyBuffer{floor: floor}
+	s.buffers = append(s.buffers, b)
+	return b
+}
+
+func (e *Engine) buffer(from *route, datagram []byte) {
+	s := from.session
+	b := s.bufferOf(from.floor)
+	if b.size > bufferHeadroom*s.machine.Session().Rules(from.floor).BufferLimit {
+		e.drop(string(controller.BufferFull))
+		return
+	}
+	b.packets, b.size = append(b.packets, earlyPacket{e.now, from, bytes.Clone(datagram)}), b.size+len(datagram)
+	e.playDue(s)
+	e.setAlarm(s)
+}
+
+func (s *session) startPlayout(floor string, delay time.Duration) {
+	b := s.bufferOf(floor)
+	b.playing, b.delay = true, delay
+}
+
+func (s *session) dropBuffer(floor string) {
+	s.buffers = slices.DeleteFunc(s.buffers, func(b *earlyBuffer) bool { return b.floor == floor })
+}
+
+func (b *earlyBuffer) next() controller.Time {
+	if !b.playing || len(b.packets) == 0 {
+		return never
+	}
+	return b.packets[0].at.Add(b.delay)
+}
+
+func (s *session) nextPlayout() controller.Time {
+	at := never
+	for _, b := range s.buffers {
+		at = min(at, b.next())
+	}
+	return at
+}
+
+// playDue sends the buffered packets whose time has come, to whoever listens now.
+func (e *Engine) playDue(s *session) {
+	for _, b := range s.buffers {
+		for b.next() <= e.now {
+			p := b.packets[0]
+			b.packets[0] = earlyPacket{}
+			b.packets, b.size = b.packets[1:], b.size-len(p.datagram)
+			listeners := s.machine.(controller.Buffering).Listeners(b.floor, p.from.channel)
+			e.forward(p.from, media{datagram: p.datagram, listeners: listeners})
+		}
+	}
+}

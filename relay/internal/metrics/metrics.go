@@ -1,0 +1,55 @@
+// Package metrics declares what a relay counts, for Prometheus.
+package metrics
+
+import (
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+)
+
+// Metrics are one relay's counters. No label holds a session or a person.
+type Metrics struct {
+	Registry *prometheus.Registry
+
+	Received, Sent         prometheus.Counter
+	Dropped                *prometheus.CounterVec
+	Grants                 prometheus.Counter
+	Denials, Revocations   *prometheus.CounterVec
+	Sessions, Participants prometheus.Gauge
+	Faults, CommitFailures prometheus.Counter
+	AccessTime, CommitTime prometheus.Histogram
+}
+
+// New returns zeroed metrics in a registry of their own.
+func New() *Metrics {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	with := promauto.With(prometheus.WrapRegistererWithPrefix("talkstick_", registry))
+	counter := func(name, help string) prometheus.Counter {
+		return with.NewCounter(prometheus.CounterOpts{Name: name, Help: help})
+	}
+	byCause := func(name, help string) *prometheus.CounterVec {
+		return with.NewCounterVec(prometheus.CounterOpts{Name: name, Help: help}, []string{"cause"})
+	}
+	gauge := func(name, help string) prometheus.Gauge {
+		return with.NewGauge(prometheus.GaugeOpts{Name: name, Help: help})
+	}
+	seconds := func(name, help string) prometheus.Histogram {
+		return with.NewHistogram(prometheus.HistogramOpts{Name: name, Help: help, Buckets: prometheus.ExponentialBuckets(0.000125, 2, 17)})
+	}
+	return &Metrics{
+		Registry:       registry,
+		Received:       counter("packets_received_total", "UDP datagrams read from the media ports."),
+		Sent:           counter("packets_sent_total", "UDP datagrams handed to the network."),
+		Dropped:        byCause("packets_dropped_total", "Datagrams that went no further."),
+		Grants:         counter("grants_total", "Bursts begun."),
+		Denials:        byCause("denials_total", "Requests answered with Deny."),
+		Revocations:    byCause("revocations_total", "Bursts taken back."),
+		Sessions:       gauge("sessions", "Live sessions that this relay serves."),
+		Participants:   gauge("participants", "Participants in those sessions."),
+		Faults:         counter("session_faults_total", "Sessions ended by a panic."),
+		CommitFailures: counter("commit_failures_total", "Attempts to write the journal that failed."),
+		AccessTime:     seconds("access_time_seconds", "From the event that leads to a grant until it is durable and announced."),
+		CommitTime:     seconds("commit_seconds", "How long a batch takes to become durable."),
+	}
+}

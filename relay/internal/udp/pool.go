@@ -1,0 +1,79 @@
+// Package udp is the relay's pool of media ports. On Linux it reads and writes in batches;
+// elsewhere it uses the standard library, a datagram at a time.
+package udp
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"syscall"
+)
+
+// MaxDatagram is the largest datagram taken: a jumbo frame's worth.
+const MaxDatagram = 9216
+
+// socketBuffer rides out a pause of the process. The system may allow less.
+const socketBuffer = 4 << 20
+
+// Datagram is valid until the function that it was passed to returns.
+type Datagram struct {
+	Port      uint16
+	From      netip.AddrPort
+	Bytes     []byte
+	Truncated bool // it was longer than MaxDatagram
+}
+
+// Pool is a range of ports on one IPv4 address, one IPv6 address, or one of each.
+type Pool interface {
+	// Serve passes what arrives to handle until Close, which it must be called before.
+	// It returns at once. Calls of handle may overlap.
+	Serve(handle func([]Datagram))
+	// Send queues a datagram, whose bytes must stay as they are until Flush.
+	Send(port uint16, to netip.AddrPort, datagram []byte)
+	// Flush sends the queue in order, and returns how many of it could not be sent.
+	// Neither it nor Send is safe for concurrent use.
+	Flush() (failed int)
+	// Close frees the ports, once no call of handle is left.
+	Close()
+}
+
+// Config says what to bind.
+type Config struct {
+	IPs       []netip.Addr
+	Low, High uint16
+	DSCP      int
+}
+
+// index returns where a socket stands in a pool's list: by port, then by address family.
+func (c *Config) index(port uint16, ip netip.Addr) int {
+	i := 2 * int(port-c.Low)
+	if ip.Is6() {
+		i++
+	}
+	return i
+}
+
+func (c *Config) size() int { return 2 * (int(c.High) - int(c.Low) + 1) }
+
+// bindAll calls bind for each address of the pool.
+func (c *Config) bindAll(bind func(index int, local netip.AddrPort) error) error {
+	for port := int(c.Low); port <= int(c.High); port++ {
+		for _, ip := range c.IPs {
+			local := netip.AddrPortFrom(ip, uint16(port))
+			if err := bind(c.index(local.Port(), ip), local); err != nil {
+				return describeBindError(local, err)
+			}
+		}
+	}
+	return nil
+}
+
+func describeBindError(local netip.AddrPort, err error) error {
+	switch {
+	case errors.Is(err, syscall.EADDRINUSE):
+		return fmt.Errorf("UDP port %v: %w; free it, or choose other ports", local, syscall.EADDRINUSE)
+	case errors.Is(err, syscall.EADDRNOTAVAIL):
+		return fmt.Errorf("%v is no address of this host (%w); behind 1:1 NAT, bind the private one and advertise the public one", local.Addr(), syscall.EADDRNOTAVAIL)
+	}
+	return fmt.Errorf("UDP port %v: %w", local, err)
+}

@@ -1,0 +1,120 @@
+package udp
+
+import (
+	"cmp"
+	"errors"
+	"net/netip"
+	"slices"
+	"sync"
+
+	"golang.org/x/sys/unix"
+)
+
+// linuxPool serves all its sockets from one loop over epoll. They stay out of Go's own poller,
+// which would wake a goroutine for each, and hand a Release over before the packets ahead of it.
+type linuxPool struct {
+	Config
+	sockets     []int // -1 where the family is not served
+	epoll, quit int
+	reader      sync.WaitGroup
+	outbox      outbox
+}
+
+// quitIndex marks the event that ends the loop.
+const quitIndex = -1
+
+// Listen binds every port of the pool, or none.
+func Listen(config Config) (Pool, error) {
+	p := &linuxPool{Config: config, sockets: slices.Repeat([]int{-1}, config.size()), epoll: -1, quit: -1}
+	if err := p.open(); err != nil {
+		p.Close()
+		return nil, err
+	}
+	return p, nil
+}
+
+func (p *linuxPool) open() (err error) {
+	if p.epoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err != nil {
+		return err
+	}
+	if p.quit, err = unix.Eventfd(0, unix.EFD_CLOEXEC); err != nil {
+		return err
+	}
+	return cmp.Or(p.watch(p.quit, quitIndex), p.bindAll(p.bind))
+}
+
+func (p *linuxPool) watch(fd, index int) error {
+	return unix.EpollCtl(p.epoll, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(index)})
+}
+
+func (p *linuxPool) bind(index int, local netip.AddrPort) error {
+	family, address := unix.AF_INET6, unix.Sockaddr(&unix.SockaddrInet6{Port: int(local.Port()), Addr: local.Addr().As16()})
+	if local.Addr().Is4() {
+		family, address = unix.AF_INET, &unix.SockaddrInet4{Port: int(local.Port()), Addr: local.Addr().As4()}
+	}
+	fd, err := unix.Socket(family, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return err
+	}
+	p.sockets[index] = fd
+	growBuffer(fd, unix.SO_RCVBUFFORCE, unix.SO_RCVBUF)
+	growBuffer(fd, unix.SO_SNDBUFFORCE, unix.SO_SNDBUF)
+	if family == unix.AF_INET {
+		err = unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_TOS, p.DSCP<<2)
+	} else {
+		err = cmp.Or(unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_V6ONLY, 1), unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_TCLASS, p.DSCP<<2))
+	}
+	// A large fan-out may wait a moment for the link, but a dead link must not stop the relay.
+	return cmp.Or(err, unix.SetsockoptTimeval(fd, unix.SOL_SOCKET, unix.SO_SNDTIMEO, &unix.Timeval{Usec: 5000}), unix.Bind(fd, address), p.watch(fd, index))
+}
+
+// growBuffer goes past the system's limit if the process may, and otherwise up to it.
+func growBuffer(fd, privileged, plain int) {
+	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, privileged, socketBuffer) != nil {
+		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, plain, socketBuffer)
+	}
+}
+
+func (p *linuxPool) Serve(handle func([]Datagram)) { p.reader.Go(func() { p.loop(handle) }) }
+
+func (p *linuxPool) loop(handle func([]Datagram)) {
+	events, in := make([]unix.EpollEvent, len(p.sockets)+1), newInbox()
+	for {
+		n, err := unix.EpollWait(p.epoll, events, -1)
+		if errors.Is(err, unix.EINTR) {
+			continue
+		}
+		if err != nil {
+			return // only a closed descriptor does this
+		}
+		// The first port of each pair goes first: the RTP that a floor message speaks of was sent before it.
+		for _, second := range [...]bool{false, true} {
+			for _, event := range events[:n] {
+				if event.Fd == quitIndex {
+					return
+				}
+				if offset := event.Fd / 2; (offset%2 == 1) == second {
+					in.drain(p.sockets[event.Fd], p.Low+uint16(offset), handle)
+				}
+			}
+		}
+	}
+}
+
+func (p *linuxPool) Send(port uint16, to netip.AddrPort, datagram []byte) {
+	p.outbox.add(p.sockets[p.index(port, to.Addr())], to, datagram)
+}
+
+func (p *linuxPool) Flush() int { return p.outbox.flush() }
+
+func (p *linuxPool) Close() {
+	if p.quit >= 0 {
+		_, _ = unix.Write(p.quit, []byte{1, 0, 0, 0, 0, 0, 0, 1}) // any count but zero, in either byte order
+	}
+	p.reader.Wait()
+	for _, fd := range append(p.sockets, p.epoll, p.quit) {
+		if fd >= 0 {
+			_ = unix.Close(fd)
+		}
+	}
+}
