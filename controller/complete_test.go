@@ -104,6 +104,7 @@ func TestParticipantErrorsNameTheField(t *testing.T) {
 		{`{"implicit_priority": 4}`, "implicit_priority"},
 		{`{"max_size": -1}`, "max_size"},
 		{`{"preload": -1}`, "preload"},
+		{`{"pre_established": true}`, "pre_established"},
 		{`{"trunk": "a b"}`, "trunk"},
 		{`{"trunk": "north", "floors": [{"id": "b", "rtp": "192.0.2.1:5002", "mbcp": "192.0.2.1:5003"}]}`, "trunk"},
 	} {

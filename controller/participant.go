@@ -44,6 +44,8 @@ type Participant struct {
 	// Trunk names a Participating Function. Of the participants that share one,
 	// a single one is sent each RTP packet (Media Traffic Optimisation).
 	Trunk string `json:"trunk,omitempty"`
+	// PreEstablished is for a participating session: calls come and go by Connect and Disconnect.
+	PreEstablished bool `json:"pre_established,omitempty"`
 }
 
 // Member is a participant with what the relay has added to it.
@@ -89,6 +91,8 @@ func (p *Participant) Complete(s *Session) error {
 		return fieldErrorf("max_size", "must not be negative")
 	case p.Preload < 0:
 		return fieldErrorf("preload", "must not be negative")
+	case p.PreEstablished && s.Role == Controlling:
+		return fieldErrorf("pre_established", "needs a session whose role is participating")
 	case p.Trunk != "":
 		return p.checkTrunk(s)
 	}

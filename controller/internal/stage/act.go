@@ -21,6 +21,9 @@ func (s *stage) act(who, verb string, in *transcript.Line) []string {
 	case "inspect":
 		return []string{describeMessage(s.last[who])}
 	case "join", "update", "moves", "learns":
+		if in.Has("session") {
+			ev.Message.Message = in.Message("connect")
+		}
 		if ev.Member = s.member(who, verb, in); verb != "join" {
 			ev.Kind = controller.Update
 		}
@@ -66,9 +69,11 @@ func (s *stage) member(who, verb string, in *transcript.Line) *controller.Member
 		m.Links = Participant(&s.spec, who, in.Text("without", "")).Links
 	}
 	options(in, &m.Participant)
+	m.ID, _ = controller.HandsetOf(who)
 	if err := m.Complete(&s.spec); err != nil {
 		in.Failf("%w", err)
 	}
+	m.ID = who
 	return &m
 }
 

@@ -19,11 +19,11 @@ func describeOutcome(ev *controller.Event, out *controller.Outcome) (lines []str
 	var previous controller.Action
 	for _, a := range out.Actions {
 		_, denies := a.Message.Message.(mbcp.Deny)
-		if a.Kind == controller.Send && !denies || a.Cause == controller.Relayed {
+		if a.Kind == controller.Send && !denies || a.Cause == controller.Relayed || a.Cause == controller.Forwarded {
 			a.Cause = "" // the line before says it
 		}
-		previous.Who = a.Who
-		if a == previous && a.Cause == "" {
+		another := a.Who != previous.Who
+		if previous.Who = a.Who; another && a == previous && a.Cause == "" {
 			lines[len(lines)-1] += " " + a.Who
 		} else {
 			lines = append(lines, a.String())

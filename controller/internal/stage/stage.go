@@ -5,6 +5,7 @@
 //	open type=adhoc media=rtp,msrp t1=1s   describes the session; the default is a chat with RTP
 //	floor video media=rtp                  describes a further floor
 //	alice bob join queuing without=msrp    without= leaves out a floor or a channel
+//	alice/upstream join session=sip:a@b    an upstream leg, with the Connect for its call
 //	alice update hold                      also: moves, learns CHANNEL, leave, left
 //	alice request priority=2               any floor message; on=FLOOR, congested
 //	alice rtp seq=12                       also ssrc=, size=, stream=
