@@ -1,0 +1,74 @@
+package msrp
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"crypto/tls"
+	"fmt"
+	"net"
+	"net/url"
+	"strings"
+)
+
+const defaultPort = "2855"
+
+// URI is one hop of a path (section 6).
+type URI struct {
+	Secure    bool   // msrps, which runs over TLS
+	Address   string // host:port
+	SessionID string
+}
+
+// NewPath returns a path at host:port whose session id holds 130 random bits (section 14.1 asks for 80).
+func NewPath(address string, secure bool) string {
+	scheme := "msrp"
+	if secure {
+		scheme = "msrps"
+	}
+	return scheme + "://" + address + "/" + rand.Text() + ";tcp"
+}
+
+// ParsePath returns the first hop of a path.
+func ParsePath(path string) (URI, error) {
+	scheme, rest, _ := strings.Cut(firstHop(path), "://")
+	rest, parameters, _ := strings.Cut(rest, ";")
+	transport, _, _ := strings.Cut(parameters, ";")
+	authority, id, _ := strings.Cut(rest, "/")
+	secure := strings.EqualFold(scheme, "msrps")
+	known := (secure || strings.EqualFold(scheme, "msrp")) && strings.EqualFold(transport, "tcp")
+	host, err := url.Parse("//" + authority)
+	if err != nil || host.Hostname() == "" || !known || !isPath(path) {
+		return URI{}, fmt.Errorf("%.80q is not an MSRP path such as msrp://192.0.2.1:2855/abc123;tcp", path)
+	}
+	return URI{secure, net.JoinHostPort(host.Hostname(), cmp.Or(host.Port(), defaultPort)), id}, nil
+}
+
+// Dial connects to the first hop of a path. An msrps path is verified by config, or by the
+// system's roots if that is nil.
+func Dial(ctx context.Context, path string, config *tls.Config) (net.Conn, error) {
+	uri, err := ParsePath(path)
+	if err != nil {
+		return nil, err
+	}
+	if uri.Secure {
+		return (&tls.Dialer{Config: config}).DialContext(ctx, "tcp", uri.Address)
+	}
+	return new(net.Dialer).DialContext(ctx, "tcp", uri.Address)
+}
+
+// Drop closes a connection at once. Closing a TLS connection the usual way writes to it first,
+// which can block on a peer that has stopped reading.
+func Drop(conn net.Conn) {
+	if secure, ok := conn.(*tls.Conn); ok {
+		conn = secure.NetConn()
+	}
+	conn.Close()
+}
+
+func firstHop(path string) string {
+	hop, _, _ := strings.Cut(path, " ")
+	return hop
+}
+
+func isPath(s string) bool { return s != "" && isText(s) }
