@@ -1,0 +1,97 @@
+package hub
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/talkstick/talkstick/relay/internal/msrp"
+)
+
+const (
+	firstRedial = 50 * time.Millisecond
+	lastRedial  = 2 * time.Second
+)
+
+// Connect keeps a connection open to a peer that has Dial set, until it leaves. It never blocks,
+// and does nothing for other peers or when repeated. Without it, the peer is dialled only once
+// there is something to deliver, and cannot send before then.
+func (s *Server) Connect(peer Peer) {
+	if !peer.Dial {
+		return
+	}
+	s.locked(func() {
+		if l := s.leg(peer.Session, peer.Who, peer.Floor); !l.dialling {
+			l.peer, l.dialling = peer, true
+			s.spawn(func() { l.keepConnected(peer) })
+		}
+	})
+}
+
+// dialRecipients connects to those recipients of m that turn out to be waiting for that.
+func (s *Server) dialRecipients(m *message) {
+	var unknown []*leg
+	s.locked(func() {
+		for l := range m.deliveries {
+			if l.conn == nil && !l.lookedUp {
+				l.lookedUp, unknown = true, append(unknown, l)
+			}
+		}
+	})
+	for _, l := range unknown {
+		if peer, ok := s.engine.Lookup(l.session, l.who, l.floor); ok {
+			s.Connect(peer)
+		}
+	}
+}
+
+func (l *leg) keepConnected(peer Peer) {
+	s := l.server
+	defer s.locked(func() { l.dialling = false })
+	for pause := firstRedial; ; pause = min(2*pause, lastRedial) {
+		if c := l.dial(peer); c != nil {
+			<-c.closed
+			if time.Since(c.since) > lastRedial {
+				pause = firstRedial
+			}
+		}
+		if !s.sleep(pause) || s.departed(peer) {
+			return
+		}
+		var wanted bool
+		peer, wanted = s.engine.Lookup(l.session, l.who, l.floor)
+		s.locked(func() { wanted = wanted && peer.Dial && !l.gone })
+		if !wanted {
+			return
+		}
+	}
+}
+
+// dial connects, and binds with an empty SEND ahead of anything else (RFC 4975 section 5.4).
+func (l *leg) dial(peer Peer) (c *conn) {
+	s := l.server
+	ctx, cancel := context.WithTimeout(s.ctx, s.config.BindTimeout)
+	defer cancel()
+	socket, err := msrp.Dial(ctx, peer.RemotePath, s.config.TLS)
+	if err != nil {
+		s.config.Log.Warn("cannot reach another relay for MSRP", "session", l.session, "who", l.who, "error", err)
+		return nil
+	}
+	s.locked(func() {
+		if c = s.admit(socket); c == nil {
+			return
+		}
+		if l.gone {
+			c.close()
+			return
+		}
+		l.peer = peer
+		l.connect(c)
+		if len(l.queue) == 0 || l.queue[0].delivery != nil {
+			bind := &part{leg: l, piece: new(piece)}
+			l.queue, l.queued = slices.Insert(l.queue, 0, bind), l.queued+bind.cost()
+			l.startWatch()
+		}
+	})
+	return c
+}

@@ -1,0 +1,238 @@
+package hub
+
+import (
+	"bytes"
+	"cmp"
+	"crypto/tls"
+	"errors"
+	"io"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/relay/internal/msrp"
+)
+
+const (
+	maxPiece = 128 << 10
+	// pieceDelay is the longest that bytes wait for the rest of their piece.
+	pieceDelay = 50 * time.Millisecond
+	// A SEND's content headers must leave room for the headers of any other leg.
+	maxContentBytes   = 2 << 10
+	maxContentHeaders = 16
+)
+
+var scratch = sync.Pool{New: func() any { return new([maxPiece]byte) }}
+
+// pieceKey is all that a Deliver says of the piece that it is about.
+type pieceKey struct{ session, floor, messageID string }
+
+// piece is the part of a SEND that one event describes. Its recipients share it.
+type piece struct {
+	controller.Chunk
+	body    []byte
+	content []msrp.Header
+	message *message
+	stepped chan struct{}
+}
+
+func (c *conn) onSend(h *msrp.Head) error {
+	l, peer, status := c.bind(h)
+	switch {
+	case l == nil:
+	case h.MessageID == "" && h.ContentType != "", !contentFits(h):
+		status = msrp.StatusBadRequest
+	case h.MessageID != "":
+		return c.relay(l, peer, h)
+	}
+	c.respond(h, status)
+	return nil
+}
+
+// bind finds the leg that a SEND is addressed to, and makes this its connection.
+func (c *conn) bind(h *msrp.Head) (l *leg, peer Peer, status int) {
+	s := c.server
+	to, err := msrp.ParsePath(h.To)
+	if err != nil {
+		return nil, peer, msrp.StatusBadRequest
+	}
+	peer, ok := s.engine.Bind(to.SessionID)
+	if !ok {
+		return nil, peer, msrp.StatusNoSession
+	}
+	local, _ := msrp.ParsePath(peer.LocalPath)
+	if _, secure := c.socket.(*tls.Conn); local.Secure && !secure && !peer.Dial {
+		return nil, peer, msrp.StatusForbidden
+	}
+	var attached, ours bool
+	s.locked(func() {
+		l = s.leg(peer.Session, peer.Who, peer.Floor)
+		if attached = l.conn != c && !c.finishing && !c.lost[l]; attached {
+			l.connect(c)
+		}
+		l.peer, ours = peer, l.conn == c
+	})
+	if attached && s.departed(peer) {
+		return nil, peer, msrp.StatusNoSession
+	}
+	if !ours {
+		return nil, peer, msrp.StatusBoundToOther
+	}
+	return l, peer, msrp.StatusOK
+}
+
+// departed clears up after a peer that left between being looked up and being given its leg.
+func (s *Server) departed(peer Peer) bool {
+	_, present := s.engine.Lookup(peer.Session, peer.Who, peer.Floor)
+	if !present {
+		s.locked(func() { s.dismiss(peer.Session, peer.Who) })
+	}
+	return !present
+}
+
+// relay passes a SEND on, piece by piece, and answers it once.
+func (c *conn) relay(l *leg, peer Peer, h *msrp.Head) error {
+	span, content := h.Range.OrWhole(), forwardable(h, peer.Private)
+	chunk := controller.Chunk{MessageID: h.MessageID, ContentType: h.ContentType, Offset: span.Start - 1, Total: max(span.Total, 0)}
+	for {
+		body, err := c.readPiece()
+		if err != nil {
+			return err
+		}
+		p := &piece{Chunk: chunk, body: body, content: content, stepped: make(chan struct{})}
+		p.Size = int64(len(body))
+		if flag := c.in.Flag(); flag != 0 {
+			p.End = controller.ChunkEnd(rune(flag))
+		}
+		// Size limits are checked against the total, so a message that outgrows it ends here.
+		overrun := span.Total != msrp.Unknown && p.Offset+p.Size > span.Total
+		if overrun {
+			p.body, p.Size, p.End = nil, 0, controller.ChunkAborted
+		}
+		status, err := c.step(l, h, p)
+		if err != nil {
+			if !c.server.departed(peer) {
+				return err // Nothing may be answered. The sender repeats the SEND on its next connection.
+			}
+			status = msrp.StatusNoSession
+		}
+		if overrun {
+			status = msrp.StatusBadRequest
+		}
+		over := status != msrp.StatusOK || p.End != controller.ChunkUnfinished
+		if over {
+			c.respond(h, status)
+		}
+		if p.message != nil {
+			c.server.locked(func() { p.message.stepped(p, status) })
+			c.server.dialRecipients(p.message)
+			c.awaitRoom(p.message)
+		}
+		if over {
+			return nil
+		}
+		chunk.Offset += p.Size
+	}
+}
+
+// readPiece reads until the piece is full, the SEND ends, or its first byte has waited pieceDelay.
+func (c *conn) readPiece() ([]byte, error) {
+	buffer := scratch.Get().(*[maxPiece]byte)
+	defer scratch.Put(buffer)
+	size, err := c.in.Read(buffer[:])
+	if err == nil {
+		err = c.socket.SetReadDeadline(time.Now().Add(pieceDelay))
+		for err == nil && size < maxPiece {
+			var n int
+			n, err = c.in.Read(buffer[size:])
+			size += n
+		}
+		if err == nil || errors.Is(err, io.EOF) || errors.Is(err, os.ErrDeadlineExceeded) {
+			err = c.socket.SetReadDeadline(time.Time{})
+		}
+	}
+	if err != nil && !errors.Is(err, io.EOF) {
+		return nil, err
+	}
+	return bytes.Clone(buffer[:size]), nil
+}
+
+// step puts one piece to the engine, and returns the status that it earns.
+func (c *conn) step(l *leg, h *msrp.Head, p *piece) (int, error) {
+	s, key := c.server, pieceKey{l.session, l.floor, p.MessageID}
+	if status := c.takeTurn(l, h, p, key); p.message == nil {
+		return status, nil
+	}
+	defer s.locked(func() {
+		delete(s.stepping, key)
+		close(p.stepped)
+	})
+	chunk := p.Chunk
+	event := controller.Event{Kind: controller.ChunkIn, Who: l.who, Floor: l.floor, Chunk: &chunk}
+	actions, err := s.engine.Step(s.ctx, l.session, event, p.body)
+	if err != nil {
+		s.locked(func() { p.message.answering = false })
+		return 0, err
+	}
+	status, discarded := 0, false
+	for _, a := range actions {
+		if a.Kind == controller.Respond {
+			status = a.Status
+		}
+		discarded = discarded || a.Kind == controller.Discard && a.Who == l.who && a.Cause != controller.KeepAlive
+	}
+	if status == 0 && (discarded || p.End != controller.ChunkUnfinished) {
+		status = msrp.StatusForbidden // Only the reducer can say that a SEND was taken.
+	}
+	if status == msrp.StatusOK && p.End == controller.ChunkComplete && p.Offset+p.Size > 0 {
+		s.locked(func() { p.message.completedOn, l.sent = c.since, appendBounded(l.sent, p.message) })
+	}
+	return cmp.Or(status, msrp.StatusOK), nil
+}
+
+// takeTurn makes p the piece that a Deliver for key means, and gives it its message. It waits
+// while another connection has a piece under that key. If p needs no event it returns its status.
+func (c *conn) takeTurn(l *leg, h *msrp.Head, p *piece, key pieceKey) (status int) {
+	for {
+		var ahead *piece
+		c.server.locked(func() {
+			switch ahead = c.server.stepping[key]; {
+			case ahead != nil:
+			case l.gone:
+				status = msrp.StatusNoSession
+			case l.conn != c:
+				status = msrp.StatusBoundToOther
+			case l.repeats(p), p.Size == 0 && !p.Last() && l.openMessage(p.MessageID) == nil:
+				status = msrp.StatusOK
+			default:
+				p.message = l.messageFor(h, p)
+				c.server.stepping[key] = p
+			}
+		})
+		if ahead == nil {
+			return status
+		}
+		<-ahead.stepped
+	}
+}
+
+func contentFits(h *msrp.Head) bool {
+	content, size := h.Content(), len(h.ContentType)
+	for _, header := range content {
+		size += len(header.Name) + len(header.Value)
+	}
+	return size <= maxContentBytes && len(content) <= maxContentHeaders
+}
+
+// anonymous lists the content headers that have no place for a host or a person, as Content-ID has.
+var anonymous = []string{"content-disposition", "content-encoding", "content-language", "content-transfer-encoding"}
+
+// forwardable returns the headers of a SEND that its recipients see (ruling 29).
+func forwardable(h *msrp.Head, private bool) []msrp.Header {
+	return slices.DeleteFunc(h.Content(), func(header msrp.Header) bool {
+		return private && !slices.Contains(anonymous, strings.ToLower(header.Name))
+	})
+}
