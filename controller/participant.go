@@ -53,6 +53,8 @@ type Member struct {
 	Participant
 	Server  Links  `json:"server"`            // where it sends to
 	Learned *Links `json:"learned,omitempty"` // where its packets come from, behind NAT
+	// Connect is set on an upstream leg, to describe its call to a pre-established session.
+	Connect *mbcp.Connect `json:"connect,omitempty"`
 }
 
 // Reach returns the address that a channel's traffic goes to, or "" while there is none.

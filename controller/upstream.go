@@ -4,7 +4,7 @@ import "strings"
 
 // In a participating session each handset has an upstream leg while it is in a call. The leg is
 // a Member of its own: its addresses are the controlling relay's, and its Trunk names the call
-// whose packets it may carry for others. Its Join may hold, as Message, the Connect for the call.
+// whose packets it may carry for others.
 const upstreamSuffix = "/upstream"
 
 // UpstreamOf returns the id of a handset's upstream leg. No participant can have such an id.

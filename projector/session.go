@@ -8,6 +8,7 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/client"
 	"github.com/talkstick/talkstick/controller/floor"
+	"github.com/talkstick/talkstick/controller/participating"
 	"github.com/talkstick/talkstick/journal"
 )
 
@@ -16,6 +17,8 @@ func NewMachine(role controller.Role) (controller.Machine, error) {
 	switch role {
 	case controller.Controlling:
 		return floor.New(), nil
+	case controller.Participating:
+		return participating.New(), nil
 	case controller.Client:
 		return client.New(), nil
 	}

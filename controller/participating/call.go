@@ -27,8 +27,8 @@ var sessionTypes = map[controller.SessionType]mbcp.SessionType{
 }
 
 // describeCall fills what a leg's Connect leaves out from the session's description.
-func (s *session) describeCall(given mbcp.Packet) mbcp.Connect {
-	c, _ := given.Message.(mbcp.Connect)
+func (s *session) describeCall(leg *side) mbcp.Connect {
+	c := *cmp.Or(leg.Connect, &mbcp.Connect{})
 	c.SessionType = cmp.Or(c.SessionType, sessionTypes[s.Spec.Type])
 	c.SessionID, c.GroupID = cmp.Or(c.SessionID, s.Spec.ID), cmp.Or(c.GroupID, s.Spec.Group)
 	return c
@@ -113,9 +113,9 @@ func (s *session) onAck(h *handset, ack mbcp.Ack) bool {
 
 // sendAndRepeat sends the Connect or Disconnect that the handset's state calls for, under T15 or T16.
 func (s *session) sendAndRepeat(h *handset, cause controller.Cause) {
-	message, timer, length := mbcp.Message(h.Connect), controller.T15, s.Spec.Timers.T15
-	if h.Own.State == controller.Disconnecting {
-		message, timer, length = mbcp.Disconnect{}, controller.T16, s.Spec.Timers.T16
+	message, timer, length := mbcp.Message(mbcp.Disconnect{}), controller.T16, s.Spec.Timers.T16
+	if h.Own.State == controller.Connecting {
+		message, timer, length = s.describeCall(h.Leg), controller.T15, s.Spec.Timers.T15
 	}
 	h.Sends++
 	s.out.Add(controller.Action{Kind: controller.Send, Who: h.Own.ID, Cause: cause, Message: mbcp.Packet{SSRC: s.ssrc, Message: message}})

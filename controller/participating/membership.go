@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/talkstick/talkstick/controller"
-	"github.com/talkstick/talkstick/controller/mbcp"
 )
 
 // handset is a participant, with its upstream leg while it has one.
@@ -14,9 +13,8 @@ type handset struct {
 	Leg *side `json:"leg,omitempty"`
 
 	// In a pre-established session.
-	Connect mbcp.Connect  `json:"connect,omitempty"`
-	Sends   int           `json:"sends,omitempty"` // of the Connect or Disconnect that awaits its Ack
-	Held    []heldMessage `json:"held,omitempty"`
+	Sends int           `json:"sends,omitempty"` // of the Connect or Disconnect that awaits its Ack
+	Held  []heldMessage `json:"held,omitempty"`
 
 	// For Media Traffic Optimisation.
 	Sources    []source `json:"sources,omitempty"`
@@ -60,7 +58,6 @@ func (s *session) onJoin(ev *controller.Event) {
 		s.discard(ev, controller.NotInSession)
 	default:
 		h.Leg = &side{Member: *ev.Member, State: controller.Connecting}
-		h.Connect = s.describeCall(ev.Message)
 		if h.Own.State != controller.Disconnecting { // else the handset would answer busy
 			s.beginCall(h)
 		}

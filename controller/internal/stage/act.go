@@ -21,9 +21,6 @@ func (s *stage) act(who, verb string, in *transcript.Line) []string {
 	case "inspect":
 		return []string{describeMessage(s.last[who])}
 	case "join", "update", "moves", "learns":
-		if in.Has("session") {
-			ev.Message.Message = in.Message("connect")
-		}
 		if ev.Member = s.member(who, verb, in); verb != "join" {
 			ev.Kind = controller.Update
 		}
@@ -64,6 +61,9 @@ func (s *stage) member(who, verb string, in *transcript.Line) *controller.Member
 		}
 		learned.Set("", in.Word(), m.NAT+":7000")
 		m.Learned = &learned
+	}
+	if in.Has("session") {
+		m.Connect = &mbcp.Connect{SessionID: in.Text("session", "")}
 	}
 	if in.Has("without") {
 		m.Links = Participant(&s.spec, who, in.Text("without", "")).Links

@@ -79,6 +79,9 @@ func (e *Engine) assignPair(s *session, m *controller.Member, group []controller
 		routes[i] = newRoute(s, m, endpoint)
 	}
 	first := len(e.routes.peers) / routesPerPair
+	if routes[0].isUpstream() {
+		first = routes[0].scatter(e.Ports.pairs())
+	}
 	if kept := parseAddress(previous.Address(group[0].Floor, group[0].Channel)); kept.IsValid() {
 		first = int(kept.Port()-e.Ports.Low) / 2
 	}

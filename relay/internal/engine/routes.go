@@ -55,10 +55,15 @@ func (r *route) host() hostKey {
 
 // admits reports whether r could be told apart from the routes that are there.
 func (t *routeTable) admits(r *route) bool {
-	if r.nat.IsValid() {
+	// All upstream legs lead to one host, so a leg that is still learning shares its port with known addresses.
+	switch learner := t.natted[r.host()]; {
+	case r.nat.IsValid() && r.isUpstream():
+		return learner == nil
+	case r.nat.IsValid():
 		return t.hosts[r.host()] == 0
+	default:
+		return (learner == nil || learner.isUpstream()) && t.peers[peerKey{r.port, r.remote}] == nil
 	}
-	return t.natted[r.host()] == nil && t.peers[peerKey{r.port, r.remote}] == nil
 }
 
 func (t *routeTable) add(r *route) {
@@ -82,6 +87,8 @@ func (t *routeTable) remove(r *route) {
 	}
 	if t.hosts[r.host()]--; t.hosts[r.host()] == 0 {
 		delete(t.hosts, r.host())
+	}
+	if r.nat.IsValid() {
 		delete(t.natted, r.host())
 	}
 	delete(t.peers, peerKey{r.port, r.remote})
