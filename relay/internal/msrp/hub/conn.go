@@ -25,6 +25,7 @@ type conn struct {
 	closed    chan struct{}
 
 	legs      []*leg
+	relayed   []*msrp.Head     // responses that came from another leg
 	lost      map[*leg]bool    // legs that a newer connection has taken over
 	awaited   map[string]*part // by transaction id
 	bindTimer *time.Timer
@@ -143,6 +144,11 @@ func (c *conn) nextFrame() *msrp.Frame {
 	case response := <-c.responses:
 		return &msrp.Frame{Head: *response}
 	default:
+	}
+	if len(c.relayed) > 0 {
+		response := c.relayed[0]
+		c.relayed = c.relayed[1:]
+		return &msrp.Frame{Head: *response}
 	}
 	for i, l := range c.legs {
 		if frame := l.nextFrame(); frame != nil {

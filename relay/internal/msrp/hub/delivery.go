@@ -70,6 +70,8 @@ func (d *delivery) endToEnd() bool { return d.leg.peer.Dial && d.message.wantsSu
 
 // accepted takes in the recipient's 200 for a piece.
 func (d *delivery) accepted(p *piece) {
+	p.accepted = true
+	d.message.relayResponses()
 	switch {
 	case d.status != 0 || d.endToEnd():
 	case p.End == controller.ChunkComplete:

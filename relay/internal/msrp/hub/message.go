@@ -33,6 +33,7 @@ type message struct {
 	answering                  bool       // a piece awaits its response, which no report may overtake
 	closed                     bool       // there is nothing more to report
 
+	forwarded       []forwarded
 	deliveries      map[*leg]*delivery
 	pending, failed int
 	failure         int   // the status of the first delivery that failed
@@ -104,6 +105,7 @@ func (m *message) stepped(p *piece, status int) {
 
 // report tells the sender whatever has become true of all its recipients together.
 func (m *message) report() {
+	m.relayResponses()
 	settled := m.pending == 0
 	switch {
 	case m.closed || m.answering:

@@ -2,7 +2,6 @@ package hub
 
 import (
 	"bytes"
-	"cmp"
 	"crypto/tls"
 	"errors"
 	"io"
@@ -37,6 +36,9 @@ type piece struct {
 	content []msrp.Header
 	message *message
 	stepped chan struct{}
+
+	forwarded bool // it ends a SEND that the far end is to answer
+	accepted  bool // a recipient has answered it with 200
 }
 
 func (c *conn) onSend(h *msrp.Head) error {
@@ -123,13 +125,19 @@ func (c *conn) relay(l *leg, peer Peer, h *msrp.Head) error {
 			status = msrp.StatusBadRequest
 		}
 		over := status != msrp.StatusOK || p.End != controller.ChunkUnfinished
-		if over {
+		forward := p.forwarded && status == msrp.StatusOK
+		if over && !forward {
 			c.respond(h, status)
 		}
-		if p.message != nil {
-			c.server.locked(func() { p.message.stepped(p, status) })
-			c.server.dialRecipients(p.message)
-			c.awaitRoom(p.message)
+		if m := p.message; m != nil {
+			c.server.locked(func() {
+				if forward {
+					m.forwarded = append(m.forwarded, forwarded{c, h, p})
+				}
+				m.stepped(p, status)
+			})
+			c.server.dialRecipients(m)
+			c.awaitRoom(m)
 		}
 		if over {
 			return nil
@@ -177,20 +185,28 @@ func (c *conn) step(l *leg, h *msrp.Head, p *piece) (int, error) {
 		s.locked(func() { p.message.answering = false })
 		return 0, err
 	}
-	status, discarded := 0, false
-	for _, a := range actions {
-		if a.Kind == controller.Respond {
-			status = a.Status
-		}
-		discarded = discarded || a.Kind == controller.Discard && a.Who == l.who && a.Cause != controller.KeepAlive
-	}
-	if status == 0 && (discarded || p.End != controller.ChunkUnfinished) {
-		status = msrp.StatusForbidden // Only the reducer can say that a SEND was taken.
-	}
+	status := p.verdict(actions)
 	if status == msrp.StatusOK && p.End == controller.ChunkComplete && p.Offset+p.Size > 0 {
 		s.locked(func() { p.message.completedOn, l.sent = c.since, appendBounded(l.sent, p.message) })
 	}
-	return cmp.Or(status, msrp.StatusOK), nil
+	return status, nil
+}
+
+// verdict reads a piece's status from the reducer's actions.
+func (p *piece) verdict(actions []controller.Action) int {
+	var delivered, discarded bool
+	for _, a := range actions {
+		if a.Kind == controller.Respond {
+			return a.Status
+		}
+		delivered, discarded = delivered || a.Kind == controller.Deliver, discarded || a.Kind == controller.Discard
+	}
+	ends := p.End != controller.ChunkUnfinished
+	if !delivered && (discarded || ends) {
+		return msrp.StatusForbidden
+	}
+	p.forwarded = ends
+	return msrp.StatusOK
 }
 
 // takeTurn makes p the piece that a Deliver for key means, and gives it its message. It waits

@@ -264,8 +264,7 @@ func participating(t *testing.T, r *rig, who, address string) *rig {
 			}
 			if ev.Chunk.Offset+ev.Chunk.Size > 0 {
 				out.Add(controller.Action{Kind: controller.Deliver, Who: opposite[ev.Who], MessageID: ev.Chunk.MessageID})
-			}
-			if ev.Chunk.End != controller.ChunkUnfinished {
+			} else {
 				out.Add(controller.Action{Kind: controller.Respond, Who: ev.Who, Status: 200})
 			}
 		}
@@ -286,7 +285,7 @@ func TestParticipatingFunction(t *testing.T) {
 	}
 
 	id, err := bob.Send(t.Context(), client.Outgoing{Body: noise(9), Size: 9})
-	check(t, err)
+	expectRefusal(t, err, 403)
 	expectFinal(t, reportsOn(t, bob, id), 403, "Delivered to 0 of 1")
 
 	// A failure beyond the controlling relay comes after that relay's 200s.
