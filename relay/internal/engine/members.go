@@ -51,6 +51,28 @@ func (e *Engine) Member(id, who string) (controller.MemberView, error) {
 	return m, err
 }
 
+// Answer is what a participant is told of its place in a session.
+type Answer struct {
+	controller.MemberView
+	Granted bool `json:"granted,omitempty"` // this answer stands for Granted
+	Preload int  `json:"preload,omitempty"` // the packets that it may send while it waits for Granted
+}
+
+// Answer returns what to tell a participant that has joined or changed.
+func (e *Engine) Answer(id, who string) (Answer, error) {
+	s, m, err := e.member(id, who)
+	answer := Answer{MemberView: m}
+	if err != nil || m.State != controller.Permitted || !m.ImplicitRequest {
+		return answer, err
+	}
+	if m.Preload > 0 && len(s.legs) == 1 {
+		answer.Preload = m.Preload
+	} else {
+		answer.Granted = m.GrantedInAnswer
+	}
+	return answer, nil
+}
+
 // Update replaces a participant's description. With relearn, its ports behind NAT are learned afresh.
 func (e *Engine) Update(id string, p controller.Participant, relearn bool) error {
 	s, present, err := e.member(id, p.ID)

@@ -1,0 +1,43 @@
+// Package archive opens a journal for the commands that read one, wherever it is: in a data
+// folder, behind the relay that has that folder locked, or behind a URL.
+package archive
+
+import (
+	"context"
+	"errors"
+
+	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/journal/bolt"
+	"github.com/talkstick/talkstick/projector"
+	"github.com/talkstick/talkstick/relay"
+)
+
+// Archive is a journal that is open for reading.
+type Archive interface {
+	journal.Source
+	List(projector.Query) (projector.Page, error)
+	Close() error
+}
+
+// OpenFolder opens the journal in a data folder, whether or not a relay is running on it.
+func OpenFolder(ctx context.Context, dir string) (Archive, error) {
+	running := &Remote{ctx: ctx, client: relay.LocalClient(dir), url: "http://relay"}
+	if running.answers() {
+		return running, nil
+	}
+	store, err := bolt.Open(dir, bolt.Options{ReadOnly: true})
+	// A relay that is still starting has the lock, and answers in a moment.
+	if errors.Is(err, bolt.ErrInUse) && running.answers() {
+		return running, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	return Folder{store}, nil
+}
+
+// Folder is a journal that this process has opened itself.
+type Folder struct{ *bolt.Store }
+
+// List implements Archive.
+func (f Folder) List(q projector.Query) (projector.Page, error) { return projector.List(f.Store, q) }

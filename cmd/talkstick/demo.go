@@ -1,0 +1,54 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"regexp"
+	"strings"
+
+	"github.com/talkstick/talkstick/cmd/internal/demo"
+)
+
+type demoCommand struct {
+	Data string `placeholder:"DIR" help:"Folder to leave the journal in (default: a new temporary one)."`
+}
+
+func (*demoCommand) Help() string {
+	return `Three handsets talk, queue and pre-empt on real sockets. It fails if any of them hears something else than it should.
+
+Example:
+
+	talkstick demo --data ./demo-data`
+}
+
+func (c *demoCommand) Run(ctx context.Context) (err error) {
+	if c.Data == "" {
+		if c.Data, err = os.MkdirTemp("", "talkstick-demo-"); err != nil {
+			return err
+		}
+	}
+	session, err := demo.Run(ctx, os.Stdout, c.Data)
+	if err != nil {
+		return err
+	}
+	fmt.Print("\nThis is what the journal says:\n\n")
+	if err := (&replayCommand{Session: session, journalFlags: journalFlags{Data: c.Data}}).Run(ctx); err != nil {
+		return err
+	}
+	fmt.Print("\nTry next:\n")
+	for _, next := range []string{"sessions", "replay " + session + " --at 1.2s", "replay " + session + " --format json"} {
+		fmt.Printf("  %s %s --data %s\n", shellWord(os.Args[0]), next, shellWord(c.Data))
+	}
+	return nil
+}
+
+var plainWord = regexp.MustCompile(`^[\w./@:+-]+$`)
+
+// shellWord quotes a path so that the line can be pasted.
+func shellWord(word string) string {
+	if plainWord.MatchString(word) {
+		return word
+	}
+	return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
+}

@@ -1,0 +1,73 @@
+// Command talkstick is a push-to-talk floor controller, and the tools that read its journal.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"runtime/debug"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+
+	"github.com/talkstick/talkstick/projector/replay"
+	"github.com/talkstick/talkstick/relay"
+)
+
+type commandLine struct {
+	Version kong.VersionFlag `help:"Print the version."`
+
+	Demo     demoCommand     `cmd:"" help:"Stage a call on loopback, kill the relay in mid-burst, and replay it."`
+	Relay    relayCommand    `cmd:"" help:"Run the floor controller."`
+	Sessions sessionsCommand `cmd:"" help:"List the sessions in a journal."`
+	Replay   replayCommand   `cmd:"" help:"Tell what happened in a session."`
+}
+
+const description = `Talkstick decides who talks in a push-to-talk call, relays their voice, and journals it all.
+
+Example:
+
+	talkstick demo`
+
+const (
+	exitFailure   = 1
+	exitWrongCall = 2
+)
+
+// wrongCall is an error in how the command was called, rather than in what it did.
+type wrongCall struct{ error }
+
+func main() { os.Exit(run(os.Args[1:])) }
+
+func run(args []string) int {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	parser := kong.Must(new(commandLine), kong.Name("talkstick"), kong.Description(description),
+		kong.Vars{"version": "talkstick " + buildVersion(), "data": relay.DefaultData},
+		kong.BindTo(ctx, (*context.Context)(nil)), kong.ConfigureHelp(kong.HelpOptions{Compact: true}))
+	call, err := parser.Parse(args)
+	if err != nil {
+		err = wrongCall{err}
+	} else if err = call.Run(); err == nil {
+		return 0
+	}
+	if _, wrong := errors.AsType[wrongCall](err); wrong {
+		fmt.Fprintf(os.Stderr, "talkstick: %s (see --help)\n", replay.Printable(err.Error()))
+		return exitWrongCall
+	}
+	fmt.Fprintln(os.Stderr, "talkstick:", replay.Printable(err.Error()))
+	return exitFailure
+}
+
+// version is set by the Makefile. A build by `go install` knows its module's version instead.
+var version string
+
+func buildVersion() string {
+	if info, ok := debug.ReadBuildInfo(); ok && version == "" {
+		return info.Main.Version
+	}
+	return version
+}

@@ -1,0 +1,60 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/relay"
+)
+
+type relayCommand struct {
+	Data      string     `placeholder:"DIR" help:"Folder for the journal and the tokens (default: ${data})."`
+	API       string     `name:"api" placeholder:"HOST:PORT" help:"Address of the HTTP API (default: 127.0.0.1:7700)."`
+	Media     string     `placeholder:"IP" help:"Address of the media ports; for both families, IPV4,IPV6 (default: loopback)."`
+	Advertise string     `placeholder:"IP" help:"Address that handsets are told to send to, for a host behind 1:1 NAT."`
+	Ports     string     `placeholder:"LOW-HIGH" help:"Pool of media ports (default: 42000-42063)."`
+	Node      string     `placeholder:"NAME" help:"This relay's name in the journal (default: the host's)."`
+	Config    string     `placeholder:"FILE" help:"Settings file, in YAML. Flags override it."`
+	Check     bool       `help:"Validate the settings and exit."`
+	LogLevel  slog.Level `default:"info" placeholder:"LEVEL" help:"Least level to log: debug, info, warn or error."`
+	LogFormat string     `enum:"text,json" default:"text" help:"Format of the log on stderr: text or json."`
+}
+
+func (*relayCommand) Help() string {
+	return `It resumes the sessions that were live, and stops cleanly on SIGTERM. The API's token is TALKSTICK_TOKEN, or else the one that the first start leaves in DIR/token.
+
+Example:
+
+	talkstick relay --data /var/lib/talkstick --media 192.0.2.10`
+}
+
+func (c *relayCommand) Run(ctx context.Context) error {
+	options := relay.Options{
+		Config: c.Config, Data: c.Data, Node: c.Node, API: c.API, Media: c.Media, Advertise: c.Advertise, Ports: c.Ports,
+		Token: os.Getenv(operatorTokenVariable), AuditToken: os.Getenv(auditorTokenVariable), Logger: c.logger(),
+	}
+	err := relay.Check(options)
+	if field, ok := errors.AsType[*controller.FieldError](err); ok && c.Config == "" {
+		return wrongCall{fmt.Errorf("--%w", field)}
+	}
+	if err != nil {
+		return err
+	}
+	if c.Check {
+		fmt.Println("The settings are valid.")
+		return nil
+	}
+	return relay.Run(ctx, options)
+}
+
+func (c *relayCommand) logger() *slog.Logger {
+	options := &slog.HandlerOptions{Level: c.LogLevel}
+	if c.LogFormat == "json" {
+		return slog.New(slog.NewJSONHandler(os.Stderr, options))
+	}
+	return slog.New(slog.NewTextHandler(os.Stderr, options))
+}

@@ -1,0 +1,49 @@
+package replay
+
+import (
+	"bufio"
+	"cmp"
+	"encoding/json"
+	"io"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/projector"
+)
+
+// JSON writes one object: entries, state and differences, and error if it stopped short.
+// The entries come first, one to a line, so that a session of any length streams.
+func JSON(w io.Writer, src journal.Source, id string, options Options) error {
+	until, err := options.At.In(src, id)
+	if err != nil {
+		return err
+	}
+	out, separator := bufio.NewWriter(w), "{\"entries\":[\n"
+	session, readErr := projector.Replay(src, id, until, func(_ *projector.Session, e *journal.Entry) error {
+		line, err := json.Marshal(e)
+		if err == nil {
+			_, err = out.Write(append([]byte(separator), line...))
+		}
+		separator = ",\n"
+		return err
+	})
+	if session.Machine == nil {
+		return readErr
+	}
+	rest := struct {
+		State       controller.View        `json:"state"`
+		Differences []projector.Difference `json:"differences"`
+		Error       string                 `json:"error,omitempty"`
+	}{State: session.Machine.View()}
+	differences, _ := session.Differences()
+	rest.Differences = append([]projector.Difference{}, differences...)
+	if readErr != nil {
+		rest.Error = readErr.Error()
+	}
+	fields, err := json.Marshal(rest)
+	if err != nil {
+		return err
+	}
+	_, _ = out.WriteString("\n],\n" + string(fields[1:]) + "\n") // Flush reports any failure
+	return cmp.Or(readErr, out.Flush())
+}

@@ -1,0 +1,49 @@
+package replay
+
+import (
+	"strings"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/projector"
+)
+
+func (p *printer) state(v controller.View, at controller.Time) {
+	p.printf("")
+	p.printf("State at %s (%v)", p.offset(at), at)
+	p.printf("  G: %s", describeFloor(v.FloorStatus))
+	for _, m := range v.Participants {
+		p.printf("  P %s: %s", m.ID, m.State)
+	}
+	for _, f := range v.Floors {
+		p.printf("  [%s] G: %s", f.ID, describeFloor(f.FloorStatus))
+		for _, seat := range f.Participants {
+			p.printf("  [%s] P %s: %s", f.ID, seat.ID, seat.State)
+		}
+	}
+}
+
+func describeFloor(f controller.FloorStatus) string {
+	text := string(f.State)
+	if f.Holder != nil {
+		text += ", held by " + *f.Holder
+	}
+	if len(f.Queue) > 0 {
+		text += "; queue: " + strings.Join(f.Queue, " ")
+	}
+	return text
+}
+
+func (p *printer) differences(first []projector.Difference, total int) {
+	p.printf("")
+	if total == 0 {
+		p.printf("Checked: today's rules give every decision that the journal records.")
+		return
+	}
+	p.printf("Today's rules differ from the record at %d events. The entries above are what was really sent;", total)
+	p.printf("the state is that which today's rules reach.")
+	for _, d := range first {
+		p.printf("  entry %d at %s", d.Seq, p.offset(d.At))
+		p.printf("    recorded: %s", strings.Join(d.Recorded, "; "))
+		p.printf("    today:    %s", strings.Join(d.Today, "; "))
+	}
+}

@@ -1,0 +1,149 @@
+package replay
+
+import (
+	"bufio"
+	"cmp"
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/projector"
+)
+
+// Text writes each event with its decisions indented below it, and then the state.
+func Text(w io.Writer, src journal.Source, id string, options Options) error {
+	until, err := options.At.In(src, id)
+	if err != nil {
+		return err
+	}
+	p := &printer{out: bufio.NewWriter(w)}
+	session, readErr := projector.Replay(src, id, until, func(_ *projector.Session, e *journal.Entry) error {
+		p.add(e)
+		return nil
+	})
+	if session.Machine == nil {
+		return readErr
+	}
+	p.flush()
+	if until == projector.Forever || readErr != nil {
+		until = session.At
+	}
+	p.state(session.Machine.View(), until)
+	p.differences(session.Differences())
+	return cmp.Or(readErr, p.out.Flush())
+}
+
+// printer folds entries that say the same: a run of packets, or one message to many people.
+type printer struct {
+	out    *bufio.Writer
+	opened controller.Time
+
+	first *journal.Entry // of the line being gathered
+	last  struct {
+		seq    uint64
+		at     controller.Time
+		rtpSeq uint16
+	}
+	others []string // its further recipients
+}
+
+// A pause this long parts two runs of packets, so that a silence shows.
+const runPause = 500 * time.Millisecond
+
+func (p *printer) add(e *journal.Entry) {
+	if e.Seq == 1 {
+		p.opened = e.At
+		p.printf("Session %s, opened %v\n", e.Event.Session.ID, e.At)
+		p.printf("%10s  %-13s %s", "time", "entries", "event, and below it what was decided (and why)")
+	}
+	switch {
+	case !p.continues(e):
+		p.flush()
+		p.first = e.Clone()
+	case e.Action != nil:
+		p.others = append(p.others, e.Action.Who)
+	}
+	p.last.seq, p.last.at = e.Seq, e.At
+	if e.Fate != "" {
+		p.last.rtpSeq = e.Event.Packet.Seq
+	}
+}
+
+func (p *printer) continues(e *journal.Entry) bool {
+	switch f := p.first; {
+	case f == nil:
+		return false
+	case f.Action != nil && e.Action != nil:
+		same := *e.Action
+		same.Who = f.Action.Who
+		return (same.Kind == controller.Send || same.Kind == controller.Deliver) && same == *f.Action
+	case f.Fate == "" || f.Fate != e.Fate || f.Listeners != e.Listeners:
+		return false
+	default:
+		return f.Event.Who == e.Event.Who && f.Event.Floor == e.Event.Floor && f.Event.Channel == e.Event.Channel && e.At.Sub(p.last.at) < runPause
+	}
+}
+
+func (p *printer) flush() {
+	e := p.first
+	if e == nil {
+		return
+	}
+	numbers := strconv.FormatUint(e.Seq, 10)
+	if p.last.seq > e.Seq {
+		numbers += "-" + strconv.FormatUint(p.last.seq, 10)
+	}
+	switch {
+	case e.Action != nil:
+		e.Action.Who = strings.Join(append([]string{e.Action.Who}, p.others...), " ")
+		p.printf("%10s  %-13s   %v", "", numbers, e.Action)
+	case e.Fate != "":
+		p.printf("%10s  %-13s %v%s", p.offset(e.At), numbers, e.Event, p.describeRun(e))
+	case e.Event != nil:
+		p.printf("%10s  %-13s %v", p.offset(e.At), numbers, e.Event)
+	}
+	p.first, p.others = nil, p.others[:0]
+}
+
+func (p *printer) describeRun(first *journal.Entry) (text string) {
+	if count := p.last.seq - first.Seq + 1; count > 1 {
+		text = fmt.Sprintf("..%d, %d packets in %.2fs", p.last.rtpSeq, count, p.last.at.Sub(first.At).Seconds())
+	}
+	switch first.Fate {
+	case controller.Relayed:
+		return text + fmt.Sprintf(", relayed to %d", first.Listeners)
+	case controller.Buffered:
+		return text + ", buffered"
+	}
+	return text + fmt.Sprintf(", not relayed (%s)", first.Fate)
+}
+
+func (p *printer) offset(at controller.Time) string {
+	return fmt.Sprintf("%.3fs", at.Sub(p.opened).Seconds())
+}
+
+// printf writes a line. A journal may come from anywhere, so nothing in it reaches a terminal raw.
+func (p *printer) printf(format string, args ...any) {
+	line, blank := strings.CutSuffix(format, "\n")
+	fmt.Fprintln(p.out, Printable(fmt.Sprintf(line, args...)))
+	if blank {
+		fmt.Fprintln(p.out)
+	}
+}
+
+// Printable escapes whatever a terminal would act on instead of showing.
+func Printable(text string) string {
+	var b strings.Builder
+	for _, r := range text {
+		if strconv.IsPrint(r) {
+			b.WriteRune(r)
+		} else {
+			b.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
+		}
+	}
+	return b.String()
+}

@@ -1,0 +1,29 @@
+package relay
+
+import (
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/projector"
+	"github.com/talkstick/talkstick/relay/internal/api"
+)
+
+// alone is a relay with no cluster: it is always active, and its own disk makes a decision durable.
+type alone struct {
+	*service
+	name string
+}
+
+func (r *relay) startAlone() (*alone, error) {
+	sessions, err := projector.LoadLive(r.store)
+	if err != nil {
+		return nil, err
+	}
+	s, err := r.activate(term{sessions: sessions, log: r.store, history: r.store, epoch: r.store.Position().Epoch, cause: controller.Restart})
+	return &alone{s, r.settings.Node}, err
+}
+
+func (a *alone) Health() api.Health { return api.Health{Role: "active", Node: a.name} }
+
+func (a *alone) stop() error {
+	defer a.halt()
+	return a.drain(true)
+}

@@ -1,0 +1,74 @@
+package relay
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"time"
+
+	"golang.org/x/net/netutil"
+
+	"github.com/talkstick/talkstick/relay/internal/api"
+	"github.com/talkstick/talkstick/relay/internal/local"
+)
+
+const maxAPIConnections = 4096
+
+// front is the API with its two listeners: one on the network, one in the data folder.
+type front struct {
+	api           *api.Server
+	url           string
+	public, local net.Listener
+	servers       []*http.Server
+	endStreams    context.CancelFunc
+}
+
+// listen binds without serving, so that a port in use is found before any session is resumed.
+func (r *relay) listen(options Options) (_ *front, err error) {
+	f := new(front)
+	if f.public, err = net.Listen("tcp", r.settings.API); err != nil {
+		return nil, fmt.Errorf("the API: %w", err)
+	}
+	f.url = "http://" + f.public.Addr().String()
+	if f.api, err = r.newAPI(options); err == nil {
+		f.local, err = local.Listen(r.settings.Data)
+	}
+	if err != nil {
+		f.public.Close()
+		return nil, err
+	}
+	return f, nil
+}
+
+func (f *front) serve(node api.Node) {
+	f.api.Node = node
+	base, cancel := context.WithCancel(context.Background())
+	f.endStreams = cancel
+	start := func(listener net.Listener, handler http.Handler) {
+		server := &http.Server{
+			Handler: handler, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: 32 << 10,
+			BaseContext: func(net.Listener) context.Context { return base },
+			ErrorLog:    slog.NewLogLogger(f.api.Logger.Handler(), slog.LevelWarn),
+		}
+		f.servers = append(f.servers, server)
+		go server.Serve(netutil.LimitListener(listener, maxAPIConnections)) //nolint:errcheck // it returns only once closed
+	}
+	start(f.public, f.api.Handler())
+	start(f.local, f.api.LocalHandler())
+}
+
+// close lets the answers that are on their way get out.
+func (f *front) close() {
+	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+	defer cancel()
+	for _, server := range f.servers {
+		f.endStreams()
+		if server.Shutdown(ctx) != nil {
+			server.Close()
+		}
+	}
+	f.public.Close()
+	f.local.Close()
+}

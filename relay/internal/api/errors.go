@@ -1,0 +1,56 @@
+package api
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/relay/internal/engine"
+)
+
+// statusError is a refusal that has no kind of its own elsewhere.
+type statusError struct {
+	status  int
+	problem string
+}
+
+func (e *statusError) Error() string { return e.problem }
+
+func statusErrorf(status int, format string, args ...any) error {
+	return &statusError{status, fmt.Sprintf(format, args...)}
+}
+
+func statusOf(err error) int {
+	if refusal, ok := errors.AsType[*statusError](err); ok {
+		return refusal.status
+	}
+	_, badField := errors.AsType[*controller.FieldError](err)
+	switch {
+	case badField:
+		return http.StatusBadRequest
+	case errors.Is(err, engine.ErrNotFound), errors.Is(err, journal.ErrNotFound):
+		return http.StatusNotFound
+	case errors.Is(err, engine.ErrConflict), errors.Is(err, engine.ErrEnded):
+		return http.StatusConflict
+	case errors.Is(err, engine.ErrFull):
+		return http.StatusTooManyRequests
+	case errors.Is(err, engine.ErrUnavailable):
+		return http.StatusServiceUnavailable
+	}
+	return http.StatusInternalServerError
+}
+
+func (s *Server) fail(w http.ResponseWriter, r *http.Request, needed access, err error) {
+	status := statusOf(err)
+	switch {
+	case status == http.StatusUnauthorized:
+		w.Header().Set("WWW-Authenticate", "Bearer")
+	case status == http.StatusServiceUnavailable:
+		w.Header().Set("Retry-After", "1")
+	case status == http.StatusInternalServerError && needed != auditor: // operators read the log
+		s.Logger.Error("an API call failed", "route", r.Pattern, "error", err)
+	}
+	_ = reply(w, status, map[string]string{"error": err.Error()}) // a map of strings always encodes
+}

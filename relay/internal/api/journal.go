@@ -1,0 +1,39 @@
+package api
+
+import (
+	"math"
+	"net/http"
+	"strconv"
+
+	"github.com/talkstick/talkstick/journal"
+)
+
+// sendJournal sends a session's entries, or its recorded content, as a journal file.
+// A failure part of the way leaves the file without its end, and is named in a trailer.
+func (s *Server) sendJournal(w http.ResponseWriter, r *http.Request) error {
+	q := parseQuery(r, "content", "from")
+	stream, from := journal.SessionStream(r.PathValue("id")), q.number("from", 1, math.MaxInt64)
+	if q.flag("content", false) {
+		stream = journal.ContentStream(stream.Name())
+	}
+	if q.err != nil {
+		return q.err
+	}
+	if _, err := s.Store.Head(stream); err != nil {
+		return err
+	}
+	w.Header().Set("Content-Type", "application/octet-stream")
+	w.Header().Set("Trailer", "Talkstick-Error")
+	file := journal.NewFileWriter(w)
+	err := s.Store.Segments(stream, from, func(segment *journal.Segment) error {
+		extendDeadline(w)
+		return file.Write(segment)
+	})
+	if err == nil {
+		err = file.Finish()
+	}
+	if err != nil {
+		w.Header().Set("Talkstick-Error", strconv.QuoteToASCII(err.Error()))
+	}
+	return nil
+}

@@ -1,0 +1,106 @@
+package api
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"io"
+	"net/http"
+	"reflect"
+	"slices"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/talkstick/talkstick/controller"
+)
+
+const (
+	maxBody     = 64 << 10
+	bodyTimeout = 10 * time.Second
+)
+
+func reply(w http.ResponseWriter, status int, value any) error {
+	body, err := json.Marshal(value)
+	if err != nil {
+		return err
+	}
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(status)
+	_, _ = w.Write(append(body, '\n')) // the caller has gone, and nobody is left to tell
+	return nil
+}
+
+func readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
+	// The server has no read timeout of its own, since that would also end event streams.
+	connection := http.NewResponseController(w)
+	_ = connection.SetReadDeadline(time.Now().Add(bodyTimeout))
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBody))
+	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+		return nil, statusErrorf(http.StatusRequestEntityTooLarge, "the body is over %d bytes", maxBody)
+	}
+	if err != nil {
+		return nil, statusErrorf(http.StatusBadRequest, "the body did not arrive: %v", err)
+	}
+	_ = connection.SetReadDeadline(time.Time{})
+	return body, nil
+}
+
+// readJSON decodes the body over what into holds already. An empty body is an empty object.
+func readJSON(w http.ResponseWriter, r *http.Request, into any) error {
+	body, err := readBody(w, r)
+	if err != nil {
+		return err
+	}
+	if body = bytes.TrimSpace(bytes.TrimPrefix(body, []byte("\uFEFF"))); len(body) == 0 {
+		return nil
+	}
+	if !utf8.Valid(body) { // the decoder would quietly change the text
+		return statusErrorf(http.StatusBadRequest, "the body is not UTF-8")
+	}
+	if body[0] != '{' {
+		return statusErrorf(http.StatusBadRequest, "the body must be a JSON object")
+	}
+	decoder := json.NewDecoder(bytes.NewReader(body))
+	decoder.DisallowUnknownFields()
+	if err := decoder.Decode(into); err != nil {
+		return describeJSONError(err)
+	}
+	if decoder.InputOffset() < int64(len(body)) {
+		return statusErrorf(http.StatusBadRequest, "the body goes on after its JSON object, at byte %d", decoder.InputOffset())
+	}
+	return nil
+}
+
+func describeJSONError(err error) error {
+	if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+		// The path also names embedded Go structs, which the caller never wrote.
+		path := slices.DeleteFunc(strings.Split(mismatch.Field, "."), func(name string) bool { return strings.ContainsFunc(name, unicode.IsUpper) })
+		return &controller.FieldError{Field: strings.Join(path, "."), Problem: "must be " + describeType(mismatch.Type) + ", not " + mismatch.Value}
+	}
+	if name, unknown := strings.CutPrefix(err.Error(), "json: unknown field "); unknown {
+		return statusErrorf(http.StatusBadRequest, "unknown field %s", name)
+	}
+	return statusErrorf(http.StatusBadRequest, "the body is not valid JSON: %v", err)
+}
+
+func describeType(t reflect.Type) string {
+	switch t {
+	case reflect.TypeFor[controller.Duration]():
+		return `a duration such as "300ms" or "10s"`
+	case reflect.TypeFor[controller.Time]():
+		return "an RFC 3339 time with its zone"
+	}
+	switch t.Kind() {
+	case reflect.String:
+		return "a string"
+	case reflect.Bool:
+		return "true or false"
+	case reflect.Slice:
+		return "a list"
+	case reflect.Struct:
+		return "an object"
+	}
+	return "a whole number within its range"
+}

@@ -1,0 +1,104 @@
+package api
+
+import (
+	"crypto/rand"
+	"errors"
+	"net/http"
+	"strings"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/projector"
+	"github.com/talkstick/talkstick/relay/internal/engine"
+)
+
+func (s *Server) openSession(w http.ResponseWriter, r *http.Request) error {
+	var spec controller.Session
+	if err := readJSON(w, r, &spec); err != nil {
+		return err
+	}
+	if spec.ID == "" {
+		spec.ID = strings.ToLower(rand.Text()[:16])
+	}
+	if err := spec.Complete(); err != nil {
+		return err
+	}
+	var opened bool
+	err := s.Node.Do(r.Context(), func(e *engine.Engine) (err error) {
+		opened, err = e.Open(spec)
+		return err
+	})
+	// A call that is repeated late may find its session over already, and the answer says so.
+	if errors.Is(err, engine.ErrEnded) && s.hasEndedAs(&spec) {
+		err = nil
+	}
+	if err != nil {
+		return err
+	}
+	w.Header().Set("Location", "/v1/sessions/"+spec.ID)
+	return s.replyWithSession(w, createdOrOK(opened), spec.ID)
+}
+
+func (s *Server) hasEndedAs(spec *controller.Session) bool {
+	stored, err := projector.Load(s.Store, spec.ID)
+	return err == nil && engine.Same(stored.Machine.Session(), spec)
+}
+
+func createdOrOK(created bool) int {
+	if created {
+		return http.StatusCreated
+	}
+	return http.StatusOK
+}
+
+func (s *Server) getSession(w http.ResponseWriter, r *http.Request) error {
+	return s.replyWithSession(w, http.StatusOK, r.PathValue("id"))
+}
+
+func (s *Server) replyWithSession(w http.ResponseWriter, status int, id string) error {
+	session, err := projector.Load(s.Store, id)
+	if err != nil {
+		return err
+	}
+	return reply(w, status, session.Machine.View())
+}
+
+func (s *Server) listSessions(w http.ResponseWriter, r *http.Request) error {
+	q := parseQuery(r, "after", "limit", "live")
+	wanted := projector.Query{After: q.Get("after"), Limit: int(q.number("limit", 1, projector.MaxLimit)), Live: q.flag("live", false)}
+	if q.err != nil {
+		return q.err
+	}
+	page, err := projector.List(s.Store, wanted)
+	if err != nil {
+		return err
+	}
+	return reply(w, http.StatusOK, page)
+}
+
+func (s *Server) endSession(w http.ResponseWriter, r *http.Request) error {
+	id := r.PathValue("id")
+	err := s.Node.Do(r.Context(), func(e *engine.Engine) error {
+		if err := e.End(id, controller.ByOperator); !errors.Is(err, engine.ErrEnded) {
+			return err
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	return s.replyWithSession(w, http.StatusOK, id)
+}
+
+func (s *Server) revoke(w http.ResponseWriter, r *http.Request) error {
+	var body struct {
+		Floor string `json:"floor"`
+	}
+	if err := readJSON(w, r, &body); err != nil {
+		return err
+	}
+	id := r.PathValue("id")
+	if err := s.Node.Do(r.Context(), func(e *engine.Engine) error { return e.Revoke(id, body.Floor) }); err != nil {
+		return err
+	}
+	return s.replyWithSession(w, http.StatusOK, id)
+}

@@ -1,0 +1,82 @@
+package settings
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"slices"
+	"strings"
+)
+
+// Addresses are the IPs that media is bound to and advertised at: one of each family at most.
+type Addresses struct{ Bound, Advertised []netip.Addr }
+
+// Addresses parses the media and advertise settings.
+func (s *Settings) Addresses() (a Addresses, err error) {
+	if a.Bound, err = parseIPs("media", s.Media); err != nil {
+		return a, err
+	}
+	if len(a.Bound) == 0 {
+		a.Bound = loopbacks()
+	}
+	if a.Advertised, err = parseIPs("advertise", s.Advertise); err != nil {
+		return a, err
+	}
+	for _, ip := range a.Advertised {
+		if _, bound := sameFamily(a.Bound, ip); !bound || ip.IsUnspecified() {
+			return a, invalid("advertise", "%v must be one host's address, of a family that media is bound to", ip)
+		}
+	}
+	return a, nil
+}
+
+func loopbacks() []netip.Addr {
+	ips := []netip.Addr{netip.AddrFrom4([4]byte{127, 0, 0, 1})}
+	if probe, err := net.ListenPacket("udp6", "[::1]:0"); err == nil {
+		probe.Close()
+		ips = append(ips, netip.IPv6Loopback())
+	}
+	return ips
+}
+
+func parseIPs(field, list string) (ips []netip.Addr, err error) {
+	for text := range strings.FieldsFuncSeq(list, func(r rune) bool { return r == ',' || r == ' ' }) {
+		ip, err := netip.ParseAddr(strings.Trim(text, "[]"))
+		if err != nil || ip.Zone() != "" || ip.IsMulticast() {
+			return nil, invalid(field, "%q is not a host's IP address", text)
+		}
+		if _, repeated := sameFamily(ips, ip.Unmap()); repeated {
+			return nil, invalid(field, "takes one IPv4 and one IPv6 address at most")
+		}
+		ips = append(ips, ip.Unmap())
+	}
+	return ips, nil
+}
+
+func sameFamily(ips []netip.Addr, like netip.Addr) (netip.Addr, bool) {
+	if i := slices.IndexFunc(ips, func(ip netip.Addr) bool { return ip.Is4() == like.Is4() }); i >= 0 {
+		return ips[i], true
+	}
+	return netip.Addr{}, false
+}
+
+// Facing returns the address that a participant at remote must send to.
+func (a Addresses) Facing(remote netip.Addr) (netip.Addr, error) {
+	if ip, advertised := sameFamily(a.Advertised, remote); advertised {
+		return ip, nil
+	}
+	switch ip, bound := sameFamily(a.Bound, remote); {
+	case !bound:
+		return ip, fmt.Errorf("%v is of an address family that this relay does not serve; its media is on %v", remote, a.Bound)
+	case !ip.IsUnspecified():
+		return ip, nil
+	}
+	// Connecting a UDP socket asks the routing table, and sends nothing.
+	probe, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(netip.AddrPortFrom(remote, 9)))
+	if err != nil {
+		return netip.Addr{}, errors.New("this relay has no route to it")
+	}
+	defer probe.Close()
+	return probe.LocalAddr().(*net.UDPAddr).AddrPort().Addr().Unmap(), nil
+}

@@ -1,0 +1,116 @@
+// Package settings holds a relay's settings: their names in the file, their defaults and their checks.
+package settings
+
+import (
+	"cmp"
+	"fmt"
+	"net"
+	"os"
+	"strconv"
+	"strings"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/projector/yamlfile"
+	"github.com/talkstick/talkstick/relay/internal/engine"
+)
+
+// Settings is the settings file. Every field is optional.
+type Settings struct {
+	Data      string `json:"data"`
+	Node      string `json:"node"`
+	API       string `json:"api"`
+	Media     string `json:"media"`
+	Advertise string `json:"advertise"`
+	Ports     string `json:"ports"`
+	DSCP      *int   `json:"dscp"`
+	Limits    Limits `json:"limits"`
+}
+
+// Limits are the limits that can be set; see engine.Limits.
+type Limits struct {
+	Sessions    int                 `json:"sessions"`
+	Outage      controller.Duration `json:"outage"`
+	Congestion  int                 `json:"congestion"`
+	MediaRate   int                 `json:"media_rate"`
+	ControlRate int                 `json:"control_rate"`
+}
+
+// The defaults that other packages need to know.
+const (
+	DefaultData = "talkstick-data"
+	DefaultAPI  = "127.0.0.1:7700"
+)
+
+// expeditedForwarding is the DSCP class of voice (RFC 4594).
+const expeditedForwarding = 46
+
+// Load reads a settings file; with no path it returns empty settings.
+func Load(path string) (s Settings, err error) {
+	if path == "" {
+		return s, nil
+	}
+	file, err := os.ReadFile(path)
+	if err != nil {
+		return s, err
+	}
+	if err := yamlfile.Decode(file, &s); err != nil {
+		return s, fmt.Errorf("%s: %w", path, err)
+	}
+	return s, nil
+}
+
+// Complete fills in the defaults and checks the result. Its errors are *controller.FieldError.
+func (s *Settings) Complete() error {
+	host, _ := os.Hostname()
+	s.Data, s.Node, s.API = cmp.Or(s.Data, DefaultData), cmp.Or(s.Node, host), cmp.Or(s.API, DefaultAPI)
+	s.Ports, s.DSCP = cmp.Or(s.Ports, "42000-42063"), cmp.Or(s.DSCP, new(expeditedForwarding))
+	_, portsErr := s.PortRange()
+	_, mediaErr := s.Addresses()
+	return cmp.Or(CheckListener("api", s.API), portsErr, mediaErr, checkRange("dscp", *s.DSCP, 63), s.Limits.check())
+}
+
+// CheckListener checks an address to listen on.
+func CheckListener(field, address string) error {
+	_, port, err := net.SplitHostPort(address)
+	if _, portErr := strconv.ParseUint(port, 10, 16); err != nil || portErr != nil {
+		return invalid(field, "%q is not HOST:PORT", address)
+	}
+	return nil
+}
+
+// PortRange returns the pool of media ports.
+func (s *Settings) PortRange() (engine.Ports, error) {
+	lowText, highText, _ := strings.Cut(s.Ports, "-")
+	low, lowErr := strconv.ParseUint(strings.TrimSpace(lowText), 10, 16)
+	high, highErr := strconv.ParseUint(strings.TrimSpace(highText), 10, 16)
+	if lowErr != nil || highErr != nil || low == 0 || high <= low {
+		return engine.Ports{}, invalid("ports", "%q is not a range of two ports or more, such as 42000-42063", s.Ports)
+	}
+	return engine.Ports{Low: uint16(low), High: uint16(high)}, nil
+}
+
+// Engine returns the limits in the engine's form.
+func (l Limits) Engine() engine.Limits {
+	return engine.Limits{Sessions: l.Sessions, Outage: l.Outage.Value(), Congestion: l.Congestion, MediaRate: l.MediaRate, ControlRate: l.ControlRate}
+}
+
+func (l Limits) check() error {
+	const million = 1_000_000
+	return cmp.Or(
+		checkRange("limits.sessions", l.Sessions, 10*million),
+		checkRange("limits.congestion", l.Congestion, 100*million),
+		checkRange("limits.media_rate", l.MediaRate, million),
+		checkRange("limits.control_rate", l.ControlRate, million),
+	)
+}
+
+func checkRange(field string, value, most int) error {
+	if value < 0 || value > most {
+		return invalid(field, "must be from 0 to %d, not %d", most, value)
+	}
+	return nil
+}
+
+func invalid(field, format string, args ...any) error {
+	return &controller.FieldError{Field: field, Problem: fmt.Sprintf(format, args...)}
+}

@@ -1,0 +1,116 @@
+// Package relay runs the Talkstick server: the journal, the media ports and the HTTP API.
+package relay
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"net"
+	"net/http"
+
+	"github.com/talkstick/talkstick/journal/bolt"
+	"github.com/talkstick/talkstick/relay/internal/api"
+	"github.com/talkstick/talkstick/relay/internal/local"
+	"github.com/talkstick/talkstick/relay/internal/metrics"
+	"github.com/talkstick/talkstick/relay/internal/settings"
+)
+
+// DefaultData is the data folder of a relay that is given none.
+const DefaultData = settings.DefaultData
+
+// Options are the flags of `talkstick relay`. Each that is set overrides the settings file,
+// and the zero value serves loopback from DefaultData.
+type Options struct {
+	Config    string // the path of the settings file
+	Data      string
+	Node      string
+	API       string // HOST:PORT
+	Media     string // an IP, or one of each family with a comma between
+	Advertise string // likewise
+	Ports     string // LOW-HIGH
+
+	// A token that is not given is made at the first start, and kept in the data folder.
+	Token, AuditToken string
+
+	Logger *slog.Logger
+	// Started, if set, is called with the API's URL once that is being served.
+	Started func(url string)
+}
+
+// settings merges the options into the file's settings. A *controller.FieldError names a bad one.
+func (o *Options) settings() (settings.Settings, error) {
+	s, err := settings.Load(o.Config)
+	if err != nil {
+		return s, err
+	}
+	s.Data, s.Node, s.API = cmp.Or(o.Data, s.Data), cmp.Or(o.Node, s.Node), cmp.Or(o.API, s.API)
+	s.Media, s.Advertise, s.Ports = cmp.Or(o.Media, s.Media), cmp.Or(o.Advertise, s.Advertise), cmp.Or(o.Ports, s.Ports)
+	return s, s.Complete()
+}
+
+// Check validates the options and the settings file, and touches nothing else.
+func Check(options Options) error {
+	_, err := options.settings()
+	return err
+}
+
+// relay is what lasts as long as the process. What lasts only while it is active is in service.
+type relay struct {
+	settings settings.Settings
+	logger   *slog.Logger
+	metrics  *metrics.Metrics
+	store    *bolt.Store
+}
+
+// Run serves until ctx is done, and then stops cleanly. The sessions that were live in the
+// journal are resumed first. If it cannot start, it has changed nothing in that journal.
+func Run(ctx context.Context, options Options) (err error) {
+	r := &relay{logger: cmp.Or(options.Logger, slog.New(slog.DiscardHandler)), metrics: metrics.New()}
+	if r.settings, err = options.settings(); err != nil {
+		return err
+	}
+	if r.store, err = bolt.Open(r.settings.Data, bolt.Options{Logger: r.logger}); err != nil {
+		return err
+	}
+	defer func() { err = cmp.Or(err, r.store.Close()) }()
+	front, err := r.listen(options)
+	if err != nil {
+		return err
+	}
+	defer front.close()
+	node, err := r.startAlone()
+	if err != nil {
+		return err
+	}
+	front.serve(node)
+	r.logger.Info("relay started", "node", r.settings.Node, "api", front.url, "ports", r.settings.Ports, "data", r.settings.Data)
+	if options.Started != nil {
+		options.Started(front.url)
+	}
+	<-ctx.Done()
+	r.logger.Info("relay stopping")
+	return node.stop()
+}
+
+func (r *relay) newAPI(options Options) (_ *api.Server, err error) {
+	server := &api.Server{Store: r.store, Metrics: r.metrics, Logger: r.logger}
+	if server.OperatorToken, err = local.Token(r.settings.Data, local.OperatorToken, options.Token); err != nil {
+		return nil, err
+	}
+	if server.AuditorToken, err = local.Token(r.settings.Data, local.AuditorToken, options.AuditToken); err != nil {
+		return nil, err
+	}
+	if server.OperatorToken == server.AuditorToken {
+		return nil, errors.New("the operator's and the auditor's token are the same; give each its own")
+	}
+	return server, nil
+}
+
+// LocalClient returns an HTTP client for the API of the relay that is running on a data folder.
+// It needs no token, only the right to read that folder, and ignores the host of a URL.
+func LocalClient(data string) *http.Client {
+	return &http.Client{Transport: &http.Transport{
+		DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) { return local.Dial(ctx, data) },
+	}}
+}

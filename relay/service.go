@@ -1,0 +1,68 @@
+package relay
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/projector"
+	"github.com/talkstick/talkstick/relay/internal/driver"
+	"github.com/talkstick/talkstick/relay/internal/engine"
+	"github.com/talkstick/talkstick/relay/internal/udp"
+)
+
+// drainTimeout bounds a clean stop when the journal does not answer.
+const drainTimeout = 5 * time.Second
+
+// term is what a relay needs to become the active one.
+type term struct {
+	sessions []*projector.Session // those that are live where the journal ends
+	log      driver.Log
+	history  engine.History
+	epoch    uint64
+	cause    controller.Cause // Restart or Handover; see engine.Resume
+}
+
+// service is all that exists only while a relay is active: the engine and the media ports.
+type service struct {
+	*driver.Driver
+}
+
+// activate binds the ports and resumes the sessions. If it fails, nothing was sent or journaled.
+func (r *relay) activate(t term) (*service, error) {
+	ports, _ := r.settings.PortRange() // the settings have been checked
+	addresses, _ := r.settings.Addresses()
+	pool, err := udp.Listen(udp.Config{IPs: addresses.Bound, Low: ports.Low, High: ports.High, DSCP: *r.settings.DSCP})
+	if err != nil {
+		return nil, err
+	}
+	r.metrics.Sessions.Set(0)
+	r.metrics.Participants.Set(0)
+	e, clock := engine.New(engine.Config{
+		Node: r.settings.Node, Epoch: t.epoch, Ports: ports, Limits: r.settings.Limits.Engine(),
+		Network: pool, History: t.history, Advertise: addresses.Facing, Metrics: r.metrics, Logger: r.logger,
+		NewMSRPPath: func(string) (string, error) { return "", errors.New("this relay has no MSRP listener") },
+	}), driver.SteadyClock()
+	e.Advance(clock())
+	if err := e.Resume(t.sessions, t.cause); err != nil {
+		pool.Close()
+		return nil, err
+	}
+	if len(t.sessions) > 0 {
+		r.logger.Info("sessions resumed", "count", len(t.sessions))
+	}
+	return &service{Driver: driver.Start(e, clock, pool, t.log)}, nil
+}
+
+func (s *service) Ready() error { return s.Peek((*engine.Engine).Ready) }
+
+// drain journals that the relay stops, and waits for that to be durable; see engine.Stop.
+func (s *service) drain(snapshots bool) error {
+	ctx, cancel := context.WithTimeout(context.Background(), drainTimeout)
+	defer cancel()
+	return s.Drain(ctx, snapshots)
+}
+
+// halt ends all traffic at once, and frees the ports.
+func (s *service) halt() { s.Halt() }
