@@ -74,6 +74,9 @@ func (s *Server) routes() []route {
 		{"POST /v1/sessions/{id}/participants", operator, s.join},
 		{"PATCH /v1/sessions/{id}/participants/{pid}", operator, s.changeParticipant},
 		{"DELETE /v1/sessions/{id}/participants/{pid}", operator, s.leave},
+		{"POST /v1/sessions/{id}/participants/{pid}/upstream", operator, s.beginCall},
+		{"PATCH /v1/sessions/{id}/participants/{pid}/upstream", operator, s.directCall},
+		{"DELETE /v1/sessions/{id}/participants/{pid}/upstream", operator, s.endCall},
 	}
 }
 
