@@ -2,7 +2,6 @@ package relay
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"github.com/talkstick/talkstick/controller"
@@ -27,6 +26,7 @@ type term struct {
 // service is all that exists only while a relay is active: the engine and the media ports.
 type service struct {
 	*driver.Driver
+	messaging *messaging
 }
 
 // activate binds the ports and resumes the sessions. If it fails, nothing was sent or journaled.
@@ -37,22 +37,29 @@ func (r *relay) activate(t term) (*service, error) {
 	if err != nil {
 		return nil, err
 	}
+	messages, err := r.listenMSRP(addresses.Bound, ports.Low)
+	if err != nil {
+		pool.Close()
+		return nil, err
+	}
 	r.metrics.Sessions.Set(0)
 	r.metrics.Participants.Set(0)
-	e, clock := engine.New(engine.Config{
+	e, clock := engine.New(messages.attach(engine.Config{
 		Node: r.settings.Node, Epoch: t.epoch, Ports: ports, Limits: r.settings.Limits.Engine(),
 		Network: pool, History: t.history, Advertise: addresses.Facing, Metrics: r.metrics, Logger: r.logger,
-		NewMSRPPath: func(string) (string, error) { return "", errors.New("this relay has no MSRP listener") },
-	}), driver.SteadyClock()
+	})), driver.SteadyClock()
 	e.Advance(clock())
 	if err := e.Resume(t.sessions, t.cause); err != nil {
+		messages.close()
 		pool.Close()
 		return nil, err
 	}
 	if len(t.sessions) > 0 {
 		r.logger.Info("sessions resumed", "count", len(t.sessions))
 	}
-	return &service{Driver: driver.Start(e, clock, pool, t.log)}, nil
+	s := &service{Driver: driver.Start(e, clock, pool, t.log), messaging: messages}
+	messages.serve(s.Driver)
+	return s, nil
 }
 
 func (s *service) Ready() error { return s.Peek((*engine.Engine).Ready) }
@@ -65,4 +72,7 @@ func (s *service) drain(snapshots bool) error {
 }
 
 // halt ends all traffic at once, and frees the ports.
-func (s *service) halt() { s.Halt() }
+func (s *service) halt() {
+	s.messaging.close()
+	s.Halt()
+}

@@ -106,7 +106,7 @@ func (e *Engine) finishRelease(s *session, a controller.Action) {
 	e.outcome = first
 }
 
-// report tells the metrics, the log and the observer of an action that is durable.
+// report tells the metrics, the log and the observers of an action that is durable.
 func (e *Engine) report(s *session, a controller.Action, decided controller.Time) {
 	_, denied := a.Message.Message.(mbcp.Deny)
 	switch {
@@ -120,7 +120,7 @@ func (e *Engine) report(s *session, a controller.Action, decided controller.Time
 	case a.Kind == controller.SessionChanged && a.To == controller.Ended:
 		e.Logger.Info("session ended", "session", s.id, "cause", a.Cause)
 	}
-	if e.Observe != nil {
-		e.Observe(s.id, a)
+	for _, observe := range e.Observers {
+		observe(s.id, a)
 	}
 }

@@ -39,12 +39,14 @@ type Config struct {
 	History History
 	// Advertise returns this relay's address as a participant at remote must write it.
 	Advertise func(remote netip.Addr) (netip.Addr, error)
-	// NewMSRPPath returns a fresh path at this relay for a participant whose own path is remote.
-	NewMSRPPath func(remote string) (string, error)
-	// Observe, if set, is shown every action once it is durable. It must not block or call the engine.
-	Observe func(session string, a controller.Action)
-	Metrics *metrics.Metrics
-	Logger  *slog.Logger
+	// NewMSRPPath returns a fresh path at this relay, on one of its advertised addresses.
+	NewMSRPPath func(local netip.Addr, secure bool) (string, error)
+	// DialMSRP, if set, is told of each path that this relay has to connect to. It must not block or call the engine.
+	DialMSRP func(PathEnd)
+	// Observers are shown every action once it is durable. They must not block or call the engine.
+	Observers []func(session string, a controller.Action)
+	Metrics   *metrics.Metrics
+	Logger    *slog.Logger
 }
 
 // Limits bound what an engine takes on. Zero means the default.

@@ -1,10 +1,19 @@
 package engine
 
 import (
+	"net/netip"
 	"strings"
 
 	"github.com/talkstick/talkstick/controller"
 )
+
+// PathEnd is one participant's MSRP session on one floor.
+type PathEnd struct {
+	Session, Who, Floor   string
+	LocalPath, RemotePath string
+	Private               bool
+	Dial                  bool // it is the controlling relay, which this one connects to
+}
 
 // pathID returns the unguessable part of an MSRP path of ours: msrp://host:port/ID;tcp.
 func pathID(path string) string {
@@ -12,9 +21,17 @@ func pathID(path string) string {
 	return id
 }
 
+func isSecure(path string) bool { return strings.HasPrefix(strings.ToLower(path), "msrps:") }
+
 func (e *Engine) assignPath(m *controller.Member, endpoint controller.Endpoint, path string) (err error) {
-	if path == "" {
-		if path, err = e.NewMSRPPath(endpoint.Address); err != nil {
+	if secure := isSecure(endpoint.Address); path == "" || isSecure(path) != secure {
+		// A path's host may be any name, so the floor's MBCP says where the participant is.
+		control := newRoute(nil, m, controller.Endpoint{Floor: endpoint.Floor, Channel: controller.MBCP})
+		var local netip.Addr
+		if local, err = e.Advertise(control.host().ip); err == nil {
+			path, err = e.NewMSRPPath(local, secure)
+		}
+		if err != nil {
 			return &controller.FieldError{Field: endpoint.Field, Problem: err.Error()}
 		}
 	}
@@ -22,11 +39,38 @@ func (e *Engine) assignPath(m *controller.Member, endpoint controller.Endpoint, 
 	return nil
 }
 
-// PathOwner finds whose MSRP path has that id.
-func (e *Engine) PathOwner(id string) (session, who, floor string, found bool) {
-	r := e.routes.paths[id]
-	if r == nil {
-		return "", "", "", false
+// PathOwner finds whose MSRP path has that id. Like PathOf it answers while calls are refused,
+// since a participant that is told that its path is unknown does not come back.
+func (e *Engine) PathOwner(id string) (PathEnd, bool) { return e.routes.paths[id].pathEnd() }
+
+// PathOf finds a participant's MSRP session, unless it has left or the session has ended.
+func (e *Engine) PathOf(session, who, floor string) (PathEnd, bool) {
+	s := e.sessions[session]
+	if s == nil {
+		return PathEnd{}, false
 	}
-	return r.session.id, r.who, r.floor, true
+	return s.route(who, floor, controller.MSRP).pathEnd()
+}
+
+func (r *route) pathEnd() (PathEnd, bool) {
+	if r == nil {
+		return PathEnd{}, false
+	}
+	m, present := r.session.machine.Member(r.who)
+	return PathEnd{
+		Session: r.session.id, Who: r.who, Floor: r.floor, LocalPath: r.path, RemotePath: m.Address(r.floor, controller.MSRP),
+		Private: r.private, Dial: r.isUpstream() && m.NAT == "", // until Direct, a leg's path is only a placeholder
+	}, present
+}
+
+// dialUpstream has the MSRP sessions among the routes of an upstream leg connected.
+func (e *Engine) dialUpstream(routes []*route) {
+	for _, r := range routes {
+		if r.path == "" || e.DialMSRP == nil {
+			continue
+		}
+		if end, _ := r.pathEnd(); end.Dial {
+			e.WhenDurable(func() { e.DialMSRP(end) })
+		}
+	}
 }

@@ -166,7 +166,7 @@ func (e *Engine) syncRoutes(s *session, who string) {
 	}
 	e.dropRoutes(s, who)
 	if m, present := s.machine.Member(who); present {
-		e.addRoutes(s, &m.Member, since)
+		e.dialUpstream(e.addRoutes(s, &m.Member, since))
 	}
 }
 

@@ -12,7 +12,7 @@ type Metrics struct {
 	Registry *prometheus.Registry
 
 	Received, Sent         prometheus.Counter
-	Dropped                *prometheus.CounterVec
+	Dropped, MSRPDropped   *prometheus.CounterVec
 	Grants                 prometheus.Counter
 	Denials, Revocations   *prometheus.CounterVec
 	Sessions, Participants prometheus.Gauge
@@ -42,6 +42,7 @@ func New() *Metrics {
 		Received:       counter("packets_received_total", "UDP datagrams read from the media ports."),
 		Sent:           counter("packets_sent_total", "UDP datagrams handed to the network."),
 		Dropped:        byCause("packets_dropped_total", "Datagrams that went no further."),
+		MSRPDropped:    byCause("msrp_dropped_total", "MSRP requests that were refused, and connections that were closed."),
 		Grants:         counter("grants_total", "Bursts begun."),
 		Denials:        byCause("denials_total", "Requests answered with Deny."),
 		Revocations:    byCause("revocations_total", "Bursts taken back."),

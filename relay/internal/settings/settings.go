@@ -24,6 +24,7 @@ type Settings struct {
 	Ports     string `json:"ports"`
 	DSCP      *int   `json:"dscp"`
 	Limits    Limits `json:"limits"`
+	TLS       TLS    `json:"tls"`
 }
 
 // Limits are the limits that can be set; see engine.Limits.
@@ -66,7 +67,8 @@ func (s *Settings) Complete() error {
 	s.Ports, s.DSCP = cmp.Or(s.Ports, "42000-42063"), cmp.Or(s.DSCP, new(expeditedForwarding))
 	_, portsErr := s.PortRange()
 	_, mediaErr := s.Addresses()
-	return cmp.Or(CheckListener("api", s.API), portsErr, mediaErr, checkRange("dscp", *s.DSCP, 63), s.Limits.check())
+	_, tlsErr := s.TLS.Config()
+	return cmp.Or(CheckListener("api", s.API), portsErr, mediaErr, tlsErr, checkRange("dscp", *s.DSCP, 63), s.Limits.check())
 }
 
 // CheckListener checks an address to listen on.

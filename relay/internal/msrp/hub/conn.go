@@ -42,7 +42,8 @@ func newConn(s *Server, socket net.Conn) *conn {
 		lost: map[*leg]bool{}, awaited: map[string]*part{},
 	}
 	c.bindTimer = s.after(s.config.BindTimeout, func() {
-		if !c.bound {
+		if _, open := s.conns[c]; open && !c.bound {
+			s.config.Dropped("never_bound")
 			c.close()
 		}
 	})
@@ -53,6 +54,9 @@ func (c *conn) readLoop() {
 	defer c.server.locked(c.finish)
 	for {
 		if err := c.readFrame(); err != nil {
+			if errors.Is(err, msrp.ErrFraming) {
+				c.server.config.Dropped("broken_frame")
+			}
 			if !errors.Is(err, io.EOF) && !errors.Is(err, net.ErrClosed) {
 				c.server.config.Log.Debug("MSRP connection ended", "peer", c.socket.RemoteAddr(), "error", err)
 			}
@@ -99,8 +103,17 @@ func (c *conn) onReport(h *msrp.Head) {
 	}
 }
 
+// refusals names each status that is counted as a drop.
+var refusals = map[int]string{
+	msrp.StatusBadRequest: "bad_request", msrp.StatusForbidden: "forbidden", msrp.StatusStopSending: "stop_sending",
+	msrp.StatusNoSession: "unknown_path", msrp.StatusUnknownMethod: "unknown_method", msrp.StatusBoundToOther: "replaced",
+}
+
 // respond answers a request, if it wants that. The mutex must not be held.
 func (c *conn) respond(request *msrp.Head, status int) {
+	if cause, refused := refusals[status]; refused {
+		c.server.config.Dropped(cause)
+	}
 	if response := request.Response(status); response != nil {
 		select {
 		case c.responses <- response:

@@ -58,6 +58,8 @@ type Config struct {
 	MaxConnections int
 	TLS            *tls.Config // verifies the relays that are dialled
 	Log            *slog.Logger
+	// Dropped counts a request that was refused or a connection that was closed. It must not block.
+	Dropped func(cause string)
 }
 
 // Server carries MSRP for all of a relay's sessions.
@@ -82,6 +84,9 @@ func New(engine Engine, config Config) *Server {
 	config.Silence = cmp.Or(config.Silence, 30*time.Second)
 	config.MaxConnections = cmp.Or(config.MaxConnections, 16384)
 	config.Log = cmp.Or(config.Log, slog.New(slog.DiscardHandler))
+	if config.Dropped == nil {
+		config.Dropped = func(string) {}
+	}
 	s := &Server{
 		engine: engine, config: config,
 		conns: map[*conn]struct{}{}, legs: map[string]map[string][]*leg{}, stepping: map[pieceKey]*piece{},
@@ -186,6 +191,7 @@ func (s *Server) dismiss(session, who string) {
 // has gone longest without binding makes way, so that strangers cannot keep participants out.
 func (s *Server) admit(socket net.Conn) *conn {
 	if len(s.conns) >= s.config.MaxConnections {
+		s.config.Dropped("too_many_connections")
 		var oldest *conn
 		for c := range s.conns {
 			if !c.bound && (oldest == nil || c.since.Before(oldest.since)) {
