@@ -74,9 +74,14 @@ func summarise(store journal.Store, id string) Summary {
 	if err != nil {
 		return Summary{ID: id, Error: err.Error()}
 	}
+	return s.Summary()
+}
+
+// Summary describes a session that has opened.
+func (s *Session) Summary() Summary {
 	v := s.Machine.View()
 	return Summary{
-		ID: id, Role: v.Role, Type: v.Type, Group: v.Group, FloorStatus: v.FloorStatus,
+		ID: v.ID, Role: v.Role, Type: v.Type, Group: v.Group, FloorStatus: v.FloorStatus,
 		Participants: len(v.Participants), Opened: v.Opened, Updated: v.Updated, Entries: s.Seq,
 	}
 }

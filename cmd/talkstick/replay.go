@@ -8,7 +8,7 @@ import (
 )
 
 type replayCommand struct {
-	Session string `arg:"" help:"The session's id."`
+	Session string `arg:"" optional:"" help:"The session's id. It may be left out for a file that holds one."`
 	journalFlags
 	At     replay.Moment `placeholder:"TIME" help:"Stop at this moment: RFC 3339, or an offset from the start such as 12.5s."`
 	Format string        `enum:"text,json" default:"text" help:"text or json."`
@@ -24,7 +24,7 @@ Example:
 }
 
 func (c *replayCommand) Run(ctx context.Context) error {
-	source, err := c.open(ctx, operatorTokenVariable)
+	source, session, err := c.openSession(ctx, operatorTokenVariable, c.Session)
 	if err != nil {
 		return err
 	}
@@ -33,5 +33,5 @@ func (c *replayCommand) Run(ctx context.Context) error {
 	if c.Format == "json" {
 		format = replay.JSON
 	}
-	return writeOutput(c.Output, func(w io.Writer) error { return format(w, source, c.Session, replay.Options{At: c.At}) })
+	return writeOutput(c.Output, func(w io.Writer) error { return format(w, source, session, replay.Options{At: c.At}) })
 }

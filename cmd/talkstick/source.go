@@ -3,6 +3,8 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"os"
 
 	"github.com/talkstick/talkstick/cmd/internal/archive"
@@ -18,12 +20,35 @@ const (
 type journalFlags struct {
 	Data string `xor:"journal" placeholder:"DIR" help:"Data folder, with or without a relay running on it (default: ${data})."`
 	API  string `xor:"journal" name:"api" placeholder:"URL" help:"A relay's API instead, with its token in the environment."`
+	File string `xor:"journal" placeholder:"FILE" help:"A journal file instead, such as a handset's own."`
 }
 
 // open opens the journal. Behind a URL, it uses the token in the named variable.
 func (f *journalFlags) open(ctx context.Context, tokenVariable string) (archive.Archive, error) {
+	if f.File != "" {
+		return archive.OpenFile(f.File)
+	}
 	if f.API != "" {
 		return archive.OpenURL(ctx, f.API, os.Getenv(tokenVariable)), nil
 	}
 	return archive.OpenFolder(ctx, cmp.Or(f.Data, relay.DefaultData))
+}
+
+// openSession is open for a command about one session: the one named, or else a file's only one.
+func (f *journalFlags) openSession(ctx context.Context, tokenVariable, named string) (archive.Archive, string, error) {
+	switch {
+	case named != "":
+		source, err := f.open(ctx, tokenVariable)
+		return source, named, err
+	case f.File == "":
+		return nil, "", wrongCall{errors.New(`expected "<session>"`)}
+	}
+	file, err := archive.OpenFile(f.File)
+	if err != nil {
+		return nil, "", err
+	}
+	if len(file.Sessions) != 1 {
+		return nil, "", wrongCall{fmt.Errorf("%s holds %d sessions; name one of those that `sessions --file` lists", f.File, len(file.Sessions))}
+	}
+	return file, file.Sessions[0], nil
 }
