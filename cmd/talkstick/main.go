@@ -45,10 +45,7 @@ func run(args []string) int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once
-	parser := kong.Must(new(commandLine), kong.Name("talkstick"), kong.Description(description),
-		kong.Vars{"version": "talkstick " + buildVersion(), "data": relay.DefaultData},
-		kong.BindTo(ctx, (*context.Context)(nil)), kong.ConfigureHelp(kong.HelpOptions{Compact: true}))
-	call, err := parser.Parse(args)
+	call, err := newParser(ctx).Parse(args)
 	if err != nil {
 		err = wrongCall{err}
 	} else if err = call.Run(); err == nil {
@@ -60,6 +57,12 @@ func run(args []string) int {
 	}
 	fmt.Fprintln(os.Stderr, "talkstick:", replay.Printable(err.Error()))
 	return exitFailure
+}
+
+func newParser(ctx context.Context) *kong.Kong {
+	return kong.Must(new(commandLine), kong.Name("talkstick"), kong.Description(description),
+		kong.Vars{"version": "talkstick " + buildVersion(), "data": relay.DefaultData},
+		kong.BindTo(ctx, (*context.Context)(nil)), kong.ConfigureHelp(kong.HelpOptions{Compact: true}))
 }
 
 // version is set by the Makefile. A build by `go install` knows its module's version instead.
