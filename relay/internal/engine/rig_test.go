@@ -1,0 +1,171 @@
+package engine
+
+import (
+	"fmt"
+	"net/netip"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/pion/rtp"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/journal/bolt"
+	"github.com/talkstick/talkstick/projector"
+)
+
+// tester is what both testing and rapid offer.
+type tester interface {
+	Helper()
+	Fatalf(string, ...any)
+	Cleanup(func())
+}
+
+// rig is an engine on a real store, with the clock, the network and each commit in the test's hands.
+type rig struct {
+	*Engine
+	t      tester
+	store  *bolt.Store
+	limits Limits
+	clock  controller.Time
+	names  []string // participant n has the ports 2n+2 and 2n+3
+	sent   []string
+}
+
+var loopback = netip.MustParseAddr("127.0.0.1")
+
+func newRig(t tester, limits Limits) *rig {
+	r := &rig{t: t, limits: limits, clock: controller.TimeOf(time.Date(2026, 12, 1, 0, 0, 0, 0, time.UTC))}
+	dir, err := os.MkdirTemp("", "engine")
+	r.must(err)
+	r.store, err = bolt.Open(dir, bolt.Options{})
+	r.must(err)
+	t.Cleanup(func() { r.store.Close(); _ = os.RemoveAll(dir) })
+	r.restart()
+	return r
+}
+
+func (r *rig) must(err error) {
+	r.t.Helper()
+	if err != nil {
+		r.t.Fatalf("%v", err)
+	}
+}
+
+// restart forgets whatever has not been committed.
+func (r *rig) restart() {
+	sessions, err := projector.LoadLive(r.store)
+	r.must(err)
+	r.resumeWith(sessions)
+}
+
+func (r *rig) resumeWith(sessions []*projector.Session) {
+	r.Engine = New(Config{
+		Ports: Ports{Low: 42000, High: 42007}, Limits: r.limits, Network: r, History: r.store,
+		Advertise: func(netip.Addr) (netip.Addr, error) { return loopback, nil },
+	})
+	r.Advance(r.clock)
+	r.must(r.Resume(sessions, controller.Restart))
+}
+
+func (r *rig) Send(_ uint16, to netip.AddrPort, datagram []byte) {
+	what := fmt.Sprintf("rtp %d", datagram[3])
+	if p := new(mbcp.Packet); p.UnmarshalBinary(datagram) == nil {
+		what = p.Message.String()
+	}
+	r.sent = append(r.sent, what+" -> "+r.names[to.Port()/2-1])
+}
+
+// expect asserts all that was sent since the last time.
+func (r *rig) expect(want ...string) {
+	r.t.Helper()
+	if got, want := strings.Join(r.sent, "\n"), strings.Join(want, "\n"); got != want {
+		r.t.Fatalf("sent:\n%s\nwant:\n%s", got, want)
+	}
+	r.sent = nil
+}
+
+// commit makes durable whatever the engine offers, until it offers nothing.
+func (r *rig) commit() {
+	for b := r.NextBatch(); b != nil; b = r.NextBatch() {
+		r.must(r.store.Append(b))
+		r.Committed()
+	}
+}
+
+// pass lets time go by, waking the engine whenever it asks, and commits nothing.
+func (r *rig) pass(d time.Duration) {
+	for end := r.clock.Add(d); r.clock < end; r.Advance(r.clock) {
+		at, _ := r.Wake()
+		r.clock = min(max(at, r.clock+1), end)
+	}
+}
+
+func (r *rig) participant(who string) controller.Participant {
+	n := 0
+	for n < len(r.names) && r.names[n] != who {
+		n++
+	}
+	if n == len(r.names) {
+		r.names = append(r.names, who)
+	}
+	return controller.Participant{
+		ID: who, URI: "sip:" + who + "@example.com", Queuing: true, MaxPriority: mbcp.PriorityPreemptive,
+		Links: controller.Links{Link: controller.Link{RTP: fmt.Sprint("127.0.0.1:", 2*n+2), MBCP: fmt.Sprint("127.0.0.1:", 2*n+3)}},
+	}
+}
+
+// call opens a session with its participants, and settles it.
+func (r *rig) call(id string, timers controller.Timers, people ...string) {
+	_, err := r.Open(controller.Session{ID: id, FloorRules: controller.FloorRules{Timers: timers}})
+	r.must(err)
+	for _, who := range people {
+		_, err := r.Join(id, r.participant(who))
+		r.must(err)
+	}
+	r.commit()
+	r.sent = nil
+}
+
+func (r *rig) says(who string, m mbcp.Message) {
+	datagram, err := mbcp.Packet{Message: m}.MarshalBinary()
+	r.must(err)
+	r.Receive(42001, netip.MustParseAddrPort(r.participant(who).MBCP), datagram)
+}
+
+func voice(seq uint16) []byte {
+	datagram, _ := rtp.Packet{Header: rtp.Header{Version: 2, SequenceNumber: seq, Timestamp: 160 * uint32(seq)}, Payload: make([]byte, 160)}.Marshal()
+	return datagram
+}
+
+func (r *rig) talks(who string, seq uint16) {
+	r.Receive(42000, netip.MustParseAddrPort(r.participant(who).RTP), voice(seq))
+}
+
+// holds gives who the floor, durably.
+func (r *rig) holds(who string) {
+	r.says(who, mbcp.Request{})
+	r.commit()
+	r.sent = nil
+}
+
+// story returns a session's journaled events, one to a line.
+func (r *rig) story(id string) string {
+	var lines strings.Builder
+	r.must(journal.Read(r.store, journal.SessionStream(id), 1, func(e *journal.Entry) error {
+		if e.Event != nil {
+			fmt.Fprintln(&lines, e.Event)
+		}
+		return nil
+	}))
+	return lines.String()
+}
+
+func (r *rig) journaled(id, line string) {
+	r.t.Helper()
+	if story := r.story(id); !strings.Contains(story, line) {
+		r.t.Fatalf("%q is not in the journal:\n%s", line, story)
+	}
+}

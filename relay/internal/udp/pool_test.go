@@ -1,0 +1,84 @@
+package udp
+
+import (
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net"
+	"net/netip"
+	"syscall"
+	"testing"
+	"time"
+)
+
+var loopback = netip.MustParseAddr("127.0.0.1")
+
+// eachKind runs a test on a free pair of ports of the system's own pool, and of the portable one.
+func eachKind(t *testing.T, test func(t *testing.T, pool Pool, config Config, peer *net.UDPConn)) {
+	for name, listen := range map[string]func(Config) (Pool, error){"native": Listen, "portable": ListenPortable} {
+		t.Run(name, func(t *testing.T) {
+			peer, err := net.ListenUDP("udp", &net.UDPAddr{IP: loopback.AsSlice()})
+			if err != nil {
+				t.Fatal(err)
+			}
+			defer peer.Close()
+			_ = peer.SetReadDeadline(time.Now().Add(time.Minute))
+			for range 100 {
+				low := uint16(15000 + rand.N(4000))
+				config := Config{IPs: []netip.Addr{loopback}, Low: low, High: low + 1}
+				if pool, err := listen(config); err == nil {
+					defer pool.Close()
+					if _, err := listen(config); !errors.Is(err, syscall.EADDRINUSE) {
+						t.Errorf("a second pool on the same ports: %v", err)
+					}
+					test(t, pool, config, peer)
+					return
+				}
+			}
+			t.Fatal("no pair of ports is free")
+		})
+	}
+}
+
+func TestDatagramsArriveWithPortAndSource(t *testing.T) {
+	eachKind(t, func(t *testing.T, pool Pool, config Config, peer *net.UDPConn) {
+		arrived := make(chan string, 3)
+		pool.Serve(func(datagrams []Datagram) {
+			for _, d := range datagrams {
+				arrived <- fmt.Sprint(d.Port, d.From, min(len(d.Bytes), MaxDatagram), d.Truncated)
+			}
+		})
+		for _, size := range []int{0, MaxDatagram, MaxDatagram + 1} {
+			if _, err := peer.WriteToUDPAddrPort(make([]byte, size), netip.AddrPortFrom(loopback, config.High)); err != nil {
+				t.Skipf("this system does not send %d bytes in a datagram: %v", size, err)
+			}
+			if got, want := <-arrived, fmt.Sprint(config.High, peer.LocalAddr(), min(size, MaxDatagram), size > MaxDatagram); got != want {
+				t.Errorf("got %s, want %s", got, want)
+			}
+		}
+	})
+}
+
+func TestSendingKeepsOrderAndGoesOnAfterABadAddress(t *testing.T) {
+	eachKind(t, func(t *testing.T, pool Pool, config Config, peer *net.UDPConn) {
+		const count = 100
+		for i := range count {
+			pool.Send(config.Low+uint16(i/70), peer.LocalAddr().(*net.UDPAddr).AddrPort(), []byte{byte(i)})
+			if i == 3 {
+				pool.Send(config.Low, netip.AddrPortFrom(loopback, 0), []byte("nowhere"))
+				pool.Send(config.Low, netip.AddrPortFrom(netip.IPv6Loopback(), 9), []byte("a family that is not bound"))
+			}
+		}
+		if failed := pool.Flush(); failed != 2 {
+			t.Errorf("%d failed, not 2", failed)
+		}
+		seen, buffer := map[uint16]int{config.Low: 0, config.High: 70}, make([]byte, 16)
+		for range count {
+			_, from, err := peer.ReadFromUDPAddrPort(buffer)
+			if err != nil || int(buffer[0]) != seen[from.Port()] {
+				t.Fatalf("got datagram %d from %v, after %v: %v", buffer[0], from, seen, err)
+			}
+			seen[from.Port()]++
+		}
+	})
+}
