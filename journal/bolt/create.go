@@ -68,8 +68,8 @@ func createFiles(dir string) error {
 	defer archive.Close()
 	identity := rand.Text()
 	err = cmp.Or(
-		initialise(log, identity, bucketBatches),
-		initialise(archive, identity, bucketChunks, bucketHeads, bucketSnapshots, bucketLive, bucketLabels),
+		initialise(log, identity, keyLast, 0, bucketBatches),
+		initialise(archive, identity, keyFiled, journal.Position{}, bucketChunks, bucketHeads, bucketSnapshots, bucketLive, bucketLabels),
 	)
 	if err == nil {
 		err = finish(archivePath)
@@ -80,7 +80,7 @@ func createFiles(dir string) error {
 	return err
 }
 
-func initialise(db *bbolt.DB, identity string, buckets ...[]byte) error {
+func initialise(db *bbolt.DB, identity string, progressKey []byte, progress any, buckets ...[]byte) error {
 	return db.Update(func(tx *bbolt.Tx) error {
 		for _, name := range append(buckets, bucketMeta) {
 			if _, err := tx.CreateBucketIfNotExists(name); err != nil {
@@ -88,7 +88,7 @@ func initialise(db *bbolt.DB, identity string, buckets ...[]byte) error {
 			}
 		}
 		meta := tx.Bucket(bucketMeta)
-		return cmp.Or(put(meta, keyIdentity, identity), put(meta, keyFiled, journal.Position{}))
+		return cmp.Or(put(meta, keyIdentity, identity), put(meta, progressKey, progress))
 	})
 }
 

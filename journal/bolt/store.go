@@ -44,6 +44,7 @@ var (
 
 	keyIdentity = []byte("identity") // random; the same in the two files of one journal
 	keyFiled    = []byte("filed")    // the position of the last batch in the archive
+	keyLast     = []byte("last")     // the index of the last batch committed, kept in the log
 )
 
 // Options say how to open a store. The zero value opens it for writing.
@@ -103,7 +104,7 @@ func (s *Store) loadTail() error {
 	}
 	s.filed = s.position.Index
 	return s.log.view(func(tx *bbolt.Tx) error {
-		return tx.Bucket(bucketBatches).ForEach(func(key, value []byte) error {
+		err := tx.Bucket(bucketBatches).ForEach(func(key, value []byte) error {
 			b, err := journal.ParseBatch(bytes.Clone(value))
 			switch {
 			case err != nil:
@@ -116,6 +117,11 @@ func (s *Store) loadTail() error {
 			}
 			return nil
 		})
+		var last uint64
+		if err = cmp.Or(err, mustGet(tx.Bucket(bucketMeta), keyLast, &last)); err == nil && last > s.position.Index {
+			err = fmt.Errorf("%w: batches %d to %d are in neither file", journal.ErrDamaged, s.position.Index+1, last)
+		}
+		return err
 	})
 }
 
@@ -137,7 +143,7 @@ func (s *Store) Append(b *journal.Batch) error {
 	err = s.log.update(func(tx *bbolt.Tx) error {
 		batches := tx.Bucket(bucketBatches)
 		batches.FillPercent = 1 // keys only ever rise
-		return errors.Join(trim(batches, filed), batches.Put(indexKey(b.Index), value))
+		return cmp.Or(trim(batches, filed), batches.Put(indexKey(b.Index), value), put(tx.Bucket(bucketMeta), keyLast, b.Index))
 	})
 	if err != nil {
 		return err

@@ -23,6 +23,7 @@ func TestReplayAndSnapshotWithTailEqualLive(t *testing.T) {
 			Timers: controller.Timers{T2: controller.Duration(2 * time.Second), T4: controller.Off},
 		}})
 		r.must(err)
+		r.WhenDurable(func() {})
 		r.commit()
 		t.Repeat(randomCall(r))
 
