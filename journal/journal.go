@@ -83,12 +83,12 @@ type Store interface {
 // Read visits the entries of a stream from number from on, and fails where one is missing.
 // An entry is valid only until visit returns; see Entry.Clone.
 func Read(src Source, stream Stream, from uint64, visit func(*Entry) error) error {
-	next := max(from, 1)
+	next, memo := max(from, 1), new(actionMemo)
 	err := src.Segments(stream, next, func(s *Segment) error {
 		if s.First > next {
 			return fmt.Errorf("%w: entries up to %d are missing", ErrDamaged, s.First-1)
 		}
-		return s.Each(next, func(e *Entry) error {
+		return s.each(next, memo, func(e *Entry) error {
 			next++
 			return visit(e)
 		})

@@ -90,6 +90,10 @@ func (s *Segment) records(from uint64, into *record, visit func(seq uint64) erro
 // Each visits the entries from number from on. An entry is valid only until visit returns,
 // except that what an event other than a packet points to is its own.
 func (s *Segment) Each(from uint64, visit func(*Entry) error) error {
+	return s.each(from, new(actionMemo), visit)
+}
+
+func (s *Segment) each(from uint64, memo *actionMemo, visit func(*Entry) error) error {
 	var (
 		e      Entry
 		event  controller.Event
@@ -107,8 +111,7 @@ func (s *Segment) Each(from uint64, visit func(*Entry) error) error {
 			err = Unmarshal(r.body, &event)
 			event.At = r.at
 		case tagAction:
-			action, e.Action = controller.Action{}, &action
-			err = Unmarshal(r.body, &action)
+			e.Action, err = &action, memo.decode(r.body, &action)
 		case tagData:
 			e.Data = r.body
 		}
