@@ -1,6 +1,9 @@
 package projector
 
 import (
+	"iter"
+	"slices"
+
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 )
@@ -10,6 +13,11 @@ type Query struct {
 	After string // the Next of the page before
 	Limit int    // DefaultLimit if 0
 	Live  bool   // only those that have not ended
+
+	Like        string          // only ids that hold this text, or are a slip or two away from it
+	Participant string          // the id, URI or nickname of someone who ever joined
+	Group       string          // the group's URI
+	From, To    controller.Time // open at some moment between these; 0 sets no bound
 }
 
 // Page sizes.
@@ -22,6 +30,8 @@ const (
 type Page struct {
 	Sessions []Summary `json:"sessions"`
 	Next     string    `json:"next,omitempty"` // empty on the last page
+	// Near holds what may have been meant by a participant or group that no session has.
+	Near []string `json:"near,omitempty"`
 }
 
 // Summary is a session as a list shows it.
@@ -35,6 +45,8 @@ type Summary struct {
 	Opened       controller.Time `json:"opened,omitempty"`
 	Updated      controller.Time `json:"updated,omitempty"`
 	Entries      uint64          `json:"entries"`
+	// Nicks gives the nicknames of the holder and of those in the queue, by id.
+	Nicks map[string]string `json:"nicks,omitempty"`
 	// Error is set for a session that cannot be read, which does not hide the others.
 	Error string `json:"error,omitempty"`
 }
@@ -44,13 +56,12 @@ func List(store journal.Store, q Query) (Page, error) {
 	if q.Limit <= 0 {
 		q.Limit = DefaultLimit
 	}
-	streams, err := q.candidates(store)
-	if err != nil {
-		return Page{}, err
-	}
 	page := Page{Sessions: []Summary{}}
-	for _, stream := range streams {
-		if stream.Name() <= q.After {
+	for stream, err := range q.candidates(store, &page) {
+		if err != nil {
+			return Page{}, err
+		}
+		if !q.admits(store, stream) {
 			continue
 		}
 		if len(page.Sessions) == q.Limit {
@@ -62,11 +73,64 @@ func List(store journal.Store, q Query) (Page, error) {
 	return page, nil
 }
 
-func (q Query) candidates(store journal.Store) ([]journal.Stream, error) {
-	if q.Live {
+// admits lets through a session whose head is damaged, so that the damage shows.
+func (q Query) admits(store journal.Store, stream journal.Stream) bool {
+	if !q.admitsID(stream.Name()) {
+		return false
+	}
+	head, err := store.Head(stream)
+	return err != nil || q.spans(head)
+}
+
+// candidates yields sessions in order, from the narrowest index that the query can use.
+func (q Query) candidates(store journal.Store, page *Page) iter.Seq2[journal.Stream, error] {
+	return func(yield func(journal.Stream, error) bool) {
+		indexed := q.Live || len(q.criteria()) > 0
+		for after := journal.SessionStream(q.After); ; {
+			var (
+				streams []journal.Stream
+				err     error
+			)
+			if indexed {
+				streams, err = q.lookUp(store, page)
+			} else {
+				streams, err = store.Streams(journal.SessionStream(""), after, MaxLimit)
+			}
+			if err != nil {
+				yield("", err)
+				return
+			}
+			for _, after = range streams {
+				if !yield(after, nil) {
+					return
+				}
+			}
+			if indexed || len(streams) < MaxLimit {
+				return
+			}
+		}
+	}
+}
+
+func (q Query) lookUp(store journal.Store, page *Page) (streams []journal.Stream, err error) {
+	criteria := q.criteria()
+	if len(criteria) == 0 {
 		return store.Live()
 	}
-	return store.Streams(journal.SessionStream(""), journal.SessionStream(q.After), q.Limit+1)
+	for i, c := range criteria {
+		found, nearest, err := c.search(store)
+		if err != nil {
+			return nil, err
+		}
+		if i > 0 {
+			found = slices.DeleteFunc(found, func(stream journal.Stream) bool {
+				_, inBoth := slices.BinarySearch(streams, stream)
+				return !inBoth
+			})
+		}
+		streams, page.Near = found, append(page.Near, nearest...)
+	}
+	return streams, nil
 }
 
 func summarise(store journal.Store, id string) Summary {
@@ -79,9 +143,14 @@ func summarise(store journal.Store, id string) Summary {
 
 // Summary describes a session that has opened.
 func (s *Session) Summary() Summary {
-	v := s.Machine.View()
+	v, nicks := s.Machine.View(), map[string]string{}
+	for _, m := range v.Participants {
+		if m.Nick != "" && (v.Holder != nil && *v.Holder == m.ID || slices.Contains(v.Queue, m.ID)) {
+			nicks[m.ID] = m.Nick
+		}
+	}
 	return Summary{
 		ID: v.ID, Role: v.Role, Type: v.Type, Group: v.Group, FloorStatus: v.FloorStatus,
-		Participants: len(v.Participants), Opened: v.Opened, Updated: v.Updated, Entries: s.Seq,
+		Participants: len(v.Participants), Opened: v.Opened, Updated: v.Updated, Entries: s.Seq, Nicks: nicks,
 	}
 }

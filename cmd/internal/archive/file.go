@@ -7,7 +7,6 @@ import (
 	"os"
 	"slices"
 
-	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector"
 )
@@ -44,16 +43,7 @@ func OpenFile(path string) (*File, error) {
 
 // List implements Archive. A file is read whole anyway, so it has a single page.
 func (f *File) List(q projector.Query) (projector.Page, error) {
-	page := projector.Page{Sessions: []projector.Summary{}}
-	for _, id := range f.Sessions {
-		switch s, err := projector.Replay(f, id, projector.Forever, nil); {
-		case err != nil:
-			page.Sessions = append(page.Sessions, projector.Summary{ID: id, Error: err.Error()})
-		case s.Machine != nil && (!q.Live || s.Summary().State != controller.Ended):
-			page.Sessions = append(page.Sessions, s.Summary())
-		}
-	}
-	return page, nil
+	return projector.ListAmong(f, f.Sessions, q), nil
 }
 
 // Close implements Archive.

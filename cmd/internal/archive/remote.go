@@ -117,10 +117,7 @@ func (remoteDamage) Unwrap() error { return journal.ErrDamaged }
 
 // List implements Archive.
 func (r *Remote) List(q projector.Query) (page projector.Page, err error) {
-	query := url.Values{
-		"after": {q.After}, "live": {strconv.FormatBool(q.Live)}, "limit": {strconv.Itoa(cmp.Or(q.Limit, projector.DefaultLimit))},
-	}
-	err = r.CallJSON(http.MethodGet, "/v1/sessions?"+query.Encode(), nil, &page)
+	err = r.CallJSON(http.MethodGet, "/v1/sessions?"+q.Values().Encode(), nil, &page)
 	return page, err
 }
 

@@ -6,6 +6,7 @@ import (
 	"net/url"
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/talkstick/talkstick/controller"
 )
@@ -39,6 +40,17 @@ func (q *query) number(name string, least, most uint64) uint64 {
 		q.fail(name, "must be a whole number from %d to %d", least, most)
 	}
 	return n
+}
+
+func (q *query) instant(name string) controller.Time {
+	if !q.Has(name) {
+		return 0
+	}
+	instant, err := time.Parse(time.RFC3339, q.Get(name))
+	if err != nil {
+		q.fail(name, "must be an RFC 3339 time such as 2026-12-01T14:02:11Z")
+	}
+	return controller.TimeOf(instant)
 }
 
 func (q *query) flag(name string, otherwise bool) bool {

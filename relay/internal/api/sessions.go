@@ -63,8 +63,11 @@ func (s *Server) replyWithSession(w http.ResponseWriter, status int, id string) 
 }
 
 func (s *Server) listSessions(w http.ResponseWriter, r *http.Request) error {
-	q := parseQuery(r, "after", "limit", "live")
-	wanted := projector.Query{After: q.Get("after"), Limit: int(q.number("limit", 1, projector.MaxLimit)), Live: q.flag("live", false)}
+	q := parseQuery(r, "after", "limit", "live", "like", "participant", "group", "from", "to")
+	wanted := projector.Query{
+		After: q.Get("after"), Limit: int(q.number("limit", 1, projector.MaxLimit)), Live: q.flag("live", false),
+		Like: q.Get("like"), Participant: q.Get("participant"), Group: q.Get("group"), From: q.instant("from"), To: q.instant("to"),
+	}
 	if q.err != nil {
 		return q.err
 	}
