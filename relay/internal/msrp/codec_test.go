@@ -134,7 +134,7 @@ func TestBadFrames(t *testing.T) {
 		"many headers":      {send(strings.Repeat("A: b\r\n", msrp.MaxHeaders)), msrp.ErrFraming},
 		"large head":        {send(strings.Repeat("A: "+strings.Repeat("b", 4000)+"\r\n", 5)), msrp.ErrFraming},
 		"cut short":         {"MSRP tid1 SEND\r\n" + paths + "Content-Type: a/b\r\n\r\nhal", io.ErrUnexpectedEOF},
-		"range from 0":      {send("Byte-Range: 0-0/0\r\n"), msrp.ErrHeader},
+		"range from 0":      {send("Byte-Range: 0-1/2\r\n"), msrp.ErrHeader},
 		"range past total":  {send("Byte-Range: 1-9/5\r\n"), msrp.ErrHeader},
 		"range overflows":   {send("Byte-Range: 1-*/99999999999999999999\r\n"), msrp.ErrHeader},
 		"header twice":      {send("Message-ID: m001\r\nmessage-id: m002\r\n"), msrp.ErrHeader},

@@ -14,6 +14,9 @@ var fields = map[string]func(h *Head, value string) (ok bool){
 	"message-id":   func(h *Head, v string) bool { h.MessageID = v; return v != "" },
 	"content-type": func(h *Head, v string) bool { h.ContentType = v; return v != "" },
 	"byte-range": func(h *Head, v string) (ok bool) {
+		if v == "0-0/0" { // a common slip for the range of an empty SEND
+			v = "1-0/0"
+		}
 		h.Range, ok = parseRange(v)
 		return ok
 	},

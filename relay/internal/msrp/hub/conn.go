@@ -30,6 +30,8 @@ type conn struct {
 	awaited   map[string]*part // by transaction id
 	bindTimer *time.Timer
 	bound     bool // it has had a leg
+	answers   bool // the peer has answered a SEND
+	mute      bool // its answers are not waited for
 	paused    bool // the reader is waiting for room, and sees no responses
 	finishing bool // it closes once the responses are written
 }
@@ -86,6 +88,8 @@ func (c *conn) readFrame() error {
 
 func (c *conn) onResponse(h *msrp.Head) {
 	if p := c.awaited[h.Transaction]; p != nil {
+		c.answers, c.mute = true, false
+		delete(c.awaited, h.Transaction)
 		p.leg.answered(p, h.Status)
 	}
 }
@@ -153,6 +157,9 @@ func (c *conn) write(frame *msrp.Frame) error {
 
 // nextFrame puts responses first, and lets the legs take turns (RFC 4975 section 7.1.1).
 func (c *conn) nextFrame() *msrp.Frame {
+	if c.mute {
+		c.forgetWritten()
+	}
 	select {
 	case response := <-c.responses:
 		return &msrp.Frame{Head: *response}

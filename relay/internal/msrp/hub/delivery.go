@@ -15,6 +15,7 @@ type delivery struct {
 	confirmed int64 // bytes that the recipient has
 	status    int   // 0 until it has succeeded or failed
 	started   bool  // some of it has been written
+	answered  bool  // the recipient has answered some of it
 	abandoned bool  // the leg was cut off, and has been left an abort if it needs one
 }
 

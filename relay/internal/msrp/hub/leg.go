@@ -117,7 +117,11 @@ func (l *leg) startWatch() {
 	}
 	var watch *time.Timer
 	watch = l.server.after(limit, func() {
-		if l.watch == watch {
+		switch {
+		case l.watch != watch:
+		case l.outlastsSilence():
+			l.moved()
+		default:
 			l.cut()
 		}
 	})
@@ -173,7 +177,7 @@ func (l *leg) nextFrame() *msrp.Frame {
 		l.written++
 		frame = p.frame()
 		frame.NewTransaction()
-		p.transaction, l.conn.awaited[frame.Transaction] = frame.Transaction, p
+		p.transaction, p.sent, l.conn.awaited[frame.Transaction] = frame.Transaction, time.Now(), p
 		if l.conn.paused {
 			l.moved()
 		}

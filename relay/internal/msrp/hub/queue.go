@@ -22,6 +22,7 @@ type part struct {
 	delivery    *delivery // nil for the SEND that binds a dialled connection
 	piece       *piece
 	transaction string
+	sent        time.Time
 }
 
 func (p *part) cost() int { return len(p.piece.body) + partOverhead }
@@ -67,7 +68,12 @@ func (l *leg) remove(i int) {
 
 // answered takes in the recipient's response to a part.
 func (l *leg) answered(p *part, status int) {
-	l.remove(slices.Index(l.queue, p))
+	if i := slices.Index(l.queue, p); i >= 0 { // a mute connection's parts have left the queue
+		l.remove(i)
+	}
+	if p.delivery != nil {
+		p.delivery.answered = true
+	}
 	switch {
 	case p.delivery == nil && status != msrp.StatusOK:
 		l.server.config.Log.Warn("another relay refused an MSRP session", "session", l.session, "who", l.who, "status", status)
@@ -87,7 +93,7 @@ func (c *conn) awaitRoom(m *message) {
 	defer s.locked(func() { c.paused = false })
 	for {
 		var full, charged []*leg
-		limit := s.config.Silence
+		limit := s.config.Patience / 2
 		s.locked(func() {
 			c.paused = true
 			var othersIdle bool
@@ -105,6 +111,11 @@ func (c *conn) awaitRoom(m *message) {
 		select {
 		case <-c.room:
 		case <-time.After(limit):
+			s.locked(func() {
+				for _, l := range full {
+					l.presumeMute()
+				}
+			})
 		case <-c.closed:
 			return
 		}

@@ -265,14 +265,27 @@ func TestAbsentRecipientIsGivenUp(t *testing.T) {
 func TestSilentRecipientIsCutOffAndLaterToldSo(t *testing.T) {
 	r := newRig(t, hub.Config{Silence: time.Second}, "alice", "bob")
 	alice, bob := r.bound("alice"), r.bound("bob")
-	alice.write(alice.chunk("1-1/2", "", "a", '+'))
+	alice.write(alice.chunk("1-1/3", "", "a", '+') + alice.chunk("2-2/3", "", "b", '+'))
 	alice.expectStatus(200)
+	alice.expectStatus(200)
+	bob.answer(bob.expectChunk("a", msrp.More), 200)
 	bob.expectClosed()
 	alice.expectReport(408, "Delivered to 0 of 1")
 	r.awaitEvidence("bob", controller.TooSlow)
 	bob = r.socket("bob")
 	bob.write(bob.request("SEND", "Failure-Report: no\r\n", '$'))
 	bob.expectChunk("", msrp.Aborted)
+}
+
+func TestRecipientThatNeverAnswersKeepsItsConnection(t *testing.T) {
+	r := newRig(t, hub.Config{Silence: 300 * time.Millisecond}, "alice", "bob")
+	alice, bob := r.bound("alice"), r.bound("bob")
+	for _, text := range []string{"one", "two"} {
+		alice.write(alice.chunk("1-3/3", "", text, '$'))
+		alice.expectStatus(200)
+		bob.expectChunk(text, msrp.Complete)
+		alice.expectReport(408, "Delivered to 0 of 1")
+	}
 }
 
 func TestDepartureClosesTheConnectionAfterWhatWasOwed(t *testing.T) {

@@ -124,7 +124,7 @@ func TestStalledRecipientDoesNotHoldUpShortMessages(t *testing.T) {
 	alice, bob := r.bound("alice"), r.bound("bob")
 	r.bound("carol")
 	body := strings.Repeat("x", 100<<10)
-	for range 30 {
+	for range 300 { // more than carol's window and the sockets' buffers hold
 		alice.write(alice.chunk("1-*/*", "Failure-Report: no\r\n", body, '$'))
 		bob.answer(bob.expectChunk(body, msrp.Complete), 200)
 	}
