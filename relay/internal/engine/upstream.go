@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"hash/crc32"
 	"net/netip"
+	"strings"
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/mbcp"
@@ -64,9 +65,10 @@ func (c Call) leg(spec *controller.Session, handset *controller.Participant) (*c
 	}
 	unknown := netip.AddrPortFrom(host, unknownPort).String()
 	leg := controller.Participant{ID: handset.ID, URI: handset.URI, NAT: c.Host, Trunk: cmp.Or(c.Trunk, handset.Trunk)}
-	leg.Links = readdress(&handset.Links, func(_, channel string) string {
-		if channel == controller.MSRP {
-			return "msrp://" + unknown + "/unknown;tcp"
+	leg.Links = readdress(&handset.Links, func(floor, channel string) string {
+		if channel == controller.MSRP { // a handset that asks for TLS gets it on both hops
+			scheme, _, _ := strings.Cut(handset.Address(floor, channel), "://")
+			return scheme + "://" + unknown + "/unknown;tcp"
 		}
 		return unknown
 	})
