@@ -74,6 +74,14 @@ func (l *Links) Address(floor, channel string) string {
 	return ""
 }
 
+// OfFloor returns a floor's addresses, which are empty if it has none.
+func (l *Links) OfFloor(floor string) Link {
+	if link := l.link(floor); link != nil {
+		return *link
+	}
+	return Link{}
+}
+
 // Set gives one channel its address. It changes the slices of l in place.
 func (l *Links) Set(floor, channel, address string) {
 	if l.link(floor) == nil {
@@ -127,7 +135,8 @@ func (l Links) Clone() Links {
 // check holds the addresses against the floors of s. An address for RTP or MSRP on a floor
 // that does not carry it is passed over, so that one handset's description fits any session.
 func (l *Links) check(s *Session) error {
-	if err := l.Link.check(&s.FloorRules); err != nil {
+	onlyFurther := len(l.Floors) > 0 && l.RTP+l.MBCP+l.MSRP == "" && len(l.Streams) == 0
+	if err := l.Link.check(&s.FloorRules); err != nil && !onlyFurther {
 		return err
 	}
 	for i := range l.Floors {

@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"net/url"
 	"strings"
+	"time"
 
 	"github.com/talkstick/talkstick/controller"
 )
@@ -18,9 +19,12 @@ import (
 // maxAnswer is room for a session with the most participants that there can be.
 const maxAnswer = 64 << 20
 
+// undoTimeout bounds the leaving that follows a join which could not be completed.
+const undoTimeout = 5 * time.Second
+
 // API is a relay's HTTP API, as far as a handset needs it.
 type API struct {
-	URL    string       // such as http://127.0.0.1:8080
+	URL    string       // such as http://127.0.0.1:7700
 	Token  string       // the operator's
 	Client *http.Client // nil means http.DefaultClient
 }
@@ -44,10 +48,7 @@ func (a API) Open(ctx context.Context, session controller.Session) (controller.S
 
 // Join joins config.Session and starts the handset.
 func (a API) Join(ctx context.Context, h *Handset, config Config) error {
-	h.mu.Lock()
-	err := h.startable()
-	h.mu.Unlock()
-	if err := cmp.Or(err, config.complete(h.Link())); err != nil {
+	if err := h.prepare(&config); err != nil {
 		return err
 	}
 	id := config.Session.ID
@@ -55,14 +56,30 @@ func (a API) Join(ctx context.Context, h *Handset, config Config) error {
 	if err := a.call(ctx, http.MethodGet, nil, &config.Session, "sessions", id); err != nil {
 		return err
 	}
-	var answer Answer
+	if config.Session.Rules(config.Floor) == nil {
+		return fmt.Errorf("handset: session %s has no floor %q", id, config.Floor)
+	}
+	var answer struct {
+		Answer
+		Floors controller.Links `json:"server"`
+	}
 	if err := a.call(ctx, http.MethodPost, config.Participant, &answer, "sessions", id, "participants"); err != nil {
 		return err
 	}
-	if err := h.Start(config, answer); err != nil {
+	answer.Server = answer.Floors.OfFloor(config.Floor)
+	if err := h.start(ctx, config, answer.Answer); err != nil {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), undoTimeout)
+		defer cancel()
 		return errors.Join(err, a.Leave(ctx, id, config.Participant.ID))
 	}
 	return nil
+}
+
+// View returns a session as it is now, live or ended.
+func (a API) View(ctx context.Context, session string) (controller.View, error) {
+	var view controller.View
+	err := a.call(ctx, http.MethodGet, nil, &view, "sessions", session)
+	return view, err
 }
 
 // Leave takes a participant out of a session.

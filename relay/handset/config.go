@@ -2,6 +2,7 @@ package handset
 
 import (
 	"cmp"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"time"
@@ -17,6 +18,12 @@ type Config struct {
 	// Participant is the handset itself. Its addresses default to those of Link.
 	// Set its MaxPriority: zero means listen only.
 	Participant controller.Participant
+	// Floor is the floor to take part in. Empty is the session's first.
+	Floor string
+	// Messages gives the handset an MSRP path, for SendMessage and Receive. With TLS it is an msrps
+	// path, and that configuration verifies the relay.
+	Messages bool
+	TLS      *tls.Config
 	// Origin defaults to Originating with an implicit request, and to Terminating without.
 	Origin controller.Origin
 	// PreEstablished makes calls begin with Connect or Refer, and end with Disconnect.
@@ -40,14 +47,22 @@ type Config struct {
 
 // Answer is what the server said to the join.
 type Answer struct {
-	Server  controller.Link `json:"server"`
+	Server  controller.Link `json:"server"`  // for the handset's floor
 	Granted bool            `json:"granted"` // the answer stands for the first Granted
 	Preload int             `json:"preload"` // packets that may go ahead of Granted
 }
 
-func (c *Config) complete(own controller.Link) error {
-	p := &c.Participant
-	p.RTP, p.MBCP = cmp.Or(p.RTP, own.RTP), cmp.Or(p.MBCP, own.MBCP)
+// link returns the handset's addresses on its floor.
+func (c *Config) link() controller.Link { return c.Participant.OfFloor(c.Floor) }
+
+func (c *Config) complete(h *Handset) error {
+	own, given, links := h.Link(), c.link(), c.Participant.Clone()
+	links.Set(c.Floor, controller.RTP, cmp.Or(given.RTP, own.RTP))
+	links.Set(c.Floor, controller.MBCP, cmp.Or(given.MBCP, own.MBCP))
+	if c.Messages {
+		links.Set(c.Floor, controller.MSRP, cmp.Or(given.MSRP, h.Path(c.TLS != nil)))
+	}
+	c.Participant.Links = links
 	c.ClockRate = cmp.Or(c.ClockRate, 8000)
 	err := c.Timers.Complete()
 	switch c.Origin {
@@ -82,11 +97,15 @@ func (c *Config) origin() controller.Origin {
 
 func (c Config) open(answer Answer, ssrc uint32) *controller.Event {
 	c.Session.Role = controller.Client
+	server := controller.Links{Link: answer.Server}
+	if c.Floor != "" {
+		server = controller.Links{Floors: []controller.FloorLink{{ID: c.Floor, Link: answer.Server}}}
+	}
 	return &controller.Event{
 		Kind:    controller.Open,
 		Rules:   controller.Rules,
 		Session: &c.Session,
-		Member:  &controller.Member{Participant: c.Participant, Server: controller.Links{Link: answer.Server}},
+		Member:  &controller.Member{Participant: c.Participant, Server: server},
 		Handset: &controller.Handset{SSRC: ssrc, Timers: &c.Timers, PreEstablished: c.PreEstablished},
 	}
 }

@@ -21,7 +21,7 @@ func must(err error) {
 // Join a session on a running relay, wait for the floor, and talk for a second.
 func ExampleAPI_Join() {
 	ctx := context.Background()
-	relay := handset.API{URL: "http://127.0.0.1:8080", Token: os.Getenv("TALKSTICK_TOKEN")}
+	relay := handset.API{URL: "http://127.0.0.1:7700", Token: os.Getenv("TALKSTICK_TOKEN")}
 	session, err := relay.Open(ctx, controller.Session{ID: "fire-1"})
 	must(err)
 

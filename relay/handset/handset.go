@@ -1,14 +1,17 @@
-// Package handset is a push-to-talk client: the U machine on real UDP sockets.
+// Package handset is a push-to-talk client: the U machine on real sockets.
 //
 // Listen opens the sockets, whose addresses the server needs. API.Join then joins a session through
 // a relay's HTTP API; where other signalling does that, Start takes its result. From there on,
-// Press, Send and Release do the talking, and Notice and Voice the listening.
+// Press, Send and Release do the talking, and Notice and Voice the listening. SendMessage and Receive
+// carry text and files, and a Journal keeps a record of it all.
 //
 // A Handset may be used from several goroutines.
 package handset
 
 import (
+	"cmp"
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -19,6 +22,7 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/client"
 	"github.com/talkstick/talkstick/controller/mbcp"
+	messages "github.com/talkstick/talkstick/relay/internal/msrp/client"
 )
 
 var (
@@ -45,6 +49,7 @@ type Handset struct {
 	rtp, mbcp *socket
 	notices   *mailbox[Notice]
 	voice     *mailbox[Voice]
+	pathID    string
 	epoch     time.Time
 	done      chan struct{}
 	workers   sync.WaitGroup
@@ -58,6 +63,11 @@ type Handset struct {
 	alarm   *time.Timer
 	stream  stream
 	waiters []*waiter
+
+	messages   *messages.Conn // nil if the floor carries none
+	sending    int            // calls of SendMessage that are under way
+	releaseDue bool           // Release waits for those
+	report     *Report        // the one that the machine is being shown
 }
 
 type waiter struct {
@@ -73,7 +83,7 @@ func Listen(ip string) (*Handset, error) {
 	}
 	h := &Handset{
 		notices: newMailbox[Notice](), voice: newMailbox[Voice](), epoch: time.Now(), done: make(chan struct{}),
-		machine: client.New(), state: controller.StartStop, stream: newStream(),
+		machine: client.New(), state: controller.StartStop, stream: newStream(), pathID: rand.Text(),
 	}
 	if h.rtp, err = listen(addr); err != nil {
 		return nil, err
@@ -91,19 +101,45 @@ func (h *Handset) Link() controller.Link {
 }
 
 // Start begins the session. What the server sent before it has waited in the sockets, and is handled now.
+// On a floor with messages it first connects to the server, which can take up to 30 s to fail.
 func (h *Handset) Start(config Config, answer Answer) error {
-	if err := config.complete(h.Link()); err != nil {
+	if err := h.prepare(&config); err != nil {
 		return err
 	}
+	return h.start(context.Background(), config, answer)
+}
+
+func (h *Handset) prepare(config *Config) error {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return cmp.Or(h.startable(), config.complete(h))
+}
+
+func (h *Handset) start(ctx context.Context, config Config, answer Answer) error {
+	conn, err := h.dialMessages(ctx, &config, answer)
+	if err != nil {
+		return err
+	}
+	if err = h.begin(config, answer, conn); err != nil && conn != nil {
+		conn.Close()
+	}
+	return err
+}
+
+func (h *Handset) begin(config Config, answer Answer, conn *messages.Conn) error {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if err := h.startable(); err != nil {
 		return err
 	}
-	if err := errors.Join(h.rtp.aim(controller.RTP, answer.Server.RTP), h.mbcp.aim(controller.MBCP, answer.Server.MBCP)); err != nil {
+	var rtpErr error
+	if answer.Server.RTP != "" || conn == nil { // a floor may carry messages alone
+		rtpErr = h.rtp.aim(controller.RTP, answer.Server.RTP)
+	}
+	if err := errors.Join(rtpErr, h.mbcp.aim(controller.MBCP, answer.Server.MBCP)); err != nil {
 		return err
 	}
-	h.started, h.config = true, config
+	h.started, h.config, h.messages = true, config, conn
 	h.alarm = time.AfterFunc(time.Hour, h.onAlarm)
 	h.step(config.open(answer, h.stream.ssrc))
 	if origin := config.origin(); origin != "" {
@@ -113,6 +149,13 @@ func (h *Handset) Start(config Config, answer Answer) error {
 	}
 	h.workers.Go(func() { h.rtp.read(h.onRTP) })
 	h.workers.Go(func() { h.mbcp.read(h.onMBCP) })
+	if conn != nil {
+		h.workers.Go(func() {
+			for report := range conn.Reports() {
+				h.onReport(report)
+			}
+		})
+	}
 	if config.KeepAlive > 0 {
 		h.workers.Go(func() { h.keepAlive(config.KeepAlive) })
 	}
@@ -138,7 +181,16 @@ func (h *Handset) PressAt(priority mbcp.Priority) error {
 }
 
 // Release gives up the floor, a request for it, or a place in the queue.
-func (h *Handset) Release() error { return h.do(&controller.Event{Kind: controller.LetGo}) }
+// While a message is being sent it returns at once, and the floor goes when that has ended.
+func (h *Handset) Release() error {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.sending > 0 && (h.state == controller.HasPermission || h.state == controller.PendingRevoke) {
+		h.releaseDue = true
+		return nil
+	}
+	return h.attempt(&controller.Event{Kind: controller.LetGo})
+}
 
 // AskPosition asks for the handset's place in the queue. The server then also reports each change of it.
 func (h *Handset) AskPosition() error { return h.do(&controller.Event{Kind: controller.AskPosition}) }
@@ -206,6 +258,9 @@ func (h *Handset) Close() error {
 	h.mu.Unlock()
 
 	close(h.done)
+	if h.messages != nil {
+		h.messages.Close()
+	}
 	err := errors.Join(h.rtp.conn.Close(), h.mbcp.conn.Close())
 	h.workers.Wait()
 	return err

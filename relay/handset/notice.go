@@ -13,15 +13,19 @@ import (
 type Notice struct {
 	At time.Time
 	// What is FloorGranted, FloorTaken, FloorIdle, FloorDenied, FloorRevoked, RequestQueued, NotQueued,
-	// NoAnswer, TimeRunningOut, MediaEnded, ListenOnly, Connected or Disconnected.
+	// NoAnswer, TimeRunningOut, MediaEnded, ListenOnly, Connected, Disconnected, ProgressReport or FinalReport.
 	What controller.Cause
 	// Message is the server's message behind the news, or nil if there was none.
 	Message mbcp.Message
-	Missed  int // notices just before this one that were dropped because nobody read them
+	Report  *Report // set with ProgressReport and FinalReport
+	Missed  int     // notices just before this one that were dropped because nobody read them
 }
 
 // String gives the notice on one line, with users' text quoted.
 func (n Notice) String() string {
+	if r := n.Report; r != nil {
+		return fmt.Sprintf("%s %d %q", n.What, r.Status, r.Comment)
+	}
 	if n.Message == nil {
 		return string(n.What)
 	}

@@ -17,12 +17,19 @@ func (h *Handset) do(ev *controller.Event) error {
 	return h.attempt(ev)
 }
 
-func (h *Handset) attempt(ev *controller.Event) error {
+func (h *Handset) usable() error {
 	switch {
 	case h.closed:
 		return ErrClosed
 	case !h.started:
 		return errNotStarted
+	}
+	return nil
+}
+
+func (h *Handset) attempt(ev *controller.Event) error {
+	if err := h.usable(); err != nil {
+		return err
 	}
 	for _, a := range h.step(ev).Actions {
 		if a.Kind == controller.Discard || a.Cause == controller.ListenOnly {
@@ -34,7 +41,7 @@ func (h *Handset) attempt(ev *controller.Event) error {
 
 // step is the one path of every event. The caller holds the lock.
 func (h *Handset) step(ev *controller.Event) *controller.Outcome {
-	ev.At, ev.Who = h.now(), h.config.Participant.ID
+	ev.At, ev.Who, ev.Floor = h.now(), h.config.Participant.ID, h.config.Floor
 	out := new(controller.Outcome)
 	h.machine.Step(ev, out)
 	if h.config.Observe != nil {
@@ -60,9 +67,10 @@ func (h *Handset) perform(a controller.Action, at controller.Time) {
 			_ = h.mbcp.write(datagram)
 		}
 	case controller.Notify:
-		h.notices.put(Notice{At: at.UTC(), What: a.Cause, Message: a.Message.Message})
+		h.notices.put(Notice{At: at.UTC(), What: a.Cause, Message: a.Message.Message, Report: h.report})
 	case controller.HandsetChanged:
 		h.state = a.To
+		h.releaseDue = h.releaseDue && a.To == controller.PendingRevoke
 		h.wake()
 		if a.To == controller.HasNoPermission {
 			h.stream.talking = false
@@ -72,11 +80,15 @@ func (h *Handset) perform(a controller.Action, at controller.Time) {
 
 // followUp takes the steps that the machine leaves to a voice buffer and to the control plane.
 func (h *Handset) followUp(ev *controller.Event) {
-	switch {
-	case h.state == controller.PendingRevoke && !h.config.Buffered:
-		h.step(&controller.Event{Kind: controller.LetGo, Cause: controller.FloorRevoked})
-	case ev.Message.Message == mbcp.Disconnect{} && h.state == controller.Releasing && h.config.PreEstablished:
+	h.releaseIfRevoked()
+	if (ev.Message.Message == mbcp.Disconnect{}) && h.state == controller.Releasing && h.config.PreEstablished {
 		h.step(&controller.Event{Kind: controller.End, Cause: controller.Disconnected})
+	}
+}
+
+func (h *Handset) releaseIfRevoked() {
+	if h.state == controller.PendingRevoke && !h.config.Buffered && h.sending == 0 {
+		h.step(&controller.Event{Kind: controller.LetGo, Cause: controller.FloorRevoked})
 	}
 }
 

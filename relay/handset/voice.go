@@ -3,6 +3,7 @@ package handset
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"time"
@@ -15,6 +16,9 @@ import (
 
 // maxPayload is what an IPv4 datagram holds after the IP, UDP and RTP headers.
 const maxPayload = 65535 - 20 - 8 - 12
+
+// ErrNoVoice means that the floor carries no RTP.
+var ErrNoVoice = errors.New("handset: this floor carries no voice")
 
 // Voice is an RTP packet that the handset is to play.
 type Voice struct {
@@ -39,6 +43,9 @@ func (h *Handset) Send(payload []byte, length time.Duration) error {
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
+	if h.started && !h.rtp.server.IsValid() {
+		return ErrNoVoice
+	}
 	now := h.now()
 	packet := rtp.Packet{Header: h.stream.next(now, &h.config), Payload: payload}
 	datagram, err := packet.Marshal()

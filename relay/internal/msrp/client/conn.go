@@ -13,6 +13,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/relay/internal/msrp"
 )
 
@@ -42,6 +43,8 @@ type Config struct {
 	RemotePath string        // the relay's path, from the answer
 	TLS        *tls.Config   // verifies an msrps path; nil trusts the system's roots
 	Timeout    time.Duration // for a response, or for a message's next chunk; 0 is 30 s
+	// Arrived, if set, is told of each SEND as it ends. The connection waits for it.
+	Arrived func(controller.Chunk)
 }
 
 // Conn is a bound MSRP session. Its methods may be called from several goroutines.

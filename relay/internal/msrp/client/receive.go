@@ -7,6 +7,7 @@ import (
 	"io"
 	"slices"
 
+	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/relay/internal/msrp"
 )
 
@@ -96,7 +97,8 @@ func (c *Conn) onSend(ctx context.Context, h *msrp.Head, in *msrp.Reader) error 
 		}
 		return m.unread.Len() < receiveBuffer
 	}
-	offset, buffer := h.Range.OrWhole().Start-1, make([]byte, 16<<10)
+	start := h.Range.OrWhole().Start - 1
+	offset, buffer := start, make([]byte, 16<<10)
 	for {
 		n, err := in.Read(buffer)
 		if err != nil && !errors.Is(err, io.EOF) {
@@ -104,6 +106,12 @@ func (c *Conn) onSend(ctx context.Context, h *msrp.Head, in *msrp.Reader) error 
 		}
 		if err := c.await(ctx, room); err != nil {
 			return err
+		}
+		if flag := in.Flag(); flag != 0 && c.config.Arrived != nil {
+			c.config.Arrived(controller.Chunk{
+				MessageID: h.MessageID, ContentType: h.ContentType, Offset: start, Size: offset + int64(n) - start,
+				Total: max(h.Range.Total, 0), End: controller.ChunkEnd(rune(flag)),
+			})
 		}
 		c.update(func() {
 			if m == nil && !repeated && offset == 0 && n > 0 {

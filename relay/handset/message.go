@@ -1,0 +1,190 @@
+package handset
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"mime"
+	"net/netip"
+	"strings"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/relay/internal/msrp"
+	"github.com/talkstick/talkstick/relay/internal/msrp/client"
+)
+
+// ErrNoMessages means that Config.Messages was not set, or that the floor carries no MSRP.
+var ErrNoMessages = errors.New("handset: this floor carries no messages")
+
+const disposition = "Content-Disposition"
+
+// Message is a text or a file to send.
+type Message struct {
+	ID          string // names it in reports: up to 32 letters and digits, never used twice. Made up if empty
+	ContentType string // application/octet-stream if empty
+	Filename    string // empty for what is to be shown rather than saved
+	Body        io.Reader
+	Size        int64 // 0 if not known
+}
+
+// Text returns a message that holds a text.
+func Text(text string) Message {
+	return Message{ContentType: "text/plain; charset=utf-8", Body: strings.NewReader(text), Size: int64(len(text))}
+}
+
+// Report is the relay's word on how far a message has reached its recipients.
+type Report struct {
+	MessageID string
+	Status    int    // 200, or why it did not reach them all
+	Comment   string // such as "Delivered to 2 of 3"
+	Bytes     int64  // how far the report reaches
+	Total     int64  // 0 if not known
+	Final     bool
+}
+
+// Path returns the handset's own MSRP path, for signalling. A secure one asks for TLS.
+func (h *Handset) Path(secure bool) string {
+	const activeOnly = 9 // the port of an end that only ever connects (RFC 6135)
+	scheme, ip := "msrp", netip.MustParseAddrPort(h.Link().MBCP).Addr()
+	if secure {
+		scheme = "msrps"
+	}
+	return fmt.Sprintf("%s://%v/%s;tcp", scheme, netip.AddrPortFrom(ip, activeOnly), h.pathID)
+}
+
+// dialMessages returns nil for a floor without messages.
+func (h *Handset) dialMessages(ctx context.Context, config *Config, answer Answer) (conn *client.Conn, err error) {
+	if own := config.link().MSRP; own != "" && answer.Server.MSRP != "" {
+		conn, err = client.Dial(ctx, client.Config{LocalPath: own, RemotePath: answer.Server.MSRP, TLS: config.TLS, Arrived: h.onChunk})
+	}
+	if err != nil {
+		return nil, fmt.Errorf("handset: connecting for messages: %w", err)
+	}
+	return conn, nil
+}
+
+// SendMessage streams a message, and returns its id once the relay has accepted all of it.
+// Whether it reached its recipients comes later, in a Notice with a final Report.
+//
+// It needs permission to talk, and returns a RefusedError without. A Release, or a Revoke that
+// allows a grace, takes effect only after the last response, so that it cannot overtake the message.
+func (h *Handset) SendMessage(ctx context.Context, m Message) (id string, err error) {
+	if m.Body == nil || m.Size < 0 {
+		return "", errors.New("handset: a message needs a Body, and a Size that is not negative")
+	}
+	conn, err := h.connection(func() { h.sending++ })
+	if err != nil {
+		return "", err
+	}
+	defer h.finishSending()
+	out := client.Outgoing{ID: cmp.Or(m.ID, msrp.NewID()), ContentType: m.ContentType, Size: m.Size, SuccessReport: true}
+	out.Body = &permittedBody{h, m.Body, controller.Chunk{MessageID: out.ID, ContentType: m.ContentType, Total: m.Size}}
+	if m.Filename != "" {
+		out.Headers = []msrp.Header{{Name: disposition, Value: mime.FormatMediaType("attachment", map[string]string{"filename": m.Filename})}}
+	}
+	return conn.Send(ctx, out)
+}
+
+// connection returns the MSRP session, and if there is one calls found under the lock.
+func (h *Handset) connection(found func()) (*client.Conn, error) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if err := h.usable(); err != nil {
+		return nil, err
+	}
+	if h.messages == nil {
+		return nil, ErrNoMessages
+	}
+	found()
+	return h.messages, nil
+}
+
+func (h *Handset) finishSending() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.sending--; h.sending > 0 || h.closed {
+		return
+	}
+	if h.releaseDue {
+		h.step(&controller.Event{Kind: controller.LetGo})
+	}
+	h.releaseIfRevoked()
+}
+
+// permittedBody asks the machine about each chunk before that may go out.
+type permittedBody struct {
+	handset *Handset
+	source  io.Reader
+	next    controller.Chunk
+}
+
+func (b *permittedBody) Read(p []byte) (int, error) {
+	n, err := b.source.Read(p)
+	atEOF := errors.Is(err, io.EOF)
+	if err != nil && !atEOF {
+		return 0, err
+	}
+	chunk := b.next
+	chunk.Size, chunk.End = int64(n), controller.ChunkMore
+	if b.next.Offset += chunk.Size; b.next.Offset == chunk.Total || atEOF && chunk.Total == 0 {
+		chunk.End = controller.ChunkComplete
+	}
+	if refusal := b.handset.do(&controller.Event{Kind: controller.ChunkOut, Chunk: &chunk}); refusal != nil {
+		return 0, refusal
+	}
+	return n, err
+}
+
+// Received is a message that is arriving. Read it to its end or Close it: one that is left unread
+// holds up the others. Messages can overlap, so give each a goroutine.
+type Received struct {
+	ContentType string
+	Filename    string // as the sender gave it: never use it as a path
+	Size        int64  // 0 if the sender did not say
+	// Body gives io.EOF only if the message arrived whole. Closing it early declines the rest.
+	Body io.ReadCloser
+}
+
+// Receive returns the next message as soon as its first bytes are in.
+func (h *Handset) Receive(ctx context.Context) (Received, error) {
+	conn, err := h.connection(func() {})
+	if err != nil {
+		return Received{}, err
+	}
+	in, err := conn.Receive(ctx)
+	if err != nil {
+		_, closed := h.connection(func() {})
+		return Received{}, cmp.Or(closed, err)
+	}
+	m := Received{ContentType: in.ContentType, Size: in.Size, Body: in}
+	for _, header := range in.Headers {
+		if strings.EqualFold(header.Name, disposition) {
+			_, parameters, _ := mime.ParseMediaType(header.Value) // a message without a usable name is still a message
+			m.Filename = parameters["filename"]
+		}
+	}
+	return m, nil
+}
+
+func (h *Handset) onChunk(chunk controller.Chunk) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	// TCP can lag far behind the floor, so the tail of a message does not show that it is still held.
+	if h.usable() == nil && (h.state != controller.PendingRequest || chunk.Offset == 0) {
+		h.step(&controller.Event{Kind: controller.ChunkIn, Chunk: &chunk})
+	}
+}
+
+func (h *Handset) onReport(r client.Report) {
+	chunk := &controller.Chunk{MessageID: r.MessageID, Size: r.Bytes, Total: r.Total, End: controller.ChunkMore}
+	if r.Final {
+		chunk.End = controller.ChunkComplete
+	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.report = new(Report(r))
+	_ = h.attempt(&controller.Event{Kind: controller.DeliveryReport, Chunk: chunk, Handset: &controller.Handset{Status: r.Status}}) // Observe sees it discarded
+	h.report = nil
+}
