@@ -1,0 +1,95 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/url"
+	"os"
+	"os/signal"
+	"slices"
+	"syscall"
+	"time"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/relay"
+	"github.com/talkstick/talkstick/relay/handset"
+	"github.com/talkstick/talkstick/relay/handset/terminal"
+)
+
+type handsetCommand struct {
+	Session string `arg:"" help:"The session's id."`
+
+	ID       string `group:"Joining" required:"" placeholder:"NAME" help:"Your id in the session."`
+	Nick     string `group:"Joining" placeholder:"TEXT" help:"The name that others see (default: the id)."`
+	URI      string `group:"Joining" placeholder:"URI" help:"Your address (default: sip:ID@talkstick.invalid)."`
+	API      string `group:"Joining" name:"api" placeholder:"URL" help:"The relay's API (default: http://127.0.0.1:7700)."`
+	Data     string `group:"Joining" placeholder:"DIR" help:"The relay's data folder, for its token if TALKSTICK_TOKEN is unset (default without --api: ${data})."`
+	Open     bool   `group:"Joining" help:"Open the session, for voice and messages, unless it is there."`
+	Floor    string `group:"Joining" placeholder:"ID" help:"The floor to take part in (default: the first)."`
+	Priority uint8  `group:"Joining" default:"1" enum:"0,1,2,3" help:"0 only listens, 1 is normal, 2 high, and 3 pre-empts."`
+	Queue    bool   `group:"Joining" default:"true" negatable:"" help:"Wait in the queue when the floor is taken."`
+	Privacy  bool   `group:"Joining" help:"Hide your name and address from the others."`
+	IP       string `group:"Joining" name:"ip" placeholder:"IP" help:"Address to listen on (default: the one that faces the API)."`
+	NAT      string `group:"Joining" name:"nat" placeholder:"IP" help:"Your public address, if you are behind NAT."`
+	Journal  string `group:"Joining" placeholder:"FILE" help:"Keep the handset's own journal in a new file."`
+
+	Talk   string `group:"Voice" placeholder:"WAV" help:"File or pipe to speak from; - is stdin."`
+	Listen string `group:"Voice" placeholder:"WAV" help:"File or pipe for what you hear; - is stdout."`
+	Codec  string `group:"Voice" enum:"pcmu,pcma" default:"pcmu" help:"G.711 to send: pcmu (µ-law) or pcma (A-law). Both are heard."`
+
+	Save    string `group:"Messages" default:"talkstick-files" placeholder:"DIR" help:"Folder for files that arrive (default: ${default})."`
+	MaxSize int64  `group:"Messages" placeholder:"BYTES" help:"The largest message to take (default: any)."`
+	TLS     bool   `group:"Messages" name:"tls" help:"Send and take messages over TLS."`
+	CA      string `group:"Messages" name:"ca" placeholder:"FILE" help:"Certificates that verify the relay's, in place of the system's. Implies --tls."`
+
+	Batch  bool          `group:"Without a screen" help:"Show no screen, even on a terminal. The next four flags imply it."`
+	Text   []string      `group:"Without a screen" sep:"none" placeholder:"TEXT" help:"Send a text. May be repeated."`
+	Send   []string      `group:"Without a screen" sep:"none" placeholder:"FILE" help:"Send a file. May be repeated."`
+	Bursts uint16        `group:"Without a screen" placeholder:"N" help:"Leave once that many bursts of others have ended."`
+	For    time.Duration `group:"Without a screen" placeholder:"TIME" help:"Leave after that long, such as 30s."`
+	Wait   time.Duration `group:"Without a screen" default:"1m" placeholder:"TIME" help:"Fail if the floor takes longer to come; 0 is for ever (default: ${default})."`
+}
+
+func (*handsetCommand) Help() string {
+	return `On a terminal, space starts and stops talking, t sends a text, f a file, and q leaves. Without one, it sends what the flags give in one burst and leaves, or with nothing to send it listens until it is stopped.
+
+Examples:
+
+	talkstick handset fire-1 --open --id bob --listen heard.wav
+	talkstick handset fire-1 --id alice --talk speech.wav --text "On my way"`
+}
+
+// Validate is called by the parser.
+func (c *handsetCommand) Validate() error {
+	switch {
+	case slices.Contains(c.Text, ""):
+		return errors.New("--text must not be empty")
+	case c.For < 0 || c.Wait < 0 || c.MaxSize < 0:
+		return errors.New("--for, --wait and --max-size must not be negative")
+	}
+	return nil
+}
+
+func (c *handsetCommand) Run(ctx context.Context) error {
+	// Neither a terminal that closes nor a player that exits may keep it from leaving the session.
+	ctx, stop := signal.NotifyContext(ctx, syscall.SIGHUP, syscall.SIGQUIT)
+	defer stop()
+	signal.Ignore(syscall.SIGPIPE)
+	if c.API == "" { // a local relay's token goes to no other host unasked
+		c.API, c.Data = "http://127.0.0.1:7700", cmp.Or(c.Data, relay.DefaultData)
+	}
+	return terminal.Run(ctx, terminal.Options{
+		API: handset.API{URL: c.API, Token: os.Getenv(operatorTokenVariable)}, Data: c.Data,
+		Session: c.Session, Open: c.Open, Floor: c.Floor,
+		Participant: controller.Participant{
+			ID: c.ID, Nick: cmp.Or(c.Nick, c.ID), URI: cmp.Or(c.URI, "sip:"+url.PathEscape(c.ID)+"@talkstick.invalid"),
+			MaxPriority: mbcp.Priority(c.Priority), Queuing: c.Queue, Privacy: c.Privacy, NAT: c.NAT, MaxSize: c.MaxSize,
+		},
+		IP: c.IP, TLS: c.TLS, CA: c.CA, Journal: c.Journal,
+		Talk: c.Talk, Listen: c.Listen, ALaw: c.Codec == "pcma", Save: c.Save,
+		Batch: c.Batch, Texts: c.Text, Files: c.Send, Bursts: int(c.Bursts), For: c.For, Wait: c.Wait,
+		Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr,
+	})
+}
