@@ -1,0 +1,154 @@
+// Package failover decides which relay of a shard is the active one.
+//
+// Two things keep a floor from having two holders. The fence: the shard's log takes each index
+// once, so of two relays only one can go on deciding. The lease: a relay sends only while it can
+// tell that nobody has begun to replace it, so that even voice, which waits for no commit, stops
+// before a successor starts.
+//
+// Like the engine, a Node has no clock, goroutine or I/O of its own. It is handed the time with
+// every call and acts through a Host, so a simulator runs the very code that production does.
+package failover
+
+import (
+	"cmp"
+	"errors"
+	"log/slog"
+	"sync/atomic"
+	"time"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/projector"
+)
+
+// DefaultTimeout is how long a standby must have heard nothing before it takes over.
+const DefaultTimeout = 300 * time.Millisecond
+
+// What a Host reports of the shard's log. After any other error the outcome is unknown.
+var (
+	ErrFenced  = errors.New("another relay has written to the shard's journal")
+	ErrDropped = errors.New("the stream has dropped batches that this node lacks")
+)
+
+// Host does for a Node all that takes time. No method may block or call the Node. Each that names
+// an answer must be followed by exactly one call of it.
+type Host interface {
+	// Broadcast sends a beat through every link, to all nodes and to the sender too; see Node.Hear.
+	Broadcast(Beat)
+	// Fetch reads some of the log's batches, in order. Those up to known exist. Answer: Fetched.
+	Fetch(from, known uint64)
+	// Copy brings the Store up to date from another node's. Answer: Copied.
+	Copy()
+	// Claim makes one attempt to append a batch at its index. Answer: Claimed.
+	Claim(*journal.Batch)
+	// Activate starts an engine that sends through a Gate, and reports its commits. Answer: Activated.
+	Activate(Term)
+	// Note has that engine append to Terms. Answer: Noted.
+	Note(data []byte)
+	// Deactivate ends that engine, if there is one, and frees its addresses. Answer: Deactivated.
+	Deactivate(Exit)
+}
+
+// Store is the node's own copy of the journal.
+type Store interface {
+	journal.Store
+	AppendAll([]*journal.Batch) error
+}
+
+// Term is what a node has won with its claim.
+type Term struct {
+	Epoch    uint64
+	Sessions []*projector.Session
+	Cause    controller.Cause // for engine.Resume
+}
+
+// Exit says how an engine ends: at once, or by engine.Stop with or without snapshots.
+type Exit struct{ Drain, Snapshots bool }
+
+// Config is what a Node is handed.
+type Config struct {
+	Name    string
+	Run     string // differs each time a process starts
+	Links   int    // the number of NATS servers that beats travel through
+	Timeout time.Duration
+	Outage  time.Duration // how long the standbys' word alone can keep up a lease
+	Host    Host
+	Store   Store
+	Logger  *slog.Logger
+}
+
+type phase int
+
+const (
+	following phase = iota // a standby
+	copying                // a standby whose store is being filled from a peer's
+	claiming               // its claim is in flight
+	starting               // it has the term, and is not serving yet
+	serving
+	leaving // its engine is being stopped
+)
+
+// Node is one relay's part in its shard. But for Lease, it is not safe for concurrent use.
+type Node struct {
+	Config
+	now, born controller.Time
+	phase     phase
+	quitting  bool
+	problem   error // what keeps it from following, or from starting
+	fatal     error
+
+	beats beats
+	lease atomic.Int64
+	term  note // the last in Terms
+	standby
+	owner
+}
+
+// New returns a standby. Its first Tick loads the sessions.
+func New(config Config, now controller.Time) *Node {
+	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
+	n := &Node{Config: config, now: now, born: now, beats: beats{links: make([]link, config.Links), peers: map[string]peer{}}}
+	n.since, n.heard = now, now
+	return n
+}
+
+// Interval is how often Tick must be called.
+func (n *Node) Interval() time.Duration { return min(n.Timeout/12, 50*time.Millisecond) }
+
+// Tick sends a beat, and does what has fallen due.
+func (n *Node) Tick(now controller.Time) {
+	// What held this node up may have held up the active one too, which then deserves its time again.
+	if now.Sub(n.beats.sent) > n.Timeout/2 {
+		n.heard = now
+	}
+	n.now = now
+	n.forgetSilentPeers()
+	switch n.phase {
+	case following:
+		n.follow()
+	case starting:
+		n.start()
+	case serving:
+		n.serve()
+	}
+	n.beat()
+}
+
+// Quit makes the node give up the active role, if it has that, and never seek it again.
+func (n *Node) Quit(now controller.Time) {
+	n.now, n.quitting = now, true
+	if n.owns() {
+		successor, _ := n.successor("")
+		n.resign(successor)
+	}
+}
+
+func (n *Node) owns() bool { return n.phase >= starting }
+
+// report logs a problem once, however often it recurs.
+func (n *Node) report(what string, problem error) {
+	if problem != nil && (n.problem == nil || n.problem.Error() != problem.Error()) {
+		n.Logger.Warn(what, "error", problem)
+	}
+	n.problem = problem
+}

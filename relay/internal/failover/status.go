@@ -1,0 +1,73 @@
+package failover
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/talkstick/talkstick/relay/internal/engine"
+)
+
+// Status is how a node stands.
+type Status struct {
+	Owner   bool   // it has the active role, though it may be starting or stopping
+	Serving bool   // and its engine runs
+	Active  string // the node that is serving, as far as this one knows
+	// Standbys are the other nodes that could take over now.
+	Standbys []string
+	// Current says that its store lacks nothing but the last few moments.
+	Current bool
+	// Behind and Lag say by how many batches a standby trails, and since when it has not been level.
+	Behind uint64
+	Lag    time.Duration
+	// Refusal is why it cannot decide, or nil. It wraps engine.ErrUnavailable.
+	Refusal error
+	// Fatal is why the process must end, or nil.
+	Fatal error
+}
+
+// Status returns how the node stood at its last call.
+func (n *Node) Status() Status {
+	s := Status{Owner: n.owns(), Serving: n.phase == serving, Current: n.upToDate() || n.owns() && n.leased(), Fatal: n.fatal}
+	position := n.Store.Position()
+	for _, p := range n.present() {
+		if p.Ready {
+			s.Standbys = append(s.Standbys, p.Node)
+		}
+		if p.Serving && p.Epoch >= position.Epoch {
+			s.Active = p.Node
+		}
+	}
+	if s.Serving {
+		s.Active = n.Name
+	}
+	if !s.Owner {
+		s.Behind, s.Lag = n.known-min(n.known, position.Index), n.now.Sub(max(n.level, n.since))
+	}
+	if reason := n.refusal(s.Active); reason != "" {
+		s.Refusal = fmt.Errorf("%w: %s", engine.ErrUnavailable, reason)
+	}
+	return s
+}
+
+func (n *Node) refusal(active string) (reason string) {
+	switch {
+	case n.phase == serving && n.leased():
+		return ""
+	case n.phase == serving:
+		return "it is finding out whether it has been replaced"
+	case n.phase == leaving:
+		return "it is giving up the active role"
+	case n.phase == starting:
+		reason = "it is taking over"
+	case active != "":
+		reason = n.Name + " is a standby; the active node is " + active
+	case !n.connected():
+		return n.Name + " is a standby, and cannot reach most of the NATS servers"
+	default:
+		reason = n.Name + " is a standby, and no node is active just now"
+	}
+	if n.problem != nil {
+		reason += " (" + n.problem.Error() + ")"
+	}
+	return reason
+}
