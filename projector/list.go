@@ -37,6 +37,7 @@ type Page struct {
 // Summary is a session as a list shows it.
 type Summary struct {
 	ID    string                 `json:"id"`
+	Shard string                 `json:"shard,omitempty"` // in a list from a cluster
 	Role  controller.Role        `json:"role,omitempty"`
 	Type  controller.SessionType `json:"type,omitempty"`
 	Group string                 `json:"group,omitempty"`

@@ -1,14 +1,20 @@
 package relay
 
 import (
+	"context"
+	"fmt"
+
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/projector"
 	"github.com/talkstick/talkstick/relay/internal/api"
+	"github.com/talkstick/talkstick/relay/internal/engine"
+	"github.com/talkstick/talkstick/relay/internal/shards"
 )
 
 // alone is a relay with no cluster: it is always active, and its own disk makes a decision durable.
 type alone struct {
 	*service
+	shards.Only
 	name string
 }
 
@@ -18,12 +24,17 @@ func (r *relay) startAlone() (*alone, error) {
 		return nil, err
 	}
 	s, err := r.activate(term{sessions: sessions, log: r.store, history: r.store, epoch: r.store.Position().Epoch, cause: controller.Restart})
-	return &alone{s, r.settings.Node}, err
+	return &alone{s, shards.Only{Store: r.store}, r.settings.Node}, err
 }
 
 func (a *alone) Health() api.Health { return api.Health{Role: "active", Node: a.name} }
 
-func (a *alone) stop() error {
+func (a *alone) Handover(context.Context, string) error {
+	return fmt.Errorf("%w: this relay runs without --nats, and so has no standby", engine.ErrConflict)
+}
+
+func (a *alone) serve(ctx context.Context) error {
+	<-ctx.Done()
 	defer a.halt()
 	return a.drain(true)
 }

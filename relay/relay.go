@@ -14,6 +14,7 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/local"
 	"github.com/talkstick/talkstick/relay/internal/metrics"
 	"github.com/talkstick/talkstick/relay/internal/settings"
+	"github.com/talkstick/talkstick/relay/internal/shards"
 )
 
 // DefaultData is the data folder of a relay that is given none.
@@ -29,9 +30,13 @@ type Options struct {
 	Media     string // an IP, or one of each family with a comma between
 	Advertise string // likewise
 	Ports     string // LOW-HIGH
+	NATS      string // the URL of each server, with commas between; without it the relay runs alone
+	Shard     string
+	Floating  string // like Media
 
 	// A token that is not given is made at the first start, and kept in the data folder.
 	Token, AuditToken string
+	NATSToken         string
 
 	Logger *slog.Logger
 	// Started, if set, is called with the API's URL once that is being served.
@@ -46,6 +51,7 @@ func (o *Options) settings() (settings.Settings, error) {
 	}
 	s.Data, s.Node, s.API = cmp.Or(o.Data, s.Data), cmp.Or(o.Node, s.Node), cmp.Or(o.API, s.API)
 	s.Media, s.Advertise, s.Ports = cmp.Or(o.Media, s.Media), cmp.Or(o.Advertise, s.Advertise), cmp.Or(o.Ports, s.Ports)
+	s.NATS, s.Shard, s.Cluster.Floating = cmp.Or(o.NATS, s.NATS), cmp.Or(o.Shard, s.Shard), cmp.Or(o.Floating, s.Cluster.Floating)
 	return s, s.Complete()
 }
 
@@ -63,11 +69,23 @@ type relay struct {
 	store    *bolt.Store
 }
 
+// node is a relay's part in its shard: alone, or as a member of a cluster.
+type node interface {
+	api.Node
+	shards.Directory
+	// serve returns once ctx is done and the node has stopped, or with the reason why it cannot go on.
+	serve(ctx context.Context) error
+}
+
 // Run serves until ctx is done, and then stops cleanly. The sessions that were live in the
 // journal are resumed first. If it cannot start, it has changed nothing in that journal.
 func Run(ctx context.Context, options Options) (err error) {
 	r := &relay{logger: cmp.Or(options.Logger, slog.New(slog.DiscardHandler)), metrics: metrics.New()}
 	if r.settings, err = options.settings(); err != nil {
+		return err
+	}
+	folder, err := r.readMembership()
+	if err != nil {
 		return err
 	}
 	if r.store, err = bolt.Open(r.settings.Data, bolt.Options{Logger: r.logger}); err != nil {
@@ -79,18 +97,23 @@ func Run(ctx context.Context, options Options) (err error) {
 		return err
 	}
 	defer front.close()
-	node, err := r.startAlone()
+	var n node
+	if r.settings.NATS == "" {
+		n, err = r.startAlone()
+	} else {
+		n, err = r.newMember(folder, options.NATSToken)
+	}
 	if err != nil {
 		return err
 	}
-	front.serve(node)
+	front.api.Shards = n
+	front.serve(n)
 	r.logger.Info("relay started", "node", r.settings.Node, "api", front.url, "ports", r.settings.Ports, "data", r.settings.Data)
 	if options.Started != nil {
 		options.Started(front.url)
 	}
-	<-ctx.Done()
-	r.logger.Info("relay stopping")
-	return node.stop()
+	defer context.AfterFunc(ctx, func() { r.logger.Info("relay stopping") })()
+	return n.serve(ctx)
 }
 
 func (r *relay) newAPI(options Options) (_ *api.Server, err error) {

@@ -20,7 +20,8 @@ type term struct {
 	log      driver.Log
 	history  engine.History
 	epoch    uint64
-	cause    controller.Cause // Restart or Handover; see engine.Resume
+	cause    controller.Cause        // Restart or Handover; see engine.Resume
+	guard    func(udp.Pool) udp.Pool // if set, all datagrams leave through what it returns
 }
 
 // service is all that exists only while a relay is active: the engine and the media ports.
@@ -36,6 +37,9 @@ func (r *relay) activate(t term) (*service, error) {
 	pool, err := udp.Listen(udp.Config{IPs: addresses.Bound, Low: ports.Low, High: ports.High, DSCP: *r.settings.DSCP})
 	if err != nil {
 		return nil, err
+	}
+	if t.guard != nil {
+		pool = t.guard(pool)
 	}
 	messages, err := r.listenMSRP(addresses.Bound, ports.Low)
 	if err != nil {

@@ -18,6 +18,9 @@ type relayCommand struct {
 	Advertise string     `placeholder:"IP" help:"Address that handsets are told to send to, for a host behind 1:1 NAT."`
 	Ports     string     `placeholder:"LOW-HIGH" help:"Pool of media ports (default: 42000-42063)."`
 	Node      string     `placeholder:"NAME" help:"This relay's name in the journal (default: the host's)."`
+	NATS      string     `name:"nats" placeholder:"URL,URL" help:"Every NATS server that holds the shard's journal. Without it the relay runs alone."`
+	Shard     string     `placeholder:"NAME" help:"Of the relays with the same shard, one is active and the others stand by (default: main)."`
+	Floating  string     `placeholder:"IP" help:"Media address that moves to the host of the active relay."`
 	Config    string     `placeholder:"FILE" help:"Settings file, in YAML. Flags override it."`
 	Check     bool       `help:"Validate the settings and exit."`
 	LogLevel  slog.Level `default:"info" placeholder:"LEVEL" help:"Least level to log: debug, info, warn or error."`
@@ -35,6 +38,7 @@ Example:
 func (c *relayCommand) Run(ctx context.Context) error {
 	options := relay.Options{
 		Config: c.Config, Data: c.Data, Node: c.Node, API: c.API, Media: c.Media, Advertise: c.Advertise, Ports: c.Ports,
+		NATS: c.NATS, Shard: c.Shard, Floating: c.Floating, NATSToken: os.Getenv(natsTokenVariable),
 		Token: os.Getenv(operatorTokenVariable), AuditToken: os.Getenv(auditorTokenVariable), Logger: c.logger(),
 	}
 	err := relay.Check(options)

@@ -89,13 +89,20 @@ func printSessions(sessions []projector.Summary, near []string) error {
 		return nil
 	}
 	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(table, "SESSION\tTYPE\tSTATE\tTALKER\tQUEUED\tPARTICIPANTS\tOPENED\tLAST EVENT\tGROUP")
+	heading := "SESSION\tTYPE\tSTATE\tTALKER\tQUEUED\tPARTICIPANTS\tOPENED\tLAST EVENT\tGROUP"
+	if sessions[0].Shard != "" {
+		heading += "\tSHARD"
+	}
+	fmt.Fprintln(table, heading)
 	for _, s := range sessions {
 		cells := []string{s.ID, "-", "damaged"}
 		if s.Error == "" {
 			cells = []string{
 				s.ID, string(s.Type), string(s.State), *cmp.Or(s.Holder, new("-")), fmt.Sprint(len(s.Queue)), fmt.Sprint(s.Participants),
 				s.Opened.UTC().Format(time.RFC3339), s.Updated.UTC().Format(time.RFC3339), cmp.Or(s.Group, "-"),
+			}
+			if s.Shard != "" {
+				cells = append(cells, s.Shard)
 			}
 		}
 		for i := range cells {

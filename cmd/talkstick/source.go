@@ -21,10 +21,26 @@ type journalFlags struct {
 	Data string `xor:"journal" placeholder:"DIR" help:"Data folder, with or without a relay running on it (default: ${data})."`
 	API  string `xor:"journal" name:"api" placeholder:"URL" help:"A relay's API instead, with its token in the environment."`
 	File string `xor:"journal" placeholder:"FILE" help:"A journal file instead, such as a handset's own."`
+
+	Shard string `placeholder:"NAME" help:"Ask a running relay for this shard only, instead of all."`
 }
 
 // open opens the journal. Behind a URL, it uses the token in the named variable.
 func (f *journalFlags) open(ctx context.Context, tokenVariable string) (archive.Archive, error) {
+	source, err := f.locate(ctx, tokenVariable)
+	if err != nil || f.Shard == "" {
+		return source, err
+	}
+	running, ok := source.(*archive.Remote)
+	if !ok {
+		source.Close()
+		return nil, errors.New("only a running relay can be asked for a shard; leave out --shard to read what is here")
+	}
+	running.OnlyShard(f.Shard)
+	return running, nil
+}
+
+func (f *journalFlags) locate(ctx context.Context, tokenVariable string) (archive.Archive, error) {
 	if f.File != "" {
 		return archive.OpenFile(f.File)
 	}

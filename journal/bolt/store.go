@@ -127,28 +127,40 @@ func (s *Store) loadTail() error {
 
 // Append makes a batch durable. After an error the same batch may be appended again.
 // The store keeps the batch, which must not change afterwards.
-func (s *Store) Append(b *journal.Batch) error {
+func (s *Store) Append(b *journal.Batch) error { return s.AppendAll([]*journal.Batch{b}) }
+
+// AppendAll is Append for consecutive batches, at the cost of one commit.
+func (s *Store) AppendAll(all []*journal.Batch) (err error) {
 	s.appending.Lock()
 	defer s.appending.Unlock()
 	s.mu.Lock()
 	next, filed := s.position.Index+1, s.filed
 	s.mu.Unlock()
-	if b.Index != next {
-		return fmt.Errorf("batch %d is out of order: the journal expects %d", b.Index, next)
-	}
-	value, err := b.MarshalBinary()
-	if err != nil {
-		return err
+	values := make([][]byte, len(all))
+	for i, b := range all {
+		if b.Index != next {
+			return fmt.Errorf("batch %d is out of order: the journal expects %d", b.Index, next)
+		}
+		if values[i], err = b.MarshalBinary(); err != nil {
+			return err
+		}
+		next++
 	}
 	err = s.log.update(func(tx *bbolt.Tx) error {
 		batches := tx.Bucket(bucketBatches)
 		batches.FillPercent = 1 // keys only ever rise
-		return cmp.Or(trim(batches, filed), batches.Put(indexKey(b.Index), value), put(tx.Bucket(bucketMeta), keyLast, b.Index))
+		err := trim(batches, filed)
+		for i, b := range all {
+			err = cmp.Or(err, batches.Put(indexKey(b.Index), values[i]))
+		}
+		return cmp.Or(err, put(tx.Bucket(bucketMeta), keyLast, next-1))
 	})
 	if err != nil {
 		return err
 	}
-	s.publish(b)
+	for _, b := range all {
+		s.publish(b)
+	}
 	return nil
 }
 

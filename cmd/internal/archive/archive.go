@@ -9,7 +9,6 @@ import (
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/journal/bolt"
 	"github.com/talkstick/talkstick/projector"
-	"github.com/talkstick/talkstick/relay"
 )
 
 // Archive is a journal that is open for reading.
@@ -21,7 +20,7 @@ type Archive interface {
 
 // OpenFolder opens the journal in a data folder, whether or not a relay is running on it.
 func OpenFolder(ctx context.Context, dir string) (Archive, error) {
-	running := &Remote{ctx: ctx, client: relay.LocalClient(dir), url: "http://relay"}
+	running := localRemote(ctx, dir)
 	if running.answers() {
 		return running, nil
 	}

@@ -22,6 +22,7 @@ type Remote struct {
 	ctx        context.Context // of the command; a Source's methods take none
 	client     *http.Client
 	url, token string
+	shard      string
 }
 
 // OpenURL returns the journal behind a URL, or HOST:PORT.
@@ -58,6 +59,7 @@ func (r *Remote) Call(method, path string, body io.Reader) (*http.Response, erro
 	if err != nil {
 		return nil, err
 	}
+	r.narrow(request.URL)
 	request.Header.Set("Authorization", "Bearer "+r.token)
 	response, err := r.client.Do(request)
 	if failure, ok := errors.AsType[*url.Error](err); ok {

@@ -20,7 +20,7 @@ const (
 // streamEvents sends a session's entries as server-sent events, each with its number as its id.
 // They are read from the journal, so a slow reader holds up nobody and misses nothing.
 func (s *Server) streamEvents(w http.ResponseWriter, r *http.Request) error {
-	q := parseQuery(r, "packets")
+	q := parseQuery(r, "packets", "shard")
 	events := eventStream{w: w, packets: q.flag("packets", true)}
 	if q.err != nil {
 		return q.err
@@ -31,10 +31,14 @@ func (s *Server) streamEvents(w http.ResponseWriter, r *http.Request) error {
 			return &controller.FieldError{Field: "Last-Event-ID", Problem: "must be the number of an entry"}
 		}
 	}
+	store, err := s.storeOf(r)
+	if err != nil {
+		return err
+	}
 	stream := journal.SessionStream(r.PathValue("id"))
-	added, stop := s.Store.Watch(stream)
+	added, stop := store.Watch(stream)
 	defer stop()
-	head, err := s.Store.Head(stream)
+	head, err := store.Head(stream)
 	if err != nil {
 		return err
 	}
@@ -45,7 +49,7 @@ func (s *Server) streamEvents(w http.ResponseWriter, r *http.Request) error {
 	w.Header().Set("Content-Type", "text/event-stream")
 	beat := time.NewTicker(heartbeat)
 	defer beat.Stop()
-	for events.catchUp(s.Store, stream) {
+	for events.catchUp(store, stream) {
 		select {
 		case <-added:
 		case <-beat.C:

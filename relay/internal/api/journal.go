@@ -11,7 +11,7 @@ import (
 // sendJournal sends a session's entries, or its recorded content, as a journal file.
 // A failure part of the way leaves the file without its end, and is named in a trailer.
 func (s *Server) sendJournal(w http.ResponseWriter, r *http.Request) error {
-	q := parseQuery(r, "content", "from")
+	q := parseQuery(r, "content", "from", "shard")
 	stream, from := journal.SessionStream(r.PathValue("id")), q.number("from", 1, math.MaxInt64)
 	if q.flag("content", false) {
 		stream = journal.ContentStream(stream.Name())
@@ -19,13 +19,17 @@ func (s *Server) sendJournal(w http.ResponseWriter, r *http.Request) error {
 	if q.err != nil {
 		return q.err
 	}
-	if _, err := s.Store.Head(stream); err != nil {
+	store, err := s.storeOf(r)
+	if err != nil {
+		return err
+	}
+	if _, err := store.Head(stream); err != nil {
 		return err
 	}
 	w.Header().Set("Content-Type", "application/octet-stream")
 	w.Header().Set("Trailer", "Talkstick-Error")
 	file := journal.NewFileWriter(w)
-	err := s.Store.Segments(stream, from, func(segment *journal.Segment) error {
+	err = store.Segments(stream, from, func(segment *journal.Segment) error {
 		extendDeadline(w)
 		return file.Write(segment)
 	})

@@ -17,6 +17,7 @@ import (
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/relay/internal/engine"
 	"github.com/talkstick/talkstick/relay/internal/metrics"
+	"github.com/talkstick/talkstick/relay/internal/shards"
 )
 
 // Node is the relay behind the API.
@@ -26,18 +27,25 @@ type Node interface {
 	Health() Health
 	// Ready returns why this relay cannot grant the floor just now, or nil.
 	Ready() error
+	// Handover passes the active role to the standby of that name, or to any, and waits until that serves.
+	Handover(ctx context.Context, to string) error
 }
 
 // Health is the answer of /healthz.
 type Health struct {
 	Role string `json:"role"` // active or standby
 	Node string `json:"node"`
+	// In a cluster: its shard, the node that serves it, and the others that are ready to.
+	Shard    string   `json:"shard,omitempty"`
+	Active   string   `json:"active,omitempty"`
+	Standbys []string `json:"standbys,omitempty"`
 }
 
 // Server holds what the handlers need.
 type Server struct {
 	Node          Node
-	Store         journal.Store
+	Store         journal.Store // this node's own
+	Shards        shards.Directory
 	OperatorToken string
 	AuditorToken  string
 	Metrics       *metrics.Metrics
@@ -64,6 +72,7 @@ func (s *Server) routes() []route {
 		{"GET /healthz", anyone, s.health},
 		{"GET /readyz", anyone, s.readiness},
 		{"GET /metrics", anyone, s.metrics},
+		{"POST /v1/handover", operator, s.handover},
 		{"POST /v1/sessions", operator, s.openSession},
 		{"GET /v1/sessions", operator, s.listSessions},
 		{"GET /v1/sessions/{id}", operator, s.getSession},

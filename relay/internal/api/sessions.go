@@ -7,8 +7,10 @@ import (
 	"strings"
 
 	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector"
 	"github.com/talkstick/talkstick/relay/internal/engine"
+	"github.com/talkstick/talkstick/relay/internal/shards"
 )
 
 func (s *Server) openSession(w http.ResponseWriter, r *http.Request) error {
@@ -51,11 +53,19 @@ func createdOrOK(created bool) int {
 }
 
 func (s *Server) getSession(w http.ResponseWriter, r *http.Request) error {
-	return s.replyWithSession(w, http.StatusOK, r.PathValue("id"))
+	store, err := s.storeOf(r)
+	if err != nil {
+		return err
+	}
+	return replyFrom(store, w, http.StatusOK, r.PathValue("id"))
 }
 
 func (s *Server) replyWithSession(w http.ResponseWriter, status int, id string) error {
-	session, err := projector.Load(s.Store, id)
+	return replyFrom(s.Store, w, status, id)
+}
+
+func replyFrom(store journal.Store, w http.ResponseWriter, status int, id string) error {
+	session, err := projector.Load(store, id)
 	if err != nil {
 		return err
 	}
@@ -63,7 +73,7 @@ func (s *Server) replyWithSession(w http.ResponseWriter, status int, id string) 
 }
 
 func (s *Server) listSessions(w http.ResponseWriter, r *http.Request) error {
-	q := parseQuery(r, "after", "limit", "live", "like", "participant", "group", "from", "to")
+	q := parseQuery(r, "after", "limit", "live", "like", "participant", "group", "from", "to", "shard")
 	wanted := projector.Query{
 		After: q.Get("after"), Limit: int(q.number("limit", 1, projector.MaxLimit)), Live: q.flag("live", false),
 		Like: q.Get("like"), Participant: q.Get("participant"), Group: q.Get("group"), From: q.instant("from"), To: q.instant("to"),
@@ -71,7 +81,11 @@ func (s *Server) listSessions(w http.ResponseWriter, r *http.Request) error {
 	if q.err != nil {
 		return q.err
 	}
-	page, err := projector.List(s.Store, wanted)
+	all, err := s.shardsOf(r)
+	if err != nil {
+		return err
+	}
+	page, err := shards.List(all, wanted)
 	if err != nil {
 		return err
 	}

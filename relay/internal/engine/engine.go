@@ -60,8 +60,11 @@ type Limits struct {
 	MediaRate, ControlRate int
 }
 
+// DefaultOutage is the default of Limits.Outage.
+const DefaultOutage = 30 * time.Second
+
 func (l Limits) withDefaults() Limits {
-	l.Sessions, l.Outage = cmp.Or(l.Sessions, 100_000), cmp.Or(l.Outage, 30*time.Second)
+	l.Sessions, l.Outage = cmp.Or(l.Sessions, 100_000), cmp.Or(l.Outage, DefaultOutage)
 	l.MediaRate, l.ControlRate = cmp.Or(l.MediaRate, 2000), cmp.Or(l.ControlRate, 100)
 	return l
 }

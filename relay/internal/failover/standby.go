@@ -16,6 +16,7 @@ const retryAfter = time.Second
 // standby is the state of a node that follows the log.
 type standby struct {
 	sessions warm // nil until they are loaded
+	partial  bool // a copy has begun, and not ended well
 	fetching bool
 	restTill controller.Time
 	known    uint64          // the highest index that is known to exist
@@ -55,7 +56,11 @@ func (n *Node) hearAsStandby(b Beat) {
 // follow fetches when there is news, and also when the owner has gone quiet: its last batches
 // were in no beat, and the wait for a takeover starts only once they are in.
 func (n *Node) follow() {
-	if n.fetching || n.quitting || n.now < n.restTill || n.sessions == nil && !n.load() {
+	if n.fetching || n.quitting || n.now < n.restTill || n.sessions == nil && !n.partial && !n.load() {
+		return
+	}
+	if n.partial {
+		n.copy()
 		return
 	}
 	if next := n.Store.Position().Index + 1; n.known >= next || n.now.Sub(n.heard) > n.Interval() || n.level == 0 {
@@ -89,8 +94,7 @@ func (n *Node) Fetched(now controller.Time, batches []*journal.Batch, err error)
 		return
 	case errors.Is(err, ErrDropped):
 		n.Logger.Info("copying the journal from another node", "reason", err)
-		n.phase, n.sessions, n.claim = copying, nil, nil
-		n.Host.Copy()
+		n.copy()
 		return
 	case len(batches) > 0 && !n.take(batches):
 		return
@@ -126,9 +130,14 @@ func (n *Node) take(batches []*journal.Batch) bool {
 	return true
 }
 
+func (n *Node) copy() {
+	n.phase, n.sessions, n.claim, n.partial = copying, nil, nil, true
+	n.Host.Copy()
+}
+
 // Copied answers Host.Copy.
 func (n *Node) Copied(now controller.Time, err error) {
-	n.now, n.heard, n.phase = now, now, following
+	n.now, n.heard, n.phase, n.partial = now, now, following, err != nil
 	if err != nil {
 		n.rest("the journal cannot be copied", err)
 	}

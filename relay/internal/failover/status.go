@@ -16,6 +16,8 @@ type Status struct {
 	Standbys []string
 	// Current says that its store lacks nothing but the last few moments.
 	Current bool
+	// Copying says that its store is partly copied, and so not to be read.
+	Copying bool
 	// Behind and Lag say by how many batches a standby trails, and since when it has not been level.
 	Behind uint64
 	Lag    time.Duration
@@ -27,7 +29,7 @@ type Status struct {
 
 // Status returns how the node stood at its last call.
 func (n *Node) Status() Status {
-	s := Status{Owner: n.owns(), Serving: n.phase == serving, Current: n.upToDate() || n.owns() && n.leased(), Fatal: n.fatal}
+	s := Status{Owner: n.owns(), Serving: n.phase == serving, Current: n.upToDate() || n.owns() && n.leased(), Copying: n.partial, Fatal: n.fatal}
 	position := n.Store.Position()
 	for _, p := range n.present() {
 		if p.Ready {

@@ -54,3 +54,8 @@ func New() *Metrics {
 		CommitTime:     seconds("commit_seconds", "How long a batch takes to become durable."),
 	}
 }
+
+// GaugeFunc adds a gauge whose value is asked for at each scrape.
+func (m *Metrics) GaugeFunc(name, help string, value func() float64) {
+	m.Registry.MustRegister(prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: "talkstick_" + name, Help: help}, value))
+}

@@ -25,6 +25,10 @@ type Settings struct {
 	DSCP      *int   `json:"dscp"`
 	Limits    Limits `json:"limits"`
 	TLS       TLS    `json:"tls"`
+
+	NATS    string  `json:"nats"`
+	Shard   string  `json:"shard"`
+	Cluster Cluster `json:"cluster"`
 }
 
 // Limits are the limits that can be set; see engine.Limits.
@@ -65,10 +69,11 @@ func (s *Settings) Complete() error {
 	host, _ := os.Hostname()
 	s.Data, s.Node, s.API = cmp.Or(s.Data, DefaultData), cmp.Or(s.Node, host), cmp.Or(s.API, DefaultAPI)
 	s.Ports, s.DSCP = cmp.Or(s.Ports, "42000-42063"), cmp.Or(s.DSCP, new(expeditedForwarding))
+	clusterErr := s.completeCluster()
 	_, portsErr := s.PortRange()
 	_, mediaErr := s.Addresses()
 	_, tlsErr := s.TLS.Config()
-	return cmp.Or(CheckListener("api", s.API), portsErr, mediaErr, tlsErr, checkRange("dscp", *s.DSCP, 63), s.Limits.check())
+	return cmp.Or(CheckListener("api", s.API), clusterErr, portsErr, mediaErr, tlsErr, checkRange("dscp", *s.DSCP, 63), s.Limits.check())
 }
 
 // CheckListener checks an address to listen on.

@@ -1,0 +1,32 @@
+package archive
+
+import (
+	"context"
+	"fmt"
+	"net/url"
+
+	"github.com/talkstick/talkstick/relay"
+)
+
+func localRemote(ctx context.Context, dir string) *Remote {
+	return &Remote{ctx: ctx, client: relay.LocalClient(dir), url: "http://relay"}
+}
+
+// OpenRunning returns the API of the relay that is running on a data folder.
+func OpenRunning(ctx context.Context, dir string) (*Remote, error) {
+	running := localRemote(ctx, dir)
+	if !running.answers() {
+		return nil, fmt.Errorf("no relay is running on %s", dir)
+	}
+	return running, nil
+}
+
+// OnlyShard has every later call ask for one shard, instead of all.
+func (r *Remote) OnlyShard(name string) { r.shard = name }
+
+func (r *Remote) narrow(u *url.URL) {
+	if query := u.Query(); r.shard != "" {
+		query.Set("shard", r.shard)
+		u.RawQuery = query.Encode()
+	}
+}

@@ -1,0 +1,52 @@
+package relay
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/talkstick/talkstick/relay/internal/bus"
+	"github.com/talkstick/talkstick/relay/internal/shards"
+)
+
+// Local implements shards.Directory.
+func (m *member) Local() (shards.Shard, error) {
+	if m.status.Load().Copying {
+		return shards.Shard{Name: m.settings.Shard}, m.unreachable(m.settings.Shard, "is still copying its journal")
+	}
+	return shards.Shard{Name: m.settings.Shard, Store: m.store}, nil
+}
+
+func (m *member) unreachable(shard, why string) error {
+	return fmt.Errorf("shard %s %w: %s %s", shard, shards.ErrUnreachable, m.settings.Node, why)
+}
+
+// Names implements shards.Directory. While JetStream has no leader, no shard can be added either,
+// so the last list still holds. That is not so if this node has lost NATS altogether.
+func (m *member) Names(ctx context.Context) ([]string, error) {
+	err := bus.ErrUnreachable
+	if m.joined.Load() {
+		var names []string
+		if names, err = m.bus.Shards(ctx); err == nil && slices.Contains(names, m.settings.Shard) {
+			m.shards.Store(&names)
+		}
+		if last := m.shards.Load(); last != nil && m.status.Load().Current {
+			return *last, nil
+		}
+		if err == nil {
+			return names, nil
+		}
+	}
+	return nil, fmt.Errorf("the other shards %w (%w); to read this node's own, name shard %s", shards.ErrUnreachable, err, m.settings.Shard)
+}
+
+// Open implements shards.Directory.
+func (m *member) Open(ctx context.Context, name string) (shards.Shard, error) {
+	switch {
+	case name == m.settings.Shard && m.status.Load().Current:
+		return m.Local()
+	case !m.joined.Load():
+		return shards.Shard{}, m.unreachable(name, "is waiting for NATS")
+	}
+	return shards.Dial(ctx, m.bus, name)
+}

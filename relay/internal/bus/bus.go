@@ -1,0 +1,223 @@
+// Package bus is a relay's side of NATS: its connections, and its shard's JetStream stream.
+//
+// It keeps a connection to every server, so that the loss of one costs no time to reconnect,
+// and so that a relay can tell how many of them it still reaches.
+package bus
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"net/url"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"golang.org/x/mod/semver"
+)
+
+// oldestServer is the first release that can be told which server is to lead a stream.
+const oldestServer = "v2.11"
+
+// ErrUnreachable is the error while no server is connected.
+var ErrUnreachable = errors.New("no NATS server is reachable")
+
+// Config says how to reach NATS.
+type Config struct {
+	URLs []*url.URL
+	Name string
+	// Token, or the files that follow, are what nats.go takes under those names. Each is optional.
+	Token, Credentials, NKey, CA, Cert, Key string
+	Logger                                  *slog.Logger
+}
+
+// Bus is safe for concurrent use.
+type Bus struct {
+	links  []*link
+	logger *slog.Logger
+}
+
+type link struct {
+	*nats.Conn
+	heard atomic.Int64 // when a broadcast last came through, in Unix nanoseconds
+}
+
+// Connect waits until one of the servers is up, and goes on trying the others for ever.
+// It fails if a server answers and is of no use.
+func Connect(ctx context.Context, config Config) (*Bus, error) {
+	options, err := config.options()
+	if err == nil {
+		err = config.awaitServer(ctx, options)
+	}
+	if err != nil {
+		return nil, err
+	}
+	b := &Bus{logger: config.Logger}
+	for _, address := range config.URLs {
+		logger := config.Logger.With("server", address.Host)
+		conn, err := nats.Connect(address.String(), append(slices.Clip(options),
+			nats.RetryOnFailedConnect(true), nats.IgnoreAuthErrorAbort(), nats.NoCallbacksAfterClientClose(),
+			nats.DisconnectErrHandler(func(_ *nats.Conn, err error) { logger.Warn("a NATS server is lost", "error", err) }),
+			nats.ReconnectHandler(func(*nats.Conn) { logger.Info("a NATS server is back") }),
+			nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
+				logger.Warn("NATS reports an error", "error", err)
+			}),
+		)...)
+		if err != nil {
+			b.Close()
+			return nil, fmt.Errorf("NATS at %s: %w", address.Host, err)
+		}
+		b.links = append(b.links, &link{Conn: conn})
+	}
+	return b, nil
+}
+
+func (c *Config) options() ([]nats.Option, error) {
+	options := []nats.Option{
+		nats.Name("talkstick " + c.Name), nats.MaxReconnects(-1), nats.ReconnectWait(50 * time.Millisecond),
+		nats.ReconnectJitter(20*time.Millisecond, 200*time.Millisecond), nats.PingInterval(time.Second), nats.MaxPingsOutstanding(3),
+		nats.FlusherTimeout(time.Second),
+		nats.ReconnectBufSize(-1), // what cannot be sent now must not be sent later
+	}
+	if len(c.URLs) > 1 {
+		options = append(options, nats.IgnoreDiscoveredServers()) // each link must stay with its own server
+	}
+	if c.Token != "" {
+		options = append(options, nats.Token(c.Token))
+	}
+	if c.Credentials != "" {
+		options = append(options, nats.UserCredentials(c.Credentials))
+	}
+	if c.CA != "" {
+		options = append(options, nats.RootCAs(c.CA))
+	}
+	if c.Cert != "" {
+		options = append(options, nats.ClientCert(c.Cert, c.Key))
+	}
+	if c.NKey == "" {
+		return options, nil
+	}
+	nkey, err := nats.NkeyOptionFromSeed(c.NKey)
+	return append(options, nkey), err
+}
+
+func (c *Config) awaitServer(ctx context.Context, options []nats.Option) error {
+	for attempt := 0; ; attempt++ {
+		address := c.URLs[attempt%len(c.URLs)]
+		conn, err := nats.Connect(address.String(), options...)
+		switch {
+		case err == nil:
+			defer conn.Close()
+			return checkServer(conn, address.Host)
+		case errors.Is(err, nats.ErrAuthorization):
+			return fmt.Errorf("NATS at %s refuses this relay's credentials; give them in TALKSTICK_NATS_TOKEN, the URL or the settings file", address.Host)
+		case !isDown(err):
+			return fmt.Errorf("NATS at %s: %w", address.Host, err)
+		case attempt == len(c.URLs)-1:
+			c.Logger.Info("waiting for NATS to come up", "error", err)
+		}
+		if err := pause(ctx, 50*time.Millisecond); err != nil {
+			return err
+		}
+	}
+}
+
+func isDown(err error) bool {
+	if op, ok := errors.AsType[*net.OpError](err); ok {
+		return op.Op != "remote error" // which is a TLS alert
+	}
+	return errors.Is(err, nats.ErrNoServers) || errors.Is(err, io.EOF) || errors.Is(err, nats.ErrTimeout)
+}
+
+func checkServer(conn *nats.Conn, host string) error {
+	if version := conn.ConnectedServerVersion(); semver.Compare("v"+version, oldestServer) < 0 {
+		return fmt.Errorf("NATS at %s is version %.40q, and %s or later is needed; upgrade it, or run `talkstick nats`", host, version, oldestServer[1:])
+	}
+	if enabled, _ := conn.ConnectedServerJetStream(); !enabled {
+		return fmt.Errorf("NATS at %s has no JetStream; start it with --jetstream, or run `talkstick nats`", host)
+	}
+	return nil
+}
+
+func pause(ctx context.Context, d time.Duration) error {
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-time.After(d):
+		return nil
+	}
+}
+
+// Links returns the number of connections.
+func (b *Bus) Links() int { return len(b.links) }
+
+// Conn returns the connection that is most likely to work: a server that has gone silent
+// stays connected for seconds, but its broadcasts stop at once.
+func (b *Bus) Conn() (*nats.Conn, error) {
+	var best *link
+	for _, l := range b.links {
+		if l.IsConnected() && (best == nil || l.heard.Load() > best.heard.Load()+int64(100*time.Millisecond)) {
+			best = l
+		}
+	}
+	if best == nil {
+		return nil, ErrUnreachable
+	}
+	return best.Conn, nil
+}
+
+// Broadcast publishes through every server that is connected.
+func (b *Bus) Broadcast(subject string, data []byte) {
+	for _, l := range b.links {
+		_ = l.Publish(subject, data) // the missing echo tells of a failure
+	}
+}
+
+// Listen passes on what is broadcast, as it comes through each link.
+func (b *Bus) Listen(subject string, hear func(link int, data []byte)) error {
+	for i, l := range b.links {
+		_, err := l.Subscribe(subject, func(m *nats.Msg) {
+			l.heard.Store(time.Now().UnixNano())
+			hear(i, m.Data)
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Serve answers each request once, whichever link it comes through. A nil answer is not sent.
+func (b *Bus) Serve(subject, server string, answer func(request []byte) []byte) error {
+	for _, l := range b.links {
+		_, err := l.QueueSubscribe(subject, server, func(m *nats.Msg) {
+			if reply := answer(m.Data); reply != nil {
+				_ = m.Respond(reply) // the caller asks again
+			}
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Request asks once, and waits for the first answer.
+func (b *Bus) Request(ctx context.Context, subject string, request []byte) (*nats.Msg, error) {
+	conn, err := b.Conn()
+	if err != nil {
+		return nil, err
+	}
+	return conn.RequestWithContext(ctx, subject, request)
+}
+
+// Close sends what is left, and disconnects.
+func (b *Bus) Close() {
+	for _, l := range b.links {
+		l.Close()
+	}
+}

@@ -1,0 +1,143 @@
+package bus
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/talkstick/talkstick/journal"
+)
+
+// The keys of a stream's metadata.
+const (
+	keyID     = "talkstick.id"
+	keyOrigin = "talkstick.origin" // the position of the folder that it was made to continue
+)
+
+// A cluster that has just started may not know all that it holds, so bad news must last this long.
+const settleTime = 2 * time.Second
+
+// Folder is what a data folder says of itself.
+type Folder struct {
+	StreamID string // of the stream that it has followed, if any
+	Position journal.Position
+}
+
+// Mismatch says why a folder cannot follow a stream.
+type Mismatch string
+
+func (m Mismatch) Error() string { return string(m) }
+
+// Join returns a shard's stream, once it has made sure that the folder holds a beginning of it.
+// If the shard is new, it makes a stream that continues the folder. It waits for JetStream.
+func (b *Bus) Join(ctx context.Context, shard string, folder Folder) (*Stream, error) {
+	s := &Stream{bus: b, shard: shard}
+	var mismatchSince, logged time.Time
+	for began := time.Now(); ; {
+		err := s.join(ctx, folder)
+		_, mismatch := errors.AsType[Mismatch](err)
+		switch {
+		case err == nil:
+			return s, nil
+		case errors.Is(err, jetstream.ErrJetStreamNotEnabledForAccount):
+			return nil, errors.New("this relay's NATS account has no JetStream; enable it for that account")
+		case !mismatch:
+			mismatchSince = time.Time{}
+			if time.Since(began) > settleTime && time.Since(logged) > 10*time.Second {
+				logged = time.Now()
+				b.logger.Warn("waiting for JetStream; a cluster needs three servers up to make a stream, and two to serve it", "error", err)
+			}
+		case mismatchSince.IsZero():
+			mismatchSince = time.Now()
+		case time.Since(mismatchSince) > settleTime:
+			return nil, err
+		}
+		if err := pause(ctx, 50*time.Millisecond); err != nil {
+			return nil, err
+		}
+	}
+}
+
+func (s *Stream) join(ctx context.Context, folder Folder) error {
+	stream, err := s.open(ctx)
+	switch {
+	case errors.Is(err, jetstream.ErrStreamNotFound) && folder.StreamID != "":
+		return Mismatch("NATS does not hold the stream that it has followed")
+	case errors.Is(err, jetstream.ErrStreamNotFound):
+		stream, err = s.create(ctx, folder.Position)
+	}
+	if err != nil {
+		return err
+	}
+	info := stream.CachedInfo()
+	if s.ID = info.Config.Metadata[keyID]; s.ID == "" {
+		return Mismatch("the stream " + s.name() + " was not made by talkstick")
+	}
+	if info.Config.Replicas > s.bus.Links() {
+		s.bus.logger.Warn("name every NATS server in --nats: with fewer, a relay cannot tell that its own is cut off from the rest")
+	}
+	return s.check(ctx, folder, info)
+}
+
+func (s *Stream) create(ctx context.Context, origin journal.Position) (jetstream.Stream, error) {
+	js, err := s.bus.jetStream()
+	if err != nil {
+		return nil, err
+	}
+	config := jetstream.StreamConfig{
+		Name: s.name(), Subjects: []string{Subject(s.shard, "batch")}, Storage: jetstream.FileStorage, Replicas: 1,
+		FirstSeq: origin.Index + 1, AllowDirect: true, DenyDelete: true,
+		Metadata: map[string]string{keyID: rand.Text(), keyOrigin: fmt.Sprint(origin)},
+	}
+	if js.Conn().ConnectedClusterName() != "" {
+		config.Replicas = 3
+	}
+	ctx, cancel := context.WithTimeout(ctx, 4*attemptTimeout)
+	defer cancel()
+	return js.CreateStream(ctx, config)
+}
+
+func (s *Stream) check(ctx context.Context, folder Folder, info *jetstream.StreamInfo) error {
+	held := folder.Position
+	switch {
+	case folder.StreamID != "" && folder.StreamID != s.ID:
+		return Mismatch("it has followed another stream of that name")
+	case held.Index == 0, fmt.Sprint(held) == info.Config.Metadata[keyOrigin]:
+		return nil
+	case held.Index > info.State.LastSeq:
+		return Mismatch(fmt.Sprintf("it has diverged: it holds %d batches, and the stream %d", held.Index, info.State.LastSeq))
+	case held.Index < info.State.FirstSeq && folder.StreamID == "":
+		return Mismatch("it holds a journal of its own, and the shard has another")
+	case held.Index < info.State.FirstSeq:
+		return nil // it has never taken a batch but from this stream
+	}
+	b, err := s.batch(ctx, held.Index)
+	if err == nil && b.Position != held {
+		return Mismatch(fmt.Sprintf("it has diverged: its batch %d is not the stream's", held.Index))
+	}
+	return err
+}
+
+// Shards lists the shards that this NATS holds, in order.
+func (b *Bus) Shards(ctx context.Context) (shards []string, err error) {
+	js, err := b.jetStream()
+	if err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, attemptTimeout)
+	defer cancel()
+	names := js.StreamNames(ctx, jetstream.WithStreamListSubject(Subject("*", "batch")))
+	for name := range names.Name() {
+		if shard, ours := strings.CutPrefix(name, streamPrefix); ours {
+			shards = append(shards, shard)
+		}
+	}
+	slices.Sort(shards)
+	return shards, names.Err()
+}

@@ -1,0 +1,164 @@
+package shards
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/relay/internal/bus"
+)
+
+// An answer stays well within one NATS message. Whatever is larger is asked for page by page.
+const (
+	pageBytes = 256 << 10
+	pageNames = 1000
+)
+
+// request is one call of a journal.Store's method.
+type request struct {
+	Op     string            `json:"op"`
+	Stream journal.Stream    `json:"stream,omitempty"` // or a prefix
+	From   uint64            `json:"from,omitempty"`
+	After  string            `json:"after,omitempty"`
+	Limit  int               `json:"limit,omitempty"`
+	Kind   journal.LabelKind `json:"kind,omitempty"`
+	Values []string          `json:"values,omitempty"`
+}
+
+const (
+	opHead     = "head"
+	opSnapshot = "snapshot"
+	opSegments = "segments"
+	opStreams  = "streams"
+	opLive     = "live"
+	opLabels   = "labels"   // the values that labels of a kind have
+	opLabelled = "labelled" // the sessions that have one of some values
+)
+
+type answer struct {
+	Run      string            `json:"run,omitempty"`
+	Position journal.Position  `json:"position"`
+	Head     journal.Head      `json:"head"`
+	Snapshot *journal.Snapshot `json:"snapshot,omitempty"`
+	Segments [][]byte          `json:"segments,omitempty"`
+	Names    []string          `json:"names,omitempty"`
+	More     bool              `json:"more,omitempty"`
+
+	Error string `json:"error,omitempty"`
+	Kind  string `json:"kind,omitempty"` // of the error
+}
+
+// errorKinds are the errors that keep their identity on the way.
+var errorKinds = map[string]error{"not_found": journal.ErrNotFound, "damaged": journal.ErrDamaged, "newer": journal.ErrNewerFormat}
+
+// The two subjects on which a reader looks for a node. The standbys' is for when no active one answers.
+const (
+	findActive  = "active"
+	findStandby = "standby"
+)
+
+// Serve lets other nodes read a store. They turn to it only while standing says that it is current.
+func Serve(b *bus.Bus, shard, run string, store journal.Store, standing func() (current, active bool)) error {
+	offer := func(asActive bool) func([]byte) []byte {
+		return func([]byte) []byte {
+			if current, active := standing(); !current || active != asActive {
+				return nil
+			}
+			return encode(answer{Run: run, Position: store.Position()}, nil)
+		}
+	}
+	return errors.Join(
+		b.Serve(bus.Subject(shard, "find", findActive), run, offer(true)),
+		b.Serve(bus.Subject(shard, "find", findStandby), run, offer(false)),
+		b.Serve(bus.Subject(shard, "read", run), run, func(data []byte) []byte {
+			var q request
+			if err := journal.Unmarshal(data, &q); err != nil {
+				return encode(answer{}, err)
+			}
+			return encode(q.answer(store))
+		}),
+	)
+}
+
+func encode(a answer, err error) []byte {
+	if err != nil {
+		a.Error = err.Error()
+		for kind, known := range errorKinds {
+			if errors.Is(err, known) {
+				a.Kind = kind
+			}
+		}
+	}
+	data, _ := journal.Marshal(a) // these types always encode
+	return data
+}
+
+func (q *request) answer(store journal.Store) (a answer, err error) {
+	var streams []journal.Stream
+	switch q.Op {
+	case opHead:
+		a.Head, err = store.Head(q.Stream)
+	case opSnapshot:
+		// A snapshot only saves time, so one that is too large to send is left out.
+		if a.Snapshot, err = store.Snapshot(q.Stream); a.Snapshot != nil && len(a.Snapshot.State) > 3*pageBytes {
+			a.Snapshot = nil
+		}
+	case opSegments:
+		err = a.addSegments(store, q.Stream, q.From)
+	case opStreams:
+		streams, err = store.Streams(q.Stream, journal.Stream(q.After), min(max(q.Limit, 1), pageNames+1))
+	case opLive:
+		streams, err = store.Live()
+	case opLabels:
+		values := map[string]bool{}
+		_, err = store.Labelled(q.Kind, func(value string) bool { values[value] = true; return false })
+		a.addNames(slices.Sorted(maps.Keys(values)), q.After)
+	case opLabelled:
+		streams, err = store.Labelled(q.Kind, func(value string) bool { _, found := slices.BinarySearch(q.Values, value); return found })
+	default:
+		err = fmt.Errorf("%w: this node does not know the request %.40q", journal.ErrNewerFormat, q.Op)
+	}
+	a.addNames(convert[string](streams), q.After)
+	return a, err
+}
+
+func (a *answer) addNames(sorted []string, after string) {
+	size := 0
+	for _, name := range sorted {
+		if a.More = len(a.Names) == pageNames || size > pageBytes; a.More {
+			return
+		}
+		if name > after {
+			a.Names, size = append(a.Names, name), size+len(name)
+		}
+	}
+}
+
+var errPageFull = errors.New("the page is full")
+
+func (a *answer) addSegments(store journal.Store, stream journal.Stream, from uint64) error {
+	size := 0
+	err := store.Segments(stream, from, func(s *journal.Segment) error {
+		if size > 0 && size+len(s.Packed) > pageBytes {
+			return errPageFull
+		}
+		entries := journal.Segment{First: s.First, Count: s.Count, From: s.From, To: s.To, Packed: s.Packed}
+		data, err := entries.AppendBinary(nil)
+		a.Segments, size = append(a.Segments, data), size+len(data)
+		return err
+	})
+	if a.More = errors.Is(err, errPageFull); a.More {
+		return nil
+	}
+	return err
+}
+
+func convert[To, From ~string](from []From) []To {
+	to := make([]To, len(from))
+	for i := range from {
+		to[i] = To(from[i])
+	}
+	return to
+}
