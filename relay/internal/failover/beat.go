@@ -93,6 +93,9 @@ func (n *Node) Hear(now controller.Time, via int, b Beat) {
 }
 
 func (n *Node) hearEcho(l *link, b Beat) {
+	if b.Seq <= l.seq {
+		return // the servers also pass each beat on to one another
+	}
 	if l.seq == 0 || b.Seq != l.seq+1 {
 		l.since = b.Sent
 	}
