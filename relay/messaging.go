@@ -73,6 +73,7 @@ func (m *messaging) listen(ip netip.Addr, secure bool) error {
 func (m *messaging) attach(config engine.Config) engine.Config {
 	config.Observers = append(config.Observers, m.hub.Observe)
 	config.DialMSRP = func(end engine.PathEnd) { m.hub.Connect(hub.Peer(end)) }
+	config.InheritMSRP = func(end engine.PathEnd) { m.hub.Inherit(hub.Peer(end)) }
 	config.NewMSRPPath = func(local netip.Addr, secure bool) (string, error) {
 		if secure && m.tls == nil {
 			return "", errors.New("msrps needs a certificate, and this relay's settings have no tls")

@@ -43,6 +43,8 @@ type Config struct {
 	NewMSRPPath func(local netip.Addr, secure bool) (string, error)
 	// DialMSRP, if set, is told of each path that this relay has to connect to. It must not block or call the engine.
 	DialMSRP func(PathEnd)
+	// InheritMSRP, likewise, is told of the holders whose bursts are resumed.
+	InheritMSRP func(PathEnd)
 	// Observers are shown every action once it is durable. They must not block or call the engine.
 	Observers []func(session string, a controller.Action)
 	Metrics   *metrics.Metrics

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"net/netip"
+	"slices"
 	"strings"
 
 	"github.com/talkstick/talkstick/controller"
@@ -71,6 +72,26 @@ func (e *Engine) dialUpstream(routes []*route) {
 		}
 		if end, _ := r.pathEnd(); end.Dial {
 			e.WhenDurable(func() { e.DialMSRP(end) })
+		}
+	}
+}
+
+// resumeMSRP tells the MSRP server what it cannot know of a session that it takes on.
+func (e *Engine) resumeMSRP(s *session) {
+	var floors []talker
+	for _, routes := range s.legs {
+		e.dialUpstream(routes)
+		for _, r := range routes {
+			if t := (talker{s, r.floor}); r.path != "" && !slices.Contains(floors, t) {
+				floors = append(floors, t)
+			}
+		}
+	}
+	for _, t := range floors {
+		if holder := t.status().Holder; holder != nil && e.InheritMSRP != nil {
+			if end, sends := e.PathOf(s.id, *holder, t.floor); sends {
+				e.InheritMSRP(end)
+			}
 		}
 	}
 }

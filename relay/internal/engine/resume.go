@@ -104,9 +104,7 @@ func (e *Engine) announce(held, others []func()) {
 func (e *Engine) resume(s *session, gap *controller.Gap, cause controller.Cause) {
 	s.buffers, gap.Node = nil, e.Node
 	e.step(s, &controller.Event{Kind: controller.Resume, Cause: cause, Gap: gap, Rules: controller.Rules})
-	for _, routes := range s.legs {
-		e.dialUpstream(routes)
-	}
+	e.resumeMSRP(s)
 }
 
 // Stop refuses all further input, and journals for each session that nothing was lost. With

@@ -70,10 +70,11 @@ type Server struct {
 	cancel context.CancelFunc
 	tasks  sync.WaitGroup
 
-	mu       sync.Mutex
-	conns    map[*conn]struct{}
-	legs     map[string]map[string][]*leg // by session and participant, one for each floor
-	stepping map[pieceKey]*piece
+	mu        sync.Mutex
+	conns     map[*conn]struct{}
+	legs      map[string]map[string][]*leg // by session and participant, one for each floor
+	stepping  map[pieceKey]*piece
+	inherited map[string]map[string]string // by session and floor, the holder's path
 }
 
 // New returns a server that has no listener yet.
@@ -88,7 +89,7 @@ func New(engine Engine, config Config) *Server {
 		config.Dropped = func(string) {}
 	}
 	s := &Server{
-		engine: engine, config: config,
+		engine: engine, config: config, inherited: map[string]map[string]string{},
 		conns: map[*conn]struct{}{}, legs: map[string]map[string][]*leg{}, stepping: map[pieceKey]*piece{},
 	}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
@@ -139,15 +140,14 @@ func (s *Server) Observe(session string, a controller.Action) {
 			}
 		})
 	case a.Kind == controller.Abort:
-		s.locked(func() {
-			if l := s.find(session, a.Who, a.Floor); l != nil && l.receiving[a.MessageID] != nil {
-				l.receiving[a.MessageID].abort()
-			}
-		})
+		s.locked(func() { s.abort(session, a) })
+	case a.Kind == controller.FloorChanged && a.To == controller.Taken:
+		s.locked(func() { delete(s.inherited[session], a.Floor) })
 	case a.Kind == controller.ParticipantChanged && a.To == controller.Ended:
 		s.locked(func() { s.dismiss(session, a.Who) })
 	case a.Kind == controller.SessionChanged && a.To == controller.Ended:
 		s.locked(func() {
+			delete(s.inherited, session)
 			for who := range s.legs[session] {
 				s.dismiss(session, who)
 			}
