@@ -27,6 +27,7 @@ type handsetCommand struct {
 	API      string `group:"Joining" name:"api" placeholder:"URL" help:"The relay's API (default: http://127.0.0.1:7700)."`
 	Data     string `group:"Joining" placeholder:"DIR" help:"The relay's data folder, for its token if TALKSTICK_TOKEN is unset (default without --api: ${data})."`
 	Open     bool   `group:"Joining" help:"Open the session, for voice and messages, unless it is there."`
+	Replace  bool   `group:"Joining" help:"Take the place of a participant with your id, such as one that was killed."`
 	Floor    string `group:"Joining" placeholder:"ID" help:"The floor to take part in (default: the first)."`
 	Priority uint8  `group:"Joining" default:"1" enum:"0,1,2,3" help:"0 only listens, 1 is normal, 2 high, and 3 pre-empts."`
 	Queue    bool   `group:"Joining" default:"true" negatable:"" help:"Wait in the queue when the floor is taken."`
@@ -82,7 +83,7 @@ func (c *handsetCommand) Run(ctx context.Context) error {
 	}
 	return terminal.Run(ctx, terminal.Options{
 		API: handset.API{URL: c.API, Token: os.Getenv(operatorTokenVariable)}, Data: c.Data,
-		Session: c.Session, Open: c.Open, Floor: c.Floor,
+		Session: c.Session, Open: c.Open, Replace: c.Replace, Floor: c.Floor,
 		Participant: controller.Participant{
 			ID: c.ID, Nick: cmp.Or(c.Nick, c.ID), URI: cmp.Or(c.URI, "sip:"+url.PathEscape(c.ID)+"@talkstick.invalid"),
 			MaxPriority: mbcp.Priority(c.Priority), Queuing: c.Queue, Privacy: c.Privacy, NAT: c.NAT, MaxSize: c.MaxSize,

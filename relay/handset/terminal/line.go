@@ -57,14 +57,15 @@ const (
 
 // apiLine joins through a relay's HTTP API.
 type apiLine struct {
-	api                    handset.API
-	hostname, session, who string
-	open                   bool
-	over                   atomic.Bool // the id may be somebody else's by now
+	api                           handset.API
+	hostname, session, floor, who string
+	open, replace                 bool
+	address                       string      // for MBCP, which tells this handset from a later one of its id
+	over                          atomic.Bool // the id may be somebody else's by now
 }
 
 func newAPILine(o Options) (*apiLine, error) {
-	l := &apiLine{api: o.API, session: o.Session, who: o.Participant.ID, open: o.Open}
+	l := &apiLine{api: o.API, session: o.Session, floor: o.Floor, who: o.Participant.ID, open: o.Open, replace: o.Replace}
 	if !strings.Contains(l.api.URL, "://") {
 		l.api.URL = "http://" + l.api.URL
 	}
@@ -94,6 +95,11 @@ func (l *apiLine) join(ctx context.Context, h *handset.Handset, config handset.C
 			err = nil // it is there with other settings, or the join will say that it has ended
 		}
 	}
+	if l.address = h.Link().MBCP; err == nil && l.replace {
+		if err = l.api.Leave(ctx, l.session, l.who); statusOf(err) != 0 {
+			err = nil // nobody was there, or the join will be refused alike
+		}
+	}
 	if err == nil {
 		err = l.api.Join(ctx, h, config)
 	}
@@ -101,14 +107,25 @@ func (l *apiLine) join(ctx context.Context, h *handset.Handset, config handset.C
 		return fmt.Errorf("no relay answers at %s: %w", l.api.URL, failure.Err)
 	}
 	if refusal, ok := errors.AsType[*handset.APIError](err); ok {
-		return fmt.Errorf("cannot join: %s%s", refusal.Problem, joinHints[refusal.Status])
+		return fmt.Errorf("cannot join: %s", l.explain(refusal))
 	}
 	return err
 }
 
-var joinHints = map[int]string{
-	http.StatusUnauthorized: "; set TALKSTICK_TOKEN to the operator's token",
-	http.StatusNotFound:     "; --open would open it",
+func (l *apiLine) explain(refusal *handset.APIError) string {
+	switch {
+	case refusal.Status == http.StatusUnauthorized:
+		return "the relay refuses the token; set TALKSTICK_TOKEN to the operator's"
+	case refusal.Status == http.StatusNotFound:
+		return "there is no session " + l.session + "; --open would open it"
+	case refusal.Status == http.StatusConflict && strings.HasPrefix(refusal.Problem, "conflict: id:"):
+		return l.who + " is in the session already; choose another --id, or take its place with --replace"
+	}
+	return refusal.Problem
+}
+
+func (l *apiLine) isOwn(m controller.MemberView) bool {
+	return m.ID == l.who && m.Address(l.floor, controller.MBCP) == l.address
 }
 
 func (l *apiLine) watch(ctx context.Context) error {
@@ -121,7 +138,7 @@ func (l *apiLine) watch(ctx context.Context) error {
 		case view.State == controller.Ended:
 			l.over.Store(true)
 			return errEnded
-		case !slices.ContainsFunc(view.Participants, func(m controller.MemberView) bool { return m.ID == l.who }):
+		case !slices.ContainsFunc(view.Participants, l.isOwn):
 			l.over.Store(true)
 			return errRemoved
 		}

@@ -24,6 +24,7 @@ type Options struct {
 	Data    string
 	Session string
 	Open    bool // open the session, for voice and messages, unless it is there
+	Replace bool // remove a participant of the same id first
 	Floor   string
 	// Participant is the user. It asks for the floor at its MaxPriority.
 	Participant controller.Participant

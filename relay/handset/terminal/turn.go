@@ -69,7 +69,7 @@ func (c *call) awaitFloor(ctx context.Context, wait time.Duration) error {
 func (c *call) letGo() {
 	c.floor.Lock()
 	defer c.floor.Unlock()
-	if c.users--; c.users > 0 {
+	if c.users--; c.users > 0 || c.handset.State() == controller.HasNoPermission {
 		return
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), releaseWait)

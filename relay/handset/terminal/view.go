@@ -62,7 +62,8 @@ func (v *view) rows() []string {
 func (v *view) banner() (look style, headline, detail string) {
 	look, headline = invert, "The floor is free"
 	if v.taken {
-		look, headline = blue, clock(v.now.Sub(v.since))+"  "+v.talker+" has the floor"
+		held := " has the floor (" + clock(v.now.Sub(v.since)) + ")"
+		look, headline = blue, head(replay.Printable(v.talker), v.width-len(held)-2)+held
 	}
 	switch v.state {
 	case controller.HasPermission, controller.LimitedSegment:
@@ -105,8 +106,8 @@ func (v *view) inputRow() string {
 	if v.prompt == "" {
 		return v.fit(v.activity)
 	}
-	rows := wrap(replay.Printable(v.input), v.width-len(v.prompt)-4)
-	return bold.apply(" "+v.prompt+": ") + rows[len(rows)-1] + invert.apply(" ")
+	label := " " + v.prompt + ": "
+	return bold.apply(label) + tail(replay.Printable(v.input), v.width-len(label)-1) + invert.apply(" ")
 }
 
 func (v *view) help() string {
@@ -123,21 +124,44 @@ func (v *view) help() string {
 
 // fit makes a text exactly one row.
 func (v *view) fit(text string) string {
-	row := wrap(" "+replay.Printable(text), v.width)[0]
+	row := head(" "+replay.Printable(text), v.width)
 	return row + strings.Repeat(" ", max(0, v.width-columns(row)))
 }
 
-// wrap breaks printable text into one row or more.
+// wrap breaks printable text into rows, between words where it can.
 func wrap(text string, limit int) (rows []string) {
-	start, used := 0, 0
-	for i, r := range text {
-		needs := columns(string(r))
-		if used+needs > limit && i > start {
-			rows, start, used = append(rows, text[start:i]), i, 0
+	for {
+		row := head(text, limit)
+		if row == text {
+			return append(rows, row)
 		}
-		used += needs
+		if space := strings.LastIndexByte(row, ' '); space > 0 {
+			row = row[:space+1]
+		}
+		rows, text = append(rows, row), text[len(row):]
 	}
-	return append(rows, text[start:])
+}
+
+// head returns as much of a text as fits that many columns, and one character at least.
+func head(text string, limit int) string {
+	for i, r := range text {
+		if limit -= columns(string(r)); limit < 0 && i > 0 {
+			return text[:i]
+		}
+	}
+	return text
+}
+
+// tail is head from the other end.
+func tail(text string, limit int) string {
+	excess := columns(text) - limit
+	for i, r := range text {
+		if excess <= 0 {
+			return text[i:]
+		}
+		excess -= columns(string(r))
+	}
+	return ""
 }
 
 func columns(text string) (n int) {
