@@ -1,0 +1,44 @@
+package terminal
+
+import (
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/talkstick/talkstick/controller"
+)
+
+func TestRowsFitAnyTerminalAndHoldOnlyOurOwnCodes(t *testing.T) {
+	const hostile = "消防 \x1b[2J\u202e\r\n\xff and a very long name that goes on"
+	styles := regexp.MustCompile("\x1b\\[[0-9;]+m")
+	for width := 14; width < 90; width += 5 {
+		for height := 1; height < 14; height++ {
+			v := view{
+				standing: standing{state: controller.Queued, taken: true, talker: hostile}, width: width, height: height,
+				title: hostile, prompt: textPrompt, input: hostile, history: []entry{{text: hostile}, {text: hostile}},
+			}
+			rows := v.rows()
+			for _, row := range rows {
+				if row = styles.ReplaceAllString(row, ""); columns(row) > width || len(rows) > height || strings.ContainsAny(row, "\x1b\u202e\r\n") {
+					t.Fatalf("%d by %d has %d rows, and among them %q", width, height, len(rows), row)
+				}
+			}
+		}
+	}
+}
+
+func TestPastedTextIsNoCommand(t *testing.T) {
+	keys := make(chan key)
+	go readKeys(t.Context(), strings.NewReader("a\x1b[1;5A\x1bOP\x1b[200~q\r\x03\x1b[201~é\x1b"), keys)
+	var typed, pasted string
+	for k := range keys {
+		if k.pasted {
+			pasted += string(k.rune)
+		} else {
+			typed += string(k.rune)
+		}
+	}
+	if typed != "aé\x1b" || pasted != "q  " {
+		t.Errorf("typed %q and pasted %q", typed, pasted)
+	}
+}
