@@ -1,0 +1,200 @@
+// Package mix lays recorded G.711 packets out on true time: each where it was heard, with
+// silence for what was lost or never said, and floors that overlap added together.
+//
+// It is fed entries one by one, and holds only the few seconds that may still change.
+package mix
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/pion/rtp"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/projector/audio"
+)
+
+// SamplePeriod is the time from one sample to the next.
+const SamplePeriod = time.Second / audio.Rate
+
+// A sender's timestamps place its packets, which takes out the network's jitter, for as long as
+// they stay this close to the times of arrival. Some senders stop their clock in a silence.
+const (
+	mostBehind = audio.Rate / 2
+	mostAhead  = audio.Rate * 10
+)
+
+// Sink takes stretches of sound in order. They never overlap, and the samples are only lent.
+type Sink func(at controller.Time, samples []int16) error
+
+// Mixer turns entries into sound.
+type Mixer struct {
+	// Other is the payload type of a recorded packet that was not G.711, if there was one.
+	Other *uint8
+
+	sink    Sink
+	senders map[senderKey]*sender
+	floors  map[string]*early
+	start   int64   // the position of sum[0], in samples since the epoch
+	sum     []int32 // what has not gone to the sink
+	samples []int16
+}
+
+type senderKey struct{ who, floor, channel string }
+
+// sender ties a stream's RTP clock to true time.
+type sender struct {
+	tied      bool
+	ssrc      uint32
+	timestamp uint32
+	position  int64 // of that timestamp
+	end       int64 // of the furthest packet so far
+	seen      [64]uint32
+}
+
+// early holds a floor's buffered packets until they are heard, or dropped.
+type early struct {
+	playing bool
+	delay   time.Duration
+	packets []heldPacket
+}
+
+type heldPacket struct {
+	key     senderKey
+	arrived controller.Time
+	packet  *rtp.Packet
+}
+
+// New returns a mixer that has heard nothing.
+func New(sink Sink) *Mixer {
+	return &Mixer{sink: sink, senders: map[senderKey]*sender{}, floors: map[string]*early{}}
+}
+
+// Add takes the next entry with its recorded packet, or nil to leave its voice out. The actions
+// of a talker's floor must be passed too, since they say when buffered packets were heard.
+func (m *Mixer) Add(e *journal.Entry, content []byte) error {
+	if e.Event != nil && e.Event.Kind == controller.Resume {
+		clear(m.floors) // a buffer does not outlive an outage
+	}
+	if err := m.playOut(e.At); err != nil {
+		return err
+	}
+	if e.Action != nil {
+		m.onAction(e.Action)
+	}
+	if content == nil || e.Event == nil || e.Event.Kind != controller.PacketIn {
+		return nil
+	}
+	var p rtp.Packet
+	if p.Unmarshal(content) != nil {
+		return nil
+	}
+	if _, g711 := audio.LawOf(p.PayloadType); !g711 {
+		m.Other = new(p.PayloadType)
+		return nil
+	}
+	key := senderKey{e.Event.Who, e.Event.Floor, e.Event.Channel}
+	if e.Fate != controller.Buffered {
+		return m.place(key, e.At, &p)
+	}
+	f := m.floor(key.floor)
+	f.packets = append(f.packets, heldPacket{key, e.At, p.Clone()})
+	return nil
+}
+
+func (m *Mixer) floor(id string) *early {
+	if m.floors[id] == nil {
+		m.floors[id] = new(early)
+	}
+	return m.floors[id]
+}
+
+func (m *Mixer) onAction(a *controller.Action) {
+	switch {
+	case a.Kind == controller.PlayBuffer:
+		f := m.floor(a.Floor)
+		f.playing, f.delay = true, a.Delay.Value()
+	case a.Kind == controller.DropBuffer:
+		delete(m.floors, a.Floor)
+	case a.Kind == controller.FloorChanged && a.To == controller.Taken:
+		delete(m.floors, a.Floor)
+		for key, s := range m.senders {
+			s.tied = s.tied && key.floor != a.Floor
+		}
+	}
+}
+
+// playOut places the buffered packets that have been heard by now.
+func (m *Mixer) playOut(now controller.Time) error {
+	for _, f := range m.floors {
+		for ; f.playing && len(f.packets) > 0 && f.packets[0].arrived.Add(f.delay) <= now; f.packets = f.packets[1:] {
+			if err := m.place(f.packets[0].key, f.packets[0].arrived.Add(f.delay), f.packets[0].packet); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func positionOf(at controller.Time) int64 { return int64(at) / SamplePeriod.Microseconds() }
+
+func (m *Mixer) place(key senderKey, heard controller.Time, p *rtp.Packet) error {
+	s, now := m.senders[key], positionOf(heard)
+	if s == nil {
+		s = new(sender)
+		m.senders[key] = s
+	}
+	position := s.position + int64(int32(p.Timestamp-s.timestamp))
+	slot, id := &s.seen[int(p.SequenceNumber)%len(s.seen)], 1<<16|uint32(p.SequenceNumber)
+	if s.tied && s.ssrc == p.SSRC && *slot == id {
+		return nil // a duplicate
+	}
+	if !s.tied || s.ssrc != p.SSRC || position < now-mostBehind || position > now+mostAhead {
+		position = min(max(now, s.end), now+mostAhead)
+		*s = sender{tied: true, ssrc: p.SSRC, timestamp: p.Timestamp, position: position}
+	}
+	*slot, s.end = id, max(s.end, position+int64(len(p.Payload)))
+	if err := m.settle(now - mostBehind); err != nil {
+		return err
+	}
+	law, _ := audio.LawOf(p.PayloadType)
+	m.samples = law.Decode(m.samples[:0], p.Payload)
+	m.add(position, m.samples)
+	return nil
+}
+
+func (m *Mixer) add(position int64, samples []int16) {
+	if len(m.sum) == 0 {
+		m.start = max(m.start, position)
+	}
+	offset := int(position - m.start)
+	if offset < 0 { // its place has gone to the sink already
+		samples, offset = samples[min(-offset, len(samples)):], 0
+	}
+	if short := offset + len(samples) - len(m.sum); short > 0 {
+		m.sum = append(m.sum, make([]int32, short)...)
+	}
+	for i, sample := range samples {
+		m.sum[offset+i] += int32(sample)
+	}
+}
+
+// settle hands over what lies before a position, once there is enough to be worth it.
+func (m *Mixer) settle(before int64) error {
+	n := int(min(max(before-m.start, 0), int64(len(m.sum))))
+	if n == 0 || n < len(m.sum) && n < audio.Rate {
+		return nil
+	}
+	m.samples = m.samples[:0]
+	for _, value := range m.sum[:n] {
+		m.samples = append(m.samples, int16(min(max(value, math.MinInt16), math.MaxInt16)))
+	}
+	at := controller.Time(m.start * SamplePeriod.Microseconds())
+	m.start, m.sum = m.start+int64(n), slices.Delete(m.sum, 0, n)
+	return m.sink(at, m.samples)
+}
+
+// Close hands over the rest.
+func (m *Mixer) Close() error { return m.settle(m.start + int64(len(m.sum))) }
