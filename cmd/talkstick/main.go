@@ -26,6 +26,7 @@ type commandLine struct {
 	Handset  handsetCommand  `cmd:"" help:"Take part in a session: talk, listen, and send text and files."`
 	Sessions sessionsCommand `cmd:"" help:"List the sessions in a journal."`
 	Replay   replayCommand   `cmd:"" help:"Tell what happened in a session."`
+	Bench    benchCommand    `cmd:"" help:"Put load on a relay, and report its loss, delay and cost."`
 }
 
 const description = `Talkstick decides who talks in a push-to-talk call, relays their voice, and journals it all.

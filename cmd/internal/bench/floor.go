@@ -1,0 +1,82 @@
+package bench
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/talkstick/talkstick/controller/mbcp"
+)
+
+const answerLimit = 5 * time.Second
+
+// FloorResult is how long requests took, each from when it was due to be sent.
+type FloorResult struct {
+	Granted   Histogram // until the requester had Granted
+	LastTaken Histogram // until the last of the others had Taken
+}
+
+// Probe has a group's first member take the floor and release it, once every interval.
+func Probe(ctx context.Context, g *Group, interval, duration time.Duration) (*FloorResult, error) {
+	var (
+		r  FloorResult
+		in reader
+	)
+	for start, elapsed := time.Now(), time.Duration(0); elapsed < duration && ctx.Err() == nil; elapsed += interval {
+		due := start.Add(elapsed)
+		sleepUntil(due)
+		granted, err := g.ask(&in, mbcp.Request{}, mbcp.SubtypeGranted)
+		if err != nil {
+			return nil, err
+		}
+		r.Granted.Add(granted.Sub(due))
+		sleepUntil(due.Add(interval / 2)) // reading the others at once would compete with sending to them
+		last := granted
+		for _, s := range g.Members[1:] {
+			taken, err := g.expect(&in, s, mbcp.SubtypeTaken)
+			if err != nil {
+				return nil, err
+			}
+			if taken.After(last) {
+				last = taken
+			}
+		}
+		r.LastTaken.Add(last.Sub(due))
+		if _, err := g.ask(&in, mbcp.Release{IgnoreSeq: true}, mbcp.SubtypeIdle); err != nil {
+			return nil, err
+		}
+	}
+	return &r, nil
+}
+
+// TakeFloor gives the floor to the group's talker.
+func (g *Group) TakeFloor() error {
+	_, err := g.ask(new(reader), mbcp.Request{}, mbcp.SubtypeGranted)
+	return err
+}
+
+func (g *Group) ask(in *reader, m mbcp.Message, answer mbcp.Subtype) (time.Time, error) {
+	datagram, err := mbcp.Packet{Message: m}.MarshalBinary()
+	if err == nil {
+		err = g.Members[0].send(sockaddr(g.Control), datagram)
+	}
+	if err != nil {
+		return time.Time{}, err
+	}
+	return g.expect(in, g.Members[0], answer)
+}
+
+// expect returns when a message of that kind arrived.
+func (g *Group) expect(in *reader, s *Socket, kind mbcp.Subtype) (at time.Time, err error) {
+	for deadline := time.Now().Add(answerLimit); time.Now().Before(deadline); s.await(time.Until(deadline)) {
+		in.drain(s, func(datagram []byte, arrived time.Time) {
+			if p := new(mbcp.Packet); p.UnmarshalBinary(datagram) == nil && p.Message.Subtype() == kind {
+				at = arrived
+			}
+		})
+		if !at.IsZero() {
+			return at, nil
+		}
+	}
+	return at, fmt.Errorf("%v in %s got no %q within %v; the relay is overloaded, or cannot reach that address", s.Address, g.ID, kind, answerLimit)
+}

@@ -1,0 +1,75 @@
+// Command suite takes the measurements of docs/performance.md in one run: Talkstick beside
+// rtpengine and a bare loop, on loopback, on Linux. `make bench` runs it.
+package main
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"os"
+	"os/signal"
+	"regexp"
+	"syscall"
+)
+
+var (
+	binary = flag.String("talkstick", "bin/talkstick", "the binary to measure")
+	only   = flag.String("only", "", "run only the parts whose names match")
+	plot   = flag.String("plot", "", "write the plot to this SVG file")
+
+	scratch string
+)
+
+func main() {
+	if flag.Parse(); flag.Arg(0) == beBare {
+		runBare()
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	if err := run(ctx); err != nil {
+		fmt.Fprintln(os.Stderr, "suite:", err)
+		os.Exit(1)
+	}
+}
+
+func run(ctx context.Context) (err error) {
+	defer func() {
+		if p := recover(); p != nil {
+			f, expected := p.(failure)
+			if !expected {
+				panic(p)
+			}
+			err = f
+		}
+	}()
+	wanted := must(regexp.Compile(*only))
+	scratch = must(os.MkdirTemp("", "talkstick-suite-"))
+	defer func() { check(os.RemoveAll(scratch)) }()
+	fmt.Println("| Measure | Result | Bar | |\n|---|---|---|---|")
+	for _, part := range []struct {
+		name string
+		run  func(context.Context)
+	}{
+		{"voice", compareVoice},
+		{"capacity", compareCapacity},
+		{"access", measureAccess},
+		{"disk", measureDisk},
+		{"scale", measureScale},
+	} {
+		if wanted.MatchString(part.name) {
+			part.run(ctx)
+		}
+	}
+	return nil
+}
+
+// row prints a line of the table of results.
+func row(measure, result, bar string, met bool) {
+	verdict := "met"
+	if !met {
+		verdict = "**missed**"
+	}
+	fmt.Printf("| %s | %s | %s | %s |\n", measure, result, bar, verdict)
+}
+
+func progress(format string, args ...any) { fmt.Fprintf(os.Stderr, "  "+format+"\n", args...) }

@@ -1,0 +1,60 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"time"
+)
+
+// The standard load.
+const (
+	standardGroups = 200
+	groupSize      = 10
+)
+
+// contenders start the three targets, Talkstick first.
+var contenders = []struct {
+	name  string
+	start func(context.Context) target
+}{
+	{"Talkstick", func(ctx context.Context) target { return startRelay(ctx) }},
+	{"rtpengine", func(ctx context.Context) target { return startRTPEngine(ctx) }},
+	{"bare loop", func(context.Context) target { return startBare() }},
+}
+
+func median[T cmp.Ordered](values []T) T { return slices.Sorted(slices.Values(values))[len(values)/2] }
+
+// compareVoice takes turns among the targets, so that a change in the machine's mood falls on all alike.
+func compareVoice(ctx context.Context) {
+	const rounds, spell = 3, 10 * time.Second
+	var (
+		cost [3][]float64
+		p99  [3][]time.Duration
+	)
+	for range rounds {
+		for i, contender := range contenders {
+			s := func() sample {
+				c := &calls{target: contender.start(ctx), size: groupSize}
+				defer c.close()
+				return c.talk(ctx, standardGroups, spell)
+			}()
+			progress("%s: %.2f µs a packet, delay median %v, p99 %v (generator %v), loss %.3f%%",
+				contender.name, s.microsecondsPerPacket(), s.Delay.Quantile(0.5), s.Delay.Quantile(0.99), s.Behind.Quantile(0.99), 100*s.Loss())
+			if s.Loss() >= lossLimit {
+				check(fmt.Errorf("%s loses %.2f%% at the standard load, so the figures would not compare", contender.name, 100*s.Loss()))
+			}
+			cost[i], p99[i] = append(cost[i], s.microsecondsPerPacket()), append(p99[i], s.Delay.Quantile(0.99))
+		}
+	}
+	ours, theirs := median(cost[0]), median(cost[1])
+	row("CPU per delivered packet, 200 groups of 10",
+		fmt.Sprintf("%.2f µs, %.2f of rtpengine's %.2f µs; bare loop %.2f µs", ours, ours/theirs, theirs, median(cost[2])),
+		"at most 0.75 of rtpengine", ours <= 0.75*theirs)
+	row("Delay of voice at that load, p99",
+		fmt.Sprintf("%v; rtpengine %v; bare loop %v", median(p99[0]), median(p99[1]), median(p99[2])),
+		"no more than rtpengine", median(p99[0]) <= median(p99[1]))
+}
+
+const lossLimit = 0.001
