@@ -48,6 +48,20 @@ func TestVoiceDoesNotWaitForTheDisk(t *testing.T) {
 	r.expect("rtp 2 -> bob") // not held by bob's request, and not sent to a joiner that may be forgotten
 }
 
+func TestLastPacketIsHeardBeforeTheNextTalkerIsAnnounced(t *testing.T) {
+	r := newRig(t, Limits{})
+	r.call("s", defaults, "alice", "bob")
+	r.holds("alice")
+	r.says("bob", mbcp.Request{})
+	r.says("alice", mbcp.Release{LastSeq: 1})
+	r.commit()
+	r.sent = nil
+	r.talks("alice", 1)
+	r.expect("rtp 1 -> bob")
+	r.commit()
+	r.expect("idle -> alice", "idle -> bob", "granted time=30s -> bob", `taken by="bob" -> alice`)
+}
+
 func TestTalkerIsNotChargedForASlowCommit(t *testing.T) {
 	r := newRig(t, Limits{})
 	r.call("s", defaults, "alice", "bob")

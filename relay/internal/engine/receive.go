@@ -3,6 +3,7 @@ package engine
 import (
 	"errors"
 	"net/netip"
+	"slices"
 
 	"github.com/pion/rtp"
 
@@ -66,7 +67,27 @@ func (e *Engine) receiveRTP(r *route, from netip.AddrPort, datagram []byte) {
 		SSRC: p.SSRC, Seq: p.SequenceNumber, Timestamp: p.Timestamp, PayloadType: p.PayloadType, Marker: p.Marker, Size: len(p.Payload),
 	}
 	e.event = controller.Event{Kind: controller.PacketIn, Who: r.who, Floor: r.floor, Channel: r.channel, Packet: &e.packet}
-	seq := e.step(s, &e.event)
+	// A packet that takes the floor follows its grant. One that ends a burst goes ahead of the next.
+	switch seq := e.decide(s, &e.event); {
+	case seq == 0:
+	case takesFloor(e.outcome.Actions, r.who):
+		e.act(s)
+		e.passOn(r, seq, datagram)
+	default:
+		e.passOn(r, seq, datagram)
+		e.act(s)
+	}
+}
+
+func takesFloor(actions []controller.Action, who string) bool {
+	return slices.ContainsFunc(actions, func(a controller.Action) bool {
+		return a.Kind == controller.FloorChanged && a.To == controller.Taken && a.Who == who
+	})
+}
+
+// passOn gives the packet that was journaled as entry seq its fate.
+func (e *Engine) passOn(r *route, seq uint64, datagram []byte) {
+	s := r.session
 	switch fate := e.outcome.Fate; fate {
 	case controller.Relayed:
 		e.record(s, seq, datagram)
@@ -74,7 +95,6 @@ func (e *Engine) receiveRTP(r *route, from netip.AddrPort, datagram []byte) {
 	case controller.Buffered:
 		e.record(s, seq, datagram)
 		e.buffer(r, datagram)
-	case "": // the session has failed
 	default:
 		e.drop(string(fate))
 		r.allowance.spend(e.now, e.rateOf(r), uselessPacketCost)

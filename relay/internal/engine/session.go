@@ -47,6 +47,14 @@ func (e *Engine) addSession(machine controller.Machine, id string, count uint64,
 // step is the one path by which anything happens to a session. It returns the event's
 // number in the journal, and leaves what followed in e.outcome until the next step.
 func (e *Engine) step(s *session, ev *controller.Event) (seq uint64) {
+	if seq = e.decide(s, ev); seq != 0 {
+		e.act(s)
+	}
+	return seq
+}
+
+// decide is the first half of a step. It returns 0 if the session has failed.
+func (e *Engine) decide(s *session, ev *controller.Event) (seq uint64) {
 	seq = s.entries.count + 1
 	ev.At = e.now + s.skew
 	e.playDue(s)
@@ -57,11 +65,15 @@ func (e *Engine) step(s *session, ev *controller.Event) (seq uint64) {
 	if ev.Member != nil {
 		e.syncRoutes(s, ev.Who)
 	}
+	return seq
+}
+
+// act is the second half.
+func (e *Engine) act(s *session) {
 	if len(e.outcome.Actions) > 0 {
 		e.apply(s, e.outcome.Actions)
 	}
 	e.setAlarm(s)
-	return seq
 }
 
 // reduce runs the reducer and journals the result. An event that makes it panic is not
