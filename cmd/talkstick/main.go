@@ -26,6 +26,8 @@ type commandLine struct {
 	Handset  handsetCommand  `cmd:"" help:"Take part in a session: talk, listen, and send text and files."`
 	Sessions sessionsCommand `cmd:"" help:"List the sessions in a journal."`
 	Replay   replayCommand   `cmd:"" help:"Tell what happened in a session."`
+	Why      whyCommand      `cmd:"" help:"Explain what came of each time that someone tried to talk."`
+	WhatIf   whatIfCommand   `cmd:"" help:"Run a session again under other timers, priorities or queuing."`
 	Bench    benchCommand    `cmd:"" help:"Put load on a relay, and report its loss, delay and cost."`
 }
 

@@ -2,7 +2,10 @@ package main
 
 import (
 	"context"
-	"io"
+	"fmt"
+	"os"
+
+	"golang.org/x/term"
 
 	"github.com/talkstick/talkstick/projector/replay"
 )
@@ -10,9 +13,12 @@ import (
 type replayCommand struct {
 	Session string `arg:"" optional:"" help:"The session's id. It may be left out for a file that holds one."`
 	journalFlags
-	At     replay.Moment `placeholder:"TIME" help:"Stop at this moment: RFC 3339, or an offset from the start such as 12.5s."`
-	Format string        `enum:"text,json" default:"text" help:"text or json."`
-	Output string        `short:"o" placeholder:"FILE" help:"Write to a file instead of stdout."`
+	From        replay.Moment `placeholder:"TIME" help:"Start at this moment: RFC 3339, or an offset from the start such as 12.5s."`
+	At          replay.Moment `placeholder:"TIME" aliases:"to" help:"Stop at this moment, and show the state then."`
+	Participant []string      `placeholder:"WHO" sep:"none" help:"Show only what concerns this id, URI or nickname. May be repeated."`
+	Handset     []string      `placeholder:"FILE" sep:"none" help:"A handset's own journal, which makes its U state exact. May be repeated."`
+	Format      string        `enum:"text,json,html,pcap,wav,journal" default:"text" help:"text, json, html (a timeline in one file), pcap, wav, or journal (to read with --file)."`
+	Output      string        `short:"o" placeholder:"FILE" help:"Write to a file instead of stdout."`
 }
 
 func (*replayCommand) Help() string {
@@ -20,18 +26,22 @@ func (*replayCommand) Help() string {
 
 Example:
 
-	talkstick replay fire-1 --at 12.5s`
+	talkstick replay fire-1 --at 12.5s
+	talkstick replay fire-1 --format html -o fire-1.html
+	talkstick replay fire-1 --format wav --participant alice -o alice.wav`
 }
 
 func (c *replayCommand) Run(ctx context.Context) error {
-	source, session, err := c.openSession(ctx, operatorTokenVariable, c.Session)
-	if err != nil {
-		return err
+	format, forTerminal := replay.Format(replay.Text), true
+	if other, found := replayFormats[c.Format]; found {
+		format, forTerminal = other, c.Format == "json"
 	}
-	defer source.Close()
-	format := replay.Text
-	if c.Format == "json" {
-		format = replay.JSON
+	if !forTerminal && c.Output == "" && term.IsTerminal(int(os.Stdout.Fd())) {
+		return wrongCall{fmt.Errorf("a terminal cannot show the format %s; name a file with -o", c.Format)}
 	}
-	return writeOutput(c.Output, func(w io.Writer) error { return format(w, source, session, replay.Options{At: c.At}) })
+	return c.tell(ctx, c.Session, format, c.Output, replay.Options{From: c.From, At: c.At, Participants: c.Participant, Handsets: c.Handset})
+}
+
+var replayFormats = map[string]replay.Format{
+	"json": replay.JSON, "pcap": replay.PCAP, "wav": replay.WAV, "journal": replay.Save,
 }

@@ -11,15 +11,16 @@ import (
 	"github.com/talkstick/talkstick/projector"
 )
 
-// JSON writes one object: entries, state and differences, and error if it stopped short.
+// JSON writes one object: entries, state, handsets and differences, and error if it stopped short.
 // The entries come first, one to a line, so that a session of any length streams.
 func JSON(w io.Writer, src journal.Source, id string, options Options) error {
-	until, err := options.At.In(src, id)
+	r, err := open(src, id, options)
 	if err != nil {
 		return err
 	}
-	out, separator := bufio.NewWriter(w), "{\"entries\":[\n"
-	session, readErr := projector.Replay(src, id, until, func(_ *projector.Session, e *journal.Entry) error {
+	out, separator := bufio.NewWriter(w), "\n"
+	_, _ = out.WriteString(`{"entries":[`) // Flush reports any failure
+	session, readErr := r.replay(func(e *journal.Entry) error {
 		line, err := json.Marshal(e)
 		if err == nil {
 			_, err = out.Write(append([]byte(separator), line...))
@@ -27,14 +28,15 @@ func JSON(w io.Writer, src journal.Source, id string, options Options) error {
 		separator = ",\n"
 		return err
 	})
-	if session.Machine == nil {
+	if session == nil {
 		return readErr
 	}
 	rest := struct {
 		State       controller.View        `json:"state"`
+		Handsets    []handsetState         `json:"handsets"`
 		Differences []projector.Difference `json:"differences"`
 		Error       string                 `json:"error,omitempty"`
-	}{State: session.Machine.View()}
+	}{State: session.Machine.View(), Handsets: session.handsets}
 	differences, _ := session.Differences()
 	rest.Differences = append([]projector.Difference{}, differences...)
 	if readErr != nil {
@@ -44,6 +46,6 @@ func JSON(w io.Writer, src journal.Source, id string, options Options) error {
 	if err != nil {
 		return err
 	}
-	_, _ = out.WriteString("\n],\n" + string(fields[1:]) + "\n") // Flush reports any failure
+	_, _ = out.WriteString("\n],\n" + string(fields[1:]) + "\n")
 	return cmp.Or(readErr, out.Flush())
 }

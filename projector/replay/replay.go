@@ -1,4 +1,5 @@
-// Package replay tells what happened in a session, as text for people or JSON for programs.
+// Package replay tells what happened in a session: entry by entry, as explanations, as a
+// timeline, as packets or as sound.
 //
 // What it shows is what the journal records, which is what was really sent. Today's reducers run
 // alongside: they give the state, and any place where they would decide otherwise is reported.
@@ -8,59 +9,157 @@ package replay
 import (
 	"errors"
 	"fmt"
+	"io"
 	"time"
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector"
+	"github.com/talkstick/talkstick/projector/internal/handsets"
+	"github.com/talkstick/talkstick/projector/internal/story"
+	"github.com/talkstick/talkstick/projector/uri"
 )
+
+// Format writes a session in one form. It writes nothing if the session cannot be read at all.
+type Format func(w io.Writer, src journal.Source, id string, options Options) error
 
 // Options choose what to tell.
 type Options struct {
-	// At is where the replay stops. The zero value is the session's end.
-	At Moment
+	// From and At are where the replay starts and stops. The zero values are the session's own ends.
+	From, At Moment
+	// Participants are ids, URIs or nicknames. With none, everyone is shown.
+	Participants []string
+	// Handsets are the paths of handsets' own journals, which make their U states exact.
+	Handsets []string
+	// Zone is that of the times in explanations; UTC if nil.
+	Zone *time.Location
+	// Note, if set, is told what a reader should know and the format has no room for.
+	Note func(text string)
 }
 
-// Moment is an instant, or an offset from a session's start.
-type Moment struct {
-	set      bool
-	relative bool
-	offset   time.Duration
-	instant  controller.Time
+// reading is a session with the options applied to it.
+type reading struct {
+	src         journal.Source
+	id          string
+	session     controller.Session
+	opened      controller.Time
+	from, until controller.Time
+	chosen      map[string]bool // by id; nil for everyone
+	exact       []*handsets.Track
+	note        func(text string)
 }
 
-// UnmarshalText takes RFC 3339, or a duration such as 12.5s.
-func (m *Moment) UnmarshalText(text []byte) error {
-	if instant, err := time.Parse(time.RFC3339, string(text)); err == nil {
-		*m = Moment{set: true, instant: controller.TimeOf(instant)}
+var errEnough = errors.New("read far enough")
+
+func open(src journal.Source, id string, options Options) (*reading, error) {
+	r := &reading{src: src, id: id, until: projector.Forever, note: options.Note}
+	if r.note == nil {
+		r.note = func(string) {}
+	}
+	err := r.read(func(e *journal.Entry) error {
+		if e.Event == nil || e.Event.Session == nil {
+			return nil
+		}
+		r.session, r.opened = *e.Event.Session, e.At
+		return errEnough
+	})
+	if err != nil {
+		return nil, err
+	}
+	if r.session.Role == "" {
+		return nil, fmt.Errorf("%w: session %s never opens", journal.ErrDamaged, id)
+	}
+	if err := r.choose(options); err != nil {
+		return nil, err
+	}
+	r.from, r.until = options.From.in(r.opened, r.opened), options.At.in(r.opened, projector.Forever)
+	switch {
+	case r.until < r.opened:
+		return nil, &controller.FieldError{Field: "at", Problem: fmt.Sprintf("session %s did not open until %v, which is after %v", id, r.opened, r.until)}
+	case r.from > r.until:
+		return nil, &controller.FieldError{Field: "from", Problem: fmt.Sprintf("%v is after the end of the replay, %v", r.from, r.until)}
+	}
+	return r, nil
+}
+
+// choose finds the participants and handsets that the options name.
+func (r *reading) choose(options Options) error {
+	if len(options.Participants) == 0 && len(options.Handsets) == 0 {
 		return nil
 	}
-	offset, err := time.ParseDuration(string(text))
-	if err != nil || offset < 0 {
-		return fmt.Errorf("%q is neither an RFC 3339 time such as 2026-12-01T14:02:11Z nor an offset from the start such as 12.5s", text)
+	s, readErr := r.story(nil)
+	if s == nil {
+		return readErr
 	}
-	*m = Moment{set: true, relative: true, offset: offset}
-	return nil
+	for _, name := range options.Participants {
+		people, err := find(s, name, readErr)
+		if err != nil {
+			return err
+		}
+		if r.chosen == nil {
+			r.chosen = map[string]bool{}
+		}
+		for _, p := range people {
+			r.chosen[p.ID], r.chosen[controller.UpstreamOf(p.ID)] = true, true
+		}
+	}
+	var err error
+	r.exact, err = handsets.ReadFiles(options.Handsets, func(m *controller.Member, from, to controller.Time) error {
+		people, err := s.Find(m.ID)
+		switch {
+		case err != nil:
+			return err
+		case people[0].ID != m.ID || m.URI != "" && len(people) == 1 && !uri.Same(people[0].URI, m.URI):
+			return fmt.Errorf("it is the journal of %s <%s>, who was not in session %s", m.ID, m.URI, r.id)
+		case to < s.Opened || s.Ended && from > s.Until:
+			return fmt.Errorf("it runs from %v to %v, when session %s was not open", from, to, r.id)
+		}
+		return nil
+	})
+	return err
 }
 
-// In returns the moment's instant in a session; that of the zero Moment is projector.Forever.
-func (m Moment) In(src journal.Source, id string) (controller.Time, error) {
-	if !m.set {
-		return projector.Forever, nil
+// find names the damage too where that may be why someone is missing.
+func find(s *story.Story, name string, damage error) ([]*story.Person, error) {
+	people, err := s.Find(name)
+	if err != nil && damage != nil {
+		err = fmt.Errorf("%w (as far as the journal can be read: %w)", err, damage)
 	}
-	var opened controller.Time
-	errFound := errors.New("found")
-	err := journal.Read(src, journal.SessionStream(id), 1, func(e *journal.Entry) error {
-		opened = e.At
-		return errFound
+	return people, err
+}
+
+func (r *reading) shows(id string) bool { return r.chosen == nil || r.chosen[id] }
+
+// read visits the entries up to the end of the replay, or until visit returns errEnough.
+func (r *reading) read(visit func(*journal.Entry) error) error {
+	err := journal.Read(r.src, journal.SessionStream(r.id), 1, func(e *journal.Entry) error {
+		if e.At > r.until {
+			return errEnough
+		}
+		return visit(e)
 	})
-	switch {
-	case !errors.Is(err, errFound):
-		return 0, err
-	case m.relative:
-		return opened.Add(m.offset), nil
-	case m.instant < opened:
-		return 0, fmt.Errorf("session %s did not open until %v, which is after %v", id, opened, m.instant)
+	if errors.Is(err, errEnough) {
+		return nil
 	}
-	return m.instant, nil
+	return err
+}
+
+// story returns what comes before any damage. After any other failure it returns nil.
+func (r *reading) story(also func(*journal.Entry)) (*story.Story, error) {
+	var b story.Builder
+	err := r.read(func(e *journal.Entry) error {
+		if also != nil {
+			also(e)
+		}
+		return b.Add(e)
+	})
+	if !readable(err) {
+		return nil, err
+	}
+	return b.Finish(), err
+}
+
+// readable reports whether what was read before err is worth showing.
+func readable(err error) bool {
+	return err == nil || errors.Is(err, journal.ErrDamaged) || errors.Is(err, journal.ErrNewerFormat)
 }

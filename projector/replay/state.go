@@ -7,17 +7,36 @@ import (
 	"github.com/talkstick/talkstick/projector"
 )
 
-func (p *printer) state(v controller.View, at controller.Time) {
+func (p *printer) state(end *ending, shows func(id string) bool) {
+	v := end.Machine.View()
 	p.printf("")
-	p.printf("State at %s (%v)", p.offset(at), at)
+	p.printf("State at %s (%v)", p.offset(end.at), end.at)
 	p.printf("  G: %s", describeFloor(v.FloorStatus))
 	for _, m := range v.Participants {
-		p.printf("  P %s: %s", m.ID, m.State)
+		if shows(m.ID) && v.Role != controller.Client {
+			p.printf("  P %s: %s", m.ID, m.State)
+		}
 	}
+	p.handsets(end.handsets, "", "")
 	for _, f := range v.Floors {
 		p.printf("  [%s] G: %s", f.ID, describeFloor(f.FloorStatus))
 		for _, seat := range f.Participants {
-			p.printf("  [%s] P %s: %s", f.ID, seat.ID, seat.State)
+			if shows(seat.ID) {
+				p.printf("  [%s] P %s: %s", f.ID, seat.ID, seat.State)
+			}
+		}
+		p.handsets(end.handsets, f.ID, "["+f.ID+"] ")
+	}
+}
+
+func (p *printer) handsets(all []handsetState, floor, prefix string) {
+	for _, h := range all {
+		source := "inferred from the traffic"
+		if h.Exact {
+			source = "exact, from its own journal"
+		}
+		if h.Floor == floor {
+			p.printf("  %sU %s: %s (%s)", prefix, h.ID, h.State, source)
 		}
 	}
 }

@@ -11,29 +11,28 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
-	"github.com/talkstick/talkstick/projector"
+	"github.com/talkstick/talkstick/projector/internal/story"
 )
 
 // Text writes each event with its decisions indented below it, and then the state.
 func Text(w io.Writer, src journal.Source, id string, options Options) error {
-	until, err := options.At.In(src, id)
+	r, err := open(src, id, options)
 	if err != nil {
 		return err
 	}
-	p := &printer{out: bufio.NewWriter(w)}
-	session, readErr := projector.Replay(src, id, until, func(_ *projector.Session, e *journal.Entry) error {
+	p := &printer{out: bufio.NewWriter(w), opened: r.opened}
+	p.printf("Session %s, opened %v\n", id, r.opened)
+	p.printf("%10s  %-13s %s", "time", "entries", "event, and below it what was decided (and why)")
+	end, readErr := r.replay(func(e *journal.Entry) error {
 		p.add(e)
 		return nil
 	})
-	if session.Machine == nil {
+	if end == nil {
 		return readErr
 	}
 	p.flush()
-	if until == projector.Forever || readErr != nil {
-		until = session.At
-	}
-	p.state(session.Machine.View(), until)
-	p.differences(session.Differences())
+	p.state(end, r.shows)
+	p.differences(end.Differences())
 	return cmp.Or(readErr, p.out.Flush())
 }
 
@@ -48,6 +47,7 @@ type printer struct {
 		at     controller.Time
 		rtpSeq uint16
 	}
+	count  int
 	others []string // its further recipients
 }
 
@@ -55,23 +55,20 @@ type printer struct {
 const runPause = 500 * time.Millisecond
 
 func (p *printer) add(e *journal.Entry) {
-	if e.Seq == 1 {
-		p.opened = e.At
-		p.printf("Session %s, opened %v\n", e.Event.Session.ID, e.At)
-		p.printf("%10s  %-13s %s", "time", "entries", "event, and below it what was decided (and why)")
-	}
 	switch {
 	case !p.continues(e):
 		p.flush()
-		p.first = e.Clone()
+		p.first, p.count = e.Clone(), 0
 	case e.Action != nil:
 		p.others = append(p.others, e.Action.Who)
 	}
-	p.last.seq, p.last.at = e.Seq, e.At
-	if e.Fate != "" {
+	p.last.seq, p.last.at, p.count = e.Seq, e.At, p.count+1
+	if isPacket(e) {
 		p.last.rtpSeq = e.Event.Packet.Seq
 	}
 }
+
+func isPacket(e *journal.Entry) bool { return e.Event != nil && e.Event.Packet != nil }
 
 func (p *printer) continues(e *journal.Entry) bool {
 	switch f := p.first; {
@@ -81,7 +78,7 @@ func (p *printer) continues(e *journal.Entry) bool {
 		same := *e.Action
 		same.Who = f.Action.Who
 		return (same.Kind == controller.Send || same.Kind == controller.Deliver) && same == *f.Action
-	case f.Fate == "" || f.Fate != e.Fate || f.Listeners != e.Listeners:
+	case !isPacket(f) || !isPacket(e) || f.Event.Kind != e.Event.Kind || f.Fate != e.Fate || f.Listeners != e.Listeners:
 		return false
 	default:
 		return f.Event.Who == e.Event.Who && f.Event.Floor == e.Event.Floor && f.Event.Channel == e.Event.Channel && e.At.Sub(p.last.at) < runPause
@@ -101,7 +98,7 @@ func (p *printer) flush() {
 	case e.Action != nil:
 		e.Action.Who = strings.Join(append([]string{e.Action.Who}, p.others...), " ")
 		p.printf("%10s  %-13s   %v", "", numbers, e.Action)
-	case e.Fate != "":
+	case isPacket(e):
 		p.printf("%10s  %-13s %v%s", p.offset(e.At), numbers, e.Event, p.describeRun(e))
 	case e.Event != nil:
 		p.printf("%10s  %-13s %v", p.offset(e.At), numbers, e.Event)
@@ -110,10 +107,12 @@ func (p *printer) flush() {
 }
 
 func (p *printer) describeRun(first *journal.Entry) (text string) {
-	if count := p.last.seq - first.Seq + 1; count > 1 {
-		text = fmt.Sprintf("..%d, %d packets in %.2fs", p.last.rtpSeq, count, p.last.at.Sub(first.At).Seconds())
+	if p.count > 1 {
+		text = fmt.Sprintf("..%d, %d packets in %.2fs", p.last.rtpSeq, p.count, p.last.at.Sub(first.At).Seconds())
 	}
 	switch first.Fate {
+	case "": // a handset's own voice
+		return text + ", sent"
 	case controller.Relayed:
 		return text + fmt.Sprintf(", relayed to %d", first.Listeners)
 	case controller.Buffered:
@@ -136,14 +135,4 @@ func (p *printer) printf(format string, args ...any) {
 }
 
 // Printable escapes whatever a terminal would act on instead of showing.
-func Printable(text string) string {
-	var b strings.Builder
-	for _, r := range text {
-		if strconv.IsPrint(r) {
-			b.WriteRune(r)
-		} else {
-			b.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
-		}
-	}
-	return b.String()
-}
+func Printable(text string) string { return story.Printable(text) }

@@ -1,0 +1,52 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"time"
+
+	"golang.org/x/term"
+
+	"github.com/talkstick/talkstick/cmd/internal/progress"
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/projector"
+	"github.com/talkstick/talkstick/projector/replay"
+)
+
+// tell writes a session in some format to a file, or else to stdout.
+func (f *journalFlags) tell(ctx context.Context, named string, format replay.Format, path string, options replay.Options) error {
+	archive, session, err := f.openSession(ctx, operatorTokenVariable, named)
+	if err != nil {
+		return err
+	}
+	defer archive.Close()
+	source := progress.Watch(ctx, archive)
+	if term.IsTerminal(int(os.Stderr.Fd())) {
+		source.ShowOn(os.Stderr)
+	}
+	options.Zone = cmp.Or(options.Zone, time.Local)
+	options.Note = func(text string) {
+		source.Stop()
+		fmt.Fprintln(os.Stderr, replay.Printable(text))
+	}
+	err = writeOutput(path, func(w io.Writer) error {
+		if w == os.Stdout && term.IsTerminal(int(os.Stdout.Fd())) {
+			w = source.Until(w)
+		}
+		return format(w, source, session, options)
+	})
+	source.Stop()
+	// A moment before the session opened is a well-formed call that the journal cannot answer.
+	if bad, found := errors.AsType[*controller.FieldError](err); found && bad.Field != "at" {
+		return wrongCall{err}
+	}
+	if errors.Is(err, journal.ErrNotFound) && !source.Found() {
+		return projector.UnknownSession(session, archive.List)
+	}
+	return err
+}

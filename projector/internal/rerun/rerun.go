@@ -1,0 +1,168 @@
+// Package rerun plays a session's recorded input to a reducer with other settings, and finds the
+// first decision that differs from the record.
+package rerun
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/controller/floor"
+	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/projector"
+	"github.com/talkstick/talkstick/projector/internal/story"
+)
+
+// Settings are what a rerun changes. The maps are by participant id.
+type Settings struct {
+	Session  controller.Session
+	Priority map[string]mbcp.Priority // what they are allowed, and what they ask for
+	Queuing  map[string]bool
+}
+
+// Decision is an action that changes who talks or waits, with its entry.
+type Decision struct {
+	Seq    uint64            `json:"seq"`
+	At     controller.Time   `json:"at"`
+	Action controller.Action `json:"action"`
+}
+
+// Run is fed a controlling session's entries in order.
+type Run struct {
+	Settings
+	// Real runs the record under today's rules, whose timers show which deadlines have not changed.
+	Real projector.Session
+
+	machine        controller.Machine
+	outcome        controller.Outcome
+	now            controller.Time
+	seq            uint64
+	story          story.Builder
+	recorded, made []Decision
+}
+
+// Add takes the next entry.
+func (r *Run) Add(e *journal.Entry) (err error) {
+	defer func() {
+		if p := recover(); p != nil {
+			err = fmt.Errorf("%w: the rules cannot run entry %d: %v", journal.ErrDamaged, e.Seq, p)
+		}
+	}()
+	if e.Event != nil {
+		r.onEvent(*e.Event)
+	} else if e.Action != nil && decides(e.Action) {
+		r.recorded = append(r.recorded, Decision{e.Seq, e.At, *e.Action})
+	}
+	return r.Real.Apply(e)
+}
+
+func decides(a *controller.Action) bool {
+	switch a.Kind {
+	case controller.Send:
+		_, denies := a.Message.Message.(mbcp.Deny)
+		return denies
+	case controller.FloorChanged, controller.ParticipantChanged, controller.SessionChanged, controller.Enqueue, controller.Dequeue:
+		return true
+	}
+	return false
+}
+
+func (r *Run) onEvent(ev controller.Event) {
+	if r.machine == nil {
+		r.machine, ev.Session = floor.New(), &r.Session
+		r.step(ev)
+		return
+	}
+	until := ev.At
+	if ev.Gap != nil {
+		until = ev.Gap.From // no timer fires in a gap
+	}
+	r.fireChangedTimers(until)
+	if ev.Kind != controller.TimerFired {
+		r.step(r.change(ev))
+	} else if due, running := r.machine.Due(); running && r.unchanged(due) && due.Event(ev.At) == ev {
+		r.step(ev)
+	}
+}
+
+// fireChangedTimers fires timers on their deadlines. One that the real session had too is left to
+// its recorded firing, which came a moment late and maybe after other input.
+func (r *Run) fireChangedTimers(until controller.Time) {
+	for due, running := r.machine.Due(); running && due.At <= until && !r.unchanged(due); due, running = r.machine.Due() {
+		r.step(due.Event(max(due.At, r.now)))
+	}
+}
+
+func (r *Run) unchanged(due controller.Deadline) bool {
+	recorded, running := r.Real.Machine.Due()
+	return running && (recorded == due || slices.Contains(r.Real.Machine.View().Running, due))
+}
+
+func (r *Run) change(ev controller.Event) controller.Event {
+	priority, hasPriority := r.Priority[ev.Who]
+	if ev.Member != nil {
+		ev.Member = new(*ev.Member)
+		if queuing, changed := r.Queuing[ev.Member.ID]; changed {
+			ev.Member.Queuing = queuing
+		}
+		if priority, changed := r.Priority[ev.Member.ID]; changed {
+			ev.Member.MaxPriority, ev.Member.ImplicitPriority = priority, priority
+		}
+	}
+	if request, asks := ev.Message.Message.(mbcp.Request); asks && hasPriority {
+		request.Priority = priority
+		ev.Message.Message = request
+	}
+	return ev
+}
+
+func (r *Run) step(ev controller.Event) {
+	r.outcome.Reset()
+	r.now = max(r.now, ev.At)
+	r.machine.Step(&ev, &r.outcome)
+	r.tell(journal.Entry{Event: &ev, Fate: r.outcome.Fate, Listeners: len(r.outcome.Listeners)})
+	for i := range r.outcome.Actions {
+		a := &r.outcome.Actions[i]
+		if r.tell(journal.Entry{Action: a}); decides(a) {
+			r.made = append(r.made, Decision{r.seq, r.now, *a})
+		}
+	}
+}
+
+func (r *Run) tell(e journal.Entry) {
+	r.seq++
+	e.Seq, e.At = r.seq, r.now
+	_ = r.story.Add(&e) // it refuses only a session that does not open, and so does Real
+}
+
+// Finish returns the hypothetical story, and the first two decisions that differ. Both are nil if
+// none do, and one is nil where the other came sooner than anything on its side.
+func (r *Run) Finish() (hypothetical *story.Story, recorded, made *Decision) {
+	i := 0
+	for i < min(len(r.recorded), len(r.made)) && alike(r.recorded[i], r.made[i]) {
+		i++
+	}
+	if i < len(r.recorded) {
+		recorded = &r.recorded[i]
+	}
+	if i < len(r.made) {
+		made = &r.made[i]
+	}
+	switch {
+	case recorded == nil || made == nil:
+	case recorded.At < made.At:
+		made = nil
+	case recorded.At > made.At:
+		recorded = nil
+	}
+	return r.story.Finish(), recorded, made
+}
+
+// alike overlooks the priority and the reason, which differ without anyone's turn changing.
+func alike(a, b Decision) bool {
+	for _, d := range []*Decision{&a, &b} {
+		d.Seq, d.Action.Priority, d.Action.Cause, d.Action.Message = 0, 0, "", mbcp.Packet{}
+	}
+	return a == b
+}

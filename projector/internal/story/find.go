@@ -1,0 +1,85 @@
+package story
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/projector/internal/near"
+	"github.com/talkstick/talkstick/projector/uri"
+)
+
+// Unknown is the error for a name that picks nobody, or more than one user.
+type Unknown string
+
+func (u Unknown) Error() string { return string(u) }
+
+// Unwrap makes it the same kind of error as an unknown session.
+func (Unknown) Unwrap() error { return journal.ErrNotFound }
+
+// Find returns those whom an id, a URI or a nickname means, tried in that order. A user who has
+// joined under several ids is several people.
+func (s *Story) Find(name string) ([]*Person, error) {
+	if found := s.where(func(p *Person) bool { return p.ID == name }); found != nil {
+		return found, nil
+	}
+	for _, matches := range []func(*Person) bool{
+		func(p *Person) bool { return uri.Same(p.URI, name) },
+		func(p *Person) bool { return p.Nick == name && name != "" },
+		func(p *Person) bool { return strings.EqualFold(p.Nick, name) && name != "" },
+	} {
+		found := s.where(matches)
+		if slices.ContainsFunc(found, func(p *Person) bool { return !uri.Same(p.URI, found[0].URI) }) {
+			return nil, Unknown(fmt.Sprintf("%.80q is the nickname of %s; give an id or a URI", name, list(found, " and ")))
+		}
+		if found != nil {
+			return found, nil
+		}
+	}
+	return nil, s.nobody(name)
+}
+
+func (s *Story) nobody(name string) error {
+	var names []string
+	for _, p := range s.People {
+		names = append(names, p.ID, p.URI, p.Nick)
+	}
+	names = near.Matches(name, names)
+	problem := fmt.Sprintf("nobody in session %s has the id, URI or nickname %.80q", s.Session.ID, name)
+	switch nearest := s.where(func(p *Person) bool {
+		return slices.Contains(names, p.ID) || slices.Contains(names, p.URI) || slices.Contains(names, p.Nick)
+	}); {
+	case nearest != nil:
+		problem += "; did you mean " + list(nearest, " or ") + "?"
+	case len(s.People) > 0:
+		problem += "; it has " + list(s.People, ", ")
+	}
+	return Unknown(problem)
+}
+
+func (s *Story) where(matches func(*Person) bool) (found []*Person) {
+	for _, p := range s.People {
+		if matches(p) {
+			found = append(found, p)
+		}
+	}
+	return found
+}
+
+func list(people []*Person, separator string) string {
+	const most = 8
+	var names []string
+	for _, p := range people[:min(len(people), most)] {
+		names = append(names, p.Name()+" <"+Printable(p.URI)+">")
+	}
+	if len(people) > most {
+		names = append(names, fmt.Sprintf("%d more", len(people)-most))
+	}
+	return strings.Join(names, separator)
+}
+
+// AttemptsOf returns the attempts of some people, in order.
+func (s *Story) AttemptsOf(people []*Person) []*Attempt {
+	return slices.DeleteFunc(slices.Clone(s.Attempts), func(a *Attempt) bool { return !slices.Contains(people, s.People[a.Person]) })
+}

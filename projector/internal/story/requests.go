@@ -1,0 +1,249 @@
+package story
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/controller/mbcp"
+)
+
+func (b *Builder) onDecision(a *controller.Action) {
+	switch a.Message.Message.(type) {
+	case mbcp.Idle, mbcp.Taken: // most of any journal, and news to nobody who asked
+		return
+	}
+	s := b.seat(a.Who, a.Floor)
+	if s == nil {
+		return
+	}
+	switch a.Kind {
+	case controller.Send:
+		b.onSend(s, a)
+	case controller.Discard:
+		b.onDiscard(s, a.Cause)
+	case controller.Enqueue:
+		b.onEnqueue(s, a)
+	case controller.Dequeue:
+		b.onDequeue(s, a.Cause)
+	case controller.FloorChanged:
+		b.onFloorChanged(s, a)
+	case controller.ParticipantChanged:
+		b.onStanding(s, a)
+	case controller.Respond, controller.Abort:
+		b.onMessageFate(s, a)
+	case controller.PlayBuffer, controller.DropBuffer:
+		b.onBuffer(s, a)
+	}
+}
+
+func (b *Builder) onSend(s *seat, a *controller.Action) {
+	if a.Message.IsZero() {
+		return
+	}
+	switch sent := a.Message.Message.Subtype(); {
+	case sent == mbcp.SubtypeDeny:
+		b.onDeny(s, a.Cause)
+	case s.open == nil:
+	case a.Cause == controller.RepeatedRequest:
+		b.repeated(s.open)
+	case sent == mbcp.SubtypeGranted && a.Cause == controller.Repeat:
+		b.tally(s.open, "granted", a.Cause, func(t *tally) string {
+			return fmt.Sprintf("The grant was sent again %s, since the handset had not begun to send.", times(t.count))
+		})
+	}
+}
+
+func (b *Builder) onDeny(s *seat, cause controller.Cause) {
+	var against *Attempt
+	if s.floor.holder != nil {
+		against = s.floor.holder.open
+	}
+	a := s.open
+	if a != nil && s.floor.holder == s { // its burst goes on, and is told of by itself
+		b.repeated(a)
+		return
+	}
+	if last := b.recent(s, Denied); a == nil && last != nil && last.cause == cause && last.against == against {
+		b.tally(last, "denied", cause, func(t *tally) string {
+			return fmt.Sprintf("Asked again %s, and was denied for the same reason.", times(t.count))
+		})
+		b.markDenied(last)
+		return
+	}
+	opening := "Taken out of the queue and denied"
+	if a == nil {
+		a, opening = b.begin(s, Denied), b.asked(s)+" and was denied"
+	}
+	short, long := b.denial(s, cause)
+	a.Outcome, a.reason, a.cause, a.against, s.open = Denied, short, cause, against, nil
+	b.markDenied(a)
+	b.say(a, cause, "%s, because %s.", opening, long)
+}
+
+// asked words how the present event asks for the floor.
+func (b *Builder) asked(s *seat) string {
+	request, _ := b.event.Message.Message.(mbcp.Request)
+	switch allowed := s.member.MaxPriority; {
+	case b.event.Kind == controller.Join:
+		return "Asked for the floor by joining"
+	case b.event.Kind != controller.MessageIn:
+		return "Began to send"
+	case request.Priority > allowed && allowed != mbcp.PriorityNone:
+		return fmt.Sprintf("Asked for the floor at %s (but is allowed %s at most)", rank(request.Priority), rank(allowed))
+	case request.Priority > mbcp.PriorityNormal:
+		return "Asked for the floor at " + rank(request.Priority)
+	}
+	return "Asked for the floor"
+}
+
+// denial gives the reason for a Deny in a few words, and in full.
+func (b *Builder) denial(s *seat, cause controller.Cause) (short, long string) {
+	switch cause {
+	case controller.FloorHeld, controller.HolderPreemptive, controller.PreemptorWaiting:
+		return s.floor.holderName() + " had the floor", b.obstacle(s, cause) + ", and " + s.Name() + " has no queuing"
+	case controller.PriorityChanged:
+		return "priority was lowered", s.Name() + " may no longer pre-empt and has no queuing"
+	case controller.ListenOnly:
+		return "may only listen", s.Name() + " may only listen in this session"
+	case controller.OnlyParticipant:
+		return "nobody else was there", "nobody else was in the session to hear"
+	case controller.NoResources:
+		return "the relay was overloaded", "the relay was overloaded and took on no new talkers"
+	case controller.Penalty:
+		long = s.Name() + " was serving a penalty for talking too long"
+		if s.burst != nil {
+			long += fmt.Sprintf(", %s into its %s", Length(b.now.Sub(s.burst.since(SpanPenalised))), Length(b.timers(s.floor.id).T9.Value()))
+		}
+		return "serving a penalty", long
+	}
+	return plain(cause), "of: " + plain(cause)
+}
+
+func (f *floor) holderName() string {
+	if f.holder == nil {
+		return "someone else"
+	}
+	return f.holder.Name()
+}
+
+// obstacle words why a request could not have the floor at once.
+func (b *Builder) obstacle(s *seat, cause controller.Cause) string {
+	f := s.floor
+	if f.holder == nil {
+		return "the floor was held"
+	}
+	held := fmt.Sprintf("%s had held the floor for %s", f.holder.Name(), Length(b.now.Sub(f.holder.open.since(SpanTalking))))
+	switch {
+	case cause == controller.HolderPreemptive:
+		return held + " at pre-emptive priority, which nobody can pre-empt"
+	case cause == controller.PreemptorWaiting && len(f.queue) > 0:
+		return fmt.Sprintf("%s and %s was already pre-empting", held, f.queue[0].Name())
+	}
+	return held
+}
+
+func (b *Builder) onDiscard(s *seat, cause controller.Cause) {
+	if _, isRequest := b.event.Message.Message.(mbcp.Request); !isRequest {
+		return
+	}
+	a := b.recent(s, Unanswered)
+	if cause == controller.AlreadyWaiting || cause == controller.Preloading {
+		a = s.open
+	}
+	if a != nil {
+		b.repeated(a)
+		return
+	}
+	a = b.begin(s, Unanswered)
+	switch cause {
+	case controller.NoProcedure:
+		a.reason = "the last burst was still closing"
+	case controller.NotInSession:
+		a.reason = "no longer on this floor"
+	case controller.SessionReleased:
+		a.reason = "the session was ending"
+	default:
+		a.reason = plain(cause)
+	}
+	b.markDenied(a)
+	b.say(a, cause, "%s, and the relay ignored it: %s.", b.asked(s), a.reason)
+}
+
+func (b *Builder) onEnqueue(s *seat, action *controller.Action) {
+	f := s.floor
+	if f.holder == s {
+		return // only a journal that no reducer wrote says so
+	}
+	f.queue = slices.DeleteFunc(f.queue, func(other *seat) bool { return other == s })
+	a, cause, place := s.open, action.Cause, min(max(action.Position, 1), len(f.queue)+1)
+	again := a != nil
+	if !again {
+		a = b.begin(s, Waiting)
+		b.startSpan(a, SpanWaiting)
+	}
+	switch s.open, a.priority = a, action.Priority; {
+	case cause == controller.Preempting:
+		b.say(a, cause, "%s, which pre-empts %s, and waited for that talker to stop.", b.asked(s), f.holderName())
+	case cause == controller.PriorityChanged:
+		b.say(a, cause, "Moved to place %d in the queue, because the request was lowered to %s.", place, rank(a.priority))
+	case again:
+		b.say(a, cause, "Asked again, now at %s, and moved to place %d in the queue.", rank(a.priority), place)
+	default:
+		b.say(a, cause, "%s and was queued in place %d, because %s.", b.asked(s), place, b.obstacle(s, cause))
+	}
+	f.queue = slices.Insert(f.queue, place-1, s)
+	b.noteFloor(f)
+}
+
+// onDequeue leaves the attempt open where a grant or a Deny follows in the same step.
+func (b *Builder) onDequeue(s *seat, cause controller.Cause) {
+	f, a := s.floor, s.open
+	if !slices.Contains(f.queue, s) {
+		return
+	}
+	f.queue = slices.DeleteFunc(f.queue, func(other *seat) bool { return other == s })
+	b.noteFloor(f)
+	b.endSpans(a)
+	switch cause {
+	case controller.Released:
+		a.reason = "let go of the button"
+	case controller.ParticipantLeft:
+		a.reason = "left the session"
+	case controller.SessionReleased:
+		a.reason = "the session ended"
+	default:
+		return
+	}
+	a.Outcome, s.open = Withdrawn, nil
+	b.say(a, cause, "Stopped waiting (%s) after %s%s.", a.reason, Length(b.now.Sub(a.From)), b.behind(a))
+}
+
+// behind words who was served from the queue while a waited, and what put them first.
+func (b *Builder) behind(a *Attempt) string {
+	var higher, earlier, stamped []string
+	for _, other := range a.behind {
+		switch name := b.story.People[other.Person].Name(); {
+		case other.priority > a.priority:
+			higher = append(higher, name)
+		case other.From <= a.From:
+			earlier = append(earlier, name)
+		default:
+			stamped = append(stamped, name)
+		}
+	}
+	var groups []string
+	add := func(names []string, why string) {
+		if len(names) > 0 {
+			groups = append(groups, fmt.Sprintf("%s %s: %s", spelled(len(names)), why, series(names)))
+		}
+	}
+	add(higher, "of higher priority")
+	add(earlier, "who had asked earlier")
+	add(stamped, "who asked later but ranked first")
+	text := ""
+	for i, group := range groups {
+		text += [...]string{" behind ", "; and behind "}[min(i, 1)] + group
+	}
+	return text
+}

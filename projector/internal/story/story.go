@@ -1,0 +1,145 @@
+// Package story turns a session's entries into what each participant tried and what came of it.
+//
+// It runs no rules. Every statement words a cause that a reducer recorded, and cites the entries
+// that hold it, so it tells what was really decided even after a rule has changed.
+package story
+
+import (
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/controller/mbcp"
+)
+
+// Story is a session as far as its journal could be read.
+type Story struct {
+	Session  controller.Session `json:"session"`
+	Opened   controller.Time    `json:"opened"`
+	Until    controller.Time    `json:"until"` // the time of the last entry
+	Ended    bool               `json:"ended"`
+	Entries  uint64             `json:"entries"`
+	People   []*Person          `json:"people"`   // in the order of joining
+	Attempts []*Attempt         `json:"attempts"` // in the order of beginning
+	Floors   []FloorChange      `json:"floor_changes"`
+	Marks    []*Mark            `json:"marks"`
+}
+
+// Person is an id with the URI that it joined under. Whoever rejoins so is the same person.
+type Person struct {
+	ID      string `json:"id"`
+	URI     string `json:"uri"`
+	Nick    string `json:"nick,omitempty"`
+	Present []Span `json:"present"`
+	Totals  Totals `json:"totals"`
+
+	index  int
+	member controller.Participant
+	seats  map[string]*seat // by floor
+}
+
+// Totals add up a person's attempts.
+type Totals struct {
+	Attempts int     `json:"attempts"`
+	Talked   float64 `json:"talk_seconds"` // holding the floor
+	Waits    int     `json:"waits"`
+	Waited   float64 `json:"wait_seconds"`
+	Denials  int     `json:"denials"`
+	CutOff   int     `json:"cut_off"`
+}
+
+// Outcome is what came of an attempt.
+type Outcome string
+
+// Waiting and Talking are attempts that the journal ends in.
+const (
+	Talked     Outcome = "talked"
+	Silent     Outcome = "silent" // granted, but nothing was sent
+	CutOff     Outcome = "cut_off"
+	Denied     Outcome = "denied"
+	Withdrawn  Outcome = "withdrawn" // it left the queue without a grant
+	Unanswered Outcome = "unanswered"
+	Unheard    Outcome = "unheard" // media without the floor
+	Waiting    Outcome = "waiting"
+	Talking    Outcome = "talking"
+)
+
+// Attempt is one wish to talk, from the first request to the last of its consequences.
+type Attempt struct {
+	Person     int             `json:"person"` // an index of People
+	Who        string          `json:"who"`
+	Floor      string          `json:"floor,omitempty"`
+	From       controller.Time `json:"from"`
+	To         controller.Time `json:"to"`
+	Outcome    Outcome         `json:"outcome"`
+	Headline   string          `json:"headline"`
+	Statements []*Statement    `json:"statements"`
+	Spans      []Span          `json:"spans"`
+
+	priority mbcp.Priority
+	reason   string // of its outcome, in a few words
+	cause    controller.Cause
+	against  *Attempt   // the burst that it was denied for
+	behind   []*Attempt // those that were granted while it waited
+	tallies  map[string]*tally
+	voice    voice
+	sent     bool // any media came while it held the floor
+}
+
+// Statement is one fact with its evidence.
+type Statement struct {
+	At      controller.Time  `json:"at"`
+	Text    string           `json:"text"`
+	Cause   controller.Cause `json:"cause,omitempty"`
+	Entries Citation         `json:"entries"`
+}
+
+// SpanKind says what someone was doing.
+type SpanKind string
+
+// A denial is a span without length.
+const (
+	SpanPresent   SpanKind = "present"
+	SpanWaiting   SpanKind = "waiting"
+	SpanTalking   SpanKind = "talking"
+	SpanRevoked   SpanKind = "revoked" // told to stop, and heard for the grace
+	SpanPenalised SpanKind = "penalised"
+	SpanDenied    SpanKind = "denied"
+	SpanUnheard   SpanKind = "unheard"
+)
+
+// Span is a stretch of a lane. One that is still Open ends where the journal does.
+type Span struct {
+	Kind SpanKind        `json:"kind"`
+	From controller.Time `json:"from"`
+	To   controller.Time `json:"to"`
+	Open bool            `json:"open,omitempty"`
+	// Entries are given for SpanPresent, which has no statement to cite them.
+	Entries Citation `json:"entries,omitempty"`
+}
+
+// FloorChange is G's state and the queue from a moment on.
+type FloorChange struct {
+	At     controller.Time  `json:"at"`
+	Floor  string           `json:"floor,omitempty"`
+	State  controller.State `json:"state"`
+	Holder string           `json:"holder,omitempty"`
+	Queue  []string         `json:"queue,omitempty"`
+}
+
+// MarkKind sorts what happened to the session as a whole.
+type MarkKind string
+
+// In an outage nobody serves the session, and nothing that handsets send is recorded.
+const (
+	MarkTimer  MarkKind = "timer"
+	MarkOutage MarkKind = "outage"
+	MarkDelay  MarkKind = "delay"
+	MarkEnd    MarkKind = "end"
+)
+
+// Mark is something that the relay did or suffered, from At until To.
+type Mark struct {
+	Kind  MarkKind `json:"kind"`
+	Label string   `json:"label"`
+	Statement
+	To   controller.Time `json:"to"`
+	Open bool            `json:"open,omitempty"` // no relay has carried on since
+}

@@ -1,0 +1,118 @@
+package replay
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/projector"
+	"github.com/talkstick/talkstick/projector/internal/capture"
+	"github.com/talkstick/talkstick/projector/internal/mix"
+)
+
+// ErrNoSound is the kind of error for a replay that has no G.711 voice to give.
+var ErrNoSound = errors.New("there is no sound to write")
+
+// readWithContent is read with each entry's recorded body, or nil. Content that the session's own
+// settings did not ask for is never read, since it is not an operator's to hear.
+func (r *reading) readWithContent(visit func(e *journal.Entry, body []byte) error) error {
+	if !r.session.Record {
+		return r.read(func(e *journal.Entry) error { return visit(e, nil) })
+	}
+	contents := capture.OpenContents(r.src, r.id)
+	err := r.read(func(e *journal.Entry) error { return visit(e, contents.Of(e.Seq)) })
+	return cmp.Or(err, contents.Close())
+}
+
+// PCAP writes the floor messages and the incoming RTP as a pcapng file that declares what is rebuilt.
+func PCAP(w io.Writer, src journal.Source, id string, options Options) error {
+	r, err := open(src, id, options)
+	if err != nil {
+		return err
+	}
+	file, err := capture.NewWriter(w)
+	if err != nil {
+		return err
+	}
+	var packets capture.Rebuilder
+	err = r.readWithContent(func(e *journal.Entry, body []byte) error {
+		if d, ok := packets.Datagram(e, body); ok && e.At >= r.from && r.shows(d.Who) {
+			return file.Write(&d)
+		}
+		return nil
+	})
+	return cmp.Or(err, file.Close())
+}
+
+// WAV writes a recorded session's G.711 voice on true time. It runs from the first sound to the
+// last, except where the options give an end.
+func WAV(w io.Writer, src journal.Source, id string, options Options) error {
+	r, err := open(src, id, options)
+	if err != nil {
+		return err
+	}
+	if !r.session.Record {
+		return fmt.Errorf("%w: session %s was opened without record; the format pcap shows its packets' headers", ErrNoSound, id)
+	}
+	file := &mix.WAV{W: w}
+	if options.From.set {
+		file.From = r.from
+	}
+	if r.until != projector.Forever {
+		file.To = r.until
+	}
+	other, err := r.mix(file.Sink)
+	switch {
+	case !file.Empty():
+		r.note("The sound begins at " + clock{options.Zone}.full(file.From) + ".")
+		if other != nil {
+			r.note(fmt.Sprintf("RTP of payload type %d is not G.711 and is left out; the format pcap holds it.", *other))
+		}
+		return cmp.Or(err, file.Close())
+	case err != nil:
+		return err
+	case other != nil:
+		return fmt.Errorf("%w: session %s has RTP of payload type %d, not G.711; use the format pcap, and a decoder for that codec", ErrNoSound, id, *other)
+	}
+	return fmt.Errorf("%w: no voice is recorded in that part of session %s", ErrNoSound, id)
+}
+
+// mix returns the payload type of any voice that it had to leave out.
+func (r *reading) mix(sink mix.Sink) (other *uint8, err error) {
+	mixer := mix.New(sink)
+	err = r.readWithContent(func(e *journal.Entry, body []byte) error {
+		if e.Event == nil || !r.shows(e.Event.Who) {
+			body = nil
+		}
+		return mixer.Add(e, body)
+	})
+	if readable(err) {
+		err = cmp.Or(err, mixer.Close())
+	}
+	return mixer.Other, err
+}
+
+// Save writes a whole session, with its recorded content, as a journal file. Of a damaged
+// session it writes what can be read, and leaves the file without its end so that this shows.
+func Save(w io.Writer, src journal.Source, id string, options Options) error {
+	if options.From.set || options.At.set || len(options.Participants) > 0 {
+		return &controller.FieldError{Field: "format", Problem: "a journal file holds the whole session, so it takes no participant and no time"}
+	}
+	r, err := open(src, id, Options{})
+	if err != nil {
+		return err
+	}
+	file := journal.NewFileWriter(w)
+	if err := src.Segments(journal.SessionStream(id), 1, file.Write); err != nil {
+		return fmt.Errorf("%s: %w", journal.SessionStream(id), err)
+	}
+	if r.session.Record {
+		if err := src.Segments(journal.ContentStream(id), 1, file.Write); err != nil && !errors.Is(err, journal.ErrNotFound) {
+			return fmt.Errorf("%s: %w", journal.ContentStream(id), err)
+		}
+	}
+	return file.Finish()
+}

@@ -1,0 +1,85 @@
+package replay
+
+import (
+	"cmp"
+	"encoding/json"
+	"io"
+	"slices"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/projector"
+	"github.com/talkstick/talkstick/projector/audio"
+	"github.com/talkstick/talkstick/projector/internal/handsets"
+	"github.com/talkstick/talkstick/projector/internal/story"
+)
+
+// timeline is all that the console's view needs.
+type timeline struct {
+	*story.Story
+	From     controller.Time   `json:"from"`
+	Partial  bool              `json:"partial,omitempty"` // the options left some of the session out
+	Handsets []*handsets.Track `json:"handsets"`
+	// Voice is "g711" or "other" if any was recorded.
+	Voice string `json:"voice,omitempty"`
+	Error string `json:"error,omitempty"`
+
+	// A file carries its own sound, up to ClipsUntil if there was more than it can hold.
+	Clips      []clip          `json:"clips,omitempty"`
+	ClipsUntil controller.Time `json:"clips_until,omitempty"`
+}
+
+type clip struct {
+	At  controller.Time `json:"at"`
+	PCM []byte          `json:"pcm"` // 16-bit, little-endian
+}
+
+// Timeline writes the lanes, explanations and totals that the console draws, as one JSON object.
+func Timeline(w io.Writer, src journal.Source, id string, options Options) error {
+	r, err := open(src, id, options)
+	if err != nil {
+		return err
+	}
+	t, readErr := r.timeline()
+	if t == nil {
+		return readErr
+	}
+	return cmp.Or(readErr, json.NewEncoder(w).Encode(t))
+}
+
+func (r *reading) timeline() (*timeline, error) {
+	var tracker handsets.Tracker
+	t := &timeline{From: max(r.from, r.opened), Partial: r.chosen != nil || r.from > r.opened}
+	s, err := r.story(func(e *journal.Entry) {
+		tracker.Add(e)
+		if r.session.Record && t.Voice != "g711" && (e.Fate == controller.Relayed || e.Fate == controller.Buffered) {
+			t.Voice = "other"
+			if _, g711 := audio.LawOf(e.Event.Packet.PayloadType); g711 {
+				t.Voice = "g711"
+			}
+		}
+	})
+	if t.Story = s; s == nil {
+		return nil, err
+	}
+	if err != nil {
+		t.Error = err.Error()
+	}
+	t.From, t.Partial = min(t.From, s.Until), t.Partial || r.until != projector.Forever && !s.Ended
+	t.Handsets = slices.DeleteFunc(tracker.Tracks(s.Until, r.exact), func(track *handsets.Track) bool { return !r.shows(track.ID) })
+	t.narrow(r.shows)
+	return t, err
+}
+
+// narrow leaves out other people's lanes, and what was over before the timeline begins.
+func (t *timeline) narrow(shows func(id string) bool) {
+	everyone := t.People
+	t.People = slices.DeleteFunc(slices.Clone(everyone), func(p *story.Person) bool { return !shows(p.ID) })
+	t.Attempts = slices.DeleteFunc(t.Attempts, func(a *story.Attempt) bool { return !shows(a.Who) || a.To < t.From })
+	t.Marks = slices.DeleteFunc(t.Marks, func(m *story.Mark) bool { return m.To < t.From })
+	if len(t.People) < len(everyone) {
+		for _, a := range t.Attempts {
+			a.Person = slices.Index(t.People, everyone[a.Person])
+		}
+	}
+}

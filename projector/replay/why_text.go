@@ -1,0 +1,100 @@
+package replay
+
+import (
+	"bufio"
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/projector/internal/story"
+)
+
+// Why explains each attempt of the one participant in the options, or the attempt nearest to At.
+func Why(w io.Writer, src journal.Source, id string, options Options) error {
+	a, readErr := ask(src, id, options)
+	if a == nil {
+		return readErr
+	}
+	p := &printer{out: bufio.NewWriter(w)}
+	for _, person := range a.People {
+		p.printf("%s, %s, in session %s: %s.", person.Name(), person.URI, id, describeTotals(person.Totals))
+	}
+	if len(a.Findings) > 0 {
+		p.printf("")
+		if options.At.set {
+			p.printf("%s  The time asked about", a.clock.full(a.At))
+		} else {
+			p.printf("%s  Outages from then on, in which a request would not have been recorded", a.clock.full(a.Findings[0].At))
+		}
+		p.statements(a.Findings, a.clock)
+	}
+	for _, attempt := range a.Attempts {
+		p.printf("")
+		if off := a.distance(attempt); options.At.set && off > 0 {
+			relation := "ended %s earlier"
+			if attempt.From > a.At {
+				relation = "began %s later"
+			}
+			p.printf("The attempt nearest to %s "+relation+":", a.clock.time(a.At), story.Length(off))
+		}
+		p.printf("%s  %s%s", a.clock.full(attempt.From), attempt.Headline, onFloor(attempt.Floor))
+		p.statements(attempt.Statements, a.clock)
+	}
+	if readErr != nil {
+		p.printf("")
+		p.printf("This is as far as the journal can be read: entry %d, at %s.", a.story.Entries, a.clock.full(a.story.Until))
+	}
+	return cmp.Or(readErr, p.out.Flush())
+}
+
+// WhyJSON is Why as one object: session, participants, findings and attempts.
+func WhyJSON(w io.Writer, src journal.Source, id string, options Options) error {
+	a, readErr := ask(src, id, options)
+	if a == nil {
+		return readErr
+	}
+	return cmp.Or(readErr, json.NewEncoder(w).Encode(a))
+}
+
+func describeTotals(t story.Totals) string {
+	if t.Attempts == 0 {
+		return "no request for the floor is recorded"
+	}
+	parts := []string{story.Count(t.Attempts, "attempt"), "never had the floor"}
+	if t.Talked > 0 {
+		parts[1] = "had the floor for " + seconds(t.Talked)
+	}
+	if t.Waits > 0 {
+		parts = append(parts, story.Count(t.Waits, "wait")+" of "+seconds(t.Waited)+" in all")
+	}
+	if t.Denials > 0 {
+		parts = append(parts, story.Count(t.Denials, "denial"))
+	}
+	if t.CutOff > 0 {
+		parts = append(parts, story.Count(t.CutOff, "burst")+" cut off")
+	}
+	return strings.Join(parts, ", ")
+}
+
+func seconds(s float64) string { return story.Length(time.Duration(s * float64(time.Second))) }
+
+func onFloor(id string) string {
+	if id == "" {
+		return ""
+	}
+	return fmt.Sprintf(" (on the floor %q)", id)
+}
+
+func (p *printer) statements(all []*story.Statement, c clock) {
+	for _, s := range all {
+		if len(s.Entries) == 0 {
+			p.printf("  %s  %s", c.time(s.At), s.Text)
+		} else {
+			p.printf("  %s  %s [%v]", c.time(s.At), s.Text, s.Entries)
+		}
+	}
+}
