@@ -43,5 +43,5 @@ func (c *replayCommand) Run(ctx context.Context) error {
 }
 
 var replayFormats = map[string]replay.Format{
-	"json": replay.JSON, "pcap": replay.PCAP, "wav": replay.WAV, "journal": replay.Save,
+	"json": replay.JSON, "html": replay.HTML, "pcap": replay.PCAP, "wav": replay.WAV, "journal": replay.Save,
 }

@@ -1,0 +1,85 @@
+/** @import {Choice, Item, Lane, Range, Span} from "./types.js" */
+import { place } from "./axis.js";
+import { button, el } from "./dom.js";
+import { clock, spanNames } from "./words.js";
+
+/** @typedef {{view: Range, pixels: number, choice: Choice | undefined, choose: (choice: Choice) => void}} Drawing */
+
+/**
+ * Draws one row of the chart.
+ * @param {Lane} lane
+ * @param {Drawing} drawing
+ */
+export function drawLane(lane, drawing) {
+  const { view, choice, choose } = drawing;
+  const track = el("div", { class: "track" });
+  for (const span of lane.person?.present ?? []) {
+    if (overlaps(span, view)) track.append(place(el("div", { class: "present" }), span, view));
+  }
+  drawItems(track, lane, drawing);
+  track.addEventListener("click", (event) => {
+    const box = track.getBoundingClientRect();
+    choose({ lane, at: view.from + ((event.clientX - box.left) / box.width) * (view.to - view.from) });
+  });
+  const name = button({ class: "name", tabindex: "-1", title: lane.name }, () => choose({ lane }), lane.name);
+  name.addEventListener("mousedown", (event) => event.preventDefault()); // the chart keeps the focus
+  return el("div", { class: choice?.lane === lane ? "lane chosen" : "lane", "data-lane": lane.key }, name, track);
+}
+
+/**
+ * @param {Range} a
+ * @param {Range} b
+ */
+export function overlaps(a, b) {
+  return a.from <= b.to && a.to >= b.from;
+}
+
+/**
+ * @param {HTMLElement} track
+ * @param {Lane} lane
+ * @param {Drawing} drawing
+ */
+function drawItems(track, lane, { view, pixels, choice, choose }) {
+  const perPixel = (view.to - view.from) / pixels;
+  /** @type {Map<string, number>} */
+  const drawnUntil = new Map();
+  for (const item of lane.items.filter((each) => overlaps(each, view))) {
+    const chosen = item === choice?.item;
+    for (const span of spansOf(item).filter((each) => overlaps(each, view))) {
+      // A long session has more spans than pixels, so one that would hide behind its like is left out.
+      if (!chosen && span.to < (drawnUntil.get(span.kind) ?? 0)) continue;
+      drawnUntil.set(span.kind, span.to + 3 * perPixel);
+      const label = item.mark?.label ?? spanNames[span.kind] ?? "";
+      const room = (Math.min(span.to, view.to) - Math.max(span.from, view.from)) / perPixel;
+      const bar = el(
+        "div",
+        {
+          class: `bar ${span.kind}${chosen ? " chosen" : ""}`,
+          title: `${clock(item.from, 3)} ${item.attempt?.headline ?? item.mark?.text}`,
+        },
+        (room > 7 * label.length + 14 || span.kind === "timer" || span.kind === "end") && el("span", {}, label),
+      );
+      bar.addEventListener("click", (event) => {
+        event.stopPropagation();
+        choose({ lane, item, at: span.from });
+      });
+      track.append(place(bar, span, view));
+    }
+  }
+}
+
+/**
+ * @param {Item} item
+ * @returns {Span[]}
+ */
+function spansOf({ attempt, mark, from, to }) {
+  if (attempt?.spans.length) return attempt.spans;
+  return [{ kind: mark?.kind ?? "waiting", from, to }];
+}
+
+/** Every kind has its own pattern or sign as well as its colour. */
+export function legend() {
+  const kinds = Object.entries({ ...spanNames, outage: "Relay down", timer: "Timer ran out" });
+  const keys = kinds.map(([kind, name]) => el("li", {}, el("span", { class: `bar ${kind}` }), name));
+  return el("ul", { class: "legend", "aria-label": "Legend" }, ...keys);
+}

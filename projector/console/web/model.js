@@ -1,0 +1,80 @@
+/** @import {Item, Lane, Span, Timeline} from "./types.js" */
+import { nameOf, printable } from "./words.js";
+
+const timeKeys = new Set(["at", "from", "to", "opened", "until", "updated", "clips_until"]);
+
+/**
+ * Reads the relay's JSON, with times as numbers.
+ * @param {string} json
+ */
+export function parse(json) {
+  const isTime = /^\d{4}-\d\d-\d\dT[\d:.]+Z$/;
+  return JSON.parse(json, (key, value) => (timeKeys.has(key) && isTime.test(value) ? Date.parse(value) : value));
+}
+
+/**
+ * Gives the relay's lane, then one for each person, and another for each further floor that they used.
+ * @param {Timeline} timeline
+ * @returns {Lane[]}
+ */
+export function lanesOf(timeline) {
+  const marks = timeline.marks.map((mark) => ({ from: mark.at, to: mark.to, mark }));
+  const byPerson = Map.groupBy(timeline.attempts, (attempt) => attempt.person);
+  const lanes = timeline.people.flatMap((person, index) => {
+    const byFloor = Map.groupBy(byPerson.get(index) ?? [], (attempt) => attempt.floor ?? "");
+    return [...new Set(["", ...byFloor.keys()])].map((floor) => ({
+      key: `${index}/${floor}`,
+      name: nameOf(person.id, person.nick) + (floor && ` · ${printable(floor)}`),
+      floor,
+      person,
+      items: (byFloor.get(floor) ?? []).map((attempt) => ({ from: attempt.from, to: attempt.to, attempt })),
+    }));
+  });
+  return [{ key: "relay", name: "Relay", floor: "", items: marks }, ...lanes];
+}
+
+/**
+ * @param {Span} span
+ * @param {number} at
+ */
+export function covers(span, at) {
+  return span.from <= at && (at < span.to || span.open === true);
+}
+
+/**
+ * @param {Item} item
+ * @param {number} at
+ */
+export function distance(item, at) {
+  return Math.max(item.from - at, at - item.to, 0);
+}
+
+/**
+ * @param {Lane} lane
+ * @param {number} at
+ */
+export function nearest(lane, at) {
+  let best = lane.items[0];
+  for (const item of lane.items) {
+    if (best && distance(item, at) <= distance(best, at)) best = item;
+  }
+  return best;
+}
+
+/**
+ * Tells whether someone might complain of an item.
+ * @param {Item} item
+ */
+export function isTrouble({ attempt, mark }) {
+  if (!attempt) return mark?.kind === "outage";
+  return !["talked", "talking"].includes(attempt.outcome) || attempt.spans.some((span) => span.kind === "waiting");
+}
+
+/**
+ * @param {number} value
+ * @param {number} least
+ * @param {number} most
+ */
+export function clamp(value, least, most) {
+  return Math.max(least, Math.min(value, most));
+}

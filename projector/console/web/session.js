@@ -1,0 +1,80 @@
+/** @import {Sound, Timeline} from "./types.js" */
+import { get, getJSON, poll, Refusal } from "./api.js";
+import { button, el, fill, hint, warning } from "./dom.js";
+import { SessionView } from "./view.js";
+
+/** @typedef {(route: string, parameters: Record<string, string>) => Promise<Response>} Ask */
+
+/**
+ * Shows a session's timeline, and follows it until the session ends.
+ * @param {Record<string, string>} parameters
+ * @param {AbortSignal} signal
+ */
+export function sessionPage({ id = "", shard }, signal) {
+  const path = `v1/sessions/${encodeURIComponent(id)}`;
+  const page = el("div", {}, el("main", {}, hint("Reading the journal…")));
+  /** @type {Ask} */
+  const ask = (route, parameters) => get(`${path}/${route}`, { ...parameters, shard }, signal);
+  /** @type {SessionView | undefined} */
+  let view;
+  let updated = 0;
+  const refresh = async () => {
+    const latest = view && (await getJSON(path, { shard }, signal)).updated;
+    view?.report();
+    if (latest === updated) return true;
+    /** @type {Timeline} */
+    const timeline = await getJSON(`${path}/timeline`, { shard }, signal);
+    updated = timeline.until;
+    if (view) {
+      view.update(timeline);
+    } else {
+      view = new SessionView(timeline, soundFrom(ask));
+      fill(page, view.node);
+    }
+    fill(view.actions, "Save as", ...downloads(timeline, ask, view));
+    return !timeline.ended && !timeline.error;
+  };
+  void poll(signal, refresh, (problem) => (view ? view.report(problem) : fill(page, el("main", {}, warning(problem)))));
+  signal.addEventListener("abort", () => view?.close());
+  return page;
+}
+
+/**
+ * @param {Ask} ask
+ * @returns {Sound}
+ */
+function soundFrom(ask) {
+  const wavHeader = 44;
+  const latePackets = 1000; // they arrive after the range, and belong within it
+  return async ({ from, to }) => {
+    const range = { from: new Date(from).toISOString(), at: new Date(to + latePackets).toISOString() };
+    try {
+      const wav = await (await ask("replay", { format: "wav", ...range })).arrayBuffer();
+      return [{ at: from, samples: new Int16Array(wav, wavHeader) }];
+    } catch (problem) {
+      if (problem instanceof Refusal && problem.status === 409) return []; // nobody spoke
+      throw problem;
+    }
+  };
+}
+
+/**
+ * A link could not carry the token, so each file is fetched and then handed to the browser.
+ * @param {Timeline} timeline
+ * @param {Ask} ask
+ * @param {SessionView} view
+ */
+function downloads(timeline, ask, view) {
+  const formats = { html: "Report", wav: "Sound", pcap: "Packets", journal: "Journal" };
+  /** @param {string} format */
+  const save = async (format) => {
+    const href = URL.createObjectURL(await (await ask("replay", { format })).blob());
+    el("a", { href, download: `${timeline.session.id}.${format}` }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  };
+  return Object.entries(formats)
+    .filter(([format]) => format !== "wav" || timeline.voice === "g711")
+    .map(([format, name]) =>
+      button({ "data-key": format }, () => save(format).catch((problem) => view.report(problem)), `${name} (${format})`),
+    );
+}

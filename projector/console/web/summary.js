@@ -1,0 +1,45 @@
+/** @import {Choice, Lane, Timeline} from "./types.js" */
+/** @import {Child} from "./dom.js" */
+import { button, el, hint, table, warning } from "./dom.js";
+import { clock, dayAndClock, duration, printable, zoneName } from "./words.js";
+
+/**
+ * Names a session, and says what its timeline lacks.
+ * @param {Timeline} timeline
+ * @returns {Child[]}
+ */
+export function heading(timeline) {
+  const { session, opened, until, clips_until: clipsUntil } = timeline;
+  const facts = [
+    session.group && printable(session.group),
+    `Opened ${dayAndClock(opened)} ${zoneName(opened)}`,
+    timeline.ended ? `ended after ${duration(until - opened)}` : `not ended; shown up to ${dayAndClock(until)}`,
+    session.record ? "voice recorded" : "voice not recorded",
+  ];
+  return [
+    el("h1", {}, `Session ${printable(session.id)}`),
+    hint(facts.filter(Boolean).join(" · ")),
+    timeline.error && warning(`The journal can be read only up to ${clock(until, 3)}: ${printable(timeline.error)}`),
+    timeline.partial && hint("This is a part of the session, chosen by participant or by time."),
+    timeline.voice === "other" && hint("The voice is not G.711, so it cannot be played here. The pcap file holds it."),
+    clipsUntil ? hint(`This file holds the sound only up to ${clock(clipsUntil)}.`) : null,
+  ];
+}
+
+/**
+ * @param {Lane[]} lanes
+ * @param {(choice: Choice) => void} choose
+ * @returns {Child[]}
+ */
+export function totals(lanes, choose) {
+  const rows = lanes.flatMap((lane) => {
+    if (!lane.person || lane.floor) return [];
+    const sums = lane.person.totals;
+    const length = (/** @type {number} */ seconds) => (seconds ? duration(seconds * 1000) : "–");
+    const name = button({ class: "link", "data-key": lane.key }, () => choose({ lane }), lane.name);
+    const cells = [sums.attempts, length(sums.talk_seconds), sums.waits, length(sums.wait_seconds)];
+    return [[name, ...[...cells, sums.denials, sums.cut_off].map(String)]];
+  });
+  const headings = ["Participant", "Attempts", "Talk time", "Waits", "Time waiting", "Denials", "Cut off"];
+  return [el("h2", {}, "Totals"), table(headings, rows)];
+}

@@ -1,0 +1,70 @@
+// The shapes of the API's answers, with each time turned into milliseconds since 1970 by parse.
+
+/**
+ * @typedef {object} Timeline
+ * @property {{id: string, type: string, role: string, group?: string, record: boolean, floors?: {id: string}[]}} session
+ * @property {number} opened
+ * @property {number} from
+ * @property {number} until
+ * @property {boolean} ended
+ * @property {number} entries
+ * @property {Person[]} people
+ * @property {Attempt[]} attempts
+ * @property {FloorChange[]} floor_changes
+ * @property {Mark[]} marks
+ * @property {Track[]} handsets
+ * @property {boolean} [partial]
+ * @property {"g711" | "other"} [voice]
+ * @property {string} [error]
+ * @property {{at: number, pcm: string}[]} [clips]
+ * @property {number} [clips_until]
+ */
+
+/** @typedef {{id: string, uri: string, nick?: string, present: Span[], totals: Totals}} Person */
+/** @typedef {Record<"attempts" | "talk_seconds" | "waits" | "wait_seconds" | "denials" | "cut_off", number>} Totals */
+/** @typedef {{kind: string, from: number, to: number, open?: boolean}} Span */
+/** @typedef {{at: number, text: string, entries: [number, number][]}} Statement */
+/** @typedef {Statement & {kind: string, label: string, to: number, open?: boolean}} Mark */
+/** @typedef {{at: number, floor?: string, state: string, holder?: string, queue?: string[]}} FloorChange */
+/** @typedef {{id: string, floor?: string, exact: boolean, changes: {at: number, state: string}[]}} Track */
+
+/**
+ * @typedef {object} Attempt
+ * @property {number} person An index of people.
+ * @property {string} [floor]
+ * @property {number} from
+ * @property {number} to
+ * @property {string} outcome
+ * @property {string} headline
+ * @property {Statement[]} statements
+ * @property {Span[]} spans
+ */
+
+/**
+ * @typedef {object} Summary
+ * @property {string} id
+ * @property {string} [shard]
+ * @property {string} [group]
+ * @property {string} state
+ * @property {string | null} holder
+ * @property {string[] | null} queue
+ * @property {Record<string, string>} [nicks]
+ * @property {number} participant_count
+ * @property {number} opened
+ * @property {number} updated
+ * @property {string} [error]
+ */
+
+/** @typedef {{sessions: Summary[], next?: string, near?: string[]}} Page */
+/** @typedef {{role: string, node: string, shard?: string, active?: string, standbys?: string[]}} Health */
+
+// What the view makes of them.
+
+/** @typedef {{from: number, to: number}} Range */
+/** @typedef {Range & {attempt?: Attempt, mark?: Mark}} Item Something that has an explanation. */
+/** @typedef {{key: string, name: string, floor: string, person?: Person, items: Item[]}} Lane The relay's has no person. */
+/** @typedef {{lane: Lane, item?: Item | undefined, at?: number}} Choice A whole lane, an item, or a moment without one. */
+/** @typedef {{at: number, samples: Int16Array}} Clip */
+/** @typedef {(range: Range) => Promise<Clip[]>} Sound */
+
+export {};

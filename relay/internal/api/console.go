@@ -1,0 +1,29 @@
+package api
+
+import (
+	"cmp"
+	"io/fs"
+	"net/http"
+	"path"
+
+	"github.com/talkstick/talkstick/projector/console"
+)
+
+// The host's own table of types is not asked, since a wrong one would stop the scripts.
+var consoleTypes = map[string]string{
+	".html": "text/html; charset=utf-8", ".css": "text/css; charset=utf-8", ".js": "text/javascript; charset=utf-8", ".svg": "image/svg+xml",
+}
+
+// serveConsole needs no token: the files hold no data, and the page signs in as any other caller does.
+func serveConsole(w http.ResponseWriter, r *http.Request) error {
+	name := cmp.Or(r.PathValue("file"), "index.html")
+	content, err := fs.ReadFile(console.Files(), name)
+	if err != nil {
+		return noRoute(w, r)
+	}
+	w.Header().Set("Content-Type", consoleTypes[path.Ext(name)])
+	w.Header().Set("Content-Security-Policy", console.Policy)
+	w.Header().Set("Referrer-Policy", "no-referrer")
+	_, _ = w.Write(content) // only the caller's going away can fail it
+	return nil
+}

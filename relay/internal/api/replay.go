@@ -1,0 +1,134 @@
+package api
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"mime"
+	"net/http"
+	"strconv"
+
+	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/projector"
+	"github.com/talkstick/talkstick/projector/replay"
+	"github.com/talkstick/talkstick/relay/internal/shards"
+)
+
+// telling is a form that a session can be sent in.
+type telling struct {
+	write     replay.Format
+	mediaType string
+	extension string // set for a file to save
+}
+
+const jsonType = "application/json"
+
+var replayFormats = map[string]telling{
+	"json":    {replay.JSON, jsonType, ""},
+	"html":    {replay.HTML, "text/html; charset=utf-8", ".html"},
+	"pcap":    {replay.PCAP, "application/x-pcapng", ".pcap"},
+	"wav":     {replay.WAV, "audio/wav", ".wav"},
+	"journal": {replay.Save, "application/octet-stream", ".journal"},
+}
+
+func (s *Server) why(w http.ResponseWriter, r *http.Request) error {
+	return s.tell(w, r, parseQuery(r, "participant", "at", "shard"), telling{replay.WhyJSON, jsonType, ""})
+}
+
+func (s *Server) timeline(w http.ResponseWriter, r *http.Request) error {
+	return s.tell(w, r, parseQuery(r, "participant", "from", "at", "shard"), telling{replay.Timeline, jsonType, ""})
+}
+
+func (s *Server) replay(w http.ResponseWriter, r *http.Request) error {
+	q := parseQuery(r, "format", "participant", "from", "at", "shard")
+	format, known := replayFormats[cmp.Or(q.Get("format"), "json")]
+	if !known {
+		q.fail("format", "must be json, html, pcap, wav or journal")
+	}
+	return s.tell(w, r, q, format)
+}
+
+// tell sends what can be read. A failure after the first byte is named in a trailer.
+func (s *Server) tell(w http.ResponseWriter, r *http.Request, q *query, format telling) error {
+	id, options := r.PathValue("id"), replay.Options{Participants: q.Values["participant"], From: q.moment("from"), At: q.moment("at")}
+	if q.err != nil {
+		return q.err
+	}
+	store, err := s.storeOf(r)
+	if err == nil {
+		_, err = store.Head(journal.SessionStream(id))
+	}
+	if errors.Is(err, journal.ErrNotFound) {
+		return s.unknownSession(r, id)
+	}
+	if store == nil {
+		return err
+	}
+	out := &answerWriter{w: w, format: format, id: id}
+	switch err = format.write(out, untilDone{r.Context(), store}, id, options); {
+	case err == nil || r.Context().Err() != nil:
+	case out.begun:
+		w.Header().Set("Talkstick-Error", strconv.QuoteToASCII(err.Error()))
+	case errors.Is(err, replay.ErrNoSound):
+		return &statusError{http.StatusConflict, err.Error()}
+	default:
+		return err
+	}
+	return nil
+}
+
+func (s *Server) unknownSession(r *http.Request, id string) error {
+	return projector.UnknownSession(id, func(q projector.Query) (projector.Page, error) {
+		all, err := s.shardsOf(r)
+		if err != nil {
+			return projector.Page{}, err
+		}
+		return shards.List(all, q)
+	})
+}
+
+func (q *query) moment(name string) (m replay.Moment) {
+	if !q.Has(name) {
+		return m
+	}
+	if err := m.UnmarshalText([]byte(q.Get(name))); err != nil {
+		q.fail(name, "must be an RFC 3339 time, or an offset from the start such as 12.5s")
+	}
+	return m
+}
+
+// answerWriter sets the headers only with the first byte, so that an error before it is still JSON.
+type answerWriter struct {
+	w      http.ResponseWriter
+	format telling
+	id     string
+	begun  bool
+}
+
+func (a *answerWriter) Write(b []byte) (int, error) {
+	if header := a.w.Header(); !a.begun {
+		a.begun = true
+		header.Set("Content-Type", a.format.mediaType)
+		header.Set("Trailer", "Talkstick-Error")
+		if a.format.extension != "" {
+			header.Set("Content-Disposition", mime.FormatMediaType("attachment", map[string]string{"filename": a.id + a.format.extension}))
+		}
+	}
+	extendDeadline(a.w)
+	return a.w.Write(b)
+}
+
+// untilDone stops reading for a caller that has gone.
+type untilDone struct {
+	ctx    context.Context
+	source journal.Source
+}
+
+func (u untilDone) Segments(stream journal.Stream, from uint64, visit func(*journal.Segment) error) error {
+	return u.source.Segments(stream, from, func(segment *journal.Segment) error {
+		if err := u.ctx.Err(); err != nil {
+			return err
+		}
+		return visit(segment)
+	})
+}
