@@ -30,8 +30,7 @@ func NewFileWriter(w io.Writer) *FileWriter { return &FileWriter{w: w} }
 
 // Write adds a segment's entries.
 func (f *FileWriter) Write(s *Segment) error {
-	entries := Segment{Stream: s.Stream, First: s.First, Count: s.Count, From: s.From, To: s.To, Packed: s.Packed}
-	payload, err := entries.AppendBinary(nil)
+	payload, err := s.Bare().AppendBinary(nil)
 	if err != nil {
 		return err
 	}

@@ -43,6 +43,17 @@ type Head struct {
 	First controller.Time `json:"first"`
 	Last  controller.Time `json:"last"`
 	Ended bool            `json:"ended,omitempty"`
+	// Trimmed is the number up to which the entries have been erased.
+	Trimmed uint64 `json:"trimmed,omitempty"`
+}
+
+// HeadOrEmpty is Store.Head for a stream that need not exist.
+func HeadOrEmpty(store interface{ Head(Stream) (Head, error) }, stream Stream) (Head, error) {
+	head, err := store.Head(stream)
+	if errors.Is(err, ErrNotFound) {
+		return Head{}, nil
+	}
+	return head, err
 }
 
 // Snapshot is a session's state after entry Seq. It only saves time: the entries alone give the same.
@@ -57,7 +68,7 @@ type Snapshot struct {
 // Source is anything that entries can be read from: a store, a saved file, a relay's API.
 type Source interface {
 	// Segments visits a stream's segments in order, beginning at or before entry from.
-	// They may overlap. It returns ErrNotFound for a stream that it does not hold.
+	// They may overlap, and the first may say what is Trimmed. It returns ErrNotFound for a stream that it does not hold.
 	Segments(stream Stream, from uint64, visit func(*Segment) error) error
 }
 
@@ -80,11 +91,30 @@ type Store interface {
 	Watch(stream Stream) (added <-chan struct{}, stop func())
 }
 
-// Read visits the entries of a stream from number from on, and fails where one is missing.
-// An entry is valid only until visit returns; see Entry.Clone.
+// EachStream visits, in order, the streams that begin with prefix.
+func EachStream(store Store, prefix Stream, visit func(Stream) error) error {
+	const page = 1000
+	for after := Stream(""); ; {
+		streams, err := store.Streams(prefix, after, page)
+		for _, after = range streams {
+			if err == nil {
+				err = visit(after)
+			}
+		}
+		if err != nil || len(streams) < page {
+			return err
+		}
+	}
+}
+
+// Read visits the entries of a stream from number from on, and fails where one is missing
+// that has not been trimmed. An entry is valid only until visit returns; see Entry.Clone.
 func Read(src Source, stream Stream, from uint64, visit func(*Entry) error) error {
 	next, memo := max(from, 1), new(actionMemo)
 	err := src.Segments(stream, next, func(s *Segment) error {
+		if s.Trimmed {
+			next = max(next, s.First)
+		}
 		if s.First > next {
 			return fmt.Errorf("%w: entries up to %d are missing", ErrDamaged, s.First-1)
 		}

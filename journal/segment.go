@@ -20,7 +20,16 @@ type Segment struct {
 	Snapshot *Snapshot
 	Ended    bool // nothing will follow it
 
+	// A segment with one of these has no entries; see Change.
+	Trimmed bool // the entries before First are erased. From and To are those of the whole stream
+	Dropped bool // the stream is erased
+
 	packer packer
+}
+
+// Bare returns the segment as a Source gives it to others: without what only a store needs.
+func (s *Segment) Bare() *Segment {
+	return &Segment{Stream: s.Stream, First: s.First, Count: s.Count, From: s.From, To: s.To, Packed: s.Packed, Trimmed: s.Trimmed}
 }
 
 // Next returns the number of the entry that follows the segment.
@@ -156,6 +165,8 @@ const (
 	hasEnded = 1 << iota
 	hasLabels
 	hasSnapshot
+	hasTrimmed
+	hasDropped
 )
 
 // AppendBinary implements encoding.BinaryAppender.
@@ -167,6 +178,13 @@ func (s *Segment) AppendBinary(b []byte) ([]byte, error) {
 	flags := len(b) - 1
 	if s.Ended {
 		b[flags] |= hasEnded
+	}
+	if s.Dropped {
+		b[flags] |= hasDropped
+	}
+	if s.Trimmed {
+		b[flags] |= hasTrimmed
+		b = binary.AppendVarint(b, int64(s.From))
 	}
 	if len(s.Labels) > 0 {
 		b[flags] |= hasLabels
@@ -197,9 +215,12 @@ func readSegment(in *cursor) *Segment {
 		first := cursor{rest: s.Packed[1:]}
 		s.From = controller.Time(first.varint())
 	}
-	s.To = s.From + span
 	flags := in.byte()
-	s.Ended = flags&hasEnded != 0
+	s.Ended, s.Trimmed, s.Dropped = flags&hasEnded != 0, flags&hasTrimmed != 0, flags&hasDropped != 0
+	if s.Trimmed {
+		s.From = controller.Time(in.varint())
+	}
+	s.To = s.From + span
 	if flags&hasLabels != 0 {
 		for n := in.uvarint(); n > 0 && in.err == nil; n-- {
 			s.Labels = append(s.Labels, string(in.bytes()))

@@ -1,6 +1,7 @@
 package bolt
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -29,6 +30,12 @@ func (s *Store) CopyFrom(source journal.Store) error {
 	s.filing.Lock()
 	defer s.filing.Unlock()
 	c := copier{store: s, source: source, work: map[journal.Stream]unfiled{}}
+	if err := journal.EachStream(s, "", c.dropIfErased); err != nil {
+		return err
+	}
+	if err := c.file(); err != nil {
+		return err
+	}
 	if err := c.copyAll(); err != nil {
 		return err
 	}
@@ -52,22 +59,31 @@ type copier struct {
 	size   int
 }
 
-func (c *copier) copyAll() error {
-	const page = 1000
-	for after := journal.Stream(""); ; {
-		streams, err := c.source.Streams("", after, page)
-		if err != nil {
-			return err
-		}
-		for _, after = range streams {
-			if err := c.copyStream(after); err != nil {
-				return fmt.Errorf("copying %s: %w", after, err)
-			}
-		}
-		if err := c.file(); err != nil || len(streams) < page {
-			return err
-		}
+// dropIfErased catches up on an erasure, also where another stream has taken the name since.
+func (c *copier) dropIfErased(stream journal.Stream) error {
+	held, heldErr := c.store.Head(stream)
+	theirs, err := journal.HeadOrEmpty(c.source, stream)
+	if err = cmp.Or(heldErr, err); err == nil && (theirs.Count == 0 || theirs.First != held.First) {
+		c.work[stream] = unfiled{journal.Change{Stream: stream, Drop: true}.Erasure(held)}
 	}
+	return err
+}
+
+func (c *copier) copyAll() error {
+	err := journal.EachStream(c.source, "", func(stream journal.Stream) error {
+		err := c.copyStream(stream)
+		if errors.Is(err, journal.ErrNotFound) { // erased since it was listed
+			return nil
+		}
+		if err != nil {
+			return fmt.Errorf("copying %s: %w", stream, err)
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	return c.file()
 }
 
 func (c *copier) copyStream(stream journal.Stream) error {
@@ -91,7 +107,7 @@ func (c *copier) copyStream(stream journal.Stream) error {
 				return err
 			}
 		}
-		last = &journal.Segment{Stream: stream, First: s.First, Count: s.Count, From: s.From, To: s.To, Packed: s.Packed}
+		last = s.Bare()
 		c.work[stream], c.size = append(c.work[stream], last), c.size+len(s.Packed)
 		return relabel(last)
 	})

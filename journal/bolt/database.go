@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime/debug"
+	"sync"
 	"time"
 
 	"go.etcd.io/bbolt"
@@ -21,12 +22,16 @@ import (
 // lockWait lets a killed predecessor, or a short read, let go of the file. By default bbolt waits for ever.
 const lockWait = 300 * time.Millisecond
 
+// pageHeader is the size of what begins each page of bbolt's.
+const pageHeader = 16
+
 // database is one bbolt file. bbolt trusts its pages, and meets damage with a panic or a
 // memory fault; here each becomes an error that names the file.
 type database struct {
 	db       *bbolt.DB
 	path     string
 	identity string
+	reading  sync.RWMutex // see alone
 }
 
 func openDatabase(path string, readOnly bool) (*database, error) {
@@ -87,7 +92,7 @@ func checkFile(file *os.File, tx *bbolt.Tx) error {
 	if info.Size() < tx.Size() {
 		return fmt.Errorf("%w: the file has %d of its %d bytes", journal.ErrDamaged, info.Size(), tx.Size())
 	}
-	const pageHeader, summed = 16, 56
+	const summed = 56
 	for page := range 2 {
 		var meta [summed + 8]byte
 		if _, err := file.ReadAt(meta[:], int64(page*tx.DB().Info().PageSize+pageHeader)); err != nil {
@@ -103,6 +108,8 @@ func checkFile(file *os.File, tx *bbolt.Tx) error {
 }
 
 func (d *database) view(read func(*bbolt.Tx) error) error {
+	d.reading.RLock()
+	defer d.reading.RUnlock()
 	return d.guard(func() error { return d.db.View(read) })
 }
 

@@ -53,6 +53,7 @@ func (f *filer) stop() {
 }
 
 // File moves everything in the log to the archive now, rather than when the store would by itself.
+// When it returns, what has been erased is in neither file.
 func (s *Store) File() error {
 	s.filing.Lock()
 	defer s.filing.Unlock()
@@ -61,7 +62,7 @@ func (s *Store) File() error {
 	s.tail.added = 0
 	s.mu.Unlock()
 	if upToDate {
-		return nil
+		return s.scrubIfOwed(position.Index)
 	}
 	for streams := range slices.Chunk(slices.Sorted(maps.Keys(work)), streamsPerTransaction) {
 		if err := s.fileStreams(streams, work); err != nil {
@@ -72,9 +73,9 @@ func (s *Store) File() error {
 		return err
 	}
 	s.mu.Lock()
-	defer s.mu.Unlock()
 	s.filed = position.Index
-	return nil
+	s.mu.Unlock()
+	return s.scrubIfOwed(position.Index)
 }
 
 func (s *Store) fileStreams(streams []journal.Stream, work map[journal.Stream]unfiled) error {
@@ -103,10 +104,22 @@ func (s *Store) fileStreams(streams []journal.Stream, work map[journal.Stream]un
 func fileStream(tx *bbolt.Tx, stream journal.Stream, segments unfiled) error {
 	var head journal.Head
 	key := []byte(stream)
+	segments, dropped := segments.sinceDrop()
+	if dropped {
+		if err := cmp.Or(dropStream(tx, stream), oweScrub(tx)); err != nil || len(segments) == 0 {
+			return err
+		}
+	}
 	if _, err := get(tx.Bucket(bucketHeads), key, &head); err != nil {
 		return err
 	}
-	chunks, err := journal.Repack(segments, head.Count+1, chunkSize)
+	extended := segments.extend(head)
+	if extended.Trimmed > head.Trimmed {
+		if err := cmp.Or(trimStream(tx.Bucket(bucketChunks), stream, extended.Trimmed), oweScrub(tx)); err != nil {
+			return err
+		}
+	}
+	chunks, err := journal.Repack(segments, max(head.Count, extended.Trimmed)+1, chunkSize)
 	if err != nil {
 		return err
 	}
@@ -115,7 +128,6 @@ func fileStream(tx *bbolt.Tx, stream journal.Stream, segments unfiled) error {
 			return err
 		}
 	}
-	extended := segments.extend(head)
 	if err := put(tx.Bucket(bucketHeads), key, extended); err != nil || !stream.IsSession() {
 		return err
 	}

@@ -16,12 +16,14 @@ func (s *Store) Streams(prefix, after journal.Stream, limit int) ([]journal.Stre
 	var streams []journal.Stream
 	err := s.archive.view(func(tx *bbolt.Tx) error {
 		return scan(tx.Bucket(bucketHeads), []byte(prefix), []byte(max(prefix, after+"\x00")), func(key []byte) bool {
-			streams = append(streams, journal.Stream(key))
+			if stream := journal.Stream(key); !recent[stream].gone() {
+				streams = append(streams, stream)
+			}
 			return len(streams) < limit
 		})
 	})
-	for stream := range recent {
-		if stream > after && strings.HasPrefix(string(stream), string(prefix)) {
+	for stream, segments := range recent {
+		if stream > after && !segments.gone() && strings.HasPrefix(string(stream), string(prefix)) {
 			streams = append(streams, stream)
 		}
 	}
@@ -40,12 +42,13 @@ func (s *Store) Live() ([]journal.Stream, error) {
 		})
 	})
 	for stream, segments := range recent {
-		if stream.IsSession() && segments[0].First == 1 {
+		if segments, _ = segments.sinceDrop(); stream.IsSession() && len(segments) > 0 && segments[0].First == 1 {
 			live = append(live, stream)
 		}
 	}
 	return slices.DeleteFunc(sortedSet(live), func(stream journal.Stream) bool {
-		return recent[stream].extend(journal.Head{}).Ended
+		segments, _ := recent[stream].sinceDrop()
+		return recent[stream].gone() || segments.extend(journal.Head{}).Ended
 	}), err
 }
 
@@ -69,7 +72,9 @@ func (s *Store) Labelled(kind journal.LabelKind, matches func(value string) bool
 			return true
 		})
 	})
+	streams = slices.DeleteFunc(streams, func(stream journal.Stream) bool { _, dropped := recent[stream].sinceDrop(); return dropped })
 	for stream, segments := range recent {
+		segments, _ = segments.sinceDrop()
 		for _, segment := range segments {
 			for _, label := range segment.Labels {
 				if value, ok := strings.CutPrefix(label, prefix); ok && matches(value) {

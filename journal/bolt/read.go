@@ -2,6 +2,7 @@ package bolt
 
 import (
 	"bytes"
+	"encoding/binary"
 	"fmt"
 	"slices"
 
@@ -29,8 +30,11 @@ func (s *Store) Head(stream journal.Stream) (journal.Head, error) {
 
 // locate returns the head of what is filed of a stream, and the segments that are not.
 func (s *Store) locate(stream journal.Stream) (filed journal.Head, recent unfiled, err error) {
-	recent = s.unfiled(stream)
+	recent, dropped := s.unfiled(stream).sinceDrop()
 	err = s.archive.view(func(tx *bbolt.Tx) error {
+		if dropped {
+			return nil
+		}
 		found, err := get(tx.Bucket(bucketHeads), []byte(stream), &filed)
 		if !found && err == nil && tx.Bucket(bucketChunks).Get(chunkKey(stream, 1)) != nil {
 			return fmt.Errorf("%w: %s has entries but no head", journal.ErrDamaged, stream)
@@ -45,7 +49,8 @@ func (s *Store) locate(stream journal.Stream) (filed journal.Head, recent unfile
 
 // Snapshot implements journal.Store.
 func (s *Store) Snapshot(stream journal.Stream) (snapshot *journal.Snapshot, err error) {
-	if snapshot = s.unfiled(stream).snapshot(); snapshot != nil {
+	recent, dropped := s.unfiled(stream).sinceDrop()
+	if snapshot = recent.snapshot(); snapshot != nil || dropped {
 		return snapshot, nil
 	}
 	err = s.archive.view(func(tx *bbolt.Tx) error {
@@ -61,7 +66,13 @@ func (s *Store) Segments(stream journal.Stream, from uint64, visit func(*journal
 	if err != nil {
 		return err
 	}
-	for from = max(from, 1); from <= filed.Count; {
+	head := recent.extend(filed)
+	if head.Trimmed > 0 {
+		if err := visit(journal.Change{Stream: stream, Trim: head.Trimmed}.Erasure(head)); err != nil {
+			return err
+		}
+	}
+	for from = max(from, head.Trimmed+1); from <= filed.Count; {
 		chunks, err := s.storedChunks(stream, from, filed.Count)
 		if err != nil {
 			return err
@@ -78,7 +89,7 @@ func (s *Store) Segments(stream journal.Stream, from uint64, visit func(*journal
 		}
 	}
 	for _, segment := range recent {
-		if segment.Next() <= from {
+		if segment.Next() <= from || segment.Count == 0 {
 			continue
 		}
 		if err := visit(segment); err != nil {
@@ -89,6 +100,8 @@ func (s *Store) Segments(stream journal.Stream, from uint64, visit func(*journal
 }
 
 type storedChunk struct{ key, value []byte }
+
+func (c storedChunk) first() uint64 { return binary.BigEndian.Uint64(c.key[len(c.key)-8:]) }
 
 // storedChunks copies out one or more chunks, beginning with that which holds entry from.
 func (s *Store) storedChunks(stream journal.Stream, from, last uint64) (chunks []storedChunk, err error) {

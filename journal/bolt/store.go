@@ -44,6 +44,7 @@ var (
 
 	keyIdentity = []byte("identity") // random; the same in the two files of one journal
 	keyFiled    = []byte("filed")    // the position of the last batch in the archive
+	keyScrub    = []byte("scrub")    // present while erased bytes may lie in free pages
 	keyLast     = []byte("last")     // the index of the last batch committed, kept in the log
 )
 
@@ -184,7 +185,9 @@ func (s *Store) publish(b *journal.Batch) {
 	defer s.mu.Unlock()
 	s.position = b.Position
 	s.tail.add(b)
+	erases := false
 	for _, segment := range b.Segments {
+		erases = erases || segment.Trimmed || segment.Dropped
 		for _, watcher := range s.watchers[segment.Stream] {
 			signal(watcher)
 		}
@@ -192,7 +195,7 @@ func (s *Store) publish(b *journal.Batch) {
 	if s.filer == nil {
 		s.filer = startFiler(s)
 	}
-	if s.tail.added >= fileAtBytes {
+	if s.tail.added >= fileAtBytes || erases {
 		signal(s.filer.wake)
 	}
 }

@@ -39,9 +39,28 @@ func (t *tail) forget(stream journal.Stream, n int) {
 	}
 }
 
+// sinceDrop returns the segments after the stream was last dropped, and whether it was.
+func (u unfiled) sinceDrop() (unfiled, bool) {
+	for i, s := range slices.Backward(u) {
+		if s.Dropped {
+			return u[i+1:], true
+		}
+	}
+	return u, false
+}
+
+// gone reports whether the stream was dropped and has not begun again.
+func (u unfiled) gone() bool { return len(u) > 0 && u[len(u)-1].Dropped }
+
 // extend returns what a filed head becomes once these segments are filed too.
 func (u unfiled) extend(head journal.Head) journal.Head {
 	for _, s := range u {
+		if s.Trimmed && s.First-1 > head.Count { // a copy that begins after the erasure
+			head.Count, head.First, head.Last = s.First-1, s.From, s.To
+		}
+		if s.Trimmed {
+			head.Trimmed = max(head.Trimmed, s.First-1)
+		}
 		if s.Count == 0 || s.Next() <= head.Count+1 {
 			continue
 		}

@@ -116,7 +116,7 @@ func (r *remote) Segments(stream journal.Stream, from uint64, visit func(*journa
 			if err != nil {
 				return err
 			}
-			s.Stream, from = stream, s.Next()
+			s.Stream, from = stream, max(from, s.Next())
 			if err := visit(s); err != nil {
 				return err
 			}

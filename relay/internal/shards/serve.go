@@ -144,9 +144,12 @@ func (a *answer) addSegments(store journal.Store, stream journal.Stream, from ui
 		if size > 0 && size+len(s.Packed) > pageBytes {
 			return errPageFull
 		}
-		entries := journal.Segment{First: s.First, Count: s.Count, From: s.From, To: s.To, Packed: s.Packed}
-		data, err := entries.AppendBinary(nil)
-		a.Segments, size = append(a.Segments, data), size+len(data)
+		bare := s.Bare()
+		bare.Stream = "" // the reader knows it
+		data, err := bare.AppendBinary(nil)
+		if a.Segments = append(a.Segments, data); !s.Trimmed { // which begins every page, and must not fill one
+			size += len(data)
+		}
 		return err
 	})
 	if a.More = errors.Is(err, errPageFull); a.More {
