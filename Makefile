@@ -1,5 +1,6 @@
 GOLANGCI_LINT_VERSION := v2.15.0
 GOLANGCI_LINT ?= bin/golangci-lint-$(GOLANGCI_LINT_VERSION)
+JS_TOOLS := .lint/node_modules/.package-lock.json
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
 GO_BUILD = CGO_ENABLED=0 go build -trimpath -ldflags '-X main.version=$(VERSION)'
 
@@ -17,9 +18,14 @@ demo: build
 test:
 	go test $(TESTFLAGS) ./...
 
-lint: $(GOLANGCI_LINT)
+lint: $(GOLANGCI_LINT) $(JS_TOOLS)
 	go vet ./...
 	$(GOLANGCI_LINT) run ./...
+	.lint/node_modules/.bin/tsc --checkJs --project .lint
+	.lint/node_modules/.bin/biome check --error-on-warnings --config-path .lint projector/console/web
+
+$(JS_TOOLS): .lint/package-lock.json
+	npm ci --prefix .lint --ignore-scripts --no-audit --no-fund
 
 bin/golangci-lint-$(GOLANGCI_LINT_VERSION):
 	GOBIN="$(CURDIR)/bin" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)

@@ -48,7 +48,7 @@ func WriteReport(w io.Writer, timeline any) error {
 	if err != nil {
 		return err
 	}
-	style, script := file("base.css")+file("timeline.css"), bundle("report.js", map[string]bool{})
+	style, script := file("base.css")+file("timeline.css")+file("bars.css"), bundle("report.js", map[string]bool{})
 	_, err = fmt.Fprintf(w, report, common, hash(script), hash(style), style, data, script)
 	return err
 }

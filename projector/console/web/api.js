@@ -73,7 +73,9 @@ export async function getJSON(path, parameters, signal) {
 
 /** @param {Record<string, string | undefined>} parameters */
 export function queryOf(parameters) {
-  const query = new URLSearchParams(Object.entries(parameters).flatMap(([key, value]) => (value ? [[key, value]] : [])));
+  const query = new URLSearchParams(
+    Object.entries(parameters).flatMap(([key, value]) => (value ? [[key, value]] : [])),
+  );
   return query.size ? `?${query}` : "";
 }
 

@@ -61,7 +61,14 @@ function banner(route, signal) {
     return true;
   };
   void poll(signal, refresh, () => fill(node, "This relay does not answer"));
-  return el("header", {}, el("strong", {}, "Talkstick"), el("nav", {}, ...links), node, button({}, signOut, "Sign out"));
+  return el(
+    "header",
+    {},
+    el("strong", {}, "Talkstick"),
+    el("nav", {}, ...links),
+    node,
+    button({}, signOut, "Sign out"),
+  );
 }
 
 /** @param {Health} health */

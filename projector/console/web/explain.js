@@ -22,7 +22,9 @@ export function explain(lanes, choice, cursor, choose) {
     troubles.sort((a, b) => a.item.from - b.item.from);
     return [
       el("h2", {}, "Who did not get through"),
-      hint(troubles.length ? "Choose a line, or anything in the timeline, to see why." : "Nobody waited or was refused."),
+      hint(
+        troubles.length ? "Choose a line, or anything in the timeline, to see why." : "Nobody waited or was refused.",
+      ),
       ...listing(troubles, cursor, choose),
     ];
   }
@@ -63,7 +65,9 @@ function evidence(statements) {
  */
 function silence(lanes, lane, at, choose) {
   const item = nearest(lane, at);
-  const outages = (lanes[0]?.items ?? []).filter((each) => each.mark?.kind === "outage" && distance(each, at) <= nearby);
+  const outages = (lanes[0]?.items ?? []).filter(
+    (each) => each.mark?.kind === "outage" && distance(each, at) <= nearby,
+  );
   let finding = "No outage is recorded. If the button was pressed, the handset sent nothing or the network lost it.";
   if (!lane.person?.present.some((span) => covers(span, at))) finding = "They were not in the session then.";
   else if (outages.length) finding = "The relay was out of service around that time:";

@@ -75,6 +75,10 @@ function downloads(timeline, ask, view) {
   return Object.entries(formats)
     .filter(([format]) => format !== "wav" || timeline.voice === "g711")
     .map(([format, name]) =>
-      button({ "data-key": format }, () => save(format).catch((problem) => view.report(problem)), `${name} (${format})`),
+      button(
+        { "data-key": format },
+        () => save(format).catch((problem) => view.report(problem)),
+        `${name} (${format})`,
+      ),
     );
 }

@@ -19,7 +19,9 @@ export function livePage(parameters, signal) {
       "div",
       {},
       rows.length ? table(["Session", "Group", "Talking", "Queue", "Participants", "Opened"], rows) : null,
-      rows.length ? null : hint("No session is open. Past ones are under ", el("a", { href: "#/search" }, "Search"), "."),
+      rows.length
+        ? null
+        : hint("No session is open. Past ones are under ", el("a", { href: "#/search" }, "Search"), "."),
       nextPage("#/", parameters, page),
     );
     if (next.textContent !== shown) fill(list, next);

@@ -129,6 +129,9 @@ func (a *Attempt) finish(totals *Totals) {
 	held, _ := a.spent(SpanTalking, SpanRevoked)
 	waited, didWait := a.spent(SpanWaiting)
 	a.Headline = a.headline(Length(held))
+	if a.voice.refused > 0 && a.Outcome != Unheard {
+		a.Headline += ", with " + Length(a.voice.refused) + " of speech not relayed"
+	}
 	if didWait && a.Outcome != Waiting {
 		a.Headline = "Waited " + Length(waited) + ", then " + string(a.Headline[0]|0x20) + a.Headline[1:]
 	}

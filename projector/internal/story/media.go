@@ -23,9 +23,10 @@ type voice struct {
 	ssrc     uint32
 	highest  uint16
 	missing  int
-	heard    bool // by anyone
-	unheard  bool // some of it was relayed to nobody
-	muteSpan int  // the span of media without the floor that is growing, from 1
+	refused  time.Duration // speech that went no further than the relay
+	heard    bool          // by anyone
+	unheard  bool          // some of it was relayed to nobody
+	muteSpan int           // the span of media without the floor that is growing, from 1
 }
 
 // take returns how much speech a packet holds. Only for G.711 does its size say so.
@@ -80,7 +81,11 @@ func (b *Builder) onPacket(e *journal.Entry) {
 		a.voice.heard = true
 	}
 	missing := a.voice.missing
-	b.tally(a, name, fate, word).length += a.voice.take(ev.Packet, b.now)
+	length := a.voice.take(ev.Packet, b.now)
+	b.tally(a, name, fate, word).length += length
+	if fate != controller.Relayed && fate != controller.Buffered {
+		a.voice.refused += length
+	}
 	if a.voice.missing > missing {
 		b.tally(a, "missing", "", a.wordMissing)
 	}

@@ -55,13 +55,10 @@ func (s *Server) tell(w http.ResponseWriter, r *http.Request, q *query, format t
 		return q.err
 	}
 	store, err := s.storeOf(r)
-	if err == nil {
-		_, err = store.Head(journal.SessionStream(id))
-	}
-	if errors.Is(err, journal.ErrNotFound) {
+	if errors.Is(err, journal.ErrNotFound) && !q.Has("shard") {
 		return s.unknownSession(r, id)
 	}
-	if store == nil {
+	if err != nil {
 		return err
 	}
 	out := &answerWriter{w: w, format: format, id: id}

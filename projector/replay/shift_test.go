@@ -1,0 +1,73 @@
+package replay_test
+
+import (
+	"flag"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/journal/bolt"
+	"github.com/talkstick/talkstick/projector/replay"
+)
+
+var keep = flag.String("keep", "", "a new data folder to leave the benchmark's session in, for timing the commands")
+
+// shift is eight hours of 50 people: a burst of 5 s every 7.2 s, which is a million packets.
+// Of each four bursts, one has someone queue behind it and one has someone denied.
+func shift() *call {
+	c := newCall("")
+	for i := range 50 {
+		c.play(fmt.Sprintf(`unit-%d join {"queuing": %t}`, i, i%2 == 0))
+	}
+	for burst := 0; c.now < opening.Add(8*time.Hour); burst++ {
+		talker, other := fmt.Sprint("unit-", burst*7%50), fmt.Sprint("unit-", (burst*7+11)%50)
+		c.play(talker + " asks;" + talker + " talks; wait 2s")
+		if burst%4 < 2 {
+			c.play(other + " asks; wait 3s;" + other + " releases")
+		} else {
+			c.play("wait 3s")
+		}
+		c.play(talker + " releases; wait 2.2s")
+	}
+	return c.play("end")
+}
+
+func (c *call) file(tb testing.TB, dir string) *bolt.Store {
+	store, err := bolt.Open(dir, bolt.Options{})
+	check(err)
+	tb.Cleanup(func() { store.Close() })
+	for segments := range maps.Values(c.segments) {
+		for some := range slices.Chunk(segments, 1000) {
+			joined, err := journal.Repack(some, 0, 1<<30)
+			check(err)
+			check(store.Append(&journal.Batch{Position: journal.Position{Index: store.Position().Index + 1}, Segments: joined}))
+		}
+	}
+	check(store.File())
+	return store
+}
+
+func BenchmarkShift(b *testing.B) {
+	dir := *keep
+	if dir == "" {
+		dir = b.TempDir()
+	}
+	store := shift().file(b, dir)
+	for _, run := range []struct {
+		name    string
+		format  replay.Format
+		options replay.Options
+	}{
+		{"why", replay.Why, about("unit-7")}, {"timeline", replay.Timeline, about()}, {"html", replay.HTML, about()},
+	} {
+		b.Run(run.name, func(b *testing.B) {
+			for b.Loop() {
+				check(run.format(io.Discard, store, "s", run.options))
+			}
+		})
+	}
+}
