@@ -2,14 +2,15 @@ package client
 
 import (
 	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/controller/internal/timers"
 	"github.com/talkstick/talkstick/controller/mbcp"
 )
 
-// inQueued is 6.2.x.7: the server holds the request. T11 runs here only while the handset doubts that.
+// inQueued is 6.2.x.7: the server holds the request. T11 runs until the handset doubts that.
 func (u *machine) inQueued(ev *controller.Event) bool {
 	switch m := ev.Message.Message.(type) {
 	case mbcp.Taken: // 6.2.x.7.2
-		u.stop(controller.T11)
+		u.awaitNews()
 		u.tellTaken(m)
 	case mbcp.Granted:
 		u.onGranted(m)
@@ -23,6 +24,7 @@ func (u *machine) inQueued(ev *controller.Event) bool {
 		switch {
 		case isIncoming(ev):
 			u.listen() // 6.2.x.7.1
+			u.awaitNews()
 		case ev.Kind == controller.LetGo:
 			u.leaveQueue()
 		case ev.Kind == controller.AskPosition:
@@ -41,8 +43,8 @@ func (u *machine) inQueued(ev *controller.Event) bool {
 // onQueued tells the user its place (6.2.x.3.7).
 func (u *machine) onQueued(m mbcp.QueueStatus) {
 	u.notify(controller.RequestQueued, m)
-	u.stop(controller.T11)
 	u.enter(controller.Queued, controller.RequestQueued)
+	u.awaitNews()
 	u.Call.Burst.HasLast = false // what went out under a local grant was no part of the burst to come
 }
 
@@ -60,10 +62,15 @@ func (u *machine) onQueueStatus(m mbcp.QueueStatus) {
 // The server's repeats of Idle do not put that off.
 func (u *machine) onIdleWhileQueued() {
 	u.onIdle()
-	if !u.running(controller.T11) {
-		u.Call.Firings = -1 // unlike a Request, the first question goes out only at the first firing
+	if left, _ := u.Timers.Left(timers.Key{Timer: controller.T11}, u.Now); left > u.Lengths.T11.Value() {
 		u.start(controller.T11, u.Lengths.T11.Value())
 	}
+}
+
+// awaitNews takes a silence of T13 for an Idle. Out of range, a handset can miss its whole turn.
+func (u *machine) awaitNews() {
+	u.Call.Firings = -1 // unlike a Request, the first question goes out only at the first firing
+	u.start(controller.T11, u.Lengths.T13.Value()+u.Lengths.T11.Value())
 }
 
 // leaveQueue waits for no answer: should the Release be lost, the grant is refused when it comes (6.2.x.7.5).
