@@ -144,7 +144,7 @@ func (n *Node) Copied(now controller.Time, err error) {
 }
 
 func (n *Node) upToDate() bool {
-	return n.phase == following && n.sessions != nil && n.level != 0 && n.now.Sub(n.level) < 2*n.Timeout
+	return n.phase == following && n.sessions != nil && n.now >= n.restTill && n.level != 0 && n.now.Sub(n.level) < 2*n.Timeout
 }
 
 // ownerIsGone reports whether the last owner's lease has certainly run out; see lease.go.
