@@ -14,6 +14,8 @@ type Protocol string
 const (
 	ProtocolMBCP Protocol = "mbcp"
 	ProtocolTBCP Protocol = "tbcp"
+	// ProtocolDTMF is a plain phone's. The relay speaks MBCP on its behalf.
+	ProtocolDTMF Protocol = "dtmf"
 )
 
 // Participant describes someone who joins a session.
@@ -46,6 +48,12 @@ type Participant struct {
 	Trunk string `json:"trunk,omitempty"`
 	// PreEstablished is for a participating session: calls come and go by Connect and Disconnect.
 	PreEstablished bool `json:"pre_established,omitempty"`
+
+	Codecs          Codecs `json:"codecs,omitempty"`
+	DTMFPayloadType *uint8 `json:"dtmf_payload_type,omitempty"` // a plain phone's number for RFC 4733 events
+	// SDP is the participant's own description, if the fields above came from one. CallID is its SIP dialog's.
+	SDP    string `json:"sdp,omitempty"`
+	CallID string `json:"call_id,omitempty"`
 }
 
 // Member is a participant with what the relay has added to it.
@@ -55,6 +63,8 @@ type Member struct {
 	Learned *Links `json:"learned,omitempty"` // where its packets come from, behind NAT
 	// Connect is set on an upstream leg, to describe its call to a pre-established session.
 	Connect *mbcp.Connect `json:"connect,omitempty"`
+	// Bridged says that its addresses are those of another session on the same relay.
+	Bridged bool `json:"bridged,omitempty"`
 }
 
 // Reach returns the address that a channel's traffic goes to, or "" while there is none.
@@ -75,8 +85,11 @@ func (p *Participant) Complete(s *Session) error {
 		checkID("id", p.ID),
 		checkURI("uri", p.URI),
 		checkText("nick", p.Nick),
-		checkOneOf("protocol", p.Protocol, ProtocolMBCP, ProtocolTBCP),
+		checkOneOf("protocol", p.Protocol, ProtocolMBCP, ProtocolTBCP, ProtocolDTMF),
 		p.check(s),
+		p.Codecs.check(s),
+		checkText("call_id", p.CallID),
+		p.checkPhone(s),
 	)
 	if err != nil {
 		return err
@@ -97,6 +110,20 @@ func (p *Participant) Complete(s *Session) error {
 		return fieldErrorf("pre_established", "needs a session whose role is participating")
 	case p.Trunk != "":
 		return p.checkTrunk(s)
+	}
+	return nil
+}
+
+// checkPhone holds a plain phone to what it can do: one stream of voice, and no request but by its keys.
+func (p *Participant) checkPhone(s *Session) error {
+	switch {
+	case p.Protocol != ProtocolDTMF:
+	case s.Role != Controlling || !s.Carries(RTP) || p.RTP == "" || p.MSRP != "" || len(p.Streams)+len(p.Floors) > 0:
+		return fieldErrorf("protocol", "dtmf takes the first stream of a controlling session's first floor, and nothing else")
+	case p.ImplicitRequest || p.LocalGrant || p.Trunk != "":
+		return fieldErrorf("protocol", "dtmf goes with none of implicit_request, local_grant and trunk")
+	case p.DTMFPayloadType != nil && *p.DTMFPayloadType > 127:
+		return fieldErrorf("dtmf_payload_type", "must be from 0 to 127")
 	}
 	return nil
 }

@@ -63,6 +63,12 @@ type Session struct {
 	Record bool        `json:"record"`
 	FloorRules
 	Floors []Floor `json:"floors,omitempty"`
+	// Codecs settles streams from the start. Any other is settled by the participants that name one.
+	Codecs Codecs `json:"codecs,omitempty"`
+	// Initiator is the URI of the caller whose SIP request opened the session.
+	// Invited holds those who may call in besides the members of its group.
+	Initiator string   `json:"initiator,omitempty"`
+	Invited   []string `json:"invited,omitempty"`
 }
 
 // Floor describes a further floor: a Media-floor Control Entity with machines and media of its own.
@@ -115,6 +121,12 @@ func (s *Session) Complete() error {
 	if err == nil && s.Group != "" {
 		err = checkURI("group", s.Group)
 	}
+	if err == nil && s.Initiator != "" {
+		err = checkURI("initiator", s.Initiator)
+	}
+	for i, uri := range s.Invited {
+		err = cmp.Or(err, checkURI(fmt.Sprintf("invited[%d]", i), uri))
+	}
 	if err != nil {
 		return err
 	}
@@ -131,7 +143,7 @@ func (s *Session) Complete() error {
 			return within(fmt.Sprintf("floors[%d]", i), err)
 		}
 	}
-	return nil
+	return s.Codecs.check(s)
 }
 
 func (r *FloorRules) complete(sessionType SessionType) error {

@@ -15,6 +15,12 @@ type outgoing struct {
 	datagram []byte
 }
 
+// toPhone is one that goes to the U machine of a plain phone instead.
+type toPhone struct {
+	line   *line
+	action controller.Action
+}
+
 // apply does at once what only narrows or delays the traffic, and holds the rest for the commit.
 func (e *Engine) apply(s *session, actions []controller.Action) {
 	// Nothing waits on a discard, so noise cannot force a commit.
@@ -22,7 +28,8 @@ func (e *Engine) apply(s *session, actions []controller.Action) {
 		return
 	}
 	actions = slices.Clone(actions)
-	messages, decided := e.address(s, actions), e.now
+	messages, told := e.address(s, actions)
+	decided := e.now
 	e.afterCommit(func() {
 		for _, m := range messages {
 			e.Network.Send(m.port, m.to, m.datagram)
@@ -30,6 +37,9 @@ func (e *Engine) apply(s *session, actions []controller.Action) {
 		e.Metrics.Sent.Add(float64(len(messages)))
 		for _, a := range actions {
 			e.report(s, a, decided)
+		}
+		for _, m := range told {
+			m.line.Tell(m.action)
 		}
 	})
 	for _, a := range actions {
@@ -41,7 +51,7 @@ func (e *Engine) apply(s *session, actions []controller.Action) {
 }
 
 // address encodes the messages among the actions, each distinct one once.
-func (e *Engine) address(s *session, actions []controller.Action) (messages []outgoing) {
+func (e *Engine) address(s *session, actions []controller.Action) (messages []outgoing, told []toPhone) {
 	var (
 		last     mbcp.Packet
 		datagram []byte
@@ -56,11 +66,15 @@ func (e *Engine) address(s *session, actions []controller.Action) (messages []ou
 			last = a.Message
 			datagram, err = last.MarshalBinary()
 		}
-		if r := s.route(a.Who, a.Floor, controller.MBCP); err == nil && r != nil && r.remote.IsValid() {
+		switch r := s.route(a.Who, a.Floor, controller.MBCP); {
+		case r == nil:
+		case r.line != nil:
+			told = append(told, toPhone{r.line, *a})
+		case err == nil && r.remote.IsValid():
 			messages = append(messages, outgoing{r.port, r.remote, datagram})
 		}
 	}
-	return messages
+	return messages, told
 }
 
 // track keeps the engine's own bookkeeping in line with a decision.
@@ -81,6 +95,7 @@ func (e *Engine) track(s *session, a controller.Action) {
 		s.dropBuffer(a.Floor)
 	case a.Kind == controller.ParticipantChanged && a.To == controller.Ended:
 		e.dropRoutes(s, a.Who)
+		s.disconnectPhone(a.Who)
 	case a.Kind == controller.SessionChanged && a.To == controller.Ended:
 		e.retire(s)
 	}

@@ -44,6 +44,7 @@ func (e *Engine) Open(spec controller.Session) (opened bool, err error) {
 	if err != nil {
 		return false, err
 	}
+	e.enterGroup(s, &spec)
 	e.Logger.Info("session opened", "session", spec.ID, "type", spec.Type)
 	return true, e.call(s, &controller.Event{Kind: controller.Open, Session: &spec, Rules: controller.Rules})
 }

@@ -39,6 +39,8 @@ type Config struct {
 	History History
 	// Advertise returns this relay's address as a participant at remote must write it.
 	Advertise func(remote netip.Addr) (netip.Addr, error)
+	// Own is an address at which this relay reaches its own ports; see Bridge.
+	Own netip.Addr
 	// NewMSRPPath returns a fresh path at this relay, on one of its advertised addresses.
 	NewMSRPPath func(local netip.Addr, secure bool) (string, error)
 	// DialMSRP, if set, is told of each path that this relay has to connect to. It must not block or call the engine.
@@ -77,7 +79,10 @@ type Engine struct {
 	now      controller.Time
 	sessions map[string]*session
 	tapes    map[journal.Stream]*tape // of streams that belong to no session
+	groups   map[string][]string      // the live sessions of each group
 	routes   routeTable
+	proposed int // the pair of ports that Propose gave last
+	phones   switchboard
 	alarms   alarms
 	commits  commits
 	load     load
@@ -97,6 +102,7 @@ func New(config Config) *Engine {
 		config.Metrics = metrics.New()
 	}
 	e := &Engine{Config: config, sessions: map[string]*session{}, tapes: map[journal.Stream]*tape{}, routes: newRouteTable()}
+	e.groups = map[string][]string{}
 	e.commits.durable = config.History.Position().Index
 	e.commits.open = newBatch(e.commits.durable + 1)
 	return e
@@ -110,6 +116,7 @@ func (e *Engine) Advance(now controller.Time) {
 	e.watchBacklog()
 	if e.accepting() {
 		e.ringAlarms(before)
+		e.runPhones()
 		e.watchLoad()
 	}
 	e.sealIfOverdue()
@@ -123,6 +130,9 @@ func (e *Engine) Wake() (at controller.Time, needed bool) {
 	at = e.commits.sealAt()
 	if e.accepting() && len(e.alarms) > 0 {
 		at = min(at, e.alarms[0].alarm)
+	}
+	if e.accepting() {
+		at = min(at, e.phones.due())
 	}
 	return at, at != never
 }

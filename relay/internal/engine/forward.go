@@ -52,6 +52,10 @@ func (e *Engine) fanOut(from *route, m media) {
 		if to == nil || to.since > e.commits.durable || !to.remote.IsValid() {
 			continue
 		}
+		if to.line != nil {
+			sent += e.forwardToPhone(from, to.line, &m)
+			continue
+		}
 		datagram := m.datagram
 		if to.payloadType != nil && m.reportVia == "" {
 			datagram = renumber(datagram, from.payloadType, *to.payloadType)

@@ -8,6 +8,17 @@ import (
 
 // Join adds a participant, and reports false if that very participant is there already.
 func (e *Engine) Join(id string, p controller.Participant) (joined bool, err error) {
+	return e.join(id, controller.Member{Participant: p})
+}
+
+// JoinAt is Join for a participant that was offered addresses by Propose. It keeps them if it can.
+func (e *Engine) JoinAt(id string, p controller.Participant, offered controller.Links) error {
+	_, err := e.join(id, controller.Member{Participant: p, Server: offered})
+	return err
+}
+
+func (e *Engine) join(id string, m controller.Member) (joined bool, err error) {
+	p := &m.Participant
 	s, err := e.live(id)
 	if err != nil {
 		return false, err
@@ -16,21 +27,20 @@ func (e *Engine) Join(id string, p controller.Participant) (joined bool, err err
 		return false, err
 	}
 	switch present, found := s.machine.Member(p.ID); {
-	case found && Same(&present.Participant, &p):
+	case found && Same(&present.Participant, p):
 		return false, nil
 	case found:
 		return false, fmt.Errorf("%w: id: %s has joined with other settings", ErrConflict, p.ID)
 	case len(s.legs) >= controller.MaxParticipants:
 		return false, fmt.Errorf("%w: a session holds %d participants at most", ErrFull, controller.MaxParticipants)
 	}
-	if err := checkDistinguished(s, &p); err != nil {
+	if err := checkDistinguished(s, p); err != nil {
 		return false, err
 	}
-	m := &controller.Member{Participant: p}
-	if err := e.assign(s, m); err != nil {
+	if err := e.assign(s, &m); err != nil {
 		return false, err
 	}
-	return true, e.call(s, &controller.Event{Kind: controller.Join, Who: p.ID, Member: m, Congested: p.ImplicitRequest && e.congested()})
+	return true, e.call(s, &controller.Event{Kind: controller.Join, Who: p.ID, Member: &m, Congested: p.ImplicitRequest && e.congested()})
 }
 
 func checkDistinguished(s *session, p *controller.Participant) error {

@@ -29,7 +29,7 @@ func (e *Engine) assignPath(m *controller.Member, endpoint controller.Endpoint, 
 		// A path's host may be any name, so the floor's MBCP says where the participant is.
 		control := newRoute(nil, m, controller.Endpoint{Floor: endpoint.Floor, Channel: controller.MBCP})
 		var local netip.Addr
-		if local, err = e.Advertise(control.host().ip); err == nil {
+		if local, err = e.facing(m, control.host().ip); err == nil {
 			path, err = e.NewMSRPPath(local, secure)
 		}
 		if err != nil {

@@ -100,11 +100,11 @@ func (e *Engine) assignPair(s *session, m *controller.Member, group []controller
 
 func (e *Engine) advertise(m *controller.Member, group []controller.Endpoint, routes []*route) error {
 	for i, r := range routes {
-		local, err := e.Advertise(r.host().ip)
+		local, err := e.facing(m, r.host().ip)
 		if err != nil {
 			return &controller.FieldError{Field: group[i].Field, Problem: err.Error()}
 		}
-		if r.remote.Addr() == local && e.Ports.contains(r.remote.Port()) {
+		if !m.Bridged && r.remote.Addr() == local && e.Ports.contains(r.remote.Port()) {
 			return &controller.FieldError{Field: group[i].Field, Problem: "is one of this relay's own ports"}
 		}
 		m.Server.Set(r.floor, r.channel, netip.AddrPortFrom(local, r.port).String())

@@ -59,7 +59,7 @@ func (e *Engine) receiveRTP(r *route, from netip.AddrPort, datagram []byte) {
 		e.drop(dropMalformedRTP)
 		return
 	}
-	if r = e.confirm(r, from); r == nil {
+	if r = e.confirm(r, from); r == nil || r.line != nil && !e.fromPhone(r.line, p) {
 		return
 	}
 	s := r.session
@@ -109,6 +109,9 @@ func (e *Engine) receiveRTCP(r *route, from netip.AddrPort, datagram []byte) {
 	}
 	if r = e.confirm(r, from); r == nil {
 		return
+	}
+	if r.line != nil { // a plain phone sends no floor messages, and reports also on what is not passed on
+		d.Packets, d.Others = nil, nil
 	}
 	if r.channel != controller.MBCP {
 		d.Packets = nil // a stream's own port carries its RTCP, but no floor messages

@@ -60,6 +60,7 @@ func (e *Engine) adopt(p *projector.Session) (*session, controller.View, error) 
 	if err != nil {
 		return nil, view, err
 	}
+	e.enterGroup(s, &view.Session)
 	s.skew, s.sinceSnapshot = max(p.At-e.now, 0), entryWeight*int(p.Seq-p.SnapshotSeq)
 	for i := range view.Participants {
 		m := &view.Participants[i].Member

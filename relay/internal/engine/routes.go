@@ -11,12 +11,14 @@ type route struct {
 	session             *session
 	who, floor, channel string
 
-	port        uint16         // the relay's
-	remote      netip.AddrPort // not valid until it has been learned
-	nat         netip.Addr     // the only IP that it is learned from
-	path        string         // for MSRP, the relay's path in place of all the above
-	payloadType *uint8
-	private     bool
+	port             uint16         // the relay's
+	remote           netip.AddrPort // not valid until it has been learned
+	nat              netip.Addr     // the only IP that it is learned from
+	path             string         // for MSRP, the relay's path in place of all the above
+	payloadType      *uint8
+	codec            *controller.Codec
+	line             *line // set for a plain phone
+	private, bridged bool
 
 	since     uint64 // the batch that holds the join: no media goes to a participant that may yet be forgotten
 	allowance allowance
@@ -57,6 +59,8 @@ func (r *route) host() hostKey {
 func (t *routeTable) admits(r *route) bool {
 	// All upstream legs lead to one host, so a leg that is still learning shares its port with known addresses.
 	switch learner := t.natted[r.host()]; {
+	case r.bridged && r.remote.Port() == r.port: // its two ends would be one
+		return false
 	case r.nat.IsValid() && r.isUpstream():
 		return learner == nil
 	case r.nat.IsValid():
@@ -105,7 +109,10 @@ func (s *session) route(who, floor, channel string) *route {
 
 // newRoute describes the far end of one of m's channels.
 func newRoute(s *session, m *controller.Member, e controller.Endpoint) *route {
-	r := &route{session: s, who: m.ID, floor: e.Floor, channel: e.Channel, payloadType: e.PayloadType, private: m.Privacy}
+	r := &route{session: s, who: m.ID, floor: e.Floor, channel: e.Channel, payloadType: e.PayloadType, private: m.Privacy, bridged: m.Bridged}
+	if codec, named := m.Codecs.Of(e.Floor, e.Channel); named {
+		r.codec = new(codec)
+	}
 	if e.Channel != controller.MSRP {
 		r.remote = parseAddress(m.Reach(e.Floor, e.Channel))
 		if m.NAT != "" {
@@ -142,6 +149,7 @@ func (e *Engine) addRoutes(s *session, m *controller.Member, since uint64) (rout
 		routes = append(routes, r)
 	}
 	s.legs[m.ID] = routes
+	e.connectPhone(s, m, routes)
 	e.Metrics.Participants.Inc()
 	return routes
 }

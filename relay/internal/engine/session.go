@@ -12,6 +12,7 @@ import (
 // session is a reducer with all that ties it to the journal, the network and the clock.
 type session struct {
 	id      string
+	group   string // its key in Engine.groups, if it has one
 	machine controller.Machine
 	ended   bool
 	// skew keeps the session's time from running backwards after the clock was set back.
@@ -23,6 +24,7 @@ type session struct {
 	sinceSnapshot int
 
 	legs    map[string][]*route // by participant
+	lines   map[string]*line    // of the plain phones among them
 	gates   []gate
 	buffers []*earlyBuffer
 
@@ -122,7 +124,9 @@ func (e *Engine) retire(s *session) {
 	s.ended, s.buffers = true, nil
 	for who := range s.legs {
 		e.dropRoutes(s, who)
+		s.disconnectPhone(who)
 	}
+	e.leaveGroup(s)
 	e.alarms.set(s, never)
 	e.Metrics.Sessions.Dec()
 	e.afterCommit(func() { delete(e.sessions, s.id) })

@@ -50,6 +50,16 @@ func (e *Engine) addData(t *tape, data []byte) {
 
 // Append adds an entry to a stream that belongs to no session, and returns its number.
 func (e *Engine) Append(stream journal.Stream, data []byte) (uint64, error) {
+	return e.appendData(stream, data, false)
+}
+
+// AppendLast is Append for the entry that ends its stream.
+func (e *Engine) AppendLast(stream journal.Stream, data []byte) error {
+	_, err := e.appendData(stream, data, true)
+	return err
+}
+
+func (e *Engine) appendData(stream journal.Stream, data []byte, last bool) (uint64, error) {
 	if err := e.admit(); err != nil {
 		return 0, err
 	}
@@ -62,6 +72,7 @@ func (e *Engine) Append(stream journal.Stream, data []byte) (uint64, error) {
 		e.tapes[stream] = t
 	}
 	e.addData(t, data)
+	t.segment.Ended = last
 	written := t.count
 	e.afterCommit(func() {
 		if t.count == written { // History knows all of it again

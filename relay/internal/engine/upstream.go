@@ -85,6 +85,7 @@ func (e *Engine) Offer(id, who string) (controller.MemberView, controller.Partic
 	_, handset, leg, err := e.leg(id, who)
 	p := handset.Participant
 	p.Links, p.Trunk, p.NAT, p.PreEstablished = readdress(&p.Links, leg.Server.Address), leg.Trunk, "", false
+	p.SDP = "" // it describes the handset's addresses
 	return leg, p, err
 }
 

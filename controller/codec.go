@@ -1,0 +1,61 @@
+package controller
+
+import (
+	"cmp"
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode"
+)
+
+// Codec says what an RTP stream carries. The rules pay no heed to it; offers and answers do.
+type Codec struct {
+	Floor      string `json:"floor,omitempty"`
+	Stream     string `json:"stream,omitempty"`     // empty for a floor's first
+	Name       string `json:"name"`                 // as in SDP's rtpmap, such as AMR/8000
+	Parameters string `json:"parameters,omitempty"` // as in SDP's fmtp
+}
+
+// Codecs holds one codec for each stream at most.
+type Codecs []Codec
+
+// Of finds the codec of a channel.
+func (all Codecs) Of(floor, channel string) (Codec, bool) {
+	if i := slices.IndexFunc(all, func(c Codec) bool { return c.Floor == floor && c.Channel() == channel }); i >= 0 {
+		return all[i], true
+	}
+	return Codec{}, false
+}
+
+// Channel returns the name of the codec's stream as a channel.
+func (c Codec) Channel() string { return cmp.Or(c.Stream, RTP) }
+
+// ClockRate returns the RTP timestamp's steps in a second, or 0 if the name gives none.
+func (c Codec) ClockRate() int {
+	_, rest, _ := strings.Cut(c.Name, "/")
+	text, _, _ := strings.Cut(rest, "/")
+	rate, _ := strconv.Atoi(text)
+	return rate
+}
+
+var codecPattern = regexp.MustCompile(`^[A-Za-z0-9._+-]{1,64}/[1-9][0-9]{0,6}(/[1-9][0-9]?)?$`)
+
+const maxCodecParameters = 1024
+
+func (all Codecs) check(s *Session) error {
+	for i, c := range all {
+		path := fmt.Sprintf("codecs[%d]", i)
+		_, repeated := all[:i].Of(c.Floor, c.Channel())
+		switch rules := s.Rules(c.Floor); {
+		case repeated || rules == nil || !rules.Carries(c.Channel()) || c.Stream == MBCP || c.Stream == MSRP:
+			return fieldErrorf(path, "its stream is given twice, or is no RTP stream of this session")
+		case !codecPattern.MatchString(c.Name):
+			return fieldErrorf(path+".name", "%.80q is not a codec with its clock rate, such as PCMU/8000 or opus/48000/2", c.Name)
+		case len(c.Parameters) > maxCodecParameters || strings.ContainsFunc(c.Parameters, unicode.IsControl):
+			return fieldErrorf(path+".parameters", "must be one line of %d bytes at most", maxCodecParameters)
+		}
+	}
+	return nil
+}

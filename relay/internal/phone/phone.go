@@ -1,0 +1,176 @@
+// Package phone makes a participant of a telephone that knows no floor control. It runs the U
+// machine on the phone's behalf: keys become presses, notices become tones, and the talkers'
+// packets become one stream. It does no I/O, and is handed the time.
+//
+// None of its state is stored. After a restart the server says where things stand, and U starts from that.
+package phone
+
+import (
+	"hash/crc32"
+
+	"github.com/pion/rtp"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/controller/client"
+	"github.com/talkstick/talkstick/controller/mbcp"
+)
+
+// The keys that mean something.
+const (
+	Press = '*'
+	LetGo = '#'
+)
+
+// Phone is one plain phone in one session.
+type Phone struct {
+	stream
+	self    controller.Participant
+	machine controller.Machine
+	state   controller.State
+	outcome controller.Outcome
+	inbox   []controller.Action
+	outbox  []mbcp.Packet
+	lastKey keyEvent
+}
+
+// keyEvent tells one press from the next, since each is sent in many packets (RFC 4733, 2.5.1).
+type keyEvent struct {
+	ssrc, timestamp uint32
+	code            byte
+}
+
+// New returns a phone that has no permission to talk.
+func New(session string, p *controller.Participant) *Phone {
+	ph := &Phone{stream: stream{ssrc: crc32.ChecksumIEEE([]byte(session + "/" + p.ID))}}
+	ph.Describe(p)
+	ph.start(0, controller.Handset{Origin: controller.Terminating})
+	return ph
+}
+
+// Describe takes the participant as it is now.
+func (ph *Phone) Describe(p *controller.Participant) {
+	ph.self = *p
+	ph.setCodec(p)
+	if ph.machine != nil {
+		ph.step(&controller.Event{Kind: controller.Update, Member: &controller.Member{Participant: *p}})
+	}
+}
+
+// start begins a fresh U machine, in the state that a call so established has.
+func (ph *Phone) start(now controller.Time, established controller.Handset) {
+	ph.machine = client.New()
+	ph.step(&controller.Event{
+		Kind: controller.Open, At: now, Session: &controller.Session{Role: controller.Client},
+		Member: &controller.Member{Participant: ph.self}, Handset: &controller.Handset{SSRC: ph.ssrc},
+	})
+	ph.step(&controller.Event{Kind: controller.Established, At: now, Handset: &established})
+}
+
+// Tell keeps a message of the server's for the next Exchange.
+func (ph *Phone) Tell(sent controller.Action) { ph.inbox = append(ph.inbox, sent) }
+
+// Exchange handles the messages told and the timers due, and returns the messages for the server.
+func (ph *Phone) Exchange(now controller.Time) []mbcp.Packet {
+	ph.catchUp(now)
+	messages := ph.outbox
+	ph.outbox = nil
+	return messages
+}
+
+func (ph *Phone) catchUp(now controller.Time) {
+	for _, sent := range ph.inbox {
+		ph.align(now, sent)
+		ph.step(&controller.Event{Kind: controller.MessageIn, At: now, Message: sent.Message})
+		if ph.state == controller.PendingRevoke { // a phone has no buffer to empty
+			ph.step(&controller.Event{Kind: controller.LetGo, At: now})
+		}
+	}
+	ph.inbox = nil
+	for due, running := ph.machine.Due(); running && due.At <= now; due, running = ph.machine.Due() {
+		ph.step(new(due.Event(now)))
+	}
+}
+
+// align puts U where a message presumes it to be, in the two cases that no handset meets.
+func (ph *Phone) align(now controller.Time, sent controller.Action) {
+	restarted := sent.Cause == controller.Resumed && ph.state == controller.HasNoPermission
+	switch sent.Message.Message.(type) {
+	case mbcp.Granted, mbcp.QueueStatus:
+		if restarted {
+			ph.start(now, controller.Handset{Origin: controller.Originating})
+		}
+	case mbcp.Revoke:
+		if restarted {
+			ph.start(now, controller.Handset{Origin: controller.Originating, Granted: true})
+		}
+	case mbcp.Idle, mbcp.Taken:
+		// Messages to a phone keep their order, so the burst is over: it was muted, and T1 ran out.
+		if ph.state == controller.HasPermission {
+			ph.start(now, controller.Handset{Origin: controller.Terminating})
+			ph.play(revokedTone)
+		}
+	}
+}
+
+// Key takes a key. Any but Press and LetGo is passed over, as is one that would change nothing.
+func (ph *Phone) Key(now controller.Time, key byte) {
+	switch ph.catchUp(now); key {
+	case Press:
+		if ph.state == controller.PendingRelease { // the Release is with the server already, so there is nothing to wait for
+			ph.start(now, controller.Handset{Origin: controller.Terminating})
+		}
+		ph.step(&controller.Event{Kind: controller.Press, At: now, Handset: &controller.Handset{Priority: ph.self.MaxPriority}})
+	case LetGo:
+		ph.step(&controller.Event{Kind: controller.LetGo, At: now})
+	}
+}
+
+// KeyOf returns the key of an event code of RFC 4733, or 0 for one that means nothing here.
+func KeyOf(code byte) byte {
+	switch code {
+	case 10:
+		return Press
+	case 11:
+		return LetGo
+	}
+	return 0
+}
+
+// KeyEvent takes a packet that is a telephone event, and reports false for any other.
+func (ph *Phone) KeyEvent(now controller.Time, p *rtp.Packet) bool {
+	if ph.self.DTMFPayloadType == nil || p.PayloadType != *ph.self.DTMFPayloadType {
+		return false
+	}
+	const eventSize = 4
+	if len(p.Payload) >= eventSize {
+		if event := (keyEvent{p.SSRC, p.Timestamp, p.Payload[0]}); event != ph.lastKey {
+			ph.lastKey = event
+			ph.Key(now, KeyOf(event.code))
+		}
+	}
+	return true
+}
+
+// Speaks reports whether a packet from the microphone goes to the session.
+func (ph *Phone) Speaks(now controller.Time, p *rtp.Packet) bool {
+	if ph.state != controller.HasPermission || p.PayloadType != ph.payloadType {
+		return false
+	}
+	ph.step(&controller.Event{Kind: controller.PacketOut, At: now, Packet: &controller.Packet{Seq: p.SequenceNumber, Size: len(p.Payload)}})
+	return ph.outcome.Fate == controller.Relayed
+}
+
+func (ph *Phone) step(ev *controller.Event) {
+	ph.outcome.Reset()
+	ph.machine.Step(ev, &ph.outcome)
+	for _, a := range ph.outcome.Actions {
+		switch a.Kind {
+		case controller.Send:
+			ph.outbox = append(ph.outbox, a.Message)
+		case controller.HandsetChanged:
+			ph.state = a.To
+		case controller.Notify, controller.Discard:
+			ph.play(toneFor(a.Cause))
+		}
+	}
+}

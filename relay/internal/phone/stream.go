@@ -1,0 +1,131 @@
+package phone
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/pion/rtp"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/projector/audio"
+)
+
+// Frame is how often Tick must be called, and the length of each packet that it returns.
+const Frame = 20 * time.Millisecond
+
+const (
+	frameSamples = audio.Rate / int(time.Second/Frame)
+	// Once a talker is this much overdue, trailingFrames of silence push its last words out of the phone's jitter buffer.
+	overdue        = 120 * time.Millisecond
+	trailingFrames = 10
+	// keepAlive keeps a NAT's binding, and the phone's patience, through a long silence.
+	keepAlive = 5 * time.Second
+	// misorder is how far behind a packet may be and still count as late rather than a new start (RFC 3550, A.1).
+	misorder     = 100
+	firstDynamic = 96
+)
+
+var silence = make([]int16, frameSamples)
+
+// stream is what the phone hears: one SSRC, consecutive sequence numbers, and timestamps that
+// only rise. Each stretch of sound starts at the time of day, so a restart needs to know nothing of them.
+type stream struct {
+	// Seq is the next sequence number, before it is cut to 16 bits.
+	Seq         uint64
+	ssrc        uint32
+	payloadType uint8
+	rate        int64
+
+	last, end int64           // the last packet's timestamp and where its sound ends, likewise uncut
+	sentAt    controller.Time // when that left
+	talker    talker
+	tone      []int16 // what is left to play
+	trailing  int     // frames of silence still to follow
+}
+
+// talker is the packet that was last passed on, as it came.
+type talker struct {
+	following       bool // nothing else has been sent since
+	ssrc, timestamp uint32
+	seq             uint16
+}
+
+func (s *stream) setCodec(p *controller.Participant) {
+	codec, _ := p.Codecs.Of("", controller.RTP)
+	s.rate, s.payloadType = int64(cmp.Or(codec.ClockRate(), audio.Rate)), *cmp.Or(p.PayloadType, new(uint8(audio.MuLaw)))
+}
+
+func (s *stream) ticks(d time.Duration) int64 {
+	return int64(d/time.Second)*s.rate + int64(d%time.Second)*s.rate/int64(time.Second)
+}
+
+func (s *stream) clock(now controller.Time) int64 { return s.ticks(now.Sub(0)) }
+
+func (s *stream) play(tone []int16) {
+	if _, isG711 := audio.LawOf(s.payloadType); isG711 && tone != nil {
+		s.tone = tone
+	}
+}
+
+// Hear returns a talker's packet as part of the stream, or nil if it has no place there: it is
+// late, of another codec, or a tone is playing. talkers is that talker's number for the codec, if known.
+func (s *stream) Hear(now controller.Time, datagram []byte, talkers *uint8) []byte {
+	var p rtp.Packet
+	if p.Unmarshal(datagram) != nil || len(s.tone) > 0 || !s.isOfCodec(p.PayloadType, talkers) {
+		return nil
+	}
+	same := s.talker.following && p.SSRC == s.talker.ssrc
+	if ahead := int16(p.SequenceNumber - s.talker.seq); same && ahead <= 0 && ahead > -misorder {
+		return nil
+	}
+	// A talker's own steps are kept for as long as they make sense, since they show loss and pauses.
+	step := int64(int32(p.Timestamp - s.talker.timestamp))
+	at, marker := s.last+step, p.Marker
+	if !same || step <= 0 || step > s.ticks(now.Sub(s.sentAt)+time.Second) {
+		at, marker = max(s.clock(now), s.end), true
+	}
+	length := s.ticks(Frame)
+	if _, isG711 := audio.LawOf(s.payloadType); isG711 {
+		length = int64(len(p.Payload))
+	}
+	s.talker, s.trailing = talker{true, p.SSRC, p.Timestamp, p.SequenceNumber}, trailingFrames
+	return s.packet(now, at, length, marker, p.Payload)
+}
+
+func (s *stream) isOfCodec(payloadType uint8, talkers *uint8) bool {
+	if talkers != nil {
+		return payloadType == *talkers
+	}
+	return payloadType == s.payloadType || min(payloadType, s.payloadType) >= firstDynamic
+}
+
+// Tick returns the next frame of a tone or of silence, or nil if none is due. Only G.711 has any.
+func (s *stream) Tick(now controller.Time) []byte {
+	law, isG711 := audio.LawOf(s.payloadType)
+	samples, quiet := silence, s.ticks(now.Sub(s.sentAt))
+	switch {
+	case !isG711:
+		return nil
+	case len(s.tone) > 0:
+		samples, s.tone, s.trailing = s.tone[:frameSamples], s.tone[frameSamples:], trailingFrames
+	case s.talker.following && quiet < s.end-s.last+s.ticks(overdue):
+		return nil
+	case s.trailing > 0:
+		s.trailing--
+	case quiet < s.ticks(keepAlive):
+		return nil
+	}
+	at, paused := s.end, s.clock(now)-s.end > s.ticks(2*Frame)
+	if paused {
+		at = s.clock(now)
+	}
+	s.talker.following = false
+	return s.packet(now, at, int64(frameSamples), paused, law.Encode(nil, samples))
+}
+
+func (s *stream) packet(now controller.Time, at, length int64, marker bool, payload []byte) []byte {
+	header := rtp.Header{Version: 2, Marker: marker, PayloadType: s.payloadType, SequenceNumber: uint16(s.Seq), Timestamp: uint32(at), SSRC: s.ssrc}
+	s.Seq, s.last, s.end, s.sentAt = s.Seq+1, at, at+length, now
+	datagram, _ := rtp.Packet{Header: header, Payload: payload}.Marshal() // a header without extensions always encodes
+	return datagram
+}
