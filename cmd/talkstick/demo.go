@@ -15,7 +15,7 @@ type demoCommand struct {
 }
 
 func (*demoCommand) Help() string {
-	return `Three handsets talk, queue and pre-empt on real sockets. It fails if any of them hears something else than it should.
+	return `Three handsets talk, queue and pre-empt on real sockets. The active relay is killed in mid-burst, and a standby takes over through embedded NATS. It fails if any of them hears something else than it should.
 
 Example:
 

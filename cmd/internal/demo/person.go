@@ -28,6 +28,9 @@ type person struct {
 	ssrc    atomic.Uint32 // of the voice that they send
 	hush    context.CancelFunc
 	voice   sync.WaitGroup
+
+	lastHeard      time.Time
+	longestSilence time.Duration
 }
 
 func (c *call) newPerson(name string, maxPriority mbcp.Priority, pitch float64) (*person, error) {
@@ -36,7 +39,7 @@ func (c *call) newPerson(name string, maxPriority mbcp.Priority, pitch float64) 
 		return nil, err
 	}
 	p, id := &person{ctx: c.ctx, name: name, handset: h}, strings.ToLower(name)
-	err = c.relay.api.Join(c.ctx, h, handset.Config{
+	config := handset.Config{
 		Session:     c.session,
 		Participant: controller.Participant{ID: id, URI: "sip:" + id + "@example.com", Nick: name, Queuing: true, MaxPriority: maxPriority},
 		Observe: func(_ *controller.Event, out *controller.Outcome) {
@@ -46,8 +49,8 @@ func (c *call) newPerson(name string, maxPriority mbcp.Priority, pitch float64) 
 				}
 			}
 		},
-	})
-	if err != nil {
+	}
+	if err := c.shard.call(func(api handset.API) error { return api.Join(c.ctx, h, config) }); err != nil {
 		h.Close()
 		return nil, err
 	}
@@ -114,6 +117,7 @@ func (p *person) isHeard(packets int, listeners ...*person) error {
 			if err != nil {
 				return fmt.Errorf("%s heard %d of %d packets from %s: %w", listener.name, heard, packets, p.name, err)
 			}
+			listener.longestSilence, listener.lastHeard = max(listener.longestSilence, voice.At.Sub(listener.lastHeard)), voice.At
 			if voice.SSRC == p.ssrc.Load() && voice.At.After(since) {
 				heard++
 			}

@@ -5,11 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net/http"
+	"slices"
 	"time"
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/relay/handset"
 )
 
@@ -17,15 +18,16 @@ import (
 type call struct {
 	ctx       context.Context
 	narration io.Writer
-	relay     *relay
+	shard     *shard
 	began     time.Time
 
+	killed            *relay
 	session           controller.Session
 	alice, bob, chief *person
 }
 
 func (c *call) play() error {
-	for _, scene := range []func() error{c.open, c.join, c.aliceTalks, c.bobQueues, c.relayDies, c.chiefPreempts, c.bobsTurn, c.end} {
+	for _, scene := range []func() error{c.open, c.join, c.aliceTalks, c.bobQueues, c.relayDies, c.chiefPreempts, c.relayReturns, c.bobsTurn, c.end} {
 		if err := scene(); err != nil {
 			return err
 		}
@@ -38,16 +40,15 @@ func (c *call) say(format string, args ...any) {
 }
 
 // open takes the first id that is free, since the folder may hold earlier demos.
-func (c *call) open() (err error) {
+func (c *call) open() error {
+	c.say("NATS and two relays are up: one is active, and one stands by.")
 	for n := 1; ; n++ {
-		c.session, err = c.relay.api.Open(c.ctx, controller.Session{ID: fmt.Sprintf("fire-%d", n), Group: "sip:fire@example.com", Record: true})
-		if refusal, ok := errors.AsType[*handset.APIError](err); ok && refusal.Status == http.StatusConflict {
-			continue
+		session := controller.Session{ID: fmt.Sprintf("fire-%d", n), Group: "sip:fire@example.com", Record: true}
+		_, err := c.shard.view(c.shard.relays[0], session.ID)
+		if errors.Is(err, journal.ErrNotFound) {
+			return c.shard.call(func(api handset.API) (err error) { c.session, err = api.Open(c.ctx, session); return err })
 		}
 		if err != nil {
-			return err
-		}
-		if view, err := c.relay.view(c.ctx, c.session.ID); err != nil || view.State == controller.Idle && len(view.Participants) == 0 {
 			return err
 		}
 	}
@@ -83,24 +84,37 @@ func (c *call) bobQueues() error {
 	return c.alice.isHeard(25, c.bob, c.chief)
 }
 
-func (c *call) relayDies() error {
-	c.relay.process.Kill()
-	c.say("The relay is killed with SIGKILL, while Alice is still talking.")
-	if err := c.relay.start(c.ctx); err != nil {
+func (c *call) relayDies() (err error) {
+	if c.killed, err = c.shard.awaitActive(); err != nil {
 		return err
 	}
-	view, err := c.relay.view(c.ctx, c.session.ID)
+	c.bob.longestSilence = 0
+	c.killed.Kill()
+	c.say("Relay %s is killed with SIGKILL, while Alice is still talking.", c.killed.name)
+	heir, err := c.shard.awaitActive()
 	if err != nil {
 		return err
 	}
-	if view.Holder == nil || *view.Holder != "alice" || len(view.Queue) != 1 || view.Queue[0] != "bob" {
-		return fmt.Errorf("the relay came back with the floor %s and the queue %q", view.State, view.Queue)
+	view, err := c.shard.view(heir, c.session.ID)
+	if err != nil {
+		return err
 	}
-	c.say("A new relay resumes from the journal: Alice still has the floor, and Bob his place.")
+	if view.Holder == nil || *view.Holder != "alice" || !slices.Equal(view.Queue, []string{"bob"}) {
+		return fmt.Errorf("the standby took over with the floor %s and the queue %q", view.State, view.Queue)
+	}
+	c.say("Relay %s has taken over: Alice still has the floor, and Bob his place.", heir.name)
 	if err := c.alice.isHeard(40, c.bob, c.chief); err != nil {
 		return err
 	}
-	c.say("Both hear Alice again. The handsets did nothing.")
+	c.say("Both hear Alice again, after a gap of %v. The handsets did nothing.", c.bob.longestSilence.Round(time.Millisecond))
+	return nil
+}
+
+func (c *call) relayReturns() error {
+	if err := c.shard.addStandby(c.killed); err != nil {
+		return err
+	}
+	c.say("Relay %s is started again, catches up, and stands by.", c.killed.name)
 	return nil
 }
 
@@ -131,7 +145,13 @@ func (c *call) bobsTurn() error {
 
 func (c *call) end() error {
 	c.say("Bob lets go, and the session ends.")
-	return c.relay.api.End(c.ctx, c.session.ID)
+	if err := c.shard.call(func(api handset.API) error { return api.End(c.ctx, c.session.ID) }); err != nil {
+		return err
+	}
+	return c.shard.await("the first relay's disk holds the whole call", func() bool {
+		view, err := c.shard.view(c.shard.relays[0], c.session.ID)
+		return err == nil && view.State == controller.Ended
+	})
 }
 
 func (c *call) hangUp() {
