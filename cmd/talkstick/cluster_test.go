@@ -63,6 +63,7 @@ func TestFolderMovesIntoAClusterAndEmptyNodesCatchUp(t *testing.T) {
 	bob.hears(alice, 1, 2)
 	b := c.relay("b", unhurried).launch()
 	settle(a, b)
+	contains(t, b.Log(), "copying the journal") // the stream never held what came before the move
 	must(t, b.Stop()) // and now it falls behind what the stream keeps
 	a.open(`{"id": "missed"}`)
 	a.call(http.StatusOK, http.MethodDelete, "/v1/sessions/missed", "")
@@ -79,6 +80,28 @@ func TestFolderMovesIntoAClusterAndEmptyNodesCatchUp(t *testing.T) {
 	contains(t, talkstick(t, "sessions", "--data", b.data, "--group", "sip:fire@example.com").succeeds(t), "old", "ended")
 	b.call(http.StatusOK, http.MethodDelete, "/v1/sessions/s", "")
 	sameJournals(t, a.launch(), b)
+}
+
+func TestStandbyThatIsCutOffReportsItsLag(t *testing.T) {
+	t.Parallel()
+	c := startCluster(t, 1)
+	cable := newCable(t, c.addresses())
+	a := c.relay("a", unhurried).start()
+	b := c.relay("b", unhurried, "--nats", cable.addresses[0]).launch()
+	if settle(a, b); a.metric("active") != 1 || a.metric("standbys") != 1 || b.metric("active") != 0 {
+		t.Error("the metrics do not show one active relay with one standby")
+	}
+	cable.cut()
+	a.open(patient)
+	eventually(t, "the lag shows, and the standby no longer counts", func() bool {
+		return b.metric("standby_lag_seconds") > 1 && a.metric("standbys") == 0
+	})
+	b.call(http.StatusNotFound, http.MethodGet, "/v1/sessions/s?shard=main", "")
+	cable.restore()
+	eventually(t, "it has caught up", func() bool { return b.metric("standby_lag_seconds") < 1 && b.metric("standby_lag_batches") == 0 })
+	if b.floor("s") != "idle" || settle(a, b) != a {
+		t.Error("the standby should hold the session, and stay a standby")
+	}
 }
 
 func TestFolderThatDoesNotBelongIsRefusedUntouched(t *testing.T) {

@@ -7,6 +7,8 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/talkstick/talkstick/controller/mbcp"
 )
 
 // outage is a call on three NATS servers, served by relay a with b as its standby.
@@ -52,6 +54,37 @@ func TestActiveIsKilledInMidBurst(t *testing.T) {
 	o.a.launch()
 	o.preempt()
 	contains(t, o.finish(o.a, o.b), "(takeover)")
+}
+
+// The timers are short, so that those which the dead relay started run out under its successor.
+func TestCallIsStillWellLongAfterATakeover(t *testing.T) {
+	t.Parallel()
+	c := startCluster(t, 1)
+	a := c.relay("a", unhurried).start()
+	b := c.relay("b", unhurried).launch()
+	settle(a, b).open(`{"id": "s", "timers": {"t1": "1h", "t2": "4s", "t3": "300ms", "t7": "100ms", "t8": "100ms", "t9": "500ms"}}`)
+	alice, bob, carol := a.join("s", "alice"), a.join("s", "bob", `"queuing": true`), a.join("s", "carol", `"queuing": true`)
+	alice.takeFloor()
+	for _, p := range []*peer{bob, carol} {
+		p.send(mbcp.Request{})
+		p.expect("queue_status")
+	}
+	alice.talk(1)
+	bob.hears(alice, 1)
+	a.open(`{"id": "makes-that-packet-durable"}`)
+	a.Kill()
+	alice.expect("granted")
+	bob.expect("queue_status position=1")
+	carol.expect("queue_status position=2")
+	alice.expect("revoke reason=2") // by the T2 that the dead relay started
+	for _, p := range []*peer{bob, carol} {
+		p.expect("granted")
+		p.send(mbcp.Release{IgnoreSeq: true})
+	}
+	carol.expect("idle")
+	if story := b.replay("s"); strings.Count(story, "(takeover)") != 1 {
+		t.Errorf("want one takeover:\n%s", story)
+	}
 }
 
 func TestFrozenActiveWakesAfterTheFloorHasMoved(t *testing.T) {

@@ -3,6 +3,7 @@
 package bench
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"net/netip"
@@ -62,8 +63,12 @@ type VoiceResult struct {
 	// Delay runs from when a packet was due to be sent, so a stall anywhere counts in it. Its Count is what was delivered.
 	Delay Histogram
 	// Behind is how late the generator itself sent. If that is large, it is the generator that was measured.
-	Behind   Histogram
+	Behind Histogram
+	// Gap is the longest that any listener went without a packet, from the start of the talk to its end.
+	Gap      time.Duration
 	Duration time.Duration
+
+	lastHeard map[*Socket]time.Time
 }
 
 // Loss returns the share of the expected packets that did not arrive in time.
@@ -75,13 +80,18 @@ func (r *VoiceResult) Rate() float64 { return float64(r.Delay.Count) / r.Duratio
 // Talk has every group's talker send for a time. Their packets are spread evenly over each
 // 20 ms, as those of independent talkers would be, which gives a relay the least to batch.
 func Talk(ctx context.Context, groups []*Group, duration time.Duration) *VoiceResult {
-	r, start := &VoiceResult{}, time.Now().Add(packetTime)
+	r, start := &VoiceResult{lastHeard: map[*Socket]time.Time{}}, time.Now().Add(packetTime)
 	var listening sync.WaitGroup
 	hush := make(chan struct{})
 	listening.Go(func() { r.listen(groups, start, hush) })
 	r.send(ctx, groups, start, duration)
 	close(hush)
 	listening.Wait()
+	for _, g := range groups {
+		for _, s := range g.Members[1:] {
+			r.noteGap(s, start.Add(r.Duration), start)
+		}
+	}
 	return r
 }
 
@@ -113,7 +123,7 @@ func (r *VoiceResult) listen(groups []*Group, start time.Time, hush <-chan struc
 	var in reader
 	read := func(g *Group) {
 		for _, s := range g.Members[1:] {
-			in.drain(s, func(datagram []byte, arrived time.Time) { r.count(datagram, arrived, start) })
+			in.drain(s, func(datagram []byte, arrived time.Time) { r.count(s, datagram, arrived, start) })
 		}
 	}
 	for next, i := time.Now(), 0; ; i++ {
@@ -132,12 +142,17 @@ func (r *VoiceResult) listen(groups []*Group, start time.Time, hush <-chan struc
 	}
 }
 
-func (r *VoiceResult) count(datagram []byte, arrived, start time.Time) {
+func (r *VoiceResult) count(s *Socket, datagram []byte, arrived, start time.Time) {
 	if len(datagram) != rtpHeaderSize+packetSamples || mbcp.IsRTCP(datagram) {
 		return
 	}
 	due := int64(binary.BigEndian.Uint64(datagram[rtpHeaderSize:]))
 	if delay := arrived.Sub(time.UnixMicro(due)); due >= start.UnixMicro() && delay <= lateLimit {
 		r.Delay.Add(delay)
+		r.noteGap(s, arrived, start)
 	}
+}
+
+func (r *VoiceResult) noteGap(s *Socket, until, start time.Time) {
+	r.Gap, r.lastHeard[s] = max(r.Gap, until.Sub(cmp.Or(r.lastHeard[s], start))), until
 }

@@ -1,0 +1,157 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"runtime"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netns"
+
+	"github.com/talkstick/talkstick/controller/mbcp"
+)
+
+const inOwnNetwork = "TALKSTICK_TEST_NETWORK"
+
+// This is the three-host set-up of docs/failover.md. The test's own namespace is the third host, the switch and the handsets.
+func TestFloatingAddressMovesBetweenNetworkNamespaces(t *testing.T) {
+	t.Parallel()
+	if os.Getenv(inOwnNetwork) == "" {
+		runInOwnNetwork(t)
+		return
+	}
+	lan := &netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "lan", HardwareAddr: net.HardwareAddr{2, 0, 0, 0, 0, 3}}}
+	must(t, netlink.LinkAdd(lan))
+	bringUp(t, "lan", 3)
+	hosts := []*host{newHost(t, lan, 1), newHost(t, lan, 2)}
+	c := newCluster(t, 0)
+	for n := 1; n <= 3; n++ {
+		s := newNATS(t, fmt.Sprint("host-", n), fmt.Sprintf("192.0.2.%d:4222", n))
+		s.args = append(s.args, "--cluster", fmt.Sprintf("192.0.2.%d:6222", n), "--routes", "192.0.2.1:6222,192.0.2.2:6222,192.0.2.3:6222")
+		c.servers = append(c.servers, s)
+	}
+	floating := []string{"192.0.2.10", "2001:db8::10"}
+	var relays []*testRelay
+	for i, h := range hosts {
+		api := fmt.Sprintf("192.0.2.%d:7700", i+1)
+		r := c.relay(c.servers[i].name, unhurried, "--api", api, "--media", strings.Join(floating, ","), "--floating", strings.Join(floating, ","))
+		r.url, relays = "http://"+api, append(relays, r)
+		h.within(func() { c.servers[i].start() })
+	}
+	c.servers[2].start()
+	hosts[0].within(func() { relays[0].start() })
+	hosts[1].within(func() { relays[1].launch() })
+	settle(relays...).open(patient)
+	alice, bob := newPeer(t, "alice", "192.0.2.3").join(relays[0], "s"), newPeer(t, "bob", "2001:db8::3").join(relays[0], "s")
+	contains(t, alice.server.RTP+" "+bob.server.RTP, floating...)
+	alice.takeFloor()
+	bob.send(mbcp.Request{})
+	bob.expect("deny")
+	eventually(t, "the stream is led from another host", func() bool { return c.leader() != c.servers[0] })
+
+	relays[0].Kill()
+	c.servers[0].Kill()
+	alice.expect("granted")
+	for _, ip := range floating { // the handsets have sent nothing since, so only an announcement can do this
+		eventually(t, "the neighbours know where "+ip+" has gone", func() bool { return neighbour(t, lan, ip) == hosts[1].mac.String() })
+	}
+	alice.talk(1, 2)
+	bob.hears(alice, 1, 2)
+	bob.send(mbcp.Request{})
+	bob.expect("deny")
+	eventually(t, "the dead relay's addresses have expired", func() bool { return !slices.ContainsFunc(floating, hosts[0].has) })
+	eventually(t, "the stream's leader has left the new active host", func() bool { return c.leader() == c.servers[2] })
+	if must(t, relays[1].Stop()); slices.ContainsFunc(floating, hosts[1].has) {
+		t.Error("a clean stop leaves the address behind")
+	}
+}
+
+// runInOwnNetwork runs the calling test again, in a namespace that ends with it.
+func runInOwnNetwork(t *testing.T) {
+	cmd := exec.CommandContext(t.Context(), "/proc/self/exe", "-test.run=^"+t.Name()+"$")
+	cmd.Env = append(os.Environ(), inOwnNetwork+"=1", beTalkstick+"=")
+	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET}
+	output, err := cmd.CombinedOutput()
+	if errors.Is(err, syscall.EPERM) {
+		t.Skip("network namespaces need root with CAP_SYS_ADMIN")
+	}
+	if err != nil {
+		t.Fatalf("%v:\n%s", err, output)
+	}
+}
+
+// host is a network namespace with one interface on the bridge.
+type host struct {
+	t         *testing.T
+	namespace netns.NsHandle
+	mac       net.HardwareAddr
+}
+
+func newHost(t *testing.T, lan *netlink.Bridge, n int) *host {
+	h := &host{t: t, mac: net.HardwareAddr{2, 0, 0, 0, 0, byte(n)}}
+	onThread(t, func() {
+		var err error
+		h.namespace, err = netns.New()
+		must(t, err)
+	})
+	t.Cleanup(func() { h.namespace.Close() })
+	must(t, netlink.LinkAdd(&netlink.Veth{
+		LinkAttrs: netlink.LinkAttrs{Name: fmt.Sprint("port", n), MasterIndex: lan.Index, Flags: net.FlagUp},
+		PeerName:  "eth0", PeerHardwareAddr: h.mac, PeerNamespace: netlink.NsFd(h.namespace),
+	}))
+	h.within(func() { bringUp(t, "eth0", n) })
+	return h
+}
+
+// onThread puts the thread back in its own namespace afterwards. It must live on, since its children die with it.
+func onThread(t *testing.T, do func()) {
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	home, err := netns.Get()
+	must(t, err)
+	defer home.Close()
+	defer func() { must(t, netns.Set(home)) }()
+	do()
+}
+
+func (h *host) within(do func()) {
+	onThread(h.t, func() { must(h.t, netns.Set(h.namespace)); do() })
+}
+
+func (h *host) has(ip string) (found bool) {
+	h.within(func() {
+		addresses, _ := netlink.AddrList(nil, netlink.FAMILY_ALL) // a list that was changing is asked for again
+		found = slices.ContainsFunc(addresses, func(a netlink.Addr) bool { return a.IP.String() == ip })
+	})
+	return found
+}
+
+func bringUp(t *testing.T, name string, n int) {
+	link := &netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: name}}
+	must(t, netlink.LinkSetUp(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: "lo"}}))
+	must(t, netlink.LinkSetUp(link))
+	for _, network := range []string{"192.0.2.%d/24", "2001:db8::%d/64"} {
+		address, err := netlink.ParseAddr(fmt.Sprintf(network, n))
+		must(t, err)
+		address.Flags = syscall.IFA_F_NODAD
+		must(t, netlink.AddrAdd(link, address))
+	}
+}
+
+func neighbour(t *testing.T, lan *netlink.Bridge, ip string) (mac string) {
+	neighbours, err := netlink.NeighList(lan.Index, netlink.FAMILY_ALL)
+	must(t, err)
+	for _, n := range neighbours {
+		if n.IP.String() == ip {
+			return n.HardwareAddr.String()
+		}
+	}
+	return ""
+}
