@@ -1,0 +1,156 @@
+package failover
+
+import (
+	"errors"
+	"net/netip"
+	"slices"
+	"testing"
+
+	"github.com/talkstick/talkstick/controller"
+)
+
+var readyPeer = Beat{Node: "b", Ready: true, Rules: controller.Rules, Promise: Promise{Run: "a1"}}
+
+const (
+	abruptly = "deactivate {Drain:false Snapshots:false}"
+	cleanly  = "deactivate {Drain:true Snapshots:false}"
+)
+
+func TestEchoesKeepTheLeaseWithoutAnyCommit(t *testing.T) {
+	r := newRig(t).lead()
+	r.echoing = 2
+	r.pass(2 * outage)
+	r.maySend(true)
+	r.expect()
+}
+
+func TestLeaseEndsBeforeAStandbyCanClaim(t *testing.T) {
+	r := newRig(t).lead()
+	r.echoing = 1
+	r.pass(timeout - 2*r.Interval())
+	r.maySend(false)
+	r.pass(2 * timeout)
+	r.expect("note", abruptly)
+}
+
+func TestOnlyAFreshCommitRevivesALease(t *testing.T) {
+	r := newRig(t).lead()
+	before := r.clock
+	r.clock = r.clock.Add(timeout)
+	r.pass(timeout / 2)
+	r.expect("note")
+	r.maySend(false)
+	r.refuses("whether it has been replaced")
+	r.commitNote(before)
+	r.maySend(false)
+	r.commitNote(r.clock)
+	r.maySend(true)
+}
+
+func TestPromisesKeepTheLeaseForTheOutageAndNoLonger(t *testing.T) {
+	r := newRig(t).lead(readyPeer)
+	r.echoing = 1
+	r.pass(outage)
+	r.maySend(true)
+	r.pass(timeout)
+	r.maySend(false)
+}
+
+func TestEveryStandbyMustPromise(t *testing.T) {
+	r := newRig(t).lead(readyPeer, Beat{Node: "c"})
+	r.echoing = 1
+	r.pass(timeout)
+	r.maySend(false)
+}
+
+func TestDeposedOwnerStopsAtOnceAndForGood(t *testing.T) {
+	for name, depose := range map[string]func(*rig){
+		"by the fence":     func(r *rig) { r.Fenced(r.clock) },
+		"by a later epoch": func(r *rig) { r.hear(Beat{Node: "b", Epoch: 2}) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t).lead(readyPeer)
+			depose(r)
+			r.commitNote(r.clock)
+			r.maySend(false)
+			r.expect(abruptly)
+			if r.Deactivated(r.clock); r.Status().Owner {
+				t.Error("it has not become a standby")
+			}
+		})
+	}
+}
+
+func TestHandoverReleasesOnlyOnceTheEngineHasStopped(t *testing.T) {
+	r := newRig(t).lead(readyPeer, Beat{Node: "c"})
+	if err := r.Handover(r.clock, "c"); !errors.Is(err, ErrNoSuccessor) {
+		t.Fatalf("a handover to a node that is not ready gives %v", err)
+	}
+	if err := r.Handover(r.clock, ""); err != nil {
+		t.Fatal(err)
+	}
+	r.expect(cleanly)
+	if r.pass(timeout); r.last.Release != (Release{}) {
+		t.Error("it releases while it is still sending")
+	}
+	r.maySend(true)
+	if r.Deactivated(r.clock); r.last.Release != (Release{Epoch: 1, To: "b"}) {
+		t.Errorf("it releases with %+v", r.last.Release)
+	}
+	r.maySend(false)
+}
+
+func TestHeirWithOtherRulesGetsSnapshots(t *testing.T) {
+	r := newRig(t).lead(Beat{Node: "b", Ready: true, Rules: controller.Rules + 1})
+	r.Quit(r.clock)
+	r.expect("deactivate {Drain:true Snapshots:true}")
+	r.Deactivated(r.clock)
+	r.pass(outage)
+	r.expect() // it seeks the role no more
+}
+
+func TestOwnerWhoseDiskFailsMakesWayOnlyForAStandby(t *testing.T) {
+	r := newRig(t).lead()
+	r.StoreFailed(r.clock)
+	r.expect()
+	r.hear(readyPeer)
+	r.StoreFailed(r.clock)
+	r.expect(abruptly)
+}
+
+func TestOwnerThatCannotStartLetsAStandbyTry(t *testing.T) {
+	r := newRig(t).follow("a")
+	r.others = []Beat{readyPeer}
+	r.pass(timeout)
+	r.Claimed(r.clock, nil)
+	for began := r.clock; r.clock.Sub(began) <= startPatience*timeout; r.pass(r.Interval()) {
+		r.asked = nil
+		r.Activated(r.clock, errors.New("the port is in use"))
+		r.refuses("the port is in use")
+	}
+	r.expect(cleanly)
+}
+
+type sent []string
+
+func (s *sent) Send(_ uint16, _ netip.AddrPort, datagram []byte) { *s = append(*s, string(datagram)) }
+
+func TestGateHoldsCopiesInOrderAndWithinItsLimit(t *testing.T) {
+	var out sent
+	gate, buffer := Gate{Network: &out}, []byte("1")
+	gate.Send(0, netip.AddrPort{}, buffer)
+	gate.Pass(false)
+	buffer[0] = '2'
+	gate.Send(0, netip.AddrPort{}, buffer)
+	if len(out) > 0 {
+		t.Fatal("a datagram has left without a lease")
+	}
+	if gate.Pass(true); !slices.Equal(out, sent{"1", "2"}) {
+		t.Errorf("it sent %q", out)
+	}
+	gate.Send(0, netip.AddrPort{}, make([]byte, heldLimit))
+	gate.Send(0, netip.AddrPort{}, buffer)
+	if dropped := gate.Pass(false); dropped != 1 {
+		t.Errorf("it dropped %d", dropped)
+	}
+}

@@ -1,0 +1,133 @@
+package failover
+
+import (
+	"errors"
+	"testing"
+	"time"
+)
+
+func TestStandbyClaimsAfterATimeoutOfSilenceAndNoSooner(t *testing.T) {
+	r := newRig(t).follow("a")
+	r.pass(10 * timeout)
+	r.refuses("the active node is b")
+	r.others = nil
+	r.pass(timeout - r.Interval())
+	r.expect()
+	r.pass(r.Interval())
+	r.expect("claim 2 in epoch 2")
+	r.maySend(false)
+	r.Claimed(r.clock, nil)
+	r.expect("activate as a handover")
+	r.maySend(true)
+}
+
+func TestSilenceCountsOnlyWhileMostLinksWork(t *testing.T) {
+	r := newRig(t).follow("a")
+	r.others, r.echoing = nil, 1
+	r.pass(10 * timeout)
+	r.refuses("cannot reach most of the NATS servers")
+	r.echoing = 2
+	r.pass(timeout)
+	r.expect()
+	r.pass(r.Interval())
+	r.expect("claim 2 in epoch 2")
+}
+
+func TestStandbyThatWasFrozenGivesTheOwnerItsTimeAgain(t *testing.T) {
+	r := newRig(t).follow("a")
+	r.others, r.clock = nil, r.clock.Add(time.Minute)
+	r.pass(timeout)
+	r.expect()
+}
+
+func TestStandbyThatTheOwnerDoesNotKnowWaitsOutTheOutage(t *testing.T) {
+	r := newRig(t).follow("c")
+	r.others = nil
+	r.pass(outage)
+	r.expect()
+	r.pass(timeout)
+	r.expect("claim 2 in epoch 2")
+}
+
+func TestOnlyTheHeirNeedNotWait(t *testing.T) {
+	for heir, want := range map[string][]string{"a": {"claim 2 in epoch 2"}, "": {"claim 2 in epoch 2"}, "c": nil} {
+		t.Run("to "+heir, func(t *testing.T) {
+			r := newRig(t).follow("a", "c")
+			r.hear(Beat{Node: "b", Epoch: 1, Index: 1, Release: Release{Epoch: 1, To: heir}})
+			r.expect(want...)
+		})
+	}
+}
+
+func TestStandbyClaimsNothingWhileItIsBehind(t *testing.T) {
+	r := newRig(t).follow("a")
+	r.hear(Beat{Node: "b", Owner: true, Epoch: 1, Index: 4})
+	r.others = nil
+	r.pass(4 * timeout)
+	r.expect()
+	if s := r.Status(); s.Behind != 3 || s.Lag != 4*timeout || s.Current || r.last.Ready {
+		t.Errorf("it stands as %+v", s)
+	}
+}
+
+func TestLostRaceLeavesAStandby(t *testing.T) {
+	r := newRig(t).follow("a")
+	r.others = nil
+	r.pass(timeout)
+	r.expect("claim 2 in epoch 2")
+	r.Claimed(r.clock, ErrFenced)
+	r.pass(2 * timeout)
+	r.expect()
+	r.maySend(false)
+}
+
+// In both cases another node may have read the claim, waited its timeout and taken over since.
+func TestClaimThatIsNotConfirmedInTimeIsMadeAfresh(t *testing.T) {
+	for name, confirm := range map[string]func(*rig){
+		"late":   func(r *rig) { r.pass(timeout); r.Claimed(r.clock, nil) },
+		"unsure": func(r *rig) { r.Claimed(r.clock, errors.New("timeout")); r.fetched(nil, r.claim) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t).follow("a")
+			r.others = nil
+			r.pass(timeout)
+			confirm(r)
+			r.pass(r.Interval())
+			r.expect("claim 2 in epoch 2", "claim 3 in epoch 3")
+			r.maySend(false)
+		})
+	}
+}
+
+func TestDroppedBatchesAreCopiedUntilThatSucceeds(t *testing.T) {
+	r := newRig(t).follow("a")
+	r.fetched(ErrDropped)
+	r.expect("copy")
+	r.Copied(r.clock, errors.New("no peer"))
+	r.others = nil
+	r.pass(retryAfter)
+	r.expect("copy") // and no claim on half a journal
+	if !r.Status().Copying {
+		t.Error("a partial copy is offered for reading")
+	}
+}
+
+func TestStandbyThatCannotWriteIsNotReady(t *testing.T) {
+	r := newRig(t).follow("a")
+	r.store.err = errors.New("the disk is full")
+	r.fetched(nil, r.next(1, r.encodeNote(nil)))
+	if r.pass(r.Interval()); r.last.Ready {
+		t.Error("it offers to take over")
+	}
+	r.refuses("the disk is full")
+}
+
+func TestYoungerOfTwoWithOneNameGivesUp(t *testing.T) {
+	r := newRig(t)
+	if r.Hear(r.clock, 0, Beat{Node: "a", Run: "other", Born: r.clock + 1}); r.Status().Fatal != nil {
+		t.Error("the elder gives up")
+	}
+	if r.Hear(r.clock, 0, Beat{Node: "a", Run: "other", Born: r.clock - 1}); r.Status().Fatal == nil {
+		t.Error("the younger carries on")
+	}
+}
