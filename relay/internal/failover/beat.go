@@ -23,6 +23,7 @@ type Beat struct {
 	Serving bool `json:"serving,omitempty"` // and its engine runs
 	Ready   bool `json:"ready,omitempty"`   // it is a standby that could take over now
 
+	Twin    string  `json:"twin,omitempty"` // the last other run that it has heard under its own name
 	Promise Promise `json:"promise,omitzero"`
 	Release Release `json:"release,omitzero"`
 }
@@ -44,6 +45,7 @@ type beats struct {
 	sent  controller.Time
 	links []link
 	peers map[string]peer
+	twin  string
 }
 
 // link is what the echoes of this node's own beats tell of one NATS server. A server keeps order,
@@ -68,7 +70,7 @@ func (n *Node) beat() {
 		Node: n.Name, Run: n.Run, Born: n.born, Seq: n.beats.seq, Sent: n.now, Rules: controller.Rules,
 		Epoch: position.Epoch, Index: position.Index,
 		Owner: n.owns(), Serving: n.phase == serving, Ready: n.upToDate() && !n.quitting,
-		Promise: n.promise, Release: n.release,
+		Twin: n.beats.twin, Promise: n.promise, Release: n.release,
 	})
 }
 
@@ -79,7 +81,8 @@ func (n *Node) Hear(now controller.Time, via int, b Beat) {
 	case b.Run == n.Run:
 		n.hearEcho(&n.beats.links[via], b)
 	case b.Node == n.Name:
-		if !n.owns() && (b.Owner || b.Born < n.born) {
+		// Only a beat that answers this run's own is not a late one from before a restart.
+		if n.beats.twin = b.Run; b.Twin == n.Run && !n.owns() && (b.Owner || b.Born < n.born) {
 			n.fatal = fmt.Errorf("another relay of this shard is named %s; give each its own with --node", n.Name)
 		}
 	case b.Run != known.Run || b.Seq > known.Seq:

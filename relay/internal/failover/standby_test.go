@@ -124,10 +124,18 @@ func TestStandbyThatCannotWriteIsNotReady(t *testing.T) {
 
 func TestYoungerOfTwoWithOneNameGivesUp(t *testing.T) {
 	r := newRig(t)
-	if r.Hear(r.clock, 0, Beat{Node: "a", Run: "other", Born: r.clock + 1}); r.Status().Fatal != nil {
+	if r.Hear(r.clock, 0, Beat{Node: "a", Run: "other", Born: r.clock + 1, Twin: r.Run}); r.Status().Fatal != nil {
 		t.Error("the elder gives up")
 	}
-	if r.Hear(r.clock, 0, Beat{Node: "a", Run: "other", Born: r.clock - 1}); r.Status().Fatal == nil {
+	if r.Hear(r.clock, 0, Beat{Node: "a", Run: "other", Born: r.clock - 1, Twin: r.Run}); r.Status().Fatal == nil {
 		t.Error("the younger carries on")
+	}
+}
+
+func TestLateBeatFromBeforeARestartIsNoTwin(t *testing.T) {
+	r := newRig(t)
+	r.Hear(r.clock, 0, Beat{Node: "a", Run: "a0", Born: r.clock - 1, Owner: true})
+	if r.pass(r.Interval()); r.Status().Fatal != nil || r.last.Twin != "a0" {
+		t.Errorf("it should only ask whether a0 is alive, and says %+v, %v", r.last, r.Status().Fatal)
 	}
 }
