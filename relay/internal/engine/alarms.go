@@ -27,7 +27,7 @@ func (e *Engine) setAlarm(s *session) {
 
 // due returns when s next needs attention, on the engine's clock.
 func (e *Engine) due(s *session) controller.Time {
-	if s.ended {
+	if s.ended || s.owed != nil {
 		return never
 	}
 	at := s.nextPlayout()

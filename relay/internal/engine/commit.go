@@ -23,6 +23,7 @@ const (
 type batch struct {
 	journal.Batch
 	begun    controller.Time
+	sealedAt controller.Time
 	size     int
 	urgent   bool       // a decision or a caller waits
 	sessions []*session // those with entries in it
@@ -82,7 +83,7 @@ func (e *Engine) seal() {
 			e.snapshot(s)
 		}
 	}
-	b.Epoch, b.Node, b.At, b.sessions = e.Epoch, e.Node, e.now, nil
+	b.Epoch, b.Node, b.At, b.sealedAt, b.sessions = e.Epoch, e.Node, e.atWorkUntil(), e.now, nil
 	e.commits.sealed, e.commits.open = append(e.commits.sealed, b), newBatch(b.Index+1)
 }
 
@@ -122,6 +123,8 @@ func (e *Engine) Committed() {
 		from := c.closedSince
 		c.closedSince = 0
 		e.resumeAll(from, controller.JournalOutage)
+	} else if e.accepting() && len(c.sealed) == 0 {
+		e.resumeSome()
 	}
 	e.sealIfOverdue()
 }
@@ -182,7 +185,7 @@ func (e *Engine) waited() time.Duration {
 	if len(e.commits.sealed) == 0 {
 		return 0
 	}
-	return e.now.Sub(e.commits.sealed[0].At)
+	return e.now.Sub(e.commits.sealed[0].sealedAt)
 }
 
 // watchBacklog stops all input once too much has happened that the journal does not hold.

@@ -88,6 +88,8 @@ type Engine struct {
 	load     load
 	stopping bool
 
+	unresumed unresumed
+
 	// Reused for every packet, which so costs no allocation.
 	event   controller.Event
 	packet  controller.Packet

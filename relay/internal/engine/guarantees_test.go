@@ -3,6 +3,7 @@ package engine
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"net/netip"
 	"strings"
 	"testing"
@@ -116,6 +117,30 @@ func TestTimersRunOnAfterTheClockWasSetBack(t *testing.T) {
 		last = e.At
 		return nil
 	}))
+}
+
+func TestIdleSessionsResumeInTurnOrWhenTheyAreNeeded(t *testing.T) {
+	r := newRig(t, Limits{})
+	for i := range 2 * resumesPerCommit {
+		_, err := r.Open(controller.Session{ID: fmt.Sprint("idle-", i), Type: controller.AdHoc}) // T4 is 30 s
+		r.must(err)
+	}
+	r.call("last", defaults, "alice", "bob")
+	r.clock = r.clock.Add(time.Hour)
+	r.restart()
+	r.says("alice", mbcp.Request{})
+	r.must(r.store.Append(r.NextBatch())) // and it crashes again, with half of them resumed
+	r.clock = r.clock.Add(time.Second)
+	r.restart()
+	r.says("alice", mbcp.Request{})
+	r.commit()
+	r.expect("idle -> alice", "idle -> bob", "granted time=30s -> alice", `taken by="alice" -> bob`)
+	r.pass(29 * time.Second)
+	r.commit()
+	r.journaled("idle-99", "resume after 1h0m1s")
+	if len(r.liveSessions()) != 2*resumesPerCommit+1 {
+		t.Error("a session was charged for the outage")
+	}
 }
 
 func TestResumeAnnouncesHeldFloorsFirst(t *testing.T) {

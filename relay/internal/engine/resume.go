@@ -16,7 +16,8 @@ import (
 // After an error the engine must be thrown away.
 func (e *Engine) Resume(sessions []*projector.Session, cause controller.Cause) error {
 	lastWrite := e.History.Position().At
-	var held, others []func()
+	e.unresumed.since = lastWrite
+	var held []*session
 	for _, p := range sessions {
 		s, view, err := e.adopt(p)
 		if err != nil {
@@ -28,19 +29,18 @@ func (e *Engine) Resume(sessions []*projector.Session, cause controller.Cause) e
 				return err
 			}
 		}
-		announce := func() { e.resume(s, gap, resumeCause(cause, p.Stopped)) }
 		switch {
 		case p.Broken:
 			e.abandon(s, errors.New("its reducer panicked while it was loaded"))
 		case view.State == controller.Releasing:
 			e.step(s, &controller.Event{Kind: controller.End, Cause: cause})
-		case isHeld(&view):
-			held = append(held, announce)
 		default:
-			others = append(others, announce)
+			if e.postpone(s, gap, resumeCause(cause, p.Stopped)); isHeld(&view) {
+				held = append(held, s)
+			}
 		}
 	}
-	e.announce(held, others)
+	e.announce(held)
 	return nil
 }
 
@@ -79,27 +79,14 @@ func isHeld(v *controller.View) bool {
 
 // resumeAll carries on after the engine itself has been closed to input.
 func (e *Engine) resumeAll(from controller.Time, cause controller.Cause) {
-	var held, others []func()
+	var held []*session
+	e.unresumed.since = min(from, e.atWorkUntil())
 	for _, s := range e.liveSessions() {
-		announce := func() { e.resume(s, &controller.Gap{From: from + s.skew}, cause) }
-		if isHeld(new(s.machine.View())) {
-			held = append(held, announce)
-		} else {
-			others = append(others, announce)
+		if e.postpone(s, &controller.Gap{From: from + s.skew}, cause); isHeld(new(s.machine.View())) {
+			held = append(held, s)
 		}
 	}
-	e.announce(held, others)
-}
-
-// announce gives the floors that are held a commit of their own, ahead of the idle ones.
-func (e *Engine) announce(held, others []func()) {
-	for _, group := range [][]func(){held, others} {
-		for _, resume := range group {
-			resume()
-			e.sealIfFull()
-		}
-		e.seal()
-	}
+	e.announce(held)
 }
 
 func (e *Engine) resume(s *session, gap *controller.Gap, cause controller.Cause) {
@@ -118,7 +105,7 @@ func (e *Engine) Stop(snapshots bool) {
 		return
 	}
 	for _, s := range e.liveSessions() {
-		if snapshots && s.sinceSnapshot > 0 {
+		if e.catchUp(s); snapshots && s.sinceSnapshot > 0 {
 			e.snapshot(s)
 		}
 		e.step(s, &controller.Event{Kind: controller.Transport, Cause: controller.RelayStopped})

@@ -31,6 +31,7 @@ type session struct {
 	alarm      controller.Time
 	alarmIndex int // in the heap, from 1
 	held       heldTimers
+	owed       *resumption
 }
 
 func (e *Engine) addSession(machine controller.Machine, id string, count uint64, record bool) (*session, error) {
@@ -57,6 +58,9 @@ func (e *Engine) step(s *session, ev *controller.Event) (seq uint64) {
 
 // decide is the first half of a step. It returns 0 if the session has failed.
 func (e *Engine) decide(s *session, ev *controller.Event) (seq uint64) {
+	if e.catchUp(s); s.machine == nil {
+		return 0
+	}
 	seq = s.entries.count + 1
 	ev.At = e.now + s.skew
 	e.playDue(s)
