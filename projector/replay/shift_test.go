@@ -42,8 +42,9 @@ func (c *call) file(tb testing.TB, dir string) *bolt.Store {
 	tb.Cleanup(func() { store.Close() })
 	for segments := range maps.Values(c.segments) {
 		for some := range slices.Chunk(segments, 1000) {
-			joined, err := journal.Repack(some, 0, 1<<30)
+			joined, err := journal.Repack(some, some[0].First, 1<<30)
 			check(err)
+			joined[0].Ended = some[len(some)-1].Ended
 			check(store.Append(&journal.Batch{Position: journal.Position{Index: store.Position().Index + 1}, Segments: joined}))
 		}
 	}

@@ -43,7 +43,11 @@ export class Chart {
   constructor(choose, scrub) {
     this.#choose = choose;
     this.#scrubber.addEventListener("input", () => scrub(this.view.from + this.#scrubber.valueAsNumber));
-    this.#rows.addEventListener("mousedown", () => this.lanes.focus({ preventScroll: true }));
+    const takeFocus = (/** @type {Event} */ event) => {
+      event.preventDefault(); // what was pressed is about to be drawn anew, and would take the focus with it
+      this.lanes.focus({ preventScroll: true });
+    };
+    this.#rows.addEventListener("mousedown", takeFocus, { capture: true });
     this.node.addEventListener("wheel", (event) => this.#onWheel(event), { passive: false });
     new ResizeObserver(() => requestAnimationFrame(() => this.#draw())).observe(this.#axis);
   }

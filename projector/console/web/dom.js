@@ -51,6 +51,11 @@ export function table(headings, rows) {
   return el("div", { class: "rows" }, el("table", {}, el("thead", {}, head), body));
 }
 
+/** Waits out a click, which would be lost if its element were replaced between press and release. */
+export async function betweenClicks() {
+  while (document.querySelector("a:active, button:active")) await new Promise((resolve) => setTimeout(resolve, 50));
+}
+
 /** @param {unknown} problem */
 export function warning(problem) {
   return el("p", { class: "warning", role: "alert" }, problem instanceof Error ? problem.message : String(problem));

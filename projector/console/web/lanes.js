@@ -17,12 +17,11 @@ export function drawLane(lane, drawing) {
     if (overlaps(span, view)) track.append(place(el("div", { class: "present" }), span, view));
   }
   drawItems(track, lane, drawing);
-  track.addEventListener("click", (event) => {
+  track.addEventListener("mousedown", (event) => {
     const box = track.getBoundingClientRect();
     choose({ lane, at: view.from + ((event.clientX - box.left) / box.width) * (view.to - view.from) });
   });
   const name = button({ class: "name", tabindex: "-1", title: lane.name }, () => choose({ lane }), lane.name);
-  name.addEventListener("mousedown", (event) => event.preventDefault()); // the chart keeps the focus
   return el("div", { class: choice?.lane === lane ? "lane chosen" : "lane", "data-lane": lane.key }, name, track);
 }
 
@@ -59,7 +58,7 @@ function drawItems(track, lane, { view, pixels, choice, choose }) {
         },
         (room > 7 * label.length + 14 || span.kind === "timer" || span.kind === "end") && el("span", {}, label),
       );
-      bar.addEventListener("click", (event) => {
+      bar.addEventListener("mousedown", (event) => {
         event.stopPropagation();
         choose({ lane, item, at: span.from });
       });

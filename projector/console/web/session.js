@@ -1,6 +1,6 @@
 /** @import {Sound, Timeline} from "./types.js" */
 import { get, getJSON, poll, Refusal } from "./api.js";
-import { button, el, fill, hint, warning } from "./dom.js";
+import { betweenClicks, button, el, fill, hint, warning } from "./dom.js";
 import { SessionView } from "./view.js";
 
 /** @typedef {(route: string, parameters: Record<string, string>) => Promise<Response>} Ask */
@@ -25,6 +25,7 @@ export function sessionPage({ id = "", shard }, signal) {
     /** @type {Timeline} */
     const timeline = await getJSON(`${path}/timeline`, { shard }, signal);
     updated = timeline.until;
+    await betweenClicks();
     if (view) {
       view.update(timeline);
     } else {

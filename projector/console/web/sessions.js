@@ -1,6 +1,6 @@
 /** @import {Page, Summary} from "./types.js" */
 import { getJSON, poll, queryOf } from "./api.js";
-import { el, fill, hint, table, warning } from "./dom.js";
+import { betweenClicks, el, fill, hint, table, warning } from "./dom.js";
 import { dayAndClock, duration, nameOf, printable } from "./words.js";
 
 /**
@@ -24,6 +24,7 @@ export function livePage(parameters, signal) {
         : hint("No session is open. Past ones are under ", el("a", { href: "#/search" }, "Search"), "."),
       nextPage("#/", parameters, page),
     );
+    await betweenClicks();
     if (next.textContent !== shown) fill(list, next);
     shown = next.textContent;
     return true;

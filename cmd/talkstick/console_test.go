@@ -1,0 +1,180 @@
+package main
+
+import (
+	"net/http"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/chromedp/cdproto/browser"
+	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
+
+	"github.com/talkstick/talkstick/controller/mbcp"
+)
+
+// One browser serves all the steps, since starting it costs more than they do.
+func TestConsole(t *testing.T) {
+	t.Parallel()
+	b, d := openBrowser(t), startDispute(t)
+	c := &consoleUser{b, d, t.TempDir()}
+	for _, step := range []struct {
+		name string
+		run  func()
+	}{
+		{"signs in", c.signsIn},
+		{"sees live sessions change", c.seesLiveSessions},
+		{"follows a timeline", c.followsATimeline},
+		{"asks why by mouse", c.asksByMouse},
+		{"asks why by keyboard", c.asksByKeyboard},
+		{"listens", c.listens},
+		{"searches", c.searches},
+		{"saves a report and opens it", c.opensAReport},
+	} {
+		if !t.Run(step.name, func(t *testing.T) { b.t, d.t = t, t; step.run() }) {
+			break
+		}
+	}
+}
+
+type consoleUser struct {
+	*tab
+	relay     *dispute
+	downloads string
+}
+
+func (c *consoleUser) signsIn() {
+	c.do(chromedp.Navigate(c.relay.url))
+	for _, wrong := range []string{"guess", auditorToken} {
+		c.do(chromedp.Reload())
+		c.shows("form", "Operator's token")
+		c.press(wrong, kb.Enter)
+		c.shows("[role=alert]", "not this relay's operator's token")
+	}
+	c.do(chromedp.Reload())
+	c.shows("form", "Operator's token")
+	c.press(operatorToken, kb.Enter)
+	c.shows("header", "is active")
+}
+
+func (c *consoleUser) seesLiveSessions() {
+	c.shows("#sessions tbody", shownNick, "Bob (bob)")
+	c.staysText()
+	c.tabTo("#sessions a")
+	c.relay.alice.send(mbcp.Release{IgnoreSeq: true})
+	c.shows("#sessions tbody", "Bob (bob)\t–")
+	c.press(kb.Enter) // the link has kept the focus through the change
+	c.shows("h1", "Session s")
+}
+
+func (c *consoleUser) staysText() {
+	c.t.Helper()
+	if got := c.value(`document.querySelectorAll("img, main script").length + " " + window.struck`); got != "0 undefined" {
+		c.t.Errorf("a nickname has become markup: %s", got)
+	}
+}
+
+func (c *consoleUser) followsATimeline() {
+	c.shows("#why", "Carol (carol) — Denied: "+shownNick, "Bob (bob) — Waited")
+	c.relay.call(http.StatusOK, http.MethodDelete, "/v1/sessions/s", "")
+	c.shows("#why", "the session ended")
+	c.shows("#totals", "Carol (carol)\t1\t–\t0\t–\t1\t0")
+}
+
+func (c *consoleUser) asksByMouse() {
+	c.click(".track .denied", "")
+	c.shows("#why", "and Carol (carol) has no queuing", "journal entries")
+	c.shows("#state", shownNick+" has the floor. Queue: Bob (bob).", "queued inferred")
+	c.click(".lane:last-child .track", "")
+	c.shows("#why", "Dave (dave) — No request arrived")
+	c.staysText()
+}
+
+func (c *consoleUser) asksByKeyboard() {
+	c.tabTo("#filter")
+	c.press("carol@")
+	c.shows("#totals tbody tr", "Carol")
+	c.press(strings.Repeat(kb.Backspace, 6))
+	c.tabTo("[type=range]")
+	c.press(kb.End)
+	c.shows("#state", "The session has ended.")
+	c.tabTo(".lanes")
+	c.press(kb.Escape, kb.ArrowDown, kb.ArrowDown)
+	c.shows("#why", "Bob (bob) — Waited", "was queued in place 1")
+	c.press(kb.ArrowDown, kb.ArrowRight)
+	c.shows("#why h2", "Carol (carol) — Denied")
+
+	inView := func() float64 {
+		length, err := strconv.ParseFloat(c.value(`document.querySelector("[type=range]").max`), 64)
+		must(c.t, err)
+		return length
+	}
+	whole := inView()
+	if c.press("+"); inView() >= whole {
+		c.t.Errorf("+ leaves %v of %v ms in view", inView(), whole)
+	}
+	if c.press("0"); inView() != whole {
+		c.t.Errorf("0 brings %v of %v ms into view", inView(), whole)
+	}
+}
+
+// listens plays from the start, and waits until the browser is handed a sound that is not silence.
+func (c *consoleUser) listens() {
+	c.value(`AudioBufferSourceNode.prototype.start = function () { window.heard ||= this.buffer.getChannelData(0).some((s) => s > 0.1); }`)
+	c.tabTo("[type=range]")
+	c.press(kb.Home)
+	c.click("#play", "Play")
+	eventually(c.t, "the voice is played", func() bool { return c.value("window.heard") == "true" })
+	c.shows("#state", "The session has ended.")
+	c.shows("#play", "Play")
+}
+
+func (c *consoleUser) searches() {
+	c.click("nav a", "Search")
+	c.click("[name=participant]", "")
+	c.press("Carl", kb.Enter)
+	c.shows("#sessions", "No session matches. Did you mean", "Carol")
+	c.press(kb.End, kb.Backspace, "ol", kb.Enter)
+	c.click("#sessions a", "s")
+	c.shows("h1", "Session s")
+	for _, url := range c.takeRequests() {
+		if !strings.HasPrefix(url, c.relay.url+"/") || strings.Contains(url, operatorToken) {
+			c.t.Errorf("the console asked for %s", url)
+		}
+	}
+}
+
+func (c *consoleUser) opensAReport() {
+	_, err := chromedp.CallBrowser(c.ctx, browser.SetDownloadBehavior, browser.SetDownloadBehaviorParams{Behavior: "allow", DownloadPath: c.downloads})
+	must(c.t, err)
+	c.click(".actions button", "Report")
+	report := filepath.Join(c.downloads, "s.html")
+	eventually(c.t, "the report is saved", func() bool {
+		content, _ := os.ReadFile(report)
+		return strings.HasSuffix(string(content), "</html>\n")
+	})
+	if string(contentOf(c.t, report)) != c.relay.replay("s", "--format", "html") {
+		c.t.Error("the console's report is not the command's")
+	}
+	c.click("header button", "Sign out")
+	c.shows("form", "Operator's token")
+
+	c.takeRequests()
+	c.do(chromedp.Navigate("file://" + report))
+	c.asksByMouse()
+	c.asksByKeyboard()
+	c.listens()
+	if requests := c.takeRequests(); len(requests) != 1 {
+		c.t.Errorf("the report asked for more than itself: %q", requests)
+	}
+	colours := map[string]bool{}
+	for _, scheme := range []string{"light", "dark"} {
+		c.prefer(scheme)
+		colours[c.value("getComputedStyle(document.body).backgroundColor")] = true
+	}
+	if len(colours) != 2 {
+		c.t.Errorf("light and dark have the backgrounds %v", colours)
+	}
+}
