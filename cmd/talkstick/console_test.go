@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/chromedp/cdproto/browser"
 	"github.com/chromedp/chromedp"
@@ -93,6 +94,10 @@ func (c *consoleUser) asksByMouse() {
 }
 
 func (c *consoleUser) asksByKeyboard() {
+	c.tabTo("#goto")
+	later := c.relay.view("s").Opened.UTC().Add(time.Second).Format(time.TimeOnly)
+	c.press(later, kb.Enter)
+	c.shows("#state h2", "At "+later+".000")
 	c.tabTo("#filter")
 	c.press("carol@")
 	c.shows("#totals tbody tr", "Carol")
@@ -158,6 +163,14 @@ func (c *consoleUser) opensAReport() {
 	if string(contentOf(c.t, report)) != c.relay.replay("s", "--format", "html") {
 		c.t.Error("the console's report is not the command's")
 	}
+	c.click("button", "Zoom in")
+	c.click("label", "only the time in view")
+	c.click(".actions button", "Packets")
+	eventually(c.t, "the packets are saved", func() bool {
+		content, _ := os.ReadFile(filepath.Join(c.downloads, "s.pcap"))
+		return len(content) > 0
+	})
+	contains(c.t, strings.Join(c.takeRequests(), "\n"), "format=pcap&from=")
 	c.click("header button", "Sign out")
 	c.shows("form", "Operator's token")
 

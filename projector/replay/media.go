@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"time"
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
@@ -80,11 +81,15 @@ func WAV(w io.Writer, src journal.Source, id string, options Options) error {
 	return fmt.Errorf("%w: no voice is recorded in that part of session %s", ErrNoSound, id)
 }
 
+// mixAhead reaches back to the start of a burst that is under way, which sets where its packets lie.
+const mixAhead = time.Minute
+
 // mix returns the payload type of any voice that it had to leave out.
 func (r *reading) mix(sink mix.Sink) (other *uint8, err error) {
 	mixer := mix.New(sink)
 	err = r.readWithContent(func(e *journal.Entry, body []byte) error {
-		if e.Event == nil || !r.shows(e.Event.Who) {
+		longPast := e.At.Add(mixAhead) < r.from && e.Fate != controller.Buffered
+		if e.Event == nil || !r.shows(e.Event.Who) || longPast {
 			body = nil
 		}
 		return mixer.Add(e, body)

@@ -57,7 +57,7 @@ export class Chart {
    * @param {Range} range
    */
   cover({ from, to }) {
-    const showsAll = this.view.from === this.whole.from && this.view.to === this.whole.to;
+    const showsAll = this.view === this.whole;
     this.whole = { from, to: to + Math.max((to - from) / 40, narrowestView) };
     if (showsAll) this.view = this.whole;
   }

@@ -21,7 +21,7 @@ export function explain(lanes, choice, cursor, choose) {
     const troubles = lanes.flatMap((lane) => lane.items.filter(isTrouble).map((item) => ({ lane, item })));
     troubles.sort((a, b) => a.item.from - b.item.from);
     return [
-      el("h2", {}, "Who did not get through"),
+      el("h2", {}, "Denials, waits and interruptions"),
       hint(
         troubles.length ? "Choose a line, or anything in the timeline, to see why." : "Nobody waited or was refused.",
       ),

@@ -48,16 +48,11 @@ function drawItems(track, lane, { view, pixels, choice, choose }) {
       // A long session has more spans than pixels, so one that would hide behind its like is left out.
       if (!chosen && span.to < (drawnUntil.get(span.kind) ?? 0)) continue;
       drawnUntil.set(span.kind, span.to + 3 * perPixel);
-      const label = item.mark?.label ?? spanNames[span.kind] ?? "";
       const room = (Math.min(span.to, view.to) - Math.max(span.from, view.from)) / perPixel;
-      const bar = el(
-        "div",
-        {
-          class: `bar ${span.kind}${chosen ? " chosen" : ""}`,
-          title: `${clock(item.from, 3)} ${item.attempt?.headline ?? item.mark?.text}`,
-        },
-        (room > 7 * label.length + 14 || span.kind === "timer" || span.kind === "end") && el("span", {}, label),
-      );
+      const bar = el("div", { class: `bar ${span.kind}${chosen ? " chosen" : ""}` }, labelOf(item, span, room));
+      bar.addEventListener("mouseenter", () => {
+        bar.title = `${clock(item.from, 3)} ${item.attempt?.headline ?? item.mark?.text}`;
+      });
       bar.addEventListener("mousedown", (event) => {
         event.stopPropagation();
         choose({ lane, item, at: span.from });
@@ -65,6 +60,18 @@ function drawItems(track, lane, { view, pixels, choice, choose }) {
       track.append(place(bar, span, view));
     }
   }
+}
+
+/**
+ * The relay's marks are labelled however short they are. A penalty is not, since denials land on it.
+ * @param {Item} item
+ * @param {Span} span
+ * @param {number} room In pixels.
+ */
+function labelOf({ mark }, span, room) {
+  const label = mark?.label ?? spanNames[span.kind] ?? "";
+  if (room > 7 * label.length + 14) return span.kind !== "penalised" && el("span", {}, label);
+  return mark && el("span", { class: "beside" }, label);
 }
 
 /**

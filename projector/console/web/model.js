@@ -8,8 +8,18 @@ const timeKeys = new Set(["at", "from", "to", "opened", "until", "updated", "cli
  * @param {string} json
  */
 export function parse(json) {
-  const isTime = /^\d{4}-\d\d-\d\dT[\d:.]+Z$/;
-  return JSON.parse(json, (key, value) => (timeKeys.has(key) && isTime.test(value) ? Date.parse(value) : value));
+  const value = JSON.parse(json); // a reviver would take several times as long
+  convertTimes(value);
+  return value;
+}
+
+/** @param {Record<string, unknown>} object */
+function convertTimes(object) {
+  for (const key of Object.keys(object)) {
+    const value = object[key];
+    if (typeof value === "string" && timeKeys.has(key)) object[key] = Date.parse(value);
+    else if (typeof value === "object" && value && key !== "nicks") convertTimes(/** @type {{}} */ (value));
+  }
 }
 
 /**

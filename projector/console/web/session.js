@@ -1,4 +1,4 @@
-/** @import {Sound, Timeline} from "./types.js" */
+/** @import {Range, Sound, Timeline} from "./types.js" */
 import { get, getJSON, poll, Refusal } from "./api.js";
 import { betweenClicks, button, el, fill, hint, warning } from "./dom.js";
 import { SessionView } from "./view.js";
@@ -18,6 +18,7 @@ export function sessionPage({ id = "", shard }, signal) {
   /** @type {SessionView | undefined} */
   let view;
   let updated = 0;
+  const inView = el("input", { type: "checkbox", "data-key": "in view" });
   const refresh = async () => {
     const latest = view && (await getJSON(path, { shard }, signal)).updated;
     view?.report();
@@ -32,7 +33,7 @@ export function sessionPage({ id = "", shard }, signal) {
       view = new SessionView(timeline, soundFrom(ask));
       fill(page, view.node);
     }
-    fill(view.actions, "Save as", ...downloads(timeline, ask, view));
+    fill(view.actions, ...downloads(timeline, ask, view, inView));
     return !timeline.ended && !timeline.error;
   };
   void poll(signal, refresh, (problem) => (view ? view.report(problem) : fill(page, el("main", {}, warning(problem)))));
@@ -48,7 +49,7 @@ function soundFrom(ask) {
   const wavHeader = 44;
   const latePackets = 1000; // they arrive after the range, and belong within it
   return async ({ from, to }) => {
-    const range = { from: new Date(from).toISOString(), at: new Date(to + latePackets).toISOString() };
+    const range = bounds({ from, to: to + latePackets });
     try {
       const wav = await (await ask("replay", { format: "wav", ...range })).arrayBuffer();
       return [{ at: from, samples: new Int16Array(wav, wavHeader) }];
@@ -64,22 +65,26 @@ function soundFrom(ask) {
  * @param {Timeline} timeline
  * @param {Ask} ask
  * @param {SessionView} view
+ * @param {HTMLInputElement} inView
  */
-function downloads(timeline, ask, view) {
-  const formats = { html: "Report", wav: "Sound", pcap: "Packets", journal: "Journal" };
+function downloads(timeline, ask, view, inView) {
+  const formats = { html: "Report", wav: "Sound", pcap: "Packets", journal: "Whole journal" };
   /** @param {string} format */
   const save = async (format) => {
-    const href = URL.createObjectURL(await (await ask("replay", { format })).blob());
+    const range = inView.checked && format !== "journal" && view.zoomed;
+    const href = URL.createObjectURL(await (await ask("replay", { format, ...(range && bounds(range)) })).blob());
     el("a", { href, download: `${timeline.session.id}.${format}` }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60_000);
   };
-  return Object.entries(formats)
+  const buttons = Object.entries(formats)
     .filter(([format]) => format !== "wav" || timeline.voice === "g711")
     .map(([format, name]) =>
-      button(
-        { "data-key": format },
-        () => save(format).catch((problem) => view.report(problem)),
-        `${name} (${format})`,
-      ),
+      button({ "data-key": format, title: `A .${format} file` }, () => save(format).catch((e) => view.report(e)), name),
     );
+  return ["Save", ...buttons, el("label", {}, inView, " only the time in view")];
+}
+
+/** @param {Range} range */
+function bounds({ from, to }) {
+  return { from: new Date(from).toISOString(), at: new Date(Math.ceil(to)).toISOString() };
 }

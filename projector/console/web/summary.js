@@ -20,7 +20,8 @@ export function heading(timeline) {
     el("h1", {}, `Session ${printable(session.id)}`),
     hint(facts.filter(Boolean).join(" · ")),
     timeline.error && warning(`The journal can be read only up to ${clock(until, 3)}: ${printable(timeline.error)}`),
-    timeline.partial && hint("This is a part of the session, chosen by participant or by time."),
+    timeline.partial &&
+      hint("This is a part of the session, chosen by participant or by time. Totals count from its opening."),
     timeline.voice === "other" && hint("The voice is not G.711, so it cannot be played here. The pcap file holds it."),
     clipsUntil ? hint(`This file holds the sound only up to ${clock(clipsUntil)}.`) : null,
   ];

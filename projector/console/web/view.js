@@ -89,15 +89,21 @@ export class SessionView {
     fill(this.#problem, problem ? warning(problem) : null);
   }
 
+  /** The stretch of time that the chart is zoomed in on, if it is. */
+  get zoomed() {
+    return this.#chart.view === this.#chart.whole ? undefined : this.#chart.view;
+  }
+
   close() {
     this.#player.stop();
   }
 
   #toolbar() {
     const chart = this.#chart;
-    const time = el("input", { type: "time", id: "goto", step: "1" });
+    const pattern = "([01]?\\d|2[0-3]):[0-5]\\d(:[0-5]\\d)?";
+    const time = el("input", { id: "goto", size: "9", placeholder: "hh:mm:ss", title: "Such as 14:02:11", pattern });
     time.addEventListener("change", () => {
-      if (!time.value) return;
+      if (!time.value || !time.reportValidity()) return;
       const at = momentOf(time.value, chart.cursor, chart.whole);
       this.#seek(at);
       chart.frame({ from: at, to: at });
@@ -112,8 +118,8 @@ export class SessionView {
       button({}, () => chart.zoom(0), "Whole session"),
       button({}, () => chart.pan(-1 / 2), "‹ Earlier"),
       button({}, () => chart.pan(1 / 2), "Later ›"),
-      el("label", {}, "Go to", time),
-      el("label", {}, "Only", this.#filter),
+      el("label", {}, "Go to time", time),
+      el("label", {}, "Participant", this.#filter),
     );
   }
 
