@@ -13,14 +13,25 @@ func (s *Server) join(w http.ResponseWriter, r *http.Request) error {
 	if err := readJSON(w, r, &p); err != nil {
 		return err
 	}
+	o, err := readOffer(p.SDP)
+	if err != nil {
+		return err
+	}
+	if p.SDP != "" && len(p.Endpoints()) > 0 {
+		return &controller.FieldError{Field: "sdp", Problem: "gives the addresses, so leave out rtp, mbcp, msrp, streams and floors"}
+	}
 	var (
 		id     = r.PathValue("id")
 		joined bool
-		answer engine.Answer
+		answer seated
 	)
-	err := s.Node.Do(r.Context(), func(e *engine.Engine) (err error) {
+	err = s.Node.Do(r.Context(), func(e *engine.Engine) error {
+		p, err := o.apply(e, id, p)
+		if err != nil {
+			return err
+		}
 		if joined, err = e.Join(id, p); err == nil {
-			answer, err = e.Answer(id, p.ID)
+			answer, err = o.answer(e, id, p.ID)
 		}
 		return err
 	})
@@ -42,6 +53,7 @@ type change struct {
 	MSRP        *string                  `json:"msrp"`
 	Streams     *[]controller.StreamLink `json:"streams"`
 	Floors      *[]controller.FloorLink  `json:"floors"`
+	SDP         string                   `json:"sdp"`
 }
 
 func (c *change) apply(p controller.Participant) controller.Participant {
@@ -71,17 +83,25 @@ func (s *Server) changeParticipant(w http.ResponseWriter, r *http.Request) error
 	if err := readJSON(w, r, &c); err != nil {
 		return err
 	}
+	o, err := readOffer(c.SDP)
+	if err != nil {
+		return err
+	}
 	var (
 		id, who = r.PathValue("id"), r.PathValue("pid")
-		answer  engine.Answer
+		answer  seated
 	)
-	err := s.Node.Do(r.Context(), func(e *engine.Engine) error {
+	err = s.Node.Do(r.Context(), func(e *engine.Engine) error {
 		present, err := e.Member(id, who)
+		if err != nil {
+			return err
+		}
+		p, err := o.apply(e, id, c.apply(present.Participant))
 		if err == nil {
-			err = e.Update(id, c.apply(present.Participant), c.NAT != nil)
+			err = e.Update(id, p, c.NAT != nil)
 		}
 		if err == nil {
-			answer, err = e.Answer(id, who)
+			answer, err = o.answer(e, id, who)
 		}
 		return err
 	})

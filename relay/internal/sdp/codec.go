@@ -1,0 +1,111 @@
+package sdp
+
+import (
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/talkstick/talkstick/controller"
+)
+
+// static holds the payload types that need no rtpmap (RFC 3551, section 6).
+var static = [...]string{
+	0: "PCMU/8000", 3: "GSM/8000", 4: "G723/8000", 8: "PCMA/8000", 9: "G722/8000", 13: "CN/8000", 18: "G729/8000",
+	26: "JPEG/90000", 31: "H261/90000", 34: "H263/90000",
+}
+
+const telephoneEvent = "telephone-event"
+
+// companions go with a codec, and are none themselves.
+var companions = []string{telephoneEvent, "cn", "red", "rtx", "ulpfec", "flexfec"}
+
+// framing holds the parameters that change a codec's packets, so that both sides must agree on them. Each is 0 by default.
+var framing = []string{"octet-align", "crc", "robust-sorting", "interleaving", "packetization-mode"}
+
+// format is a codec under one side's number for it.
+type format struct {
+	controller.Codec
+	payloadType uint8
+}
+
+func (m *Media) formats() (all []format) {
+	for _, text := range m.Formats {
+		n, err := strconv.ParseUint(text, 10, 7)
+		f := format{controller.Codec{Name: m.ofFormat("rtpmap", text), Parameters: m.ofFormat("fmtp", text)}, uint8(n)}
+		if f.Name == "" && n < uint64(len(static)) {
+			f.Name = static[n]
+		}
+		if err == nil && f.ClockRate() > 0 {
+			all = append(all, f)
+		}
+	}
+	return all
+}
+
+func (m *Media) addFormat(f format) {
+	text := strconv.Itoa(int(f.payloadType))
+	m.Formats = append(m.Formats, text)
+	m.add("rtpmap", text+" "+f.Name)
+	if f.Parameters != "" {
+		m.add("fmtp", text+" "+f.Parameters)
+	}
+}
+
+func encoding(c controller.Codec) string {
+	name, _, _ := strings.Cut(c.Name, "/")
+	return strings.ToLower(name)
+}
+
+func isG711(f format) bool { return encoding(f.Codec) == "pcmu" || encoding(f.Codec) == "pcma" }
+
+// Compatible reports whether packets of one codec can be relayed to a receiver of the other as they are.
+func Compatible(a, b controller.Codec) bool {
+	essence := func(c controller.Codec) []string {
+		values := slices.Repeat([]string{"0"}, len(framing))
+		for _, p := range parameters(c.Parameters) {
+			if i := slices.Index(framing, p.Key); i >= 0 {
+				values[i] = p.Value
+			}
+		}
+		return append(values, strings.ToLower(strings.TrimSuffix(c.Name, "/1")))
+	}
+	return slices.Equal(essence(a), essence(b))
+}
+
+// choose returns the line's format for a stream: that of its settled codec, or else the line's first.
+// A plain phone gets G.711 if it can, since only that has tones.
+func (m *Media) choose(settled controller.Codecs, floor, channel string, isPhone bool) (format, bool) {
+	wanted, isSettled := settled.Of(floor, channel)
+	fit := slices.DeleteFunc(m.formats(), func(f format) bool {
+		return slices.Contains(companions, encoding(f.Codec)) || isSettled && !Compatible(f.Codec, wanted)
+	})
+	if len(fit) == 0 {
+		return format{}, false
+	}
+	chosen := fit[0]
+	if i := slices.IndexFunc(fit, isG711); isPhone && i >= 0 {
+		chosen = fit[i]
+	}
+	if chosen.Floor = floor; channel != controller.RTP {
+		chosen.Stream = channel
+	}
+	return chosen, true
+}
+
+// events returns the line's format for keys: at the codec's own rate, if it has one.
+func (m *Media) events(rate int) (found *format) {
+	for _, f := range m.formats() {
+		if encoding(f.Codec) == telephoneEvent && (found == nil || f.ClockRate() == rate) {
+			found = &f
+		}
+	}
+	return found
+}
+
+// numbered gives a codec its static payload type, or else the dynamic one.
+func numbered(c controller.Codec, dynamic uint8) format {
+	if i := slices.IndexFunc(static[:], func(name string) bool { return Compatible(c, controller.Codec{Name: name}) }); i >= 0 {
+		return format{c, uint8(i)}
+	}
+	return format{c, dynamic}
+}
