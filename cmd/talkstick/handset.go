@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/signal"
 	"slices"
+	"strings"
 	"syscall"
 	"time"
 
@@ -19,7 +20,7 @@ import (
 )
 
 type handsetCommand struct {
-	Session string `arg:"" help:"The session's id."`
+	Session string `arg:"" help:"The session's id, or a SIP URI to dial."`
 
 	ID       string `group:"Joining" required:"" placeholder:"NAME" help:"Your id in the session."`
 	Nick     string `group:"Joining" placeholder:"TEXT" help:"The name that others see (default: the id)."`
@@ -35,6 +36,9 @@ type handsetCommand struct {
 	IP       string `group:"Joining" name:"ip" placeholder:"IP" help:"Address to listen on (default: the one that faces the API)."`
 	NAT      string `group:"Joining" name:"nat" placeholder:"IP" help:"Your public address, if you are behind NAT."`
 	Journal  string `group:"Joining" placeholder:"FILE" help:"Keep the handset's own journal in a new file."`
+
+	SIP    string   `group:"Dialling" name:"sip" placeholder:"HOST:PORT" help:"Where to send the call (default: the URI's host). The username is --id, and the password TALKSTICK_SIP_PASSWORD."`
+	Invite []string `group:"Dialling" sep:"none" placeholder:"URI" help:"Call that user into a 1-1 or ad-hoc session. May be repeated."`
 
 	Talk   string `group:"Voice" placeholder:"WAV" help:"File or pipe to speak from; - is stdin."`
 	Listen string `group:"Voice" placeholder:"WAV" help:"File or pipe for what you hear; - is stdout."`
@@ -59,7 +63,8 @@ func (*handsetCommand) Help() string {
 Examples:
 
 	talkstick handset fire-1 --open --id bob --listen heard.wav
-	talkstick handset fire-1 --id alice --talk speech.wav --text "On my way"`
+	talkstick handset fire-1 --id alice --talk speech.wav --text "On my way"
+	talkstick handset sip:fire@example.com --sip 127.0.0.1:5060 --id alice`
 }
 
 // Validate is called by the parser.
@@ -69,8 +74,18 @@ func (c *handsetCommand) Validate() error {
 		return errors.New("--text must not be empty")
 	case c.For < 0 || c.Wait < 0 || c.MaxSize < 0:
 		return errors.New("--for, --wait and --max-size must not be negative")
+	case !c.dials() && (c.SIP != "" || len(c.Invite) > 0):
+		return errors.New("--sip and --invite need a SIP URI to dial, and no --api")
+	case c.dials() && (c.Open || c.Replace || c.Floor != "" || c.NAT != "" || c.Data != ""):
+		return errors.New("--open, --replace, --floor, --nat and --data are for joining through the API, not for dialling")
 	}
 	return nil
+}
+
+// dials reports whether the argument is a URI. With --api it is an id, which may look like one.
+func (c *handsetCommand) dials() bool {
+	scheme, _, found := strings.Cut(strings.ToLower(c.Session), ":")
+	return c.API == "" && found && (scheme == "sip" || scheme == "sips" || scheme == "tel")
 }
 
 func (c *handsetCommand) Run(ctx context.Context) error {
@@ -78,11 +93,14 @@ func (c *handsetCommand) Run(ctx context.Context) error {
 	ctx, stop := signal.NotifyContext(ctx, syscall.SIGHUP, syscall.SIGQUIT)
 	defer stop()
 	signal.Ignore(syscall.SIGPIPE)
-	if c.API == "" { // a local relay's token goes to no other host unasked
+	var dial terminal.Dial
+	if c.dials() {
+		dial = terminal.Dial{URI: c.Session, Server: c.SIP, Password: os.Getenv("TALKSTICK_SIP_PASSWORD"), Invite: c.Invite}
+	} else if c.API == "" { // a local relay's token goes to no other host unasked
 		c.API, c.Data = "http://127.0.0.1:7700", cmp.Or(c.Data, relay.DefaultData)
 	}
 	return terminal.Run(ctx, terminal.Options{
-		API: handset.API{URL: c.API, Token: os.Getenv(operatorTokenVariable)}, Data: c.Data,
+		API: handset.API{URL: c.API, Token: os.Getenv(operatorTokenVariable)}, Data: c.Data, Dial: dial,
 		Session: c.Session, Open: c.Open, Replace: c.Replace, Floor: c.Floor,
 		Participant: controller.Participant{
 			ID: c.ID, Nick: cmp.Or(c.Nick, c.ID), URI: cmp.Or(c.URI, "sip:"+url.PathEscape(c.ID)+"@talkstick.invalid"),

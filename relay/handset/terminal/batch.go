@@ -20,8 +20,7 @@ func (c *call) runBatch(ctx context.Context) error {
 		ctx, cancel = context.WithTimeoutCause(ctx, c.For, fmt.Errorf("the time of %v is over", c.For))
 		defer cancel()
 	}
-	sends := c.Talk != "" || len(c.Texts)+len(c.Files) > 0
-	if sends {
+	if c.sends() {
 		if err := c.sendAll(ctx); err != nil {
 			return err
 		}
@@ -31,7 +30,7 @@ func (c *call) runBatch(ctx context.Context) error {
 		if err := c.awaitBursts(ctx); err != nil {
 			return err
 		}
-	case c.For > 0 || !sends:
+	case c.For > 0 || !c.sends():
 		<-ctx.Done()
 	}
 	if lost := c.unsaved.Load() + c.arriving.Load(); lost > 0 {

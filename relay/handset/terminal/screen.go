@@ -34,10 +34,14 @@ type entry struct {
 	text  string
 }
 
+func (o *Options) wantsScreen() bool {
+	scripted := o.Batch || len(o.Texts)+len(o.Files) > 0 || o.Bursts > 0 || o.For > 0
+	return !scripted && isTerminal(o.Stderr) && os.Getenv("TERM") != "dumb"
+}
+
 // openScreen returns nil if there is to be none, or can be none.
 func (o *Options) openScreen() *screen {
-	scripted := o.Batch || len(o.Texts)+len(o.Files) > 0 || o.Bursts > 0 || o.For > 0
-	if scripted || !isTerminal(o.Stderr) || os.Getenv("TERM") == "dumb" {
+	if !o.wantsScreen() {
 		return nil
 	}
 	tty := openTTY()

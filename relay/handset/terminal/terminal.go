@@ -20,6 +20,8 @@ import (
 // Options are the flags of `talkstick handset`.
 type Options struct {
 	API handset.API
+	// Dial, if it has a URI, replaces the API, and Session is only what the screen shows.
+	Dial Dial
 	// Data, if set, is a relay's data folder, whose token stands in for one that API lacks.
 	Data    string
 	Session string
@@ -53,6 +55,9 @@ type Options struct {
 // leaveTimeout bounds the way out when the relay does not answer.
 const leaveTimeout = 5 * time.Second
 
+// keepAlive holds a NAT's bindings (RFC 6263, section 7).
+const keepAlive = 15 * time.Second
+
 // Run takes part in a session until its work is done, the user quits, the session ends or ctx is
 // done, and then leaves. It fails if anything that the options ask for did not come about.
 func Run(ctx context.Context, o Options) (err error) {
@@ -77,7 +82,12 @@ func Run(ctx context.Context, o Options) (err error) {
 			c.board.observe(ev, out)
 		}
 	}
-	line, err := newAPILine(o)
+	var line line
+	if o.Dial.URI != "" {
+		line, err = newSIPLine(ctx, o)
+	} else {
+		line, err = newAPILine(o)
+	}
 	if err != nil {
 		return err
 	}
@@ -102,7 +112,7 @@ func (c *call) config() (handset.Config, error) {
 		PayloadType: uint8(c.law()), Messages: true, Observe: c.board.observe,
 	}
 	if c.Participant.NAT != "" {
-		config.KeepAlive = 15 * time.Second // RFC 6263, section 7
+		config.KeepAlive = keepAlive
 	}
 	if c.TLS || c.CA != "" {
 		config.TLS = &tls.Config{MinVersion: tls.VersionTLS12}
@@ -116,6 +126,8 @@ func (c *call) config() (handset.Config, error) {
 	}
 	return config, err
 }
+
+func (o *Options) sends() bool { return o.Talk != "" || len(o.Texts)+len(o.Files) > 0 }
 
 func (o *Options) law() audio.Law {
 	if o.ALaw {

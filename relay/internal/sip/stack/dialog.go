@@ -1,0 +1,93 @@
+package stack
+
+import (
+	"crypto/rand"
+	"slices"
+
+	"github.com/emiago/sipgo/sip"
+)
+
+// Dialog is all that it takes to send a request within one (RFC 3261, 12.1). Unlike sipgo's, it can be stored.
+type Dialog struct {
+	CallID string   `json:"call_id"`
+	Local  Party    `json:"local"`
+	Remote Party    `json:"remote"`
+	Target string   `json:"target"`
+	Routes []string `json:"routes,omitempty"`
+	Flow   Flow     `json:"flow"`
+}
+
+// Party is one end of a dialog.
+type Party struct {
+	Name string `json:"name,omitempty"` // escaped, as it stands in a header
+	URI  string `json:"uri"`
+	Tag  string `json:"tag"`
+	Seq  uint32 `json:"seq"` // of its last request
+}
+
+// Calling returns what a dialog is before its first request.
+func Calling(name, from, to, target string, f Flow) Dialog {
+	return Dialog{CallID: rand.Text(), Local: Party{Name: Escape(name), URI: from, Tag: rand.Text()}, Remote: Party{URI: to}, Target: target, Flow: f}
+}
+
+// Called returns the dialog that accepting a request makes.
+func Called(in *Incoming) Dialog {
+	from := in.From()
+	d := Dialog{
+		CallID: in.CallID().Value(), Local: Party{URI: in.To().Address.String(), Tag: rand.Text()}, Routes: List(in.Request, "Record-Route"),
+		Remote: Party{URI: from.Address.String(), Tag: Param(from.Params, "tag"), Seq: in.CSeq().SeqNo}, Target: from.Address.String(), Flow: in.Flow,
+	}
+	d.Retarget(in.Contact())
+	return d
+}
+
+// Confirm completes a calling dialog from its 2xx.
+func (d *Dialog) Confirm(response *sip.Response) {
+	d.Remote.Tag, d.Routes = Param(response.To().Params, "tag"), List(response, "Record-Route")
+	slices.Reverse(d.Routes)
+	d.Retarget(response.Contact())
+}
+
+// Retarget takes the peer's new Contact, if it gave one.
+func (d *Dialog) Retarget(contact *sip.ContactHeader) {
+	if contact != nil && !contact.Address.Wildcard {
+		d.Target = contact.Address.String()
+	}
+}
+
+// Next returns the next request.
+func (d *Dialog) Next(method sip.RequestMethod) *sip.Request {
+	d.Local.Seq++
+	return d.request(method, d.Local.Seq)
+}
+
+// Ack returns the ACK of a 2xx.
+func (d *Dialog) Ack(response *sip.Response) *sip.Request {
+	return d.request(sip.ACK, response.CSeq().SeqNo)
+}
+
+func (d *Dialog) request(method sip.RequestMethod, seq uint32) *sip.Request {
+	request := sip.NewRequest(method, uriOf(d.Target))
+	request.AppendHeader(new(sip.MaxForwardsHeader(70)))
+	for _, route := range d.Routes {
+		request.AppendHeader(sip.NewHeader("Route", route))
+	}
+	request.AppendHeader(&sip.FromHeader{DisplayName: d.Local.Name, Address: uriOf(d.Local.URI), Params: d.Local.params()})
+	request.AppendHeader(&sip.ToHeader{Address: uriOf(d.Remote.URI), Params: d.Remote.params()})
+	request.AppendHeader(new(sip.CallIDHeader(d.CallID)))
+	request.AppendHeader(&sip.CSeqHeader{SeqNo: seq, MethodName: method})
+	return request
+}
+
+func (p Party) params() sip.HeaderParams {
+	if p.Tag == "" {
+		return nil
+	}
+	return sip.HeaderParams{{K: "tag", V: p.Tag}}
+}
+
+// uriOf takes text that has been parsed before.
+func uriOf(text string) (uri sip.Uri) {
+	_ = sip.ParseUri(text, &uri)
+	return uri
+}

@@ -1,0 +1,97 @@
+package stack
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/emiago/sipgo/sip"
+)
+
+var phrases = map[int]string{
+	180: "Ringing", 200: "OK", 202: "Accepted", 400: "Bad Request", 401: "Unauthorized", 403: "Forbidden", 404: "Not Found",
+	405: "Method Not Allowed", 415: "Unsupported Media Type", 420: "Bad Extension", 422: "Session Interval Too Small",
+	480: "Temporarily Unavailable", 481: "Call/Transaction Does Not Exist", 482: "Loop Detected", 486: "Busy Here",
+	487: "Request Terminated", 488: "Not Acceptable Here", 491: "Request Pending", 500: "Server Internal Error",
+	503: "Service Unavailable", 513: "Message Too Large", 603: "Decline",
+}
+
+// Header returns the value of the first header of that name, or "".
+func Header(m sip.Message, name string) string {
+	if headers := m.GetHeaders(name); len(headers) > 0 {
+		return headers[0].Value()
+	}
+	return ""
+}
+
+// List returns the items of all headers of that name. A comma within quotes or angle brackets parts none.
+func List(m sip.Message, name string) (items []string) {
+	for _, h := range m.GetHeaders(name) {
+		value, start, quoted, bracketed := h.Value()+",", 0, false, false
+		for i := 0; i < len(value); i++ {
+			switch c := value[i]; {
+			case c == '\\' && quoted:
+				i++
+			case c == '"' && !bracketed:
+				quoted = !quoted
+			case (c == '<' || c == '>') && !quoted:
+				bracketed = c == '<'
+			case c == ',' && !quoted && !bracketed:
+				items, start = append(items, strings.TrimSpace(value[start:i])), i+1
+			}
+		}
+	}
+	return slices.DeleteFunc(items, func(item string) bool { return item == "" })
+}
+
+// Lists reports whether a header of that name holds a token, in any case.
+func Lists(m sip.Message, name, token string) bool {
+	return slices.ContainsFunc(List(m, name), func(item string) bool { return strings.EqualFold(item, token) })
+}
+
+// Param returns a parameter of a URI or header, whatever the case of its name.
+func Param(params sip.HeaderParams, name string) string {
+	if i := slices.IndexFunc(params, func(p sip.HeaderKV) bool { return strings.EqualFold(p.K, name) }); i >= 0 {
+		return params[i].V
+	}
+	return ""
+}
+
+// Escape makes any text fit to stand between the quotes of a header.
+func Escape(text string) string {
+	return strings.NewReplacer(`\`, `\\`, `"`, `\"`).Replace(strings.Join(strings.FieldsFunc(text, isControl), " "))
+}
+
+// Warning is the header that gives the reason for a refusal.
+func Warning(reason string) sip.Header {
+	return sip.NewHeader("Warning", fmt.Sprintf(`399 talkstick "%s"`, Escape(fmt.Sprintf("%.300s", reason))))
+}
+
+// SetBody gives a message a body of that type.
+func SetBody(m sip.Message, contentType, body string) {
+	m.AppendHeader(new(sip.ContentTypeHeader(contentType)))
+	m.SetBody([]byte(body))
+}
+
+// With adds headers, given as name and value in turn, and passes over those with no value.
+func With[M sip.Message](m M, namesAndValues ...string) M {
+	for pair := range slices.Chunk(namesAndValues, 2) {
+		if pair[1] != "" {
+			m.AppendHeader(sip.NewHeader(pair[0], pair[1]))
+		}
+	}
+	return m
+}
+
+// maxURI is what MBCP can carry.
+const maxURI = 255
+
+// ParseURI takes a SIP or tel URI that can be put in any header as it is.
+func ParseURI(text string) (uri sip.Uri, err error) {
+	unfit := func(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune(`<>"`, r) }
+	err = sip.ParseUri(text, &uri)
+	if err != nil || len(text) > maxURI || strings.ContainsFunc(text, unfit) || uri.Wildcard || uri.Host == "" && (uri.Scheme != "tel" || uri.Raw() == "") {
+		return uri, fmt.Errorf("%.80q is not a URI such as sip:alice@example.com", text)
+	}
+	return uri, nil
+}
