@@ -1,4 +1,4 @@
-// Package relay runs the Talkstick server: the journal, the media ports and the HTTP API.
+// Package relay runs the Talkstick server: the journal, the media ports, SIP and the HTTP API.
 package relay
 
 import (
@@ -8,6 +8,8 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"os"
+	"sync/atomic"
 
 	"github.com/talkstick/talkstick/journal/bolt"
 	"github.com/talkstick/talkstick/relay/internal/api"
@@ -15,6 +17,7 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/metrics"
 	"github.com/talkstick/talkstick/relay/internal/settings"
 	"github.com/talkstick/talkstick/relay/internal/shards"
+	"github.com/talkstick/talkstick/relay/internal/sip"
 )
 
 // DefaultData is the data folder of a relay that is given none.
@@ -33,12 +36,15 @@ type Options struct {
 	NATS      string // the URL of each server, with commas between; without it the relay runs alone
 	Shard     string
 	Floating  string // like Media
+	SIP       string // HOST:PORT; without it, or the file's sip.listen, SIP is not served
 
 	// A token that is not given is made at the first start, and kept in the data folder.
 	Token, AuditToken string
 	NATSToken         string
 
 	Logger *slog.Logger
+	// Each value from Reload makes the relay read the file's groups, users and trusted proxies again.
+	Reload <-chan os.Signal
 	// Started, if set, is called with the API's URL once that is being served.
 	Started func(url string)
 }
@@ -52,6 +58,7 @@ func (o *Options) settings() (settings.Settings, error) {
 	s.Data, s.Node, s.API = cmp.Or(o.Data, s.Data), cmp.Or(o.Node, s.Node), cmp.Or(o.API, s.API)
 	s.Media, s.Advertise, s.Ports = cmp.Or(o.Media, s.Media), cmp.Or(o.Advertise, s.Advertise), cmp.Or(o.Ports, s.Ports)
 	s.NATS, s.Shard, s.Cluster.Floating = cmp.Or(o.NATS, s.NATS), cmp.Or(o.Shard, s.Shard), cmp.Or(o.Floating, s.Cluster.Floating)
+	s.SIP.Listen = cmp.Or(o.SIP, s.SIP.Listen)
 	return s, s.Complete()
 }
 
@@ -67,6 +74,9 @@ type relay struct {
 	logger   *slog.Logger
 	metrics  *metrics.Metrics
 	store    *bolt.Store
+
+	directory atomic.Pointer[settings.Directory]
+	sip       atomic.Pointer[sip.Server] // the latest, which may have been closed
 }
 
 // node is a relay's part in its shard: alone, or as a member of a cluster.
@@ -84,6 +94,8 @@ func Run(ctx context.Context, options Options) (err error) {
 	if r.settings, err = options.settings(); err != nil {
 		return err
 	}
+	directory, _ := r.settings.Directory() // the settings have been checked
+	r.directory.Store(directory)
 	folder, err := r.readMembership()
 	if err != nil {
 		return err
@@ -112,6 +124,9 @@ func Run(ctx context.Context, options Options) (err error) {
 	if options.Started != nil {
 		options.Started(front.url)
 	}
+	reloading, stopReloading := context.WithCancel(ctx)
+	defer stopReloading()
+	go r.reloadOnRequest(reloading, options)
 	defer context.AfterFunc(ctx, func() { r.logger.Info("relay stopping") })()
 	return n.serve(ctx)
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/talkstick/talkstick/projector"
 	"github.com/talkstick/talkstick/relay/internal/driver"
 	"github.com/talkstick/talkstick/relay/internal/engine"
+	"github.com/talkstick/talkstick/relay/internal/sip"
 	"github.com/talkstick/talkstick/relay/internal/udp"
 )
 
@@ -24,10 +25,11 @@ type term struct {
 	guard    func(udp.Pool) udp.Pool // if set, all datagrams leave through what it returns
 }
 
-// service is all that exists only while a relay is active: the engine and the media ports.
+// service is all that exists only while a relay is active: the engine, the media ports and SIP.
 type service struct {
 	*driver.Driver
 	messaging *messaging
+	sip       *sip.Server // nil unless SIP is served
 }
 
 // activate binds the ports and resumes the sessions. If it fails, nothing was sent or journaled.
@@ -46,14 +48,28 @@ func (r *relay) activate(t term) (*service, error) {
 		pool.Close()
 		return nil, err
 	}
+	calls, err := r.listenSIP(addresses)
+	if err != nil {
+		messages.close()
+		pool.Close()
+		return nil, err
+	}
+	var observers []func(string, controller.Action)
+	if calls != nil {
+		observers = append(observers, calls.Observe)
+	}
 	r.metrics.Sessions.Set(0)
 	r.metrics.Participants.Set(0)
 	e, clock := engine.New(messages.attach(engine.Config{
 		Node: r.settings.Node, Epoch: t.epoch, Ports: ports, Limits: r.settings.Limits.Engine(),
 		Network: pool, History: t.history, Advertise: addresses.Facing, Metrics: r.metrics, Logger: r.logger,
+		Own: addresses.Own(), Observers: observers,
 	})), driver.SteadyClock()
 	e.Advance(clock())
 	if err := e.Resume(t.sessions, t.cause); err != nil {
+		if calls != nil {
+			calls.Close()
+		}
 		messages.close()
 		pool.Close()
 		return nil, err
@@ -61,8 +77,12 @@ func (r *relay) activate(t term) (*service, error) {
 	if len(t.sessions) > 0 {
 		r.logger.Info("sessions resumed", "count", len(t.sessions))
 	}
-	s := &service{Driver: driver.Start(e, clock, pool, t.log), messaging: messages}
+	s := &service{Driver: driver.Start(e, clock, pool, t.log), messaging: messages, sip: calls}
 	messages.serve(s.Driver)
+	if calls != nil {
+		calls.Serve(s.Driver)
+		r.sip.Store(calls)
+	}
 	return s, nil
 }
 
@@ -77,6 +97,9 @@ func (s *service) drain(snapshots bool) error {
 
 // halt ends all traffic at once, and frees the ports.
 func (s *service) halt() {
+	if s.sip != nil {
+		s.sip.Close()
+	}
 	s.messaging.close()
 	s.Halt()
 }

@@ -64,7 +64,7 @@ func TestFolderMovesIntoAClusterAndEmptyNodesCatchUp(t *testing.T) {
 	b := c.relay("b", unhurried).launch()
 	settle(a, b)
 	contains(t, b.Log(), "copying the journal") // the stream never held what came before the move
-	must(t, b.Stop()) // and now it falls behind what the stream keeps
+	must(t, b.Stop())                           // and now it falls behind what the stream keeps
 	a.open(`{"id": "missed"}`)
 	a.call(http.StatusOK, http.MethodDelete, "/v1/sessions/missed", "")
 	alice.talk(3)

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"os/signal"
+	"syscall"
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/relay"
@@ -17,6 +19,7 @@ type relayCommand struct {
 	Media     string     `placeholder:"IP" help:"Address of the media ports; for both families, IPV4,IPV6 (default: loopback)."`
 	Advertise string     `placeholder:"IP" help:"Address that handsets are told to send to, for a host behind 1:1 NAT."`
 	Ports     string     `placeholder:"LOW-HIGH" help:"Pool of media ports (default: 42000-42063)."`
+	SIP       string     `name:"sip" placeholder:"HOST:PORT" help:"Address for SIP over UDP and TCP. The settings file says who may call (default: no SIP)."`
 	Node      string     `placeholder:"NAME" help:"This relay's name in the journal (default: the host's)."`
 	NATS      string     `name:"nats" placeholder:"URL,URL" help:"Every NATS server that holds the shard's journal. Without it the relay runs alone."`
 	Shard     string     `placeholder:"NAME" help:"Of the relays with the same shard, one is active and the others stand by (default: main)."`
@@ -28,7 +31,7 @@ type relayCommand struct {
 }
 
 func (*relayCommand) Help() string {
-	return `It resumes the sessions that were live, and stops cleanly on SIGTERM. The API's token is TALKSTICK_TOKEN, or else the one that the first start leaves in DIR/token.
+	return `It resumes the sessions that were live, stops cleanly on SIGTERM, and reads its groups and users again on SIGHUP. The API's token is TALKSTICK_TOKEN, or else the one that the first start leaves in DIR/token.
 
 Example:
 
@@ -38,7 +41,7 @@ Example:
 func (c *relayCommand) Run(ctx context.Context) error {
 	options := relay.Options{
 		Config: c.Config, Data: c.Data, Node: c.Node, API: c.API, Media: c.Media, Advertise: c.Advertise, Ports: c.Ports,
-		NATS: c.NATS, Shard: c.Shard, Floating: c.Floating, NATSToken: os.Getenv(natsTokenVariable),
+		SIP: c.SIP, NATS: c.NATS, Shard: c.Shard, Floating: c.Floating, NATSToken: os.Getenv(natsTokenVariable),
 		Token: os.Getenv(operatorTokenVariable), AuditToken: os.Getenv(auditorTokenVariable), Logger: c.logger(),
 	}
 	err := relay.Check(options)
@@ -52,6 +55,9 @@ func (c *relayCommand) Run(ctx context.Context) error {
 		fmt.Println("The settings are valid.")
 		return nil
 	}
+	reload := make(chan os.Signal, 1)
+	signal.Notify(reload, syscall.SIGHUP)
+	options.Reload = reload
 	return relay.Run(ctx, options)
 }
 

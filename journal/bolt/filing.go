@@ -128,7 +128,7 @@ func fileStream(tx *bbolt.Tx, stream journal.Stream, segments unfiled) error {
 			return err
 		}
 	}
-	if err := put(tx.Bucket(bucketHeads), key, extended); err != nil || !stream.IsSession() {
+	if err := put(tx.Bucket(bucketHeads), key, extended); err != nil || !stream.IsSession() && !stream.IsSignalling() {
 		return err
 	}
 	switch {

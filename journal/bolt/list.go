@@ -32,17 +32,20 @@ func (s *Store) Streams(prefix, after journal.Stream, limit int) ([]journal.Stre
 }
 
 // Live implements journal.Store.
-func (s *Store) Live() ([]journal.Stream, error) {
+func (s *Store) Live() ([]journal.Stream, error) { return s.Unended(journal.SessionStream("")) }
+
+// Unended lists, in order, the sessions, dialogs or registrations that begin with prefix and have not ended.
+func (s *Store) Unended(prefix journal.Stream) ([]journal.Stream, error) {
 	recent := s.allUnfiled()
 	var live []journal.Stream
 	err := s.archive.view(func(tx *bbolt.Tx) error {
-		return scan(tx.Bucket(bucketLive), nil, nil, func(key []byte) bool {
+		return scan(tx.Bucket(bucketLive), []byte(prefix), []byte(prefix), func(key []byte) bool {
 			live = append(live, journal.Stream(key))
 			return true
 		})
 	})
 	for stream, segments := range recent {
-		if segments, _ = segments.sinceDrop(); stream.IsSession() && len(segments) > 0 && segments[0].First == 1 {
+		if segments, _ = segments.sinceDrop(); strings.HasPrefix(string(stream), string(prefix)) && len(segments) > 0 && segments[0].First == 1 {
 			live = append(live, stream)
 		}
 	}

@@ -39,7 +39,7 @@ var (
 	bucketChunks    = []byte("chunks")    // stream, 0, number of the first entry -> segment
 	bucketHeads     = []byte("heads")     // stream -> head
 	bucketSnapshots = []byte("snapshots") // stream -> snapshot
-	bucketLive      = []byte("live")      // stream of a session that has not ended
+	bucketLive      = []byte("live")      // stream of a session, dialog or registration that has not ended
 	bucketLabels    = []byte("labels")    // label, 0, stream
 
 	keyIdentity = []byte("identity") // random; the same in the two files of one journal

@@ -18,6 +18,8 @@ type Metrics struct {
 	Sessions, Participants prometheus.Gauge
 	Faults, CommitFailures prometheus.Counter
 	AccessTime, CommitTime prometheus.Histogram
+	Dialogs, Registrations prometheus.Gauge
+	SIPRefused             *prometheus.CounterVec
 }
 
 // New returns zeroed metrics in a registry of their own.
@@ -48,6 +50,9 @@ func New() *Metrics {
 		Revocations:    byCause("revocations_total", "Bursts taken back."),
 		Sessions:       gauge("sessions", "Live sessions that this relay serves."),
 		Participants:   gauge("participants", "Participants in those sessions."),
+		Dialogs:        gauge("sip_dialogs", "SIP calls that this relay serves."),
+		Registrations:  gauge("sip_registrations", "Contacts that are registered."),
+		SIPRefused:     byCause("sip_refused_total", "SIP requests that were refused, by status, or were malformed or over the rate."),
 		Faults:         counter("session_faults_total", "Sessions ended by a panic."),
 		CommitFailures: counter("commit_failures_total", "Attempts to write the journal that failed."),
 		AccessTime:     seconds("access_time_seconds", "From the event that leads to a grant until it is durable and announced."),

@@ -61,6 +61,17 @@ func sameFamily(ips []netip.Addr, like netip.Addr) (netip.Addr, bool) {
 	return netip.Addr{}, false
 }
 
+// Own returns an address at which the relay reaches its own media ports.
+func (a Addresses) Own() netip.Addr {
+	switch ip := a.Bound[0]; {
+	case !ip.IsUnspecified():
+		return ip
+	case ip.Is4():
+		return netip.AddrFrom4([4]byte{127, 0, 0, 1})
+	}
+	return netip.IPv6Loopback()
+}
+
 // Facing returns the address that a participant at remote must send to.
 func (a Addresses) Facing(remote netip.Addr) (netip.Addr, error) {
 	if ip, advertised := sameFamily(a.Advertised, remote); advertised {

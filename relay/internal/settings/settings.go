@@ -26,6 +26,9 @@ type Settings struct {
 	Limits    Limits `json:"limits"`
 	TLS       TLS    `json:"tls"`
 
+	SIP    SIP     `json:"sip"`
+	Groups []Group `json:"groups"`
+
 	NATS    string  `json:"nats"`
 	Shard   string  `json:"shard"`
 	Cluster Cluster `json:"cluster"`
@@ -73,7 +76,7 @@ func (s *Settings) Complete() error {
 	_, portsErr := s.PortRange()
 	_, mediaErr := s.Addresses()
 	_, tlsErr := s.TLS.Config()
-	return cmp.Or(CheckListener("api", s.API), clusterErr, portsErr, mediaErr, tlsErr, checkRange("dscp", *s.DSCP, 63), s.Limits.check())
+	return cmp.Or(CheckListener("api", s.API), clusterErr, portsErr, mediaErr, tlsErr, checkRange("dscp", *s.DSCP, 63), s.Limits.check(), s.completeSIP())
 }
 
 // CheckListener checks an address to listen on.

@@ -1,0 +1,217 @@
+package sip
+
+import (
+	"errors"
+	"math/rand/v2"
+	"mime"
+	"net/netip"
+	"regexp"
+	"strconv"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/relay/internal/engine"
+	"github.com/talkstick/talkstick/relay/internal/phone"
+	"github.com/talkstick/talkstick/relay/internal/sdp"
+	"github.com/talkstick/talkstick/relay/internal/sip/stack"
+)
+
+// inDialog serves a request of the peer's.
+func (s *Server) inDialog(d *dialog, in *stack.Incoming) error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	switch seq := in.CSeq().SeqNo; {
+	case d.closing && in.Method == sip.BYE: // it has crossed ours
+		in.Respond(in.Response(sip.StatusOK))
+		return nil
+	case d.closing:
+		return errNoDialog()
+	case seq < d.Remote.Seq: // the same number again is a repeat from before a restart
+		return refuse(sip.StatusInternalServerError, "CSeq %d comes after %d", seq, d.Remote.Seq)
+	default:
+		d.Remote.Seq, d.Flow = seq, in.Flow
+	}
+	var err error
+	switch in.Method {
+	case sip.INVITE, sip.UPDATE:
+		return s.onChange(d, in)
+	case sip.REFER:
+		return s.onRefer(d, in)
+	case sip.OPTIONS:
+		in.Respond(capabilities(in))
+		return nil
+	case sip.BYE:
+		err = s.abandon(d, controller.ParticipantLeft)
+	case sip.INFO:
+		err = s.onInfo(d, in)
+	default:
+		err = errMethod()
+	}
+	if err == nil {
+		in.Respond(in.Response(sip.StatusOK))
+	}
+	return err
+}
+
+// onChange serves a re-INVITE or UPDATE: a hold, a new address, or only a refresh. One that is refused changes nothing.
+func (s *Server) onChange(d *dialog, in *stack.Incoming) error {
+	offer, err := readBody(in.Request)
+	hasOffer := offer.Description != nil
+	switch {
+	case err != nil:
+		return err
+	case d.Ringing || d.offering && (hasOffer || in.IsInvite()):
+		return refuse(sip.StatusRequestPending, "another offer is under way")
+	}
+	timer, err := s.agreeTimer(in)
+	if err != nil {
+		return err
+	}
+	err = s.do(func(e *engine.Engine) error {
+		if hasOffer {
+			terms, server, err := d.renew(e, offer.Remote)
+			if err != nil {
+				return err
+			}
+			d.describe(terms.Answer(server, sdp.Grant{}))
+		} else if ours, err := sdp.Parse(d.SDP); err == nil && in.IsInvite() {
+			d.describe(ours.Unrestricted())
+		}
+		if in.IsInvite() {
+			d.Answered, d.Offered = in.CSeq().SeqNo, !hasOffer
+		}
+		timer.ByUpdate = timer.ByUpdate || d.Timer.ByUpdate
+		d.Timer = timer
+		d.Retarget(in.Contact())
+		return d.save(e)
+	})
+	if isGone(err) {
+		return errNoDialog()
+	}
+	if err != nil {
+		return err
+	}
+	if s.arm(d); in.IsInvite() {
+		s.accept(d, in, false)
+		return nil
+	}
+	response := d.success(in)
+	if hasOffer {
+		stack.SetBody(response, sdpType, d.SDP)
+	}
+	in.Respond(response)
+	return nil
+}
+
+// settle holds the peer's description against a session.
+func (d *dialog) settle(remote sdp.Remote, spec *controller.Session, codecs controller.Codecs, p controller.Participant) (*sdp.Terms, error) {
+	terms, err := remote.Settle(spec, codecs, p)
+	if err != nil {
+		return nil, err
+	}
+	settled := &terms.Participant
+	// A direct peer that names a private address, and calls from another, is behind NAT. A proxy's address says nothing.
+	if own, err := netip.ParseAddrPort(settled.MBCP); err == nil && !d.Peer.Proxied && own.Addr() != d.Flow.IP() && isPrivate(own.Addr()) {
+		settled.NAT = d.Flow.IP().String()
+	} else {
+		settled.NAT = ""
+	}
+	return terms, settled.Complete(spec)
+}
+
+var carrierNAT = netip.MustParsePrefix("100.64.0.0/10")
+
+func isPrivate(ip netip.Addr) bool {
+	return ip.IsPrivate() || !ip.IsGlobalUnicast() || carrierNAT.Contains(ip)
+}
+
+// renew gives the dialog's participant a new description, and returns the relay's addresses for it.
+func (d *dialog) renew(e *engine.Engine, remote sdp.Remote) (*sdp.Terms, controller.Links, error) {
+	m, err := d.member(e, d.Seat)
+	if err != nil {
+		return nil, m.Server, err
+	}
+	spec, _, _ := e.Spec(d.Seat.Session) // it has just been found
+	p := m.Participant
+	p.MaxPriority = d.Seat.Ceiling
+	terms, err := d.settle(remote, spec, e.Codecs(d.Seat.Session), p)
+	if err != nil {
+		return nil, m.Server, err
+	}
+	if sdp.AskedPriority(m.SDP) == sdp.AskedPriority(terms.Participant.SDP) { // then what an operator has set stands
+		terms.Participant.MaxPriority = m.MaxPriority
+	}
+	if err := e.Update(d.Seat.Session, terms.Participant, !engine.Same(&m.Links, &terms.Participant.Links)); err != nil {
+		return nil, m.Server, err
+	}
+	m, err = d.member(e, d.Seat)
+	return terms, m.Server, err
+}
+
+// describe makes ours the description that is sent, with a version that rises when it changes (RFC 3264, section 8).
+func (d *dialog) describe(ours *sdp.Description) {
+	ours.ID, ours.Version = uint64(rand.Uint32()), 1
+	if before, err := sdp.Parse(d.SDP); err == nil {
+		if ours.ID, ours.Version = before.ID, before.Version; ours.String() != d.SDP {
+			ours.Version++
+		}
+	}
+	d.SDP = ours.String()
+}
+
+// takeAnswer applies the answer to an offer of ours. One that cannot be served leaves the call as it was.
+func (s *Server) takeAnswer(d *dialog, m sip.Message) {
+	answer, err := readBody(m)
+	if err != nil || answer.Description == nil {
+		return
+	}
+	err = s.do(func(e *engine.Engine) error {
+		before, _ := d.member(e, d.Seat) // renew finds the same error
+		terms, server, err := d.renew(e, answer.Remote)
+		if err == nil {
+			s.correct(d, terms, before.Server, server)
+		}
+		return errors.Join(err, d.save(e))
+	})
+	if err != nil {
+		s.Logger.Debug("an SDP answer was not taken", "session", d.Seat.Session, "error", err)
+	}
+}
+
+// correct offers again if the answer has made the relay move an address that it had offered.
+func (s *Server) correct(d *dialog, terms *sdp.Terms, offered, actual controller.Links) {
+	for _, e := range actual.Endpoints() {
+		if offered.Address(e.Floor, e.Channel) != e.Address {
+			d.describe(terms.Answer(actual, sdp.Grant{}))
+			go s.refresh(d, sip.INVITE)
+			return
+		}
+	}
+}
+
+var signalPattern = regexp.MustCompile(`(?im)^\s*(?:signal\s*=)?\s*([*#]|\d+|[a-d])\s*$`)
+
+// onInfo takes a plain phone's key. An INFO without a body is a keep-alive.
+func (s *Server) onInfo(d *dialog, in *stack.Incoming) error {
+	kind, _, _ := mime.ParseMediaType(stack.Header(in.Request, "Content-Type"))
+	signal := signalPattern.FindSubmatch(in.Body())
+	switch {
+	case len(in.Body()) == 0:
+		return nil
+	case kind != "application/dtmf-relay" && kind != "application/dtmf":
+		return refuse(sip.StatusUnsupportedMediaType, "INFO carries only keys here").with("Accept", accepted)
+	case signal == nil:
+		return refuse(sip.StatusBadRequest, "the body names no key, as Signal=* would")
+	}
+	key := signal[1][0]
+	if code, err := strconv.ParseUint(string(signal[1]), 10, 8); err == nil {
+		key = phone.KeyOf(byte(code))
+	}
+	return s.do(func(e *engine.Engine) error {
+		if _, err := d.member(e, d.Seat); err != nil {
+			return err
+		}
+		return e.Key(d.Seat.Session, d.Seat.Who, key)
+	})
+}
