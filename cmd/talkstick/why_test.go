@@ -7,8 +7,10 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/projector/audio"
 )
 
 const (
@@ -111,4 +113,60 @@ func TestAHandsetsOwnJournalMakesItsStateExact(t *testing.T) {
 	r.open(`{"id": "other"}`)
 	r.join("other", "carol")
 	talkstick(t, "replay", "other", "--data", r.data, "--handset", file).failsWith(t, 1, "bob.journal", "nobody in session other")
+}
+
+func TestWhyFromAHandsetsOwnJournal(t *testing.T) {
+	t.Parallel()
+	r, folder := startRelay(t), t.TempDir()
+	r.open(patient)
+	alice := r.join("s", "alice")
+	wav, _ := speech(audio.Rate)
+	talk, denied, waited := fileWith(t, "speech.wav", wav), filepath.Join(folder, "denied"), filepath.Join(folder, "waited")
+	r.join("s", "dave")
+	alice.takeFloor()
+	r.handset("bob", "--no-queue", "--talk", talk, "--journal", denied)
+	contains(t, talkstick(t, "why", "bob", "--file", denied).succeeds(t), "Denied: someone else had the floor", "Its own journal says more.")
+
+	carol := r.startHandset("carol", "--talk", talk, "--journal", waited)
+	eventually(t, "the handset is told its place", func() bool {
+		return strings.Contains(talkstick(t, "why", "carol", "--file", waited).stdout, "queued the request in place 1")
+	})
+	alice.send(mbcp.Release{IgnoreSeq: true})
+	carol.succeeds()
+	contains(t, talkstick(t, "why", "carol", "--file", waited).succeeds(t), ", then had the floor for", "let go of the button")
+}
+
+func TestWhyAtAParticipatingRelay(t *testing.T) {
+	p := startRelayPair(t, patient, `{"id": "s", "role": "participating"}`)
+	alice, bob := p.behind("alice"), p.behind("bob")
+	alice.takeFloor()
+	bob.send(mbcp.Request{})
+	bob.expect("deny")
+	p.controlling.call(http.StatusOK, http.MethodPost, "/v1/sessions/s/revoke", "")
+	alice.expect("revoke")
+	contains(t, talkstick(t, "why", "s", "bob", "--data", p.participating.data).succeeds(t), "Denied: someone else had the floor")
+	contains(t, talkstick(t, "why", "s", "alice", "--data", p.participating.data).succeeds(t), "took the floor back with reason 6: no resources")
+	talkstick(t, "what-if", "s", "--data", p.participating.data, "--queuing", "on").failsWith(t, 1, "controlling relay's journal")
+}
+
+func TestSearchingSessions(t *testing.T) {
+	t.Parallel()
+	r := startRelay(t)
+	r.open(`{"id": "north", "group": "sip:fire@example.com"}`)
+	r.join("north", "alice", `"nick": "Engine 7"`)
+	r.call(http.StatusOK, http.MethodDelete, "/v1/sessions/north", "")
+	r.open(`{"id": "south"}`)
+	r.join("south", "bob")
+	between := r.view("south").Opened.UTC()
+	for want, searches := range map[string][][]string{
+		"north": {{"--participant", "engine 7"}, {"--group", "sip:fire@example.com"}, {"--to", between.Add(-time.Microsecond).Format(time.RFC3339Nano)}},
+		"south": {{"--participant", "sip:bob@example.com"}, {"--from", between.Format(time.RFC3339Nano)}},
+	} {
+		for _, flags := range searches {
+			list := talkstick(t, append([]string{"sessions", "--data", r.data}, flags...)...).succeeds(t)
+			if !strings.Contains(list, want) || strings.Count(list, "\n") != 2 {
+				t.Errorf("%q should find only %s:\n%s", flags, want, list)
+			}
+		}
+	}
 }

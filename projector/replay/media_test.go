@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector/audio"
 	"github.com/talkstick/talkstick/projector/internal/story"
 	"github.com/talkstick/talkstick/projector/replay"
@@ -84,6 +85,14 @@ func TestWithoutG711ThereIsAPointerToPCAP(t *testing.T) {
 		}
 		says(t, err.Error(), want, "pcap")
 	}
+}
+
+func TestTheTimelineOffersOnlyVoiceThatIsThere(t *testing.T) {
+	t.Parallel()
+	c := newCall(recorded).play(dispute)
+	says(t, tell(t, replay.Timeline, c, replay.Options{}), `"voice":"g711"`)
+	delete(c.segments, journal.ContentStream("s"))
+	says(t, tell(t, replay.Timeline, c, replay.Options{}), `"voice":"gone"`)
 }
 
 func TestWiresharkOpensTheCaptureUnaided(t *testing.T) {

@@ -3,6 +3,7 @@ package replay
 import (
 	"cmp"
 	"encoding/json"
+	"errors"
 	"io"
 	"slices"
 
@@ -20,7 +21,7 @@ type timeline struct {
 	From     controller.Time   `json:"from"`
 	Partial  bool              `json:"partial,omitempty"` // the options left some of the session out
 	Handsets []*handsets.Track `json:"handsets"`
-	// Voice is "g711" or "other" if any was recorded.
+	// Voice is "g711" or "other" if any was recorded, or "gone" if the journal no longer has it.
 	Voice string `json:"voice,omitempty"`
 	Error string `json:"error,omitempty"`
 
@@ -52,7 +53,7 @@ func (r *reading) timeline() (*timeline, error) {
 	t := &timeline{From: max(r.from, r.opened), Partial: r.chosen != nil || r.from > r.opened}
 	s, err := r.story(func(e *journal.Entry) {
 		tracker.Add(e)
-		if r.session.Record && t.Voice != "g711" && (e.Fate == controller.Relayed || e.Fate == controller.Buffered) {
+		if r.session.Record && t.Voice != "g711" && isPacket(e) && (e.Fate == controller.Relayed || e.Fate == controller.Buffered) {
 			t.Voice = "other"
 			if _, g711 := audio.LawOf(e.Event.Packet.PayloadType); g711 {
 				t.Voice = "g711"
@@ -65,10 +66,18 @@ func (r *reading) timeline() (*timeline, error) {
 	if err != nil {
 		t.Error = err.Error()
 	}
+	if t.Voice != "" && r.contentIsGone() {
+		t.Voice = "gone"
+	}
 	t.From, t.Partial = min(t.From, s.Until), t.Partial || r.until != projector.Forever && !s.Ended
 	t.Handsets = slices.DeleteFunc(tracker.Tracks(s.Until, r.exact), func(track *handsets.Track) bool { return !r.shows(track.ID) })
 	t.narrow(r.shows)
 	return t, err
+}
+
+func (r *reading) contentIsGone() bool {
+	err := journal.Read(r.src, journal.ContentStream(r.id), 1, func(*journal.Entry) error { return errEnough })
+	return err == nil || errors.Is(err, journal.ErrNotFound)
 }
 
 // narrow leaves out other people's lanes, and what was over before the timeline begins.

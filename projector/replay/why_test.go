@@ -129,7 +129,9 @@ var complaints = []struct {
 		did not reach Alice (alice) whole: it was larger than that handset takes`},
 	{"unheard/failover in mid-burst", "", pair + bobTalks + `wait 1s; takeover 1.2s; wait 1s; bob releases`, controller.Takeover, `
 		The relay was failing over for up to 1.2 s, until the relay "b" took over.
-		Let go of the button after 3.2 s.`},
+		Let go of the button after 3.2 s.
+		Any request made during these outages is not on record:
+		14:02:01.000 UTC  The relay was failing over`},
 }
 
 type whyAnswer struct {

@@ -23,13 +23,9 @@ func Why(w io.Writer, src journal.Source, id string, options Options) error {
 	for _, person := range a.People {
 		p.printf("%s, %s, in session %s: %s.", person.Name(), person.URI, id, describeTotals(person.Totals))
 	}
-	if len(a.Findings) > 0 {
+	if len(a.Findings) > 0 && options.At.set {
 		p.printf("")
-		if options.At.set {
-			p.printf("%s  The time asked about", a.clock.full(a.At))
-		} else {
-			p.printf("%s  Outages from then on, in which a request would not have been recorded", a.clock.full(a.Findings[0].At))
-		}
+		p.printf("%s  The time asked about", a.clock.full(a.At))
 		p.statements(a.Findings, a.clock)
 	}
 	for _, attempt := range a.Attempts {
@@ -43,6 +39,13 @@ func Why(w io.Writer, src journal.Source, id string, options Options) error {
 		}
 		p.printf("%s  %s%s", a.clock.full(attempt.From), attempt.Headline, onFloor(attempt.Floor))
 		p.statements(attempt.Statements, a.clock)
+	}
+	if len(a.Findings) > 0 && !options.At.set {
+		p.printf("")
+		p.printf("Any request made during these outages is not on record:")
+		for _, outage := range a.Findings {
+			p.printf("%s  %s [%v]", a.clock.full(outage.At), outage.Text, outage.Entries)
+		}
 	}
 	if readErr != nil {
 		p.printf("")

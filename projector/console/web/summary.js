@@ -23,6 +23,7 @@ export function heading(timeline) {
     timeline.partial &&
       hint("This is a part of the session, chosen by participant or by time. Totals count from its opening."),
     timeline.voice === "other" && hint("The voice is not G.711, so it cannot be played here. The pcap file holds it."),
+    timeline.voice === "gone" && hint("The recording is no longer in this journal."),
     clipsUntil ? hint(`This file holds the sound only up to ${clock(clipsUntil)}.`) : null,
   ];
 }

@@ -14,7 +14,7 @@
  * @property {Mark[]} marks
  * @property {Track[]} handsets
  * @property {boolean} [partial]
- * @property {"g711" | "other"} [voice]
+ * @property {"g711" | "other" | "gone"} [voice]
  * @property {string} [error]
  * @property {{at: number, pcm: string}[]} [clips]
  * @property {number} [clips_until]

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/talkstick/talkstick/controller"
 )
@@ -51,11 +52,17 @@ func (b *Builder) onTransport(ev *controller.Event) {
 	}
 }
 
+// A shorter delay is in the journal too, but nobody could have noticed it.
+const noticeableDelay = 100 * time.Millisecond
+
 func (b *Builder) onGap(ev *controller.Event) {
 	from := min(max(ev.Gap.From, b.story.Opened), b.now)
 	length := Length(b.now.Sub(from))
 	var m *Mark
 	if ev.Kind == controller.Delayed {
+		if b.now.Sub(from) < noticeableDelay {
+			return
+		}
 		m = b.mark(MarkDelay, "slow", from, "", "The journal was slow to write, so the relay's answers went out up to "+length+" late.")
 	} else if m = b.stopped; m != nil {
 		m.Entries.add(b.seq)
