@@ -96,7 +96,7 @@ func TestDemoLeavesAJournalThatItsCommandsRead(t *testing.T) {
 	t.Parallel()
 	story, next, _ := strings.Cut(talkstick(t, "demo", "--data", filepath.Join(t.TempDir(), "demo")).succeeds(t), "Try next:\n")
 	contains(t, story, "(takeover)", "revoke reason=4 -> alice", "G: idle -> taken, bob (head_of_queue)", "today's rules give every decision")
-	contains(t, next, "sessions", "replay")
+	contains(t, next, "sessions", "why", "--format html")
 	for line := range strings.Lines(next) {
 		talkstick(t, strings.Fields(line)[1:]...).succeeds(t)
 	}

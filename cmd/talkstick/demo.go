@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"path/filepath"
 	"regexp"
 	"strings"
 
@@ -37,7 +38,11 @@ func (c *demoCommand) Run(ctx context.Context) (err error) {
 		return err
 	}
 	fmt.Print("\nTry next:\n")
-	for _, next := range []string{"sessions", "replay " + session + " --at 1.2s", "replay " + session + " --format json"} {
+	page := shellWord(filepath.Join(c.Data, session+".html"))
+	for _, next := range []string{
+		"why " + session + " alice", "replay " + session + " --format html -o " + page, "replay " + session + " --at 1.2s",
+		"what-if " + session + " --priority chief=2", "sessions",
+	} {
 		fmt.Printf("  %s %s --data %s\n", shellWord(os.Args[0]), next, shellWord(c.Data))
 	}
 	return nil
