@@ -7,7 +7,7 @@ GO_BUILD = CGO_ENABLED=0 go build -trimpath -ldflags '-X main.version=$(VERSION)
 # The race detector needs a C compiler, which nothing else here does. CI passes TESTFLAGS=-race.
 TESTFLAGS ?=
 
-.PHONY: build demo test lint clean
+.PHONY: build demo test soak lint clean
 
 build:
 	$(GO_BUILD) -o bin/talkstick ./cmd/talkstick
@@ -17,6 +17,10 @@ demo: build
 
 test:
 	go test $(TESTFLAGS) ./...
+
+# Runs the simulator on fresh seeds until one fails. SOAKFLAGS='-from 1 -bursts 1000000' bounds it.
+soak:
+	go test ./relay/internal/sim -v -timeout 0 -run TestSoak -soak $(SOAKFLAGS)
 
 lint: $(GOLANGCI_LINT) $(JS_TOOLS)
 	go vet ./...

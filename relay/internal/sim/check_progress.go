@@ -1,0 +1,76 @@
+package sim
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+
+	"github.com/talkstick/talkstick/controller"
+)
+
+// nobodyStuck judges the calm: service returns by itself, each handset's last request is
+// answered, and everything comes to rest.
+type nobodyStuck struct {
+	indifferent
+	*world
+}
+
+func (nobodyStuck) property() string { return "once faults stop, nobody is stuck" }
+
+func (nobodyStuck) notified(h *handset, news controller.Cause) error {
+	if h.askedLast && news == controller.NoAnswer {
+		return fmt.Errorf("%s gets no answer", h.spec.ID)
+	}
+	return nil
+}
+
+func (c nobodyStuck) finished() error {
+	if err := cmp.Or(c.ailment(), c.unrest()); err != nil {
+		return fmt.Errorf("%v after the storm, %w", calmLimit, err)
+	}
+	return nil
+}
+
+// ailment returns what is still wrong with the shard, or nil.
+func (w *world) ailment() error {
+	p := w.active()
+	switch {
+	case w.troubles > 0:
+		return errors.New("a fault has not been lifted")
+	case p == nil || p.quitting:
+		return errors.New("no relay is active")
+	case p.node == nil:
+		return p.term.engine.Ready()
+	case p.disk.last.Epoch != w.nats.log[len(w.nats.log)-1].Epoch:
+		return errors.New("the active relay has been replaced")
+	}
+	for _, r := range w.relays {
+		if r.process == nil || r.process.quitting {
+			return errors.New(r.name + " is not running")
+		}
+		if status := r.process.node.Status(); !status.Current || status.Fatal != nil {
+			return cmp.Or(status.Fatal, errors.New(r.name+" is not up to date"))
+		}
+	}
+	return cmp.Or(p.node.Status().Refusal, p.term.engine.Ready())
+}
+
+// unrest returns who is still busy, or nil. All must come to rest before the last round too,
+// since its traffic would shake loose a handset that is stuck.
+func (w *world) unrest() error {
+	for _, h := range w.handsets {
+		if h.state != controller.HasNoPermission || w.phase == lastRound && !h.askedLast {
+			return unfinished{h}
+		}
+	}
+	for _, g := range w.groups {
+		if w.phase == lastRound && g.history.holder != "" {
+			return errors.New(g.history.holder + " still holds the floor")
+		}
+	}
+	return nil
+}
+
+type unfinished struct{ *handset }
+
+func (u unfinished) Error() string { return fmt.Sprintf("%s is in %s", u.spec.ID, u.state) }

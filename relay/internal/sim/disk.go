@@ -1,0 +1,99 @@
+package sim
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/talkstick/talkstick/journal"
+)
+
+var errDisk = errors.New("the disk fails")
+
+// disk is a relay's store, which outlives its processes.
+type disk struct {
+	journal.Store // for the searches, which no engine or node makes
+
+	batches []*journal.Batch
+	streams map[journal.Stream][]*journal.Segment
+	last    journal.Position
+
+	failing, stalled int // how many faults make it so
+}
+
+func newDisk() *disk { return &disk{streams: map[journal.Stream][]*journal.Segment{}} }
+
+func (d *disk) AppendAll(batches []*journal.Batch) error {
+	if d.failing > 0 {
+		return errDisk
+	}
+	for _, b := range batches {
+		if b.Index != d.last.Index+1 {
+			panic(fmt.Sprintf("batch %d is appended after batch %d", b.Index, d.last.Index))
+		}
+		d.batches, d.last = append(d.batches, b), b.Position
+		for _, s := range b.Segments {
+			d.streams[s.Stream] = append(d.streams[s.Stream], s)
+		}
+	}
+	return nil
+}
+
+func (d *disk) Position() journal.Position { return d.last }
+
+func (d *disk) Head(stream journal.Stream) (journal.Head, error) {
+	segments := d.streams[stream]
+	if len(segments) == 0 {
+		return journal.Head{}, journal.ErrNotFound
+	}
+	last := segments[len(segments)-1]
+	return journal.Head{Count: last.Next() - 1, First: segments[0].From, Last: last.To, Ended: last.Ended}, nil
+}
+
+func (d *disk) Segments(stream journal.Stream, from uint64, visit func(*journal.Segment) error) error {
+	if len(d.streams[stream]) == 0 {
+		return journal.ErrNotFound
+	}
+	for _, s := range d.streams[stream] {
+		if s.Next() <= from {
+			continue
+		}
+		if err := visit(s); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (d *disk) Snapshot(stream journal.Stream) (*journal.Snapshot, error) {
+	for _, s := range slices.Backward(d.streams[stream]) {
+		if s.Snapshot != nil {
+			return s.Snapshot, nil
+		}
+	}
+	return nil, nil
+}
+
+func (d *disk) Live() ([]journal.Stream, error) {
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(d.streams)), func(stream journal.Stream) bool {
+		head, _ := d.Head(stream)
+		return !stream.IsSession() || head.Ended
+	}), nil
+}
+
+// stored returns a batch as whoever reads its bytes gets it.
+func stored(b *journal.Batch) *journal.Batch {
+	value, err := b.MarshalBinary()
+	must(err)
+	b, err = journal.ParseBatch(value)
+	must(err)
+	return b
+}
+
+// must fails the run on an error that no simulated fault can cause.
+func must(err error) {
+	if err != nil {
+		panic(err)
+	}
+}

@@ -1,0 +1,117 @@
+package sim
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/relay/internal/engine"
+	"github.com/talkstick/talkstick/relay/internal/failover"
+)
+
+// This file makes a process the failover.Host of its node.
+
+func (p *process) join() {
+	p.node = failover.New(failover.Config{
+		Name: p.name, Run: fmt.Sprint(p.name, "#", p.boots), Links: len(p.links), Timeout: p.plan.timeout, Outage: p.plan.outage,
+		Host: p, Store: p.disk, Logger: p.logger(p.name),
+	}, p.time())
+	var tick func()
+	wake := func() { p.run(fromTimers, tick) }
+	tick = func() {
+		if p.node.Tick(p.time()); p.quitting && !p.node.Status().Owner {
+			p.exit()
+		}
+		p.after(p.node.Interval(), wake)
+	}
+	tick()
+}
+
+func (p *process) Broadcast(beat failover.Beat) { p.nats.broadcast(p, &beat) }
+
+func (p *process) Fetch(from, known uint64) {
+	var batches []*journal.Batch
+	p.nats.request(p,
+		func() (err error) { batches, err = p.nats.fetch(from, known); return err },
+		func(err error) {
+			if err != nil {
+				batches = nil
+			}
+			p.node.Fetched(p.time(), batches, err)
+		})
+}
+
+func (p *process) Copy() {
+	var batches []*journal.Batch
+	p.nats.request(p, func() error {
+		i := slices.IndexFunc(p.relays, func(r *relay) bool {
+			return r.process != nil && r.process.frozen == 0 && r.process.node.Status().Current && r.disk.last.Index >= p.disk.last.Index
+		})
+		if i < 0 {
+			return errors.New("no relay that is up to date answers")
+		}
+		batches = p.relays[i].disk.batches[p.disk.last.Index:]
+		return nil
+	}, func(err error) {
+		if err == nil {
+			err = p.disk.AppendAll(batches)
+		}
+		p.node.Copied(p.time(), err)
+	})
+}
+
+func (p *process) Claim(b *journal.Batch) {
+	p.nats.request(p, func() error { return p.nats.append(b, nil) }, func(err error) { p.node.Claimed(p.time(), err) })
+}
+
+func (p *process) Activate(won failover.Term) {
+	p.later(p.upTo(20*ms), func() {
+		if p.plan.oneHost && slices.ContainsFunc(p.relays, func(r *relay) bool { return r.process != nil && r.process.term != nil }) {
+			p.node.Activated(p.time(), errors.New("the ports are in use"))
+			return
+		}
+		p.activate(won)
+		p.node.Activated(p.time(), nil)
+	})
+}
+
+func (p *process) Note(data []byte) {
+	t := p.term
+	p.later(0, func() {
+		t.do(func(e *engine.Engine) error { _, err := e.Append(failover.Terms, data); return err },
+			func(err error) { p.run(fromTimers, func() { p.node.Noted(p.time(), err) }) })
+	})
+}
+
+func (p *process) Deactivate(exit failover.Exit) {
+	t := p.term
+	end := func() {
+		if t != nil {
+			t.halt()
+		}
+		p.later(p.upTo(5*ms), func() { p.node.Deactivated(p.time()) })
+	}
+	p.later(p.upTo(5*ms), func() {
+		if t != nil && exit.Drain {
+			t.drain(exit.Snapshots, end)
+		} else {
+			end()
+		}
+	})
+}
+
+// replicate tries a batch on the shard's log until the outcome is known.
+func (t *term) replicate(b *journal.Batch) {
+	t.nats.request(t.process, func() error { return t.nats.append(b, t) }, func(err error) {
+		switch {
+		case t.halted:
+		case err == nil:
+			t.write(b)
+		case errors.Is(err, failover.ErrFenced):
+			t.node.Fenced(t.time())
+		default:
+			t.later(20*ms, func() { t.replicate(b) })
+		}
+	})
+}

@@ -1,0 +1,76 @@
+package sim
+
+import (
+	"bytes"
+	"net/netip"
+
+	"github.com/talkstick/talkstick/controller/mbcp"
+)
+
+var relayIP = netip.MustParseAddr("192.0.2.1")
+
+// carry takes a datagram across the radio network, in either direction.
+func (w *world) carry(h *handset, arrive func()) {
+	switch {
+	case h.outOfRange > 0:
+	case w.phase != storm:
+		w.after(ms, arrive)
+	case w.chance(w.plan.loss):
+	case w.chance(w.plan.duplication):
+		w.after(w.upTo(2*w.plan.delay), arrive)
+		fallthrough
+	default:
+		w.after(w.upTo(w.plan.delay), arrive)
+	}
+}
+
+// uplink gives a datagram to every relay that has ports open, which is the worst that
+// a floating address can do.
+func (w *world) uplink(h *handset, from netip.AddrPort, port uint16, datagram []byte) {
+	w.carry(h, func() {
+		for _, r := range w.relays {
+			if p := r.process; p != nil && p.term != nil {
+				t := p.term
+				p.run(fromHandsets, func() { t.enter(func() { t.engine.Receive(port, from, datagram) }) })
+			}
+		}
+	})
+}
+
+// departure is a datagram as it leaves a relay.
+type departure struct {
+	term     *term
+	to       *handset
+	bytes    []byte
+	talker   *handset    // of voice or a sender report
+	message  mbcp.Packet // otherwise
+	decision *decision   // the durable action behind that message, if there is one
+}
+
+// wire is the network beyond a term's gate.
+type wire struct{ *term }
+
+func (out wire) Send(_ uint16, to netip.AddrPort, datagram []byte) {
+	w := out.world
+	d := &departure{term: out.term, to: w.handsets[to.Addr().As4()[3]-1], bytes: bytes.Clone(datagram)}
+	if !mbcp.IsRTCP(datagram) || d.message.UnmarshalBinary(datagram) != nil {
+		d.talker = w.talkerOf(datagram)
+	} else {
+		d.decision = d.to.history.find(d)
+	}
+	if w.tracing() {
+		w.say(out.name, "%s -> %s", d.describe(), d.to.spec.ID)
+	}
+	w.check(func(c checker) error { return c.sent(d) })
+	w.carry(d.to, func() { d.to.receive(d) })
+}
+
+func (d *departure) describe() string {
+	switch {
+	case d.talker == nil:
+		return d.message.Message.String()
+	case mbcp.IsRTCP(d.bytes):
+		return "report of " + d.talker.spec.ID
+	}
+	return "voice of " + d.talker.spec.ID
+}
