@@ -140,6 +140,24 @@ func TestStreamThatIsPurgedByHandCarriesOn(t *testing.T) {
 	a.join("s", "alice").takeFloor()
 }
 
+// A stream is also empty between a folder's founding it and that node's first claim.
+func TestEmptyNodeDoesNotTakeAnEmptyStreamForANewShard(t *testing.T) {
+	t.Parallel()
+	c := startCluster(t, 1)
+	a := c.relay("a", brisk).start()
+	a.open(patient)
+	must(t, a.Stop())
+	must(t, c.withStream(func(ctx context.Context, s jetstream.Stream) error { return s.Purge(ctx) }))
+	b := c.relay("b", brisk).launch()
+	eventually(t, "it has tried to claim the role", func() bool { return b.health().Role == "active" || strings.Contains(b.Log(), "copying") })
+	if b.health().Role == "active" {
+		t.Fatal("it has begun a second history")
+	}
+	if settle(a.launch(), b); b.floor("s") != "idle" {
+		t.Error("it lacks the session")
+	}
+}
+
 func TestAnyNodeReadsEveryShard(t *testing.T) {
 	t.Parallel()
 	c := startCluster(t, 1)

@@ -75,7 +75,11 @@ func (s *Stream) Append(ctx context.Context, b *journal.Batch) error {
 	if err != nil {
 		return err
 	}
-	err = s.publish(ctx, value, jetstream.WithExpectLastSequencePerSubject(b.Index-1))
+	fence := []jetstream.PublishOpt{jetstream.WithExpectLastSequencePerSubject(b.Index - 1)}
+	if b.Index == 1 { // any empty stream passes that fence, even one that continues a journal
+		fence = append(fence, jetstream.WithExpectLastSequence(0))
+	}
+	err = s.publish(ctx, value, fence...)
 	if refusal, ok := errors.AsType[*jetstream.APIError](err); !ok || refusal.ErrorCode != jetstream.JSErrCodeStreamWrongLastSequence {
 		return err
 	}
