@@ -169,7 +169,9 @@ func withBody(lines []string, sdp string) string {
 	return strings.Join(append(lines, "Content-Length: "+strconv.Itoa(len(sdp)), "", sdp), "\r\n")
 }
 
-func (a *agent) contact() string { return fmt.Sprintf("Contact: <sip:%s@%s>", a.id, a.conn.LocalAddr()) }
+func (a *agent) contact() string {
+	return fmt.Sprintf("Contact: <sip:%s@%s>", a.id, a.conn.LocalAddr())
+}
 
 // compose returns its next request.
 func (a *agent) compose(method, sdp string, headers ...string) string {
@@ -248,10 +250,10 @@ func (a *agent) dial(uri, sdp string, headers ...string) sipMessage {
 	return answer
 }
 
-func (a *agent) confirm(answer sipMessage) {
+func (a *agent) confirm(answer sipMessage, sdp ...string) {
 	a.to = answer.Get("To")
 	a.learn(answer)
-	a.write(a.compose("ACK", ""))
+	a.write(a.compose("ACK", strings.Join(sdp, "")))
 }
 
 // learn takes the relay's Contact and media addresses.

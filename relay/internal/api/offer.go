@@ -52,7 +52,7 @@ func (o *offer) apply(e *engine.Engine, session string, p controller.Participant
 // answer is the same for the same offer. It takes the offer's version, and so a new one for each new offer.
 func (o *offer) answer(e *engine.Engine, session, who string) (s seated, err error) {
 	if s.Answer, err = e.Answer(session, who); err == nil && o.terms != nil {
-		ours := o.terms.Answer(s.Server, sdp.Grant{Granted: s.Granted, Preload: s.Answer.Preload})
+		ours := o.terms.Answer(s.Server, sdp.Grant{Granted: s.Granted, Preload: s.Preload})
 		ours.ID, ours.Version = uint64(crc32.ChecksumIEEE([]byte(session+"/"+who))), o.remote.Version
 		s.SDPAnswer = ours.String()
 	}

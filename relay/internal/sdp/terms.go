@@ -79,9 +79,9 @@ func (t *Terms) has(floor, channel string) bool {
 	return slices.ContainsFunc(t.uses, func(u use) bool { return u.floor == floor && u.channel == channel })
 }
 
-// IsPhone reports whether the description has no floor control.
+// IsPhone reports whether there is no floor control, as there is none without a description.
 func (d *Description) IsPhone() bool {
-	return !slices.ContainsFunc(d.Media, func(m Media) bool { return m.role() == control })
+	return d == nil || !slices.ContainsFunc(d.Media, func(m Media) bool { return m.role() == control })
 }
 
 // floorsOf returns each line's floor, or nil. TBCP lines take the session's floors in order,

@@ -1,7 +1,9 @@
 package sip
 
 import (
+	"fmt"
 	"net/netip"
+	"runtime/debug"
 	"slices"
 	"strings"
 
@@ -49,11 +51,16 @@ func (s *Server) admit(in *stack.Incoming) (handle func()) {
 func (s *Server) handler(in *stack.Incoming, serve func() error) func() {
 	return func() {
 		err := checkRequired(in)
+		defer func() {
+			if p := recover(); p != nil { // a fault stays with its request
+				err = fmt.Errorf("%v\n%s", p, debug.Stack())
+			}
+			if err != nil {
+				in.Respond(s.answerTo(in, err))
+			}
+		}()
 		if err == nil {
 			err = serve()
-		}
-		if err != nil {
-			in.Respond(s.answerTo(in, err))
 		}
 	}
 }

@@ -63,6 +63,8 @@ type dialog struct {
 	closing  bool
 	offering bool // a re-INVITE of ours is under way
 	alarm    *time.Timer
+	// proposed holds the addresses offered to a caller who has yet to join by its ACK.
+	proposed *controller.Links
 }
 
 func newDialog(r record) *dialog {

@@ -125,7 +125,7 @@ func (s *Server) Review() {
 func (s *Server) review(d *dialog, cause controller.Cause) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.closing || d.stream == "" {
+	if d.closing || d.stream == "" || d.proposed != nil {
 		return
 	}
 	s.insist(func() error {

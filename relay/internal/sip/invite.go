@@ -17,9 +17,6 @@ func (s *Server) onInvite(in *stack.Incoming, caller identity) error {
 	if err != nil {
 		return err
 	}
-	if offer.Description == nil {
-		return refuse(sip.StatusNotAcceptableHere, "the first INVITE must have an SDP offer")
-	}
 	d := newDialog(record{Dialog: stack.Called(in), Peer: caller, Answered: in.CSeq().SeqNo, PreEstablished: in.Recipient.User == preEstablishedUser})
 	if d.Timer, err = s.agreeTimer(in); err != nil {
 		return err
@@ -34,7 +31,11 @@ func (s *Server) onInvite(in *stack.Incoming, caller identity) error {
 		ringing context.Context
 	)
 	err = s.do(func(e *engine.Engine) (err error) {
-		if at, err = s.placeOf(e, d, in, offer); err == nil {
+		switch at, err = s.placeOf(e, d, in, offer); {
+		case err != nil:
+		case offer.Description == nil:
+			ringing, err = s.offerToCaller(e, d, &at)
+		default:
 			ringing, err = s.joinCaller(e, d, &at, offer.Remote)
 		}
 		return err
@@ -64,11 +65,14 @@ func errCancelled() error { return refuse(sip.StatusRequestTerminated, "the call
 
 func (s *Server) placeOf(e *engine.Engine, d *dialog, in *stack.Incoming, offer body) (place, error) {
 	to := dialled{uri: in.Recipient, alias: in.To().Address.String(), recipients: offer.recipients}
-	if to.media.Media, to.media.Streams = offer.Shape(); !d.PreEstablished {
+	if offer.Description != nil {
+		to.media.Media, to.media.Streams = offer.Shape()
+	}
+	if !d.PreEstablished {
 		return s.locate(e, d.Peer, to)
 	}
 	if offer.IsPhone() {
-		return place{}, refuse(sip.StatusNotAcceptableHere, "a pre-established session needs a TBCP line")
+		return place{}, refuse(sip.StatusNotAcceptableHere, "a pre-established session needs an offer with a TBCP line")
 	}
 	at := place{isNew: true, spec: controller.Session{
 		ID: preEstablishedUser + "-" + randomID(12), Role: controller.Participating, Initiator: d.Peer.URI, FloorRules: to.media,
@@ -102,11 +106,29 @@ func (s *Server) joinCaller(e *engine.Engine, d *dialog, at *place, offer sdp.Re
 		if err != nil {
 			return err
 		}
-		d.Seat, d.Contact = where, s.focus(&at.spec, d.Flow)
-		// A handset can talk into the buffer while the others ring. A phone's user expects to hear them ring.
-		d.Ringing = offer.IsPhone() && len(at.invitees) > 0 && at.spec.Group == ""
+		d.Seat, d.Contact, d.Ringing = where, s.focus(&at.spec, d.Flow), offer.IsPhone() && at.rings()
 		d.describe(terms.Answer(answer.Server, sdp.Grant{Granted: answer.Granted, Preload: answer.Preload}))
 		s.occupy(d, where)
+		return d.save(e)
+	})
+}
+
+// offerToCaller serves an INVITE that has no offer, as some exchanges send. Its caller joins with the ACK.
+func (s *Server) offerToCaller(e *engine.Engine, d *dialog, at *place) (context.Context, error) {
+	where, _, err := s.seatFor(e, &at.spec, d)
+	if err != nil {
+		return nil, err
+	}
+	if at.isNew { // its invitees will be offered the same
+		at.spec.Codecs = withVoice(&at.spec, at.spec.Codecs)
+	}
+	return s.enter(e, at, func() error {
+		proposed, err := s.propose(e, d, &at.spec)
+		if err != nil {
+			return err
+		}
+		d.Seat, d.Contact, d.Ringing = where, s.focus(&at.spec, d.Flow), at.rings()
+		d.Offered, d.proposed = true, &proposed
 		return d.save(e)
 	})
 }
@@ -196,8 +218,14 @@ func (s *Server) onAck(d *dialog, in *stack.Incoming) {
 	if d.closing || in.CSeq().SeqNo != d.Answered {
 		return
 	}
-	if d.confirm(); d.Offered {
-		d.Offered = false
+	offered, proposed := d.Offered, d.proposed
+	d.Offered, d.proposed = false, nil
+	switch d.confirm(); {
+	case proposed != nil:
+		if s.joinByAnswer(d, d.Seat.Session, in.Request, *proposed) != nil {
+			go s.hangUp(d, controller.NeverConfirmed)
+		}
+	case offered:
 		s.takeAnswer(d, in.Request)
 	}
 }

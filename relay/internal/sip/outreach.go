@@ -13,7 +13,6 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/projector/uri"
 	"github.com/talkstick/talkstick/relay/internal/engine"
-	"github.com/talkstick/talkstick/relay/internal/sdp"
 	"github.com/talkstick/talkstick/relay/internal/sip/stack"
 )
 
@@ -125,22 +124,15 @@ func (s *Server) call(ringing context.Context, spec *controller.Session, caller 
 	r.Routes = to.Path
 	draft := newDialog(r)
 	var offered controller.Links
-	err := s.engine.Peek(func(e *engine.Engine) error {
-		_, p, err := s.seatFor(e, spec, draft)
-		if err != nil {
-			return err
-		}
-		if offered, err = e.Propose(spec.ID, to.Flow.IP(), to.Flow.Transport == stack.TLS); err == nil {
-			p.Links, p.Codecs, p.Queuing, p.Timestamp = offered, e.Codecs(spec.ID), true, true
-			draft.describe(sdp.Offer(&p, true))
-		}
+	err := s.engine.Peek(func(e *engine.Engine) (err error) {
+		offered, err = s.propose(e, draft, spec)
 		return err
 	})
 	if err != nil {
 		return errUnavailable()
 	}
 	response, err := s.stack.Request(ringing, s.invitation(draft, caller, from), to.Flow)
-	if err == nil && response.StatusCode == 422 {
+	if err == nil && response.StatusCode == statusIntervalTooSmall {
 		draft.Timer.Seconds, _ = interval(response, "Min-SE")
 		response, err = s.stack.Request(ringing, s.invitation(draft, caller, from), to.Flow)
 	}
@@ -181,12 +173,9 @@ func (s *Server) onAccepted(d *dialog, spec *controller.Session, response *sip.R
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	s.takeTimer(d, response)
-	answer, err := readBody(response)
-	if err == nil && (answer.Description == nil || !wanted || !s.enrol(d)) {
-		err = errUnavailable()
-	}
-	if err == nil {
-		err = s.do(func(e *engine.Engine) error { return s.joinInvitee(e, d, spec, answer.Remote, offered) })
+	err := errUnavailable()
+	if wanted && s.enrol(d) {
+		err = s.joinByAnswer(d, spec.ID, response, offered)
 	}
 	_ = s.stack.Send(d.Ack(response), d.Flow) // if it is lost, the 2xx comes again
 	if err == nil {
@@ -197,23 +186,4 @@ func (s *Server) onAccepted(d *dialog, spec *controller.Session, response *sip.R
 	_ = s.abandon(d, controller.NeverConfirmed)        // it has most likely not been journaled
 	go s.stack.Request(s.ctx, d.Next(sip.BYE), d.Flow) //nolint:errcheck // the call is over, whatever the answer
 	return errUnavailable()
-}
-
-func (s *Server) joinInvitee(e *engine.Engine, d *dialog, spec *controller.Session, answer sdp.Remote, offered controller.Links) error {
-	where, p, err := s.seatFor(e, spec, d)
-	if err != nil {
-		return err
-	}
-	terms, err := d.settle(answer, spec, e.Codecs(spec.ID), p)
-	if err == nil {
-		err = e.JoinAt(spec.ID, terms.Participant, offered)
-	}
-	if err != nil {
-		return err
-	}
-	d.Seat = where
-	s.occupy(d, where)
-	m, _ := d.member(e, where) // it has just joined
-	s.correct(d, terms, offered, m.Server)
-	return d.save(e)
 }

@@ -138,6 +138,9 @@ func (s *Server) seatFor(e *engine.Engine, spec *controller.Session, d *dialog) 
 // asks reports whether joining here also asks for the floor.
 func (at *place) asks() bool { return !at.rejoin && at.spec.Type != controller.Chat }
 
+// rings reports whether a phone's user would expect to hear it ring. A handset talks into the buffer instead.
+func (at *place) rings() bool { return len(at.invitees) > 0 && at.spec.Group == "" }
+
 func (at *place) codecs(e *engine.Engine) controller.Codecs {
 	if at.isNew {
 		return at.spec.Codecs

@@ -14,6 +14,8 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/sip/stack"
 )
 
+const statusIntervalTooSmall = 422
+
 // sessionTimer is RFC 4028's. Every dialog has one, or a phone that vanished would keep its seat for ever.
 type sessionTimer struct {
 	Seconds  int             `json:"seconds"`
@@ -53,7 +55,7 @@ func (s *Server) agreeTimer(in *stack.Incoming) (sessionTimer, error) {
 		Ours: !knows || asked == 0 || refresher == "uas",
 	}
 	if knows && asked > 0 && asked < least {
-		return t, refuse(422, "the session interval is under %d s", least).with("Min-SE", strconv.Itoa(least))
+		return t, refuse(statusIntervalTooSmall, "the session interval is under %d s", least).with("Min-SE", strconv.Itoa(least))
 	}
 	if asked > 0 {
 		t.Seconds = min(t.Seconds, asked)

@@ -34,8 +34,8 @@ func Calling(name, from, to, target string, f Flow) Dialog {
 func Called(in *Incoming) Dialog {
 	from := in.From()
 	d := Dialog{
-		CallID: in.CallID().Value(), Local: Party{URI: in.To().Address.String(), Tag: rand.Text()}, Routes: List(in.Request, "Record-Route"),
-		Remote: Party{URI: from.Address.String(), Tag: Param(from.Params, "tag"), Seq: in.CSeq().SeqNo}, Target: from.Address.String(), Flow: in.Flow,
+		CallID: in.CallID().Value(), Local: Party{URI: textOf(in.To().Address), Tag: rand.Text()}, Routes: List(in.Request, "Record-Route"),
+		Remote: Party{URI: textOf(from.Address), Tag: Param(from.Params, "tag"), Seq: in.CSeq().SeqNo}, Target: textOf(from.Address), Flow: in.Flow,
 	}
 	d.Retarget(in.Contact())
 	return d
@@ -51,7 +51,7 @@ func (d *Dialog) Confirm(response *sip.Response) {
 // Retarget takes the peer's new Contact, if it gave one.
 func (d *Dialog) Retarget(contact *sip.ContactHeader) {
 	if contact != nil && !contact.Address.Wildcard {
-		d.Target = contact.Address.String()
+		d.Target = textOf(contact.Address)
 	}
 }
 
@@ -84,6 +84,12 @@ func (p Party) params() sip.HeaderParams {
 		return nil
 	}
 	return sip.HeaderParams{{K: "tag", V: p.Tag}}
+}
+
+// textOf leaves out a password, since dialogs are stored.
+func textOf(uri sip.Uri) string {
+	uri.Password = ""
+	return uri.String()
 }
 
 // uriOf takes text that has been parsed before.

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -108,6 +109,7 @@ func (f *frame) first(name string) string {
 func isControl(r rune) bool { return unicode.IsControl(r) && r != '\t' }
 
 var (
+	token         = regexp.MustCompile("^[-a-z0-9.!%*_+`'~]+$")
 	parser        = sip.NewParser()
 	headerParsers = sip.HeadersParser(sip.DefaultHeadersParser())
 )
@@ -140,7 +142,7 @@ func (f *frame) parse() (m sip.Message, err error) {
 		if h.name == "refer-to" || h.name == "record-route" { // sipgo's own types lose parts of these
 			parsed, err = []sip.Header{sip.NewHeader(spelling[h.name], h.value)}, nil
 		}
-		if err != nil || h.name == "" || strings.ContainsFunc(h.name+h.value, isControl) {
+		if err != nil || !token.MatchString(h.name) || strings.ContainsFunc(h.value, isControl) {
 			return nil, fmt.Errorf("the header %.40q is malformed", cmp.Or(h.name, h.value))
 		}
 		for _, header := range parsed {
