@@ -28,6 +28,9 @@ func SessionStream(id string) Stream { return Stream("session/" + id) }
 // apart so that they can be withheld or erased while the session's own entries stay whole.
 func ContentStream(id string) Stream { return Stream("content/" + id) }
 
+// WarrantedStream is a ContentStream that a standing warrant has filled. Operators never see it.
+func WarrantedStream(id string) Stream { return Stream("warranted/" + id) }
+
 // Name returns what follows the stream's kind: for the streams of a session, its id.
 func (s Stream) Name() string {
 	_, name, _ := strings.Cut(string(s), "/")

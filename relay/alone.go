@@ -23,8 +23,10 @@ func (r *relay) startAlone() (*alone, error) {
 	if err != nil {
 		return nil, err
 	}
-	s, err := r.activate(term{sessions: sessions, log: r.store, history: r.store, epoch: r.store.Position().Epoch, cause: controller.Restart})
-	return &alone{s, shards.Only{Store: r.store}, r.settings.Node}, err
+	a := &alone{Only: shards.Only{Store: r.store}, name: r.settings.Node}
+	r.desk.Attach(a)
+	a.service, err = r.activate(term{sessions: sessions, log: r.store, history: r.store, epoch: r.store.Position().Epoch, cause: controller.Restart})
+	return a, err
 }
 
 func (a *alone) Health() api.Health { return api.Health{Role: "active", Node: a.name} }
@@ -36,5 +38,6 @@ func (a *alone) Handover(context.Context, string) error {
 func (a *alone) serve(ctx context.Context) error {
 	<-ctx.Done()
 	defer a.halt()
+	a.office.SignAll()
 	return a.drain(true)
 }

@@ -57,6 +57,7 @@ func (r *relay) newMember(folder membership, natsToken string) (*member, error) 
 		Env: []string{"TALKSTICK_SHARD=" + r.settings.Shard, "TALKSTICK_NODE=" + r.settings.Node},
 	}
 	m.exportMetrics()
+	r.desk.Attach(m)
 	return m, m.floating.Check()
 }
 
@@ -135,6 +136,7 @@ func (m *member) start() error {
 				m.enter(func(now controller.Time) { m.node.Hear(now, link, beat) })
 			}
 		}),
+		m.linkKeys(),
 		shards.Serve(m.bus, m.settings.Shard, m.run, m.store, func() (current, active bool) {
 			status := m.status.Load()
 			return status.Current, status.Owner

@@ -17,21 +17,30 @@ type membership struct {
 	Stream string `json:"stream"` // the stream's id
 }
 
-func (r *relay) membershipFile() string { return filepath.Join(r.settings.Data, "shard") }
+const membershipName = "shard"
+
+func (r *relay) membershipFile() string { return filepath.Join(r.settings.Data, membershipName) }
+
+// loadMembership returns the zero value for a folder that belongs to no shard.
+func loadMembership(dir string) (m membership, err error) {
+	path := filepath.Join(dir, membershipName)
+	data, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return m, nil
+	}
+	if err == nil && (json.Unmarshal(data, &m) != nil || m.Shard == "" || m.Stream == "") {
+		err = fmt.Errorf("%s is damaged; copy it from another node of the shard", path)
+	}
+	return m, err
+}
 
 // readMembership refuses a folder that belongs elsewhere, since to write to it would fork a history.
 func (r *relay) readMembership() (m membership, err error) {
-	path := r.membershipFile()
-	data, err := os.ReadFile(path)
-	switch {
-	case errors.Is(err, fs.ErrNotExist):
-		return m, nil
-	case err != nil:
+	switch m, err = loadMembership(r.settings.Data); {
+	case err != nil || m.Shard == "":
 		return m, err
-	case json.Unmarshal(data, &m) != nil || m.Shard == "" || m.Stream == "":
-		return m, fmt.Errorf("%s is damaged; copy it from another node of the shard", path)
 	case r.settings.NATS == "":
-		return m, fmt.Errorf("%s belongs to shard %s; start it with --nats, or remove %s to take it out of that shard for good", r.settings.Data, m.Shard, path)
+		return m, fmt.Errorf("%s belongs to shard %s; start it with --nats, or remove %s to take it out of that shard for good", r.settings.Data, m.Shard, r.membershipFile())
 	case m.Shard != r.settings.Shard:
 		return m, fmt.Errorf("%s belongs to shard %s, not %s; give each shard's node a folder of its own", r.settings.Data, m.Shard, r.settings.Shard)
 	}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/talkstick/talkstick/journal/bolt"
 	"github.com/talkstick/talkstick/relay/internal/api"
+	"github.com/talkstick/talkstick/relay/internal/desk"
 	"github.com/talkstick/talkstick/relay/internal/local"
 	"github.com/talkstick/talkstick/relay/internal/metrics"
 	"github.com/talkstick/talkstick/relay/internal/settings"
@@ -59,7 +60,7 @@ func (o *Options) settings() (settings.Settings, error) {
 	s.Media, s.Advertise, s.Ports = cmp.Or(o.Media, s.Media), cmp.Or(o.Advertise, s.Advertise), cmp.Or(o.Ports, s.Ports)
 	s.NATS, s.Shard, s.Cluster.Floating = cmp.Or(o.NATS, s.NATS), cmp.Or(o.Shard, s.Shard), cmp.Or(o.Floating, s.Cluster.Floating)
 	s.SIP.Listen = cmp.Or(o.SIP, s.SIP.Listen)
-	return s, s.Complete()
+	return s, settings.Locate(o.Config, s.Complete())
 }
 
 // Check validates the options and the settings file, and touches nothing else.
@@ -77,6 +78,8 @@ type relay struct {
 
 	directory atomic.Pointer[settings.Directory]
 	sip       atomic.Pointer[sip.Server] // the latest, which may have been closed
+
+	desk *desk.Desk
 }
 
 // node is a relay's part in its shard: alone, or as a member of a cluster.
@@ -104,6 +107,10 @@ func Run(ctx context.Context, options Options) (err error) {
 		return err
 	}
 	defer func() { err = cmp.Or(err, r.store.Close()) }()
+	policy, _ := r.settings.Policy() // the settings have been checked
+	if r.desk, err = desk.New(desk.Config{Dir: r.settings.Data, Node: r.settings.Node, Store: r.store, Policy: policy, Logger: r.logger}); err != nil {
+		return err
+	}
 	front, err := r.listen(options)
 	if err != nil {
 		return err
@@ -120,6 +127,7 @@ func Run(ctx context.Context, options Options) (err error) {
 	}
 	front.api.Shards = n
 	front.serve(n)
+	r.watchDisk(ctx)
 	r.logger.Info("relay started", "node", r.settings.Node, "api", front.url, "ports", r.settings.Ports, "data", r.settings.Data)
 	if options.Started != nil {
 		options.Started(front.url)
@@ -132,7 +140,7 @@ func Run(ctx context.Context, options Options) (err error) {
 }
 
 func (r *relay) newAPI(options Options) (_ *api.Server, err error) {
-	server := &api.Server{Store: r.store, Metrics: r.metrics, Logger: r.logger}
+	server := &api.Server{Store: r.store, Desk: r.desk, Warning: r.diskWarning, Metrics: r.metrics, Logger: r.logger}
 	if server.OperatorToken, err = local.Token(r.settings.Data, local.OperatorToken, options.Token); err != nil {
 		return nil, err
 	}

@@ -5,7 +5,9 @@ import (
 	"time"
 
 	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector"
+	"github.com/talkstick/talkstick/relay/internal/desk"
 	"github.com/talkstick/talkstick/relay/internal/driver"
 	"github.com/talkstick/talkstick/relay/internal/engine"
 	"github.com/talkstick/talkstick/relay/internal/sip"
@@ -30,6 +32,7 @@ type service struct {
 	*driver.Driver
 	messaging *messaging
 	sip       *sip.Server // nil unless SIP is served
+	office    *desk.Term
 }
 
 // activate binds the ports and resumes the sessions. If it fails, nothing was sent or journaled.
@@ -66,7 +69,11 @@ func (r *relay) activate(t term) (*service, error) {
 		Own: addresses.Own(), Observers: observers,
 	})), driver.SteadyClock()
 	e.Advance(clock())
-	if err := e.Resume(t.sessions, t.cause); err != nil {
+	office, err := r.desk.Prepare(e, clock)
+	if err == nil {
+		err = e.Resume(t.sessions, t.cause)
+	}
+	if err != nil {
 		if calls != nil {
 			calls.Close()
 		}
@@ -77,13 +84,28 @@ func (r *relay) activate(t term) (*service, error) {
 	if len(t.sessions) > 0 {
 		r.logger.Info("sessions resumed", "count", len(t.sessions))
 	}
-	s := &service{Driver: driver.Start(e, clock, pool, t.log), messaging: messages, sip: calls}
+	s := &service{Driver: driver.Start(e, clock, pool, seenLog{t.log, office}), messaging: messages, sip: calls, office: office}
+	office.Start(s.Do)
 	messages.serve(s.Driver)
 	if calls != nil {
 		calls.Serve(s.Driver)
 		r.sip.Store(calls)
 	}
 	return s, nil
+}
+
+// seenLog tells the desk what there is to sign.
+type seenLog struct {
+	driver.Log
+	office *desk.Term
+}
+
+func (l seenLog) Append(b *journal.Batch) error {
+	err := l.Log.Append(b)
+	if err == nil {
+		l.office.Saw(b)
+	}
+	return err
 }
 
 func (s *service) Ready() error { return s.Peek((*engine.Engine).Ready) }
@@ -102,4 +124,5 @@ func (s *service) halt() {
 	}
 	s.messaging.close()
 	s.Halt()
+	s.office.Stop()
 }

@@ -29,6 +29,15 @@ type commandLine struct {
 	Why      whyCommand      `cmd:"" help:"Explain what came of each time that someone tried to talk."`
 	WhatIf   whatIfCommand   `cmd:"" help:"Run a session again under other timers, priorities or queuing."`
 	Bench    benchCommand    `cmd:"" help:"Put load on a relay, and report its loss, delay and cost."`
+
+	Export   exportCommand   `cmd:"" group:"Compliance:" help:"Write the bundle that a warrant covers."`
+	Verify   verifyCommand   `cmd:"" group:"Compliance:" help:"Check a bundle, or else a whole journal."`
+	Key      keyCommand      `cmd:"" group:"Compliance:" help:"Print the public key that signs checkpoints and exports."`
+	Warrant  warrantCommand  `cmd:"" group:"Compliance:" help:"Keep the standing warrants, which turn on recording."`
+	Hold     holdCommand     `cmd:"" group:"Compliance:" help:"Keep the legal holds, which stop erasure."`
+	Erase    eraseCommand    `cmd:"" group:"Compliance:" help:"Erase a session that has ended."`
+	Handling handlingCommand `cmd:"" group:"Compliance:" help:"Print the log of exports, orders and refusals."`
+	Witness  witnessCommand  `cmd:"" group:"Compliance:" help:"Copy the log of checkpoints, to be kept elsewhere."`
 }
 
 const description = `Talkstick decides who talks in a push-to-talk call, relays their voice, and journals it all.

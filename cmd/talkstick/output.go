@@ -2,14 +2,24 @@ package main
 
 import (
 	"cmp"
+	"fmt"
 	"io"
 	"os"
 	"path/filepath"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/talkstick/talkstick/projector/replay"
 )
 
 // writeOutput runs write on stdout, or on a file that appears only if write has given it something.
 // A failure thus never destroys a file that was there with nothing to show for it.
-func writeOutput(path string, write func(io.Writer) error) error {
+func writeOutput(path string, write func(io.Writer) error) error { return writeFile(path, true, write) }
+
+// writeWhole is writeOutput for what is of no use in part.
+func writeWhole(path string, write func(io.Writer) error) error { return writeFile(path, false, write) }
+
+func writeFile(path string, keepPart bool, write func(io.Writer) error) error {
 	if path == "" || path == "-" {
 		return write(os.Stdout)
 	}
@@ -27,8 +37,23 @@ func writeOutput(path string, write func(io.Writer) error) error {
 	defer os.Remove(f.Name()) //nolint:errcheck // it is gone already if all went well
 	writeErr := write(f)
 	size, _ := f.Seek(0, io.SeekEnd)
-	if err := f.Close(); err != nil || writeErr != nil && size == 0 {
+	if err := f.Close(); err != nil || writeErr != nil && (size == 0 || !keepPart) {
 		return cmp.Or(writeErr, err)
 	}
 	return cmp.Or(writeErr, os.Rename(f.Name(), path))
+}
+
+func say(format string, args ...any) { fmt.Println(replay.Printable(fmt.Sprintf(format, args...))) }
+
+// printTable prints a heading, whose columns are parted by tabs, and rows of anybody's text.
+func printTable(heading string, rows [][]string) error {
+	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, heading)
+	for _, cells := range rows {
+		for i := range cells {
+			cells[i] = replay.Printable(cmp.Or(cells[i], "-"))
+		}
+		fmt.Fprintln(table, strings.Join(cells, "\t"))
+	}
+	return table.Flush()
 }

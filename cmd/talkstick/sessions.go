@@ -9,7 +9,6 @@ import (
 	"os"
 	"slices"
 	"strings"
-	"text/tabwriter"
 	"time"
 
 	"github.com/talkstick/talkstick/controller"
@@ -88,27 +87,23 @@ func printSessions(sessions []projector.Summary, near []string) error {
 		}
 		return nil
 	}
-	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
 	heading := "SESSION\tTYPE\tSTATE\tTALKER\tQUEUED\tPARTICIPANTS\tOPENED\tLAST EVENT\tGROUP"
 	if sessions[0].Shard != "" {
 		heading += "\tSHARD"
 	}
-	fmt.Fprintln(table, heading)
+	var rows [][]string
 	for _, s := range sessions {
 		cells := []string{s.ID, "-", "damaged"}
 		if s.Error == "" {
 			cells = []string{
 				s.ID, string(s.Type), string(s.State), *cmp.Or(s.Holder, new("-")), fmt.Sprint(len(s.Queue)), fmt.Sprint(s.Participants),
-				s.Opened.UTC().Format(time.RFC3339), s.Updated.UTC().Format(time.RFC3339), cmp.Or(s.Group, "-"),
+				s.Opened.UTC().Format(time.RFC3339), s.Updated.UTC().Format(time.RFC3339), s.Group,
 			}
 			if s.Shard != "" {
 				cells = append(cells, s.Shard)
 			}
 		}
-		for i := range cells {
-			cells[i] = replay.Printable(cells[i])
-		}
-		fmt.Fprintln(table, strings.Join(cells, "\t"))
+		rows = append(rows, cells)
 	}
-	return table.Flush()
+	return printTable(heading, rows)
 }

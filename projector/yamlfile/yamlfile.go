@@ -5,42 +5,113 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"reflect"
+	"strconv"
 	"strings"
 	"unicode/utf8"
 
 	"github.com/goccy/go-yaml"
 	"github.com/goccy/go-yaml/ast"
+	"github.com/goccy/go-yaml/lexer"
 	"github.com/goccy/go-yaml/parser"
+	"github.com/goccy/go-yaml/token"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
+
+	"github.com/talkstick/talkstick/controller"
 )
 
 // Decode fills a struct by its JSON names. Keys may have any letter case; an unknown one is an
-// error. Errors give the line and the cause.
+// error. Text is taken as written, even where it looks like a number. Errors give the line and the cause.
 func Decode(file []byte, into any) error {
+	body, err := parse(file)
+	if err != nil || body == nil {
+		return err
+	}
+	if body, err = conform(body, reflect.TypeOf(into)); err != nil {
+		return err
+	}
+	return describe(yaml.NodeToValue(body, into, yaml.Strict(), yaml.UseJSONUnmarshaler()))
+}
+
+// Locate puts the line before a *controller.FieldError about a field that the file has. Other errors pass as they are.
+func Locate(file []byte, err error) error {
+	field, ok := errors.AsType[*controller.FieldError](err)
+	if !ok {
+		return err
+	}
+	node, _ := parse(file) // nil for one that does not parse
+	line := 0
+	for _, step := range strings.FieldsFunc(field.Field, func(r rune) bool { return r == '.' || r == '[' || r == ']' }) {
+		var found ast.Node
+		switch n := node.(type) {
+		case *ast.SequenceNode:
+			if i, err := strconv.Atoi(step); err == nil && i >= 0 && i < len(n.Values) {
+				found, line = n.Values[i], lineOf(n.Values[i])
+			}
+		case *ast.MappingNode:
+			for _, pair := range n.Values {
+				if strings.EqualFold(pair.Key.GetToken().Value, step) {
+					found, line = pair.Value, lineOf(pair.Key)
+				}
+			}
+		}
+		node = found
+	}
+	if line == 0 {
+		return err
+	}
+	return fmt.Errorf("line %d: %w", line, err)
+}
+
+func lineOf(node ast.Node) int { return node.GetToken().Position.Line }
+
+func parse(file []byte) (body ast.Node, err error) {
 	text, err := decodeText(file)
 	if err != nil {
-		return err
+		return nil, err
+	}
+	if line, deep := tooDeep(text); deep {
+		return nil, fmt.Errorf("line %d: it is nested more than %d deep", line, mostNesting)
 	}
 	parsed, err := parser.ParseBytes(text, 0)
 	if err != nil {
-		return describe(err)
+		return nil, describe(err)
 	}
-	var body ast.Node
 	for _, doc := range parsed.Docs {
-		if doc.Body == nil {
+		if _, directive := doc.Body.(*ast.DirectiveNode); doc.Body == nil || directive {
 			continue
 		}
 		if body != nil {
-			return fmt.Errorf("line %d: a second document begins; the file must hold one", doc.Body.GetToken().Position.Line)
+			return nil, fmt.Errorf("line %d: a second document begins; the file must hold one", lineOf(doc.Body))
 		}
 		body = doc.Body
 	}
-	if body == nil {
-		return nil
+	return body, nil
+}
+
+// The parser's memory grows with the square of the depth.
+const mostNesting = 32
+
+func tooDeep(text []byte) (line int, deep bool) {
+	var brackets, dashes int
+	for _, t := range lexer.Tokenize(string(text)) {
+		if t.Position.Line != line {
+			line, dashes = t.Position.Line, 0
+		}
+		switch t.Type {
+		case token.SequenceStartType, token.MappingStartType:
+			brackets++
+		case token.SequenceEndType, token.MappingEndType:
+			brackets--
+		case token.SequenceEntryType, token.MappingKeyType:
+			dashes++
+		}
+		if brackets+dashes > mostNesting {
+			return line, true
+		}
 	}
-	ast.Walk(lowerKeys{}, body)
-	return describe(yaml.NodeToValue(body, into, yaml.Strict(), yaml.UseJSONUnmarshaler()))
+	return 0, false
 }
 
 // decodeText returns UTF-8 with plain line ends. It heeds a byte-order mark, and guesses nothing.
@@ -56,17 +127,6 @@ func decodeText(file []byte) ([]byte, error) {
 		}
 	}
 	return text, nil
-}
-
-type lowerKeys struct{}
-
-func (v lowerKeys) Visit(node ast.Node) ast.Visitor {
-	if pair, ok := node.(*ast.MappingValueNode); ok {
-		if key, ok := pair.Key.(*ast.StringNode); ok {
-			key.Value = strings.ToLower(key.Value)
-		}
-	}
-	return v
 }
 
 func describe(err error) error {

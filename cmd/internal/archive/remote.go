@@ -23,6 +23,7 @@ type Remote struct {
 	client     *http.Client
 	url, token string
 	shard      string
+	release    func() error // if set, of what serves the client
 }
 
 // OpenURL returns the journal behind a URL, or HOST:PORT.
@@ -31,7 +32,7 @@ func OpenURL(ctx context.Context, address, token string) *Remote {
 		address = "http://" + address
 	}
 	transport := http.DefaultTransport.(*http.Transport).Clone()
-	transport.ResponseHeaderTimeout = 5 * time.Minute
+	transport.ResponseHeaderTimeout = time.Hour // an export is whole before its answer begins
 	return &Remote{ctx: ctx, client: &http.Client{Transport: transport}, url: strings.TrimSuffix(address, "/"), token: token}
 }
 
@@ -126,5 +127,8 @@ func (r *Remote) List(q projector.Query) (page projector.Page, err error) {
 // Close implements Archive.
 func (r *Remote) Close() error {
 	r.client.CloseIdleConnections()
+	if r.release != nil {
+		return r.release()
+	}
 	return nil
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/relay/internal/desk"
 	"github.com/talkstick/talkstick/relay/internal/engine"
 	"github.com/talkstick/talkstick/relay/internal/metrics"
 	"github.com/talkstick/talkstick/relay/internal/shards"
@@ -39,6 +40,7 @@ type Health struct {
 	Shard    string   `json:"shard,omitempty"`
 	Active   string   `json:"active,omitempty"`
 	Standbys []string `json:"standbys,omitempty"`
+	Warning  string   `json:"warning,omitempty"`
 }
 
 // Server holds what the handlers need.
@@ -46,6 +48,8 @@ type Server struct {
 	Node          Node
 	Store         journal.Store // this node's own
 	Shards        shards.Directory
+	Desk          *desk.Desk
+	Warning       func() string // if set, what /healthz adds
 	OperatorToken string
 	AuditorToken  string
 	Metrics       *metrics.Metrics
@@ -59,6 +63,7 @@ const (
 	anyone access = iota
 	operator
 	auditor
+	either // of the two tokens
 )
 
 type route struct {
@@ -68,7 +73,7 @@ type route struct {
 }
 
 func (s *Server) routes() []route {
-	return []route{
+	return append(s.auditRoutes(), []route{
 		{"GET /healthz", anyone, s.health},
 		{"GET /readyz", anyone, s.readiness},
 		{"GET /metrics", anyone, s.metrics},
@@ -91,7 +96,7 @@ func (s *Server) routes() []route {
 		{"POST /v1/sessions/{id}/participants/{pid}/upstream", operator, s.beginCall},
 		{"PATCH /v1/sessions/{id}/participants/{pid}/upstream", operator, s.directCall},
 		{"DELETE /v1/sessions/{id}/participants/{pid}/upstream", operator, s.endCall},
-	}
+	}...)
 }
 
 // Handler serves the API to the network.
@@ -109,8 +114,12 @@ func (s *Server) handler(authorise func(*http.Request, access) error) http.Handl
 			w.Header().Set("X-Content-Type-Options", "nosniff")
 			w.Header().Set("Cache-Control", "no-store")
 			err := authorise(request, r.access)
-			if err == nil {
+			authorised := err == nil
+			if authorised {
 				err = r.handle(w, request)
+			}
+			if err != nil && r.access == auditor {
+				s.Desk.Refused(request.Context(), via(request), request.Pattern, authorised, err)
 			}
 			if err != nil {
 				s.fail(w, request, r.access, err)
@@ -149,7 +158,7 @@ func (s *Server) authorise(r *http.Request, needed access) error {
 		return subtle.ConstantTimeCompare(given[:], wanted[:]) == 1 && secret != "" && strings.EqualFold(scheme, "Bearer")
 	}
 	switch isOperator, isAuditor := holds(s.OperatorToken), holds(s.AuditorToken); {
-	case needed == operator && isOperator, needed == auditor && isAuditor:
+	case needed == operator && isOperator, needed == auditor && isAuditor, needed == either && (isOperator || isAuditor):
 		return nil
 	case isOperator || isAuditor:
 		return statusErrorf(http.StatusForbidden, "Authorization: this token does not open this route")
@@ -158,7 +167,11 @@ func (s *Server) authorise(r *http.Request, needed access) error {
 }
 
 func (s *Server) health(w http.ResponseWriter, _ *http.Request) error {
-	return reply(w, http.StatusOK, s.Node.Health())
+	health := s.Node.Health()
+	if s.Warning != nil {
+		health.Warning = s.Warning()
+	}
+	return reply(w, http.StatusOK, health)
 }
 
 func (s *Server) readiness(w http.ResponseWriter, _ *http.Request) error {

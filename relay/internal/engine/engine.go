@@ -90,6 +90,9 @@ type Engine struct {
 
 	unresumed unresumed
 
+	taps        map[string][]Tap // by the key of the target's URI
+	tapsVersion int
+
 	// Reused for every packet, which so costs no allocation.
 	event   controller.Event
 	packet  controller.Packet

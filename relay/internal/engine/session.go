@@ -20,6 +20,7 @@ type session struct {
 
 	entries tape
 	content *tape // nil unless it is recorded
+	tapping *tapping
 	// sinceSnapshot weighs the entries that a restart would have to replay.
 	sinceSnapshot int
 
@@ -67,6 +68,9 @@ func (e *Engine) decide(s *session, ev *controller.Event) (seq uint64) {
 	if err := e.reduce(s, ev); err != nil {
 		e.abandon(s, err)
 		return 0
+	}
+	if s.tapping != nil && (ev.Kind == controller.Join || ev.Kind == controller.Left) {
+		s.tapping.version = 0
 	}
 	if ev.Member != nil {
 		e.syncRoutes(s, ev.Who)

@@ -1,10 +1,6 @@
 package engine
 
-import (
-	"errors"
-
-	"github.com/talkstick/talkstick/journal"
-)
+import "github.com/talkstick/talkstick/journal"
 
 // tape is the writing end of one stream.
 type tape struct {
@@ -16,23 +12,25 @@ type tape struct {
 
 // continueTape finds where a stream left off.
 func (e *Engine) continueTape(stream journal.Stream) (*tape, error) {
-	head, err := e.History.Head(stream)
-	if errors.Is(err, journal.ErrNotFound) {
-		err = nil
-	}
+	head, err := journal.HeadOrEmpty(e.History, stream)
 	return &tape{stream: stream, count: head.Count}, err
 }
 
 // segmentOf returns the tape's part of the open batch. Entries added to it are counted by wind.
 func (e *Engine) segmentOf(t *tape) *journal.Segment {
 	if b := e.commits.open; t.in != b.Index {
-		if len(b.Segments) == 0 {
-			b.begun = e.now
-		}
 		t.segment, t.in = &journal.Segment{Stream: t.stream, First: t.count + 1}, b.Index
-		b.Segments, b.size = append(b.Segments, t.segment), b.size+len(t.stream)
+		e.addSegment(t.segment)
 	}
 	return t.segment
+}
+
+func (e *Engine) addSegment(segment *journal.Segment) {
+	b := e.commits.open
+	if len(b.Segments) == 0 {
+		b.begun = e.now
+	}
+	b.Segments, b.size = append(b.Segments, segment), b.size+len(segment.Stream)
 }
 
 // wind accounts for what was added to a tape's segment since that had sizeBefore bytes.
@@ -63,31 +61,78 @@ func (e *Engine) appendData(stream journal.Stream, data []byte, last bool) (uint
 	if err := e.admit(); err != nil {
 		return 0, err
 	}
-	t := e.tapes[stream]
-	if t == nil {
-		var err error
-		if t, err = e.continueTape(stream); err != nil {
-			return 0, err
-		}
-		e.tapes[stream] = t
+	t, err := e.tapeOf(stream)
+	if err != nil {
+		return 0, err
 	}
-	e.addData(t, data)
+	e.addLoose(t, data)
 	t.segment.Ended = last
-	written := t.count
-	e.afterCommit(func() {
-		if t.count == written { // History knows all of it again
-			delete(e.tapes, stream)
-		}
-	})
 	e.sealIfFull()
-	return written, nil
+	return t.count, nil
 }
 
-// record keeps the body of the event that s has just journaled as entry of, if s is recorded.
+func (e *Engine) tapeOf(stream journal.Stream) (t *tape, err error) {
+	if t = e.tapes[stream]; t == nil {
+		t, err = e.continueTape(stream)
+	}
+	return t, err
+}
+
+// addLoose adds to a tape of no session's, which is kept only until History knows all of it again.
+func (e *Engine) addLoose(t *tape, data []byte) {
+	e.addData(t, data)
+	e.tapes[t.stream] = t
+	written := t.count
+	e.afterCommit(func() {
+		if t.count == written {
+			delete(e.tapes, t.stream)
+		}
+	})
+}
+
+// Apply puts changes into one batch, or none of them. A stream that is dropped must not be in use.
+func (e *Engine) Apply(changes []journal.Change) error {
+	if err := e.admit(); err != nil {
+		return err
+	}
+	tapes, erasures := map[journal.Stream]*tape{}, []*journal.Segment{}
+	for _, c := range changes {
+		var (
+			head journal.Head
+			err  error
+		)
+		if c.Data == nil {
+			head, err = journal.HeadOrEmpty(e.History, c.Stream)
+			erasures = append(erasures, c.Erasure(head))
+		} else if tapes[c.Stream] == nil {
+			tapes[c.Stream], err = e.tapeOf(c.Stream)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	for _, c := range changes {
+		if c.Data != nil {
+			e.addLoose(tapes[c.Stream], c.Data)
+		}
+	}
+	for _, erasure := range erasures {
+		e.addSegment(erasure)
+		e.commits.open.urgent = true
+	}
+	e.sealIfFull()
+	return nil
+}
+
+// record keeps the body of the event that s has just journaled as entry of, if s is recorded or tapped.
 func (e *Engine) record(s *session, of uint64, body []byte) {
-	if s.content == nil || len(body) == 0 {
+	content := s.content
+	if content == nil {
+		content = e.tapOf(s)
+	}
+	if content == nil || len(body) == 0 {
 		return
 	}
 	data, _ := journal.Content{Of: of, Body: body}.AppendBinary(make([]byte, 0, len(body)+8)) // it cannot fail
-	e.addData(s.content, data)
+	e.addData(content, data)
 }

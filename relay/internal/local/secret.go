@@ -11,10 +11,12 @@ import (
 	"strings"
 )
 
-// The files that hold the API's tokens.
+// The files of a data folder that only its owner may read.
 const (
-	OperatorToken = "token"
-	AuditorToken  = "audit-token"
+	OperatorToken   = "token"
+	AuditorToken    = "audit-token"
+	SigningKey      = "signing-key"
+	PendingHandling = "pending"
 )
 
 // Token returns the token that was given, or else the one in the named file, which the first start makes.

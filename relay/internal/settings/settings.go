@@ -29,6 +29,9 @@ type Settings struct {
 	SIP    SIP     `json:"sip"`
 	Groups []Group `json:"groups"`
 
+	Checkpoints controller.Duration `json:"checkpoints"`
+	Retention   Retention           `json:"retention"`
+
 	NATS    string  `json:"nats"`
 	Shard   string  `json:"shard"`
 	Cluster Cluster `json:"cluster"`
@@ -67,16 +70,28 @@ func Load(path string) (s Settings, err error) {
 	return s, nil
 }
 
+// Locate adds the file's name and the line to an error of Complete's, where the file has that field.
+func Locate(path string, err error) error {
+	file, readErr := os.ReadFile(path)
+	if located := yamlfile.Locate(file, err); readErr == nil && located != err { //nolint:errorlint // it asks whether anything was added
+		return fmt.Errorf("%s: %w", path, located)
+	}
+	return err
+}
+
 // Complete fills in the defaults and checks the result. Its errors are *controller.FieldError.
 func (s *Settings) Complete() error {
 	host, _ := os.Hostname()
 	s.Data, s.Node, s.API = cmp.Or(s.Data, DefaultData), cmp.Or(s.Node, host), cmp.Or(s.API, DefaultAPI)
 	s.Ports, s.DSCP = cmp.Or(s.Ports, "42000-42063"), cmp.Or(s.DSCP, new(expeditedForwarding))
+	s.Retention.LowDiskMiB = cmp.Or(s.Retention.LowDiskMiB, new(1024))
 	clusterErr := s.completeCluster()
+	_, policyErr := s.Policy()
 	_, portsErr := s.PortRange()
 	_, mediaErr := s.Addresses()
 	_, tlsErr := s.TLS.Config()
-	return cmp.Or(CheckListener("api", s.API), clusterErr, portsErr, mediaErr, tlsErr, checkRange("dscp", *s.DSCP, 63), s.Limits.check(), s.completeSIP())
+	return cmp.Or(CheckListener("api", s.API), clusterErr, portsErr, mediaErr, tlsErr, policyErr, checkRange("dscp", *s.DSCP, 63), s.Limits.check(), s.completeSIP())
+
 }
 
 // CheckListener checks an address to listen on.

@@ -33,13 +33,13 @@ type Directory interface {
 }
 
 // Only is the directory of a relay that has no cluster.
-type Only struct{ Store journal.Store }
+type Only Shard
 
 // Local implements Directory.
-func (o Only) Local() (Shard, error) { return Shard{Store: o.Store}, nil }
+func (o Only) Local() (Shard, error) { return Shard(o), nil }
 
 // Names implements Directory.
-func (Only) Names(context.Context) ([]string, error) { return []string{""}, nil }
+func (o Only) Names(context.Context) ([]string, error) { return []string{o.Name}, nil }
 
 // Open implements Directory.
 func (o Only) Open(context.Context, string) (Shard, error) { return o.Local() }

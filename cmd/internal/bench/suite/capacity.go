@@ -46,8 +46,11 @@ func findCapacity(ctx context.Context, name string, c *calls) (curve []point, mo
 	}
 	good := 0
 	for step := coarse; step >= fine; {
-		// One failure may be the machine's doing.
-		if next := good + step; next <= mostGroups && (carries(next) || carries(next)) {
+		next, passed := good+step, false
+		for try := 0; try < 2 && !passed && next <= mostGroups; try++ { // one failure may be the machine's doing
+			passed = carries(next)
+		}
+		if passed {
 			if good = next; step == coarse {
 				continue
 			}

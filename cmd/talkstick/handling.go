@@ -1,0 +1,71 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/talkstick/talkstick/projector/audit"
+)
+
+type handlingCommand struct {
+	deskFlags
+	Format string `enum:"text,json" default:"text" help:"text, or json with an object on each line."`
+}
+
+func (*handlingCommand) Help() string {
+	return `The log is signed like the rest of the journal, and 'talkstick verify' checks it. An entry without a number was made while no relay ran, and joins the journal at the next start.
+
+Example:
+
+	talkstick handling --data /var/lib/talkstick`
+}
+
+func (c *handlingCommand) Run(ctx context.Context) error {
+	var rows [][]string
+	for after, more := uint64(0), true; more; more = after != 0 {
+		var page struct {
+			Entries []json.RawMessage
+			Next    uint64
+		}
+		if err := c.call(ctx, http.MethodGet, fmt.Sprint("/v1/handling?after=", after), nil, &page); err != nil {
+			return err
+		}
+		for _, entry := range page.Entries {
+			if c.Format == "json" {
+				fmt.Fprintf(os.Stdout, "%s\n", entry)
+				continue
+			}
+			row, err := handlingRow(entry)
+			if rows = append(rows, row); err != nil {
+				return err
+			}
+		}
+		after = page.Next
+	}
+	if c.Format == "json" {
+		return nil
+	}
+	return printTable("ENTRY\tTIME\tACTION\tVIA\tDETAIL", rows)
+}
+
+func handlingRow(entry []byte) ([]string, error) {
+	var h struct {
+		Seq                         json.Number
+		At                          time.Time
+		Via, Action, Detail, SHA256 string
+		Warrant                     *audit.Warrant
+	}
+	err := json.Unmarshal(entry, &h)
+	if w := h.Warrant; w != nil {
+		h.Detail = fmt.Sprintf("warrant %s on %s, for %s: %s", w.Reference, w.Target, w.RequestedBy, h.Detail)
+	}
+	if h.SHA256 != "" {
+		h.Detail += ", SHA-256 " + h.SHA256
+	}
+	return []string{h.Seq.String(), h.At.Format(time.RFC3339), h.Action, h.Via, strings.TrimSuffix(h.Detail, ": ")}, err
+}

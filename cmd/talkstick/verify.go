@@ -1,0 +1,122 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"os"
+	"strings"
+
+	"github.com/talkstick/talkstick/journal/notary"
+	"github.com/talkstick/talkstick/projector/audit"
+)
+
+type verifyCommand struct {
+	deskFlags
+	Bundle  string   `arg:"" optional:"" help:"A bundle. Without one, the journal is checked."`
+	Key     []string `sep:"none" placeholder:"KEY" help:"A public key to believe, as 'talkstick key' prints it, or a file that holds one. May be repeated."`
+	Witness string   `placeholder:"FILE" help:"An earlier output of 'talkstick witness', which the journal must still agree with."`
+}
+
+func (*verifyCommand) Help() string {
+	return `A bundle is checked offline: that each record is in a journal signed by the key, and that its other files follow from the records. That cannot show that nothing was left out. For a journal, the first bad entry is named.
+
+Example:
+
+	talkstick verify 2026-0417.zip --key "$(talkstick key)"
+	talkstick verify --data /var/lib/talkstick --witness monday.ledger`
+}
+
+func (c *verifyCommand) Run(ctx context.Context) error {
+	var keys []string
+	for _, given := range c.Key {
+		if file, err := os.ReadFile(given); err == nil {
+			given = strings.TrimPrefix(string(file), "\uFEFF")
+		}
+		keys = append(keys, strings.Fields(given)...)
+	}
+	_, err := notary.NewTrust(keys...)
+	switch {
+	case err != nil:
+		return wrongCall{fmt.Errorf("--key: %w, nor a file that holds one", err)}
+	case len(keys) == 0 && (c.Bundle != "" || len(c.Key) > 0):
+		return wrongCall{errors.New("--key is needed: get it from `talkstick key`, and not by way of the bundle")}
+	case c.Bundle == "":
+		return c.verifyJournal(ctx, keys)
+	case c.Witness != "":
+		return wrongCall{errors.New("--witness is for a journal, not a bundle")}
+	}
+	return c.verifyBundle(ctx, keys)
+}
+
+func (c *verifyCommand) verifyBundle(ctx context.Context, keys []string) error {
+	f, err := os.Open(c.Bundle)
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	info, err := f.Stat()
+	if err != nil {
+		return err
+	}
+	m, err := audit.Verify(ctx, f, info.Size(), keys...)
+	if err != nil {
+		return fmt.Errorf("%s fails: %w", c.Bundle, err)
+	}
+	w := m.Warrant
+	say("%s is sound. Records: %d. Sessions: %d.", c.Bundle, m.Records, len(m.Sessions))
+	say("Warrant %s of %s, for %s from %v to %v. Content: %t.", w.Reference, w.Authority, w.Target, w.From, w.To, w.Content)
+	say("Exported at %v by %s, with the key %s.", m.Created, m.Node, m.Key)
+	say("Each record is in the signed journal, and the other files follow from the records. This does not show that nothing was left out.")
+	const mostShown = 10
+	for _, g := range m.Gaps[:min(len(m.Gaps), mostShown)] {
+		say("Gap from %v to %v%s: %v", g.From, g.To, strings.TrimSuffix(" in "+g.Session, " in "), g)
+	}
+	if len(m.Gaps) > mostShown {
+		say("report.html lists all %d gaps.", len(m.Gaps))
+	}
+	return nil
+}
+
+func (c *verifyCommand) verifyJournal(ctx context.Context, keys []string) error {
+	var (
+		witness io.Reader
+		report  notary.Report
+	)
+	if c.Witness != "" {
+		f, err := os.Open(c.Witness)
+		if err != nil {
+			return err
+		}
+		defer f.Close()
+		witness = io.MultiReader(f)
+		if info, err := f.Stat(); err != nil || info.Size() == 0 || info.IsDir() {
+			return fmt.Errorf("%s is no copy of a ledger", c.Witness)
+		}
+	}
+	if err := c.call(ctx, http.MethodPost, "/v1/verify?"+url.Values{"key": keys}.Encode(), witness, &report); err != nil {
+		return err
+	}
+	if len(report.Problems) > 0 {
+		for _, problem := range report.Problems {
+			say("%s", problem)
+		}
+		return fmt.Errorf("the journal fails: %s", report.Problems[0])
+	}
+	say("The journal is sound. Sessions: %d. Signed entries: %d. Checkpoints: %d.", report.Sessions, report.Entries, report.Checkpoints)
+	if report.Unsigned > 0 {
+		say("Entries that no checkpoint covers yet: %d. Only their checksums were checked.", report.Unsigned)
+	}
+	for _, key := range report.Unlinked {
+		say("The key %s has signed too, and the present key does not vouch for it. Unless it was lost, find out whose it is.", key)
+	}
+	if c.Witness != "" {
+		say("The witness agrees on %d entries of the ledger.", report.Witnessed)
+	} else if len(keys) == 0 {
+		say("It was checked against its own keys. --key or --witness would also show that it has not been signed anew.")
+	}
+	return nil
+}

@@ -1,0 +1,181 @@
+package notary
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"golang.org/x/mod/sumdb/tlog"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/journal"
+)
+
+// The ledger comes in volumes, so that the oldest can go when their sessions have.
+const (
+	ledgerPrefix  journal.Stream = "ledger/"
+	volumeEntries                = 16 << 10
+	volumeAge                    = 24 * time.Hour
+)
+
+func volumeStream(number int) journal.Stream {
+	return ledgerPrefix + journal.Stream(fmt.Sprintf("%08d", number))
+}
+
+func volumeNumber(stream journal.Stream) int {
+	number, _ := strconv.Atoi(stream.Name()) // 0 is no volume's
+	return number
+}
+
+func volumes(store journal.Store) (all []journal.Stream, err error) {
+	err = journal.EachStream(store, ledgerPrefix, func(s journal.Stream) error { all = append(all, s); return nil })
+	return all, err
+}
+
+// ledger is the writing end of the last volume. Each write ends with a checkpoint of
+// all that the volume holds, and a new volume begins with the old one's last.
+type ledger struct {
+	stream  journal.Stream
+	tree    *tree
+	begun   controller.Time
+	horizon controller.Time
+}
+
+func (n *Notary) openLedger() error {
+	if err := n.settle(); err != nil || n.ledger != nil {
+		return err
+	}
+	all, err := volumes(n.Store)
+	if err != nil {
+		return err
+	}
+	l := &ledger{stream: volumeStream(1), tree: new(tree), begun: n.Now()}
+	if len(all) > 0 {
+		l.stream = all[len(all)-1]
+	}
+	err = readSome(n.Store, l.stream, 1, func(e *journal.Entry) error {
+		l.tree.add(tlog.RecordHash(e.Data))
+		l.begun = min(l.begun, e.At)
+		return nil
+	})
+	if err == nil {
+		l.horizon, err = Horizon(n.Store)
+	}
+	if err == nil {
+		n.ledger = l
+	}
+	return err
+}
+
+func (l *ledger) add(signed string) journal.Change {
+	l.tree.add(tlog.RecordHash([]byte(signed)))
+	return journal.Change{Stream: l.stream, Data: []byte(signed)}
+}
+
+func (l *ledger) close(key Key, now controller.Time) ([]journal.Change, error) {
+	c := Checkpoint{Stream: l.stream, Size: uint64(l.tree.size), Root: l.tree.root(), Signed: now}
+	if l.horizon != 0 {
+		c.Remark = remarkHorizon + l.horizon.String()
+	}
+	signed, err := key.Sign(c.text())
+	changes := []journal.Change{l.add(signed)}
+	l.tree.forget()
+	if l.tree.size >= volumeEntries || now.Sub(l.begun) >= volumeAge {
+		l.stream, l.tree, l.begun = volumeStream(volumeNumber(l.stream)+1), new(tree), now
+		changes = append(changes, l.add(signed))
+	}
+	return changes, err
+}
+
+// Horizon returns the latest moment that belonged to a session since erased for its age, or 0.
+func Horizon(store journal.Store) (horizon controller.Time, err error) {
+	all, err := volumes(store)
+	if err != nil || len(all) == 0 {
+		return 0, err
+	}
+	head, err := store.Head(all[len(all)-1])
+	if err != nil {
+		return 0, err
+	}
+	err = readSome(store, all[len(all)-1], head.Count, func(e *journal.Entry) error {
+		c, _ := parseCheckpoint(unsigned(string(e.Data))) // Verify reports one that is none
+		if text, found := strings.CutPrefix(c.Remark, remarkHorizon); found {
+			if parsed, err := time.Parse(time.RFC3339, text); err == nil {
+				horizon = controller.TimeOf(parsed)
+			}
+		}
+		return nil
+	})
+	return horizon, err
+}
+
+// Prune erases the ledger's volumes from before a time. What they say of streams that are still there is said again.
+func (n *Notary) Prune(before controller.Time) error {
+	all, err := volumes(n.Store)
+	if err != nil {
+		return err
+	}
+	for _, volume := range all[:max(len(all)-1, 0)] {
+		head, err := n.Store.Head(volume)
+		if err != nil || head.Last >= before {
+			return err
+		}
+		if err := n.prune(volume); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (n *Notary) prune(volume journal.Stream) error {
+	var last Checkpoint
+	latest, trims := map[journal.Stream]string{}, map[journal.Stream]Checkpoint{}
+	err := journal.Read(n.Store, volume, 1, func(e *journal.Entry) (err error) {
+		if last, err = parseCheckpoint(unsigned(string(e.Data))); err != nil {
+			return fmt.Errorf("%w: %w", journal.ErrDamaged, err)
+		}
+		if last.Remark == remarkTrimmed {
+			trims[last.Stream] = last
+		}
+		if last.Remark != remarkTrimmed || latest[last.Stream] == "" {
+			latest[last.Stream] = string(e.Data)
+		}
+		return nil
+	})
+	for _, stream := range slices.Sorted(maps.Keys(latest)) {
+		if err == nil {
+			err = n.carryForward(stream, latest[stream], trims[stream])
+		}
+	}
+	if err != nil {
+		return err
+	}
+	return n.declare(volume, last, remarkDropped, journal.Change{Stream: volume, Drop: true})
+}
+
+func (n *Notary) carryForward(stream journal.Stream, signed string, trim Checkpoint) error {
+	head, last, err := n.standing(stream)
+	if err == nil && last.Size > 0 && last.Note == signed {
+		err = n.enter(stream, signed)
+	}
+	if err == nil && head.Trimmed > 0 && head.Trimmed == trim.Size {
+		err = n.declare(stream, trim, remarkTrimmed)
+	}
+	if err != nil {
+		return err
+	}
+	return n.flushIfFull()
+}
+
+// Witness copies the ledger to a journal file. Kept by someone else, it shows later that the
+// journal has not been rolled back or signed anew; see Verify.
+func Witness(store journal.Store, to *journal.FileWriter) error {
+	err := journal.EachStream(store, ledgerPrefix, func(volume journal.Stream) error { return store.Segments(volume, 1, to.Write) })
+	if err != nil {
+		return err
+	}
+	return to.Finish()
+}

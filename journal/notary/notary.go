@@ -1,0 +1,204 @@
+// Package notary makes a journal tamper-evident, off the path of decisions.
+//
+// A stream's entries are the salted leaves of a Merkle tree, whose root is signed from time to
+// time as a checkpoint. Any one entry can then be proven without showing the others. Every
+// checkpoint and erasure also goes into the ledger, so that a whole missing stream shows.
+// All of this is kept in the journal itself, and so reaches a standby like any other entry.
+// docs/audit-format.md gives the formats.
+package notary
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/journal"
+)
+
+// KeysStream holds a journal's Ring.
+const KeysStream journal.Stream = "audit/keys"
+
+// writeAt is the size from which waiting changes are written, which keeps each write well within one batch.
+const writeAt = 48 << 10
+
+// Notary signs for one journal. A journal has one at a time, and it is not safe for concurrent use.
+// What its methods do is durable after Flush; if a write fails, all since the last may have to be done again.
+type Notary struct {
+	Store journal.Store
+	Key   Key
+	Now   func() controller.Time
+	// Write makes changes durable together, and readable from Store, with all that it was given before.
+	Write func([]journal.Change) error
+
+	ledger  *ledger // nil until it is needed
+	waiting []journal.Change
+	touched map[journal.Stream]bool
+	size    int
+	unsure  bool // a write has failed, and may yet take effect
+}
+
+// settle waits for the outcome of a failed write, since to build on a guess would sign twice.
+func (n *Notary) settle() (err error) {
+	if n.unsure {
+		err = n.Write(nil)
+		n.unsure = err != nil
+	}
+	return err
+}
+
+// Sign brings a stream's checkpoints up to its last entry.
+func (n *Notary) Sign(stream journal.Stream) error {
+	head, last, err := n.standing(stream)
+	for err == nil && last.Size < head.Count {
+		if last, err = n.signNext(stream, head, last); err == nil {
+			err = n.flushIfFull()
+		}
+	}
+	return err
+}
+
+// standing returns how far a stream and its checkpoints have got.
+func (n *Notary) standing(stream journal.Stream) (head journal.Head, last stamp, err error) {
+	if err = n.settle(); n.touched[stream] {
+		err = n.Flush()
+	}
+	if err == nil {
+		head, err = journal.HeadOrEmpty(n.Store, stream)
+	}
+	if err == nil && head.Count > 0 {
+		last, err = lastStamp(n.Store, stream)
+	}
+	return head, last, err
+}
+
+func (n *Notary) signNext(stream journal.Stream, head journal.Head, last stamp) (stamp, error) {
+	through, remark := min(head.Count, last.Size+mostPerStamp), ""
+	if head.Ended && through == head.Count {
+		remark = remarkFinal
+	}
+	s, err := hashSpan(n.Store, stream, last, last.Secret, through)
+	if err != nil {
+		return last, err
+	}
+	next, err := s.sign(n.Key, stream, n.Now(), remark)
+	if err != nil {
+		return last, err
+	}
+	data, err := journal.Marshal(next)
+	if err != nil {
+		return last, err
+	}
+	return next, n.enter(stream, next.Note, journal.Change{Stream: stampsOf(stream), Data: data})
+}
+
+// Trim erases a stream's entries from before a time, as far as a checkpoint covers only such.
+// The proofs of the others hold as before.
+func (n *Notary) Trim(stream journal.Stream, before controller.Time) error {
+	head, _, err := n.standing(stream)
+	if err != nil || head.Count == head.Trimmed || head.First >= before {
+		return err
+	}
+	var last stamp
+	err = eachStamp(n.Store, stream, 1, func(s stamp) error {
+		if s.Last >= before {
+			return errEnough
+		}
+		last = s
+		return nil
+	})
+	if err != nil || last.Size <= head.Trimmed {
+		return err
+	}
+	changes := []journal.Change{{Stream: stream, Trim: last.Size}}
+	if last.seq > 1 { // the last stays, for its edge
+		changes = append(changes, journal.Change{Stream: stampsOf(stream), Trim: last.seq - 1})
+	}
+	if err := n.declare(stream, last.Checkpoint, remarkTrimmed, changes...); err != nil {
+		return err
+	}
+	return n.flushIfFull()
+}
+
+// Drop erases streams together, with their checkpoints. The ledger keeps the name and last root of each that had one.
+// If it is for their age, expired is the time of their last entry; see Horizon.
+func (n *Notary) Drop(expired controller.Time, streams ...journal.Stream) error {
+	if err := n.openLedger(); err != nil {
+		return err
+	}
+	if slices.ContainsFunc(streams, func(stream journal.Stream) bool { return n.touched[stream] }) {
+		if err := n.Flush(); err != nil {
+			return err
+		}
+	}
+	for _, stream := range streams {
+		if err := n.drop(stream); err != nil {
+			return err
+		}
+	}
+	n.ledger.horizon = max(n.ledger.horizon, expired)
+	return n.flushIfFull()
+}
+
+func (n *Notary) drop(stream journal.Stream) error {
+	head, err := journal.HeadOrEmpty(n.Store, stream)
+	if err != nil || head.Count == 0 {
+		return err
+	}
+	last, damage := lastStamp(n.Store, stream) // which must not keep a stream from being erased
+	if last.Size == 0 && damage == nil {
+		n.wait(stream, journal.Change{Stream: stream, Drop: true})
+		return nil
+	}
+	return n.declare(stream, last.Checkpoint, remarkDropped, journal.Change{Stream: stream, Drop: true}, journal.Change{Stream: stampsOf(stream), Drop: true})
+}
+
+// declare signs for an erasure, which is what tells it from a loss.
+func (n *Notary) declare(stream journal.Stream, c Checkpoint, remark string, changes ...journal.Change) error {
+	c.Stream, c.Signed, c.Remark = stream, n.Now(), remark
+	signed, err := n.Key.Sign(c.text())
+	if err != nil {
+		return fmt.Errorf("%s: %w", stream, err)
+	}
+	return n.enter(stream, signed, changes...)
+}
+
+// enter adds a note to the ledger, in the same write as the changes that it tells of.
+func (n *Notary) enter(stream journal.Stream, signed string, changes ...journal.Change) error {
+	if err := n.openLedger(); err != nil {
+		return err
+	}
+	n.wait(stream, append(changes, n.ledger.add(signed))...)
+	return nil
+}
+
+func (n *Notary) wait(stream journal.Stream, changes ...journal.Change) {
+	if n.touched == nil {
+		n.touched = map[journal.Stream]bool{}
+	}
+	n.touched[stream], n.waiting = true, append(n.waiting, changes...)
+	for _, c := range changes {
+		n.size += len(c.Stream) + len(c.Data)
+	}
+}
+
+func (n *Notary) flushIfFull() error {
+	if n.size < writeAt {
+		return nil
+	}
+	return n.Flush()
+}
+
+// Flush writes what is waiting, under a new checkpoint of the ledger.
+func (n *Notary) Flush() error {
+	if len(n.waiting) == 0 {
+		return nil
+	}
+	closing, err := n.ledger.close(n.Key, n.Now())
+	if err == nil {
+		err = n.Write(append(n.waiting, closing...))
+	}
+	if n.waiting, n.touched, n.size = nil, nil, 0; err != nil {
+		n.ledger, n.unsure = nil, true
+	}
+	return err
+}

@@ -1,0 +1,77 @@
+package notary
+
+import (
+	"fmt"
+
+	"golang.org/x/mod/sumdb/tlog"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/journal"
+)
+
+// Prover proves entries of one stream, in rising order. Each is proven by the first checkpoint
+// that covered it, which so also bounds when it was written.
+type Prover struct {
+	Store  journal.Store
+	Stream journal.Stream
+	Trust  *Trust // the journal's own keys
+	// Key signs, at Now, for entries that have no checkpoint yet.
+	Key Key
+	Now controller.Time
+
+	stamp  stamp
+	signer string
+	span   *span
+	beyond bool // the stored stamps have been left behind
+}
+
+// Checkpoint returns the signed checkpoint of the entry last proven, and the key that signed it.
+func (p *Prover) Checkpoint() (signed, key string) { return p.stamp.Note, p.signer }
+
+// Prove fails if the entry, or any other under its checkpoint, is not what was signed.
+func (p *Prover) Prove(e *journal.Entry) (Proof, error) {
+	if err := p.Check(e.Seq); err != nil {
+		return Proof{}, err
+	}
+	held, err := p.span.ReadHashes([]int64{tlog.StoredHashIndex(0, int64(e.Seq)-1)})
+	if err != nil || held[0] != p.span.leaf(e) {
+		return Proof{}, fmt.Errorf("%w: %s, entry %d has changed while it was read", journal.ErrDamaged, p.Stream, e.Seq)
+	}
+	path, err := tlog.ProveRecord(p.span.size, int64(e.Seq)-1, p.span)
+	return Proof{Salt: p.span.salt(nil, e.Seq), Path: path}, err
+}
+
+// Check holds the entries under one's checkpoint against that, without proving any.
+func (p *Prover) Check(seq uint64) error {
+	if seq > p.stamp.Size && !p.beyond {
+		p.beyond = true
+		err := eachStamp(p.Store, p.Stream, p.stamp.seq+1, func(next stamp) (err error) {
+			before := p.stamp
+			if p.stamp = next; next.Size < seq {
+				return nil
+			}
+			if p.span, p.signer, err = checkSpan(p.Store, p.Trust, before, next); err != nil {
+				return err
+			}
+			p.beyond = false
+			return errEnough
+		})
+		if err != nil {
+			return err
+		}
+	}
+	for seq > p.stamp.Size {
+		head, err := p.Store.Head(p.Stream)
+		if err != nil {
+			return err
+		}
+		if p.span, err = hashSpan(p.Store, p.Stream, p.stamp, p.stamp.Secret, min(head.Count, p.stamp.Size+mostPerStamp)); err != nil {
+			return err
+		}
+		if p.stamp, err = p.span.sign(p.Key, p.Stream, p.Now, remarkExport); err != nil {
+			return err
+		}
+		p.signer = p.Key.Public()
+	}
+	return nil
+}

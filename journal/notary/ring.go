@@ -1,0 +1,99 @@
+package notary
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/journal"
+)
+
+const endorsementTitle = "talkstick key"
+
+// Endorse returns a note by which k vouches for a key. One for k itself says that k signs from now on.
+func (k Key) Endorse(public string, now controller.Time) (string, error) {
+	return k.Sign(fmt.Sprintf("%s\n%s\n%v\n", endorsementTitle, public, now))
+}
+
+// Endorsement is a note whose signature holds.
+type Endorsement struct {
+	By, Of string
+	Note   string
+}
+
+// Ring is the history of a journal's keys. Trust passes along its endorsements, so that a key
+// which was handed out once still serves after a rotation, or a takeover by another node.
+type Ring []Endorsement
+
+// ParseRing checks endorsements, each of which must be by a key that one of them is of.
+func ParseRing(notes []string) (Ring, error) {
+	ring, keys := make(Ring, len(notes)), make([]string, len(notes))
+	for i, signed := range notes {
+		lines := strings.Split(unsigned(signed), "\n")
+		if len(lines) != 4 || lines[0] != endorsementTitle {
+			return nil, fmt.Errorf("endorsement %d is of no key", i+1)
+		}
+		ring[i], keys[i] = Endorsement{Of: lines[1], Note: signed}, lines[1]
+	}
+	all, err := NewTrust(keys...)
+	for i := 0; i < len(ring) && err == nil; i++ {
+		if _, ring[i].By, err = all.Open(ring[i].Note); err != nil {
+			err = fmt.Errorf("endorsement %d: %w", i+1, err)
+		}
+	}
+	return ring, err
+}
+
+// LoadRing reads a journal's ring, which is empty until something has been signed.
+func LoadRing(src journal.Source) (Ring, error) {
+	var notes []string
+	err := journal.Read(src, KeysStream, 1, func(e *journal.Entry) error { notes = append(notes, string(e.Data)); return nil })
+	if err != nil && !errors.Is(err, journal.ErrNotFound) {
+		return nil, err
+	}
+	ring, err := ParseRing(notes)
+	if err != nil {
+		return nil, fmt.Errorf("%w: %s: %w", journal.ErrDamaged, KeysStream, err)
+	}
+	return ring, nil
+}
+
+// Signers lists the keys that have signed for the journal, each once, with the present one last.
+func (r Ring) Signers() (keys []string) {
+	for _, e := range r {
+		if e.By == e.Of {
+			keys = append(slices.DeleteFunc(keys, func(key string) bool { return key == e.Of }), e.Of)
+		}
+	}
+	return keys
+}
+
+// Signer returns the key that signs at present, or "".
+func (r Ring) Signer() string {
+	for _, e := range slices.Backward(r) {
+		if e.By == e.Of {
+			return e.Of
+		}
+	}
+	return ""
+}
+
+// Reach returns the given keys, and all that they vouch for, directly or through others.
+func (r Ring) Reach(keys ...string) []string {
+	reached := slices.Clone(keys)
+	for i := 0; i < len(reached); i++ {
+		for _, e := range r {
+			if e.By == reached[i] && !slices.Contains(reached, e.Of) {
+				reached = append(reached, e.Of)
+			}
+		}
+	}
+	return reached
+}
+
+// Links reports whether each of two keys reaches the other.
+func (r Ring) Links(a, b string) bool {
+	return slices.Contains(r.Reach(a), b) && slices.Contains(r.Reach(b), a)
+}

@@ -1,0 +1,45 @@
+package audit
+
+import (
+	"io"
+	"strconv"
+	"strings"
+)
+
+// writeCSV writes a row for each record. The byte-order mark is how a spreadsheet knows UTF-8.
+func writeCSV(v *evidence, w io.Writer) error {
+	_, _ = io.WriteString(w, "\uFEFFrecord,time,shard,session,entry,floor,participant,uri,kind,description,cause,content_bytes\r\n")
+	var row []byte
+	return v.walk(visitor{item: func(c *call, it *item) error {
+		who, floor := it.who()
+		kind, what, cause := describe(it)
+		row = append(append(strconv.AppendUint(row[:0], it.number, 10), ','), it.At.String()...)
+		row = strconv.AppendUint(append(appendCell(appendCell(row, c.Shard), c.ID), ','), it.Seq, 10)
+		for _, text := range [...]string{floor, who, c.uriOf(who), kind, what, cause} {
+			row = appendCell(row, text)
+		}
+		row = append(strconv.AppendInt(append(row, ','), int64(len(it.body)), 10), "\r\n"...)
+		_, err := w.Write(row)
+		return err
+	}})
+}
+
+// appendCell quotes text, and puts an apostrophe where a spreadsheet would see a formula begin.
+// One that splits on semicolons pays no heed to these quotes, so a formula may begin after any of those too.
+func appendCell(row []byte, text string) []byte {
+	if row = append(row, ','); text == "" {
+		return row
+	}
+	row = append(row, '"')
+	atStart := true
+	for _, r := range visible(text) {
+		if atStart && strings.ContainsRune("=+-@＝＋－＠", r) {
+			row = append(row, '\'')
+		}
+		if atStart = r == ';' || atStart && (r == ' ' || r == '"'); r == '"' {
+			row = append(row, '"')
+		}
+		row = append(row, string(r)...)
+	}
+	return append(row, '"')
+}

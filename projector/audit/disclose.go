@@ -1,0 +1,198 @@
+package audit
+
+import (
+	"encoding/json"
+	"errors"
+	"slices"
+
+	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/journal/notary"
+)
+
+// disclosure writes the entries that are in scope, each with its proof.
+type disclosure struct {
+	*Exporter
+	manifest    *Manifest
+	evidence    *evidence
+	records     *json.Encoder
+	checkpoints []string
+
+	// Of the source in hand.
+	source *Source
+	trust  *notary.Trust
+	linked []string // the keys that its present one vouches for
+}
+
+func (d *disclosure) addSource(source *Source, own bool) error {
+	m, w := d.manifest, &d.manifest.Warrant
+	ring, err := notary.LoadRing(source.Store)
+	if err != nil {
+		return err
+	}
+	d.source, d.linked = source, ring.Reach(d.Key.Public(), ring.Signer())
+	if own {
+		d.linked, m.Endorsements = ring.Reach(d.Key.Public()), distinctNotes(ring)
+	}
+	if d.trust, err = notary.NewTrust(ring.Signers()...); err != nil {
+		return err
+	}
+	streams, err := sessionsOf(source.Store, w)
+	for _, stream := range streams {
+		if err == nil {
+			err = d.addSession(stream.Name())
+		}
+	}
+	if err != nil {
+		return err
+	}
+	// Read last, so that it also covers what was erased in the meantime.
+	horizon, err := notary.Horizon(source.Store)
+	if horizon != 0 {
+		m.Gaps = w.appendGap(m.Gaps, Gap{Kind: GapRetention, Shard: source.Shard, To: horizon})
+	}
+	if source.Down && source.Shard != "" {
+		m.Gaps = w.appendGap(m.Gaps, Gap{Kind: GapOtherShards, Shard: source.Shard, To: d.Now})
+	}
+	for _, erased := range source.Erased {
+		m.Gaps = w.appendGap(m.Gaps, Gap{Kind: GapErasure, Shard: source.Shard, From: erased.From, To: erased.To})
+	}
+	return err
+}
+
+// distinctNotes leaves out the repeats, of which each takeover adds one.
+func distinctNotes(ring notary.Ring) []string {
+	notes, seen := []string{}, map[[2]string]bool{}
+	for _, e := range ring {
+		if pair := [2]string{e.By, e.Of}; !seen[pair] {
+			notes, seen[pair] = append(notes, e.Note), true
+		}
+	}
+	return notes
+}
+
+func (d *disclosure) addSession(id string) error {
+	m, store := d.manifest, d.source.Store
+	s, err := scopeOf(store, id, &m.Warrant, d.Now)
+	if err != nil || s.empty() {
+		return err
+	}
+	s.Shard = d.source.Shard
+	content, err := openRecording(store, id)
+	if err != nil {
+		return err
+	}
+	defer content.stop()
+	w := sessionWriter{disclosure: d, scope: s, recording: content, entries: d.prover(journal.SessionStream(id)), bodies: d.prover(content.stream)}
+	if s.first != 0 {
+		if err := journal.Read(store, journal.SessionStream(id), s.first, w.take); err != nil && !errors.Is(err, errPastWindow) {
+			return err
+		}
+	}
+	if d.source.Down && s.involved() && !s.closed { // no relay has resumed it yet, to tell of that gap
+		s.gaps = m.Warrant.appendGap(s.gaps, Gap{Kind: s.outage, From: store.Position().At, To: d.Now})
+	}
+	for _, g := range s.gaps {
+		g.Shard, g.Session = s.Shard, s.ID
+		m.Gaps = append(m.Gaps, g)
+	}
+	m.Sessions, m.Records = append(m.Sessions, s.Session), m.Records+s.Records
+	return nil
+}
+
+// prover is a notary.Prover that knows where its checkpoint stands in the bundle.
+type prover struct {
+	notary.Prover
+	line int
+}
+
+func (d *disclosure) prover(stream journal.Stream) *prover {
+	return &prover{Prover: notary.Prover{Store: d.source.Store, Stream: stream, Trust: d.trust, Key: d.Key, Now: d.Now}}
+}
+
+// sessionWriter discloses one session.
+type sessionWriter struct {
+	*disclosure
+	scope           *scope
+	recording       *recording
+	entries, bodies *prover
+	lacking         map[GapKind]int // the place of each gap that is still growing, from 1
+}
+
+func (w *sessionWriter) take(e *journal.Entry) error {
+	s := w.scope
+	if e.Seq > s.last {
+		return errPastWindow
+	}
+	// The entries that are withheld have decided the scope too, so they must be sound as well.
+	if err := w.entries.Check(e.Seq); err != nil || !s.own.has(e.Seq) && !s.heard.has(e.Seq) {
+		return err
+	}
+	content, err := w.contentOf(e)
+	if err != nil || content == nil && !s.own.has(e.Seq) {
+		return err
+	}
+	r := record{Shard: s.Shard, Session: s.ID}
+	if r.Entry, err = json.Marshal(e); err != nil {
+		return err
+	}
+	if r.proven, err = w.prove(w.entries, e); err != nil {
+		return err
+	}
+	if content != nil {
+		body, err := w.prove(w.bodies, content)
+		if r.Content = &body; err != nil {
+			return err
+		}
+	}
+	s.Records++
+	if err := w.records.Encode(r); err != nil {
+		return err
+	}
+	return w.evidence.add(&r)
+}
+
+func (w *sessionWriter) contentOf(e *journal.Entry) (*journal.Entry, error) {
+	if !w.manifest.Warrant.Content || !carriesMedia(e) {
+		return nil, nil //nolint:nilnil // most entries have none
+	}
+	content, lack, err := w.recording.find(e.Seq)
+	switch {
+	case content == nil:
+		w.noteGap(lack, e)
+	case len(w.lacking) > 0:
+		delete(w.lacking, GapNotRecorded)
+		delete(w.lacking, GapContentErased)
+	}
+	return content, err
+}
+
+func (w *sessionWriter) noteGap(kind GapKind, e *journal.Entry) {
+	if w.lacking == nil {
+		w.lacking = map[GapKind]int{}
+	}
+	if w.lacking[kind] == 0 {
+		w.scope.gaps = append(w.scope.gaps, Gap{Kind: kind, From: e.At})
+		w.lacking[kind] = len(w.scope.gaps)
+	}
+	g := &w.scope.gaps[w.lacking[kind]-1]
+	g.To, g.Count = e.At, g.Count+1
+}
+
+func (w *sessionWriter) prove(p *prover, e *journal.Entry) (proven, error) {
+	proof, err := p.Prove(e)
+	if err != nil {
+		return proven{}, err
+	}
+	signed, key := p.Checkpoint()
+	if p.line == 0 || w.checkpoints[p.line-1] != signed {
+		w.checkpoints = append(w.checkpoints, signed)
+		p.line = len(w.checkpoints)
+	}
+	if !slices.Contains(w.manifest.CheckpointKeys, key) {
+		w.manifest.CheckpointKeys = append(w.manifest.CheckpointKeys, key)
+	}
+	if !slices.Contains(w.linked, key) {
+		w.noteGap(GapUnlinkedKey, e)
+	}
+	return proven{Canonical: e.AppendCanonical(nil), Checkpoint: p.line, Proof: proof}, nil
+}

@@ -1,0 +1,186 @@
+package audit
+
+import (
+	"bufio"
+	"cmp"
+	"context"
+	"encoding/binary"
+	"io"
+	"os"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/projector/uri"
+)
+
+// evidence is a bundle's proven entries, in a temporary file. It is all that the derived
+// files are made from, whether by Export or by Verify.
+type evidence struct {
+	*Manifest
+	ctx    context.Context
+	file   *os.File
+	writer *bufio.Writer
+	size   int64
+}
+
+func newEvidence(ctx context.Context, m *Manifest, dir string) (*evidence, error) {
+	file, err := os.CreateTemp(dir, ".scratch")
+	if err != nil {
+		return nil, err
+	}
+	_ = os.Remove(file.Name()) // so that not even a crash leaves it behind; close tries again
+	return &evidence{Manifest: m, ctx: ctx, file: file, writer: bufio.NewWriterSize(file, 64<<10)}, nil
+}
+
+func (v *evidence) close() {
+	v.file.Close()
+	_ = os.Remove(v.file.Name())
+}
+
+func (v *evidence) add(r *record) error {
+	var content []byte
+	if r.Content != nil {
+		content = r.Content.Canonical
+	}
+	frame := v.writer.AvailableBuffer()
+	for _, part := range [][]byte{r.Canonical, content} {
+		frame = append(binary.BigEndian.AppendUint32(frame, uint32(len(part))), part...)
+	}
+	v.size += int64(len(frame))
+	_, err := v.writer.Write(frame)
+	return cmp.Or(err, v.ctx.Err())
+}
+
+// item is one record.
+type item struct {
+	*journal.Entry
+	number uint64 // its line in records.jsonl
+	body   []byte // the recorded packet or piece of a message
+	bodyAt int64  // where that lies in the file
+}
+
+func (it *item) who() (who, floor string) {
+	if it.Action != nil {
+		return it.Action.Who, it.Action.Floor
+	}
+	return it.Event.Who, it.Event.Floor
+}
+
+// call is a session while its records are walked. It knows only the participants that the bundle tells of.
+type call struct {
+	*Session
+	number  int // from 1
+	members map[string]*controller.Member
+	before  *controller.Member // as it was before the Update in hand
+}
+
+// uriOf returns "" for someone who is not known.
+func (c *call) uriOf(who string) string {
+	if m := c.members[who]; m != nil {
+		return m.URI
+	}
+	return ""
+}
+
+// visitor is shown each session, then its records, then its end. Each of the three may be nil.
+type visitor struct {
+	begin func(*call) error
+	item  func(*call, *item) error
+	end   func(*call) error
+}
+
+func (v *evidence) walk(visit visitor) error {
+	if err := v.writer.Flush(); err != nil {
+		return err
+	}
+	in := frames{Reader: bufio.NewReaderSize(io.NewSectionReader(v.file, 0, v.size), 64<<10)}
+	for i := range v.Sessions {
+		c := &call{Session: &v.Sessions[i], number: i + 1, members: map[string]*controller.Member{}}
+		for j := range c.Present {
+			c.members[c.Present[j].ID] = &c.Present[j]
+		}
+		if err := v.walkSession(c, &in, visit); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (v *evidence) walkSession(c *call, in *frames, visit visitor) (err error) {
+	if visit.begin != nil {
+		err = visit.begin(c)
+	}
+	for n := uint64(0); n < c.Records && err == nil; n++ {
+		var it item
+		if it, err = in.next(); err != nil {
+			break
+		}
+		if ev := it.Event; ev != nil && ev.Member != nil {
+			c.before, c.members[ev.Who] = c.members[ev.Who], ev.Member
+		}
+		err = cmp.Or(visit.item(c, &it), v.ctx.Err())
+		if a := it.Action; a != nil && a.Kind == controller.ParticipantChanged && a.To == controller.Ended {
+			delete(c.members, a.Who)
+		}
+	}
+	if err == nil && visit.end != nil {
+		err = visit.end(c)
+	}
+	return err
+}
+
+type frames struct {
+	*bufio.Reader
+	offset int64
+	count  uint64
+}
+
+func (f *frames) next() (it item, err error) {
+	f.count++
+	it.number = f.count
+	if it.Entry, err = f.entry(); err != nil {
+		return it, err
+	}
+	content, err := f.entry()
+	if content != nil {
+		parsed, _ := journal.ParseContent(content.Data) // it was parsed before it was added
+		it.body, it.bodyAt = parsed.Body, f.offset-int64(len(parsed.Body))
+	}
+	return it, err
+}
+
+func (f *frames) entry() (*journal.Entry, error) {
+	var size [4]byte
+	if _, err := io.ReadFull(f, size[:]); err != nil {
+		return nil, err
+	}
+	canonical := make([]byte, binary.BigEndian.Uint32(size[:]))
+	f.offset += int64(len(size) + len(canonical))
+	if _, err := io.ReadFull(f, canonical); err != nil || len(canonical) == 0 {
+		return nil, err
+	}
+	return journal.ParseCanonical(canonical)
+}
+
+// isTarget reports whether a participant is the warrant's target, or a member of the group that is.
+func (v *evidence) isTarget(c *call, who string) bool {
+	_, onLeg := controller.HandsetOf(who)
+	m := c.members[who]
+	return m != nil && !onLeg && (c.OfGroup || uri.Same(m.URI, v.Warrant.Target))
+}
+
+// derive writes every file that follows from the evidence, each in turn. Writes to them may
+// go unchecked, since whoever made the writer keeps its first error.
+func derive(v *evidence, create func(name string) io.Writer) error {
+	if err := cmp.Or(writeCSV(v, create("records.csv")), writeX2(v, create("records.x2"))); err != nil {
+		return err
+	}
+	var attachments []attachment
+	if v.Warrant.Content {
+		attach := func(a attachment) io.Writer { attachments = append(attachments, a); return create(a.name) }
+		if err := cmp.Or(writeX3(v, create("records.x3")), writeAudio(v, attach), writeMessages(v, attach)); err != nil {
+			return err
+		}
+	}
+	return writeReport(v, attachments, create("report.html"))
+}

@@ -1,0 +1,146 @@
+package audit
+
+import (
+	"archive/zip"
+	"bufio"
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"encoding/json"
+	"fmt"
+	"io"
+	"slices"
+
+	"github.com/klauspost/compress/flate"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/journal/notary"
+	"github.com/talkstick/talkstick/projector/uri"
+)
+
+// Source is one shard's journal.
+type Source struct {
+	Shard string
+	Store journal.Store
+	// Down says that no relay is running on it.
+	Down bool
+	// Erased holds the time of each session that was erased from it on request.
+	Erased []Gap
+}
+
+// Exporter makes bundles.
+type Exporter struct {
+	Sources []Source // the one that Key signs for comes first
+	Key     notary.Key
+	Node    string
+	Now     controller.Time
+	Scratch string // the folder for a temporary file, which never has a name there for long
+}
+
+// Export writes the bundle for a warrant, as a zip file, in bounded memory. After an error, what it has written is of no use.
+func (x *Exporter) Export(ctx context.Context, w Warrant, to io.Writer) (*Manifest, error) {
+	m := &Manifest{
+		Format: bundleFormat, Created: x.Now, Node: x.Node, Warrant: w, Key: x.Key.Public(),
+		Sessions: []Session{}, Gaps: []Gap{}, CheckpointKeys: []string{}, Endorsements: []string{},
+	}
+	proofs, err := newEvidence(ctx, m, x.Scratch)
+	if err != nil {
+		return nil, err
+	}
+	defer proofs.close()
+	out := newArchive(to, x.Now)
+	d := &disclosure{Exporter: x, manifest: m, evidence: proofs, records: json.NewEncoder(out.create(recordsFile))}
+	for i := range x.Sources {
+		if err := d.addSource(&x.Sources[i], i == 0); err != nil {
+			return nil, err
+		}
+	}
+	if x.Now < w.To {
+		m.Gaps = w.appendGap(m.Gaps, Gap{Kind: GapStillOpen, From: x.Now, To: w.To})
+	}
+	checkpoints := json.NewEncoder(out.create(checkpointsFile))
+	for _, signed := range d.checkpoints {
+		err = cmp.Or(err, checkpoints.Encode(checkpointLine{signed}))
+	}
+	if err = cmp.Or(err, derive(proofs, out.create)); err != nil {
+		return nil, err
+	}
+	return m, out.finish(m, x.Key)
+}
+
+// sessionsOf lists the sessions that have ever had the target and may reach into the window, the oldest first.
+func sessionsOf(store journal.Store, w *Warrant) ([]journal.Stream, error) {
+	key, opened := uri.Key(w.Target), map[journal.Stream]controller.Time{}
+	var streams []journal.Stream
+	for _, kind := range []journal.LabelKind{journal.LabelURI, journal.LabelGroup} {
+		labelled, err := store.Labelled(kind, func(value string) bool { return uri.Key(value) == key })
+		if err != nil {
+			return nil, err
+		}
+		for _, stream := range labelled {
+			head, err := store.Head(stream)
+			if err != nil {
+				return nil, err
+			}
+			if _, listed := opened[stream]; !listed && head.First < w.To && (head.Last >= w.From || !head.Ended) {
+				streams, opened[stream] = append(streams, stream), head.First
+			}
+		}
+	}
+	slices.SortFunc(streams, func(a, b journal.Stream) int { return cmp.Or(cmp.Compare(opened[a], opened[b]), cmp.Compare(a, b)) })
+	return streams, nil
+}
+
+// archive writes a zip file's members one after another, and measures each. The first error sticks.
+type archive struct {
+	zip      *zip.Writer
+	created  controller.Time
+	buffered *bufio.Writer
+	digests  []*digest
+	err      error
+}
+
+func newArchive(to io.Writer, created controller.Time) *archive {
+	a := &archive{zip: zip.NewWriter(to), created: created, buffered: bufio.NewWriterSize(io.Discard, 64<<10)}
+	compressor, _ := flate.NewWriter(nil, flate.BestSpeed) // the level is valid
+	a.zip.RegisterCompressor(zip.Deflate, func(w io.Writer) (io.WriteCloser, error) { compressor.Reset(w); return compressor, nil })
+	return a
+}
+
+func (a *archive) create(name string) io.Writer {
+	a.err = cmp.Or(a.err, a.buffered.Flush())
+	w, err := a.zip.CreateHeader(&zip.FileHeader{Name: name, Method: zip.Deflate, Modified: a.created.UTC()})
+	if a.err = cmp.Or(a.err, err); a.err != nil {
+		return io.Discard
+	}
+	d := &digest{name: name, sum: sha256.New()}
+	a.digests = append(a.digests, d)
+	a.buffered.Reset(io.MultiWriter(w, d))
+	return a.buffered
+}
+
+func (a *archive) finish(m *Manifest, key notary.Key) error {
+	w := a.create(manifestFile)
+	if a.err != nil {
+		return a.err
+	}
+	own := a.digests[len(a.digests)-1]
+	for _, d := range a.digests[:len(a.digests)-1] {
+		m.Files = append(m.Files, d.file())
+	}
+	encoder := json.NewEncoder(w)
+	encoder.SetIndent("", "  ")
+	if err := cmp.Or(encoder.Encode(m), a.buffered.Flush()); err != nil {
+		return err
+	}
+	if own.size > mostManifest {
+		return fmt.Errorf("the manifest would be over %d MiB; split the window in two", mostManifest>>20)
+	}
+	signature, err := key.Sign(signedText(own.file()))
+	if err != nil {
+		return err
+	}
+	_, err = io.WriteString(a.create(signatureFile), signature)
+	return cmp.Or(err, a.err, a.buffered.Flush(), a.zip.Close())
+}

@@ -1,0 +1,189 @@
+package audit
+
+import (
+	"errors"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/projector/uri"
+)
+
+// scope is the part of one session that a warrant covers. This file is the whole rule.
+type scope struct {
+	Session
+	// own are the entries to hand over. heard are other people's media that the target was
+	// sent, each of which goes only together with its content.
+	own, heard  bitset
+	first, last uint64 // the numbers of the entries within the window
+	gaps        []Gap
+
+	warrant *Warrant
+	members map[string]*controller.Member
+	targets map[string]bool // the ids under which the target is in the session now
+	open    bool            // the session has opened and not ended
+	entered bool            // the window has
+	closed  bool            // and an entry after it has been seen
+	outage  GapKind         // what it would be, if the relay were down since the last event
+	ears    *ears           // nil unless the warrant is for a user's content
+}
+
+var errPastWindow = errors.New("the window has closed")
+
+// scopeOf reads a session up to the end of the window. Nothing is in scope after now.
+func scopeOf(src journal.Source, id string, w *Warrant, now controller.Time) (*scope, error) {
+	s := &scope{Session: Session{ID: id}, warrant: w, members: map[string]*controller.Member{}, targets: map[string]bool{}}
+	err := journal.Read(src, journal.SessionStream(id), 1, s.take)
+	if err == nil && w.From <= now {
+		s.enterWindow() // a session in which nothing has happened since
+	}
+	if s.closed = errors.Is(err, errPastWindow); s.closed {
+		err = nil
+	}
+	return s, err
+}
+
+// involved reports whether the target is in the session at this point.
+func (s *scope) involved() bool { return s.open && (s.OfGroup || len(s.targets) > 0) }
+
+// empty reports whether the session has no place in the bundle.
+func (s *scope) empty() bool { return !s.Underway && len(s.own) == 0 }
+
+func (s *scope) isTarget(who string) bool {
+	handset, _ := controller.HandsetOf(who)
+	return s.targets[handset]
+}
+
+func (s *scope) take(e *journal.Entry) error {
+	if e.At >= s.warrant.From {
+		s.enterWindow()
+	}
+	if ev := e.Event; ev != nil {
+		s.noteOutage(ev)
+		if s.ears != nil {
+			s.ears.playOut(s, e.At)
+		}
+		s.admit(ev)
+	}
+	if e.At >= s.warrant.To {
+		return errPastWindow
+	}
+	within := s.warrant.covers(e.At) && s.involved()
+	if within && s.owns(e) {
+		s.own.add(e.Seq)
+	}
+	if within && s.first == 0 {
+		s.first = e.Seq
+	}
+	if within {
+		s.last = e.Seq
+	}
+	if s.ears != nil {
+		if err := s.ears.take(s, e, within); err != nil {
+			return err
+		}
+	}
+	if e.Action != nil && e.Action.To == controller.Ended {
+		s.dismiss(e.Action)
+	}
+	return nil
+}
+
+// owns decides on an entry within the window and the target's membership.
+func (s *scope) owns(e *journal.Entry) bool {
+	ev, a := e.Event, e.Action
+	switch {
+	case ev != nil && ev.Gap != nil && ev.Gap.State != nil: // it holds everyone's state, from before the window too
+		return false
+	case s.OfGroup:
+		return true
+	case a != nil:
+		return s.isTarget(a.Who) || a.Kind == controller.SessionChanged
+	case ev == nil:
+		return false
+	case ev.Who == "":
+		return ev.Kind == controller.Release || ev.Kind == controller.End || ev.Kind == controller.Resume
+	}
+	// Media on the target's upstream leg is other people's, and may be meant for others as well.
+	_, onLeg := controller.HandsetOf(ev.Who)
+	return s.isTarget(ev.Who) && (!onLeg || ev.Packet == nil && ev.Chunk == nil && ev.Kind != controller.ReportIn)
+}
+
+func (s *scope) admit(ev *controller.Event) {
+	switch {
+	case ev.Kind == controller.Open && ev.Session != nil:
+		s.open, s.Type, s.Group, s.Initiator = true, ev.Session.Type, ev.Session.Group, ev.Session.Initiator
+		if s.OfGroup = s.Group != "" && uri.Same(s.Group, s.warrant.Target); s.warrant.Content && !s.OfGroup {
+			s.ears = new(ears)
+		}
+	case ev.Member != nil && (ev.Kind == controller.Join) == (s.members[ev.Who] == nil):
+		s.members[ev.Who] = ev.Member
+		if _, onLeg := controller.HandsetOf(ev.Who); !onLeg && uri.Same(ev.Member.URI, s.warrant.Target) {
+			s.targets[ev.Who] = true
+		} else {
+			delete(s.targets, ev.Who)
+		}
+	}
+}
+
+func (s *scope) dismiss(a *controller.Action) {
+	switch a.Kind {
+	case controller.ParticipantChanged:
+		delete(s.members, a.Who)
+		delete(s.targets, a.Who)
+	case controller.SessionChanged:
+		s.open = false
+	}
+}
+
+func (s *scope) enterWindow() {
+	if s.entered {
+		return
+	}
+	if s.entered, s.Underway = true, s.involved(); !s.Underway {
+		return
+	}
+	for _, m := range slices.SortedFunc(maps.Values(s.members), func(a, b *controller.Member) int { return strings.Compare(a.ID, b.ID) }) {
+		if s.OfGroup || s.targets[m.ID] {
+			s.Present = append(s.Present, *m)
+		}
+	}
+}
+
+// noteOutage sees the first event past the window too, which may tell of an outage that began within it.
+func (s *scope) noteOutage(ev *controller.Event) {
+	if s.outage = GapCrash; ev.Cause == controller.RelayStopped {
+		s.outage = GapOutage
+	}
+	if ev.Kind != controller.Resume || ev.Gap == nil || !s.involved() {
+		return
+	}
+	kind := GapOutage
+	if ev.Cause == controller.Crash || ev.Cause == controller.Takeover {
+		kind = GapCrash
+	}
+	s.gaps = s.warrant.appendGap(s.gaps, Gap{Kind: kind, From: ev.Gap.From, To: ev.At})
+}
+
+// appendGap keeps the part of a gap that lies within the window.
+func (w *Warrant) appendGap(gaps []Gap, g Gap) []Gap {
+	if g.To < w.From || g.From >= w.To {
+		return gaps
+	}
+	g.From, g.To = max(g.From, w.From), min(g.To, w.To)
+	return append(gaps, g)
+}
+
+// bitset is a set of entry numbers.
+type bitset []uint64
+
+func (b *bitset) add(seq uint64) {
+	for uint64(len(*b)) <= seq/64 {
+		*b = append(*b, 0)
+	}
+	(*b)[seq/64] |= 1 << (seq % 64)
+}
+
+func (b bitset) has(seq uint64) bool { return seq/64 < uint64(len(b)) && b[seq/64]>>(seq%64)&1 == 1 }

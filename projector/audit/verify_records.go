@@ -1,0 +1,130 @@
+package audit
+
+import (
+	"archive/zip"
+	"bufio"
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/journal/notary"
+)
+
+// recordChecker checks each record's proof, and its place in the warrant as far as the bundle shows that.
+type recordChecker struct {
+	*evidence
+	checkpoints []notary.Checkpoint
+	session     int    // the one in hand
+	left        uint64 // of its records
+	lastSeq     uint64
+	count       uint64
+}
+
+func checkRecords(members []*zip.File, v *evidence) error {
+	if len(v.Files) < 2 || v.Files[0].Name != recordsFile || v.Files[1].Name != checkpointsFile {
+		return fmt.Errorf("the manifest does not begin with %s and %s", recordsFile, checkpointsFile)
+	}
+	trust, err := notary.NewTrust(v.CheckpointKeys...)
+	if err != nil {
+		return err
+	}
+	c := &recordChecker{evidence: v, session: -1}
+	err = eachLine(members[1], func(line *checkpointLine) error {
+		checkpoint, _, err := trust.OpenCheckpoint(line.Note)
+		c.checkpoints = append(c.checkpoints, checkpoint)
+		return err
+	})
+	if err == nil {
+		err = eachLine(members[0], c.check)
+	}
+	if err == nil && (c.nextSession() || c.count != v.Records) {
+		err = fmt.Errorf("%s has fewer records than the manifest counts", recordsFile)
+	}
+	return err
+}
+
+func eachLine[T any](member *zip.File, visit func(*T) error) error {
+	r, err := member.Open()
+	if err != nil {
+		return err
+	}
+	defer r.Close()
+	lines, number := bufio.NewScanner(r), 0
+	lines.Buffer(make([]byte, 64<<10), mostLine)
+	for err == nil && lines.Scan() {
+		var line T
+		if number, err = number+1, decodeJSON(lines.Bytes(), &line); err == nil {
+			err = visit(&line)
+		}
+	}
+	if err == nil {
+		number, err = number+1, lines.Err()
+	}
+	if err != nil {
+		return fmt.Errorf("%s, line %d: %w", member.Name, number, err)
+	}
+	return nil
+}
+
+// nextSession moves on while no record is left to come, and reports whether one still is.
+func (c *recordChecker) nextSession() bool {
+	for c.left == 0 && c.session+1 < len(c.Sessions) {
+		c.session++
+		c.left, c.lastSeq = c.Sessions[c.session].Records, 0
+	}
+	return c.left > 0
+}
+
+func (c *recordChecker) check(r *record) error {
+	if !c.nextSession() || r.Shard != c.Sessions[c.session].Shard || r.Session != c.Sessions[c.session].ID {
+		return errors.New("the manifest counts no such record")
+	}
+	e, err := c.prove(&r.proven, journal.SessionStream(r.Session))
+	if err != nil {
+		return err
+	}
+	readable, err := json.Marshal(e)
+	switch {
+	case err != nil || !bytes.Equal(readable, r.Entry) || e.Event == nil && e.Action == nil:
+		return errors.New("its entry does not follow from the proven bytes")
+	case e.Seq <= c.lastSeq:
+		return errors.New("it is out of order")
+	case !c.Warrant.covers(e.At):
+		return errors.New("it lies outside the warrant's window")
+	case r.Content != nil:
+		err = c.checkContent(r, e)
+	}
+	if err != nil {
+		return err
+	}
+	c.left, c.lastSeq, c.count = c.left-1, e.Seq, c.count+1
+	return c.add(r)
+}
+
+func (c *recordChecker) checkContent(r *record, e *journal.Entry) error {
+	if !c.Warrant.Content {
+		return errors.New("it has content, which the warrant does not cover")
+	}
+	recorded, err := c.prove(r.Content, contentStreams(r.Session)...)
+	if err != nil {
+		return fmt.Errorf("its content: %w", err)
+	}
+	if content, err := journal.ParseContent(recorded.Data); err != nil || content.Of != e.Seq || !carriesMedia(e) {
+		return errors.New("its content is another entry's")
+	}
+	return nil
+}
+
+func (c *recordChecker) prove(p *proven, streams ...journal.Stream) (*journal.Entry, error) {
+	if p.Checkpoint < 1 || p.Checkpoint > len(c.checkpoints) || !slices.Contains(streams, c.checkpoints[p.Checkpoint-1].Stream) {
+		return nil, errors.New("it names no checkpoint of its session")
+	}
+	e, err := journal.ParseCanonical(p.Canonical)
+	if err != nil || !c.checkpoints[p.Checkpoint-1].Proves(e.Seq, p.Canonical, p.Proof) {
+		return nil, errors.New("its proof does not hold")
+	}
+	return e, nil
+}

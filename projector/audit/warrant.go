@@ -1,0 +1,103 @@
+// Package audit exports what one user or group did in a period as a bundle that anyone can
+// verify, and verifies such bundles. docs/audit-format.md gives the format.
+//
+// A bundle's other files are derived from its proven entries, and Verify derives them again.
+// So the bytes that the code here writes are part of the format: to change them is to add a version.
+package audit
+
+import (
+	"cmp"
+	"fmt"
+	"regexp"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/projector/uri"
+	"github.com/talkstick/talkstick/projector/yamlfile"
+)
+
+// Warrant says what may be handed over. Its window includes From and excludes To.
+type Warrant struct {
+	Reference   string          `json:"reference"`
+	Authority   string          `json:"authority"`
+	RequestedBy string          `json:"requested_by"`
+	Target      string          `json:"target"` // the URI of a user or a group
+	From        controller.Time `json:"from"`
+	To          controller.Time `json:"to"`
+	Content     bool            `json:"content"`
+}
+
+// ParseWarrant reads a warrant in YAML or JSON. Its errors name the field or the line.
+func ParseWarrant(file []byte) (Warrant, error) {
+	var written struct {
+		Reference   string `json:"reference"`
+		Authority   string `json:"authority"`
+		RequestedBy string `json:"requested_by"`
+		Target      string `json:"target"`
+		From        string `json:"from"`
+		To          string `json:"to"`
+		Content     bool   `json:"content"`
+	}
+	if err := yamlfile.Decode(file, &written); err != nil {
+		return Warrant{}, err
+	}
+	from, fromErr := parseInstant("from", written.From)
+	to, toErr := parseInstant("to", written.To)
+	trim := strings.TrimSpace
+	w := Warrant{trim(written.Reference), trim(written.Authority), trim(written.RequestedBy), trim(written.Target), from, to, written.Content}
+	err := cmp.Or(
+		CheckText("reference", w.Reference), CheckText("authority", w.Authority), CheckText("requested_by", w.RequestedBy),
+		CheckTarget("target", w.Target), fromErr, toErr,
+	)
+	if err == nil && to <= from {
+		err = refuse("to", "%v is not after from, %v: the window is reversed or empty", to, from)
+	}
+	return w, yamlfile.Locate(file, err)
+}
+
+func refuse(field, format string, args ...any) error {
+	return &controller.FieldError{Field: field, Problem: fmt.Sprintf(format, args...)}
+}
+
+// CheckText checks a required line of text in a warrant, or in another order of the compliance desk.
+func CheckText(field, text string) error {
+	const longest = 512
+	switch {
+	case strings.TrimSpace(text) == "":
+		return refuse(field, "is required")
+	case len(text) > longest || strings.ContainsFunc(text, unicode.IsControl):
+		return refuse(field, "must be one line of %d bytes at most", longest)
+	}
+	return nil
+}
+
+var targetPattern = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9+.-]*:\S+$`)
+
+// CheckTarget checks the URI of a user or group. One that could match nobody would pass for a target who did nothing.
+func CheckTarget(field, target string) error {
+	if err := CheckText(field, target); err != nil || targetPattern.MatchString(uri.Key(target)) {
+		return err
+	}
+	return refuse(field, "%q is not a URI such as sip:alice@example.com", target)
+}
+
+func parseInstant(field, text string) (controller.Time, error) {
+	const example = "such as 2026-12-01T00:00:00Z or 2026-12-01T01:00:00+01:00"
+	if text = strings.TrimSpace(text); text == "" {
+		return 0, refuse(field, "is required")
+	}
+	plain := strings.Replace(strings.ToUpper(text), " ", "T", 1) // RFC 3339, 5.6
+	if t, err := time.Parse(time.RFC3339, plain); err == nil && t.UTC().Year() >= 1970 && t.UTC().Year() <= 9999 {
+		return controller.TimeOf(t), nil
+	}
+	for _, zoneless := range []string{"2006-01-02T15:04:05", "2006-01-02T15:04", time.DateOnly} {
+		if _, err := time.Parse(zoneless, plain); err == nil {
+			return 0, refuse(field, "%q has no time zone; give a time with one, %s", text, example)
+		}
+	}
+	return 0, refuse(field, "%.80q is not an RFC 3339 time from 1970 on, %s", text, example)
+}
+
+func (w *Warrant) covers(at controller.Time) bool { return w.From <= at && at < w.To }

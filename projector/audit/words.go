@@ -1,0 +1,136 @@
+package audit
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/controller/mbcp"
+)
+
+// The words here are a bundle's own, apart from those of a replay, which are free to change.
+
+// describe returns an entry's kind, what happened, and the cause that was recorded.
+func describe(it *item) (kind, what, cause string) {
+	if a := it.Action; a != nil {
+		return string(a.Kind), describeAction(a), spaced(a.Cause)
+	}
+	ev := it.Event
+	if ev.Packet != nil {
+		return string(ev.Kind), fmt.Sprintf("sent packet %d of %d bytes on %s", ev.Packet.Seq, ev.Packet.Size, ev.Channel), spaced(it.Fate)
+	}
+	return string(ev.Kind), describeEvent(ev), spaced(ev.Cause)
+}
+
+func spaced[T ~string](name T) string { return strings.ReplaceAll(string(name), "_", " ") }
+
+func named(uri, nick string) string {
+	if nick == "" {
+		return uri
+	}
+	return uri + " (" + nick + ")"
+}
+
+var plainEvents = map[controller.EventKind]string{
+	controller.Open:       "the session opened",
+	controller.Release:    "the session was told to end",
+	controller.End:        "the session's release was completed",
+	controller.Leave:      "began to leave",
+	controller.Left:       "finished leaving",
+	controller.ReportIn:   "sent a sender report",
+	controller.Transport:  "a connection or the relay changed",
+	controller.Congestion: "the relay asked for the floor back",
+	controller.Delayed:    "a decision waited for the journal",
+	controller.Resume:     "the relay resumed the session",
+}
+
+func describeEvent(ev *controller.Event) string {
+	switch m, c := ev.Member, ev.Chunk; {
+	case m != nil && ev.Kind == controller.Join:
+		return "joined as " + named(m.URI, m.Nick)
+	case m != nil && m.Hold:
+		return "changed its settings, and is on hold"
+	case m != nil:
+		return "changed its settings, and is not on hold"
+	case c != nil:
+		return fmt.Sprintf("sent %d bytes of message %s (%s), from byte %d", c.Size, c.MessageID, c.ContentType, c.Offset)
+	case ev.Kind == controller.MessageIn:
+		return "sent " + describeMessage(ev.Message.Message)
+	case ev.Kind == controller.TimerFired:
+		return "timer " + strings.ToUpper(string(ev.Timer)) + " ran out"
+	case plainEvents[ev.Kind] != "":
+		return plainEvents[ev.Kind]
+	}
+	return spaced(ev.Kind)
+}
+
+func describeAction(a *controller.Action) string {
+	switch a.Kind {
+	case controller.Send:
+		return "was sent " + describeMessage(a.Message.Message)
+	case controller.FloorChanged:
+		return fmt.Sprintf("the floor went from %s to %s", spaced(a.From), spaced(a.To))
+	case controller.ParticipantChanged:
+		return fmt.Sprintf("went from %s to %s", spaced(a.From), spaced(a.To))
+	case controller.SessionChanged:
+		return "the session is " + spaced(a.To)
+	case controller.Enqueue:
+		return fmt.Sprintf("was queued in place %d, at priority %d", a.Position, a.Priority)
+	case controller.Dequeue:
+		return "left the queue"
+	case controller.Discard:
+		return "its input changed nothing"
+	case controller.Deliver:
+		return "was sent a piece of message " + a.MessageID
+	case controller.Abort:
+		return "was sent no more of message " + a.MessageID
+	case controller.Respond:
+		return "its message was answered with " + strconv.Itoa(a.Status)
+	}
+	return spaced(a.Kind)
+}
+
+func describeMessage(message mbcp.Message) string {
+	switch m := message.(type) {
+	case mbcp.Request:
+		return "Request"
+	case mbcp.Granted:
+		return fmt.Sprintf("Granted, for %d s", m.StopTalking)
+	case mbcp.Taken:
+		return "Taken, by " + named(m.URI, m.Nick)
+	case mbcp.Deny:
+		return fmt.Sprintf("Deny, reason %d", m.Reason)
+	case mbcp.Release:
+		return "Release"
+	case mbcp.Idle:
+		return "Idle"
+	case mbcp.Revoke:
+		return fmt.Sprintf("Revoke, reason %d", m.Reason)
+	case mbcp.QueueStatus:
+		return fmt.Sprintf("Queue Status, place %d", m.Position)
+	case mbcp.QueueStatusRequest:
+		return "Queue Status Request"
+	case mbcp.Ack:
+		return "Ack"
+	case mbcp.Connect:
+		return "Connect"
+	case mbcp.Disconnect:
+		return "Disconnect"
+	}
+	return "a floor message"
+}
+
+// visible spells out the characters that would hide, reorder or break up the text around them.
+func visible(text string) string {
+	var b strings.Builder
+	for _, r := range strings.ToValidUTF8(text, "\uFFFD") {
+		if unicode.IsControl(r) || r >= 0x2028 && r <= 0x202E || r >= 0x2066 && r <= 0x2069 || r == 0x200E || r == 0x200F || r == 0x061C {
+			fmt.Fprintf(&b, `\u%04x`, r)
+		} else {
+			b.WriteRune(r)
+		}
+	}
+	return b.String()
+}

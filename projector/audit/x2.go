@@ -1,0 +1,203 @@
+package audit
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"fmt"
+	"io"
+	"maps"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/projector/audit/internal/x2"
+)
+
+// framerOf gives each export under one warrant the same task, and each session its own correlation id.
+func framerOf(m *Manifest, c *call) *x2.Framer {
+	task := sha256.Sum256([]byte(m.Warrant.Authority + "\n" + m.Warrant.Reference))
+	task[6], task[8] = task[6]&0x0F|0x80, task[8]&0x3F|0x80 // a UUID of version 8 (RFC 9562)
+	correlation := sha256.Sum256([]byte(c.Shard + "/" + c.ID))
+	return &x2.Framer{Task: [16]byte(task[:]), Correlation: [8]byte(correlation[:]), Function: "talkstick", Point: cmp.Or(c.Shard, m.Node), Target: m.Warrant.Target}
+}
+
+var sessionTypes = map[controller.SessionType]int{
+	controller.OneToOne: x2.OnDemand, controller.AdHoc: x2.AdHoc, controller.Prearranged: x2.Prearranged, controller.Chat: x2.GroupSession,
+}
+
+// x2Writer turns one session's entries into records.
+type x2Writer struct {
+	*evidence
+	*call
+	out    io.Writer
+	framer *x2.Framer
+	at     controller.Time
+}
+
+func writeX2(v *evidence, out io.Writer) error {
+	var w x2Writer
+	return v.walk(visitor{
+		begin: func(c *call) error {
+			w = x2Writer{v, c, out, framerOf(v.Manifest, c), v.Warrant.From}
+			w.begin()
+			return nil
+		},
+		item: func(_ *call, it *item) error {
+			if w.at = it.At; it.Action != nil {
+				w.onAction(it.Action)
+			} else {
+				w.onEvent(it.Event)
+			}
+			return nil
+		},
+	})
+}
+
+// write takes a function, since both the record and its frame hold the direction.
+func (w *x2Writer) write(who string, direction x2.Direction, record func(x2.Head) []byte) {
+	head := x2.Head{
+		Target: x2.Party{URI: w.uriOf(who)}, Direction: direction, Server: "urn:talkstick:relay:" + url.PathEscape(w.framer.Point),
+		SessionURI: cmp.Or(w.Group, "urn:talkstick:session:"+w.ID), SessionType: sessionTypes[w.Type],
+	}
+	if w.OfGroup {
+		head.Target = x2.Party{URI: w.Group, IsGroup: true}
+	} else if w.members[who].PreEstablished {
+		head.SessionType = x2.PreEstablished
+	}
+	_, _ = w.out.Write(w.framer.Frame(w.at.UTC(), x2.Record, direction, record(head)))
+}
+
+func (w *x2Writer) targets() (ids []string, present []x2.Party) {
+	for _, id := range slices.Sorted(maps.Keys(w.members)) {
+		if w.isTarget(w.call, id) {
+			ids, present = append(ids, id), append(present, x2.Party{URI: w.uriOf(id)})
+		}
+	}
+	return ids, present
+}
+
+// originator is a required field, so the target stands in where the API opened the session.
+func (w *x2Writer) originator(h x2.Head) x2.Party {
+	return cmp.Or(x2.Party{URI: w.Initiator}, h.Target)
+}
+
+func (w *x2Writer) begin() {
+	ids, present := w.targets()
+	if w.OfGroup && w.Underway {
+		w.write("", x2.NotApplicable, func(h x2.Head) []byte { return h.StartOfInterception(w.originator(h), present, true, "") })
+		return
+	}
+	for _, id := range ids {
+		m := w.members[id]
+		w.write(id, x2.NotApplicable, func(h x2.Head) []byte { return h.StartOfInterception(w.originator(h), nil, !m.Hold, m.SDP) })
+	}
+}
+
+func (w *x2Writer) onEvent(ev *controller.Event) {
+	m, who := ev.Member, x2.Party{URI: w.uriOf(ev.Who)}
+	from := func(record func(x2.Head) []byte) { w.write(ev.Who, x2.FromTarget, record) }
+	switch {
+	case ev.Kind == controller.Open && w.OfGroup:
+		from(func(h x2.Head) []byte {
+			return h.SessionStart(w.originator(h), "")
+		})
+	case !w.isTarget(w.call, ev.Who):
+	case ev.Kind == controller.MessageIn:
+		w.onMessage(ev.Who, x2.FromTarget, ev.Message.Message)
+	case m == nil:
+	case w.before == nil && w.OfGroup:
+		from(func(h x2.Head) []byte { return h.PartyJoin(who, !m.Hold, m.SDP) })
+	case w.before == nil:
+		from(func(h x2.Head) []byte { return h.SessionStart(w.originator(h), m.SDP) })
+	default:
+		if m.Hold != w.before.Hold {
+			from(func(h x2.Head) []byte { return h.PartyHold(who, m.Hold) })
+		}
+		if media := describeMedia(m); media != describeMedia(w.before) {
+			from(func(h x2.Head) []byte { return h.MediaModification(!m.Hold, cmp.Or(m.SDP, media)) })
+		}
+	}
+}
+
+// describeMedia stands in for the SDP of a participant that joined without any.
+func describeMedia(m *controller.Member) string {
+	var b strings.Builder
+	b.WriteString("v=0\r\no=- 0 0 IN IP4 0.0.0.0\r\ns=Rebuilt from the journal\r\nt=0 0\r\n")
+	for _, e := range m.Endpoints() {
+		fmt.Fprintf(&b, "a=talkstick-address:%s %s\r\n", e.Field, cmp.Or(m.Reach(e.Floor, e.Channel), e.Address))
+	}
+	return b.String()
+}
+
+func (w *x2Writer) onAction(a *controller.Action) {
+	switch {
+	case a.Kind == controller.SessionChanged && a.To == controller.Ended:
+		w.onEnd(a.Cause)
+	case !w.isTarget(w.call, a.Who):
+	case a.Kind == controller.Send:
+		w.onMessage(a.Who, x2.ToTarget, a.Message.Message)
+	case a.Kind != controller.ParticipantChanged || a.To != controller.Ended:
+	case w.OfGroup:
+		w.write(a.Who, x2.FromTarget, func(h x2.Head) []byte { return h.PartyDrop(x2.Party{URI: w.uriOf(a.Who)}) })
+	default:
+		w.write(a.Who, x2.FromTarget, func(h x2.Head) []byte { return h.SessionEnd(nil, x2.ParticipantLeft) })
+	}
+}
+
+func (w *x2Writer) onEnd(recorded controller.Cause) {
+	cause := x2.InitiatorLeft // the nearest to an end by the control plane
+	if recorded == controller.Inactivity {
+		cause = x2.AllMediaInactive
+	}
+	ids, present := w.targets()
+	if w.OfGroup {
+		ids = []string{""}
+	} else {
+		present = nil
+	}
+	for _, id := range ids {
+		w.write(id, x2.ToTarget, func(h x2.Head) []byte { return h.SessionEnd(present, cause) })
+	}
+}
+
+// No reason fits pre-emption, or a lack of resources.
+var (
+	denyReasons = map[mbcp.DenyReason]int{
+		mbcp.DenyFloorTaken: x2.NoQueuing, mbcp.DenyOnlyParticipant: x2.OneParticipant, mbcp.DenyListenOnly: x2.OnlyListening, mbcp.DenyRetryAfter: x2.Prevented,
+	}
+	revokeReasons = map[mbcp.RevokeReason]int{
+		mbcp.RevokeOnlyParticipant: x2.OneParticipant, mbcp.RevokeTooLong: x2.TooLong, mbcp.RevokeOccupiedTooLong: x2.TooLong, mbcp.RevokeNoPermission: x2.Prevented,
+	}
+	priorities = map[mbcp.Priority]int{mbcp.PriorityNormal: x2.Normal, mbcp.PriorityHigh: x2.High, mbcp.PriorityPreemptive: x2.Preemptive}
+)
+
+func (w *x2Writer) onMessage(who string, direction x2.Direction, message mbcp.Message) {
+	// The speaker is the one field that can tell a group's members apart.
+	f := x2.Floor{Speaker: x2.Party{URI: w.uriOf(who)}}
+	switch m := message.(type) {
+	case mbcp.Request:
+		f.Activity, f.Priority = x2.Request, priorities[m.Priority]
+	case mbcp.Granted:
+		f.Activity, f.MostSeconds = x2.Granted, int(m.StopTalking)
+	case mbcp.Deny:
+		f.Activity, f.Reason = x2.Deny, denyReasons[m.Reason]
+	case mbcp.Idle:
+		f = x2.Floor{Activity: x2.Idle}
+	case mbcp.Taken:
+		f = x2.Floor{Activity: x2.Taken, Speaker: x2.Party{URI: m.URI}}
+	case mbcp.Revoke:
+		f.Activity, f.Reason = x2.Revoke, revokeReasons[m.Reason]
+	case mbcp.Release:
+		f.Activity = x2.Release
+	case mbcp.QueueStatus:
+		f.Activity, f.Queued, f.Priority = x2.Queued, new(m.Position != mbcp.NotQueued), priorities[m.Priority]
+		if m.Position != mbcp.PositionWithheld {
+			f.Position = int(m.Position)
+		}
+	default:
+		return
+	}
+	w.write(who, direction, func(h x2.Head) []byte { return h.FloorControl(f) })
+}

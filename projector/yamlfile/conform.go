@@ -1,0 +1,121 @@
+package yamlfile
+
+import (
+	"encoding/json"
+	"fmt"
+	"reflect"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"github.com/goccy/go-yaml/ast"
+)
+
+var leadingZero = regexp.MustCompile(`^0[0-9]+$`)
+
+// conform reads a document as its writer meant it, knowing the type that it is for. Left to
+// itself, YAML makes 271 of the reference 0417, and its errors name Go types.
+func conform(node ast.Node, t reflect.Type) (_ ast.Node, err error) {
+	for t.Kind() == reflect.Pointer {
+		t = t.Elem()
+	}
+	if own, ok := reflect.New(t).Interface().(json.Unmarshaler); ok {
+		return node, checkOwnForm(node, own)
+	}
+	switch n := node.(type) {
+	case *ast.AnchorNode:
+		n.Value, err = conform(n.Value, t)
+		return n, err
+	case *ast.MappingNode:
+		if t.Kind() == reflect.Struct {
+			return n, conformFields(n, t)
+		}
+	case *ast.SequenceNode:
+		if t.Kind() == reflect.Slice {
+			for i := 0; i < len(n.Values) && err == nil; i++ {
+				n.Values[i], err = conform(n.Values[i], t.Elem())
+			}
+			return n, err
+		}
+	case *ast.StringNode, *ast.IntegerNode, *ast.FloatNode, *ast.BoolNode, *ast.InfinityNode, *ast.NanNode:
+		if conformed := conformScalar(n, t); conformed != nil {
+			return conformed, nil
+		}
+	default:
+		return n, nil
+	}
+	if t.Kind() == reflect.Map || t.Kind() == reflect.Interface {
+		return node, nil
+	}
+	return nil, fmt.Errorf("line %d: %s is needed here, not %.60q", lineOf(node), describeType(t), node.String())
+}
+
+// checkOwnForm tries a value that decodes itself, whose error would come without its line.
+func checkOwnForm(node ast.Node, into json.Unmarshaler) error {
+	scalar, ok := node.(ast.ScalarNode)
+	if _, alias := node.(*ast.AliasNode); !ok || alias {
+		return nil
+	}
+	if encoded, _ := json.Marshal(scalar.GetValue()); into.UnmarshalJSON(encoded) == nil {
+		return nil
+	}
+	return fmt.Errorf("line %d: %s is needed here, not %.60q", lineOf(node), describeType(reflect.TypeOf(into).Elem()), node.GetToken().Value)
+}
+
+func conformFields(n *ast.MappingNode, t reflect.Type) (err error) {
+	seen := map[string]bool{}
+	for _, pair := range n.Values {
+		key, ok := pair.Key.(*ast.StringNode)
+		if !ok {
+			continue
+		}
+		if key.Value = strings.ToLower(key.Value); seen[key.Value] {
+			return fmt.Errorf("line %d: %.60q is given twice", lineOf(key), key.Value)
+		}
+		seen[key.Value] = true
+		for _, field := range reflect.VisibleFields(t) {
+			if name, _, _ := strings.Cut(field.Tag.Get("json"), ","); name == key.Value && err == nil {
+				pair.Value, err = conform(pair.Value, field.Type)
+			}
+		}
+	}
+	return err
+}
+
+// conformScalar returns nil for a value that does not suit the type.
+func conformScalar(node ast.Node, t reflect.Type) ast.Node {
+	written, zero := node.GetToken().Value, reflect.Zero(t)
+	_, isText := node.(*ast.StringNode)
+	switch word := strings.ToLower(written); {
+	case t.Kind() == reflect.String && isText:
+		return node
+	case t.Kind() == reflect.String:
+		return ast.String(node.GetToken())
+	case t.Kind() == reflect.Bool && (word == "true" || word == "yes" || word == "false" || word == "no"):
+		return &ast.BoolNode{BaseNode: new(ast.BaseNode), Token: node.GetToken(), Value: word == "true" || word == "yes"}
+	case zero.CanInt() || zero.CanUint():
+		n, err := strconv.ParseInt(written, 10, 64)
+		if number, ok := node.(*ast.IntegerNode); ok && !leadingZero.MatchString(written) {
+			return number
+		} else if err == nil {
+			return &ast.IntegerNode{BaseNode: new(ast.BaseNode), Token: node.GetToken(), Value: n}
+		}
+	}
+	return nil
+}
+
+func describeType(t reflect.Type) string {
+	switch zero := reflect.Zero(t); {
+	case t.Name() == "Duration":
+		return "a duration such as 300ms or 10s"
+	case t.Kind() == reflect.Bool:
+		return "true or false"
+	case t.Kind() == reflect.Struct:
+		return "a set of keys and values"
+	case t.Kind() == reflect.Slice:
+		return "a list"
+	case zero.CanInt() || zero.CanUint():
+		return "a whole number"
+	}
+	return "text"
+}

@@ -1,0 +1,216 @@
+package api
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"math"
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/journal/notary"
+	"github.com/talkstick/talkstick/projector/audit"
+	"github.com/talkstick/talkstick/relay/internal/desk"
+)
+
+func (s *Server) auditRoutes() []route {
+	return []route{
+		{"GET /v1/key", either, s.keys},
+		{"POST /v1/key/rotate", auditor, s.rotateKey},
+		{"POST /v1/exports", auditor, s.export},
+		{"GET /v1/warrants", auditor, s.listWarrants},
+		{"POST /v1/warrants", auditor, s.lodgeWarrant},
+		{"DELETE /v1/warrants/{reference}", auditor, s.withdrawWarrant},
+		{"GET /v1/holds", auditor, s.listHolds},
+		{"POST /v1/holds", auditor, s.placeHold},
+		{"DELETE /v1/holds/{reference}", auditor, s.liftHold},
+		{"POST /v1/erasures", auditor, s.erase},
+		{"GET /v1/handling", auditor, s.handlingLog},
+		{"GET /v1/ledger", auditor, s.ledger},
+		{"POST /v1/verify", auditor, s.verify},
+	}
+}
+
+// via names the caller for the handling log.
+func via(r *http.Request) string {
+	if r.RemoteAddr == "" || r.RemoteAddr == "@" || r.RemoteAddr == "pipe" {
+		return "the data folder"
+	}
+	return r.RemoteAddr
+}
+
+func (s *Server) keys(w http.ResponseWriter, _ *http.Request) error {
+	keys, err := s.Desk.Keys()
+	if err != nil {
+		return err
+	}
+	return reply(w, http.StatusOK, keys)
+}
+
+func (s *Server) rotateKey(w http.ResponseWriter, r *http.Request) error {
+	if err := s.Desk.Rotate(r.Context(), via(r)); err != nil {
+		return err
+	}
+	return s.keys(w, r)
+}
+
+// withWarrant reads one in YAML or JSON. A failure names it, since that goes into the handling log.
+func withWarrant(w http.ResponseWriter, r *http.Request, use func(audit.Warrant) error) error {
+	body, err := readBody(w, r)
+	if err != nil {
+		return err
+	}
+	warrant, err := audit.ParseWarrant(body)
+	if err != nil {
+		err = statusErrorf(http.StatusBadRequest, "%v", err)
+	} else {
+		err = use(warrant)
+	}
+	if err != nil && warrant.Reference != "" {
+		return fmt.Errorf("warrant %.80q: %w", warrant.Reference, err)
+	}
+	return err
+}
+
+func (s *Server) export(w http.ResponseWriter, r *http.Request) error {
+	return withWarrant(w, r, func(warrant audit.Warrant) error {
+		bundle, err := s.Desk.Export(r.Context(), via(r), warrant)
+		if err != nil {
+			return err
+		}
+		defer bundle.Close()
+		for name, value := range map[string]string{
+			"Content-Type": "application/zip", "Content-Disposition": `attachment; filename="bundle.zip"`, "Content-Length": fmt.Sprint(bundle.Size),
+			"Talkstick-Sha256": bundle.SHA256, "Talkstick-Records": fmt.Sprint(bundle.Manifest.Records),
+			"Talkstick-Sessions": fmt.Sprint(len(bundle.Manifest.Sessions)), "Talkstick-Gaps": fmt.Sprint(len(bundle.Manifest.Gaps)),
+		} {
+			w.Header().Set(name, value)
+		}
+		for rest := io.NewSectionReader(bundle, 0, bundle.Size); err == nil; _, err = io.CopyN(w, rest, 1<<20) {
+			extendDeadline(w)
+		}
+		return nil // a caller that has gone has the length to show for it
+	})
+}
+
+func (s *Server) lodgeWarrant(w http.ResponseWriter, r *http.Request) error {
+	return withWarrant(w, r, func(warrant audit.Warrant) error {
+		lodged, err := s.Desk.Lodge(r.Context(), via(r), warrant)
+		if err != nil {
+			return err
+		}
+		return reply(w, createdOrOK(lodged), warrant)
+	})
+}
+
+func (s *Server) listWarrants(w http.ResponseWriter, _ *http.Request) error {
+	warrants, err := s.Desk.Warrants()
+	if err != nil {
+		return err
+	}
+	return reply(w, http.StatusOK, map[string]any{"warrants": warrants})
+}
+
+func (s *Server) withdrawWarrant(w http.ResponseWriter, r *http.Request) error {
+	return noContent(w, s.Desk.Withdraw(r.Context(), via(r), r.PathValue("reference")))
+}
+
+func noContent(w http.ResponseWriter, err error) error {
+	if err == nil {
+		w.WriteHeader(http.StatusNoContent)
+	}
+	return err
+}
+
+func (s *Server) placeHold(w http.ResponseWriter, r *http.Request) error {
+	var hold desk.Hold
+	if err := readJSON(w, r, &hold); err != nil {
+		return err
+	}
+	placed, err := s.Desk.Place(r.Context(), via(r), hold)
+	if err != nil {
+		return err
+	}
+	return reply(w, createdOrOK(placed), hold)
+}
+
+func (s *Server) listHolds(w http.ResponseWriter, _ *http.Request) error {
+	holds, err := s.Desk.Holds()
+	if err != nil {
+		return err
+	}
+	return reply(w, http.StatusOK, map[string]any{"holds": holds})
+}
+
+func (s *Server) liftHold(w http.ResponseWriter, r *http.Request) error {
+	return noContent(w, s.Desk.Lift(r.Context(), via(r), r.PathValue("reference")))
+}
+
+func (s *Server) erase(w http.ResponseWriter, r *http.Request) error {
+	var body struct {
+		Session   string `json:"session"`
+		Reference string `json:"reference"`
+	}
+	if err := readJSON(w, r, &body); err != nil {
+		return err
+	}
+	return noContent(w, s.Desk.Erase(r.Context(), via(r), body.Session, body.Reference))
+}
+
+func (s *Server) handlingLog(w http.ResponseWriter, r *http.Request) error {
+	const pageSize = 500
+	q := parseQuery(r, "after")
+	after := q.number("after", 0, math.MaxInt64)
+	if q.err != nil {
+		return q.err
+	}
+	entries, more, err := s.Desk.Handlings(after, pageSize)
+	if err != nil {
+		return err
+	}
+	page := map[string]any{"entries": entries}
+	if more {
+		page["next"] = entries[len(entries)-1].Seq
+	}
+	return reply(w, http.StatusOK, page)
+}
+
+// ledger answers as sendJournal does.
+func (s *Server) ledger(w http.ResponseWriter, _ *http.Request) error {
+	w.Header().Set("Content-Type", "application/octet-stream")
+	w.Header().Set("Trailer", "Talkstick-Error")
+	if err := notary.Witness(s.Store, journal.NewFileWriter(w)); err != nil {
+		w.Header().Set("Talkstick-Error", strconv.QuoteToASCII(err.Error()))
+	}
+	return nil
+}
+
+// verify takes an earlier answer of ledger as its body, or none.
+func (s *Server) verify(w http.ResponseWriter, r *http.Request) error {
+	q := parseQuery(r, "key")
+	options := notary.VerifyOptions{Keys: q.Values["key"]}
+	if _, err := notary.NewTrust(options.Keys...); err != nil {
+		q.fail("key", "%v", err)
+	}
+	if q.err != nil {
+		return q.err
+	}
+	connection, body := http.NewResponseController(w), bufio.NewReader(r.Body)
+	await := func() { _ = connection.SetReadDeadline(time.Now().Add(bodyTimeout)) }
+	await()
+	if _, err := body.Peek(1); err == nil {
+		options.Witness = func(visit func(*journal.Segment) error) error {
+			defer connection.SetReadDeadline(time.Time{}) //nolint:errcheck // not every writer has one
+			await()
+			return journal.ReadFile(body, func(segment *journal.Segment) error { defer await(); return visit(segment) })
+		}
+	}
+	_ = connection.SetReadDeadline(time.Time{})
+	report, err := s.Desk.Verify(r.Context(), options)
+	if err != nil {
+		return err
+	}
+	return reply(w, http.StatusOK, report)
+}
