@@ -80,5 +80,5 @@ func TestPreEstablishedSessionCarriesMessages(t *testing.T) {
 	alice.takeFloor()
 	sender.say("bridged")
 	alice.send(mbcp.Release{IgnoreSeq: true})
-	contains(t, bob.succeeds(), "Alice: bridged")
+	contains(t, bob.succeeds(), "Alice sent a file", "(7 bytes)")
 }

@@ -139,11 +139,14 @@ func (e *Engine) forwardToPhone(from *route, l *line, m *media) (sent int) {
 }
 
 // fromPhone takes the keys out of a phone's packets, and reports whether this one is voice that may pass.
-func (e *Engine) fromPhone(l *line, p rtp.Packet) bool {
-	isKey := l.KeyEvent(e.now, &p)
+// That gets a new sequence number, in p and in the datagram.
+func (e *Engine) fromPhone(l *line, p *rtp.Packet, datagram []byte) bool {
+	isKey := l.KeyEvent(e.now, p)
 	e.servePhone(l)
-	speaks := !isKey && !l.gone && l.Speaks(e.now, &p)
-	if !speaks && !isKey {
+	speaks := !l.gone && l.Speaks(e.now, p) && !isKey
+	if speaks {
+		binary.BigEndian.PutUint16(datagram[2:], p.SequenceNumber)
+	} else if !isKey {
 		e.drop(dropOpenMicrophone)
 	}
 	return speaks

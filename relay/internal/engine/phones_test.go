@@ -121,12 +121,16 @@ func TestPhoneTalksOnlyBetweenItsKeys(t *testing.T) {
 	before := r.microphone(20)
 	r.presses(star)
 	r.hearsTone(600, 1050)
-	during := r.microphone(20)
+	during := r.microphone(10)
+	r.presses(5)
+	during += r.microphone(10)
 	r.presses(hash)
 	if after := r.microphone(100); before != 0 || during != 20 || after != 0 {
 		t.Fatalf("alice heard %d frames before *, %d after it and %d after #", before, during, after)
 	}
 	r.hearsTone()
+	r.commit()
+	r.journaled("s", "pat rtp seq=31\npat rtp seq=32\n") // with no gap where the 5 was
 	if story := r.story("s"); strings.Count(story, "pat request") != 1 || strings.Count(story, "pat release") != 1 || strings.Count(story, "pat rtp") != 20 {
 		t.Fatalf("the journal should hold one request, one release and no open microphone:\n%s", story)
 	}

@@ -59,7 +59,7 @@ func (e *Engine) receiveRTP(r *route, from netip.AddrPort, datagram []byte) {
 		e.drop(dropMalformedRTP)
 		return
 	}
-	if r = e.confirm(r, from); r == nil || r.line != nil && !e.fromPhone(r.line, p) {
+	if r = e.confirm(r, from); r == nil || r.line != nil && !e.fromPhone(r.line, &p, datagram) {
 		return
 	}
 	s := r.session

@@ -31,6 +31,8 @@ type Phone struct {
 	inbox   []controller.Action
 	outbox  []mbcp.Packet
 	lastKey keyEvent
+	// withheld counts the packets of this burst that were no voice, such as the rest of the key that began it.
+	withheld uint16
 }
 
 // keyEvent tells one press from the next, since each is sent in many packets (RFC 4733, 2.5.1).
@@ -151,11 +153,18 @@ func (ph *Phone) KeyEvent(now controller.Time, p *rtp.Packet) bool {
 	return true
 }
 
-// Speaks reports whether a packet from the microphone goes to the session.
+// Speaks reports whether a packet goes to the session. If so, it renumbers it to close the gaps
+// that keys have left, which listeners and the journal would take for loss.
 func (ph *Phone) Speaks(now controller.Time, p *rtp.Packet) bool {
-	if ph.state != controller.HasPermission || p.PayloadType != ph.payloadType {
+	switch {
+	case ph.state != controller.HasPermission:
+		ph.withheld = 0
+		return false
+	case p.PayloadType != ph.payloadType:
+		ph.withheld++
 		return false
 	}
+	p.SequenceNumber -= ph.withheld
 	ph.step(&controller.Event{Kind: controller.PacketOut, At: now, Packet: &controller.Packet{Seq: p.SequenceNumber, Size: len(p.Payload)}})
 	return ph.outcome.Fate == controller.Relayed
 }
