@@ -37,7 +37,7 @@ const (
 //	alice sends +                      an MSRP chunk with that end
 //	wait 4.2s                          lets packets flow and timers fire
 //	takeover 2s                        or any other cause of a gap; also: stop, slow 50ms
-//	revoke, shed, end
+//	revoke, shed, end, fault
 type call struct {
 	segments    map[journal.Stream][]*journal.Segment
 	machine     controller.Machine
@@ -110,6 +110,9 @@ func (c *call) direct(verb, argument string) (known bool) {
 		c.step(controller.Event{Kind: controller.Congestion, Cause: controller.ByOperator})
 	case "shed":
 		c.step(controller.Event{Kind: controller.Congestion})
+	case "fault": // as the engine records it, without the reducer
+		ended := controller.Outcome{Actions: []controller.Action{{Kind: controller.SessionChanged, To: controller.Ended, Cause: cause}}}
+		check(c.tail(journal.SessionStream("s")).AddStep(&controller.Event{Kind: controller.End, At: c.now, Cause: cause}, &ended))
 	case "end":
 		c.talkers = nil
 		c.step(controller.Event{Kind: controller.Release, Cause: controller.ByOperator})

@@ -117,7 +117,15 @@ var complaints = []struct {
 		had not yet been played out was dropped`},
 	{"lost/no message", messages, pair + `bob asks; wait 5s`, controller.NoMessage, `no message was begun within 4.0 s (T19)`},
 	{"lost/floor time", messages, pair + `bob asks; bob sends +; wait 31s; bob sends $`, controller.TooLong, `the limit is 30.0 s (T18)`},
+	{"lost/last chunk", messages, pair + `bob asks; bob sends +; wait 1s; revoke; bob sends $`, controller.LastChunk, `The message under way was finished`},
+	{"lost/fault", "", pair + bobTalks + `wait 1s; fault`, controller.Fault, `
+		Cut off after 1.0 s: the session ended
+		A fault in the relay ended the session.`},
 
+	{"unheard/buffer full", `{"type": "adhoc", "buffer_limit": 8000}`, bobCalls + `wait 3s`, controller.BufferFull, `
+		2.0 s of speech (100 packets) was not relayed: nobody had joined yet and the buffer was full.`},
+	{"unheard/preload spent", adhoc, `bob join {"implicit_request": true, "preload": 50}; bob talks; wait 3s`, controller.SegmentSpent, `
+		2.0 s of speech (100 packets) was not relayed: it was more than may be sent before anyone has joined.`},
 	{"unheard/no floor", "", pair + `bob talks; wait 12s`, controller.KeptSending, `
 		Not heard: it was sent without the floor
 		Removed from the session, because the handset kept sending`},
