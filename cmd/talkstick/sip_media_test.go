@@ -82,3 +82,16 @@ func TestPreEstablishedSessionCarriesMessages(t *testing.T) {
 	alice.send(mbcp.Release{IgnoreSeq: true})
 	contains(t, bob.succeeds(), "Alice sent a file", "(7 bytes)")
 }
+
+func TestInvitationThatComesBackOpensNoSession(t *testing.T) {
+	t.Parallel()
+	r := newSIPRelay(t, trustLoopback)
+	r.edit("users:", "proxy: sip:"+r.sip+"\n  users:")
+	r.start()
+	alice := r.agent("alice", "udp")
+	alice.dial("sip:bob@example.com", alice.sdp(""))
+	contains(t, alice.answers("BYE", "200 OK", "").Get("Reason"), "nobody_joined")
+	if r.metric(`sip_refused_total{cause="482"}`) != 1 {
+		t.Error("the loop was not seen at once")
+	}
+}

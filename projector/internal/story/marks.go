@@ -116,6 +116,10 @@ func (b *Builder) onSessionChanged(a *controller.Action) {
 		text = "An operator ended the session."
 	case controller.Inactivity:
 		text = "The session ended, because nobody had talked for " + Length(b.timers("").T4.Value()) + " (T4)."
+	case controller.TooFewLeft:
+		text = "The session ended, because its callers had hung up."
+	case controller.NobodyJoined:
+		text = "The session ended, because nobody who was called had answered."
 	case controller.Fault:
 		text = "A fault in the relay ended the session."
 	}

@@ -13,6 +13,9 @@ import (
 
 // onInvite joins a caller to what it has dialled.
 func (s *Server) onInvite(in *stack.Incoming, caller identity) error {
+	if s.stack.Looped(in.Request) { // or each invitation would open a session that sends the next
+		return refuse(sip.StatusLoopDetected, "the relay's own invitation has come back to it")
+	}
 	offer, err := readBody(in.Request)
 	if err != nil {
 		return err

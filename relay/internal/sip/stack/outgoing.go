@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -98,6 +99,15 @@ func (s *Stack) start(ctx context.Context, request *sip.Request, f Flow) (*sip.C
 		return nil, err
 	}
 	return tx, nil
+}
+
+// Looped reports whether a request is one of this stack's own that has come back (RFC 3261, 16.3).
+func (s *Stack) Looped(request *sip.Request) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.ContainsFunc(request.GetHeaders("Via"), func(via sip.Header) bool {
+		return s.outgoing[Param(via.(*sip.ViaHeader).Params, "branch")+sip.TxSeperator+string(request.Method)] != nil
+	})
 }
 
 func cancelOf(invite *sip.Request) *sip.Request {
