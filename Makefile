@@ -7,7 +7,7 @@ GO_BUILD = CGO_ENABLED=0 go build -trimpath -ldflags '-X main.version=$(VERSION)
 # The race detector needs a C compiler, which nothing else here does. CI passes TESTFLAGS=-race.
 TESTFLAGS ?=
 
-.PHONY: build demo test soak lint clean
+.PHONY: build demo test soak bench lint clean
 
 build:
 	$(GO_BUILD) -o bin/talkstick ./cmd/talkstick
@@ -21,6 +21,10 @@ test:
 # Runs the simulator on fresh seeds until one fails. SOAKFLAGS='-from 1 -bursts 1000000' bounds it.
 soak:
 	go test ./relay/internal/sim -v -timeout 0 -run TestSoak -soak $(SOAKFLAGS)
+
+# Takes about 15 minutes, on Linux with rtpengine installed. BENCHFLAGS='-only voice' takes a part.
+bench: build
+	go run ./cmd/internal/bench/suite -talkstick bin/talkstick $(BENCHFLAGS)
 
 lint: $(GOLANGCI_LINT) $(JS_TOOLS)
 	go vet ./...

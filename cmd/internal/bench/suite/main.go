@@ -53,6 +53,7 @@ func run(ctx context.Context) (err error) {
 		{"voice", compareVoice},
 		{"capacity", compareCapacity},
 		{"access", measureAccess},
+		{"cluster", measureCluster},
 		{"disk", measureDisk},
 		{"scale", measureScale},
 	} {
