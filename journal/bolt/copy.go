@@ -36,9 +36,14 @@ func (s *Store) CopyFrom(source journal.Store) error {
 	if err := c.file(); err != nil {
 		return err
 	}
-	if err := c.copyAll(); err != nil {
+	if err := c.copyAll(source); err != nil {
 		return err
 	}
+	return s.skipTo(position)
+}
+
+// skipTo records that the archive holds everything up to a position.
+func (s *Store) skipTo(position journal.Position) error {
 	if err := s.log.update(func(tx *bbolt.Tx) error { return trim(tx.Bucket(bucketBatches), s.Position().Index) }); err != nil {
 		return err
 	}
@@ -51,10 +56,17 @@ func (s *Store) CopyFrom(source journal.Store) error {
 	return nil
 }
 
+// origin is what a stream is copied from.
+type origin interface {
+	journal.Source
+	Head(journal.Stream) (journal.Head, error)
+	Snapshot(journal.Stream) (*journal.Snapshot, error)
+}
+
 // copier files what it reads straight into the archive, a few megabytes at a time.
 type copier struct {
 	store  *Store
-	source journal.Store
+	source origin
 	work   map[journal.Stream]unfiled
 	size   int
 }
@@ -69,8 +81,8 @@ func (c *copier) dropIfErased(stream journal.Stream) error {
 	return err
 }
 
-func (c *copier) copyAll() error {
-	err := journal.EachStream(c.source, "", func(stream journal.Stream) error {
+func (c *copier) copyAll(source journal.Store) error {
+	err := journal.EachStream(source, "", func(stream journal.Stream) error {
 		err := c.copyStream(stream)
 		if errors.Is(err, journal.ErrNotFound) { // erased since it was listed
 			return nil

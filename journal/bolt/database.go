@@ -2,10 +2,9 @@ package bolt
 
 import (
 	"bytes"
-	"encoding/binary"
+	"cmp"
 	"errors"
 	"fmt"
-	"hash/fnv"
 	"os"
 	"path/filepath"
 	"runtime/debug"
@@ -22,23 +21,49 @@ import (
 // lockWait lets a killed predecessor, or a short read, let go of the file. By default bbolt waits for ever.
 const lockWait = 300 * time.Millisecond
 
-// pageHeader is the size of what begins each page of bbolt's.
-const pageHeader = 16
-
 // database is one bbolt file. bbolt trusts its pages, and meets damage with a panic or a
 // memory fault; here each becomes an error that names the file.
 type database struct {
 	db       *bbolt.DB
+	file     *os.File // bbolt's own
 	path     string
 	identity string
 	reading  sync.RWMutex // see alone
+
+	writing sync.Mutex
+	owed    func() error // if set, it must succeed before anything more is written
 }
 
+// openDatabase first opens the file for reading even if it is to be written, because bbolt then
+// touches nothing that has not been checked.
 func openDatabase(path string, readOnly bool) (*database, error) {
 	d := &database{path: path}
+	if err := d.open(true); err != nil {
+		return nil, err
+	}
+	err := d.view(func(tx *bbolt.Tx) error {
+		if err := checkPages(d.file, false); err != nil {
+			return err
+		}
+		return mustGet(tx.Bucket(bucketMeta), keyIdentity, &d.identity)
+	})
+	if err == nil && readOnly {
+		return d, nil
+	}
+	if err = cmp.Or(err, d.close()); err == nil {
+		err = d.open(false)
+	}
+	if err != nil {
+		return nil, err
+	}
+	d.owed = func() error { return checkPages(d.file, true) }
+	return d, nil
+}
+
+func (d *database) open(readOnly bool) error {
 	var file *os.File
 	err := d.guard(func() (err error) {
-		d.db, err = bbolt.Open(path, 0o600, &bbolt.Options{
+		d.db, err = bbolt.Open(d.path, 0o600, &bbolt.Options{
 			ReadOnly: readOnly, Timeout: lockWait, FreelistType: bbolt.FreelistMapType, NoStatistics: true,
 			OpenFile: func(name string, flag int, mode os.FileMode) (_ *os.File, err error) {
 				file, err = openExisting(name, flag, mode)
@@ -47,23 +72,13 @@ func openDatabase(path string, readOnly bool) (*database, error) {
 		})
 		return describeOpenError(err)
 	})
-	if errors.Is(err, bolterrors.ErrTimeout) {
-		return nil, fmt.Errorf("%s %w", filepath.Dir(path), ErrInUse)
-	}
-	if err != nil {
+	if d.file = file; err != nil {
 		_ = file.Close() // after a panic bbolt has not
-		return nil, err
 	}
-	err = d.view(func(tx *bbolt.Tx) error {
-		if err := checkFile(file, tx); err != nil {
-			return err
-		}
-		return mustGet(tx.Bucket(bucketMeta), keyIdentity, &d.identity)
-	})
-	if err != nil {
-		return nil, errors.Join(err, d.close())
+	if errors.Is(err, bolterrors.ErrTimeout) {
+		return fmt.Errorf("%s %w", filepath.Dir(d.path), ErrInUse)
 	}
-	return d, nil
+	return err
 }
 
 // openExisting refuses an empty file, which bbolt would take for a new one.
@@ -82,31 +97,6 @@ func describeOpenError(err error) error {
 	return fmt.Errorf("%w: %w", journal.ErrDamaged, err)
 }
 
-// checkFile finds the damage that bbolt would pass over: a file cut short, and one bad meta
-// page of the two, on which it falls back to the other and silently loses the last commit.
-func checkFile(file *os.File, tx *bbolt.Tx) error {
-	info, err := file.Stat()
-	if err != nil {
-		return err
-	}
-	if info.Size() < tx.Size() {
-		return fmt.Errorf("%w: the file has %d of its %d bytes", journal.ErrDamaged, info.Size(), tx.Size())
-	}
-	const summed = 56
-	for page := range 2 {
-		var meta [summed + 8]byte
-		if _, err := file.ReadAt(meta[:], int64(page*tx.DB().Info().PageSize+pageHeader)); err != nil {
-			return err
-		}
-		sum := fnv.New64a()
-		_, _ = sum.Write(meta[:summed])
-		if sum.Sum64() != binary.NativeEndian.Uint64(meta[summed:]) {
-			return fmt.Errorf("%w: meta page %d fails its checksum", journal.ErrDamaged, page)
-		}
-	}
-	return nil
-}
-
 func (d *database) view(read func(*bbolt.Tx) error) error {
 	d.reading.RLock()
 	defer d.reading.RUnlock()
@@ -114,7 +104,50 @@ func (d *database) view(read func(*bbolt.Tx) error) error {
 }
 
 func (d *database) update(write func(*bbolt.Tx) error) error {
-	return d.guard(func() error { return d.db.Update(write) })
+	return d.asWriter(func() error {
+		var writeErr error
+		err := d.db.Update(func(tx *bbolt.Tx) error { writeErr = write(tx); return writeErr })
+		if err != nil && writeErr == nil {
+			d.owed = d.resync()
+		}
+		return err
+	})
+}
+
+func (d *database) asWriter(work func() error) error {
+	d.writing.Lock()
+	defer d.writing.Unlock()
+	return d.guard(func() error {
+		if d.owed != nil {
+			if err := d.owed(); err != nil {
+				return err
+			}
+			d.owed = nil
+		}
+		return work()
+	})
+}
+
+// resync returns what makes it safe to write again after a commit has failed.
+//
+// If it was the last sync that failed, the new meta page is in the kernel's cache, marked clean, and
+// perhaps not on the disk. No later sync would write it. bbolt goes by it all the same, and reuses
+// the pages of the commit before, which the disk and any open reader still depend on.
+func (d *database) resync() func() error {
+	var meta []byte
+	f, err := readRaw(d.file)
+	if err == nil {
+		meta, err = f.read(extent{f.meta * f.pageSize, f.pageSize}) // now, before the cache lets go of it
+	}
+	return func() error {
+		if err != nil {
+			return fmt.Errorf("a failed commit has left the file in doubt, until the relay is restarted: %w", err)
+		}
+		d.reading.Lock()
+		_, err := d.file.WriteAt(meta, f.meta*f.pageSize)
+		d.reading.Unlock()
+		return cmp.Or(err, d.file.Sync())
+	}
 }
 
 func (d *database) guard(use func() error) (err error) {
@@ -141,7 +174,7 @@ func (d *database) close() error {
 func get(bucket *bbolt.Bucket, key []byte, into any) (bool, error) {
 	value := bucket.Get(key)
 	if value == nil {
-		return false, nil
+		return false, scan(bucket, key, key, func([]byte) bool { return false })
 	}
 	payload, err := seal.Open(key, value)
 	if err != nil {
@@ -177,6 +210,16 @@ func mark(bucket *bbolt.Bucket, key []byte) error { return bucket.Put(key, seal.
 // scan visits the checked keys that begin with prefix, from start on, until visit returns false.
 func scan(bucket *bbolt.Bucket, prefix, start []byte, visit func(key []byte) bool) error {
 	c := bucket.Cursor()
+	// A damaged key can lead a search astray, but only to a place next to it.
+	step := c.Prev
+	if key, _ := c.Seek(start); key == nil {
+		step = c.Last
+	}
+	if key, value := step(); key != nil {
+		if _, err := seal.Open(key, value); err != nil {
+			return err
+		}
+	}
 	for key, value := c.Seek(start); key != nil; key, value = c.Next() {
 		if _, err := seal.Open(key, value); err != nil {
 			return err
