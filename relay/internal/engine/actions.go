@@ -86,6 +86,7 @@ func (e *Engine) track(s *session, a controller.Action) {
 			e.closeGate(s, a.Floor)
 		}
 		if a.To == controller.Idle {
+			s.fans = nil
 			s.dropBuffer(a.Floor)
 		}
 	case a.Kind == controller.PlayBuffer:

@@ -3,6 +3,8 @@ package engine
 import (
 	"bytes"
 	"cmp"
+	"net/netip"
+	"slices"
 )
 
 // media is a datagram on its way from a talker.
@@ -46,10 +48,9 @@ func (e *Engine) holdBack(from *route, m media, grant *batch) {
 }
 
 func (e *Engine) fanOut(from *route, m media) {
-	s, channel, sent := from.session, cmp.Or(m.reportVia, from.channel), 0
-	for _, who := range m.listeners {
-		to := s.route(who, from.floor, channel)
-		if to == nil || to.since > e.commits.durable || !to.remote.IsValid() {
+	s, sent := from.session, 0
+	for _, to := range s.destinations(from.floor, cmp.Or(m.reportVia, from.channel), m.listeners) {
+		if to.since > e.commits.durable {
 			continue
 		}
 		if to.line != nil {
@@ -67,6 +68,42 @@ func (e *Engine) fanOut(from *route, m media) {
 	if e.Limits.Congestion > 0 {
 		e.load.add(talker{s, from.floor}, sent)
 	}
+}
+
+// fan is a list of listeners, looked up. Between a talker's packets the processor's caches
+// forget the routes, and fetching each again would cost more than the rest of the engine.
+type fan struct {
+	floor, channel string
+	listeners      []string
+	destinations   []destination
+}
+
+// destination is what forwarding needs of a route.
+type destination struct {
+	remote      netip.AddrPort
+	since       uint64
+	payloadType *uint8
+	line        *line
+	port        uint16
+}
+
+// destinations relies on the reducer's giving the very same slice for as long as the listeners stay the same.
+func (s *session) destinations(floor, channel string, listeners []string) []destination {
+	i := slices.IndexFunc(s.fans, func(f fan) bool { return f.floor == floor && f.channel == channel })
+	if i < 0 {
+		i, s.fans = len(s.fans), append(s.fans, fan{floor: floor, channel: channel})
+	}
+	f := &s.fans[i]
+	if len(listeners) == len(f.listeners) && (len(listeners) == 0 || &listeners[0] == &f.listeners[0]) {
+		return f.destinations
+	}
+	f.listeners, f.destinations = listeners, f.destinations[:0]
+	for _, who := range listeners {
+		if r := s.route(who, floor, channel); r != nil && r.remote.IsValid() {
+			f.destinations = append(f.destinations, destination{r.remote, r.since, r.payloadType, r.line, r.port})
+		}
+	}
+	return f.destinations
 }
 
 // renumber gives a packet of the stream's codec the listener's number for that codec (ruling 30).

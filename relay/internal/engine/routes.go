@@ -148,7 +148,7 @@ func (e *Engine) addRoutes(s *session, m *controller.Member, since uint64) (rout
 		e.routes.add(r)
 		routes = append(routes, r)
 	}
-	s.legs[m.ID] = routes
+	s.legs[m.ID], s.fans = routes, nil
 	e.connectPhone(s, m, routes)
 	e.Metrics.Participants.Inc()
 	return routes
@@ -163,6 +163,7 @@ func (e *Engine) dropRoutes(s *session, who string) {
 		e.routes.remove(r)
 	}
 	delete(s.legs, who)
+	s.fans = nil
 	e.Metrics.Participants.Dec()
 }
 

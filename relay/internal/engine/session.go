@@ -26,6 +26,7 @@ type session struct {
 
 	legs    map[string][]*route // by participant
 	lines   map[string]*line    // of the plain phones among them
+	fans    []fan               // forgotten whenever legs change
 	gates   []gate
 	buffers []*earlyBuffer
 
