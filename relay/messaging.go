@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"time"
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/relay/internal/driver"
@@ -123,20 +124,27 @@ func (m *messaging) find(look func(*engine.Engine) (engine.PathEnd, bool)) (hub.
 // has to be at hand whenever its Deliver becomes durable.
 func (m *messaging) Step(ctx context.Context, session string, ev controller.Event, body []byte) (actions []controller.Action, err error) {
 	<-m.serving
-	observed := make(chan struct{})
-	err = m.driver.Peek(func(e *engine.Engine) (err error) {
-		if actions, err = e.Submit(session, ev, body); err == nil {
-			e.WhenDurable(func() { close(observed) })
+	for observed := make(chan struct{}); ; {
+		var wait time.Duration
+		err = m.driver.Peek(func(e *engine.Engine) (err error) {
+			if actions, wait, err = e.SubmitChunk(session, ev, body); err == nil && wait == 0 {
+				e.WhenDurable(func() { close(observed) })
+			}
+			return err
+		})
+		if err != nil {
+			return nil, err
 		}
-		return err
-	})
-	if err != nil {
-		return nil, err
-	}
-	select {
-	case <-observed:
-		return actions, nil
-	case <-ctx.Done():
-		return nil, ctx.Err()
+		var allowed <-chan time.Time
+		if wait > 0 {
+			allowed = time.After(wait)
+		}
+		select {
+		case <-allowed:
+		case <-observed:
+			return actions, nil
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
 	}
 }

@@ -87,13 +87,17 @@ func (e *Engine) Submit(id string, ev controller.Event, body []byte) ([]controll
 		return nil, err
 	}
 	defer e.sealIfFull()
-	seq := e.step(s, &ev)
+	return e.submit(s, &ev, body), nil
+}
+
+func (e *Engine) submit(s *session, ev *controller.Event, body []byte) []controller.Action {
+	seq := e.step(s, ev)
 	actions := slices.Clone(e.outcome.Actions)
 	refused := func(a controller.Action) bool { return a.Kind == controller.Respond && a.Cause != controller.Relayed }
 	if seq != 0 && !slices.ContainsFunc(actions, refused) {
 		e.record(s, seq, body)
 	}
-	return actions, nil
+	return actions
 }
 
 // View returns a live session as decided so far.

@@ -25,6 +25,7 @@ type batch struct {
 	begun    controller.Time
 	sealedAt controller.Time
 	size     int
+	entries  int        // the part of size that is sessions' events and actions
 	urgent   bool       // a decision or a caller waits
 	sessions []*session // those with entries in it
 	effects  []func()   // in the order of their causes

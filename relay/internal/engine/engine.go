@@ -55,7 +55,7 @@ type Config struct {
 
 // Limits bound what an engine takes on. Zero means the default.
 type Limits struct {
-	Sessions int
+	Sessions, Participants int
 	// Outage is how long present talkers are still heard while nothing can be committed.
 	Outage time.Duration
 	// Congestion is the packets sent per second above which bursts are revoked. It is off by default.
@@ -69,6 +69,7 @@ const DefaultOutage = 30 * time.Second
 
 func (l Limits) withDefaults() Limits {
 	l.Sessions, l.Outage = cmp.Or(l.Sessions, 100_000), cmp.Or(l.Outage, DefaultOutage)
+	l.Participants = cmp.Or(l.Participants, 1_000_000)
 	l.MediaRate, l.ControlRate = cmp.Or(l.MediaRate, 2000), cmp.Or(l.ControlRate, 100)
 	return l
 }
@@ -88,7 +89,8 @@ type Engine struct {
 	load     load
 	stopping bool
 
-	unresumed unresumed
+	participants int // of all sessions
+	unresumed    unresumed
 
 	taps        map[string][]Tap // by the key of the target's URI
 	tapsVersion int

@@ -33,6 +33,8 @@ func (e *Engine) join(id string, m controller.Member) (joined bool, err error) {
 		return false, fmt.Errorf("%w: id: %s has joined with other settings", ErrConflict, p.ID)
 	case len(s.legs) >= controller.MaxParticipants:
 		return false, fmt.Errorf("%w: a session holds %d participants at most", ErrFull, controller.MaxParticipants)
+	case e.participants >= e.Limits.Participants:
+		return false, fmt.Errorf("%w: this relay holds %d participants at most", ErrFull, e.Limits.Participants)
 	}
 	if err := checkDistinguished(s, p); err != nil {
 		return false, err

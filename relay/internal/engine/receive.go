@@ -40,7 +40,9 @@ func (e *Engine) Receive(port uint16, from netip.AddrPort, datagram []byte) {
 	case r.channel == controller.MBCP || mbcp.IsRTCP(datagram):
 		e.receiveRTCP(r, from, datagram)
 	default:
+		before := e.weight()
 		e.receiveRTP(r, from, datagram)
+		e.chargeSince(r, before)
 	}
 	e.sealIfFull()
 }
@@ -97,7 +99,7 @@ func (e *Engine) passOn(r *route, seq uint64, datagram []byte) {
 		e.buffer(r, datagram)
 	default:
 		e.drop(string(fate))
-		r.allowance.spend(e.now, e.rateOf(r), uselessPacketCost)
+		r.allowance.charge(e.now, e.rateOf(r), uselessPacketCost)
 	}
 }
 
@@ -129,8 +131,10 @@ func (e *Engine) receiveRTCP(r *route, from netip.AddrPort, datagram []byte) {
 			return
 		}
 		_, isRequest := p.Message.(mbcp.Request)
+		before := e.weight()
 		e.step(r.session, &controller.Event{
 			Kind: controller.MessageIn, Who: r.who, Floor: r.floor, Message: p, Congested: isRequest && e.congested(),
 		})
+		e.chargeSince(r, before)
 	}
 }

@@ -22,6 +22,8 @@ func (e *Engine) receiveReport(r *route, packets [][]byte) bool {
 	e.step(r.session, &controller.Event{Kind: controller.ReportIn, Who: r.who, Floor: r.floor, Channel: stream})
 	if e.outcome.Fate == controller.Relayed {
 		e.forward(r, media{datagram: datagram, listeners: e.outcome.Listeners, reportVia: via})
+	} else if r.channel != controller.MBCP {
+		r.allowance.charge(e.now, e.rateOf(r), uselessPacketCost)
 	}
 	return true
 }

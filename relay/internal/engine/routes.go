@@ -150,6 +150,7 @@ func (e *Engine) addRoutes(s *session, m *controller.Member, since uint64) (rout
 	}
 	s.legs[m.ID], s.fans = routes, nil
 	e.connectPhone(s, m, routes)
+	e.participants++
 	e.Metrics.Participants.Inc()
 	return routes
 }
@@ -164,6 +165,7 @@ func (e *Engine) dropRoutes(s *session, who string) {
 	}
 	delete(s.legs, who)
 	s.fans = nil
+	e.participants--
 	e.Metrics.Participants.Dec()
 }
 

@@ -108,7 +108,8 @@ func (e *Engine) journalStep(s *session, ev *controller.Event) error {
 		e.commits.open.sessions = append(e.commits.open.sessions, s)
 	}
 	segment := e.segmentOf(&s.entries)
-	defer e.wind(&s.entries, len(segment.Packed))
+	before := len(segment.Packed)
+	defer func() { e.wind(&s.entries, before); e.commits.open.entries += len(segment.Packed) - before }()
 	s.sinceSnapshot += 1 + entryWeight*len(e.outcome.Actions)
 	if ev.Kind != controller.PacketIn {
 		s.sinceSnapshot += entryWeight

@@ -39,11 +39,12 @@ type Settings struct {
 
 // Limits are the limits that can be set; see engine.Limits.
 type Limits struct {
-	Sessions    int                 `json:"sessions"`
-	Outage      controller.Duration `json:"outage"`
-	Congestion  int                 `json:"congestion"`
-	MediaRate   int                 `json:"media_rate"`
-	ControlRate int                 `json:"control_rate"`
+	Sessions     int                 `json:"sessions"`
+	Participants int                 `json:"participants"`
+	Outage       controller.Duration `json:"outage"`
+	Congestion   int                 `json:"congestion"`
+	MediaRate    int                 `json:"media_rate"`
+	ControlRate  int                 `json:"control_rate"`
 }
 
 // The defaults that other packages need to know.
@@ -116,13 +117,17 @@ func (s *Settings) PortRange() (engine.Ports, error) {
 
 // Engine returns the limits in the engine's form.
 func (l Limits) Engine() engine.Limits {
-	return engine.Limits{Sessions: l.Sessions, Outage: l.Outage.Value(), Congestion: l.Congestion, MediaRate: l.MediaRate, ControlRate: l.ControlRate}
+	return engine.Limits{
+		Sessions: l.Sessions, Participants: l.Participants, Outage: l.Outage.Value(),
+		Congestion: l.Congestion, MediaRate: l.MediaRate, ControlRate: l.ControlRate,
+	}
 }
 
 func (l Limits) check() error {
 	const million = 1_000_000
 	return cmp.Or(
 		checkRange("limits.sessions", l.Sessions, 10*million),
+		checkRange("limits.participants", l.Participants, 100*million),
 		checkRange("limits.congestion", l.Congestion, 100*million),
 		checkRange("limits.media_rate", l.MediaRate, million),
 		checkRange("limits.control_rate", l.ControlRate, million),

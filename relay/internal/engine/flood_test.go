@@ -1,0 +1,147 @@
+package engine
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/pion/rtp"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/controller/mbcp"
+)
+
+// The limits are a tenth of the defaults, and so are the bounds that docs/limits.md gives.
+const (
+	floodMediaRate, floodControlRate = 200, 10
+
+	mostByControl = floodControlRate * (4 << 10)
+	mostByMedia   = floodMediaRate * 256
+	mostRecorded  = mostByMedia * contentDiscount
+)
+
+// floodRig has mallory in a recorded group of the given size, and a session of two beside it.
+func floodRig(t *testing.T, size int) *rig {
+	r := newRig(t, Limits{MediaRate: floodMediaRate, ControlRate: floodControlRate})
+	r.Network, r.NewMSRPPath = silentNetwork{}, func(netip.Addr, bool) (string, error) {
+		return fmt.Sprintf("msrp://127.0.0.1:1/%d;tcp", len(r.names)), nil
+	}
+	hour := controller.Duration(time.Hour)
+	rules := controller.FloorRules{Media: []string{controller.RTP, controller.MSRP}, Timers: controller.Timers{T1: hour, T2: hour, T18: hour}}
+	_, err := r.Open(controller.Session{ID: "flooded", Record: true, FloorRules: rules})
+	r.must(err)
+	for i := range size {
+		p := r.participant("mallory" + strings.Repeat("s", i))
+		p.MSRP = "msrp://127.0.0.1:2/own;tcp"
+		_, err := r.Join("flooded", p)
+		r.must(err)
+	}
+	r.call("calm", defaults, "alice", "bob")
+	return r
+}
+
+// flood returns the bytes that each second of it adds to the journal, once the sender's savings are spent.
+func (r *rig) flood(send func(n int)) (perSecond int) {
+	const seconds, ticksPerSecond, perTick = 4, 10, 100
+	settle := func() (size int) {
+		r.seal()
+		for b := r.NextBatch(); b != nil; b = r.NextBatch() {
+			for _, s := range b.Segments {
+				if s.Stream.Name() == "flooded" {
+					size += len(s.Packed)
+				}
+			}
+			r.must(r.store.Append(b))
+			r.Committed()
+		}
+		return size
+	}
+	for n := range 3000 {
+		send(n)
+	}
+	settle()
+	for tick := range seconds * ticksPerSecond {
+		r.pass(time.Second / ticksPerSecond)
+		for n := range perTick {
+			send(tick*perTick + n)
+		}
+	}
+	r.says("alice", mbcp.Request{})
+	return settle() / seconds
+}
+
+func TestAFloodAddsOnlySoMuchAndOthersAreServed(t *testing.T) {
+	t.Parallel()
+	packets := func(r *rig) func(int) {
+		from, payload := netip.MustParseAddrPort(r.participant("mallory").RTP), make([]byte, 9000)
+		return func(n int) { // a new SSRC each time defeats the packing
+			datagram, _ := rtp.Packet{Header: rtp.Header{Version: 2, SequenceNumber: uint16(n), SSRC: uint32(n)}, Payload: payload}.Marshal()
+			r.Receive(42000, from, datagram)
+		}
+	}
+	chunks := func(size int) func(*rig) func(int) {
+		return func(r *rig) func(int) {
+			body := make([]byte, size)
+			return func(n int) {
+				chunk := &controller.Chunk{MessageID: fmt.Sprint(n), ContentType: "text/" + strings.Repeat("x", 2000), Size: int64(size), End: controller.ChunkComplete}
+				_, _, err := r.SubmitChunk("flooded", controller.Event{Kind: controller.ChunkIn, Who: "mallory", Chunk: chunk}, body)
+				r.must(err)
+			}
+		}
+	}
+	presses := func(r *rig) func(int) {
+		return func(int) {
+			if r.sessions["flooded"].machine.View().Holder == nil {
+				r.says("mallory", mbcp.Request{})
+			} else {
+				r.says("mallory", mbcp.Release{IgnoreSeq: true})
+			}
+		}
+	}
+	for _, c := range []struct {
+		name  string
+		size  int
+		holds bool
+		send  func(*rig) func(int)
+		most  int
+	}{
+		{"RTP without the floor", 2, false, packets, mostByMedia / 10},
+		{"RTP with the floor", 2, true, packets, mostRecorded},
+		{"requests and releases in a large group", 90, false, presses, mostByControl},
+		{"MSRP without the floor", 2, false, chunks(10), mostByMedia},
+		{"empty MSRP chunks", 2, false, chunks(0), mostByMedia},
+		{"short messages to a large group", 90, true, chunks(1), mostByMedia},
+		{"long messages", 2, true, chunks(32 << 10), mostRecorded},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			t.Parallel()
+			r := floodRig(t, c.size)
+			if c.holds {
+				r.holds("mallory")
+			}
+			// The input that crosses the limit is taken whole.
+			if added := r.flood(c.send(r)); added == 0 || added > c.most*11/10 {
+				t.Errorf("it adds %d bytes a second; the limit is %d", added, c.most)
+			}
+			if holder := r.sessions["calm"].machine.View().Holder; holder == nil || r.Ready() != nil {
+				t.Errorf("the other session is not served: %v", r.Ready())
+			}
+		})
+	}
+}
+
+func TestParticipantsOfAllSessionsAreLimited(t *testing.T) {
+	r := newRig(t, Limits{Participants: 2})
+	r.call("a", defaults, "alice")
+	r.call("b", defaults, "bob")
+	if _, err := r.Join("b", r.participant("carol")); !errors.Is(err, ErrFull) {
+		t.Fatalf("a third joins with %v", err)
+	}
+	r.must(r.End("a", controller.ByOperator))
+	r.commit()
+	_, err := r.Join("b", r.participant("carol"))
+	r.must(err)
+}
