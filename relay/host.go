@@ -147,12 +147,14 @@ func (l *quorumLog) replicate(b *journal.Batch) error {
 			l.enter(l.node.Fenced)
 			<-l.ctx.Done() // there is nothing to try again
 		}
+		if err != nil && l.ctx.Err() != nil {
+			return l.ctx.Err()
+		}
 		if err == nil || l.clock().Sub(l.began) > appendPatience {
 			return err
 		}
 		select {
 		case <-l.ctx.Done():
-			return err
 		case <-time.After(20 * time.Millisecond):
 		}
 	}

@@ -96,6 +96,9 @@ func TestFrozenActiveWakesAfterTheFloorHasMoved(t *testing.T) {
 	if settle(o.a, o.b) != o.b {
 		t.Error("the relay that was deposed is active again")
 	}
+	if strings.Contains(o.a.Log(), "level=ERROR") {
+		t.Error("to be replaced is no error")
+	}
 	o.finish(o.a, o.b)
 }
 

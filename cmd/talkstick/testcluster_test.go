@@ -1,9 +1,8 @@
 package main
 
 import (
-	"cmp"
+	"bytes"
 	"context"
-	"crypto/sha256"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -185,7 +184,7 @@ func (c *testCluster) leader() *testNATS {
 }
 
 // sameJournals stops relays whose sessions have all ended, and compares every entry of every stream.
-// Only the terms may differ in length, since each stop can add to them.
+// The relay's own streams may be longer on the active one, which goes on writing until it stops too.
 func sameJournals(t testing.TB, relays ...*testRelay) {
 	t.Helper()
 	active := settle(relays...)
@@ -199,25 +198,30 @@ func sameJournals(t testing.TB, relays ...*testRelay) {
 		}
 	}
 	must(t, active.Stop())
+	want := entriesOf(t, active.data)
 	for _, r := range relays {
-		if want, got := digests(t, active.data), digests(t, r.data); len(want) == 0 || !maps.Equal(want, got) {
-			t.Errorf("the journals differ:\n%v\n%v", want, got)
+		got := entriesOf(t, r.data)
+		for _, stream := range slices.Concat(slices.Collect(maps.Keys(want)), slices.Collect(maps.Keys(got))) {
+			ofSession := stream.IsSession() || stream == journal.ContentStream(stream.Name())
+			if !bytes.HasPrefix(want[stream], got[stream]) || ofSession && len(got[stream]) != len(want[stream]) {
+				t.Errorf("%s differs between the nodes", stream)
+			}
 		}
 	}
 }
 
-func digests(t testing.TB, data string) map[journal.Stream]string {
+// entriesOf returns each stream's entries, in their canonical form.
+func entriesOf(t testing.TB, data string) map[journal.Stream][]byte {
 	store, err := bolt.Open(data, bolt.Options{ReadOnly: true})
 	must(t, err)
 	defer store.Close()
 	streams, err := store.Streams("", "", 1000)
-	must(t, err)
-	all := map[journal.Stream]string{}
-	for _, stream := range slices.DeleteFunc(streams, func(s journal.Stream) bool { return s == "shard/terms" }) {
-		sum := sha256.New()
-		head, err := store.Head(stream)
-		must(t, cmp.Or(err, journal.Read(store, stream, 1, func(e *journal.Entry) error { _, err := sum.Write(e.AppendCanonical(nil)); return err })))
-		all[stream] = fmt.Sprintf("%v %.8x", head, sum.Sum(nil))
+	if must(t, err); !slices.ContainsFunc(streams, journal.Stream.IsSession) {
+		t.Fatalf("%s holds no session", data)
+	}
+	all := map[journal.Stream][]byte{}
+	for _, stream := range streams {
+		must(t, journal.Read(store, stream, 1, func(e *journal.Entry) error { all[stream] = e.AppendCanonical(all[stream]); return nil }))
 	}
 	return all
 }

@@ -19,7 +19,8 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/udp"
 )
 
-// Log makes a batch durable. After an error it is given the same batch again.
+// Log makes a batch durable. After an error it is given the same batch again,
+// unless that is context.Canceled: the term is over, which is no failure of the journal.
 type Log interface {
 	Append(*journal.Batch) error
 }
@@ -124,6 +125,9 @@ func (d *Driver) commit() {
 			}
 			d.enter(d.engine.Committed)
 			continue
+		}
+		if errors.Is(err, context.Canceled) {
+			return
 		}
 		d.enter(func() { d.engine.Failed(err) })
 		select {

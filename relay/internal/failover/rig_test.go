@@ -123,7 +123,7 @@ func (r *rig) next(epoch uint64, data []byte) *journal.Batch {
 
 // follow makes it a standby of b, who knows of the standbys named.
 func (r *rig) follow(standbys ...string) *rig {
-	r.pass(r.Interval())
+	r.Tick(r.clock)
 	data, _ := journal.Marshal(note{Node: "b", Run: "b1", Timeout: timeout, Outage: outage, Standbys: standbys})
 	r.fetched(nil, r.next(1, data))
 	r.others = []Beat{{Node: "b", Owner: true, Serving: true, Epoch: 1, Index: 1}}

@@ -150,7 +150,7 @@ func (n *Node) upToDate() bool {
 // ownerIsGone reports whether the last owner's lease has certainly run out; see lease.go.
 func (n *Node) ownerIsGone() bool {
 	released := n.vacancy.Epoch != 0 && n.vacancy.Epoch == n.Store.Position().Epoch
-	if released && (n.vacancy.To == "" || n.vacancy.To == n.Name) {
+	if neverOwned := n.term.seq == 0; neverOwned || released && (n.vacancy.To == "" || n.vacancy.To == n.Name) {
 		return n.connected()
 	}
 	wait := max(n.Timeout, n.term.Timeout)

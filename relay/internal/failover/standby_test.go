@@ -21,6 +21,12 @@ func TestStandbyClaimsAfterATimeoutOfSilenceAndNoSooner(t *testing.T) {
 	r.maySend(true)
 }
 
+func TestNewShardHasNoOwnerToWaitFor(t *testing.T) {
+	r := newRig(t)
+	r.pass(r.Interval())
+	r.expect("claim 1 in epoch 1")
+}
+
 func TestSilenceCountsOnlyWhileMostLinksWork(t *testing.T) {
 	r := newRig(t).follow("a")
 	r.others, r.echoing = nil, 1
