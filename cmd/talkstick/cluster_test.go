@@ -149,7 +149,7 @@ func TestEmptyNodeDoesNotTakeAnEmptyStreamForANewShard(t *testing.T) {
 	must(t, a.Stop())
 	must(t, c.withStream(func(ctx context.Context, s jetstream.Stream) error { return s.Purge(ctx) }))
 	b := c.relay("b", brisk).launch()
-	eventually(t, "it has tried to claim the role", func() bool { return b.health().Role == "active" || strings.Contains(b.Log(), "copying") })
+	eventually(t, "it has made up its mind", func() bool { return b.health().Role == "active" || strings.Contains(b.Log(), "copying") })
 	if b.health().Role == "active" {
 		t.Fatal("it has begun a second history")
 	}

@@ -192,9 +192,12 @@ func (s *Stream) Fetch(ctx context.Context, from, known uint64) ([]*journal.Batc
 	return batches, nil
 }
 
+// explainMissing tells the end of the stream from its beginning. If it can, it does so without a leader.
 func (s *Stream) explainMissing(ctx context.Context, index, known uint64) error {
-	if index > known {
-		return nil
+	if index > max(known, 1) {
+		if _, err := s.get(ctx, index-1); !errors.Is(err, errNoBatch) {
+			return err
+		}
 	}
 	stream, err := s.open(ctx)
 	if err == nil && stream.CachedInfo().State.FirstSeq > index {

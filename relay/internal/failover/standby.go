@@ -100,7 +100,8 @@ func (n *Node) Fetched(now controller.Time, batches []*journal.Batch, err error)
 		return
 	}
 	n.report("the shard's journal cannot be read", err)
-	switch behind := n.known > n.Store.Position().Index; {
+	// A node that has just started knows of nothing, so only an empty answer tells it that it is level.
+	switch behind := n.known > n.Store.Position().Index || n.level == 0 && len(batches) > 0; {
 	case !behind && err == nil:
 		n.level = now
 	case behind && len(batches) > 0:

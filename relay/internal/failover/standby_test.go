@@ -27,6 +27,17 @@ func TestNewShardHasNoOwnerToWaitFor(t *testing.T) {
 	r.expect("claim 1 in epoch 1")
 }
 
+func TestNodeIsNotCurrentUntilItHasReadToTheEnd(t *testing.T) {
+	r := newRig(t)
+	r.Tick(r.clock)
+	if r.fetched(nil, r.next(1, r.encodeNote(nil))); r.Status().Current || !r.reading {
+		t.Fatal("it takes the first batches for all that there are")
+	}
+	if r.fetched(nil); !r.Status().Current {
+		t.Error("it is not current at the end of the log")
+	}
+}
+
 func TestSilenceCountsOnlyWhileMostLinksWork(t *testing.T) {
 	r := newRig(t).follow("a")
 	r.others, r.echoing = nil, 1

@@ -30,10 +30,10 @@ func (p *process) join() {
 
 func (p *process) Broadcast(beat failover.Beat) { p.nats.broadcast(p, &beat) }
 
-func (p *process) Fetch(from, known uint64) {
+func (p *process) Fetch(from, _ uint64) {
 	var batches []*journal.Batch
 	p.nats.request(p,
-		func() (err error) { batches, err = p.nats.fetch(from, known); return err },
+		func() (err error) { batches, err = p.nats.fetch(from); return err },
 		func(err error) {
 			if err != nil {
 				batches = nil

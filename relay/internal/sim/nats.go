@@ -148,15 +148,15 @@ func sameBatch(a, b *journal.Batch) bool {
 	return bytes.Equal(first, second)
 }
 
-func (n *nats) fetch(from, known uint64) ([]*journal.Batch, error) {
+func (n *nats) fetch(from uint64) ([]*journal.Batch, error) {
 	end := min(uint64(len(n.log)), from+63)
 	if n.phase == storm && n.chance(10) { // a replica that lags
 		end -= n.Uint64N(min(end, 3) + 1)
 	}
 	switch {
-	case from <= n.dropped && from <= known:
+	case from <= n.dropped:
 		return nil, failover.ErrDropped
-	case from <= n.dropped, from > end:
+	case from > end:
 		return nil, nil
 	}
 	return slices.Clone(n.log[from-1 : end]), nil
