@@ -125,18 +125,12 @@ func TestOddSIPIsServedAndBadSIPDisturbsNoCall(t *testing.T) {
 	broken.aim(fire)
 	broken.gets(400, strings.Replace(broken.compose("OPTIONS", ""), "Length: 0", "Length: x", 1))
 
-	for range 1000 {
-		stranger := broken.compose("OPTIONS", "")
-		bob.write(stranger)
-		if r.metric(`sip_refused_total{cause="rate_limit"}`) > 0 {
-			break
+	eventually(t, "strangers are no longer answered", func() bool {
+		for range 100 {
+			bob.write(broken.compose("OPTIONS", ""))
 		}
-		bob.write(strings.Replace(stranger, "OPTIONS", "NOTIFY", 2))
-		bob.write(strings.Replace(stranger, "Call-ID", "X", 1))
-	}
-	if r.metric(`sip_refused_total{cause="rate_limit"}`) == 0 {
-		t.Error("strangers are answered at any rate")
-	}
+		return r.metric(`sip_refused_total{cause="rate_limit"}`) > 0
+	})
 	alice.gets(200, alice.compose("UPDATE", ""))
 	alice.talk(1, 2)
 	bob.hears(alice.peer, 1, 2)

@@ -145,13 +145,20 @@ func TestSIPpInvitesUntilT4(t *testing.T) {
 
 func TestSIPpCancels(t *testing.T) {
 	t.Parallel()
-	caller, invitee := newSIPp(t), newSIPp(t)
-	r := newSIPRelay(t, trustLoopback, "proxy: sip:"+invitee.ports.Address(0))
-	cancelled := invitee.start(r, "ringing")
-	r.start()
-	caller.start(r, "cancel", "-s", "bob")()
-	cancelled()
+	s, r := newSIPp(t), startSIPRelay(t, trustLoopback)
+	r.agent("bob", "udp").register()
+	s.start(r, "cancel", "-s", "bob")()
 	contains(t, r.replay(r.session("1-1-")), "never_confirmed", "ended")
+}
+
+func TestSIPpRingsUntilTheRelayGivesUp(t *testing.T) {
+	t.Parallel()
+	s := newSIPp(t)
+	r := startSIPRelay(t, "proxy: sip:"+s.ports.Address(0), "ring_time: 1s")
+	cancelled, pat := s.start(r, "ringing"), r.agent("pat", "udp")
+	pat.aim("sip:bob@example.com")
+	pat.gets(480, pat.compose("INVITE", pat.sdp(), pat.credentials("INVITE", "pat-secret")))
+	cancelled()
 }
 
 func TestSIPpRejoinsAndPressesKeys(t *testing.T) {

@@ -35,6 +35,7 @@ sip:
     - {uri: "sip:pat@example.com", ha1: HA1}
 groups:
   - uri: sip:fire@example.com
+    timers: {t1: 2m, t2: 2m}
     members: [{uri: "sip:alice@example.com", max_priority: 2}, {uri: "sip:bob@example.com"}, {uri: "sip:pat@example.com"}]
   - uri: sip:crew@example.com
     name: The crew

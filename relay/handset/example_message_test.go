@@ -49,7 +49,7 @@ func ExampleHandset_SendMessage() {
 func ExampleJournal() {
 	folder, err := os.MkdirTemp("", "handset")
 	must(err)
-	defer os.RemoveAll(folder)
+	defer func() { must(os.RemoveAll(folder)) }()
 	path := filepath.Join(folder, "alice.journal")
 
 	record, err := handset.CreateJournal(path)

@@ -12,6 +12,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"time"
 	"unicode"
 
 	"github.com/talkstick/talkstick/relay/handset"
@@ -24,6 +25,16 @@ const (
 	maxName = 200
 )
 
+// awaitSender gives a second to the first Taken, which a message can overtake.
+func (c *call) awaitSender(ctx context.Context) string {
+	for range 100 {
+		if c.board.read().talker != "" || !sleep(ctx, 10*time.Millisecond) {
+			break
+		}
+	}
+	return c.board.read().sender()
+}
+
 // receive shows the texts and saves the files that arrive.
 func (c *call) receive(ctx context.Context) error {
 	shown := make(chan struct{})
@@ -35,7 +46,7 @@ func (c *call) receive(ctx context.Context) error {
 		}
 		c.heard.Add(1)
 		c.arriving.Add(1)
-		sender, before, done := c.board.read().sender(), shown, make(chan struct{})
+		sender, before, done := c.awaitSender(ctx), shown, make(chan struct{})
 		shown = done
 		c.spawn(func() error {
 			defer c.arriving.Add(-1)
