@@ -89,8 +89,10 @@ func parseInstant(field, text string) (controller.Time, error) {
 		return 0, refuse(field, "is required")
 	}
 	plain := strings.Replace(strings.ToUpper(text), " ", "T", 1) // RFC 3339, 5.6
-	if t, err := time.Parse(time.RFC3339, plain); err == nil && t.UTC().Year() >= 1970 && t.UTC().Year() <= 9999 {
-		return controller.TimeOf(t), nil
+	for _, zoned := range []string{time.RFC3339, "2006-01-02T15:04:05Z0700"} {
+		if t, err := time.Parse(zoned, plain); err == nil && t.UTC().Year() >= 1970 && t.UTC().Year() <= 9999 {
+			return controller.TimeOf(t), nil
+		}
 	}
 	for _, zoneless := range []string{"2006-01-02T15:04:05", "2006-01-02T15:04", time.DateOnly} {
 		if _, err := time.Parse(zoneless, plain); err == nil {

@@ -56,6 +56,10 @@ func checkOwnForm(node ast.Node, into json.Unmarshaler) error {
 	if _, alias := node.(*ast.AliasNode); !ok || alias {
 		return nil
 	}
+	if text, ok := node.(*ast.StringNode); ok && reflect.TypeOf(into).Elem().Name() == "Duration" {
+		text.Value = strings.ToLower(strings.ReplaceAll(text.Value, " ", ""))
+		text.Token.Value, text.Token.Origin = text.Value, text.Value // the decoder reads it again from these
+	}
 	if encoded, _ := json.Marshal(scalar.GetValue()); into.UnmarshalJSON(encoded) == nil {
 		return nil
 	}
@@ -87,6 +91,9 @@ func conformScalar(node ast.Node, t reflect.Type) ast.Node {
 	written, zero := node.GetToken().Value, reflect.Zero(t)
 	_, isText := node.(*ast.StringNode)
 	switch word := strings.ToLower(written); {
+	case t.Kind() == reflect.String && isText && t.PkgPath() != "": // a type of its own is one of a set of words
+		node.(*ast.StringNode).Value = strings.TrimSpace(word)
+		return node
 	case t.Kind() == reflect.String && isText:
 		return node
 	case t.Kind() == reflect.String:

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+	"regexp"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -21,11 +22,15 @@ import (
 	"github.com/talkstick/talkstick/controller"
 )
 
-// Decode fills a struct by its JSON names. Keys may have any letter case; an unknown one is an
-// error. Text is taken as written, even where it looks like a number. Errors give the line and the cause.
+// Decode fills a struct by its JSON names. Keys, and values of a named string type, may have any letter
+// case; an unknown key is an error. Other text is taken as written, even where it looks like a number.
+// Errors give the line and the cause.
 func Decode(file []byte, into any) error {
 	body, err := parse(file)
 	if err != nil || body == nil {
+		return err
+	}
+	if err := checkAliases(body); err != nil {
 		return err
 	}
 	if body, err = conform(body, reflect.TypeOf(into)); err != nil {
@@ -62,6 +67,20 @@ func Locate(file []byte, err error) error {
 		return err
 	}
 	return fmt.Errorf("line %d: %w", line, err)
+}
+
+// checkAliases is for the sake of the line, which the decoder does not give. A password that begins with * is an alias too.
+func checkAliases(body ast.Node) error {
+	anchors := map[string]bool{}
+	for _, anchor := range ast.Filter(ast.AnchorType, body) {
+		anchors[anchor.(*ast.AnchorNode).Name.GetToken().Value] = true
+	}
+	for _, alias := range ast.Filter(ast.AliasType, body) {
+		if !anchors[alias.(*ast.AliasNode).Value.GetToken().Value] {
+			return fmt.Errorf("line %d: * refers to an anchor, and there is none of that name; put text in quotes", lineOf(alias))
+		}
+	}
+	return nil
 }
 
 func lineOf(node ast.Node) int { return node.GetToken().Position.Line }
@@ -126,12 +145,21 @@ func decodeText(file []byte) ([]byte, error) {
 			return nil, fmt.Errorf("line %d: this is not UTF-8 text; save the file as UTF-8", i+1)
 		}
 	}
-	return text, nil
+	return layout.ReplaceAllFunc(text, func(b []byte) []byte { return bytes.ReplaceAll(b, []byte("\u00a0"), []byte(" ")) }), nil
 }
+
+// layout is a line up to its value. Text that was pasted from a page or a mail has no-break spaces there.
+var layout = regexp.MustCompile(`(?m)^[ \x{a0}-]*(\w+:[ \x{a0}]+)?`)
 
 func describe(err error) error {
 	if located, ok := errors.AsType[yaml.Error](err); ok && located.GetToken() != nil {
-		return fmt.Errorf("line %d: %s", located.GetToken().Position.Line, located.GetMessage())
+		cause := located.GetMessage()
+		if _, overflow := errors.AsType[*yaml.OverflowError](err); overflow {
+			cause = fmt.Sprintf("%.60s is out of range", located.GetToken().Value)
+		} else if strings.Contains(cause, "'\t'") || strings.Contains(cause, `'\t'`) {
+			cause = "YAML is indented with spaces, not tabs"
+		}
+		return fmt.Errorf("line %d: %s", located.GetToken().Position.Line, cause)
 	}
 	return err
 }

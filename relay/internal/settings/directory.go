@@ -108,6 +108,10 @@ func (d *Directory) addGroup(g Group) error {
 	if len(g.Name) > mbcp.MaxText {
 		return invalid("name", "has over %d bytes", mbcp.MaxText)
 	}
+	g.Media, g.Floors = lowered(g.Media), slices.Clone(g.Floors)
+	for i := range g.Floors {
+		g.Floors[i].Media = lowered(g.Floors[i].Media)
+	}
 	members, session := newIndex[Member](), g.Session("group")
 	err := cmp.Or(d.groups.add("uri", g.URI, &g), session.Complete())
 	for i, m := range g.Members {
@@ -115,6 +119,14 @@ func (d *Directory) addGroup(g Group) error {
 	}
 	g.members = members.byURI
 	return err
+}
+
+func lowered(words []string) []string {
+	words = slices.Clone(words)
+	for i := range words {
+		words[i] = strings.ToLower(words[i])
+	}
+	return words
 }
 
 func (m *Member) check() error {
