@@ -2,13 +2,14 @@ package relay
 
 import (
 	"context"
+	"crypto/tls"
 	"fmt"
+	"log"
 	"log/slog"
 	"net"
 	"net/http"
+	"strings"
 	"time"
-
-	"golang.org/x/net/netutil"
 
 	"github.com/talkstick/talkstick/relay/internal/api"
 	"github.com/talkstick/talkstick/relay/internal/local"
@@ -28,10 +29,20 @@ type front struct {
 // listen binds without serving, so that a port in use is found before any session is resumed.
 func (r *relay) listen(options Options) (_ *front, err error) {
 	f := new(front)
-	if f.public, err = net.Listen("tcp", r.settings.API); err != nil {
+	at, _ := r.settings.APIListener() // the settings have been checked
+	certificate, err := r.settings.TLS.Config()
+	if err != nil {
+		return nil, err
+	}
+	if f.public, err = net.Listen("tcp", at.Address); err != nil {
 		return nil, fmt.Errorf("the API: %w", err)
 	}
-	f.url = "http://" + f.public.Addr().String()
+	if f.url = "http://" + f.public.Addr().String(); at.TLS {
+		f.url, f.public = "https://"+f.public.Addr().String(), tls.NewListener(f.public, certificate)
+	}
+	if at.Exposed {
+		r.logger.Warn("the API is served in the clear off loopback, so whoever sees that network can take its tokens")
+	}
 	if f.api, err = r.newAPI(options); err == nil {
 		f.local, err = local.Listen(r.settings.Data)
 	}
@@ -50,10 +61,10 @@ func (f *front) serve(node api.Node) {
 		server := &http.Server{
 			Handler: handler, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: 32 << 10,
 			BaseContext: func(net.Listener) context.Context { return base },
-			ErrorLog:    slog.NewLogLogger(f.api.Logger.Handler(), slog.LevelWarn),
+			ErrorLog:    log.New(serverLog{f.api.Logger}, "", 0), ConnState: newCrowd(maxAPIConnections).track,
 		}
 		f.servers = append(f.servers, server)
-		go server.Serve(netutil.LimitListener(listener, maxAPIConnections)) //nolint:errcheck // it returns only once closed
+		go server.Serve(listener) //nolint:errcheck // it returns only once closed
 	}
 	start(f.public, f.api.Handler())
 	start(f.local, f.api.LocalHandler())
@@ -71,4 +82,16 @@ func (f *front) close() {
 	}
 	f.public.Close()
 	f.local.Close()
+}
+
+// serverLog keeps strangers, whose handshakes fail at will, from filling the log.
+type serverLog struct{ logger *slog.Logger }
+
+func (l serverLog) Write(line []byte) (int, error) {
+	if text := strings.TrimSpace(string(line)); strings.HasPrefix(text, "http: TLS handshake error") {
+		l.logger.Debug(text)
+	} else {
+		l.logger.Warn(text)
+	}
+	return len(line), nil
 }

@@ -17,13 +17,11 @@ type membership struct {
 	Stream string `json:"stream"` // the stream's id
 }
 
-const membershipName = "shard"
-
-func (r *relay) membershipFile() string { return filepath.Join(r.settings.Data, membershipName) }
+func (r *relay) membershipFile() string { return filepath.Join(r.settings.Data, local.Membership) }
 
 // loadMembership returns the zero value for a folder that belongs to no shard.
 func loadMembership(dir string) (m membership, err error) {
-	path := filepath.Join(dir, membershipName)
+	path := filepath.Join(dir, local.Membership)
 	data, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return m, nil

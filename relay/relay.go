@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/http"
 	"os"
+	"strings"
 	"sync/atomic"
 
 	"github.com/talkstick/talkstick/journal/bolt"
@@ -30,7 +31,7 @@ type Options struct {
 	Config    string // the path of the settings file
 	Data      string
 	Node      string
-	API       string // HOST:PORT
+	API       string // HOST:PORT, after https:// or http:// to say how it is served
 	Media     string // an IP, or one of each family with a comma between
 	Advertise string // likewise
 	Ports     string // LOW-HIGH
@@ -78,6 +79,8 @@ type relay struct {
 
 	directory atomic.Pointer[settings.Directory]
 	sip       atomic.Pointer[sip.Server] // the latest, which may have been closed
+
+	clock atomic.Pointer[clockWatch] // while it is active
 
 	desk *desk.Desk
 }
@@ -128,6 +131,7 @@ func Run(ctx context.Context, options Options) (err error) {
 	front.api.Shards = n
 	front.serve(n)
 	r.watchDisk(ctx)
+	r.metrics.GaugeFunc("clock_offset_seconds", "The system's time less the journal's.", r.clockOffset)
 	r.logger.Info("relay started", "node", r.settings.Node, "api", front.url, "ports", r.settings.Ports, "data", r.settings.Data)
 	if options.Started != nil {
 		options.Started(front.url)
@@ -139,8 +143,13 @@ func Run(ctx context.Context, options Options) (err error) {
 	return n.serve(ctx)
 }
 
+// warning says what needs an operator although the relay still serves, or else nothing.
+func (r *relay) warning() string {
+	return strings.Trim(r.diskWarning()+"; "+r.clockWarning(), "; ")
+}
+
 func (r *relay) newAPI(options Options) (_ *api.Server, err error) {
-	server := &api.Server{Store: r.store, Desk: r.desk, Warning: r.diskWarning, Metrics: r.metrics, Logger: r.logger}
+	server := &api.Server{Store: r.store, Desk: r.desk, Warning: r.warning, Metrics: r.metrics, Logger: r.logger}
 	if server.OperatorToken, err = local.Token(r.settings.Data, local.OperatorToken, options.Token); err != nil {
 		return nil, err
 	}

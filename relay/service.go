@@ -33,6 +33,7 @@ type service struct {
 	messaging *messaging
 	sip       *sip.Server // nil unless SIP is served
 	office    *desk.Term
+	unwatch   func()
 }
 
 // activate binds the ports and resumes the sessions. If it fails, nothing was sent or journaled.
@@ -86,6 +87,7 @@ func (r *relay) activate(t term) (*service, error) {
 	}
 	s := &service{Driver: driver.Start(e, clock, pool, seenLog{t.log, office}), messaging: messages, sip: calls, office: office}
 	office.Start(s.Do)
+	s.unwatch = r.watchClock(clock)
 	messages.serve(s.Driver)
 	if calls != nil {
 		calls.Serve(s.Driver)
@@ -119,6 +121,7 @@ func (s *service) drain(snapshots bool) error {
 
 // halt ends all traffic at once, and frees the ports.
 func (s *service) halt() {
+	s.unwatch()
 	if s.sip != nil {
 		s.sip.Close()
 	}

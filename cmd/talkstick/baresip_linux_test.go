@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"syscall"
 	"testing"
 
 	"github.com/vishvananda/netlink"
@@ -37,8 +38,8 @@ snd_path .
 func TestBaresipHearsAHandsetAndTakesTheFloor(t *testing.T) {
 	t.Parallel()
 	baresip := needs(t, "baresip")
-	if os.Getenv(inOwnNetwork) == "" {
-		runInOwnNetwork(t)
+	if os.Getenv(inOwnNamespace) == "" {
+		runInOwn(t, syscall.CLONE_NEWNET)
 		return
 	}
 	loopback, err := netlink.LinkByName("lo")

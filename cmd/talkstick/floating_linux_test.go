@@ -18,13 +18,13 @@ import (
 	"github.com/talkstick/talkstick/controller/mbcp"
 )
 
-const inOwnNetwork = "TALKSTICK_TEST_NETWORK"
+const inOwnNamespace = "TALKSTICK_TEST_NETWORK"
 
 // This is the three-host set-up of docs/failover.md. The test's own namespace is the third host, the switch and the handsets.
 func TestFloatingAddressMovesBetweenNetworkNamespaces(t *testing.T) {
 	t.Parallel()
-	if os.Getenv(inOwnNetwork) == "" {
-		runInOwnNetwork(t)
+	if os.Getenv(inOwnNamespace) == "" {
+		runInOwn(t, syscall.CLONE_NEWNET)
 		return
 	}
 	lan := &netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "lan", HardwareAddr: net.HardwareAddr{2, 0, 0, 0, 0, 3}}}
@@ -40,9 +40,9 @@ func TestFloatingAddressMovesBetweenNetworkNamespaces(t *testing.T) {
 	floating := []string{"192.0.2.10", "2001:db8::10"}
 	var relays []*testRelay
 	for i, h := range hosts {
-		api := fmt.Sprintf("192.0.2.%d:7700", i+1)
+		api := fmt.Sprintf("http://192.0.2.%d:7700", i+1)
 		r := c.relay(c.servers[i].name, unhurried, "--api", api, "--media", strings.Join(floating, ","), "--floating", strings.Join(floating, ","))
-		r.url, relays = "http://"+api, append(relays, r)
+		r.url, relays = api, append(relays, r)
 		h.within(func() { c.servers[i].start() })
 	}
 	c.servers[2].start()
@@ -74,13 +74,13 @@ func TestFloatingAddressMovesBetweenNetworkNamespaces(t *testing.T) {
 }
 
 // runInOwnNetwork runs the calling test again, in a namespace that ends with it.
-func runInOwnNetwork(t *testing.T) {
+func runInOwn(t *testing.T, namespace uintptr) {
 	cmd := exec.CommandContext(t.Context(), "/proc/self/exe", "-test.run=^"+t.Name()+"$")
-	cmd.Env = append(os.Environ(), inOwnNetwork+"=1", beTalkstick+"=")
-	cmd.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET}
+	cmd.Env = append(os.Environ(), inOwnNamespace+"=1", beTalkstick+"=")
+	cmd.SysProcAttr = &syscall.SysProcAttr{Unshareflags: namespace}
 	output, err := cmd.CombinedOutput()
 	if errors.Is(err, syscall.EPERM) {
-		t.Skip("network namespaces need root with CAP_SYS_ADMIN")
+		t.Skip("namespaces need root with CAP_SYS_ADMIN")
 	}
 	if err != nil {
 		t.Fatalf("%v:\n%s", err, output)

@@ -12,6 +12,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/talkstick/talkstick/cmd/internal/archive"
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/mbcp"
 	"github.com/talkstick/talkstick/relay"
@@ -99,8 +100,9 @@ func (c *handsetCommand) Run(ctx context.Context) error {
 	} else if c.API == "" { // a local relay's token goes to no other host unasked
 		c.API, c.Data = "http://127.0.0.1:7700", cmp.Or(c.Data, relay.DefaultData)
 	}
+	client := archive.Client(cmp.Or(c.CA, os.Getenv(archive.CAVariable)))
 	return terminal.Run(ctx, terminal.Options{
-		API: handset.API{URL: c.API, Token: os.Getenv(operatorTokenVariable)}, Data: c.Data, Dial: dial,
+		API: handset.API{URL: c.API, Token: os.Getenv(operatorTokenVariable), Client: client}, Data: c.Data, Dial: dial,
 		Session: c.Session, Open: c.Open, Replace: c.Replace, Floor: c.Floor,
 		Participant: controller.Participant{
 			ID: c.ID, Nick: cmp.Or(c.Nick, c.ID), URI: cmp.Or(c.URI, "sip:"+url.PathEscape(c.ID)+"@talkstick.invalid"),

@@ -12,6 +12,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
+	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector/replay"
 	"github.com/talkstick/talkstick/relay"
 )
@@ -28,6 +29,8 @@ type commandLine struct {
 	Replay   replayCommand   `cmd:"" help:"Tell what happened in a session."`
 	Why      whyCommand      `cmd:"" help:"Explain what came of each time that someone tried to talk."`
 	WhatIf   whatIfCommand   `cmd:"" help:"Run a session again under other timers, priorities or queuing."`
+	Backup   backupCommand   `cmd:"" help:"Copy a data folder, also while its relay runs."`
+	Salvage  salvageCommand  `cmd:"" help:"Recover the sound sessions of a damaged data folder to a new one."`
 	Bench    benchCommand    `cmd:"" help:"Put load on a relay, and report its loss, delay and cost."`
 
 	Export   exportCommand   `cmd:"" group:"Compliance:" help:"Write the bundle that a warrant covers."`
@@ -69,6 +72,9 @@ func run(args []string) int {
 	if _, wrong := errors.AsType[wrongCall](err); wrong {
 		fmt.Fprintf(os.Stderr, "talkstick: %s (see --help)\n", replay.Printable(err.Error()))
 		return exitWrongCall
+	}
+	if errors.Is(err, journal.ErrDamaged) && (call.Command() == "relay" || call.Command() == "backup") {
+		err = fmt.Errorf("%w; restore a backup, or see `talkstick salvage --help`", err)
 	}
 	fmt.Fprintln(os.Stderr, "talkstick:", replay.Printable(err.Error()))
 	return exitFailure

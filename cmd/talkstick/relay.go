@@ -15,7 +15,7 @@ import (
 
 type relayCommand struct {
 	Data      string     `placeholder:"DIR" help:"Folder for the journal and the tokens (default: ${data})."`
-	API       string     `name:"api" placeholder:"HOST:PORT" help:"Address of the HTTP API (default: 127.0.0.1:7700)."`
+	API       string     `name:"api" placeholder:"HOST:PORT" help:"Address of the HTTP API. Off loopback it needs tls in the settings, or http:// before it to be served in the clear (default: 127.0.0.1:7700)."`
 	Media     string     `placeholder:"IP" help:"Address of the media ports; for both families, IPV4,IPV6 (default: loopback)."`
 	Advertise string     `placeholder:"IP" help:"Address that handsets are told to send to, for a host behind 1:1 NAT."`
 	Ports     string     `placeholder:"LOW-HIGH" help:"Pool of media ports (default: 42000-42063)."`

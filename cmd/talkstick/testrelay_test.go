@@ -52,13 +52,17 @@ func startRelay(t testing.TB, flags ...string) *testRelay {
 // start runs the relay, again if need be, and waits until it is ready.
 func (r *testRelay) start(env ...string) *testRelay {
 	r.t.Helper()
-	var err error
+	must(r.t, r.tryToStart(env...))
+	return r
+}
+
+func (r *testRelay) tryToStart(env ...string) (err error) {
+	r.t.Helper()
 	r.Process, err = child.Start(env, r.args...)
 	must(r.t, err)
 	ctx, cancel := context.WithTimeout(r.t.Context(), patience)
 	defer cancel()
-	must(r.t, r.Await(ctx, r.url+"/readyz"))
-	return r
+	return r.Await(ctx, r.url+"/readyz")
 }
 
 // A connection that is kept would outlive the relay that a test kills.

@@ -89,18 +89,13 @@ func (c *checker) node(t *tree, p page, end int64, depth int, within keyRange) e
 			err = c.subtree(t, e.child, depth+1, keyRange{keys[i], keys[i+1]})
 		case p.kind() == branchPage:
 			err = c.subtree(t, e.child, depth+1, keyRange{keys[i], within.to})
-		case t.top && e.flags == 1 && isBucket(keys[i]):
+		case t.top && e.flags == 1:
 			err = c.bucket(p, keys[i], e.value)
 		case t.top || e.flags != 0:
 			err = p.incoherent()
 		}
 	}
 	return err
-}
-
-func isBucket(name []byte) bool {
-	all := [][]byte{bucketMeta, bucketBatches, bucketChunks, bucketHeads, bucketSnapshots, bucketLive, bucketLabels}
-	return slices.ContainsFunc(all, func(known []byte) bool { return bytes.Equal(known, name) })
 }
 
 func (c *checker) bucket(in page, name []byte, value extent) error {

@@ -3,15 +3,16 @@ package archive
 import (
 	"cmp"
 	"context"
+	"crypto/x509"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"net/http"
 	"net/url"
+	"os"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector"
@@ -31,9 +32,7 @@ func OpenURL(ctx context.Context, address, token string) *Remote {
 	if !strings.Contains(address, "://") {
 		address = "http://" + address
 	}
-	transport := http.DefaultTransport.(*http.Transport).Clone()
-	transport.ResponseHeaderTimeout = time.Hour // an export is whole before its answer begins
-	return &Remote{ctx: ctx, client: &http.Client{Transport: transport}, url: strings.TrimSuffix(address, "/"), token: token}
+	return &Remote{ctx: ctx, client: Client(os.Getenv(CAVariable)), url: strings.TrimSuffix(address, "/"), token: token}
 }
 
 // Refusal is an error that the relay answered with.
@@ -63,6 +62,9 @@ func (r *Remote) Call(method, path string, body io.Reader) (*http.Response, erro
 	r.narrow(request.URL)
 	request.Header.Set("Authorization", "Bearer "+r.token)
 	response, err := r.client.Do(request)
+	if _, unknown := errors.AsType[x509.UnknownAuthorityError](err); unknown {
+		return nil, fmt.Errorf("the certificate of %s is from an unknown authority; set %s to the file that holds that authority's", r.url, CAVariable)
+	}
 	if failure, ok := errors.AsType[*url.Error](err); ok {
 		return nil, fmt.Errorf("no relay answers at %s: %w", r.url, failure.Err)
 	}
@@ -72,6 +74,9 @@ func (r *Remote) Call(method, path string, body io.Reader) (*http.Response, erro
 	defer response.Body.Close()
 	refusal := &Refusal{Status: response.StatusCode}
 	_ = json.NewDecoder(io.LimitReader(response.Body, 64<<10)).Decode(refusal) // a proxy's error page is not JSON
+	if refusal.Problem == "" && refusal.Status == http.StatusBadRequest && request.URL.Scheme == "http" {
+		refusal.Problem = r.url + " answers " + response.Status + "; if it serves TLS, write https://"
+	}
 	refusal.Problem = cmp.Or(refusal.Problem, r.url+" answers "+response.Status)
 	return nil, refusal
 }

@@ -29,7 +29,8 @@ func (s *Server) auditRoutes() []route {
 		{"POST /v1/erasures", auditor, s.erase},
 		{"GET /v1/handling", auditor, s.handlingLog},
 		{"GET /v1/ledger", auditor, s.ledger},
-		{"POST /v1/verify", auditor, s.verify},
+		{"POST /v1/backups", auditor, atOnce(1, "backups")(s.backup)},
+		{"POST /v1/verify", auditor, atOnce(4, "checks")(s.verify)},
 	}
 }
 

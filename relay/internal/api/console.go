@@ -24,6 +24,7 @@ func serveConsole(w http.ResponseWriter, r *http.Request) error {
 	w.Header().Set("Content-Type", consoleTypes[path.Ext(name)])
 	w.Header().Set("Content-Security-Policy", console.Policy)
 	w.Header().Set("Referrer-Policy", "no-referrer")
+	extendDeadline(w)
 	_, _ = w.Write(content) // only the caller's going away can fail it
 	return nil
 }

@@ -28,6 +28,7 @@ func reply(w http.ResponseWriter, status int, value any) error {
 	}
 	w.Header().Set("Content-Type", "application/json")
 	w.WriteHeader(status)
+	extendDeadline(w)
 	_, _ = w.Write(append(body, '\n')) // the caller has gone, and nobody is left to tell
 	return nil
 }

@@ -11,6 +11,7 @@ import (
 	"log/slog"
 	"net/http"
 	"strings"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
@@ -69,10 +70,11 @@ const (
 type route struct {
 	pattern string
 	access  access
-	handle  func(http.ResponseWriter, *http.Request) error
+	handle  handler
 }
 
 func (s *Server) routes() []route {
+	stream, long := atOnce(mostEventStreams, "event streams"), atOnce(mostLongReads, "replays")
 	return append(s.auditRoutes(), []route{
 		{"GET /healthz", anyone, s.health},
 		{"GET /readyz", anyone, s.readiness},
@@ -85,11 +87,11 @@ func (s *Server) routes() []route {
 		{"GET /v1/sessions/{id}", operator, s.getSession},
 		{"DELETE /v1/sessions/{id}", operator, s.endSession},
 		{"POST /v1/sessions/{id}/revoke", operator, s.revoke},
-		{"GET /v1/sessions/{id}/events", operator, s.streamEvents},
-		{"GET /v1/sessions/{id}/journal", operator, s.sendJournal},
-		{"GET /v1/sessions/{id}/why", operator, s.why},
-		{"GET /v1/sessions/{id}/timeline", operator, s.timeline},
-		{"GET /v1/sessions/{id}/replay", operator, s.replay},
+		{"GET /v1/sessions/{id}/events", operator, stream(s.streamEvents)},
+		{"GET /v1/sessions/{id}/journal", operator, long(s.sendJournal)},
+		{"GET /v1/sessions/{id}/why", operator, long(s.why)},
+		{"GET /v1/sessions/{id}/timeline", operator, long(s.timeline)},
+		{"GET /v1/sessions/{id}/replay", operator, long(s.replay)},
 		{"POST /v1/sessions/{id}/participants", operator, s.join},
 		{"PATCH /v1/sessions/{id}/participants/{pid}", operator, s.changeParticipant},
 		{"DELETE /v1/sessions/{id}/participants/{pid}", operator, s.leave},
@@ -113,6 +115,9 @@ func (s *Server) handler(authorise func(*http.Request, access) error) http.Handl
 		mux.HandleFunc(r.pattern, func(w http.ResponseWriter, request *http.Request) {
 			w.Header().Set("X-Content-Type-Options", "nosniff")
 			w.Header().Set("Cache-Control", "no-store")
+			if request.ContentLength != 0 { // even a body that no route reads is waited for
+				_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(bodyTimeout))
+			}
 			err := authorise(request, r.access)
 			authorised := err == nil
 			if authorised {
@@ -182,6 +187,7 @@ func (s *Server) readiness(w http.ResponseWriter, _ *http.Request) error {
 }
 
 func (s *Server) metrics(w http.ResponseWriter, r *http.Request) error {
+	extendDeadline(w)
 	promhttp.HandlerFor(s.Metrics.Registry, promhttp.HandlerOpts{}).ServeHTTP(w, r)
 	return nil
 }

@@ -57,6 +57,11 @@ func (d *Desk) log(ctx context.Context, h Handling) error {
 	return d.active(ctx, func(t *Term) error { return t.record(h) })
 }
 
+// ClockStepped puts on record by how much the journal's times differ from the system's from now on.
+func (d *Desk) ClockStepped(ctx context.Context, detail string) error {
+	return d.log(ctx, Handling{Action: "clock_stepped", Via: "the relay", Detail: detail})
+}
+
 // refusalLimit keeps callers without the auditor's token from filling the log.
 type refusalLimit struct {
 	mu              sync.Mutex

@@ -17,6 +17,7 @@ const (
 	AuditorToken    = "audit-token"
 	SigningKey      = "signing-key"
 	PendingHandling = "pending"
+	Membership      = "shard"
 )
 
 // Token returns the token that was given, or else the one in the named file, which the first start makes.

@@ -4,6 +4,7 @@ package settings
 import (
 	"cmp"
 	"fmt"
+	"io"
 	"net"
 	"os"
 	"strconv"
@@ -61,7 +62,7 @@ func Load(path string) (s Settings, err error) {
 	if path == "" {
 		return s, nil
 	}
-	file, err := os.ReadFile(path)
+	file, err := readFile(path)
 	if err != nil {
 		return s, err
 	}
@@ -71,9 +72,23 @@ func Load(path string) (s Settings, err error) {
 	return s, nil
 }
 
+func readFile(path string) ([]byte, error) {
+	const mostMiB = 64
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	file, err := io.ReadAll(io.LimitReader(f, mostMiB<<20+1))
+	if len(file) > mostMiB<<20 {
+		return nil, fmt.Errorf("%s is over %d MiB, and so no settings file", path, mostMiB)
+	}
+	return file, err
+}
+
 // Locate adds the file's name and the line to an error of Complete's, where the file has that field.
 func Locate(path string, err error) error {
-	file, readErr := os.ReadFile(path)
+	file, readErr := readFile(path)
 	if located := yamlfile.Locate(file, err); readErr == nil && located != err { //nolint:errorlint // it asks whether anything was added
 		return fmt.Errorf("%s: %w", path, located)
 	}
@@ -91,8 +106,8 @@ func (s *Settings) Complete() error {
 	_, portsErr := s.PortRange()
 	_, mediaErr := s.Addresses()
 	_, tlsErr := s.TLS.Config()
-	return cmp.Or(CheckListener("api", s.API), clusterErr, portsErr, mediaErr, tlsErr, policyErr, checkRange("dscp", *s.DSCP, 63), s.Limits.check(), s.completeSIP())
-
+	_, apiErr := s.APIListener()
+	return cmp.Or(apiErr, clusterErr, portsErr, mediaErr, tlsErr, policyErr, checkRange("dscp", *s.DSCP, 63), s.Limits.check(), s.completeSIP())
 }
 
 // CheckListener checks an address to listen on.

@@ -1,0 +1,66 @@
+package main
+
+import (
+	"errors"
+	"net/http"
+	"os"
+	"path/filepath"
+	"syscall"
+	"testing"
+
+	"github.com/talkstick/talkstick/controller/mbcp"
+)
+
+func TestFullDiskFailsClosedAndServiceReturnsWithRoom(t *testing.T) {
+	t.Parallel()
+	if os.Getenv(inOwnNamespace) == "" {
+		runInOwn(t, syscall.CLONE_NEWNS)
+		return
+	}
+	r := newRelay(t)
+	must(t, errors.Join(os.Mkdir(r.data, 0o700), syscall.Mount("small", r.data, "tmpfs", 0, "size=4m")))
+	defer syscall.Unmount(r.data, syscall.MNT_DETACH) //nolint:errcheck // it also goes with the namespace
+	alice, bob, _ := r.start().talkingIn("s")
+	r.open(`{"id": "other", "timers": {"t7": "1h"}}`)
+	carol := r.join("other", "carol")
+	r.join("other", "dave")
+	carol.expect("idle")
+	ballast, seq := filepath.Join(r.data, "ballast"), uint16(1)
+	fill := func() {
+		if err := os.WriteFile(ballast, make([]byte, 4<<20), 0o600); !errors.Is(err, syscall.ENOSPC) {
+			t.Fatalf("the disk is not full: %v", err)
+		}
+		eventually(t, "the journal has outgrown its files", func() bool {
+			for range 50 {
+				seq++
+				alice.speak(seq, bob)
+			}
+			return r.metric("commit_failures_total") > 0
+		})
+	}
+
+	fill()
+	contains(t, r.call(http.StatusServiceUnavailable, http.MethodGet, "/readyz", ""), "no space left")
+	contains(t, r.call(http.StatusServiceUnavailable, http.MethodPost, "/v1/sessions", ""), "no space left")
+	contains(t, r.call(http.StatusOK, http.MethodGet, "/healthz", ""), "0 MiB free")
+	carol.send(mbcp.Request{})
+	seq++
+	alice.speak(seq, bob)
+	if floor := r.floor("other"); floor != "idle" {
+		t.Errorf("with a full disk, the other floor is %s", floor)
+	}
+	holdsNothing(t, carol.mbcp)
+	must(t, os.Remove(ballast))
+	carol.expect("granted")
+	contains(t, r.desk("verify").succeeds(t), "sound")
+
+	r.Kill()
+	r.start()
+	fill()
+	r.Kill()
+	contains(t, r.desk("verify").succeeds(t), "sound")
+	must(t, os.Remove(ballast))
+	if floor := r.start().floor("s"); floor != "taken alice" {
+		t.Errorf("after a crash on a full disk, the floor is %s", floor)
+	}
+}

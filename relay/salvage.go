@@ -1,0 +1,41 @@
+package relay
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/talkstick/talkstick/journal/bolt"
+	"github.com/talkstick/talkstick/journal/notary"
+	"github.com/talkstick/talkstick/relay/internal/local"
+)
+
+// Salvage is bolt.Salvage for a whole data folder. The new folder belongs to no shard: its journal
+// may lack what the other nodes hold, and must not pass for theirs.
+func Salvage(ctx context.Context, from, to string) (*bolt.Salvaged, error) {
+	result, err := bolt.Salvage(ctx, from, to)
+	if err != nil {
+		return nil, err
+	}
+	for _, name := range []string{local.SigningKey, local.PendingHandling, local.OperatorToken, local.AuditorToken} {
+		content, err := os.ReadFile(filepath.Join(from, name))
+		secret := strings.TrimSpace(string(content))
+		if err == nil && name == local.SigningKey {
+			_, err = notary.ParseKey(secret)
+		}
+		switch {
+		case errors.Is(err, fs.ErrNotExist) || err == nil && secret == "":
+		case err != nil:
+			result.Losses = append(result.Losses, fmt.Sprintf("%s is left behind: %v", name, err))
+		default:
+			if err := local.WriteSecret(filepath.Join(to, name), secret); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return result, nil
+}
