@@ -7,7 +7,7 @@ GO_BUILD = CGO_ENABLED=0 go build -trimpath -ldflags '-X main.version=$(VERSION)
 # The race detector needs a C compiler, which nothing else here does. CI passes TESTFLAGS=-race.
 TESTFLAGS ?=
 
-.PHONY: build demo test soak bench lint clean
+.PHONY: build demo test soak bench fuzz dist lint clean
 
 build:
 	$(GO_BUILD) -o bin/talkstick ./cmd/talkstick
@@ -25,6 +25,28 @@ soak:
 # Takes about 15 minutes, on Linux with rtpengine installed. BENCHFLAGS='-only voice' takes a part.
 bench: build
 	go run ./cmd/internal/bench/suite -talkstick bin/talkstick $(BENCHFLAGS)
+
+# Runs each fuzz target in turn. FUZZ='Frame|Batch' picks some by name.
+FUZZTIME ?= 5m
+fuzz:
+	@set -e; for package in $$(grep -rl --include='*_test.go' '^func Fuzz' . | xargs -n 1 dirname | sort -u); do \
+		for target in $$(sed -n 's/^func \(Fuzz[A-Za-z0-9]*\).*/\1/p' $$package/*_test.go | grep -E '$(or $(FUZZ),.)'); do \
+			echo "$$package $$target"; \
+			go test $$package -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 50x $(FUZZFLAGS); \
+		done; \
+	done
+
+PLATFORMS ?= linux-amd64 linux-arm64 darwin-amd64 darwin-arm64
+dist:
+	rm -rf dist
+	set -e; for platform in $(PLATFORMS); do \
+		name=talkstick-$(or $(VERSION),devel)-$$platform; \
+		GOOS=$${platform%-*} GOARCH=$${platform#*-} $(GO_BUILD) -o dist/$$name/talkstick ./cmd/talkstick; \
+		cp -R README.md docs dist/$$name; \
+		tar -C dist -czf dist/$$name.tar.gz $$name; \
+		rm -r dist/$$name; \
+	done
+	cd dist && $(if $(shell command -v sha256sum),sha256sum,shasum -a 256) *.tar.gz > SHA256SUMS
 
 lint: $(GOLANGCI_LINT) $(JS_TOOLS)
 	go vet ./...

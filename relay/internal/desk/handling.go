@@ -151,7 +151,7 @@ func (d *Desk) addPending(h Handling) error {
 		return fmt.Errorf("nothing is released without an entry in the handling log: %w", err)
 	}
 	_, err = fmt.Fprintf(f, "\n%s\n", line) // the first line end parts it from a write that was torn
-	return cmp.Or(err, f.Sync(), f.Close())
+	return cmp.Or(err, local.GiveToOwner(f), f.Sync(), f.Close())
 }
 
 // readPending turns a line that has been changed into an entry which says so.

@@ -1,0 +1,756 @@
+openapi: 3.0.3
+info:
+  title: Talkstick
+  version: "1"
+  description: api.md gives each field's meaning and default. A success is sent only once the journal holds it.
+servers:
+  - url: http://127.0.0.1:7700
+paths:
+  /healthz:
+    get:
+      operationId: health
+      summary: Role and warnings
+      security: []
+      responses:
+        "200": {description: "It runs", content: {application/json: {schema: {$ref: "#/components/schemas/Health"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /readyz:
+    get:
+      operationId: readiness
+      summary: Whether this relay can grant the floor; 503 if not
+      security: []
+      responses:
+        "200": {description: "It can", content: {application/json: {schema: {$ref: "#/components/schemas/Health"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /metrics:
+    get:
+      operationId: metrics
+      summary: Metrics
+      security: []
+      responses:
+        "200": {description: "Prometheus's text format", content: {text/plain: {}}}
+        default: {$ref: "#/components/responses/Error"}
+  /:
+    get:
+      operationId: console
+      summary: The console
+      security: []
+      responses:
+        "200": {description: "Its page", content: {text/html: {}}}
+        default: {$ref: "#/components/responses/Error"}
+  /console/{file}:
+    get:
+      operationId: consoleFile
+      summary: A file of the console
+      security: []
+      parameters:
+        - {name: file, in: path, required: true, schema: {type: string}}
+      responses:
+        "200": {description: "The file"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/handover:
+    post:
+      operationId: handover
+      summary: Pass the active role to a standby
+      security: [{operator: []}]
+      requestBody: {content: {application/json: {schema: {type: object, properties: {to: {type: string}}}}}}
+      responses:
+        "200": {description: "The standby serves", content: {application/json: {schema: {$ref: "#/components/schemas/Health"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/sessions:
+    post:
+      operationId: openSession
+      summary: Open a session
+      security: [{operator: []}]
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Session"}}}}
+      responses:
+        "200": {description: "It was there already", content: {application/json: {schema: {$ref: "#/components/schemas/SessionState"}}}}
+        "201": {description: "It is new", content: {application/json: {schema: {$ref: "#/components/schemas/SessionState"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    get:
+      operationId: listSessions
+      summary: List or search the sessions
+      security: [{operator: []}]
+      parameters:
+        - {name: after, in: query, schema: {type: string}, description: "The page before's next"}
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}, description: "Sessions on a page"}
+        - {name: live, in: query, schema: {type: boolean}, description: "Leave out the ended"}
+        - {name: like, in: query, schema: {type: string}, description: "An id"}
+        - {name: participant, in: query, schema: {type: string}, description: "An id, URI or nickname"}
+        - {name: group, in: query, schema: {type: string}, description: "A URI"}
+        - {name: from, in: query, schema: {type: string, format: date-time}, description: "The start of a period"}
+        - {name: to, in: query, schema: {type: string, format: date-time}, description: "Its end"}
+        - {$ref: "#/components/parameters/shard"}
+      responses:
+        "200": {description: "A page", content: {application/json: {schema: {$ref: "#/components/schemas/Page"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/sessions/{id}:
+    get:
+      operationId: getSession
+      summary: One session, live or ended
+      security: [{operator: []}]
+      parameters:
+        - {$ref: "#/components/parameters/id"}
+        - {$ref: "#/components/parameters/shard"}
+      responses:
+        "200": {description: "Its state", content: {application/json: {schema: {$ref: "#/components/schemas/SessionState"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: endSession
+      summary: End it
+      security: [{operator: []}]
+      parameters:
+        - {$ref: "#/components/parameters/id"}
+      responses:
+        "200": {description: "Its state", content: {application/json: {schema: {$ref: "#/components/schemas/SessionState"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/sessions/{id}/revoke:
+    post:
+      operationId: revoke
+      summary: Take a floor back
+      security: [{operator: []}]
+      parameters:
+        - {$ref: "#/components/parameters/id"}
+      requestBody: {content: {application/json: {schema: {type: object, properties: {floor: {type: string}}}}}}
+      responses:
+        "200": {description: "Its state", content: {application/json: {schema: {$ref: "#/components/schemas/SessionState"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/sessions/{id}/events:
+    get:
+      operationId: streamEvents
+      summary: Follow its entries
+      security: [{operator: []}]
+      parameters:
+        - {$ref: "#/components/parameters/id"}
+        - {name: packets, in: query, schema: {type: boolean}, description: "False leaves out RTP"}
+        - {$ref: "#/components/parameters/shard"}
+        - {name: Last-Event-ID, in: header, schema: {type: integer}}
+      responses:
+        "200": {description: "An event for each entry", content: {text/event-stream: {}}}
+        "204": {description: "It has ended, and nothing is new"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/sessions/{id}/journal:
+    get:
+      operationId: getJournal
+      summary: Its entries as a journal file
+      security: [{operator: []}]
+      parameters:
+        - {$ref: "#/components/parameters/id"}
+        - {name: content, in: query, schema: {type: boolean}, description: "The recording instead"}
+        - {name: from, in: query, schema: {type: integer, minimum: 1}, description: "The first entry"}
+        - {$ref: "#/components/parameters/shard"}
+      responses:
+        "200": {description: "The file", content: {application/octet-stream: {}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/sessions/{id}/why:
+    get:
+      operationId: why
+      summary: What came of each time that someone tried to talk
+      security: [{operator: []}]
+      parameters:
+        - {$ref: "#/components/parameters/id"}
+        - {$ref: "#/components/parameters/who"}
+        - {$ref: "#/components/parameters/at"}
+        - {$ref: "#/components/parameters/shard"}
+      responses:
+        "200": {description: "See disputes.md", content: {application/json: {schema: {type: object}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/sessions/{id}/timeline:
+    get:
+      operationId: timeline
+      summary: What the console draws
+      security: [{operator: []}]
+      parameters:
+        - {$ref: "#/components/parameters/id"}
+        - {$ref: "#/components/parameters/who"}
+        - {$ref: "#/components/parameters/from"}
+        - {$ref: "#/components/parameters/at"}
+        - {$ref: "#/components/parameters/shard"}
+      responses:
+        "200": {description: "See api.md", content: {application/json: {schema: {type: object}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/sessions/{id}/replay:
+    get:
+      operationId: replay
+      summary: What happened
+      security: [{operator: []}]
+      parameters:
+        - {$ref: "#/components/parameters/id"}
+        - {name: format, in: query, schema: {type: string, enum: [json, html, pcap, wav, journal]}, description: "By default json"}
+        - {$ref: "#/components/parameters/who"}
+        - {$ref: "#/components/parameters/from"}
+        - {$ref: "#/components/parameters/at"}
+        - {$ref: "#/components/parameters/shard"}
+      responses:
+        "200": {description: "See disputes.md", content: {application/json: {}, text/html: {}, application/x-pcapng: {}, audio/wav: {}, application/octet-stream: {}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/sessions/{id}/participants:
+    post:
+      operationId: join
+      summary: Join
+      security: [{operator: []}]
+      parameters:
+        - {$ref: "#/components/parameters/id"}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Participant"}}}}
+      responses:
+        "200": {description: "It was there already", content: {application/json: {schema: {$ref: "#/components/schemas/Seated"}}}}
+        "201": {description: "It is new", content: {application/json: {schema: {$ref: "#/components/schemas/Seated"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/sessions/{id}/participants/{pid}:
+    patch:
+      operationId: changeParticipant
+      summary: Change a participant
+      security: [{operator: []}]
+      parameters:
+        - {$ref: "#/components/parameters/id"}
+        - {$ref: "#/components/parameters/pid"}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Change"}}}}
+      responses:
+        "200": {description: "As it now is", content: {application/json: {schema: {$ref: "#/components/schemas/Seated"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: leave
+      summary: Leave
+      security: [{operator: []}]
+      parameters:
+        - {$ref: "#/components/parameters/id"}
+        - {$ref: "#/components/parameters/pid"}
+      responses:
+        "204": {description: "It has left"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/sessions/{id}/participants/{pid}/upstream:
+    post:
+      operationId: beginCall
+      summary: Add a leg to a controlling relay
+      security: [{operator: []}]
+      parameters:
+        - {$ref: "#/components/parameters/id"}
+        - {$ref: "#/components/parameters/pid"}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Call"}}}}
+      responses:
+        "200": {description: "It was there already", content: {application/json: {schema: {$ref: "#/components/schemas/Upstream"}}}}
+        "201": {description: "It is new", content: {application/json: {schema: {$ref: "#/components/schemas/Upstream"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    patch:
+      operationId: directCall
+      summary: Give it that relay's addresses
+      security: [{operator: []}]
+      parameters:
+        - {$ref: "#/components/parameters/id"}
+        - {$ref: "#/components/parameters/pid"}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Links"}}}}
+      responses:
+        "200": {description: "The leg", content: {application/json: {schema: {$ref: "#/components/schemas/Upstream"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: endCall
+      summary: Remove it
+      security: [{operator: []}]
+      parameters:
+        - {$ref: "#/components/parameters/id"}
+        - {$ref: "#/components/parameters/pid"}
+      responses:
+        "204": {description: "It is gone"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/key:
+    get:
+      operationId: keys
+      summary: The public keys
+      security: [{operator: []}, {auditor: []}]
+      responses:
+        "200": {description: "The keys", content: {application/json: {schema: {$ref: "#/components/schemas/Keys"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/key/rotate:
+    post:
+      operationId: rotateKey
+      summary: Replace this node's key
+      security: [{auditor: []}]
+      responses:
+        "200": {description: "The keys", content: {application/json: {schema: {$ref: "#/components/schemas/Keys"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/exports:
+    post:
+      operationId: export
+      summary: Export what a warrant covers
+      security: [{auditor: []}]
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Warrant"}}}}
+      responses:
+        "200": {description: "The bundle", content: {application/zip: {}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/warrants:
+    get:
+      operationId: listWarrants
+      summary: The standing warrants
+      security: [{auditor: []}]
+      responses:
+        "200": {description: "All that were ever lodged", content: {application/json: {schema: {type: object, properties: {warrants: {type: array, items: {allOf: [{$ref: "#/components/schemas/Warrant"}, {type: object, properties: {state: {type: string}}}]}}}}}}}
+        default: {$ref: "#/components/responses/Error"}
+    post:
+      operationId: lodgeWarrant
+      summary: Lodge one
+      security: [{auditor: []}]
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Warrant"}}}}
+      responses:
+        "200": {description: "It was there already", content: {application/json: {schema: {$ref: "#/components/schemas/Warrant"}}}}
+        "201": {description: "It is new", content: {application/json: {schema: {$ref: "#/components/schemas/Warrant"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/warrants/{reference}:
+    delete:
+      operationId: withdrawWarrant
+      summary: Withdraw one
+      security: [{auditor: []}]
+      parameters:
+        - {$ref: "#/components/parameters/reference"}
+      responses:
+        "204": {description: "It is withdrawn"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/holds:
+    get:
+      operationId: listHolds
+      summary: The legal holds
+      security: [{auditor: []}]
+      responses:
+        "200": {description: "Those that stand", content: {application/json: {schema: {type: object, properties: {holds: {type: array, items: {$ref: "#/components/schemas/Hold"}}}}}}}
+        default: {$ref: "#/components/responses/Error"}
+    post:
+      operationId: placeHold
+      summary: Place one
+      security: [{auditor: []}]
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Hold"}}}}
+      responses:
+        "200": {description: "It was there already", content: {application/json: {schema: {$ref: "#/components/schemas/Hold"}}}}
+        "201": {description: "It is new", content: {application/json: {schema: {$ref: "#/components/schemas/Hold"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/holds/{reference}:
+    delete:
+      operationId: liftHold
+      summary: Lift one
+      security: [{auditor: []}]
+      parameters:
+        - {$ref: "#/components/parameters/reference"}
+      responses:
+        "204": {description: "It is lifted"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/erasures:
+    post:
+      operationId: erase
+      summary: Erase a session that has ended
+      security: [{auditor: []}]
+      requestBody: {content: {application/json: {schema: {type: object, properties: {session: {type: string}, reference: {type: string}}}}}}
+      responses:
+        "204": {description: "It is erased"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/handling:
+    get:
+      operationId: handlingLog
+      summary: The handling log
+      security: [{auditor: []}]
+      parameters:
+        - {name: after, in: query, schema: {type: integer}, description: "The page before's next"}
+      responses:
+        "200": {description: "A page", content: {application/json: {schema: {type: object, properties: {entries: {type: array, items: {$ref: "#/components/schemas/Handling"}}, next: {type: integer}}}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/ledger:
+    get:
+      operationId: ledger
+      summary: The ledger, for a witness
+      security: [{auditor: []}]
+      responses:
+        "200": {description: "A journal file", content: {application/octet-stream: {}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/backups:
+    post:
+      operationId: backup
+      summary: Copy this node's data folder, with its signing key
+      security: [{auditor: []}]
+      responses:
+        "200": {description: "The files", content: {application/x-tar: {}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/verify:
+    post:
+      operationId: verify
+      summary: Check this node's journal
+      security: [{auditor: []}]
+      parameters:
+        - {name: key, in: query, schema: {type: array, items: {type: string}}, description: "A key to believe"}
+      requestBody: {description: "A witness, or nothing", content: {application/octet-stream: {}}}
+      responses:
+        "200": {description: "It is sound if there are no problems", content: {application/json: {schema: {$ref: "#/components/schemas/Report"}}}}
+        default: {$ref: "#/components/responses/Error"}
+components:
+  securitySchemes:
+    operator: {type: http, scheme: bearer, description: TALKSTICK_TOKEN}
+    auditor: {type: http, scheme: bearer, description: TALKSTICK_AUDIT_TOKEN}
+  responses:
+    Error: {description: "400, 401, 403, 404, 409, 413, 429 or 503, with the cause", content: {application/json: {schema: {type: object, properties: {error: {type: string}}}}}}
+  parameters:
+    id: {name: id, in: path, required: true, schema: {type: string}, description: The session}
+    pid: {name: pid, in: path, required: true, schema: {type: string}, description: The participant}
+    reference: {name: reference, in: path, required: true, schema: {type: string}}
+    shard: {name: shard, in: query, schema: {type: string}, description: "Ask only this shard"}
+    who: {name: participant, in: query, schema: {type: array, items: {type: string}}, description: "An id, URI or nickname"}
+    from: {name: from, in: query, schema: {type: string}, description: "An RFC 3339 time, or an offset from the start such as 12.5s"}
+    at: {name: at, in: query, schema: {type: string}, description: "The moment, written likewise"}
+  schemas:
+    Duration: {type: string, example: 300ms}
+    Call:
+      type: object
+      properties:
+        host: {type: string}
+        trunk: {type: string}
+        connect: {$ref: "#/components/schemas/Connect"}
+    Change:
+      type: object
+      properties:
+        hold: {type: boolean}
+        max_priority: {type: integer}
+        max_size: {type: integer}
+        nat: {type: string}
+        rtp: {type: string}
+        payload_type: {type: integer}
+        mbcp: {type: string}
+        msrp: {type: string}
+        streams: {type: array, items: {$ref: "#/components/schemas/StreamLink"}}
+        floors: {type: array, items: {$ref: "#/components/schemas/FloorLink"}}
+        sdp: {type: string}
+    Codec:
+      type: object
+      properties:
+        floor: {type: string}
+        stream: {type: string}
+        name: {type: string}
+        parameters: {type: string}
+    Connect:
+      type: object
+      properties:
+        session_type: {type: integer}
+        manual_answer_override: {type: boolean}
+        inviter_uri: {type: string}
+        inviter_nick: {type: string}
+        session_id: {type: string}
+        group_name: {type: string}
+        group_id: {type: string}
+    Deadline:
+      type: object
+      properties:
+        timer: {type: string}
+        floor: {type: string}
+        who: {type: string}
+        since: {type: string, format: date-time}
+        at: {type: string, format: date-time}
+    Floor:
+      type: object
+      properties:
+        id: {type: string}
+        media: {type: array, items: {type: string}, nullable: true}
+        streams: {type: array, items: {type: string}}
+        topology: {type: string}
+        timers: {$ref: "#/components/schemas/Timers"}
+        alert_margin: {$ref: "#/components/schemas/Duration"}
+        taken_ack: {type: boolean}
+        strict_penalty: {type: boolean}
+        buffer_limit: {type: integer}
+    FloorLink:
+      type: object
+      properties:
+        id: {type: string}
+        rtp: {type: string}
+        payload_type: {type: integer}
+        mbcp: {type: string}
+        msrp: {type: string}
+        streams: {type: array, items: {$ref: "#/components/schemas/StreamLink"}}
+    FloorView:
+      type: object
+      properties:
+        id: {type: string}
+        media: {type: array, items: {type: string}, nullable: true}
+        streams: {type: array, items: {type: string}}
+        topology: {type: string}
+        timers: {$ref: "#/components/schemas/Timers"}
+        alert_margin: {$ref: "#/components/schemas/Duration"}
+        taken_ack: {type: boolean}
+        strict_penalty: {type: boolean}
+        buffer_limit: {type: integer}
+        state: {type: string}
+        holder: {type: string, nullable: true}
+        holder_priority: {type: integer}
+        held_since: {type: string, format: date-time}
+        queue: {type: array, items: {type: string}, nullable: true}
+        participants: {type: array, items: {$ref: "#/components/schemas/SeatView"}, nullable: true}
+    Handling:
+      type: object
+      properties:
+        seq: {type: integer}
+        at: {type: string, format: date-time}
+        node: {type: string}
+        via: {type: string}
+        action: {type: string}
+        warrant: {$ref: "#/components/schemas/Warrant"}
+        detail: {type: string}
+        sha256: {type: string}
+    Health:
+      type: object
+      properties:
+        role: {type: string}
+        node: {type: string}
+        shard: {type: string}
+        active: {type: string}
+        standbys: {type: array, items: {type: string}}
+        warning: {type: string}
+    Hold:
+      type: object
+      required: [reference]
+      properties:
+        reference: {type: string}
+        session: {type: string}
+        target: {type: string}
+    Keys:
+      type: object
+      properties:
+        key: {type: string}
+        signers: {type: array, items: {type: string}, nullable: true}
+    Links:
+      type: object
+      properties:
+        rtp: {type: string}
+        payload_type: {type: integer}
+        mbcp: {type: string}
+        msrp: {type: string}
+        streams: {type: array, items: {$ref: "#/components/schemas/StreamLink"}}
+        floors: {type: array, items: {$ref: "#/components/schemas/FloorLink"}}
+    MemberView:
+      type: object
+      properties:
+        id: {type: string}
+        uri: {type: string}
+        nick: {type: string}
+        rtp: {type: string}
+        payload_type: {type: integer}
+        mbcp: {type: string}
+        msrp: {type: string}
+        streams: {type: array, items: {$ref: "#/components/schemas/StreamLink"}}
+        floors: {type: array, items: {$ref: "#/components/schemas/FloorLink"}}
+        nat: {type: string}
+        max_size: {type: integer}
+        protocol: {type: string}
+        queuing: {type: boolean}
+        max_priority: {type: integer}
+        timestamp: {type: boolean}
+        privacy: {type: boolean}
+        distinguished: {type: boolean}
+        hold: {type: boolean}
+        implicit_request: {type: boolean}
+        implicit_priority: {type: integer}
+        tb_granted: {type: boolean}
+        local_grant: {type: boolean}
+        preload: {type: integer}
+        trunk: {type: string}
+        pre_established: {type: boolean}
+        codecs: {type: array, items: {$ref: "#/components/schemas/Codec"}}
+        dtmf_payload_type: {type: integer}
+        sdp: {type: string}
+        call_id: {type: string}
+        server: {$ref: "#/components/schemas/Links"}
+        learned: {$ref: "#/components/schemas/Links"}
+        connect: {$ref: "#/components/schemas/Connect"}
+        bridged: {type: boolean}
+        state: {type: string}
+    Page:
+      type: object
+      properties:
+        sessions: {type: array, items: {$ref: "#/components/schemas/Summary"}, nullable: true}
+        next: {type: string}
+        near: {type: array, items: {type: string}}
+    Participant:
+      type: object
+      required: [id, uri]
+      properties:
+        id: {type: string}
+        uri: {type: string}
+        nick: {type: string}
+        rtp: {type: string}
+        payload_type: {type: integer}
+        mbcp: {type: string}
+        msrp: {type: string}
+        streams: {type: array, items: {$ref: "#/components/schemas/StreamLink"}}
+        floors: {type: array, items: {$ref: "#/components/schemas/FloorLink"}}
+        nat: {type: string}
+        max_size: {type: integer}
+        protocol: {type: string, enum: [mbcp, tbcp]}
+        queuing: {type: boolean}
+        max_priority: {type: integer}
+        timestamp: {type: boolean}
+        privacy: {type: boolean}
+        distinguished: {type: boolean}
+        hold: {type: boolean}
+        implicit_request: {type: boolean}
+        implicit_priority: {type: integer}
+        tb_granted: {type: boolean}
+        local_grant: {type: boolean}
+        preload: {type: integer}
+        trunk: {type: string}
+        pre_established: {type: boolean}
+        codecs: {type: array, items: {$ref: "#/components/schemas/Codec"}}
+        dtmf_payload_type: {type: integer}
+        sdp: {type: string}
+        call_id: {type: string}
+    Report:
+      type: object
+      properties:
+        sessions: {type: integer}
+        entries: {type: integer}
+        checkpoints: {type: integer}
+        unsigned: {type: integer}
+        keys: {type: array, items: {type: string}, nullable: true}
+        unlinked: {type: array, items: {type: string}}
+        witnessed: {type: integer}
+        problems: {type: array, items: {type: string}}
+    SeatView:
+      type: object
+      properties:
+        id: {type: string}
+        state: {type: string}
+    Seated:
+      type: object
+      properties:
+        id: {type: string}
+        uri: {type: string}
+        nick: {type: string}
+        rtp: {type: string}
+        payload_type: {type: integer}
+        mbcp: {type: string}
+        msrp: {type: string}
+        streams: {type: array, items: {$ref: "#/components/schemas/StreamLink"}}
+        floors: {type: array, items: {$ref: "#/components/schemas/FloorLink"}}
+        nat: {type: string}
+        max_size: {type: integer}
+        protocol: {type: string}
+        queuing: {type: boolean}
+        max_priority: {type: integer}
+        timestamp: {type: boolean}
+        privacy: {type: boolean}
+        distinguished: {type: boolean}
+        hold: {type: boolean}
+        implicit_request: {type: boolean}
+        implicit_priority: {type: integer}
+        tb_granted: {type: boolean}
+        local_grant: {type: boolean}
+        trunk: {type: string}
+        pre_established: {type: boolean}
+        codecs: {type: array, items: {$ref: "#/components/schemas/Codec"}}
+        dtmf_payload_type: {type: integer}
+        sdp: {type: string}
+        call_id: {type: string}
+        server: {$ref: "#/components/schemas/Links"}
+        learned: {$ref: "#/components/schemas/Links"}
+        connect: {$ref: "#/components/schemas/Connect"}
+        bridged: {type: boolean}
+        state: {type: string}
+        granted: {type: boolean}
+        preload: {type: integer}
+        sdp_answer: {type: string}
+    Session:
+      type: object
+      properties:
+        id: {type: string}
+        role: {type: string, enum: [controlling, participating]}
+        type: {type: string, enum: [chat, 1-1, adhoc, prearranged]}
+        group: {type: string}
+        record: {type: boolean}
+        media: {type: array, items: {type: string}, nullable: true}
+        streams: {type: array, items: {type: string}}
+        topology: {type: string, enum: [all, 1-many-1]}
+        timers: {$ref: "#/components/schemas/Timers"}
+        alert_margin: {$ref: "#/components/schemas/Duration"}
+        taken_ack: {type: boolean}
+        strict_penalty: {type: boolean}
+        buffer_limit: {type: integer}
+        floors: {type: array, items: {$ref: "#/components/schemas/Floor"}}
+        codecs: {type: array, items: {$ref: "#/components/schemas/Codec"}}
+        initiator: {type: string}
+        invited: {type: array, items: {type: string}}
+    SessionState:
+      type: object
+      properties:
+        id: {type: string}
+        role: {type: string}
+        type: {type: string}
+        group: {type: string}
+        record: {type: boolean}
+        media: {type: array, items: {type: string}, nullable: true}
+        streams: {type: array, items: {type: string}}
+        topology: {type: string}
+        timers: {$ref: "#/components/schemas/Timers"}
+        alert_margin: {$ref: "#/components/schemas/Duration"}
+        taken_ack: {type: boolean}
+        strict_penalty: {type: boolean}
+        buffer_limit: {type: integer}
+        codecs: {type: array, items: {$ref: "#/components/schemas/Codec"}}
+        initiator: {type: string}
+        invited: {type: array, items: {type: string}}
+        state: {type: string}
+        holder: {type: string, nullable: true}
+        holder_priority: {type: integer}
+        held_since: {type: string, format: date-time}
+        queue: {type: array, items: {type: string}, nullable: true}
+        opened: {type: string, format: date-time}
+        updated: {type: string, format: date-time}
+        participants: {type: array, items: {$ref: "#/components/schemas/MemberView"}, nullable: true}
+        floors: {type: array, items: {$ref: "#/components/schemas/FloorView"}}
+        running_timers: {type: array, items: {$ref: "#/components/schemas/Deadline"}}
+    StreamLink:
+      type: object
+      properties:
+        id: {type: string}
+        rtp: {type: string}
+        payload_type: {type: integer}
+    Summary:
+      type: object
+      properties:
+        id: {type: string}
+        shard: {type: string}
+        role: {type: string}
+        type: {type: string}
+        group: {type: string}
+        state: {type: string}
+        holder: {type: string, nullable: true}
+        holder_priority: {type: integer}
+        held_since: {type: string, format: date-time}
+        queue: {type: array, items: {type: string}, nullable: true}
+        participant_count: {type: integer}
+        opened: {type: string, format: date-time}
+        updated: {type: string, format: date-time}
+        entries: {type: integer}
+        nicks: {type: integer}
+        error: {type: string}
+    Timers:
+      type: object
+      properties:
+        t1: {$ref: "#/components/schemas/Duration"}
+        t2: {$ref: "#/components/schemas/Duration"}
+        t3: {$ref: "#/components/schemas/Duration"}
+        t4: {$ref: "#/components/schemas/Duration"}
+        t7: {$ref: "#/components/schemas/Duration"}
+        t8: {$ref: "#/components/schemas/Duration"}
+        t9: {$ref: "#/components/schemas/Duration"}
+        t15: {$ref: "#/components/schemas/Duration"}
+        t16: {$ref: "#/components/schemas/Duration"}
+        t18: {$ref: "#/components/schemas/Duration"}
+        t19: {$ref: "#/components/schemas/Duration"}
+        buffer: {$ref: "#/components/schemas/Duration"}
+    Upstream:
+      type: object
+      properties:
+        state: {type: string}
+        participant: {$ref: "#/components/schemas/Participant"}
+    Warrant:
+      type: object
+      required: [reference, authority, requested_by, target, from, to]
+      properties:
+        reference: {type: string}
+        authority: {type: string}
+        requested_by: {type: string}
+        target: {type: string}
+        from: {type: string, format: date-time}
+        to: {type: string, format: date-time}
+        content: {type: boolean}
