@@ -10,7 +10,7 @@ import (
 
 func TestRowsFitAnyTerminalAndHoldOnlyOurOwnCodes(t *testing.T) {
 	const hostile = "消防 \x1b[2J\u202e\r\n\xff and a very long name that goes on"
-	styles := regexp.MustCompile("\x1b\\[[0-9;]+m")
+	styles := regexp.MustCompile("\x1b\\[[0-9;]*m")
 	for width := 14; width < 90; width += 5 {
 		for height := 1; height < 14; height++ {
 			v := view{
