@@ -130,6 +130,20 @@ func TestActiveIsCutOffFromNATS(t *testing.T) {
 	}
 }
 
+// A host that dies closes no connection, and each attempt to make a new one hangs.
+func TestOneNATSServerFallsSilent(t *testing.T) {
+	t.Parallel()
+	c := startCluster(t, 3)
+	cable := newCable(t, c.addresses()[:1])
+	a := c.relay("a", unhurried, "--nats", strings.Join(append(c.addresses()[1:], cable.addresses[0]), ",")).start()
+	cable.cut()
+	before := cable.accepted.Load()
+	eventually(t, "an attempt to reconnect has hung to its end", func() bool { return cable.accepted.Load() >= before+2 })
+	if a.open(patient); strings.Contains(a.Log(), "may have been replaced") {
+		t.Error("the one silent server has cost the relay its lease")
+	}
+}
+
 func TestNATSLeaderIsKilled(t *testing.T) {
 	o := startOutage(t, oneHost)
 	if replicas := o.stream().Config.Replicas; replicas != 3 {

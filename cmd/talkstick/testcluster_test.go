@@ -14,6 +14,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -231,6 +232,7 @@ type cable struct {
 	sync.RWMutex
 	addresses []string
 	restore   func()
+	accepted  atomic.Int32
 }
 
 func newCable(t testing.TB, servers []string) *cable {
@@ -242,6 +244,7 @@ func newCable(t testing.TB, servers []string) *cable {
 		c.addresses = append(c.addresses, listener.Addr().String())
 		go func() {
 			for near, err := listener.Accept(); err == nil; near, err = listener.Accept() {
+				c.accepted.Add(1)
 				if far, err := net.Dial("tcp", server); err != nil {
 					near.Close()
 				} else {

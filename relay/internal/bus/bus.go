@@ -12,8 +12,6 @@ import (
 	"log/slog"
 	"net"
 	"net/url"
-	"slices"
-	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -41,11 +39,6 @@ type Bus struct {
 	logger *slog.Logger
 }
 
-type link struct {
-	*nats.Conn
-	heard atomic.Int64 // when a broadcast last came through, in Unix nanoseconds
-}
-
 // Connect waits until one of the servers is up, and goes on trying the others for ever.
 // It fails if a server answers and is of no use.
 func Connect(ctx context.Context, config Config) (*Bus, error) {
@@ -58,20 +51,12 @@ func Connect(ctx context.Context, config Config) (*Bus, error) {
 	}
 	b := &Bus{logger: config.Logger}
 	for _, address := range config.URLs {
-		logger := config.Logger.With("server", address.Host)
-		conn, err := nats.Connect(address.String(), append(slices.Clip(options),
-			nats.RetryOnFailedConnect(true), nats.IgnoreAuthErrorAbort(), nats.NoCallbacksAfterClientClose(),
-			nats.DisconnectErrHandler(func(_ *nats.Conn, err error) { logger.Warn("a NATS server is lost", "error", err) }),
-			nats.ReconnectHandler(func(*nats.Conn) { logger.Info("a NATS server is back") }),
-			nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
-				logger.Warn("NATS reports an error", "error", err)
-			}),
-		)...)
+		l, err := dial(address, options, config.Logger)
 		if err != nil {
 			b.Close()
 			return nil, fmt.Errorf("NATS at %s: %w", address.Host, err)
 		}
-		b.links = append(b.links, &link{Conn: conn})
+		b.links = append(b.links, l)
 	}
 	return b, nil
 }
@@ -160,7 +145,7 @@ func (b *Bus) Links() int { return len(b.links) }
 func (b *Bus) Conn() (*nats.Conn, error) {
 	var best *link
 	for _, l := range b.links {
-		if l.IsConnected() && (best == nil || l.heard.Load() > best.heard.Load()+int64(100*time.Millisecond)) {
+		if l.up.Load() && (best == nil || l.heard.Load() > best.heard.Load()+int64(100*time.Millisecond)) {
 			best = l
 		}
 	}
@@ -170,10 +155,10 @@ func (b *Bus) Conn() (*nats.Conn, error) {
 	return best.Conn, nil
 }
 
-// Broadcast publishes through every server that is connected.
+// Broadcast publishes through every server that is connected, and never waits.
 func (b *Bus) Broadcast(subject string, data []byte) {
 	for _, l := range b.links {
-		_ = l.Publish(subject, data) // the missing echo tells of a failure
+		l.post(subject, data)
 	}
 }
 
@@ -218,6 +203,9 @@ func (b *Bus) Request(ctx context.Context, subject string, request []byte) (*nat
 // Close sends what is left, and disconnects.
 func (b *Bus) Close() {
 	for _, l := range b.links {
-		l.Close()
+		close(l.outbox)
+	}
+	for _, l := range b.links {
+		<-l.closed
 	}
 }

@@ -99,6 +99,9 @@ func (s *Stream) moveLeader(ctx context.Context, to string) error {
 func (b *Bus) serversByHost() (here, elsewhere []string) {
 	own, _ := net.InterfaceAddrs() // without them, only loopback is known to be here
 	for _, l := range b.links {
+		if !l.up.Load() {
+			continue
+		}
 		remote, err := netip.ParseAddrPort(l.ConnectedAddr())
 		if err != nil {
 			continue
