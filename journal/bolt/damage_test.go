@@ -165,3 +165,19 @@ func salvageIsHonest(t *testing.T, dir, saved string, streams []journal.Stream, 
 		t.Errorf("one bit has cost %d sessions:\n%s", lost, losses)
 	}
 }
+
+func TestSalvageMakesDoWithOneFile(t *testing.T) {
+	t.Parallel()
+	intact, dir := sample(t), filepath.Join(t.TempDir(), "damaged")
+	for name, want := range map[string]string{
+		archiveFile: "session/live is kept, but may have gone on after entry 6",
+		logFile:     "session/live is left behind: entry 1 is lost",
+	} {
+		lay(t, dir, map[string][]byte{name: intact[name]})
+		result, err := Salvage(t.Context(), dir, t.TempDir())
+		must(t, err)
+		if len(result.Damage) == 0 || result.Sessions == 0 || !slices.Contains(result.Losses, want) {
+			t.Errorf("%s alone gives %+v", name, result)
+		}
+	}
+}

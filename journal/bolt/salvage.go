@@ -56,7 +56,7 @@ func Salvage(ctx context.Context, from, to string) (_ *Salvaged, err error) {
 	w.archive = archive.file
 	position, missing := w.replayLog()
 	if missing > 0 {
-		result.Damage = append(result.Damage, fmt.Sprintf("%d commits are in neither file", missing))
+		result.Damage = append(result.Damage, fmt.Sprintf("up to %d commits are in neither file", missing))
 	}
 	logInDoubt := missing > 0 || slices.ContainsFunc(result.Damage, func(d string) bool { return strings.HasPrefix(d, logFile) })
 	kept, err := result.choose(ctx, w, logInDoubt)

@@ -145,3 +145,17 @@ func TestParticipantsOfAllSessionsAreLimited(t *testing.T) {
 	_, err := r.Join("b", r.participant("carol"))
 	r.must(err)
 }
+
+func TestAHeaderExtensionCannotCarryWhatThePayloadMayNot(t *testing.T) {
+	r := newRig(t, Limits{})
+	r.call("s", defaults, "alice", "bob")
+	r.holds("alice")
+	for seq, size := range []int{8000, 200} {
+		p := rtp.Packet{Header: rtp.Header{Version: 2, SequenceNumber: uint16(seq), Extension: true, ExtensionProfile: 1}, Payload: []byte{0}}
+		r.must(p.SetExtension(0, make([]byte, size)))
+		datagram, err := p.Marshal()
+		r.must(err)
+		r.Receive(42000, netip.MustParseAddrPort(r.participant("alice").RTP), datagram)
+	}
+	r.expect("rtp 1 -> bob")
+}

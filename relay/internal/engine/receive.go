@@ -18,7 +18,11 @@ const (
 	dropRateLimit    = "rate_limit"
 	dropMalformedRTP = "malformed_rtp"
 	dropOtherRTCP    = "other_rtcp"
+	dropOversized    = "oversized"
 )
+
+// mostBesidePayload bounds a packet's header, extension and padding, which a floor's buffer_limit does not count.
+const mostBesidePayload = 512
 
 // Receive takes a datagram that arrived on a port of the pool. Its bytes may be
 // passed to the Network, so they must not change until that has been flushed.
@@ -59,6 +63,10 @@ func (e *Engine) receiveRTP(r *route, from netip.AddrPort, datagram []byte) {
 	var p rtp.Packet
 	if err := p.Unmarshal(datagram); err != nil || p.Version != 2 {
 		e.drop(dropMalformedRTP)
+		return
+	}
+	if len(datagram)-len(p.Payload) > mostBesidePayload {
+		e.drop(dropOversized)
 		return
 	}
 	if r = e.confirm(r, from); r == nil || r.line != nil && !e.fromPhone(r.line, &p, datagram) {
