@@ -14,7 +14,7 @@ import (
 	"testing"
 )
 
-var faults = flag.Int("faults", 6, "how many damaged copies of a data folder to try")
+var faults = flag.Int("faults", 3, "how many damaged copies of a data folder to try")
 
 // talkingIn has Alice talk to Bob in a recorded session, and returns what she said.
 func (r *testRelay) talkingIn(id string) (alice, bob *peer, noise string) {

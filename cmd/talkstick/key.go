@@ -65,11 +65,6 @@ func (c *witnessCommand) Run(ctx context.Context) error {
 	}
 	defer desk.Close()
 	return writeWhole(c.Output, func(w io.Writer) error {
-		response, err := desk.Call(http.MethodGet, "/v1/ledger", nil)
-		if err != nil {
-			return err
-		}
-		defer response.Body.Close()
-		return journal.ReadFile(io.TeeReader(response.Body, w), func(*journal.Segment) error { return nil }) // so that one cut short fails
+		return desk.Fetch("/v1/ledger", w, func(*journal.Segment) error { return nil })
 	})
 }

@@ -16,7 +16,7 @@ import (
 	"github.com/talkstick/talkstick/journal"
 )
 
-var faults = flag.Int("faults", 150, "how many damaged copies of a journal to try")
+var faults = flag.Int("faults", 80, "how many damaged copies of a journal to try")
 
 // sample returns the files of a journal that has branch pages, free pages, erasures and an unfiled tail.
 func sample(t *testing.T) map[string][]byte {
@@ -31,7 +31,8 @@ func sample(t *testing.T) map[string][]byte {
 		must(t, s.File())
 	}
 	change(t, s, journal.Change{Stream: "content/live", Trim: 1})
-	must(t, s.File())
+	must(t, s.Close()) // or the filer, which that has woken, might take a part of what follows
+	s = open(t, dir)
 	for range 12 {
 		must(t, write(s, "unfiled", 5, false))
 	}

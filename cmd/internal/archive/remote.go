@@ -101,12 +101,17 @@ func (r *Remote) answers() bool {
 // Segments implements journal.Source.
 func (r *Remote) Segments(stream journal.Stream, from uint64, visit func(*journal.Segment) error) error {
 	path := fmt.Sprintf("/v1/sessions/%s/journal?from=%d&content=%t", url.PathEscape(stream.Name()), max(from, 1), !stream.IsSession())
+	return r.Fetch(path, io.Discard, visit)
+}
+
+// Fetch visits the segments of a journal file that a route answers with, and copies its bytes to w.
+func (r *Remote) Fetch(path string, w io.Writer, visit func(*journal.Segment) error) error {
 	response, err := r.Call(http.MethodGet, path, nil)
 	if err != nil {
 		return err
 	}
 	defer response.Body.Close()
-	err = journal.ReadFile(response.Body, visit)
+	err = journal.ReadFile(io.TeeReader(response.Body, w), visit)
 	if !errors.Is(err, journal.ErrDamaged) && !errors.Is(err, journal.ErrNotJournal) {
 		return err
 	}
