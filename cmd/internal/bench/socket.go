@@ -2,7 +2,6 @@ package bench
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"net/netip"
 	"time"
@@ -64,25 +63,13 @@ func (s *Socket) await(limit time.Duration) {
 	_, _ = unix.Poll([]unix.PollFd{{Fd: int32(s.fd), Events: unix.POLLIN}}, int(limit.Milliseconds())+1)
 }
 
-// reader holds the buffers for reading any number of sockets.
-type reader struct {
-	datagram [2048]byte
-	control  [8]uint64 // aligned for a cmsghdr
-}
+// stamp is room for the control message that tells when a datagram arrived.
+type stamp [8]uint64 // aligned for a cmsghdr
 
-// drain visits each datagram that waits on a socket, with the time of its arrival.
-func (r *reader) drain(s *Socket, visit func(datagram []byte, arrived time.Time)) {
-	control := unsafe.Slice((*byte)(unsafe.Pointer(&r.control)), unsafe.Sizeof(r.control))
-	for {
-		n, controlSize, _, _, err := unix.Recvmsg(s.fd, r.datagram[:], control, unix.MSG_DONTWAIT)
-		if errors.Is(err, unix.EINTR) {
-			continue
-		}
-		if err != nil || controlSize < unix.CmsgLen(int(unsafe.Sizeof(unix.Timeval{}))) {
-			return
-		}
-		visit(r.datagram[:n], time.Unix((*unix.Timeval)(unsafe.Pointer(&control[unix.CmsgLen(0)])).Unix()))
-	}
+func (s *stamp) bytes() []byte { return unsafe.Slice((*byte)(unsafe.Pointer(s)), unsafe.Sizeof(*s)) }
+
+func (s *stamp) time() time.Time {
+	return time.Unix((*unix.Timeval)(unsafe.Pointer(&s.bytes()[unix.CmsgLen(0)])).Unix())
 }
 
 // sleepUntil is finer than time.Sleep, which rounds up to a millisecond.

@@ -15,6 +15,7 @@ import (
 var (
 	binary = flag.String("talkstick", "bin/talkstick", "the binary to measure")
 	only   = flag.String("only", "", "run only the parts whose names match")
+	rounds = flag.Int("rounds", 3, "how often each contender carries the standard load")
 	plot   = flag.String("plot", "", "write the plot to this SVG file")
 
 	scratch string

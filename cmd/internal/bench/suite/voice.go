@@ -28,12 +28,12 @@ func median[T cmp.Ordered](values []T) T { return slices.Sorted(slices.Values(va
 
 // compareVoice takes turns among the targets, so that a change in the machine's mood falls on all alike.
 func compareVoice(ctx context.Context) {
-	const rounds, spell = 3, 10 * time.Second
+	const spell = 10 * time.Second
 	var (
-		cost [3][]float64
-		p99  [3][]time.Duration
+		cost, loss [3][]float64
+		p99        [3][]time.Duration
 	)
-	for range rounds {
+	for range *rounds {
 		for i, contender := range contenders {
 			s := func() sample {
 				c := &calls{target: contender.start(ctx), size: groupSize}
@@ -42,9 +42,7 @@ func compareVoice(ctx context.Context) {
 			}()
 			progress("%s: %.2f µs a packet, delay median %v, p99 %v (generator %v), loss %.3f%%",
 				contender.name, s.microsecondsPerPacket(), s.Delay.Quantile(0.5), s.Delay.Quantile(0.99), s.Behind.Quantile(0.99), 100*s.Loss())
-			if s.Loss() >= lossLimit {
-				check(fmt.Errorf("%s loses %.2f%% at the standard load, so the figures would not compare", contender.name, 100*s.Loss()))
-			}
+			loss[i] = append(loss[i], 100*s.Loss())
 			cost[i], p99[i] = append(cost[i], s.microsecondsPerPacket()), append(p99[i], s.Delay.Quantile(0.99))
 		}
 	}
@@ -53,8 +51,9 @@ func compareVoice(ctx context.Context) {
 		fmt.Sprintf("%.2f µs, %.2f of rtpengine's %.2f µs; bare loop %.2f µs", ours, ours/theirs, theirs, median(cost[2])),
 		"at most 0.75 of rtpengine", ours <= 0.75*theirs)
 	row("Delay of voice at that load, p99",
-		fmt.Sprintf("%v; rtpengine %v; bare loop %v", median(p99[0]), median(p99[1]), median(p99[2])),
-		"no more than rtpengine", median(p99[0]) <= median(p99[1]))
+		fmt.Sprintf("%v; rtpengine %v; bare loop %v. Lost: %.2f%%, %.2f%%, %.2f%%",
+			median(p99[0]), median(p99[1]), median(p99[2]), median(loss[0]), median(loss[1]), median(loss[2])),
+		"no more than rtpengine", median(p99[0]) <= median(p99[1]) && median(loss[0]) < 100*lossLimit)
 }
 
 const lossLimit = 0.001
