@@ -131,6 +131,12 @@ func (s *Segment) each(from uint64, memo *actionMemo, visit func(*Entry) error) 
 	})
 }
 
+// Extend adds the entries of the segment that follows s, which must have been built rather than parsed.
+func (s *Segment) Extend(next *Segment) error {
+	var r record
+	return next.records(0, &r, func(uint64) error { s.add(&r); return nil })
+}
+
 // Repack joins consecutive segments into ones of about size bytes, leaving out the entries
 // before number from. Packets that were committed one by one become long runs. The bodies
 // of all other entries are copied, never encoded again.

@@ -58,7 +58,7 @@ func (s *Store) File() error {
 	s.filing.Lock()
 	defer s.filing.Unlock()
 	s.mu.Lock()
-	work, position, upToDate := maps.Clone(s.tail.streams), s.position, s.filed == s.position.Index
+	work, position, upToDate := s.tail.lendAll(), s.position, s.filed == s.position.Index
 	s.tail.added = 0
 	s.mu.Unlock()
 	if upToDate {

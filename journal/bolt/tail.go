@@ -8,9 +8,13 @@ import (
 )
 
 // tail holds the segments that are durable in the log and not yet filed. A stream's slice is
-// only ever appended to or replaced, so a copy of it can be read without the lock.
+// only ever appended to or replaced, and a segment no longer changes once it has been lent, so
+// what is lent can be read without the lock.
 type tail struct {
 	streams map[journal.Stream]unfiled
+	// growing holds a stream's last segment while that is the tail's own. A talker adds a segment
+	// to every commit, and to keep each would leave the collector and the filer long bursts of work.
+	growing map[journal.Stream]*journal.Segment
 	added   int // bytes since the last filing began
 }
 
@@ -19,15 +23,42 @@ type unfiled []*journal.Segment
 
 func (t *tail) add(b *journal.Batch) {
 	if t.streams == nil {
-		t.streams = map[journal.Stream]unfiled{}
+		t.streams, t.growing = map[journal.Stream]unfiled{}, map[journal.Stream]*journal.Segment{}
 	}
 	for _, s := range b.Segments {
-		t.streams[s.Stream] = append(t.streams[s.Stream], s)
+		if !t.absorb(s) {
+			delete(t.growing, s.Stream)
+			t.streams[s.Stream] = append(t.streams[s.Stream], s)
+		}
 		t.added += len(s.Stream) + len(s.Packed)
 		if s.Snapshot != nil {
 			t.added += len(s.Snapshot.State)
 		}
 	}
+}
+
+// absorb takes a segment that is short, and nothing but entries, into the one that is growing.
+func (t *tail) absorb(s *journal.Segment) bool {
+	const short = 512
+	if s.Count == 0 || len(s.Packed) > short || s.Ended || s.Labels != nil || s.Snapshot != nil {
+		return false
+	}
+	into := t.growing[s.Stream]
+	if into == nil || into.Next() != s.First || len(into.Packed) >= chunkSize {
+		into = &journal.Segment{Stream: s.Stream, First: s.First}
+		t.growing[s.Stream], t.streams[s.Stream] = into, append(t.streams[s.Stream], into)
+	}
+	return into.Extend(s) == nil // a reader meets the same damage, and reports it
+}
+
+func (t *tail) lend(stream journal.Stream) unfiled {
+	delete(t.growing, stream)
+	return t.streams[stream]
+}
+
+func (t *tail) lendAll() map[journal.Stream]unfiled {
+	clear(t.growing)
+	return maps.Clone(t.streams)
 }
 
 // forget drops the first n segments of a stream.
@@ -86,11 +117,11 @@ func (u unfiled) snapshot() *journal.Snapshot {
 func (s *Store) unfiled(stream journal.Stream) unfiled {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.tail.streams[stream]
+	return s.tail.lend(stream)
 }
 
 func (s *Store) allUnfiled() map[journal.Stream]unfiled {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return maps.Clone(s.tail.streams)
+	return s.tail.lendAll()
 }

@@ -65,17 +65,17 @@ func (t *Term) keepSigning() {
 		if all {
 			round = time.Now()
 		}
-		t.signUnsigned(all, time.Hour)
+		t.signUnsigned(all, time.Hour, t.signGently)
 	}
 }
 
 // SignAll gives every session a checkpoint before a clean stop, as far as a second allows.
-func (t *Term) SignAll() { t.signUnsigned(true, time.Second) }
+func (t *Term) SignAll() { t.signUnsigned(true, time.Second, t.signSessions) }
 
-func (t *Term) signUnsigned(all bool, patience time.Duration) {
+func (t *Term) signUnsigned(all bool, patience time.Duration, sign func(ids []string) error) {
 	began, failed := time.Now(), false
 	for ids := range slices.Chunk(t.unsigned.take(all), streamsPerTurn) {
-		failed = failed || time.Since(began) > patience || t.locked(func() error { return t.signSessions(ids) }) != nil
+		failed = failed || time.Since(began) > patience || t.locked(func() error { return sign(ids) }) != nil
 		if !failed {
 			continue
 		}
@@ -90,6 +90,20 @@ func (t *Term) signUnsigned(all bool, patience time.Duration) {
 
 func streamsOf(id string) []journal.Stream {
 	return []journal.Stream{journal.SessionStream(id), journal.ContentStream(id), journal.WarrantedStream(id)}
+}
+
+// signGently rests after each millisecond of work, since voice may be waiting for this very core.
+func (t *Term) signGently(ids []string) error {
+	for rested := time.Now(); len(ids) > 0; ids = ids[1:] {
+		if err := t.signSessions(ids[:1]); err != nil {
+			return err
+		}
+		if worked := time.Since(rested); worked > time.Millisecond {
+			t.pause(min(restPerWork*worked, 20*time.Millisecond))
+			rested = time.Now()
+		}
+	}
+	return nil
 }
 
 func (t *Term) signSessions(ids []string) error {
