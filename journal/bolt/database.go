@@ -21,6 +21,9 @@ import (
 // lockWait lets a killed predecessor, or a short read, let go of the file. By default bbolt waits for ever.
 const lockWait = 300 * time.Millisecond
 
+// growBy keeps the files close to what they hold. By default bbolt doubles one, and then adds 16 MiB at a time.
+const growBy = 512 << 10
+
 // database is one bbolt file. bbolt trusts its pages, and meets damage with a panic or a
 // memory fault; here each becomes an error that names the file.
 type database struct {
@@ -56,6 +59,7 @@ func openDatabase(path string, readOnly bool) (*database, error) {
 	if err != nil {
 		return nil, err
 	}
+	d.db.AllocSize = growBy
 	d.owed = func() error { return checkPages(d.file, true) }
 	return d, nil
 }

@@ -2,7 +2,7 @@
 // goroutine that the engine does without.
 //
 // Datagrams leave under the same lock that decisions are made under, so they leave in the
-// order decided. One relay therefore forwards with one core; more cores mean more shards.
+// order decided. The pool may have other cores help with the sending meanwhile.
 package driver
 
 import (

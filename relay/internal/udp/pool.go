@@ -30,7 +30,8 @@ type Pool interface {
 	Serve(handle func([]Datagram))
 	// Send queues a datagram, whose bytes must stay as they are until Flush.
 	Send(port uint16, to netip.AddrPort, datagram []byte)
-	// Flush sends the queue in order, and returns how many of it could not be sent.
+	// Flush sends the queue, and returns how many of it could not be sent. What goes to one address
+	// stays in order, and so do voice and floor messages among each other.
 	// Neither it nor Send is safe for concurrent use.
 	Flush() (failed int)
 	// Close frees the ports, once no call of handle is left.

@@ -17,7 +17,7 @@ type linuxPool struct {
 	sockets     []int // -1 where the family is not served
 	epoll, quit int
 	reader      sync.WaitGroup
-	outbox      outbox
+	sender      *sender
 }
 
 // quitIndex marks the event that ends the loop.
@@ -25,7 +25,7 @@ const quitIndex = -1
 
 // Listen binds every port of the pool, or none.
 func Listen(config Config) (Pool, error) {
-	p := &linuxPool{Config: config, sockets: slices.Repeat([]int{-1}, config.size()), epoll: -1, quit: -1}
+	p := &linuxPool{Config: config, sockets: slices.Repeat([]int{-1}, config.size()), epoll: -1, quit: -1, sender: newSender()}
 	if err := p.open(); err != nil {
 		p.Close()
 		return nil, err
@@ -102,16 +102,17 @@ func (p *linuxPool) loop(handle func([]Datagram)) {
 }
 
 func (p *linuxPool) Send(port uint16, to netip.AddrPort, datagram []byte) {
-	p.outbox.add(p.sockets[p.index(port, to.Addr())], to, datagram)
+	p.sender.queue = append(p.sender.queue, queued{p.sockets[p.index(port, to.Addr())], to, datagram})
 }
 
-func (p *linuxPool) Flush() int { return p.outbox.flush() }
+func (p *linuxPool) Flush() int { return p.sender.flush() }
 
 func (p *linuxPool) Close() {
 	if p.quit >= 0 {
 		_, _ = unix.Write(p.quit, []byte{1, 0, 0, 0, 0, 0, 0, 1}) // any count but zero, in either byte order
 	}
 	p.reader.Wait()
+	p.sender.close()
 	for _, fd := range append(p.sockets, p.epoll, p.quit) {
 		if fd >= 0 {
 			_ = unix.Close(fd)

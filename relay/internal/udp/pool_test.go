@@ -59,6 +59,38 @@ func TestDatagramsArriveWithPortAndSource(t *testing.T) {
 	})
 }
 
+func TestALongQueueReachesEachAddressInOrder(t *testing.T) {
+	eachKind(t, func(t *testing.T, pool Pool, config Config, _ *net.UDPConn) {
+		const each, voice, control = 20, 0, 204
+		peers := make([]*net.UDPConn, 30)
+		for i := range peers {
+			peer, err := net.ListenUDP("udp", &net.UDPAddr{IP: loopback.AsSlice()})
+			if err != nil {
+				t.Fatal(err)
+			}
+			defer peer.Close()
+			_ = peer.SetReadDeadline(time.Now().Add(time.Minute))
+			peers[i] = peer
+		}
+		for n := range each {
+			for _, peer := range peers {
+				pool.Send(config.Low, peer.LocalAddr().(*net.UDPAddr).AddrPort(), []byte{byte(n), []byte{voice, control}[n/7%2]})
+			}
+		}
+		pool.Send(config.Low, netip.AddrPortFrom(loopback, 0), []byte{0, voice})
+		if failed := pool.Flush(); failed != 1 {
+			t.Errorf("%d failed, not 1", failed)
+		}
+		for _, peer := range peers {
+			for n, buffer := 0, make([]byte, 2); n < each; n++ {
+				if _, err := peer.Read(buffer); err != nil || int(buffer[0]) != n {
+					t.Fatalf("got datagram %d in place of %d: %v", buffer[0], n, err)
+				}
+			}
+		}
+	})
+}
+
 func TestSendingKeepsOrderAndGoesOnAfterABadAddress(t *testing.T) {
 	eachKind(t, func(t *testing.T, pool Pool, config Config, peer *net.UDPConn) {
 		const count = 100

@@ -1,0 +1,112 @@
+package udp
+
+import (
+	"net/netip"
+	"runtime"
+	"sync"
+	"sync/atomic"
+
+	"github.com/talkstick/talkstick/controller/mbcp"
+)
+
+// Nearly all that a packet costs is the kernel's sending it. So a long queue, which is what a
+// large group or a backlog gives, is dealt into lanes by address, and other cores help out.
+const (
+	lanes       = 8
+	shareFrom   = 64 // datagrams; for fewer, waking a helper costs more than it saves
+	mostHelpers = 3
+)
+
+type queued struct {
+	fd       int
+	to       netip.AddrPort
+	datagram []byte
+}
+
+func (q *queued) lane() uint32 {
+	const scatter = 0x9E3779B1
+	ip := q.to.Addr().As16()
+	return (uint32(ip[14])<<24 | uint32(ip[15])<<16 | uint32(q.to.Port())) * scatter >> 16
+}
+
+// sender sends a queue. Datagrams to one address keep their order, and voice never passes a
+// floor message, nor a floor message voice.
+type sender struct {
+	queue   []queued
+	own     outbox
+	jobs    chan *job
+	helpers sync.WaitGroup
+}
+
+// job is a run of datagrams whose lanes go to whoever is free first.
+type job struct {
+	run     []queued
+	claimed atomic.Uint32
+	failed  atomic.Int64
+	left    sync.WaitGroup
+}
+
+func newSender() *sender {
+	s := &sender{jobs: make(chan *job, min(runtime.GOMAXPROCS(0)-1, mostHelpers))}
+	for range cap(s.jobs) {
+		s.helpers.Go(func() {
+			out := new(outbox)
+			for j := range s.jobs {
+				j.work(out)
+			}
+		})
+	}
+	return s
+}
+
+func (s *sender) flush() (failed int) {
+	for rest := s.queue; len(rest) > 0; {
+		n := 1
+		for n < len(rest) && mbcp.IsRTCP(rest[n].datagram) == mbcp.IsRTCP(rest[0].datagram) {
+			n++
+		}
+		if n >= shareFrom && cap(s.jobs) > 0 {
+			failed += s.own.flush() + s.share(rest[:n])
+		} else {
+			for _, q := range rest[:n] {
+				s.own.add(q.fd, q.to, q.datagram)
+			}
+		}
+		rest = rest[n:]
+	}
+	clear(s.queue)
+	s.queue = s.queue[:0]
+	return failed + s.own.flush()
+}
+
+func (s *sender) share(run []queued) (failed int) {
+	j := &job{run: run}
+	j.left.Add(lanes)
+	for range cap(s.jobs) {
+		select {
+		case s.jobs <- j:
+		default: // a helper has yet to wake for an earlier one
+		}
+	}
+	j.work(&s.own)
+	j.left.Wait()
+	return int(j.failed.Load())
+}
+
+func (j *job) work(out *outbox) {
+	for turn := j.claimed.Add(1) - 1; turn < lanes; turn = j.claimed.Add(1) - 1 {
+		lane := (j.run[0].lane() + turn) % lanes // the first datagram may be a Granted, and stays first
+		for i := range j.run {
+			if q := &j.run[i]; q.lane()%lanes == lane {
+				out.add(q.fd, q.to, q.datagram)
+			}
+		}
+		j.failed.Add(int64(out.flush()))
+		j.left.Done()
+	}
+}
+
+func (s *sender) close() {
+	close(s.jobs)
+	s.helpers.Wait()
+}
