@@ -17,6 +17,9 @@ const (
 	Resumed         Cause = "resumed"
 	Asked           Cause = "asked"
 	QueueMoved      Cause = "queue_moved"
+	// Listeners are told that a burst began or ended. Why is the talker's business, and stands in G's change.
+	BurstBegan Cause = "burst_began"
+	BurstEnded Cause = "burst_ended"
 )
 
 // Why a request was denied or had to wait.

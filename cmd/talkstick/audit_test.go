@@ -131,6 +131,9 @@ func TestEveryExportAndRefusalIsInTheHandlingLog(t *testing.T) {
 	talkstick(t, "verify", output, "--key", fileWith(t, "key", startRelay(t).desk("key").succeeds(t))).failsWith(t, 1, "another key")
 	witness := filepath.Join(t.TempDir(), "ledger")
 	r.desk("witness", "-o", witness).succeeds(t)
+	r.desk("witness", "-o", witness).failsWith(t, 2, "exists")
+	r.desk("export", "--warrant", warrant, "-o", warrant).failsWith(t, 2, "the warrant itself")
+	r.desk("replay", "s", "-o", filepath.Join(r.data, "journal.db")).failsWith(t, 2, "data folder")
 
 	r.Kill()
 	r.export(warrant, key)

@@ -37,10 +37,18 @@ func readWarrant(path string) (io.Reader, error) {
 	return bytes.NewReader(file), err
 }
 
+func statOrNil(path string) os.FileInfo {
+	info, _ := os.Stat(path)
+	return info
+}
+
 func (c *exportCommand) Run(ctx context.Context) error {
 	warrant, err := readWarrant(c.Warrant)
 	if err != nil {
 		return err
+	}
+	if input, output := statOrNil(c.Warrant), statOrNil(c.Output); os.SameFile(input, output) {
+		return wrongCall{errors.New("-o is the warrant itself")}
 	}
 	desk, err := c.open(ctx)
 	if err != nil {

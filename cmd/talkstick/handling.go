@@ -62,7 +62,8 @@ func handlingRow(entry []byte) ([]string, error) {
 	}
 	err := json.Unmarshal(entry, &h)
 	if w := h.Warrant; w != nil {
-		h.Detail = fmt.Sprintf("warrant %s on %s, for %s: %s", w.Reference, w.Target, w.RequestedBy, h.Detail)
+		h.Detail = fmt.Sprintf("warrant %s on %s, %s to %s, content %t, for %s: %s",
+			w.Reference, w.Target, w.From.UTC().Format(time.RFC3339), w.To.UTC().Format(time.RFC3339), w.Content, w.RequestedBy, h.Detail)
 	}
 	if h.SHA256 != "" {
 		h.Detail += ", SHA-256 " + h.SHA256

@@ -2,8 +2,10 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"io"
 	"net/http"
+	"os"
 	"slices"
 
 	"github.com/talkstick/talkstick/journal"
@@ -59,6 +61,9 @@ Example:
 }
 
 func (c *witnessCommand) Run(ctx context.Context) error {
+	if info, err := os.Stat(c.Output); err == nil && info.Mode().IsRegular() && info.Size() > 0 {
+		return wrongCall{fmt.Errorf("-o: %s exists, and may be the only evidence of a rollback; give each copy a new name", c.Output)}
+	}
 	desk, err := c.open(ctx)
 	if err != nil {
 		return err

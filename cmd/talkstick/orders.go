@@ -21,7 +21,7 @@ func (*warrantCommand) Help() string {
 
 Example:
 
-	talkstick warrant add 2026-0417.yaml`
+	talkstick warrant add 2026-0502.yaml`
 }
 
 type warrantAdd struct {
@@ -29,7 +29,7 @@ type warrantAdd struct {
 	File string `arg:"" help:"The warrant, as for export, with content: true."`
 }
 
-func (*warrantAdd) Help() string { return "Example:\n\n\ttalkstick warrant add 2026-0417.yaml" }
+func (*warrantAdd) Help() string { return "Example:\n\n\ttalkstick warrant add 2026-0502.yaml" }
 
 func (c *warrantAdd) Run(ctx context.Context) error {
 	file, err := readWarrant(c.File)
@@ -70,10 +70,10 @@ type warrantWithdraw struct {
 	Reference string `arg:"" help:"The warrant's reference."`
 }
 
-func (*warrantWithdraw) Help() string { return "Example:\n\n\ttalkstick warrant withdraw 2026-0417" }
+func (*warrantWithdraw) Help() string { return "Example:\n\n\ttalkstick warrant withdraw 2026-0502" }
 
 func (c *warrantWithdraw) Run(ctx context.Context) error {
-	return c.call(ctx, http.MethodDelete, "/v1/warrants/"+url.PathEscape(c.Reference), nil, nil)
+	return confirm(c.call(ctx, http.MethodDelete, "/v1/warrants/"+url.PathEscape(c.Reference), nil, nil), "Warrant %s is withdrawn.", c.Reference)
 }
 
 type holdCommand struct {
@@ -103,7 +103,8 @@ func (c *holdAdd) Run(ctx context.Context) error {
 	if c.Session+c.Target == "" {
 		return wrongCall{errors.New("--session or --target is needed")}
 	}
-	return c.call(ctx, http.MethodPost, "/v1/holds", jsonBody(map[string]string{"reference": c.Reference, "session": c.Session, "target": c.Target}), nil)
+	hold := jsonBody(map[string]string{"reference": c.Reference, "session": c.Session, "target": c.Target})
+	return confirm(c.call(ctx, http.MethodPost, "/v1/holds", hold, nil), "Hold %s stands.", c.Reference)
 }
 
 type holdList struct{ deskFlags }
@@ -132,7 +133,7 @@ type holdLift struct {
 func (*holdLift) Help() string { return "Example:\n\n\ttalkstick hold lift case-88" }
 
 func (c *holdLift) Run(ctx context.Context) error {
-	return c.call(ctx, http.MethodDelete, "/v1/holds/"+url.PathEscape(c.Reference), nil, nil)
+	return confirm(c.call(ctx, http.MethodDelete, "/v1/holds/"+url.PathEscape(c.Reference), nil, nil), "Hold %s is lifted.", c.Reference)
 }
 
 type eraseCommand struct {
@@ -151,8 +152,12 @@ Example:
 
 func (c *eraseCommand) Run(ctx context.Context) error {
 	err := c.call(ctx, http.MethodPost, "/v1/erasures", jsonBody(map[string]string{"session": c.Session, "reference": c.Reference}), nil)
+	return confirm(err, "Session %s is erased.", c.Session)
+}
+
+func confirm(err error, format, name string) error {
 	if err == nil {
-		say("Session %s is erased.", c.Session)
+		say(format, name)
 	}
 	return err
 }

@@ -6,6 +6,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"text/tabwriter"
 
@@ -30,6 +31,9 @@ func writeFile(path string, keepPart bool, write func(io.Writer) error) error {
 		}
 		return cmp.Or(write(f), f.Close())
 	}
+	if inDataFolder(path) {
+		return wrongCall{fmt.Errorf("-o: %s is part of a data folder, and would be destroyed", path)}
+	}
 	f, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+".*")
 	if err != nil {
 		return &os.PathError{Op: "create", Path: path, Err: err.(*os.PathError).Err} //nolint:errorlint // CreateTemp returns no other kind
@@ -41,6 +45,11 @@ func writeFile(path string, keepPart bool, write func(io.Writer) error) error {
 		return cmp.Or(writeErr, err)
 	}
 	return cmp.Or(writeErr, os.Rename(f.Name(), path))
+}
+
+func inDataFolder(path string) bool {
+	_, err := os.Stat(filepath.Join(filepath.Dir(path), "journal.db"))
+	return err == nil && slices.Contains([]string{"journal.db", "log.db", "signing-key", "token", "audit-token", "pending", "shard"}, filepath.Base(path))
 }
 
 func say(format string, args ...any) { fmt.Println(replay.Printable(fmt.Sprintf(format, args...))) }

@@ -5,11 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"net/http"
 	"net/url"
 	"os"
 	"strings"
 
+	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/journal/notary"
 	"github.com/talkstick/talkstick/projector/audit"
 )
@@ -92,16 +94,16 @@ func (c *verifyCommand) verifyJournal(ctx context.Context, keys []string) error 
 			return err
 		}
 		defer f.Close()
-		witness = io.MultiReader(f)
-		if info, err := f.Stat(); err != nil || info.Size() == 0 || info.IsDir() {
-			return fmt.Errorf("%s is no copy of a ledger", c.Witness)
+		if err := journal.ReadFile(f, func(*journal.Segment) error { return nil }); err != nil {
+			return fmt.Errorf("--witness: %s: %w", c.Witness, err)
 		}
+		witness = io.NewSectionReader(f, 0, math.MaxInt64)
 	}
 	if err := c.call(ctx, http.MethodPost, "/v1/verify?"+url.Values{"key": keys}.Encode(), witness, &report); err != nil {
 		return err
 	}
 	if len(report.Problems) > 0 {
-		for _, problem := range report.Problems {
+		for _, problem := range report.Problems[1:] {
 			say("%s", problem)
 		}
 		return fmt.Errorf("the journal fails: %s", report.Problems[0])

@@ -39,8 +39,8 @@ func Example() {
 	// idle -> bob (joined)
 	// G: idle -> taken, alice (floor_was_idle)
 	// granted time=30s -> alice (floor_was_idle)
-	// taken by="alice" -> bob (floor_was_idle)
+	// taken by="alice" -> bob (burst_began)
 	// G: taken -> idle, alice (media_ended)
-	// idle -> alice (media_ended)
-	// idle -> bob (media_ended)
+	// idle -> alice (burst_ended)
+	// idle -> bob (burst_ended)
 }

@@ -16,7 +16,7 @@ func (f *floor) enterIdle(cause controller.Cause) {
 		f.enterWaitingRevoke(holder)
 	}
 	if len(f.Queue) == 0 || !f.Queue[0].AtJoin || f.headcount() == 1 {
-		f.announceAll(cause)
+		f.announceAll(controller.BurstEnded)
 	}
 	if !f.grantNext() {
 		f.IdleRepeats = 0

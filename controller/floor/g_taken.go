@@ -20,7 +20,7 @@ func (f *floor) enterTaken(m *member, priority mbcp.Priority, cause controller.C
 	if f.needsGranted(cause) {
 		f.sendGranted(cause)
 	}
-	f.announceAll(cause)
+	f.announceAll(controller.BurstBegan)
 	f.startSilenceTimer()
 	if f.hasMSRP { // ruling 10
 		f.start(controller.T18, f.rules.Timers.T18)

@@ -27,7 +27,7 @@ func Example() {
 		return store.Append(batch)
 	}
 	key, _ := notary.ParseKey(notary.NewSecret())
-	introduction, _ := key.Endorse(key.Public(), now())
+	introduction, _ := key.Endorse(nil, key.Public(), now())
 	_ = write([]journal.Change{{Stream: notary.KeysStream, Data: []byte(introduction)}, {Stream: "notes/a", Data: []byte("one entry")}})
 
 	n := notary.Notary{Store: store, Key: key, Now: now, Write: write}

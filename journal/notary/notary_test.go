@@ -49,7 +49,7 @@ func (r *rig) takeOver() {
 }
 
 func (r *rig) endorse(by, of Key) {
-	signed, err := by.Endorse(of.Public(), r.clock)
+	signed, err := by.Endorse(nil, of.Public(), r.clock)
 	must(r.t, errors.Join(err, r.write([]journal.Change{{Stream: KeysStream, Data: []byte(signed)}})))
 }
 
@@ -203,6 +203,36 @@ func TestTrustPassesOnlyAlongEndorsements(t *testing.T) {
 	r.verify(r.store, VerifyOptions{Keys: []string{first.Public()}}, "")
 	if proven := r.proveAll("content/a"); proven != 10 {
 		t.Errorf("%d entries are proven", proven)
+	}
+}
+
+func TestARetiredKeyIsNobodysHeir(t *testing.T) {
+	var keys [3]Key
+	for i := range keys {
+		keys[i], _ = ParseKey(NewSecret())
+	}
+	stolen, standby, fresh := keys[0], keys[1], keys[2]
+	var notes []string
+	endorse := func(by, of Key) {
+		signed, err := by.Endorse(make(Ring, len(notes)), of.Public(), 0)
+		must(t, err)
+		notes = append(notes, signed)
+	}
+	endorse(stolen, standby)
+	endorse(standby, stolen)
+	endorse(stolen, fresh)
+	retirement, _ := fresh.Retire(stolen.Public(), 0)
+	notes = append(notes, retirement)
+	endorse(fresh, standby)
+	endorse(standby, fresh)
+	endorse(stolen, stolen) // by the thief
+	ring, err := ParseRing(notes)
+	must(t, err)
+	if heirs := ring.Heirs(fresh.Public()); slices.Contains(heirs, stolen.Public()) || !ring.Links(fresh.Public(), standby.Public()) {
+		t.Errorf("the new key's heirs are %v", heirs)
+	}
+	if len(ring.Heirs(stolen.Public())) != 3 || len(ring.Reach(fresh.Public())) != 3 {
+		t.Error("the old key should still lead to the others, and its checkpoints still count")
 	}
 }
 

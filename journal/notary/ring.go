@@ -3,24 +3,37 @@ package notary
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 )
 
-const endorsementTitle = "talkstick key"
+const (
+	endorsementTitle = "talkstick key"
+	retired          = "retired"
+)
 
-// Endorse returns a note by which k vouches for a key. One for k itself says that k signs from now on.
-func (k Key) Endorse(public string, now controller.Time) (string, error) {
-	return k.Sign(fmt.Sprintf("%s\n%s\n%v\n", endorsementTitle, public, now))
+// Endorse returns a note by which k vouches for a key, as of the ring that k knows.
+// One for k itself says that k signs from now on.
+func (k Key) Endorse(known Ring, public string, now controller.Time) (string, error) {
+	return k.Sign(fmt.Sprintf("%s\n%s\n%v\n%d\n", endorsementTitle, public, now, len(known)))
+}
+
+// Retire returns a note by which k vouches for a key's checkpoints, but does not let it speak for k.
+func (k Key) Retire(public string, now controller.Time) (string, error) {
+	return k.Sign(fmt.Sprintf("%s\n%s\n%v\n%s\n", endorsementTitle, public, now, retired))
 }
 
 // Endorsement is a note whose signature holds.
 type Endorsement struct {
 	By, Of string
 	Note   string
+
+	turn int // orders them without relying on clocks; -1 for a retirement
 }
 
 // Ring is the history of a journal's keys. Trust passes along its endorsements, so that a key
@@ -32,10 +45,14 @@ func ParseRing(notes []string) (Ring, error) {
 	ring, keys := make(Ring, len(notes)), make([]string, len(notes))
 	for i, signed := range notes {
 		lines := strings.Split(unsigned(signed), "\n")
-		if len(lines) != 4 || lines[0] != endorsementTitle {
+		if len(lines) != 5 || lines[0] != endorsementTitle {
 			return nil, fmt.Errorf("endorsement %d is of no key", i+1)
 		}
-		ring[i], keys[i] = Endorsement{Of: lines[1], Note: signed}, lines[1]
+		turn, err := strconv.Atoi(lines[3])
+		if err != nil {
+			turn = -1
+		}
+		ring[i], keys[i] = Endorsement{Of: lines[1], Note: signed, turn: turn}, lines[1]
 	}
 	all, err := NewTrust(keys...)
 	for i := 0; i < len(ring) && err == nil; i++ {
@@ -80,7 +97,7 @@ func (r Ring) Signer() string {
 	return ""
 }
 
-// Reach returns the given keys, and all that they vouch for, directly or through others.
+// Reach returns the given keys, and all whose checkpoints they vouch for, directly or through others.
 func (r Ring) Reach(keys ...string) []string {
 	reached := slices.Clone(keys)
 	for i := 0; i < len(reached); i++ {
@@ -93,7 +110,31 @@ func (r Ring) Reach(keys ...string) []string {
 	return reached
 }
 
-// Links reports whether each of two keys reaches the other.
+// Heirs returns the given keys, and all that may sign a bundle in their name. That passes only
+// along endorsements in the order that they were made, so none leads back to a key that was retired.
+func (r Ring) Heirs(keys ...string) []string {
+	since := map[string]int{}
+	for _, key := range keys {
+		since[key] = 0
+	}
+	for grown := true; grown; {
+		grown = false
+		for _, e := range r {
+			from, trusted := since[e.By]
+			if had, known := since[e.Of]; trusted && e.turn >= from && (!known || e.turn < had) {
+				since[e.Of], grown = e.turn, true
+			}
+		}
+	}
+	return slices.Sorted(maps.Keys(since))
+}
+
+// Links reports whether each of two keys is an heir of the other.
 func (r Ring) Links(a, b string) bool {
-	return slices.Contains(r.Reach(a), b) && slices.Contains(r.Reach(b), a)
+	return slices.Contains(r.Heirs(a), b) && slices.Contains(r.Heirs(b), a)
+}
+
+// Retired reports whether a key has been replaced by a rotation.
+func (r Ring) Retired(key string) bool {
+	return slices.ContainsFunc(r, func(e Endorsement) bool { return e.Of == key && e.turn < 0 })
 }

@@ -61,10 +61,10 @@ func (d *disclosure) addSource(source *Source, own bool) error {
 
 // distinctNotes leaves out the repeats, of which each takeover adds one.
 func distinctNotes(ring notary.Ring) []string {
-	notes, seen := []string{}, map[[2]string]bool{}
+	notes, introduced := []string{}, map[string]bool{}
 	for _, e := range ring {
-		if pair := [2]string{e.By, e.Of}; !seen[pair] {
-			notes, seen[pair] = append(notes, e.Note), true
+		if e.By != e.Of || !introduced[e.Of] {
+			notes, introduced[e.Of] = append(notes, e.Note), true
 		}
 	}
 	return notes

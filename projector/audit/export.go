@@ -59,6 +59,7 @@ func (x *Exporter) Export(ctx context.Context, w Warrant, to io.Writer) (*Manife
 	if x.Now < w.To {
 		m.Gaps = w.appendGap(m.Gaps, Gap{Kind: GapStillOpen, From: x.Now, To: w.To})
 	}
+	slices.SortStableFunc(m.Gaps, func(a, b Gap) int { return cmp.Compare(a.From, b.From) })
 	checkpoints := json.NewEncoder(out.create(checkpointsFile))
 	for _, signed := range d.checkpoints {
 		err = cmp.Or(err, checkpoints.Encode(checkpointLine{signed}))

@@ -46,7 +46,7 @@ type Session struct {
 	ID    string                 `json:"id"`
 	Type  controller.SessionType `json:"type"`
 	Group string                 `json:"group,omitempty"`
-	// Initiator is the URI of whoever opened it, where that is known.
+	// Initiator is the URI of whoever opened it, where that is known and within the warrant.
 	Initiator string `json:"initiator,omitempty"`
 	// OfGroup says that the target is the session's group, and not one of its participants.
 	OfGroup bool `json:"of_group,omitempty"`
@@ -90,9 +90,9 @@ func (g Gap) String() string {
 	case GapOutage:
 		return "The relay was stopped or stalled, and relayed nothing."
 	case GapNotRecorded:
-		return fmt.Sprintf("The content of %d packets or pieces of messages was not recorded: recording was off, or the relay had refused them.", g.Count)
+		return fmt.Sprintf("The content of %s was not recorded: recording was off, or the relay had refused it.", g.media())
 	case GapContentErased:
-		return fmt.Sprintf("The content of %d packets or pieces of messages is not recorded any more: what was recorded then has been erased under the retention policy.", g.Count)
+		return fmt.Sprintf("The content of %s is not recorded any more: what was recorded then has been erased under the retention policy.", g.media())
 	case GapRetention:
 		return "Sessions of this time have been erased under the retention policy. The target may have taken part in them."
 	case GapErasure:
@@ -105,6 +105,13 @@ func (g Gap) String() string {
 		return "Checkpoints of this time were signed by a key that the journal's present key has never endorsed."
 	}
 	return string(g.Kind)
+}
+
+func (g Gap) media() string {
+	if g.Count == 1 {
+		return "1 packet or piece of a message"
+	}
+	return fmt.Sprintf("%d packets or pieces of messages", g.Count)
 }
 
 // File is one file of a bundle.

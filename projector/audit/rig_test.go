@@ -61,7 +61,7 @@ func newRig(t tester) *rig {
 		b, err := journal.NewBatch(r.store, r.now, changes)
 		return errors.Join(err, r.store.Append(b))
 	}}
-	own, err := key.Endorse(key.Public(), r.now)
+	own, err := key.Endorse(nil, key.Public(), r.now)
 	must(t, errors.Join(err, r.notary.Write([]journal.Change{{Stream: notary.KeysStream, Data: []byte(own)}})))
 	return r
 }

@@ -114,9 +114,12 @@ func (s *scope) owns(e *journal.Entry) bool {
 func (s *scope) admit(ev *controller.Event) {
 	switch {
 	case ev.Kind == controller.Open && ev.Session != nil:
-		s.open, s.Type, s.Group, s.Initiator = true, ev.Session.Type, ev.Session.Group, ev.Session.Initiator
+		s.open, s.Type, s.Group = true, ev.Session.Type, ev.Session.Group
 		if s.OfGroup = s.Group != "" && uri.Same(s.Group, s.warrant.Target); s.warrant.Content && !s.OfGroup {
 			s.ears = new(ears)
+		}
+		if s.OfGroup && s.warrant.covers(ev.At) || uri.Same(ev.Session.Initiator, s.warrant.Target) {
+			s.Initiator = ev.Session.Initiator
 		}
 	case ev.Member != nil && (ev.Kind == controller.Join) == (s.members[ev.Who] == nil):
 		s.members[ev.Who] = ev.Member

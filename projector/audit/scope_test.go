@@ -2,6 +2,7 @@ package audit
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"testing"
 	"time"
@@ -114,6 +115,26 @@ func TestABundleHoldsWhatTheWarrantCoversAndNothingElse(t *testing.T) {
 	})
 }
 
+func TestAUsersBundleTellsNothingOfWhoOpenedOrWaited(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	s := r.open(controller.Session{ID: "s", Initiator: "sip:patricia@example.com"})
+	s.join("alice")
+	s.join("bob", queues)
+	s.join("chief", func(m *controller.Member) { m.MaxPriority = 3 })
+	s.join("dora")
+	s.send("alice", mbcp.Request{})
+	s.send("bob", mbcp.Request{})
+	s.send("chief", mbcp.Request{Priority: 3})
+	s.pass(time.Minute)
+	r.commit(true)
+	for _, m := range r.export(warrantFor("sip:dora@example.com", false)).members() {
+		if sign := regexp.MustCompile(`patricia|[_ ]queue|preempt|grace`).Find(m.data); sign != nil {
+			t.Errorf("%s holds %q", m.name, sign)
+		}
+	}
+}
+
 func talkers(b *bundle) (heard string) {
 	for _, r := range b.records() {
 		if r.hasContent && r.Event.Packet != nil {
@@ -182,7 +203,7 @@ func TestGapsAreDeclared(t *testing.T) {
 	for _, g := range b.Gaps {
 		got = append(got, fmt.Sprint(g.Session, " ", string(g.Kind), " ", g.Count, " ", g.To.Sub(g.From)))
 	}
-	want := []string{"erased crash 0 1s", "erased content_erased 3 40ms", "unrecorded crash 0 1s", "unrecorded not_recorded 5 80ms", " retention 0 1m0s"}
+	want := []string{"erased content_erased 3 40ms", " retention 0 1m0s", "erased crash 0 1s", "unrecorded not_recorded 5 80ms", "unrecorded crash 0 1s"}
 	if !slices.Equal(got, want) || talkers(b) != "alice4 alice5 " {
 		t.Errorf("gaps %q, with the content %s", got, talkers(b))
 	}

@@ -124,7 +124,7 @@ func readManifest(members []*zip.File, keys []string) (*Manifest, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", manifestFile, err)
 	}
-	trust, err := notary.NewTrust(ring.Reach(keys...)...)
+	trust, err := notary.NewTrust(ring.Heirs(keys...)...)
 	if err != nil {
 		return nil, err
 	}

@@ -40,7 +40,7 @@ var plainEvents = map[controller.EventKind]string{
 	controller.Leave:      "began to leave",
 	controller.Left:       "finished leaving",
 	controller.ReportIn:   "sent a sender report",
-	controller.Transport:  "a connection or the relay changed",
+	controller.Transport:  "the relay changed its state",
 	controller.Congestion: "the relay asked for the floor back",
 	controller.Delayed:    "a decision waited for the journal",
 	controller.Resume:     "the relay resumed the session",
@@ -54,6 +54,10 @@ func describeEvent(ev *controller.Event) string {
 		return "changed its settings, and is on hold"
 	case m != nil:
 		return "changed its settings, and is not on hold"
+	case c != nil && c.Size == 0:
+		return "sent an empty MSRP request"
+	case ev.Kind == controller.Transport && ev.Who != "":
+		return "its connection changed"
 	case c != nil:
 		return fmt.Sprintf("sent %d bytes of message %s (%s), from byte %d", c.Size, c.MessageID, c.ContentType, c.Offset)
 	case ev.Kind == controller.MessageIn:

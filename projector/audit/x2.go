@@ -78,7 +78,7 @@ func (w *x2Writer) targets() (ids []string, present []x2.Party) {
 	return ids, present
 }
 
-// originator is a required field, so the target stands in where the API opened the session.
+// originator is a required field, so the target stands in where there is none to name.
 func (w *x2Writer) originator(h x2.Head) x2.Party {
 	return cmp.Or(x2.Party{URI: w.Initiator}, h.Target)
 }

@@ -57,7 +57,7 @@ func (d *Desk) Export(ctx context.Context, via string, w audit.Warrant) (_ *Bund
 	if err := d.fill(ctx, b, w); err != nil {
 		return nil, err
 	}
-	detail := fmt.Sprintf("%d records of %d sessions", b.Manifest.Records, len(b.Manifest.Sessions))
+	detail := fmt.Sprintf("records: %d, sessions: %d", b.Manifest.Records, len(b.Manifest.Sessions))
 	return b, d.log(ctx, Handling{Action: "exported", Via: via, Warrant: &w, Detail: detail, SHA256: b.SHA256})
 }
 

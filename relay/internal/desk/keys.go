@@ -77,21 +77,22 @@ func (t *Term) introduceKey() error {
 	if err != nil || ring.Signer() == key.Public() {
 		return err
 	}
-	own, err := key.Endorse(key.Public(), t.now())
+	own, err := key.Endorse(ring, key.Public(), t.now())
 	if err != nil {
 		return err
 	}
 	return t.write(ringChanges(own))
 }
 
-// Rotate replaces this node's key by a new one. Each vouches for the other, so every proof holds under both.
+// Rotate replaces this node's key by a new one. Every proof still holds under both, but the old cannot sign in the name of the new.
 func (d *Desk) Rotate(ctx context.Context, via string) error {
 	return d.active(ctx, func(t *Term) error {
 		secret, old := notary.NewSecret(), t.notary.Key
 		next, err := notary.ParseKey(secret)
-		forward, forwardErr := old.Endorse(next.Public(), t.now())
-		back, backErr := next.Endorse(old.Public(), t.now())
-		if err = errors.Join(err, forwardErr, backErr); err != nil {
+		ring, ringErr := notary.LoadRing(t.Store)
+		forward, forwardErr := old.Endorse(ring, next.Public(), t.now())
+		back, backErr := next.Retire(old.Public(), t.now())
+		if err = errors.Join(err, ringErr, forwardErr, backErr); err != nil {
 			return err
 		}
 		// In this order, a crash leaves a key in the file that the journal knows.
@@ -125,8 +126,8 @@ func (d *Desk) Introduction() []byte {
 	if err != nil || ring.Signer() == "" || ring.Links(ring.Signer(), key.Public()) {
 		return nil
 	}
-	own, _ := key.Endorse(key.Public(), d.now()) // keys are valid text
-	theirs, _ := key.Endorse(ring.Signer(), d.now())
+	own, _ := key.Endorse(ring, key.Public(), d.now()) // keys are valid text
+	theirs, _ := key.Endorse(ring, ring.Signer(), d.now())
 	data, _ := json.Marshal(introduction{d.Node, key.Public(), []string{own, theirs}})
 	return data
 }
@@ -143,11 +144,14 @@ func (d *Desk) Link(ctx context.Context, request []byte) error {
 		if err != nil || ring.Links(key.Public(), asked.Key) {
 			return err
 		}
+		if ring.Retired(asked.Key) {
+			return errors.New("its key has been retired")
+		}
 		offered, err := notary.ParseRing(asked.Endorsements)
 		if err != nil || !slices.Equal(offered.Reach(asked.Key), []string{asked.Key, key.Public()}) || offered[1].Of != key.Public() {
 			return errors.New("it does not vouch for this relay's key")
 		}
-		ours, err := key.Endorse(asked.Key, t.now())
+		ours, err := key.Endorse(ring, asked.Key, t.now())
 		if err != nil {
 			return err
 		}
