@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"runtime"
 	"syscall"
 
 	"github.com/talkstick/talkstick/controller"
@@ -58,7 +59,17 @@ func (c *relayCommand) Run(ctx context.Context) error {
 	reload := make(chan os.Signal, 1)
 	signal.Notify(reload, syscall.SIGHUP)
 	options.Reload = reload
+	leaveRoomForSystemCalls()
 	return relay.Run(ctx, options)
+}
+
+// leaveRoomForSystemCalls matters on a small host. The reader, the senders and the committer live in
+// system calls, and the Go scheduler can take 10 ms to notice that one of them keeps another from running.
+func leaveRoomForSystemCalls() {
+	const least = 4
+	if os.Getenv("GOMAXPROCS") == "" && runtime.GOMAXPROCS(0) < least {
+		runtime.GOMAXPROCS(least)
+	}
 }
 
 func (c *relayCommand) logger() *slog.Logger {

@@ -16,20 +16,22 @@ type FloorResult struct {
 	LastTaken Histogram // until the last of the others had Taken
 }
 
-// Probe has a group's first member take the floor and release it, once every interval.
+// Probe has a group's first member take the floor and release it, once every interval. One handset
+// cannot ask twice at once, so a request that a stall has kept from being sent counts as having waited for its end.
 func Probe(ctx context.Context, g *Group, interval, duration time.Duration) (*FloorResult, error) {
 	var (
 		r  FloorResult
 		in reader
 	)
-	for start, elapsed := time.Now(), time.Duration(0); elapsed < duration && ctx.Err() == nil; elapsed += interval {
-		due := start.Add(elapsed)
+	for due, end := time.Now(), time.Now().Add(duration); due.Before(end) && ctx.Err() == nil; {
 		sleepUntil(due)
 		granted, err := g.ask(&in, mbcp.Request{}, mbcp.SubtypeGranted)
 		if err != nil {
 			return nil, err
 		}
-		r.Granted.Add(granted.Sub(due))
+		for wait := granted.Sub(due); wait >= 0; wait -= interval {
+			r.Granted.Add(wait)
+		}
 		sleepUntil(due.Add(interval / 2)) // reading the others at once would compete with sending to them
 		last := granted
 		for _, s := range g.Members[1:] {
@@ -45,6 +47,7 @@ func Probe(ctx context.Context, g *Group, interval, duration time.Duration) (*Fl
 		if _, err := g.ask(&in, mbcp.Release{IgnoreSeq: true}, mbcp.SubtypeIdle); err != nil {
 			return nil, err
 		}
+		due = due.Add(max(interval, time.Since(due)))
 	}
 	return &r, nil
 }

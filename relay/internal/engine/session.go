@@ -148,9 +148,9 @@ func (s *session) wantsSnapshot() bool {
 	if s.machine == nil {
 		return false
 	}
-	allowed := entryWeight * (16 + 4*len(s.legs))
+	allowed := entryWeight * (8 + 2*len(s.legs))
 	if s.alarmIndex != 0 {
-		allowed *= 8
+		allowed *= 16
 	}
 	return s.ended || s.sinceSnapshot > allowed
 }

@@ -47,7 +47,7 @@ type job struct {
 }
 
 func newSender() *sender {
-	s := &sender{jobs: make(chan *job, min(runtime.GOMAXPROCS(0)-1, mostHelpers))}
+	s := &sender{jobs: make(chan *job, min(runtime.GOMAXPROCS(0)-1, runtime.NumCPU()-1, mostHelpers))}
 	for range cap(s.jobs) {
 		s.helpers.Go(func() {
 			out := new(outbox)

@@ -30,7 +30,7 @@ func probe(ctx context.Context, r *relay, size int, interval, duration time.Dura
 func probeUnderLoad(ctx context.Context, r *relay) *bench.FloorResult {
 	c := &calls{target: r, size: groupSize}
 	defer c.close()
-	groups := c.first(standardGroups)
+	groups := c.first(*standardGroups)
 	talk, hush := context.WithCancel(ctx)
 	var talking sync.WaitGroup
 	defer talking.Wait()
@@ -49,8 +49,8 @@ func measureAccess(ctx context.Context) {
 	crowd := &probe(ctx, r, 2000, 400*time.Millisecond, 20*time.Second).LastTaken
 	row("One group of 2,000: Request to the last Taken",
 		fmt.Sprintf("median %v, worst of %d %v", crowd.Quantile(0.5), crowd.Count, crowd.Quantile(1)), "under 30 ms", crowd.Quantile(1) < 30*time.Millisecond)
-	loaded := probeUnderLoad(ctx, startRelay(ctx)).Granted.Quantile(0.99)
-	row("Request to Granted at the 200-group load, p99", loaded.String(), "under 10 ms", loaded < 10*time.Millisecond)
+	loaded := probeUnderLoad(ctx, startRelay(ctx)).Granted
+	row("Request to Granted at that load, p99", fmt.Sprintf("%v (median %v)", loaded.Quantile(0.99), loaded.Quantile(0.5)), "under 10 ms", loaded.Quantile(0.99) < 10*time.Millisecond)
 }
 
 // bareCommit returns the median time of a bbolt commit of 64 bytes, on the same disk and at the probe's pace.

@@ -13,10 +13,11 @@ import (
 )
 
 var (
-	binary = flag.String("talkstick", "bin/talkstick", "the binary to measure")
-	only   = flag.String("only", "", "run only the parts whose names match")
-	rounds = flag.Int("rounds", 3, "how often each contender carries the standard load")
-	plot   = flag.String("plot", "", "write the plot to this SVG file")
+	binary         = flag.String("talkstick", "bin/talkstick", "the binary to measure")
+	only           = flag.String("only", "", "run only the parts whose names match")
+	standardGroups = flag.Int("groups", 200, "the groups of the standard load")
+	rounds         = flag.Int("rounds", 3, "how often each contender carries the standard load")
+	plot           = flag.String("plot", "", "write the plot to this SVG file")
 
 	scratch string
 )

@@ -15,7 +15,7 @@ func measureDisk(ctx context.Context) {
 	r := startRelay(ctx)
 	c := &calls{target: r, size: groupSize}
 	defer c.close()
-	packets := bench.Talk(ctx, c.first(standardGroups), 2*time.Minute).Sent
+	packets := bench.Talk(ctx, c.first(*standardGroups), 2*time.Minute).Sent
 	var bytes int64
 	for _, file := range must(os.ReadDir(r.data)) {
 		bytes += must(file.Info()).Size()
@@ -71,9 +71,9 @@ func measureScale(ctx context.Context) {
 	}
 
 	r.addIdle(0, 1000)
-	few := cost(c, standardGroups)
+	few := cost(c, *standardGroups)
 	r.addIdle(1000, 10_000)
-	many := cost(c, standardGroups)
+	many := cost(c, *standardGroups)
 	time.Sleep(15 * time.Second) // for the last filing
 	r.settle()
 	const watched = time.Minute
@@ -85,13 +85,13 @@ func measureScale(ctx context.Context) {
 
 	early := r.restart(c.groups[0])
 	// The two spells so far are the history. Nine times as much is added, at three times the rate.
-	bench.Talk(ctx, c.first(3*standardGroups), 9*2*(spell+time.Second)/3)
-	compare("history (0.2 to 2.2 million packets)", many, cost(c, standardGroups))
+	bench.Talk(ctx, c.first(3**standardGroups), 9*2*(spell+time.Second)/3)
+	compare("history", many, cost(c, *standardGroups))
 	late := r.restart(c.groups[0])
 	row("Restart after SIGKILL to a first Granted, with those sessions",
 		fmt.Sprintf("%.2f s; %.2f s with ten times the history", early.Seconds(), late.Seconds()), "under 2 s", max(early, late) < 2*time.Second)
 
 	large := &calls{target: r, size: 10 * groupSize}
 	defer large.closeSockets()
-	compare("group size (200 of 10 to 20 of 100)", many, cost(large, standardGroups/10))
+	compare("group size (10 to 100)", many, cost(large, *standardGroups/10))
 }

@@ -8,11 +8,7 @@ import (
 	"time"
 )
 
-// The standard load.
-const (
-	standardGroups = 200
-	groupSize      = 10
-)
+const groupSize = 10
 
 // contenders start the three targets, Talkstick first.
 var contenders = []struct {
@@ -38,7 +34,7 @@ func compareVoice(ctx context.Context) {
 			s := func() sample {
 				c := &calls{target: contender.start(ctx), size: groupSize}
 				defer c.close()
-				return c.talk(ctx, standardGroups, spell)
+				return c.talk(ctx, *standardGroups, spell)
 			}()
 			progress("%s: %.2f µs a packet, delay median %v, p99 %v (generator %v), loss %.3f%%",
 				contender.name, s.microsecondsPerPacket(), s.Delay.Quantile(0.5), s.Delay.Quantile(0.99), s.Behind.Quantile(0.99), 100*s.Loss())
@@ -47,7 +43,7 @@ func compareVoice(ctx context.Context) {
 		}
 	}
 	ours, theirs := median(cost[0]), median(cost[1])
-	row("CPU per delivered packet, 200 groups of 10",
+	row(fmt.Sprintf("CPU per delivered packet, %d groups of 10", *standardGroups),
 		fmt.Sprintf("%.2f µs, %.2f of rtpengine's %.2f µs; bare loop %.2f µs", ours, ours/theirs, theirs, median(cost[2])),
 		"at most 0.75 of rtpengine", ours <= 0.75*theirs)
 	row("Delay of voice at that load, p99",
