@@ -17,6 +17,10 @@ import (
 func (e *Engine) Resume(sessions []*projector.Session, cause controller.Cause) error {
 	lastWrite := e.History.Position().At
 	e.unresumed.since = lastWrite
+	if len(e.sessions) == 0 { // talkers are not heard meanwhile, and a map that grows is rebuilt many times
+		const typicalRoutes = 8
+		e.sessions, e.routes.peers = make(map[string]*session, len(sessions)), make(map[peerKey]*route, typicalRoutes*len(sessions))
+	}
 	var held []*session
 	for _, p := range sessions {
 		s, view, err := e.adopt(p)

@@ -134,7 +134,9 @@ func parseAddress(text string) netip.AddrPort {
 
 // addRoutes enters each channel of m's that the relay serves.
 func (e *Engine) addRoutes(s *session, m *controller.Member, since uint64) (routes []*route) {
-	for _, endpoint := range m.Endpoints() {
+	endpoints := m.Endpoints()
+	routes = make([]*route, 0, len(endpoints))
+	for _, endpoint := range endpoints {
 		local := m.Server.Address(endpoint.Floor, endpoint.Channel)
 		if local == "" {
 			continue

@@ -1,0 +1,88 @@
+package main
+
+import (
+	"net"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/controller/mbcp"
+)
+
+// format1 was written by the first release, and is never written again: every later one must open it as it is.
+// Its relay was killed while Alice talked and Bob waited, with batches in the log that had not been filed.
+const format1 = "testdata/format1"
+
+func format1Key(t *testing.T) string {
+	key, err := os.ReadFile(filepath.Join(format1, "talkstick.pub"))
+	must(t, err)
+	return strings.TrimSpace(string(key))
+}
+
+func format1Relay(t *testing.T) *testRelay {
+	r := newRelay(t, "--ports", "14200-14207")
+	must(t, os.CopyFS(r.data, os.DirFS(filepath.Join(format1, "data"))))
+	return r
+}
+
+func TestFormat1BundlesVerify(t *testing.T) {
+	t.Parallel()
+	for _, bundle := range []string{"user.zip", "group.zip"} {
+		contains(t, talkstick(t, "verify", filepath.Join(format1, bundle), "--key", format1Key(t)).succeeds(t), "is sound")
+	}
+}
+
+func TestFormat1ReplaysAndVerifies(t *testing.T) {
+	t.Parallel()
+	r := format1Relay(t)
+	const agrees = "today's rules give every decision"
+	contains(t, r.replay("live"), "G: taken, held by alice; queue: bob", agrees)
+	ended := r.replay("s")
+	contains(t, ended, "revoke reason=4 -> alice", "deny reason=1 -> alice", "deliver", "session ended", agrees)
+	if saved := talkstick(t, "replay", "--file", filepath.Join(format1, "s.journal")).succeeds(t); saved != ended {
+		t.Errorf("the saved session tells another story:\n%s", saved)
+	}
+	contains(t, r.desk("verify", "--key", format1Key(t), "--witness", filepath.Join(format1, "witness.ledger")).succeeds(t), "is sound. Sessions: 2.")
+	contains(t, r.desk("handling").succeeds(t), "warrant_lodged", "hold_placed", "session_erased", "key_rotated", "exported")
+	contains(t, r.desk("hold", "list").succeeds(t), "case-88")
+	contains(t, r.desk("sessions", "--participant", "sip:chief@example.com").succeeds(t), "sip:fire@example.com")
+}
+
+func TestFormat1Resumes(t *testing.T) {
+	t.Parallel()
+	// Its addresses are fixed, so a second run of these tests on the same machine waits its turn.
+	eventually(t, "its ports are free", func() bool {
+		turn, err := net.Listen("tcp", "127.0.0.1:14209")
+		if err == nil {
+			t.Cleanup(func() { turn.Close() })
+		}
+		return err == nil
+	})
+	alice, bob, r := peerAt(t, "alice", 14210), peerAt(t, "bob", 14212), format1Relay(t)
+	r.start()
+	servers := map[string]controller.Links{}
+	for _, m := range r.view("live").Participants {
+		servers[m.ID] = m.Server
+	}
+	alice.server, bob.server = servers["alice"], servers["bob"]
+	alice.expect("granted")
+	alice.talk(10, 11)
+	bob.hears(alice, 10, 11)
+	alice.send(mbcp.Release{IgnoreSeq: true})
+	bob.expect("granted")
+	must(t, r.Stop())
+	contains(t, r.desk("verify").succeeds(t), "is sound")
+}
+
+func peerAt(t *testing.T, id string, port int) *peer {
+	p := newPeer(t, id, "127.0.0.1")
+	for i, socket := range []**net.UDPConn{&p.rtp, &p.mbcp} {
+		conn, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1), Port: port + i})
+		must(t, err)
+		t.Cleanup(func() { conn.Close() })
+		*socket = conn
+	}
+	return p
+}
