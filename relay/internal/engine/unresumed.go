@@ -53,7 +53,10 @@ func (e *Engine) resumeSome() {
 		return
 	}
 	for rest := max(u.count-resumesPerCommit, 0); u.count > rest; u.queue = u.queue[1:] {
-		e.catchUp(u.queue[0])
+		if s := u.queue[0]; s.owed != nil {
+			e.catchUp(s)
+			s.sinceSnapshot *= 4 // nobody waits for it, and without a snapshot each restart would slow the next
+		}
 		e.sealIfFull()
 	}
 	e.seal()

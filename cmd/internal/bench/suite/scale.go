@@ -74,13 +74,14 @@ func measureScale(ctx context.Context) {
 	few := cost(c, *standardGroups)
 	r.addIdle(1000, 10_000)
 	many := cost(c, *standardGroups)
-	time.Sleep(15 * time.Second) // for the last filing
-	r.settle()
+	const heapInUse = "go_memstats_heap_inuse_bytes"
+	busy := must(r.Metric(heapInUse)) / (1 << 20)
+	time.Sleep(70 * time.Second) // with the next minute, past Go's own collection in an idle process
 	const watched = time.Minute
 	before := cpuTime(r.Pid())
 	time.Sleep(watched)
-	share, heap := 100*float64(cpuTime(r.Pid())-before)/float64(watched), must(r.Metric("go_memstats_heap_inuse_bytes"))/(1<<20)
-	row("10,000 idle sessions of 10", fmt.Sprintf("%.0f MiB of heap, %.2f%% of a core", heap, share), "under 300 MiB and 2%", heap < 300 && share < 2)
+	share, heap := 100*float64(cpuTime(r.Pid())-before)/float64(watched), must(r.Metric(heapInUse))/(1<<20)
+	row("10,000 idle sessions of 10", fmt.Sprintf("%.0f MiB of heap (%.0f just after the load), %.2f%% of a core", heap, busy, share), "under 300 MiB and 2%", heap < 300 && share < 2)
 	compare("idle sessions (1,000 to 10,000)", few, many)
 
 	early := r.restart(c.groups[0])
