@@ -119,12 +119,14 @@ func TestWhyFromAHandsetsOwnJournal(t *testing.T) {
 	t.Parallel()
 	r, folder := startRelay(t), t.TempDir()
 	r.open(patient)
-	alice := r.join("s", "alice")
+	alice := r.join("s", "alice", `"max_priority": 3`)
 	wav, _ := speech(audio.Rate)
 	talk, denied, waited := fileWith(t, "speech.wav", wav), filepath.Join(folder, "denied"), filepath.Join(folder, "waited")
 	r.join("s", "dave")
-	alice.takeFloor()
-	r.handset("bob", "--no-queue", "--talk", talk, "--journal", denied)
+	alice.send(mbcp.Request{Priority: mbcp.PriorityPreemptive})
+	alice.expect("granted")
+	// At a lower priority, Bob would give up before the Deny if his request crossed the Taken that greets him.
+	r.handset("bob", "--no-queue", "--priority", "3", "--talk", talk, "--journal", denied)
 	contains(t, talkstick(t, "why", "bob", "--file", denied).succeeds(t), "Denied: someone else had the floor", "Its own journal says more.")
 
 	carol := r.startHandset("carol", "--talk", talk, "--journal", waited)
