@@ -1,16 +1,12 @@
 package main
 
 import (
-	"bytes"
 	"cmp"
 	"context"
-	"encoding/json"
-	"fmt"
 	"net/http"
 	"os"
 
 	"github.com/talkstick/talkstick/cmd/internal/archive"
-	"github.com/talkstick/talkstick/projector/replay"
 	"github.com/talkstick/talkstick/relay"
 )
 
@@ -36,11 +32,10 @@ func (c *handoverCommand) Run(ctx context.Context) (err error) {
 		return err
 	}
 	defer active.Close()
-	request, _ := json.Marshal(map[string]string{"to": c.To}) // strings always encode
 	var after struct{ Node, Active string }
-	if err := active.CallJSON(http.MethodPost, "/v1/handover", bytes.NewReader(request), &after); err != nil {
+	if err := active.CallJSON(http.MethodPost, "/v1/handover", jsonBody(map[string]string{"to": c.To}), &after); err != nil {
 		return err
 	}
-	fmt.Println(replay.Printable(fmt.Sprintf("%s is active, and %s is a standby.", after.Active, after.Node)))
+	say("%s is active, and %s is a standby.", after.Active, after.Node)
 	return nil
 }

@@ -99,8 +99,8 @@ func (c *copier) copyAll(source journal.Store) error {
 }
 
 func (c *copier) copyStream(stream journal.Stream) error {
-	held, err := c.store.Head(stream)
-	if held.Ended || err != nil && !errors.Is(err, journal.ErrNotFound) {
+	held, err := journal.HeadOrEmpty(c.store, stream)
+	if held.Ended || err != nil {
 		return err
 	}
 	var (

@@ -1,7 +1,6 @@
 package failover
 
 import (
-	"errors"
 	"time"
 
 	"github.com/talkstick/talkstick/journal"
@@ -42,11 +41,8 @@ func (t *note) follow(b *journal.Batch) error {
 }
 
 func (t *note) load(store journal.Store) error {
-	head, err := store.Head(Terms)
-	if errors.Is(err, journal.ErrNotFound) {
-		return nil
-	}
-	if err != nil {
+	head, err := journal.HeadOrEmpty(store, Terms)
+	if err != nil || head.Count == 0 {
 		return err
 	}
 	return journal.Read(store, Terms, head.Count, t.read)
