@@ -23,6 +23,8 @@ type Machine interface {
 	Session() *Session
 	// Member finds a participant by id.
 	Member(id string) (MemberView, bool)
+	// Floor describes one of the session's floors, without the cost of a View. The first has no id.
+	Floor(id string) FloorStatus
 	// View describes the present state.
 	View() View
 	// Snapshot returns a pointer to plain data that holds the whole state, for encoding at once.

@@ -118,7 +118,7 @@ func (u *machine) Member(id string) (controller.MemberView, bool) {
 func (u *machine) View() controller.View {
 	return controller.View{
 		Session:      u.Description,
-		FloorStatus:  u.floorStatus(),
+		FloorStatus:  u.Floor(""),
 		Opened:       u.Opened,
 		Updated:      u.Now,
 		Participants: []controller.MemberView{{Member: u.Self, State: u.U}},
@@ -126,8 +126,8 @@ func (u *machine) View() controller.View {
 	}
 }
 
-// floorStatus is the floor as the handset believes it to be. It knows another talker by URI alone.
-func (u *machine) floorStatus() controller.FloorStatus {
+// Floor is the floor as the handset believes it to be. It knows another talker by URI alone.
+func (u *machine) Floor(string) controller.FloorStatus {
 	status := controller.FloorStatus{State: controller.Idle, Queue: []string{}}
 	self, talker := u.Self.ID, u.Call.Talker
 	switch {

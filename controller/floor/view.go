@@ -33,6 +33,10 @@ func (s *session) View() controller.View {
 	return v
 }
 
+func (s *session) Floor(id string) controller.FloorStatus {
+	return cmp.Or(s.floor(id), s.Floors[0]).view()
+}
+
 func (f *floor) view() controller.FloorStatus {
 	status := controller.FloorStatus{State: cmp.Or(f.session.Phase, f.State), Queue: []string{}}
 	if f.session.Phase != "" || f.holder == nil {

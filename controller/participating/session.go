@@ -122,11 +122,14 @@ func (s *session) view(side *side) controller.MemberView {
 	return controller.MemberView{Member: side.Member, State: cmp.Or(s.Phase, side.State)}
 }
 
+func (s *session) Floor(string) controller.FloorStatus {
+	return controller.FloorStatus{State: cmp.Or(s.Phase, controller.Forwarding), Queue: []string{}}
+}
+
 func (s *session) View() controller.View {
 	v := controller.View{
-		Session:     *s.Spec,
-		FloorStatus: controller.FloorStatus{State: cmp.Or(s.Phase, controller.Forwarding), Queue: []string{}},
-		Opened:      s.Opened, Updated: s.Now, Participants: []controller.MemberView{}, Running: slices.Clone(s.Timers),
+		Session: *s.Spec, FloorStatus: s.Floor(""),
+		Opened: s.Opened, Updated: s.Now, Participants: []controller.MemberView{}, Running: slices.Clone(s.Timers),
 	}
 	for _, h := range s.Handsets {
 		v.Participants = append(v.Participants, s.view(&h.Own))

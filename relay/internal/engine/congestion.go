@@ -83,11 +83,5 @@ func (t talker) status() controller.FloorStatus {
 	if t.session.ended {
 		return controller.FloorStatus{State: controller.Ended}
 	}
-	view := t.session.machine.View()
-	for _, f := range view.Floors {
-		if f.ID == t.floor {
-			return f.FloorStatus
-		}
-	}
-	return view.FloorStatus
+	return t.session.machine.Floor(t.floor)
 }
