@@ -5,7 +5,6 @@ import (
 	"fmt"
 
 	"github.com/talkstick/talkstick/controller"
-	"github.com/talkstick/talkstick/projector"
 	"github.com/talkstick/talkstick/relay/internal/api"
 	"github.com/talkstick/talkstick/relay/internal/engine"
 	"github.com/talkstick/talkstick/relay/internal/shards"
@@ -19,7 +18,7 @@ type alone struct {
 }
 
 func (r *relay) startAlone() (*alone, error) {
-	sessions, err := projector.LoadLive(r.store)
+	sessions, err := engine.LoadWarm(r.store)
 	if err != nil {
 		return nil, err
 	}
@@ -39,5 +38,5 @@ func (a *alone) serve(ctx context.Context) error {
 	<-ctx.Done()
 	defer a.halt()
 	a.office.SignAll()
-	return a.drain(true)
+	return a.drain((*engine.Engine).Stop)
 }

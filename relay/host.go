@@ -104,7 +104,7 @@ func (m *member) Deactivate(exit failover.Exit) {
 			t.address.Release(func() {})
 		default:
 			if exit.Drain {
-				if err := t.drain(exit.Snapshots); err != nil {
+				if err := t.drain(exit.Stop); err != nil {
 					m.logger.Warn("the stop was not clean", "error", err)
 				}
 			}

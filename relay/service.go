@@ -6,7 +6,6 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
-	"github.com/talkstick/talkstick/projector"
 	"github.com/talkstick/talkstick/relay/internal/desk"
 	"github.com/talkstick/talkstick/relay/internal/driver"
 	"github.com/talkstick/talkstick/relay/internal/engine"
@@ -19,7 +18,7 @@ const drainTimeout = 5 * time.Second
 
 // term is what a relay needs to become the active one.
 type term struct {
-	sessions []*projector.Session // those that are live where the journal ends
+	sessions *engine.Warm
 	log      driver.Log
 	history  engine.History
 	epoch    uint64
@@ -62,8 +61,6 @@ func (r *relay) activate(t term) (*service, error) {
 	if calls != nil {
 		observers = append(observers, calls.Observe)
 	}
-	r.metrics.Sessions.Set(0)
-	r.metrics.Participants.Set(0)
 	e, clock := engine.New(messages.attach(engine.Config{
 		Node: r.settings.Node, Epoch: t.epoch, Ports: ports, Limits: r.settings.Limits.Engine(),
 		Network: pool, History: t.history, Advertise: addresses.Facing, Metrics: r.metrics, Logger: r.logger,
@@ -82,8 +79,8 @@ func (r *relay) activate(t term) (*service, error) {
 		pool.Close()
 		return nil, err
 	}
-	if len(t.sessions) > 0 {
-		r.logger.Info("sessions resumed", "count", len(t.sessions))
+	if count := t.sessions.Len(); count > 0 {
+		r.logger.Info("sessions resumed", "count", count)
 	}
 	s := &service{Driver: driver.Start(e, clock, pool, seenLog{t.log, office}), messaging: messages, sip: calls, office: office}
 	office.Start(s.Do)
@@ -112,11 +109,11 @@ func (l seenLog) Append(b *journal.Batch) error {
 
 func (s *service) Ready() error { return s.Peek((*engine.Engine).Ready) }
 
-// drain journals that the relay stops, and waits for that to be durable; see engine.Stop.
-func (s *service) drain(snapshots bool) error {
+// drain journals that the relay stops, and waits for that to be durable.
+func (s *service) drain(stop func(*engine.Engine)) error {
 	ctx, cancel := context.WithTimeout(context.Background(), drainTimeout)
 	defer cancel()
-	return s.Drain(ctx, snapshots)
+	return s.Drain(ctx, stop)
 }
 
 // halt ends all traffic at once, and frees the ports.

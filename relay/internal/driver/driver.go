@@ -167,9 +167,9 @@ func (d *Driver) Peek(look func(*engine.Engine) error) error {
 	return err
 }
 
-// Drain stops the engine and waits until its last entries are durable; see engine.Stop.
-func (d *Driver) Drain(ctx context.Context, snapshots bool) error {
-	err := d.Do(ctx, func(e *engine.Engine) error { e.Stop(snapshots); return nil })
+// Drain stops the engine, by its Stop or its HandOver, and waits until its last entries are durable.
+func (d *Driver) Drain(ctx context.Context, stop func(*engine.Engine)) error {
+	err := d.Do(ctx, func(e *engine.Engine) error { stop(e); return nil })
 	if err != nil {
 		return errors.New("the last entries could not be journaled; nothing in them was announced")
 	}

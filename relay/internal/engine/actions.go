@@ -95,8 +95,8 @@ func (e *Engine) track(s *session, a controller.Action) {
 	case a.Kind == controller.DropBuffer:
 		s.dropBuffer(a.Floor)
 	case a.Kind == controller.ParticipantChanged && a.To == controller.Ended:
-		e.dropRoutes(s, a.Who)
-		s.disconnectPhone(a.Who)
+		e.dropMember(s, a.Who)
+		e.countParticipants()
 	case a.Kind == controller.SessionChanged && a.To == controller.Ended:
 		e.retire(s)
 	}

@@ -40,11 +40,13 @@ func (e *Engine) Open(spec controller.Session) (opened bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	s, err := e.addSession(machine, spec.ID, 0, spec.Record)
+	content, err := e.contentTape(&spec)
 	if err != nil {
 		return false, err
 	}
-	e.enterGroup(s, &spec)
+	s := e.addSession(&spec)
+	s.machine, s.content = machine, content
+	e.Metrics.Sessions.Inc()
 	e.Logger.Info("session opened", "session", spec.ID, "type", spec.Type)
 	return true, e.call(s, &controller.Event{Kind: controller.Open, Session: &spec, Rules: controller.Rules})
 }

@@ -77,20 +77,15 @@ func (l Limits) withDefaults() Limits {
 // Engine runs the live sessions of one relay.
 type Engine struct {
 	Config
-	now      controller.Time
-	sessions map[string]*session
-	tapes    map[journal.Stream]*tape // of streams that belong to no session
-	groups   map[string][]string      // the live sessions of each group
-	routes   routeTable
-	proposed int // the pair of ports that Propose gave last
-	phones   switchboard
-	alarms   alarms
-	commits  commits
-	load     load
-	stopping bool
-
-	participants int // of all sessions
-	unresumed    unresumed
+	roster
+	now       controller.Time
+	tapes     map[journal.Stream]*tape // of streams that belong to no session
+	proposed  int                      // the pair of ports that Propose gave last
+	alarms    alarms
+	commits   commits
+	load      load
+	unresumed unresumed
+	stopping  bool
 
 	taps        map[string][]Tap // by the key of the target's URI
 	tapsVersion int
@@ -108,8 +103,7 @@ func New(config Config) *Engine {
 	if config.Metrics == nil {
 		config.Metrics = metrics.New()
 	}
-	e := &Engine{Config: config, sessions: map[string]*session{}, tapes: map[journal.Stream]*tape{}, routes: newRouteTable()}
-	e.groups = map[string][]string{}
+	e := &Engine{Config: config, roster: newRoster(0), tapes: map[journal.Stream]*tape{}}
 	e.commits.durable = config.History.Position().Index
 	e.commits.open = newBatch(e.commits.durable + 1)
 	return e

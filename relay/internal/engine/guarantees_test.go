@@ -217,13 +217,12 @@ func TestSessionOutlivesAChangeOfRules(t *testing.T) {
 	r.outcome.Reset()
 	s.machine.Step(&controller.Event{Kind: controller.MessageIn, At: r.clock, Who: "alice", Message: mbcp.Packet{Message: mbcp.Request{}}}, &r.outcome)
 	r.must(r.journalStep(s, &controller.Event{Kind: controller.MessageIn, At: r.clock, Who: "alice", Message: mbcp.Packet{Message: mbcp.Release{}}}))
-	r.Stop(true)
+	r.Stop()
 	r.WhenDurable(func() {})
 	r.commit()
 
-	sessions, err := projector.LoadLive(r.store)
-	r.must(err)
-	sessions[0].Rules--
+	sessions := r.loadWarm()
+	sessions.states["s"].Rules--
 	r.resumeWith(sessions)
 	r.commit()
 	r.expect("granted time=30s -> alice", `taken by="alice" -> bob`)

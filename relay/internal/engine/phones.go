@@ -42,8 +42,12 @@ func (b *switchboard) due() controller.Time {
 	return b.next
 }
 
-// connectPhone gives the routes of a plain phone its line: the one that it had, if any.
-func (e *Engine) connectPhone(s *session, m *controller.Member, routes []*route) {
+func (b *switchboard) prune() {
+	b.lines = slices.DeleteFunc(b.lines, func(l *line) bool { return l.gone })
+}
+
+// connect gives the routes of a plain phone its line: the one that it had, if any.
+func (b *switchboard) connect(s *session, m *controller.Member, routes []*route) {
 	l := s.lines[m.ID]
 	if m.Protocol != controller.ProtocolDTMF {
 		s.disconnectPhone(m.ID)
@@ -54,7 +58,7 @@ func (e *Engine) connectPhone(s *session, m *controller.Member, routes []*route)
 			s.lines = map[string]*line{}
 		}
 		l = &line{Phone: phone.New(s.id, &m.Participant)}
-		s.lines[m.ID], e.phones.lines = l, append(e.phones.lines, l)
+		s.lines[m.ID], b.lines = l, append(b.lines, l)
 	}
 	l.Describe(&m.Participant)
 	l.hold = m.Hold
@@ -81,7 +85,7 @@ func (e *Engine) runPhones() {
 	if b.next = b.next.Add(phone.Frame); b.next <= e.now {
 		b.next = e.now.Add(phone.Frame)
 	}
-	b.lines = slices.DeleteFunc(b.lines, func(l *line) bool { return l.gone })
+	b.prune()
 	for _, l := range b.lines {
 		if l.gone { // by a step of this very round
 			continue

@@ -2,7 +2,6 @@ package engine
 
 import (
 	"errors"
-	"fmt"
 	"maps"
 	"slices"
 
@@ -11,35 +10,33 @@ import (
 	"github.com/talkstick/talkstick/projector"
 )
 
-// Resume takes on the sessions that were live where History ends. The cause is recorded for those
+// Resume gives a new engine the sessions that were live where History ends. The cause is recorded for those
 // whose relay stopped cleanly; the others have crashed, or been taken over if the cause is a Handover.
-// After an error the engine must be thrown away.
-func (e *Engine) Resume(sessions []*projector.Session, cause controller.Cause) error {
-	lastWrite := e.History.Position().At
-	e.unresumed.since = lastWrite
-	if len(e.sessions) == 0 { // talkers are not heard meanwhile, and a map that grows is rebuilt many times
-		const typicalRoutes = 8
-		e.sessions, e.routes.peers = make(map[string]*session, len(sessions)), make(map[peerKey]*route, typicalRoutes*len(sessions))
+// After an error w is as good as it was. Otherwise its sessions are the engine's.
+func (e *Engine) Resume(w *Warm, cause controller.Cause) error {
+	if err := w.checkPorts(e.Ports); err != nil {
+		return err
 	}
-	var held []*session
-	for _, p := range sessions {
-		s, view, err := e.adopt(p)
-		if err != nil {
+	sessions, lastWrite := w.Sessions(), e.History.Position().At
+	gaps := make([]*controller.Gap, len(sessions))
+	for i, p := range sessions {
+		var err error
+		if gaps[i], err = e.adopt(w.sessionOf(p), p, lastWrite); err != nil {
 			return err
 		}
-		gap := &controller.Gap{From: min(max(lastWrite, p.At), e.now+s.skew)}
-		if p.Rules != controller.Rules {
-			if gap.State, err = journal.Marshal(p.Machine.Snapshot()); err != nil {
-				return err
-			}
-		}
-		switch {
+	}
+	e.roster, e.unresumed.since = w.roster, lastWrite
+	e.Metrics.Sessions.Set(float64(len(sessions)))
+	e.countParticipants()
+	var held []*session
+	for i, p := range sessions {
+		switch s := w.sessionOf(p); {
 		case p.Broken:
 			e.abandon(s, errors.New("its reducer panicked while it was loaded"))
-		case view.State == controller.Releasing:
+		case s.machine.Floor("").State == controller.Releasing:
 			e.step(s, &controller.Event{Kind: controller.End, Cause: cause})
 		default:
-			if e.postpone(s, gap, resumeCause(cause, p.Stopped)); isHeld(&view) {
+			if e.postpone(s, gaps[i], resumeCause(cause, p.Stopped || w.HandedOver)); s.isHeld() {
 				held = append(held, s)
 			}
 		}
@@ -58,27 +55,20 @@ func resumeCause(planned controller.Cause, stoppedCleanly bool) controller.Cause
 	return controller.Takeover
 }
 
-func (e *Engine) adopt(p *projector.Session) (*session, controller.View, error) {
-	view := p.Machine.View()
-	s, err := e.addSession(p.Machine, view.ID, p.Seq, view.Record)
-	if err != nil {
-		return nil, view, err
-	}
-	e.enterGroup(s, &view.Session)
+// adopt ties a session to its reducer and its streams, and returns the time for which nobody has served it.
+func (e *Engine) adopt(s *session, p *projector.Session, lastWrite controller.Time) (gap *controller.Gap, err error) {
+	s.machine, s.entries.count = p.Machine, p.Seq
 	s.skew, s.sinceSnapshot = max(p.At-e.now, 0), entryWeight*int(p.Seq-p.SnapshotSeq)
-	for i := range view.Participants {
-		m := &view.Participants[i].Member
-		for _, r := range e.addRoutes(s, m, 0) {
-			if r.channel != controller.MSRP && !e.Ports.contains(r.port) {
-				return nil, view, fmt.Errorf("session %s is live on port %d, outside the ports %v: start with the ports that it had", s.id, r.port, e.Ports)
-			}
-		}
+	gap = &controller.Gap{From: min(max(lastWrite, p.At), e.now+s.skew)}
+	if s.content, err = e.contentTape(p.Machine.Session()); err == nil && p.Rules != controller.Rules {
+		gap.State, err = journal.Marshal(p.Machine.Snapshot())
 	}
-	return s, view, nil
+	return gap, err
 }
 
-func isHeld(v *controller.View) bool {
-	return v.Holder != nil || slices.ContainsFunc(v.Floors, func(f controller.FloorView) bool { return f.Holder != nil })
+func (s *session) isHeld() bool {
+	held := func(f controller.Floor) bool { return s.machine.Floor(f.ID).Holder != nil }
+	return held(controller.Floor{}) || slices.ContainsFunc(s.machine.Session().Floors, held)
 }
 
 // resumeAll carries on after the engine itself has been closed to input.
@@ -86,7 +76,7 @@ func (e *Engine) resumeAll(from controller.Time, cause controller.Cause) {
 	var held []*session
 	e.unresumed.since = min(from, e.atWorkUntil())
 	for _, s := range e.liveSessions() {
-		if e.postpone(s, &controller.Gap{From: from + s.skew}, cause); isHeld(new(s.machine.View())) {
+		if e.postpone(s, &controller.Gap{From: from + s.skew}, cause); s.isHeld() {
 			held = append(held, s)
 		}
 	}
@@ -97,25 +87,6 @@ func (e *Engine) resume(s *session, gap *controller.Gap, cause controller.Cause)
 	s.buffers, gap.Node = nil, e.Node
 	e.step(s, &controller.Event{Kind: controller.Resume, Cause: cause, Gap: gap, Rules: controller.Rules})
 	e.resumeMSRP(s)
-}
-
-// Stop refuses all further input, and journals for each session that nothing was lost. With
-// snapshots, the next relay has nothing to replay, and so starts from this very state even
-// if its rules differ. Use WhenDurable to learn when the engine can be let go.
-func (e *Engine) Stop(snapshots bool) {
-	lostInput := e.commits.closedSince != 0
-	e.stopping = true
-	if lostInput {
-		return
-	}
-	for _, s := range e.liveSessions() {
-		if e.catchUp(s); snapshots && s.sinceSnapshot > 0 {
-			e.snapshot(s)
-		}
-		e.step(s, &controller.Event{Kind: controller.Transport, Cause: controller.RelayStopped})
-		s.sinceSnapshot = 0 // a snapshot after that entry would hide it from the next relay
-		e.sealIfFull()
-	}
 }
 
 // liveSessions lists the sessions by id, so that a simulated run repeats exactly.

@@ -13,7 +13,6 @@ import (
 	"github.com/talkstick/talkstick/controller/mbcp"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/journal/bolt"
-	"github.com/talkstick/talkstick/projector"
 )
 
 // tester is what both testing and rapid offer.
@@ -55,13 +54,15 @@ func (r *rig) must(err error) {
 }
 
 // restart forgets whatever has not been committed.
-func (r *rig) restart() {
-	sessions, err := projector.LoadLive(r.store)
+func (r *rig) restart() { r.resumeWith(r.loadWarm()) }
+
+func (r *rig) loadWarm() *Warm {
+	w, err := LoadWarm(r.store)
 	r.must(err)
-	r.resumeWith(sessions)
+	return w
 }
 
-func (r *rig) resumeWith(sessions []*projector.Session) {
+func (r *rig) resumeWith(sessions *Warm) {
 	r.Engine = New(Config{
 		Ports: Ports{Low: 42000, High: 42007}, Limits: r.limits, Network: r, History: r.store,
 		Advertise: func(netip.Addr) (netip.Addr, error) { return loopback, nil },

@@ -42,10 +42,15 @@ type routeTable struct {
 	natted map[hostKey]*route
 	hosts  map[hostKey]int // how many routes have that IP on that port
 	paths  map[string]*route
+
+	muddled bool // a route has taken the place of another
 }
 
-func newRouteTable() routeTable {
-	return routeTable{map[peerKey]*route{}, map[hostKey]*route{}, map[hostKey]int{}, map[string]*route{}}
+func newRouteTable(sessions int) routeTable {
+	const typicalRoutes = 8 // a map that grows is rebuilt many times
+	return routeTable{
+		peers: make(map[peerKey]*route, typicalRoutes*sessions), natted: map[hostKey]*route{}, hosts: map[hostKey]int{}, paths: map[string]*route{},
+	}
 }
 
 func (r *route) host() hostKey {
@@ -77,9 +82,11 @@ func (t *routeTable) add(r *route) {
 	}
 	t.hosts[r.host()]++
 	if r.nat.IsValid() {
+		t.muddled = t.muddled || t.natted[r.host()] != nil
 		t.natted[r.host()] = r
 	}
 	if r.remote.IsValid() {
+		t.muddled = t.muddled || t.peers[peerKey{r.port, r.remote}] != nil
 		t.peers[peerKey{r.port, r.remote}] = r
 	}
 }
@@ -132,45 +139,6 @@ func parseAddress(text string) netip.AddrPort {
 	return netip.AddrPortFrom(address.Addr().Unmap(), address.Port())
 }
 
-// addRoutes enters each channel of m's that the relay serves.
-func (e *Engine) addRoutes(s *session, m *controller.Member, since uint64) (routes []*route) {
-	endpoints := m.Endpoints()
-	routes = make([]*route, 0, len(endpoints))
-	for _, endpoint := range endpoints {
-		local := m.Server.Address(endpoint.Floor, endpoint.Channel)
-		if local == "" {
-			continue
-		}
-		r := newRoute(s, m, endpoint)
-		if r.since = since; r.channel == controller.MSRP {
-			r.path = local
-		} else {
-			r.port = parseAddress(local).Port()
-		}
-		e.routes.add(r)
-		routes = append(routes, r)
-	}
-	s.legs[m.ID], s.fans = routes, nil
-	e.connectPhone(s, m, routes)
-	e.participants++
-	e.Metrics.Participants.Inc()
-	return routes
-}
-
-func (e *Engine) dropRoutes(s *session, who string) {
-	routes, present := s.legs[who]
-	if !present {
-		return
-	}
-	for _, r := range routes {
-		e.routes.remove(r)
-	}
-	delete(s.legs, who)
-	s.fans = nil
-	e.participants--
-	e.Metrics.Participants.Dec()
-}
-
 // syncRoutes makes the table say what the reducer says of a participant.
 func (e *Engine) syncRoutes(s *session, who string) {
 	since := e.commits.open.Index
@@ -181,7 +149,10 @@ func (e *Engine) syncRoutes(s *session, who string) {
 	if m, present := s.machine.Member(who); present {
 		e.dialUpstream(e.addRoutes(s, &m.Member, since))
 	}
+	e.countParticipants()
 }
+
+func (e *Engine) countParticipants() { e.Metrics.Participants.Set(float64(e.participants)) }
 
 // learn journals where a participant behind NAT is, and returns its route as it is then.
 func (e *Engine) learn(r *route, from netip.AddrPort) *route {

@@ -5,14 +5,13 @@ import (
 	"runtime/debug"
 
 	"github.com/talkstick/talkstick/controller"
-	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector"
 )
 
 // session is a reducer with all that ties it to the journal, the network and the clock.
 type session struct {
 	id      string
-	group   string // its key in Engine.groups, if it has one
+	group   string // its key in roster.groups, if it has one
 	machine controller.Machine
 	ended   bool
 	// skew keeps the session's time from running backwards after the clock was set back.
@@ -34,19 +33,6 @@ type session struct {
 	alarmIndex int // in the heap, from 1
 	held       heldTimers
 	owed       *resumption
-}
-
-func (e *Engine) addSession(machine controller.Machine, id string, count uint64, record bool) (*session, error) {
-	s := &session{id: id, machine: machine, entries: tape{stream: journal.SessionStream(id), count: count}, legs: map[string][]*route{}}
-	if record {
-		var err error
-		if s.content, err = e.continueTape(journal.ContentStream(id)); err != nil {
-			return nil, err
-		}
-	}
-	e.sessions[id] = s
-	e.Metrics.Sessions.Inc()
-	return s, nil
 }
 
 // step is the one path by which anything happens to a session. It returns the event's
@@ -132,11 +118,8 @@ func (e *Engine) abandon(s *session, fault error) {
 // retire frees the addresses of a session that has ended. Its id stays known here until History knows that too.
 func (e *Engine) retire(s *session) {
 	s.ended, s.buffers = true, nil
-	for who := range s.legs {
-		e.dropRoutes(s, who)
-		s.disconnectPhone(who)
-	}
-	e.leaveGroup(s)
+	e.vacate(s)
+	e.countParticipants()
 	e.alarms.set(s, never)
 	e.Metrics.Sessions.Dec()
 	e.afterCommit(func() { delete(e.sessions, s.id) })

@@ -49,19 +49,6 @@ func (e *Engine) OfGroup(group string) (id string, found bool) {
 	return "", false
 }
 
-func (e *Engine) enterGroup(s *session, spec *controller.Session) {
-	if spec.Group != "" && spec.Role == controller.Controlling {
-		s.group = uri.Key(spec.Group)
-		e.groups[s.group] = append(e.groups[s.group], s.id)
-	}
-}
-
-func (e *Engine) leaveGroup(s *session) {
-	if e.groups[s.group] = slices.DeleteFunc(e.groups[s.group], func(id string) bool { return id == s.id }); len(e.groups[s.group]) == 0 {
-		delete(e.groups, s.group)
-	}
-}
-
 // Propose returns addresses on the first floor to offer someone at host whose own are not yet
 // known. Nothing is reserved, so JoinAt may have to move them; taking the pairs in turn makes that rare.
 func (e *Engine) Propose(id string, host netip.Addr, secure bool) (server controller.Links, err error) {

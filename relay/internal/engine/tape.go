@@ -1,6 +1,9 @@
 package engine
 
-import "github.com/talkstick/talkstick/journal"
+import (
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/journal"
+)
 
 // tape is the writing end of one stream.
 type tape struct {
@@ -14,6 +17,14 @@ type tape struct {
 func (e *Engine) continueTape(stream journal.Stream) (*tape, error) {
 	head, err := journal.HeadOrEmpty(e.History, stream)
 	return &tape{stream: stream, count: head.Count}, err
+}
+
+// contentTape returns nil for a session that is not recorded.
+func (e *Engine) contentTape(spec *controller.Session) (*tape, error) {
+	if !spec.Record {
+		return nil, nil
+	}
+	return e.continueTape(journal.ContentStream(spec.ID))
 }
 
 // segmentOf returns the tape's part of the open batch. Entries added to it are counted by wind.

@@ -18,7 +18,7 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
-	"github.com/talkstick/talkstick/projector"
+	"github.com/talkstick/talkstick/relay/internal/engine"
 )
 
 // DefaultTimeout is how long a standby must have heard nothing before it takes over.
@@ -58,12 +58,24 @@ type Store interface {
 // Term is what a node has won with its claim.
 type Term struct {
 	Epoch    uint64
-	Sessions []*projector.Session
+	Sessions *engine.Warm
 	Cause    controller.Cause // for engine.Resume
 }
 
-// Exit says how an engine ends: at once, or by engine.Stop with or without snapshots.
-type Exit struct{ Drain, Snapshots bool }
+// Exit says how an engine ends: at once, or with Drain by a call of Stop.
+type Exit struct {
+	Drain    bool
+	farewell []byte
+}
+
+// Stop stops an engine in the way that suits its successor.
+func (x Exit) Stop(e *engine.Engine) {
+	if x.farewell != nil {
+		e.HandOver(Terms, x.farewell)
+	} else {
+		e.Stop()
+	}
+}
 
 // Config is what a Node is handed.
 type Config struct {

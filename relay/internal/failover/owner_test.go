@@ -12,8 +12,8 @@ import (
 var readyPeer = Beat{Node: "b", Ready: true, Rules: controller.Rules, Promise: Promise{Run: "a1"}}
 
 const (
-	abruptly = "deactivate {Drain:false Snapshots:false}"
-	cleanly  = "deactivate {Drain:true Snapshots:false}"
+	abruptly = "deactivate, draining: false, with a farewell: false"
+	cleanly  = "deactivate, draining: true, with a farewell: true"
 )
 
 func TestEchoesKeepTheLeaseWithoutAnyCommit(t *testing.T) {
@@ -103,7 +103,7 @@ func TestHandoverReleasesOnlyOnceTheEngineHasStopped(t *testing.T) {
 func TestHeirWithOtherRulesGetsSnapshots(t *testing.T) {
 	r := newRig(t).lead(Beat{Node: "b", Ready: true, Rules: controller.Rules + 1})
 	r.Quit(r.clock)
-	r.expect("deactivate {Drain:true Snapshots:true}")
+	r.expect("deactivate, draining: true, with a farewell: false")
 	r.Deactivated(r.clock)
 	r.pass(outage)
 	r.expect() // it seeks the role no more

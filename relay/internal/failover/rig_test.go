@@ -65,7 +65,9 @@ func (r *rig) Copy()                  { r.ask("copy") }
 func (r *rig) Claim(b *journal.Batch) { r.claim = b; r.ask("claim %d in epoch %d", b.Index, b.Epoch) }
 func (r *rig) Activate(t Term)        { r.ask("activate as a %s", t.Cause) }
 func (r *rig) Note(data []byte)       { r.note = data; r.ask("note") }
-func (r *rig) Deactivate(exit Exit)   { r.ask("deactivate %+v", exit) }
+func (r *rig) Deactivate(exit Exit) {
+	r.ask("deactivate, draining: %t, with a farewell: %t", exit.Drain, exit.farewell != nil)
+}
 
 func (r *rig) ask(format string, args ...any) {
 	r.asked = append(r.asked, fmt.Sprintf(format, args...))

@@ -8,6 +8,7 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/relay/internal/engine"
 )
 
 // retryAfter spaces out the attempts that are costly: to load every session, and to copy a store.
@@ -15,8 +16,8 @@ const retryAfter = time.Second
 
 // standby is the state of a node that follows the log.
 type standby struct {
-	sessions warm // nil until they are loaded
-	partial  bool // a copy has begun, and not ended well
+	sessions *engine.Warm // nil until they are loaded
+	partial  bool         // a copy has begun, and not ended well
 	fetching bool
 	restTill controller.Time
 	known    uint64          // the highest index that is known to exist
@@ -70,7 +71,7 @@ func (n *Node) follow() {
 }
 
 func (n *Node) load() bool {
-	sessions, err := loadWarm(n.Store)
+	sessions, err := engine.LoadWarm(n.Store)
 	if err = cmp.Or(err, n.term.load(n.Store)); err != nil {
 		n.rest("the sessions cannot be loaded", err)
 		return false
@@ -118,12 +119,14 @@ func (n *Node) take(batches []*journal.Batch) bool {
 		n.rest("the journal cannot be written", err)
 		return false
 	}
+	err := n.sessions.Follow(batches)
 	for _, b := range batches {
-		if err := cmp.Or(n.sessions.follow(b), n.term.follow(b)); err != nil {
-			n.sessions = nil
-			n.rest("the journal cannot be followed", err)
-			return false
-		}
+		err = cmp.Or(err, n.term.follow(b))
+	}
+	if err != nil {
+		n.sessions = nil
+		n.rest("the journal cannot be followed", err)
+		return false
 	}
 	if n.term.Run == n.Run && n.vacancy.Epoch < last.Epoch { // its own claim, which it has not acted on
 		n.vacancy = Release{Epoch: last.Epoch}
@@ -171,7 +174,7 @@ func (n *Node) claimIfDue() {
 		return
 	}
 	segment := &journal.Segment{Stream: Terms, First: n.term.seq + 1}
-	segment.AddData(n.now, n.encodeNote(nil))
+	segment.AddData(n.now, n.encodeNote(note{}))
 	// The claim keeps the time of the last batch, which is where the gap in each session begins.
 	n.claim = &journal.Batch{
 		Position: journal.Position{Index: last.Index + 1, Epoch: last.Epoch + 1, Node: n.Name, At: last.At},

@@ -30,7 +30,7 @@ func TestNewShardHasNoOwnerToWaitFor(t *testing.T) {
 func TestNodeIsNotCurrentUntilItHasReadToTheEnd(t *testing.T) {
 	r := newRig(t)
 	r.Tick(r.clock)
-	if r.fetched(nil, r.next(1, r.encodeNote(nil))); r.Status().Current || !r.reading {
+	if r.fetched(nil, r.next(1, r.encodeNote(note{}))); r.Status().Current || !r.reading {
 		t.Fatal("it takes the first batches for all that there are")
 	}
 	if r.fetched(nil); !r.Status().Current {
@@ -132,7 +132,7 @@ func TestDroppedBatchesAreCopiedUntilThatSucceeds(t *testing.T) {
 func TestStandbyThatCannotWriteIsNotReady(t *testing.T) {
 	r := newRig(t).follow("a")
 	r.store.err = errors.New("the disk is full")
-	r.fetched(nil, r.next(1, r.encodeNote(nil)))
+	r.fetched(nil, r.next(1, r.encodeNote(note{})))
 	if r.pass(r.Interval()); r.last.Ready {
 		t.Error("it offers to take over")
 	}

@@ -94,7 +94,7 @@ func (p *process) Deactivate(exit failover.Exit) {
 	}
 	p.later(p.upTo(5*ms), func() {
 		if t != nil && exit.Drain {
-			t.drain(exit.Snapshots, end)
+			t.drain(exit.Stop, end)
 		} else {
 			end()
 		}

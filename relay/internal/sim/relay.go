@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/talkstick/talkstick/controller"
-	"github.com/talkstick/talkstick/projector"
+	"github.com/talkstick/talkstick/relay/internal/engine"
 	"github.com/talkstick/talkstick/relay/internal/failover"
 )
 
@@ -60,7 +60,7 @@ func (r *relay) boot() {
 		p.join()
 		return
 	}
-	sessions, err := projector.LoadLive(r.disk)
+	sessions, err := engine.LoadWarm(r.disk)
 	must(err)
 	p.activate(failover.Term{Sessions: sessions, Cause: controller.Restart})
 }
@@ -102,7 +102,7 @@ func (p *process) terminate() {
 		p.node.Quit(p.time())
 		return
 	}
-	p.term.drain(true, p.exit)
+	p.term.drain((*engine.Engine).Stop, p.exit)
 }
 
 // exit ends the process, which its supervisor then starts again.

@@ -33,13 +33,14 @@ func (p *process) activate(won failover.Term) {
 	p.terms++
 	t := &term{process: p, number: p.terms}
 	t.gate.Network, p.term = wire{t}, t
-	for _, s := range won.Sessions {
+	sessions := won.Sessions.Sessions()
+	for _, s := range sessions {
 		if p.sabotage.resumed != nil {
 			p.sabotage.resumed(s)
 		}
 	}
-	p.tally.Resumes += len(won.Sessions)
-	p.check(func(c checker) error { return c.resumed(p.disk.Position(), won.Sessions) })
+	p.tally.Resumes += len(sessions)
+	p.check(func(c checker) error { return c.resumed(p.disk.Position(), sessions) })
 	t.engine = engine.New(engine.Config{
 		Node: p.name, Epoch: won.Epoch, Ports: engine.Ports{Low: 42000, High: 42003},
 		Limits:  engine.Limits{Outage: p.plan.outage, Congestion: p.plan.congestion},
@@ -152,13 +153,13 @@ func (t *term) reply(answer *func(error), err error) {
 }
 
 // drain is a clean stop, which gives up on a journal that does not answer.
-func (t *term) drain(snapshots bool, then func()) {
+func (t *term) drain(stop func(*engine.Engine), then func()) {
 	done := func() {
 		if !t.halted {
 			then()
 		}
 	}
-	t.do(func(e *engine.Engine) error { e.Stop(snapshots); return nil }, func(error) { t.later(0, done) })
+	t.do(func(e *engine.Engine) error { stop(e); return nil }, func(error) { t.later(0, done) })
 	t.later(time.Second, done)
 }
 
