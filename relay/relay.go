@@ -114,6 +114,7 @@ func Run(ctx context.Context, options Options) (err error) {
 	if r.desk, err = desk.New(desk.Config{Dir: r.settings.Data, Node: r.settings.Node, Store: r.store, Policy: policy, Logger: r.logger}); err != nil {
 		return err
 	}
+	defer r.desk.Close()
 	front, err := r.listen(options)
 	if err != nil {
 		return err

@@ -59,6 +59,7 @@ type Desk struct {
 	node Node
 	key  atomic.Pointer[notary.Key]
 	term atomic.Pointer[Term]
+	work sync.WaitGroup // of the latest term, which may outlast it
 
 	// erasing is held for reading by an export or a check, which an erasure would cut into.
 	erasing   sync.RWMutex
@@ -82,7 +83,6 @@ type Term struct {
 	do   func(context.Context, func(*engine.Engine) error) error
 	ctx  context.Context
 	stop context.CancelFunc
-	work sync.WaitGroup
 
 	mu     sync.Mutex // for all that writes
 	notary notary.Notary
@@ -99,6 +99,7 @@ type Term struct {
 
 // Prepare gives a new engine its taps, before that has seen a packet.
 func (d *Desk) Prepare(e *engine.Engine, now func() controller.Time) (*Term, error) {
+	d.work.Wait()
 	orders, err := loadOrders(d.Store)
 	if err != nil {
 		return nil, err
@@ -120,11 +121,19 @@ func (t *Term) Start(do func(context.Context, func(*engine.Engine) error) error)
 	t.work.Go(t.keepPadding)
 }
 
-// Stop ends the background work, and waits for it.
+// Stop calls off the background work. It does not wait, as a successor would then wait too:
+// that work may be deep in a long session, and can write only through an engine that has halted.
 func (t *Term) Stop() {
 	t.term.CompareAndSwap(t, nil)
 	t.stop()
-	t.work.Wait()
+}
+
+// Close returns once no background work reads the Store.
+func (d *Desk) Close() {
+	if t := d.term.Load(); t != nil {
+		t.Stop()
+	}
+	d.work.Wait()
 }
 
 func (t *Term) write(changes []journal.Change) error {

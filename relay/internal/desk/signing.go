@@ -1,6 +1,7 @@
 package desk
 
 import (
+	"cmp"
 	"errors"
 	"maps"
 	"slices"
@@ -109,7 +110,7 @@ func (t *Term) signGently(ids []string) error {
 func (t *Term) signSessions(ids []string) error {
 	for _, id := range ids {
 		for _, stream := range streamsOf(id) {
-			if err := t.passOverDamage(t.notary.Sign(stream)); err != nil {
+			if err := cmp.Or(t.passOverDamage(t.notary.Sign(stream)), t.ctx.Err()); err != nil {
 				return err
 			}
 		}

@@ -31,6 +31,7 @@ type rig struct {
 	clock  controller.Time
 	names  []string // participant n has the ports 2n+2 and 2n+3
 	sent   []string
+	stored []*journal.Batch
 }
 
 var loopback = netip.MustParseAddr("127.0.0.1")
@@ -92,6 +93,7 @@ func (r *rig) expect(want ...string) {
 func (r *rig) commit() {
 	for b := r.NextBatch(); b != nil; b = r.NextBatch() {
 		r.must(r.store.Append(b))
+		r.stored = append(r.stored, b)
 		r.Committed()
 	}
 }

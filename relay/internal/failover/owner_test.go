@@ -100,6 +100,15 @@ func TestHandoverReleasesOnlyOnceTheEngineHasStopped(t *testing.T) {
 	r.maySend(false)
 }
 
+// A standby that the owner does not know need not wait out the outage after a farewell.
+func TestPromisesKeepNoLeaseDuringAHandover(t *testing.T) {
+	r := newRig(t).lead(readyPeer)
+	r.echoing = 1
+	r.Quit(r.clock)
+	r.pass(timeout)
+	r.maySend(false)
+}
+
 func TestHeirWithOtherRulesGetsSnapshots(t *testing.T) {
 	r := newRig(t).lead(Beat{Node: "b", Ready: true, Rules: controller.Rules + 1})
 	r.Quit(r.clock)

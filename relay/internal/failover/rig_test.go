@@ -33,6 +33,7 @@ type rig struct {
 	asked   []string // all else that it has asked of its host
 	claim   *journal.Batch
 	note    []byte
+	won     Term
 }
 
 type flakyStore struct {
@@ -63,7 +64,7 @@ func (r *rig) Broadcast(b Beat)       { r.beats, r.last = append(r.beats, b), b 
 func (r *rig) Fetch(_, _ uint64)      { r.reading = true }
 func (r *rig) Copy()                  { r.ask("copy") }
 func (r *rig) Claim(b *journal.Batch) { r.claim = b; r.ask("claim %d in epoch %d", b.Index, b.Epoch) }
-func (r *rig) Activate(t Term)        { r.ask("activate as a %s", t.Cause) }
+func (r *rig) Activate(t Term)        { r.won = t; r.ask("activate as a %s", t.Cause) }
 func (r *rig) Note(data []byte)       { r.note = data; r.ask("note") }
 func (r *rig) Deactivate(exit Exit) {
 	r.ask("deactivate, draining: %t, with a farewell: %t", exit.Drain, exit.farewell != nil)

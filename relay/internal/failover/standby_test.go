@@ -4,6 +4,8 @@ import (
 	"errors"
 	"testing"
 	"time"
+
+	"github.com/talkstick/talkstick/journal"
 )
 
 func TestStandbyClaimsAfterATimeoutOfSilenceAndNoSooner(t *testing.T) {
@@ -72,6 +74,25 @@ func TestOnlyTheHeirNeedNotWait(t *testing.T) {
 			r := newRig(t).follow("a", "c")
 			r.hear(Beat{Node: "b", Epoch: 1, Index: 1, Release: Release{Epoch: 1, To: heir}})
 			r.expect(want...)
+		})
+	}
+}
+
+func TestFarewellCountsOnlyForTheClaimThatFollowsIt(t *testing.T) {
+	farewell, _ := journal.Marshal(note{Node: "b", Run: "b1", Farewell: true})
+	claim, _ := journal.Marshal(note{Node: "c", Run: "c1"})
+	for name, notes := range map[string][][]byte{"a crash": nil, "a handover": {farewell}, "the heir's crash": {farewell, claim}} {
+		t.Run(name, func(t *testing.T) {
+			r := newRig(t).follow("a")
+			r.others = nil
+			for _, data := range notes {
+				r.fetched(nil, r.next(1, data))
+			}
+			r.pass(timeout + r.Interval())
+			r.Claimed(r.clock, nil)
+			if got := r.won.Sessions.HandedOver; got != (name == "a handover") {
+				t.Errorf("the sessions count as handed over: %t", got)
+			}
 		})
 	}
 }
