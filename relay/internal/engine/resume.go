@@ -36,7 +36,7 @@ func (e *Engine) Resume(w *Warm, cause controller.Cause) error {
 		case s.machine.Floor("").State == controller.Releasing:
 			e.step(s, &controller.Event{Kind: controller.End, Cause: cause})
 		default:
-			if e.postpone(s, gaps[i], resumeCause(cause, p.Stopped || w.HandedOver)); s.isHeld() {
+			if e.postpone(s, &resumption{gaps[i], resumeCause(cause, p.Stopped || w.HandedOver), p.Stopped}); s.heldFloors() != nil {
 				held = append(held, s)
 			}
 		}
@@ -66,9 +66,16 @@ func (e *Engine) adopt(s *session, p *projector.Session, lastWrite controller.Ti
 	return gap, err
 }
 
-func (s *session) isHeld() bool {
-	held := func(f controller.Floor) bool { return s.machine.Floor(f.ID).Holder != nil }
-	return held(controller.Floor{}) || slices.ContainsFunc(s.machine.Session().Floors, held)
+func (s *session) heldFloors() (ids []string) {
+	if s.machine.Floor("").Holder != nil {
+		ids = append(ids, "")
+	}
+	for _, f := range s.machine.Session().Floors {
+		if s.machine.Floor(f.ID).Holder != nil {
+			ids = append(ids, f.ID)
+		}
+	}
+	return ids
 }
 
 // resumeAll carries on after the engine itself has been closed to input.
@@ -76,7 +83,7 @@ func (e *Engine) resumeAll(from controller.Time, cause controller.Cause) {
 	var held []*session
 	e.unresumed.since = min(from, e.atWorkUntil())
 	for _, s := range e.liveSessions() {
-		if e.postpone(s, &controller.Gap{From: from + s.skew}, cause); s.isHeld() {
+		if e.postpone(s, &resumption{gap: &controller.Gap{From: from + s.skew}, cause: cause}); s.heldFloors() != nil {
 			held = append(held, s)
 		}
 	}

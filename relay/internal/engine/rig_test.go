@@ -98,6 +98,15 @@ func (r *rig) commit() {
 	}
 }
 
+// settle makes everything durable, and returns the batches since it was last called.
+func (r *rig) settle() (batches []*journal.Batch) {
+	for done := false; !done; r.commit() {
+		r.WhenDurable(func() { done = true })
+	}
+	batches, r.stored = r.stored, nil
+	return batches
+}
+
 // pass lets time go by, waking the engine whenever it asks, and commits nothing.
 func (r *rig) pass(d time.Duration) {
 	for end := r.clock.Add(d); r.clock < end; r.Advance(r.clock) {

@@ -17,11 +17,14 @@ type unresumed struct {
 type resumption struct {
 	gap   *controller.Gap
 	cause controller.Cause
+	// stopped says that its last entry is a clean stop. Voice that was heard behind that
+	// entry, and then lost in a crash, would be missing with no gap to show for it.
+	stopped bool
 }
 
-func (e *Engine) postpone(s *session, gap *controller.Gap, cause controller.Cause) {
+func (e *Engine) postpone(s *session, owed *resumption) {
 	if u := &e.unresumed; s.owed == nil {
-		s.owed, u.queue, u.count = &resumption{gap, cause}, append(u.queue, s), u.count+1
+		s.owed, u.queue, u.count = owed, append(u.queue, s), u.count+1
 		e.alarms.set(s, never)
 	}
 }
@@ -31,6 +34,11 @@ func (e *Engine) catchUp(s *session) {
 	if owed := s.owed; owed != nil {
 		s.owed = nil
 		e.unresumed.count--
+		if owed.stopped {
+			for _, floor := range s.heldFloors() {
+				e.closeGate(s, floor)
+			}
+		}
 		e.resume(s, owed.gap, owed.cause)
 	}
 }

@@ -8,12 +8,10 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"pgregory.net/rapid"
 
 	"github.com/talkstick/talkstick/controller"
-	"github.com/talkstick/talkstick/journal"
 )
 
 // describe lists all that a roster knows, in an order that does not depend on how it came to know it.
@@ -48,15 +46,6 @@ func (r *rig) sameRoster(got, want *roster) {
 	if got, want := got.describe(), want.describe(); got != want {
 		r.t.Fatalf("the standby has\n%s\nand should have\n%s", got, want)
 	}
-}
-
-// settle makes everything durable, and returns the batches since it was last called.
-func (r *rig) settle() (batches []*journal.Batch) {
-	for done := false; !done; r.commit() {
-		r.WhenDurable(func() { done = true })
-	}
-	batches, r.stored = r.stored, nil
-	return batches
 }
 
 // Few addresses pass between few sessions, so that the order within a batch matters.
@@ -137,50 +126,20 @@ func TestStandbyThatCannotResumeCanTryAgain(t *testing.T) {
 	r.expect("rtp 1 -> bob")
 }
 
-func TestHandoverJournalsOneEntryWhateverTheSessions(t *testing.T) {
+func TestStandbyTakesTheMembersThatOtherRulesHaveLeft(t *testing.T) {
 	r := newRig(t, Limits{})
-	r.call("a", defaults, "alice", "bob")
-	r.call("b", defaults, "carol", "dave")
-	r.holds("alice")
-	r.settle()
-	stopped := r.clock
-	r.HandOver("terms", []byte("farewell"))
-	r.talks("alice", 1)
-	r.pass(time.Second) // in which the journal is slow, and nobody is heard
-	if batches := r.settle(); len(batches) != 1 || len(batches[0].Segments) != 1 || batches[0].At != stopped {
-		t.Errorf("it ends with %+v", batches)
-	}
-	r.expect()
-
-	standby := r.loadWarm()
-	standby.HandedOver = true
-	r.resumeWith(standby)
-	r.settle()
-	r.journaled("a", "(restart)")
-	r.journaled("b", "(restart)")
-}
-
-func TestHandoverDoesNotHideAnEarlierCrash(t *testing.T) {
-	r := newRig(t, Limits{})
-	for i := range 2 * resumesPerCommit {
-		r.call(fmt.Sprintf("%03d", i), defaults)
-	}
-	r.settle()
-	r.restart()
-	r.HandOver("terms", []byte("farewell"))
-	r.settle()
-	r.journaled(fmt.Sprintf("%03d", 2*resumesPerCommit-1), "(crash)")
-}
-
-func TestRelayThatHasLostInputBidsNoFarewell(t *testing.T) {
-	r := newRig(t, Limits{Outage: time.Second})
 	r.call("s", defaults, "alice", "bob")
-	r.holds("alice")
-	r.talks("alice", 1)
-	r.pass(2 * time.Second)
-	r.HandOver("terms", []byte("farewell"))
 	r.settle()
-	if _, err := r.store.Head("terms"); !errors.Is(err, journal.ErrNotFound) {
-		t.Errorf("the farewell's stream gives %v", err)
+	standby, upgraded := r.loadWarm(), r.loadWarm()
+	state := upgraded.states["s"]
+	state.Rules--
+	for _, kind := range []controller.EventKind{controller.Leave, controller.Left} {
+		state.Machine.Step(&controller.Event{Kind: kind, At: r.clock, Who: "bob"}, new(controller.Outcome))
+	}
+	upgraded.rebuild()
+	r.resumeWith(upgraded)
+	r.must(standby.Follow(r.settle()))
+	if r.sameRoster(&standby.roster, &r.roster); standby.participants != 1 {
+		t.Errorf("it has %d participants", standby.participants)
 	}
 }

@@ -25,7 +25,7 @@ type checker interface {
 func newCheckers(w *world) []checker {
 	return []checker{
 		&oneHolder{}, &holdersMedia{floors: make([]floorRecord, w.plan.groups)}, &queueOrder{queues: make([][]waiter, w.plan.groups)},
-		writeFirst{}, sameState{world: w}, privacy{}, nobodyStuck{world: w},
+		writeFirst{}, newHonestGaps(), sameState{world: w}, privacy{}, nobodyStuck{world: w},
 	}
 }
 

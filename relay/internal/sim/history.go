@@ -24,6 +24,7 @@ type history struct {
 // step is a durable event with its actions.
 type step struct {
 	group   *group
+	from    *term
 	event   controller.Event
 	fate    controller.Cause
 	actions []controller.Action
@@ -60,7 +61,7 @@ func (g *group) read(segment *journal.Segment, from *term) {
 	must(segment.Each(0, func(e *journal.Entry) error {
 		if e.Event != nil {
 			g.endStep(from)
-			h.step.event, h.step.fate = *e.Event, e.Fate
+			h.step.event, h.step.fate = *e.Clone().Event, e.Fate
 		} else {
 			h.step.actions = append(h.step.actions, *e.Action)
 		}
@@ -81,7 +82,7 @@ func (g *group) endStep(from *term) {
 	if s.event.Kind == "" {
 		return
 	}
-	s.group, s.first = g, h.actions+1
+	s.group, s.from, s.first = g, from, h.actions+1
 	g.check(func(c checker) error { return c.decided(s) })
 	for i := range s.actions {
 		h.actions++

@@ -109,6 +109,10 @@ func TestAnnouncingBeforeTheCommitIsCaught(t *testing.T) {
 	catches[writeFirst](t, sabotage{confirmFrom: 1}, "has succeeded")
 }
 
+func TestCallingACrashACleanStopIsCaught(t *testing.T) {
+	catches[*honestGaps](t, sabotage{resumed: func(s *projector.Session) { s.Stopped = true }}, "lacks voice that was heard")
+}
+
 func TestStandbyThatForgetsTheQueueIsCaught(t *testing.T) {
 	catches[sameState](t, sabotage{resumed: func(s *projector.Session) {
 		for _, who := range s.Machine.View().Queue {
