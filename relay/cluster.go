@@ -97,11 +97,10 @@ func (m *member) serve(ctx context.Context) error {
 
 func (m *member) join(ctx context.Context) (err error) {
 	servers, _ := m.settings.Servers() // the settings have been checked
-	c := m.settings.Cluster
-	m.bus, err = bus.Connect(ctx, bus.Config{
-		URLs: servers, Name: m.settings.Node, Logger: m.logger,
-		Token: m.natsToken, Credentials: c.Credentials, NKey: c.NKey, CA: c.CA, Cert: c.Cert, Key: c.Key,
-	})
+	access, err := m.settings.Cluster.Access()
+	if err == nil {
+		m.bus, err = bus.Connect(ctx, bus.Config{URLs: servers, Name: m.settings.Node, Token: m.natsToken, Access: access, Logger: m.logger})
+	}
 	if err != nil {
 		return err
 	}

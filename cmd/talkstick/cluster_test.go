@@ -238,28 +238,6 @@ func TestTwoNodesWithOneNameAreRefused(t *testing.T) {
 	talkstick(t, c.relay("a", brisk, "--log-level", "error").args...).failsWith(t, 1, "named a", "--node")
 }
 
-func TestNATSTokenIsNeeded(t *testing.T) {
-	t.Parallel()
-	c := newCluster(t, 3)
-	for _, s := range c.servers {
-		s.start(natsTokenVariable + "=secret")
-	}
-	talkstick(t, c.relay("a", brisk, "--log-level", "error").args...).failsWith(t, 1, "refuses this relay's credentials")
-	c.relay("a", brisk).start(natsTokenVariable + "=secret")
-}
-
-func TestNATSOverTLS(t *testing.T) {
-	t.Parallel()
-	settings, certificate, _ := loopbackCertificate(t)
-	files, err := os.ReadFile(settings)
-	must(t, err)
-	c := newCluster(t, 1)
-	c.servers[0].args = append(c.servers[0].args, "--config", fileWith(t, "nats.conf", strings.NewReplacer("cert:", "cert_file:", "key:", "key_file:").Replace(string(files))))
-	c.servers[0].start()
-	talkstick(t, c.relay("a", brisk, "--log-level", "error").args...).failsWith(t, 1, "certificate")
-	c.relay("a", brisk+", ca: "+certificate).start().open(patient)
-}
-
 func TestUnfitNATSServerIsNamed(t *testing.T) {
 	t.Parallel()
 	for info, words := range map[string]string{

@@ -26,11 +26,11 @@ var ErrUnreachable = errors.New("no NATS server is reachable")
 
 // Config says how to reach NATS.
 type Config struct {
-	URLs []*url.URL
-	Name string
-	// Token, or the files that follow, are what nats.go takes under those names. Each is optional.
-	Token, Credentials, NKey, CA, Cert, Key string
-	Logger                                  *slog.Logger
+	URLs   []*url.URL
+	Name   string
+	Token  string        // optional
+	Access []nats.Option // any other credentials, and TLS
+	Logger *slog.Logger
 }
 
 // Bus is safe for concurrent use.
@@ -42,11 +42,8 @@ type Bus struct {
 // Connect waits until one of the servers is up, and goes on trying the others for ever.
 // It fails if a server answers and is of no use.
 func Connect(ctx context.Context, config Config) (*Bus, error) {
-	options, err := config.options()
-	if err == nil {
-		err = config.awaitServer(ctx, options)
-	}
-	if err != nil {
+	options := config.options()
+	if err := config.awaitServer(ctx, options); err != nil {
 		return nil, err
 	}
 	b := &Bus{logger: config.Logger}
@@ -61,7 +58,7 @@ func Connect(ctx context.Context, config Config) (*Bus, error) {
 	return b, nil
 }
 
-func (c *Config) options() ([]nats.Option, error) {
+func (c *Config) options() []nats.Option {
 	options := []nats.Option{
 		nats.Name("talkstick " + c.Name), nats.MaxReconnects(-1), nats.ReconnectWait(50 * time.Millisecond),
 		nats.ReconnectJitter(20*time.Millisecond, 200*time.Millisecond), nats.PingInterval(time.Second), nats.MaxPingsOutstanding(3),
@@ -74,20 +71,7 @@ func (c *Config) options() ([]nats.Option, error) {
 	if c.Token != "" {
 		options = append(options, nats.Token(c.Token))
 	}
-	if c.Credentials != "" {
-		options = append(options, nats.UserCredentials(c.Credentials))
-	}
-	if c.CA != "" {
-		options = append(options, nats.RootCAs(c.CA))
-	}
-	if c.Cert != "" {
-		options = append(options, nats.ClientCert(c.Cert, c.Key))
-	}
-	if c.NKey == "" {
-		return options, nil
-	}
-	nkey, err := nats.NkeyOptionFromSeed(c.NKey)
-	return append(options, nkey), err
+	return append(options, c.Access...)
 }
 
 func (c *Config) awaitServer(ctx context.Context, options []nats.Option) error {

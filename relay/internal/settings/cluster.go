@@ -9,6 +9,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/nats-io/nats.go"
+
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/relay/internal/failover"
 )
@@ -54,10 +56,43 @@ func (s *Settings) completeCluster() error {
 		return invalid("cluster.keep", "must be 1s or more")
 	case (c.Cert == "") != (c.Key == ""):
 		return invalid("cluster", "needs both cert and key, or neither")
+	case c.Credentials != "" && c.NKey != "":
+		return invalid("cluster", "takes credentials or nkey, not both")
 	}
 	_, serversErr := s.Servers()
 	_, floatingErr := s.Floating()
-	return cmp.Or(serversErr, floatingErr)
+	_, accessErr := c.Access()
+	return cmp.Or(serversErr, floatingErr, accessErr)
+}
+
+// Access returns the credentials and TLS for NATS. It tries each file now, since nats.go reads some
+// only when a server answers, and then does not say which one is wrong.
+func (c *Cluster) Access() (options []nats.Option, err error) {
+	for _, file := range []struct {
+		field, path string
+		load        func(path string) (nats.Option, error)
+	}{
+		{"cluster.nkey", c.NKey, nats.NkeyOptionFromSeed},
+		{"cluster.credentials", c.Credentials, func(path string) (nats.Option, error) {
+			_, err := nats.NkeyOptionFromSeed(path)
+			return nats.UserCredentials(path), err
+		}},
+		{"cluster.ca", c.CA, func(path string) (nats.Option, error) { return nats.RootCAs(path), nil }},
+		{"cluster.cert", c.Cert, func(path string) (nats.Option, error) { return nats.ClientCert(path, c.Key), nil }},
+	} {
+		if file.path == "" {
+			continue
+		}
+		option, err := file.load(file.path)
+		if err == nil {
+			err = option(new(nats.Options))
+		}
+		if err != nil {
+			return nil, invalid(file.field, "%s cannot be used: %v", file.path, err)
+		}
+		options = append(options, option)
+	}
+	return options, nil
 }
 
 // Servers parses the nats setting. An error does not repeat the URL, which may hold a password.
