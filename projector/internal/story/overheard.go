@@ -33,6 +33,9 @@ func (b *Builder) overhearAction(a *controller.Action) {
 		b.told(s, mbcp.Granted{})
 	case a.Kind == controller.Notify && a.Cause == controller.NoAnswer && s.open != nil:
 		b.giveUp(s, a.Cause, "the handset gave up", "No answer came, and the handset gave up. The request or its answer was lost, or the relay was down.")
+	case a.Kind == controller.HandsetChanged && (a.Cause == controller.FloorTaken || a.Cause == controller.MediaArrived) &&
+		a.To == controller.HasNoPermission && s.open != nil && s.open.Outcome == Unanswered:
+		b.giveUp(s, a.Cause, "someone else had the floor", "Before an answer came, the handset found that someone else had the floor, and stopped asking.")
 	case b.event.Kind == controller.Press && (a.Cause == controller.Penalty || a.Cause == controller.ListenOnly):
 		refused := b.begin(s, Denied)
 		refused.reason, _ = b.denial(s, a.Cause)
