@@ -89,6 +89,11 @@ func (d *disclosure) addSession(id string) error {
 		}
 	}
 	if d.source.Down && s.involved() && !s.closed { // no relay has resumed it yet, to tell of that gap
+		if farewell, err := journal.LastFarewell(store); err != nil {
+			return err
+		} else if farewell == store.Position().Index {
+			s.outage = GapOutage
+		}
 		s.gaps = m.Warrant.appendGap(s.gaps, Gap{Kind: s.outage, From: store.Position().At, To: d.Now})
 	}
 	for _, g := range s.gaps {

@@ -2,6 +2,7 @@ package audit
 
 import (
 	"fmt"
+	"io"
 	"regexp"
 	"slices"
 	"testing"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/journal"
 )
 
 // fact is what the test saw of an entry as it was made.
@@ -208,6 +210,24 @@ func TestGapsAreDeclared(t *testing.T) {
 		t.Errorf("gaps %q, with the content %s", got, talkers(b))
 	}
 	contains(t, b.file("report.html"), "The content of 5 packets or pieces of messages was not recorded", "The relay failed")
+}
+
+func TestAFolderThatEndsInAFarewellIsNoCrash(t *testing.T) {
+	r := newRig(t)
+	r.open(controller.Session{ID: "s"}).join("alice")
+	r.commit(true)
+	endsAfter := func(change journal.Change, want GapKind) {
+		t.Helper()
+		must(t, r.notary.Write([]journal.Change{change}))
+		x := r.exporter()
+		x.Sources[0].Down = true
+		m, err := x.Export(t.Context(), warrantFor("sip:alice@example.com", false), io.Discard)
+		if must(t, err); !slices.ContainsFunc(m.Gaps, func(g Gap) bool { return g.Session == "s" && g.Kind == want }) {
+			t.Errorf("no gap is of the kind %s: %+v", want, m.Gaps)
+		}
+	}
+	endsAfter(journal.Change{Stream: journal.Farewells, Data: journal.Farewell(r.store.Position().Index + 1)}, GapOutage)
+	endsAfter(journal.Change{Stream: "other/work", Data: []byte{0}}, GapCrash)
 }
 
 func TestARecordedSnapshotIsNeverHandedOver(t *testing.T) {

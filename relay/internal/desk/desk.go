@@ -56,10 +56,10 @@ type Node interface {
 // Desk lasts as long as the process. It is safe for concurrent use.
 type Desk struct {
 	Config
-	node Node
-	key  atomic.Pointer[notary.Key]
-	term atomic.Pointer[Term]
-	work sync.WaitGroup // of the latest term, which may outlast it
+	node        Node
+	key         atomic.Pointer[notary.Key]
+	term        atomic.Pointer[Term]
+	workOfTerms sync.WaitGroup // which may outlast them
 
 	// erasing is held for reading by an export or a check, which an erasure would cut into.
 	erasing   sync.RWMutex
@@ -99,7 +99,6 @@ type Term struct {
 
 // Prepare gives a new engine its taps, before that has seen a packet.
 func (d *Desk) Prepare(e *engine.Engine, now func() controller.Time) (*Term, error) {
-	d.work.Wait()
 	orders, err := loadOrders(d.Store)
 	if err != nil {
 		return nil, err
@@ -115,10 +114,10 @@ func (t *Term) Start(do func(context.Context, func(*engine.Engine) error) error)
 	t.do = do
 	t.ctx, t.stop = context.WithCancel(context.Background())
 	t.term.Store(t)
-	t.work.Go(t.keepSigning)
-	t.work.Go(t.keepSweeping)
-	t.work.Go(t.keepInStep)
-	t.work.Go(t.keepPadding)
+	t.workOfTerms.Go(t.keepSigning)
+	t.workOfTerms.Go(t.keepSweeping)
+	t.workOfTerms.Go(t.keepInStep)
+	t.workOfTerms.Go(t.keepPadding)
 }
 
 // Stop calls off the background work. It does not wait, as a successor would then wait too:
@@ -133,7 +132,7 @@ func (d *Desk) Close() {
 	if t := d.term.Load(); t != nil {
 		t.Stop()
 	}
-	d.work.Wait()
+	d.workOfTerms.Wait()
 }
 
 func (t *Term) write(changes []journal.Change) error {

@@ -44,7 +44,10 @@ func TestSweepHoldsUpTheCloseButNotAHandover(t *testing.T) {
 		}
 		term.Start(func(context.Context, func(*engine.Engine) error) error { return engine.ErrUnavailable })
 		<-store.sweeping
-		term.Stop() // if this waited, synctest would report a deadlock
+		term.Stop()                                                                               // if this waited, synctest would report a deadlock
+		if _, err := d.Prepare(engine.New(engine.Config{History: store}), term.now); err != nil { // likewise
+			t.Fatal(err)
+		}
 
 		closed := false
 		go func() { d.Close(); closed = true }()

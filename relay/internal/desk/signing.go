@@ -110,7 +110,9 @@ func (t *Term) signGently(ids []string) error {
 func (t *Term) signSessions(ids []string) error {
 	for _, id := range ids {
 		for _, stream := range streamsOf(id) {
-			if err := cmp.Or(t.passOverDamage(t.notary.Sign(stream)), t.ctx.Err()); err != nil {
+			// Once the term is over, what looks like damage may be a successor's erasure.
+			signErr := t.notary.Sign(stream)
+			if err := t.passOverDamage(cmp.Or(t.ctx.Err(), signErr)); err != nil {
 				return err
 			}
 		}

@@ -17,15 +17,15 @@ func (e *Engine) Resume(w *Warm, cause controller.Cause) error {
 	if err := w.checkPorts(e.Ports); err != nil {
 		return err
 	}
-	sessions, lastWrite := w.Sessions(), e.History.Position().At
+	sessions, last := w.States(), e.History.Position()
 	gaps := make([]*controller.Gap, len(sessions))
 	for i, p := range sessions {
 		var err error
-		if gaps[i], err = e.adopt(w.sessionOf(p), p, lastWrite); err != nil {
+		if gaps[i], err = e.adopt(w.sessionOf(p), p, last.At); err != nil {
 			return err
 		}
 	}
-	e.roster, e.unresumed.since = w.roster, lastWrite
+	e.roster, e.unresumed.since = w.roster, last.At
 	e.Metrics.Sessions.Set(float64(len(sessions)))
 	e.countParticipants()
 	var held []*session
@@ -36,7 +36,11 @@ func (e *Engine) Resume(w *Warm, cause controller.Cause) error {
 		case s.machine.Floor("").State == controller.Releasing:
 			e.step(s, &controller.Event{Kind: controller.End, Cause: cause})
 		default:
-			if e.postpone(s, &resumption{gaps[i], resumeCause(cause, p.Stopped || w.HandedOver), p.Stopped}); s.heldFloors() != nil {
+			e.postpone(s, &resumption{
+				gap: gaps[i], cause: resumeCause(cause, p.Stopped || w.HandedOver(last)),
+				gated: p.Stopped || w.farewell == last.Index, // a claim after a farewell already shows that someone has gone on
+			})
+			if s.isHeld() {
 				held = append(held, s)
 			}
 		}
@@ -66,16 +70,21 @@ func (e *Engine) adopt(s *session, p *projector.Session, lastWrite controller.Ti
 	return gap, err
 }
 
-func (s *session) heldFloors() (ids []string) {
-	if s.machine.Floor("").Holder != nil {
-		ids = append(ids, "")
-	}
+// floors yields the id of each.
+func (s *session) floors(yield func(string) bool) {
+	more := yield("")
 	for _, f := range s.machine.Session().Floors {
-		if s.machine.Floor(f.ID).Holder != nil {
-			ids = append(ids, f.ID)
+		more = more && yield(f.ID)
+	}
+}
+
+func (s *session) isHeld() bool {
+	for id := range s.floors {
+		if s.machine.Floor(id).Holder != nil {
+			return true
 		}
 	}
-	return ids
+	return false
 }
 
 // resumeAll carries on after the engine itself has been closed to input.
@@ -83,7 +92,7 @@ func (e *Engine) resumeAll(from controller.Time, cause controller.Cause) {
 	var held []*session
 	e.unresumed.since = min(from, e.atWorkUntil())
 	for _, s := range e.liveSessions() {
-		if e.postpone(s, &resumption{gap: &controller.Gap{From: from + s.skew}, cause: cause}); s.heldFloors() != nil {
+		if e.postpone(s, &resumption{gap: &controller.Gap{From: from + s.skew}, cause: cause}); s.isHeld() {
 			held = append(held, s)
 		}
 	}

@@ -25,12 +25,12 @@ func (e *Engine) Stop() {
 
 // HandOver is Stop for a successor that holds the sessions warm, under the same rules. Nobody is
 // heard until that has read the last batch, so one entry, the farewell, speaks for all sessions.
-func (e *Engine) HandOver(stream journal.Stream, farewell []byte) {
+func (e *Engine) HandOver() {
 	if !e.shut() {
 		return
 	}
-	if t, err := e.tapeOf(stream); err == nil { // or else the successor takes this for a crash
-		e.addLoose(t, farewell)
+	if t, err := e.tapeOf(journal.Farewells); err == nil { // or else the successor takes this for a crash
+		e.addLoose(t, journal.Farewell(e.commits.open.Index))
 	}
 	e.seal() // now, since a batch's time is where the gap begins
 }

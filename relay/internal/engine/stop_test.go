@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 )
 
@@ -16,7 +17,7 @@ func TestHandoverJournalsOneEntryWhateverTheSessions(t *testing.T) {
 	r.holds("alice")
 	r.settle()
 	stopped := r.clock
-	r.HandOver("terms", []byte("farewell"))
+	r.HandOver()
 	r.talks("alice", 1)
 	r.pass(time.Second) // in which the journal is slow, and nobody is heard
 	if batches := r.settle(); len(batches) != 1 || len(batches[0].Segments) != 1 || batches[0].At != stopped {
@@ -24,12 +25,13 @@ func TestHandoverJournalsOneEntryWhateverTheSessions(t *testing.T) {
 	}
 	r.expect()
 
-	standby := r.loadWarm()
-	standby.HandedOver = true
-	r.resumeWith(standby)
+	r.restart()
 	r.settle()
 	r.journaled("a", "(restart)")
 	r.journaled("b", "(restart)")
+	r.restart()
+	r.settle()
+	r.journaled("b", "(crash)")
 }
 
 func TestHandoverDoesNotHideAnEarlierCrash(t *testing.T) {
@@ -39,7 +41,7 @@ func TestHandoverDoesNotHideAnEarlierCrash(t *testing.T) {
 	}
 	r.settle()
 	r.restart()
-	r.HandOver("terms", []byte("farewell"))
+	r.HandOver()
 	r.settle()
 	r.journaled(fmt.Sprintf("%03d", 2*resumesPerCommit-1), "(crash)")
 }
@@ -50,23 +52,43 @@ func TestRelayThatHasLostInputBidsNoFarewell(t *testing.T) {
 	r.holds("alice")
 	r.talks("alice", 1)
 	r.pass(2 * time.Second)
-	r.HandOver("terms", []byte("farewell"))
+	r.HandOver()
 	r.settle()
-	if _, err := r.store.Head("terms"); !errors.Is(err, journal.ErrNotFound) {
+	if _, err := r.store.Head(journal.Farewells); !errors.Is(err, journal.ErrNotFound) {
 		t.Errorf("the farewell's stream gives %v", err)
 	}
 }
 
 // Were it heard sooner, a crash would lose its entry, and leave a journal that says that nothing was lost.
 func TestVoiceAfterACleanStopWaitsForTheResume(t *testing.T) {
+	for _, stop := range []func(*Engine){(*Engine).Stop, (*Engine).HandOver} {
+		r := newRig(t, Limits{})
+		r.call("s", defaults, "alice", "bob")
+		r.holds("alice")
+		stop(r.Engine)
+		r.settle()
+		r.restart()
+		r.talks("alice", 1)
+		r.expect()
+		r.commit()
+		r.expect("granted time=30s -> alice", `taken by="alice" -> bob`, "rtp 1 -> bob")
+	}
+}
+
+func TestSoDoesVoiceThroughAParticipatingRelay(t *testing.T) {
 	r := newRig(t, Limits{})
-	r.call("s", defaults, "alice", "bob")
-	r.holds("alice")
+	_, err := r.Open(controller.Session{ID: "s", Role: controller.Participating})
+	r.must(err)
+	_, err = r.Join("s", r.participant("alice"))
+	r.must(err)
+	_, err = r.BeginCall("s", "alice", Call{Host: "127.0.0.1"})
+	r.must(err)
+	r.must(r.Direct("s", "alice", r.participant("upstream").Links))
 	r.Stop()
 	r.settle()
 	r.restart()
 	r.talks("alice", 1)
 	r.expect()
 	r.commit()
-	r.expect("granted time=30s -> alice", `taken by="alice" -> bob`, "rtp 1 -> bob")
+	r.expect("rtp 1 -> upstream")
 }

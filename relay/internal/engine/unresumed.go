@@ -17,9 +17,9 @@ type unresumed struct {
 type resumption struct {
 	gap   *controller.Gap
 	cause controller.Cause
-	// stopped says that its last entry is a clean stop. Voice that was heard behind that
-	// entry, and then lost in a crash, would be missing with no gap to show for it.
-	stopped bool
+	// gated keeps media back until the event is durable. Until then the journal ends in a clean
+	// stop, and voice that was heard and then lost in a crash would leave no gap to show for it.
+	gated bool
 }
 
 func (e *Engine) postpone(s *session, owed *resumption) {
@@ -34,8 +34,8 @@ func (e *Engine) catchUp(s *session) {
 	if owed := s.owed; owed != nil {
 		s.owed = nil
 		e.unresumed.count--
-		if owed.stopped {
-			for _, floor := range s.heldFloors() {
+		if owed.gated {
+			for floor := range s.floors {
 				e.closeGate(s, floor)
 			}
 		}

@@ -14,12 +14,12 @@ import (
 // Warm holds the live sessions as the journal leaves them, with their routes. A standby keeps one
 // in step, so that a takeover has nothing to replay and nothing to rebuild.
 type Warm struct {
-	// HandedOver says that the journal ends with the farewell of Engine.HandOver.
-	HandedOver bool
-
-	states map[string]*projector.Session
+	states map[string]*projector.Session // by id, as the roster's sessions are
 	roster
 	stale []seat
+
+	farewell   uint64 // the index of the last batch with one
+	quietUntil uint64 // no engine has run from that batch to this one
 }
 
 // seat names a participant whose routes are out of date, or with no who a whole session.
@@ -36,14 +36,16 @@ func LoadWarm(store journal.Store) (*Warm, error) {
 		w.states[p.Machine.Session().ID] = p
 	}
 	w.rebuild()
-	return w, nil
+	w.farewell, err = journal.LastFarewell(store)
+	w.quietUntil = w.farewell
+	return w, err
 }
 
 // Len returns how many sessions there are.
 func (w *Warm) Len() int { return len(w.states) }
 
-// Sessions lists the sessions by id, so that a simulated run repeats exactly.
-func (w *Warm) Sessions() []*projector.Session {
+// States lists the sessions by id, so that a simulated run repeats exactly.
+func (w *Warm) States() []*projector.Session {
 	sessions := make([]*projector.Session, 0, len(w.states))
 	for _, id := range slices.Sorted(maps.Keys(w.states)) {
 		sessions = append(sessions, w.states[id])
@@ -57,6 +59,9 @@ func (w *Warm) sessionOf(p *projector.Session) *session { return w.sessions[p.Ma
 func (w *Warm) Follow(batches []*journal.Batch) error {
 	for _, b := range batches {
 		for _, segment := range b.Segments {
+			if segment.Stream == journal.Farewells {
+				w.farewell, w.quietUntil = b.Index, b.Index
+			}
 			if err := w.apply(segment); err != nil {
 				return fmt.Errorf("%s: %w", segment.Stream, err)
 			}
@@ -67,6 +72,16 @@ func (w *Warm) Follow(batches []*journal.Batch) error {
 	}
 	return nil
 }
+
+// Claimed says that a batch is this node's own claim, which no engine has acted on. A farewell before it still holds.
+func (w *Warm) Claimed(index uint64) {
+	if w.quietUntil == index-1 {
+		w.quietUntil = index
+	}
+}
+
+// HandedOver reports whether a journal that ends at last has lost nothing, by the word of a farewell.
+func (w *Warm) HandedOver(last journal.Position) bool { return w.quietUntil == last.Index }
 
 // apply passes over the entries that it has had, since a store that was copied is ahead of its position.
 func (w *Warm) apply(segment *journal.Segment) (err error) {
@@ -156,7 +171,7 @@ func (w *Warm) reroute() {
 
 func (w *Warm) rebuild() {
 	w.roster = newRoster(len(w.states))
-	for _, p := range w.Sessions() {
+	for _, p := range w.States() {
 		w.enter(p)
 	}
 }

@@ -45,7 +45,7 @@ func (n *Node) renewByEcho() {
 }
 
 func (n *Node) renewByPromises() {
-	if len(n.term.Standbys) == 0 || n.emptied || n.phase == leaving { // a farewell names no standbys
+	if len(n.term.Standbys) == 0 || n.emptied {
 		return
 	}
 	sign := n.proven.Add(n.Outage)

@@ -62,18 +62,15 @@ type Term struct {
 	Cause    controller.Cause // for engine.Resume
 }
 
-// Exit says how an engine ends: at once, or with Drain by a call of Stop.
-type Exit struct {
-	Drain    bool
-	farewell []byte
-}
+// Exit says how an engine ends: at once, or by Stop with or without snapshots.
+type Exit struct{ Drain, Snapshots bool }
 
 // Stop stops an engine in the way that suits its successor.
 func (x Exit) Stop(e *engine.Engine) {
-	if x.farewell != nil {
-		e.HandOver(Terms, x.farewell)
-	} else {
+	if x.Snapshots {
 		e.Stop()
+	} else {
+		e.HandOver()
 	}
 }
 

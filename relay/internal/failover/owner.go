@@ -39,7 +39,6 @@ func (n *Node) own(epoch uint64, previous note) {
 		cause = controller.Restart
 	}
 	n.Logger.Info("claimed the active role", "epoch", epoch, "from", previous.Node)
-	n.sessions.HandedOver = previous.Farewell
 	n.owner = owner{won: Term{Epoch: epoch, Sessions: n.sessions, Cause: cause}, wonAt: n.now}
 	n.phase, n.sessions, n.promise, n.problem = starting, nil, Promise{}, nil
 	n.prove(n.claimSent)
@@ -91,7 +90,7 @@ func (n *Node) serve() {
 	if standbys := n.peerNames(); !n.noting && (n.doubting != 0 || !slices.Equal(standbys, n.term.Standbys)) {
 		n.noting, n.noted = true, slices.Compact(slices.Sorted(slices.Values(slices.Concat(n.noted, standbys))))
 		n.emptied = n.emptied || len(standbys) == 0
-		n.Host.Note(n.encodeNote(note{Standbys: standbys}))
+		n.Host.Note(n.encodeNote(standbys))
 	}
 }
 
@@ -162,15 +161,10 @@ func (n *Node) successor(name string) (best peer, err error) {
 
 // resign stops cleanly. Snapshots would lengthen the gap, and a standby with the same rules needs none.
 func (n *Node) resign(successor peer) {
-	if n.phase == leaving {
-		return
+	if n.phase != leaving {
+		n.Logger.Info("giving up the active role", "to", cmp.Or(successor.Node, "nobody"))
+		n.leave(Exit{Drain: true, Snapshots: successor.Rules != controller.Rules}, successor.Node)
 	}
-	n.Logger.Info("giving up the active role", "to", cmp.Or(successor.Node, "nobody"))
-	exit := Exit{Drain: true}
-	if successor.Rules == controller.Rules {
-		exit.farewell = n.encodeNote(note{Farewell: true})
-	}
-	n.leave(exit, successor.Node)
 }
 
 func (n *Node) depose(reason string) {

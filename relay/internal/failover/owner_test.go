@@ -12,8 +12,8 @@ import (
 var readyPeer = Beat{Node: "b", Ready: true, Rules: controller.Rules, Promise: Promise{Run: "a1"}}
 
 const (
-	abruptly = "deactivate, draining: false, with a farewell: false"
-	cleanly  = "deactivate, draining: true, with a farewell: true"
+	abruptly = "deactivate {Drain:false Snapshots:false}"
+	cleanly  = "deactivate {Drain:true Snapshots:false}"
 )
 
 func TestEchoesKeepTheLeaseWithoutAnyCommit(t *testing.T) {
@@ -100,19 +100,10 @@ func TestHandoverReleasesOnlyOnceTheEngineHasStopped(t *testing.T) {
 	r.maySend(false)
 }
 
-// A standby that the owner does not know need not wait out the outage after a farewell.
-func TestPromisesKeepNoLeaseDuringAHandover(t *testing.T) {
-	r := newRig(t).lead(readyPeer)
-	r.echoing = 1
-	r.Quit(r.clock)
-	r.pass(timeout)
-	r.maySend(false)
-}
-
 func TestHeirWithOtherRulesGetsSnapshots(t *testing.T) {
 	r := newRig(t).lead(Beat{Node: "b", Ready: true, Rules: controller.Rules + 1})
 	r.Quit(r.clock)
-	r.expect("deactivate, draining: true, with a farewell: false")
+	r.expect("deactivate {Drain:true Snapshots:true}")
 	r.Deactivated(r.clock)
 	r.pass(outage)
 	r.expect() // it seeks the role no more

@@ -67,7 +67,7 @@ func (r *rig) Claim(b *journal.Batch) { r.claim = b; r.ask("claim %d in epoch %d
 func (r *rig) Activate(t Term)        { r.won = t; r.ask("activate as a %s", t.Cause) }
 func (r *rig) Note(data []byte)       { r.note = data; r.ask("note") }
 func (r *rig) Deactivate(exit Exit) {
-	r.ask("deactivate, draining: %t, with a farewell: %t", exit.Drain, exit.farewell != nil)
+	r.ask("deactivate %+v", exit)
 }
 
 func (r *rig) ask(format string, args ...any) {

@@ -113,7 +113,7 @@ func (n *Node) Fetched(now controller.Time, batches []*journal.Batch, err error)
 
 // take stores batches of the log, and steps the sessions through them.
 func (n *Node) take(batches []*journal.Batch) bool {
-	last := batches[len(batches)-1]
+	epoch, last := n.Store.Position().Epoch, batches[len(batches)-1]
 	n.heard, n.known, n.claim = n.now, max(n.known, last.Index), nil
 	if err := n.Store.AppendAll(batches); err != nil {
 		n.rest("the journal cannot be written", err)
@@ -121,7 +121,10 @@ func (n *Node) take(batches []*journal.Batch) bool {
 	}
 	err := n.sessions.Follow(batches)
 	for _, b := range batches {
-		err = cmp.Or(err, n.term.follow(b))
+		if err = cmp.Or(err, n.term.follow(b)); b.Epoch > epoch && n.term.Run == n.Run {
+			n.sessions.Claimed(b.Index)
+		}
+		epoch = b.Epoch
 	}
 	if err != nil {
 		n.sessions = nil
@@ -174,7 +177,7 @@ func (n *Node) claimIfDue() {
 		return
 	}
 	segment := &journal.Segment{Stream: Terms, First: n.term.seq + 1}
-	segment.AddData(n.now, n.encodeNote(note{}))
+	segment.AddData(n.now, n.encodeNote(nil))
 	// The claim keeps the time of the last batch, which is where the gap in each session begins.
 	n.claim = &journal.Batch{
 		Position: journal.Position{Index: last.Index + 1, Epoch: last.Epoch + 1, Node: n.Name, At: last.At},

@@ -32,7 +32,7 @@ func TestNewShardHasNoOwnerToWaitFor(t *testing.T) {
 func TestNodeIsNotCurrentUntilItHasReadToTheEnd(t *testing.T) {
 	r := newRig(t)
 	r.Tick(r.clock)
-	if r.fetched(nil, r.next(1, r.encodeNote(note{}))); r.Status().Current || !r.reading {
+	if r.fetched(nil, r.next(1, r.encodeNote(nil))); r.Status().Current || !r.reading {
 		t.Fatal("it takes the first batches for all that there are")
 	}
 	if r.fetched(nil); !r.Status().Current {
@@ -78,20 +78,32 @@ func TestOnlyTheHeirNeedNotWait(t *testing.T) {
 	}
 }
 
-func TestFarewellCountsOnlyForTheClaimThatFollowsIt(t *testing.T) {
-	farewell, _ := journal.Marshal(note{Node: "b", Run: "b1", Farewell: true})
-	claim, _ := journal.Marshal(note{Node: "c", Run: "c1"})
-	for name, notes := range map[string][][]byte{"a crash": nil, "a handover": {farewell}, "the heir's crash": {farewell, claim}} {
+func TestFarewellHoldsOnlyWhileNoEngineCanHaveRunSince(t *testing.T) {
+	add := func(r *rig, stream journal.Stream, data []byte) {
+		b := r.next(1, data)
+		b.Segments[0].Stream, b.Segments[0].First = stream, 1
+		r.fetched(nil, b)
+	}
+	claimOfAnother, _ := journal.Marshal(note{Node: "c", Run: "c1"})
+	for name, c := range map[string]struct {
+		since func(*rig)
+		holds bool
+	}{
+		"nothing":               {func(*rig) {}, true},
+		"its own claim, unused": {func(r *rig) { r.fetched(nil, r.next(2, r.encodeNote(nil))) }, true},
+		"another's claim":       {func(r *rig) { r.fetched(nil, r.next(2, claimOfAnother)) }, false},
+		"any other batch":       {func(r *rig) { add(r, "other/work", []byte{0}) }, false},
+	} {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t).follow("a")
 			r.others = nil
-			for _, data := range notes {
-				r.fetched(nil, r.next(1, data))
+			add(r, journal.Farewells, journal.Farewell(2))
+			for c.since(r); r.claim == nil; {
+				r.pass(r.Interval())
 			}
-			r.pass(timeout + r.Interval())
 			r.Claimed(r.clock, nil)
-			if got := r.won.Sessions.HandedOver; got != (name == "a handover") {
-				t.Errorf("the sessions count as handed over: %t", got)
+			if got := r.won.Sessions.HandedOver(r.store.Position()); got != c.holds {
+				t.Errorf("the farewell holds: %t", got)
 			}
 		})
 	}
@@ -153,7 +165,7 @@ func TestDroppedBatchesAreCopiedUntilThatSucceeds(t *testing.T) {
 func TestStandbyThatCannotWriteIsNotReady(t *testing.T) {
 	r := newRig(t).follow("a")
 	r.store.err = errors.New("the disk is full")
-	r.fetched(nil, r.next(1, r.encodeNote(note{})))
+	r.fetched(nil, r.next(1, r.encodeNote(nil)))
 	if r.pass(r.Interval()); r.last.Ready {
 		t.Error("it offers to take over")
 	}

@@ -16,15 +16,12 @@ type note struct {
 	Timeout  time.Duration `json:"timeout"`
 	Outage   time.Duration `json:"outage"`
 	Standbys []string      `json:"standbys,omitempty"` // whose promises can keep up the lease
-	// Farewell says that the owner's engine has stopped, and that the log holds all that it did.
-	Farewell bool `json:"farewell,omitempty"`
 
 	seq uint64
 }
 
-func (n *Node) encodeNote(t note) []byte {
-	t.Node, t.Run, t.Timeout, t.Outage = n.Name, n.Run, n.Timeout, n.Outage
-	data, _ := journal.Marshal(t) // these types always encode
+func (n *Node) encodeNote(standbys []string) []byte {
+	data, _ := journal.Marshal(note{Node: n.Name, Run: n.Run, Timeout: n.Timeout, Outage: n.Outage, Standbys: standbys}) // these types always encode
 	return data
 }
 

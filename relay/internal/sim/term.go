@@ -33,7 +33,7 @@ func (p *process) activate(won failover.Term) {
 	p.terms++
 	t := &term{process: p, number: p.terms}
 	t.gate.Network, p.term = wire{t}, t
-	sessions := won.Sessions.Sessions()
+	sessions := won.Sessions.States()
 	for _, s := range sessions {
 		if p.sabotage.resumed != nil {
 			p.sabotage.resumed(s)
