@@ -10,10 +10,22 @@ import (
 	"github.com/talkstick/talkstick/relay"
 )
 
-type handoverCommand struct {
+// activeFlags say where a command finds the active relay.
+type activeFlags struct {
 	Data string `xor:"relay" placeholder:"DIR" help:"Data folder of the active relay (default: ${data})."`
-	API  string `xor:"relay" name:"api" placeholder:"URL" help:"Its API instead, with the token in the environment."`
-	To   string `placeholder:"NODE" help:"The standby that is to take over (default: any that is ready)."`
+	API  string `xor:"relay" name:"api" placeholder:"URL" help:"Its API instead, or that of each node with commas between. The token is in the environment."`
+}
+
+func (f *activeFlags) open(ctx context.Context) (*archive.Remote, error) {
+	if f.API != "" {
+		return archive.OpenURL(ctx, f.API, os.Getenv(operatorTokenVariable)), nil
+	}
+	return archive.OpenRunning(ctx, cmp.Or(f.Data, relay.DefaultData))
+}
+
+type handoverCommand struct {
+	activeFlags
+	To string `placeholder:"NODE" help:"The standby that is to take over (default: any that is ready)."`
 }
 
 func (*handoverCommand) Help() string {
@@ -24,11 +36,9 @@ Example:
 	talkstick handover --data /var/lib/talkstick --to b`
 }
 
-func (c *handoverCommand) Run(ctx context.Context) (err error) {
-	var active *archive.Remote
-	if c.API != "" {
-		active = archive.OpenURL(ctx, c.API, os.Getenv(operatorTokenVariable))
-	} else if active, err = archive.OpenRunning(ctx, cmp.Or(c.Data, relay.DefaultData)); err != nil {
+func (c *handoverCommand) Run(ctx context.Context) error {
+	active, err := c.open(ctx)
+	if err != nil {
 		return err
 	}
 	defer active.Close()

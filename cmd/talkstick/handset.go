@@ -26,7 +26,7 @@ type handsetCommand struct {
 	ID       string `group:"Joining" required:"" placeholder:"NAME" help:"Your id in the session."`
 	Nick     string `group:"Joining" placeholder:"TEXT" help:"The name that others see (default: the id)."`
 	URI      string `group:"Joining" placeholder:"URI" help:"Your address (default: sip:ID@talkstick.invalid)."`
-	API      string `group:"Joining" name:"api" placeholder:"URL" help:"The relay's API (default: http://127.0.0.1:7700)."`
+	API      string `group:"Joining" name:"api" placeholder:"URL" help:"The relay's API, or that of each node with commas between (default: http://127.0.0.1:7700)."`
 	Data     string `group:"Joining" placeholder:"DIR" help:"The relay's data folder, for its token if TALKSTICK_TOKEN is unset (default without --api: ${data})."`
 	Open     bool   `group:"Joining" help:"Open the session, for voice and messages, unless it is there."`
 	Replace  bool   `group:"Joining" help:"Take the place of a participant with your id, such as one that was killed."`
@@ -100,9 +100,9 @@ func (c *handsetCommand) Run(ctx context.Context) error {
 	} else if c.API == "" { // a local relay's token goes to no other host unasked
 		c.API, c.Data = "http://127.0.0.1:7700", cmp.Or(c.Data, relay.DefaultData)
 	}
-	client := archive.Client(cmp.Or(c.CA, os.Getenv(archive.CAVariable)))
+	base, client := archive.Reach(c.API, cmp.Or(c.CA, os.Getenv(archive.CAVariable)))
 	return terminal.Run(ctx, terminal.Options{
-		API: handset.API{URL: c.API, Token: os.Getenv(operatorTokenVariable), Client: client}, Data: c.Data, Dial: dial,
+		API: handset.API{URL: base, Token: os.Getenv(operatorTokenVariable), Client: client}, Data: c.Data, Dial: dial,
 		Session: c.Session, Open: c.Open, Replace: c.Replace, Floor: c.Floor,
 		Participant: controller.Participant{
 			ID: c.ID, Nick: cmp.Or(c.Nick, c.ID), URI: cmp.Or(c.URI, "sip:"+url.PathEscape(c.ID)+"@talkstick.invalid"),

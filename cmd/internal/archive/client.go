@@ -12,13 +12,13 @@ import (
 // CAVariable names the file of certificates that verify a relay's API, in place of the system's.
 const CAVariable = "TALKSTICK_CA"
 
-// Client returns an HTTP client that trusts the certificates in a PEM file, or without one the
-// system's. If the file is of no use, each call over TLS says so.
-func Client(ca string) *http.Client {
+// newTransport trusts the certificates in a PEM file, or without one the system's.
+// If the file is of no use, each call over TLS says so.
+func newTransport(ca string) *http.Transport {
 	transport := http.DefaultTransport.(*http.Transport).Clone()
 	transport.ResponseHeaderTimeout = time.Hour // an export is whole before its answer begins
 	if ca == "" {
-		return &http.Client{Transport: transport}
+		return transport
 	}
 	transport.TLSClientConfig = &tls.Config{MinVersion: tls.VersionTLS12, RootCAs: x509.NewCertPool()}
 	certificates, err := os.ReadFile(ca)
@@ -29,7 +29,7 @@ func Client(ca string) *http.Client {
 		transport.RegisterProtocol("https", failing{err})
 		transport.ForceAttemptHTTP2 = false // which would register that scheme too
 	}
-	return &http.Client{Transport: transport}
+	return transport
 }
 
 type failing struct{ err error }

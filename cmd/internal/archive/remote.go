@@ -12,7 +12,6 @@ import (
 	"net/url"
 	"os"
 	"strconv"
-	"strings"
 
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector"
@@ -27,12 +26,10 @@ type Remote struct {
 	release    func() error // if set, of what serves the client
 }
 
-// OpenURL returns the journal behind a URL, or HOST:PORT.
+// OpenURL returns the journal behind a URL or HOST:PORT, or a list of them; see Reach.
 func OpenURL(ctx context.Context, address, token string) *Remote {
-	if !strings.Contains(address, "://") {
-		address = "http://" + address
-	}
-	return &Remote{ctx: ctx, client: Client(os.Getenv(CAVariable)), url: strings.TrimSuffix(address, "/"), token: token}
+	base, client := Reach(address, os.Getenv(CAVariable))
+	return &Remote{ctx: ctx, client: client, url: base, token: token}
 }
 
 // Refusal is an error that the relay answered with.
