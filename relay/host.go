@@ -107,6 +107,7 @@ func (m *member) Deactivate(exit failover.Exit) {
 				if err := t.drain(exit.Stop); err != nil {
 					m.logger.Warn("the stop was not clean", "error", err)
 				}
+				t.hangUp() // while the address is still here, or no client would hear of it
 			}
 			t.abandon()
 			t.address.Release(t.halt)

@@ -2,6 +2,7 @@ package relay
 
 import (
 	"context"
+	"sync"
 	"time"
 
 	"github.com/talkstick/talkstick/controller"
@@ -9,7 +10,6 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/desk"
 	"github.com/talkstick/talkstick/relay/internal/driver"
 	"github.com/talkstick/talkstick/relay/internal/engine"
-	"github.com/talkstick/talkstick/relay/internal/sip"
 	"github.com/talkstick/talkstick/relay/internal/udp"
 )
 
@@ -29,10 +29,9 @@ type term struct {
 // service is all that exists only while a relay is active: the engine, the media ports and SIP.
 type service struct {
 	*driver.Driver
-	messaging *messaging
-	sip       *sip.Server // nil unless SIP is served
-	office    *desk.Term
-	unwatch   func()
+	hangUp  func() // closes the SIP and MSRP connections, and takes no more
+	office  *desk.Term
+	unwatch func()
 }
 
 // activate binds the ports and resumes the sessions. If it fails, nothing was sent or journaled.
@@ -57,6 +56,12 @@ func (r *relay) activate(t term) (*service, error) {
 		pool.Close()
 		return nil, err
 	}
+	hangUp := sync.OnceFunc(func() {
+		if calls != nil {
+			calls.Close()
+		}
+		messages.close()
+	})
 	var observers []func(string, controller.Action)
 	if calls != nil {
 		observers = append(observers, calls.Observe)
@@ -72,17 +77,14 @@ func (r *relay) activate(t term) (*service, error) {
 		err = e.Resume(t.sessions, t.cause)
 	}
 	if err != nil {
-		if calls != nil {
-			calls.Close()
-		}
-		messages.close()
+		hangUp()
 		pool.Close()
 		return nil, err
 	}
 	if count := t.sessions.Len(); count > 0 {
 		r.logger.Info("sessions resumed", "count", count)
 	}
-	s := &service{Driver: driver.Start(e, clock, pool, seenLog{t.log, office}), messaging: messages, sip: calls, office: office}
+	s := &service{Driver: driver.Start(e, clock, pool, seenLog{t.log, office}), hangUp: hangUp, office: office}
 	office.Start(s.Do)
 	s.unwatch = r.watchClock(clock)
 	messages.serve(s.Driver)
@@ -119,10 +121,7 @@ func (s *service) drain(stop func(*engine.Engine)) error {
 // halt ends all traffic at once, and frees the ports.
 func (s *service) halt() {
 	s.unwatch()
-	if s.sip != nil {
-		s.sip.Close()
-	}
-	s.messaging.close()
+	s.hangUp()
 	s.Halt()
 	s.office.Stop()
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/http"
 	"os"
 	"os/exec"
 	"runtime"
@@ -20,12 +21,22 @@ import (
 
 const inOwnNamespace = "TALKSTICK_TEST_NETWORK"
 
-// This is the three-host set-up of docs/failover.md. The test's own namespace is the third host, the switch and the handsets.
-func TestFloatingAddressMovesBetweenNetworkNamespaces(t *testing.T) {
+var floating = []string{"192.0.2.10", "2001:db8::10"}
+
+// threeHosts is the set-up of docs/failover.md. The test's own namespace is the third host, the switch and the handsets.
+type threeHosts struct {
+	*testCluster
+	lan    *netlink.Bridge
+	hosts  []*host
+	relays []*testRelay // the first is active
+}
+
+// startThreeHosts returns nil once it has run the calling test to its end, in a namespace of its own.
+func startThreeHosts(t *testing.T) *threeHosts {
 	t.Parallel()
 	if os.Getenv(inOwnNamespace) == "" {
 		runInOwn(t, syscall.CLONE_NEWNET)
-		return
+		return nil
 	}
 	lan := &netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "lan", HardwareAddr: net.HardwareAddr{2, 0, 0, 0, 0, 3}}}
 	must(t, netlink.LinkAdd(lan))
@@ -37,7 +48,6 @@ func TestFloatingAddressMovesBetweenNetworkNamespaces(t *testing.T) {
 		s.args = append(s.args, "--cluster", fmt.Sprintf("192.0.2.%d:6222", n), "--routes", "192.0.2.1:6222,192.0.2.2:6222,192.0.2.3:6222")
 		c.servers = append(c.servers, s)
 	}
-	floating := []string{"192.0.2.10", "2001:db8::10"}
 	var relays []*testRelay
 	for i, h := range hosts {
 		api := fmt.Sprintf("http://192.0.2.%d:7700", i+1)
@@ -48,7 +58,38 @@ func TestFloatingAddressMovesBetweenNetworkNamespaces(t *testing.T) {
 	c.servers[2].start()
 	hosts[0].within(func() { relays[0].start() })
 	hosts[1].within(func() { relays[1].launch() })
-	settle(relays...).open(patient)
+	settle(relays...)
+	return &threeHosts{c, lan, hosts, relays}
+}
+
+func TestRecipientsOfMessagesFollowTheFloatingAddress(t *testing.T) {
+	c := startThreeHosts(t)
+	if c == nil {
+		return
+	}
+	a, b := c.relays[0], c.relays[1]
+	bob := a.startHandset("bob", "--open", "--api", a.url+","+b.url)
+	carol := (&messenger{peer: newPeer(t, "carol", "192.0.2.3").join(a, "s", ownPath("carol"))}).connect()
+	must(t, carol.conn.(*net.TCPConn).SetKeepAlive(false)) // so only the relay can tell her
+	talkstick(t, "handover", "--api", a.url).succeeds(t)
+	carol.isDisconnected()
+	settle(a, b).call(http.StatusNoContent, http.MethodDelete, "/v1/sessions/s/participants/carol", "")
+	b.handset("alice", "--text", "after a handover").succeeds(t)
+	b.Signal(syscall.SIGSTOP) // and so closes nothing
+	a.await("/readyz")
+	a.handset("alice", "--text", "after a takeover").succeeds(t)
+	b.Signal(syscall.SIGCONT)
+	must(t, bob.Stop())
+	contains(t, bob.stdout.String(), "after a handover", "after a takeover")
+}
+
+func TestFloatingAddressMovesBetweenNetworkNamespaces(t *testing.T) {
+	c := startThreeHosts(t)
+	if c == nil {
+		return
+	}
+	lan, hosts, relays := c.lan, c.hosts, c.relays
+	relays[0].open(patient)
 	alice, bob := newPeer(t, "alice", "192.0.2.3").join(relays[0], "s"), newPeer(t, "bob", "2001:db8::3").join(relays[0], "s")
 	contains(t, alice.server.RTP+" "+bob.server.RTP, floating...)
 	alice.takeFloor()
@@ -73,7 +114,7 @@ func TestFloatingAddressMovesBetweenNetworkNamespaces(t *testing.T) {
 	}
 }
 
-// runInOwnNetwork runs the calling test again, in a namespace that ends with it.
+// runInOwn runs the calling test again, in a namespace that ends with it.
 func runInOwn(t *testing.T, namespace uintptr) {
 	cmd := exec.CommandContext(t.Context(), "/proc/self/exe", "-test.run=^"+t.Name()+"$")
 	cmd.Env = append(os.Environ(), inOwnNamespace+"=1", beTalkstick+"=")

@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/url"
 	"strings"
+	"time"
 )
 
 const defaultPort = "2855"
@@ -44,6 +45,10 @@ func ParsePath(path string) (URI, error) {
 	return URI{secure, net.JoinHostPort(host.Hostname(), cmp.Or(host.Port(), defaultPort)), id}, nil
 }
 
+// A relay whose host has died closes nothing. Its successor resets the connection at the next
+// probe, which must come well before it gives up on a recipient that is not connected.
+const probeEvery = 3 * time.Second
+
 // Dial connects to the first hop of a path. An msrps path is verified by config, or by the
 // system's roots if that is nil.
 func Dial(ctx context.Context, path string, config *tls.Config) (net.Conn, error) {
@@ -51,10 +56,11 @@ func Dial(ctx context.Context, path string, config *tls.Config) (net.Conn, error
 	if err != nil {
 		return nil, err
 	}
+	dialer := &net.Dialer{KeepAliveConfig: net.KeepAliveConfig{Enable: true, Idle: probeEvery, Interval: probeEvery}}
 	if uri.Secure {
-		return (&tls.Dialer{Config: config}).DialContext(ctx, "tcp", uri.Address)
+		return (&tls.Dialer{NetDialer: dialer, Config: config}).DialContext(ctx, "tcp", uri.Address)
 	}
-	return new(net.Dialer).DialContext(ctx, "tcp", uri.Address)
+	return dialer.DialContext(ctx, "tcp", uri.Address)
 }
 
 // Drop closes a connection at once. Closing a TLS connection the usual way writes to it first,
