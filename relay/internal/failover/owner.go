@@ -34,9 +34,9 @@ type owner struct {
 }
 
 func (n *Node) own(epoch uint64, previous note) {
-	cause := controller.Handover
-	if previous.seq == 0 || previous.Node == n.Name && previous.Run != n.Run {
-		cause = controller.Restart
+	cause := controller.Restart
+	if sawAnOwner := n.promise.Run != "" || n.release.Epoch != 0; sawAnOwner {
+		cause = controller.Handover
 	}
 	n.Logger.Info("claimed the active role", "epoch", epoch, "from", previous.Node)
 	n.owner = owner{won: Term{Epoch: epoch, Sessions: n.sessions, Cause: cause}, wonAt: n.now}
