@@ -57,6 +57,15 @@ paths:
       responses:
         "200": {description: "The standby serves", content: {application/json: {schema: {$ref: "#/components/schemas/Health"}}}}
         default: {$ref: "#/components/responses/Error"}
+  /v1/shards/{name}:
+    delete:
+      operationId: retireShard
+      summary: Delete the stream of another shard, whose relays have stopped for good
+      security: [{operator: []}]
+      parameters: [{name: name, in: path, required: true, schema: {type: string}}]
+      responses:
+        "204": {description: "It no longer counts"}
+        default: {$ref: "#/components/responses/Error"}
   /v1/sessions:
     post:
       operationId: openSession

@@ -34,6 +34,10 @@ func (a *alone) Handover(context.Context, string) error {
 	return fmt.Errorf("%w: this relay runs without --nats, and so has no standby", engine.ErrConflict)
 }
 
+func (a *alone) Retire(context.Context, string, string) error {
+	return fmt.Errorf("%w: this relay runs without --nats, and so knows no shards", engine.ErrConflict)
+}
+
 func (a *alone) serve(ctx context.Context) error {
 	<-ctx.Done()
 	defer a.halt()

@@ -4,8 +4,10 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/talkstick/talkstick/relay/internal/bus"
+	"github.com/talkstick/talkstick/relay/internal/engine"
 	"github.com/talkstick/talkstick/relay/internal/shards"
 )
 
@@ -49,4 +51,28 @@ func (m *member) Open(ctx context.Context, name string) (shards.Shard, error) {
 		return shards.Shard{}, m.unreachable(name, "is waiting for NATS")
 	}
 	return shards.Dial(ctx, m.bus, name)
+}
+
+// Retire implements api.Node. Exports reach less from then on, so the auditors are told first.
+func (m *member) Retire(ctx context.Context, name, via string) error {
+	if _, err := m.serving(); err != nil {
+		return err
+	}
+	names, err := m.bus.Shards(ctx)
+	switch {
+	case err != nil:
+		return fmt.Errorf("the shards %w: %w", shards.ErrUnreachable, err)
+	case !slices.Contains(names, name):
+		return fmt.Errorf("shard %.80q %w; NATS holds %s", name, engine.ErrNotFound, strings.Join(names, ", "))
+	}
+	if _, err := m.Open(ctx, name); err == nil || name == m.settings.Shard {
+		return fmt.Errorf("%w: a relay of shard %s is running; stop them all first", engine.ErrConflict, name)
+	}
+	if err := m.desk.ShardRetired(ctx, name, via); err != nil {
+		return err
+	}
+	if err := m.bus.Delete(ctx, name); err != nil {
+		return fmt.Errorf("%w: NATS has not confirmed that the stream is deleted: %w", engine.ErrUnavailable, err)
+	}
+	return nil
 }

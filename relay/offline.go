@@ -51,6 +51,7 @@ func (s stopped) Ready() error {
 
 func (s stopped) Health() api.Health                                   { return api.Health{Role: "stopped", Node: s.name} }
 func (s stopped) Handover(context.Context, string) error               { return s.Ready() }
+func (s stopped) Retire(context.Context, string, string) error         { return s.Ready() }
 func (s stopped) Do(context.Context, func(*engine.Engine) error) error { return s.Ready() }
 
 // pipeListener is a listener that only this process can reach.

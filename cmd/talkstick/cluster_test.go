@@ -198,6 +198,56 @@ func TestAnyNodeReadsEveryShard(t *testing.T) {
 	contains(t, talkstick(t, "sessions", "--data", east.data, "--shard", "east").succeeds(t), "both")
 }
 
+func TestRetiredShardNoLongerHoldsUpTheOthers(t *testing.T) {
+	t.Parallel()
+	c := startCluster(t, 1)
+	east := c.relay("e", brisk, "--shard", "east").start()
+	west := c.relay("w", unhurried, "--shard", "west", "--ports", c.ports.Range(16, 8)).start()
+	west.open(patient)
+	retire := func(shard string) result { return talkstick(t, "retire", shard, "--api", east.url) }
+	retire("west").failsWith(t, 1, "a relay of shard west is running")
+	retire("east").failsWith(t, 1, "a relay of shard east is running")
+	retire("north").failsWith(t, 1, "east, west")
+	must(t, west.Stop())
+	talkstick(t, "sessions", "--api", east.url).failsWith(t, 1, "shard west cannot be reached")
+
+	contains(t, retire("west").succeeds(t), "retired")
+	talkstick(t, "sessions", "--api", east.url).succeeds(t)
+	contains(t, talkstick(t, "handling", "--data", east.data).succeeds(t), "shard_retired", "west")
+	contains(t, talkstick(t, "replay", "s", "--data", west.data).succeeds(t), "relay_stopped")
+}
+
+func TestCommandsFindTheActiveNodeInAList(t *testing.T) {
+	t.Parallel()
+	c := startCluster(t, 1)
+	a := c.relay("a", unhurried).start()
+	b := c.relay("b", unhurried).launch()
+	settle(a, b).open(patient)
+	down := c.ports.Address(20)
+	all := down + "," + b.url + ", " + a.url
+	bob := a.startHandset("bob", "--api", all)
+	contains(t, talkstick(t, "handover", "--api", all).succeeds(t), "b is active")
+	talkstick(t, "handover", "--api", down+","+a.url).failsWith(t, 1, "the active node is b")
+	must(t, a.Stop())
+	talkstick(t, "sessions", "--api", down+","+a.url).failsWith(t, 1, "no relay answers")
+	if must(t, bob.Stop()); len(b.view("s").Participants) != 0 {
+		t.Errorf("the handset has not left: %s", bob.Log())
+	}
+}
+
+func TestShardThatWasStoppedWholeIsRestartedAndNotHandedOver(t *testing.T) {
+	t.Parallel()
+	c := startCluster(t, 1)
+	a := c.relay("a", unhurried).start()
+	b := c.relay("b", unhurried).launch()
+	settle(a, b).open(patient)
+	must(t, b.Stop())
+	must(t, a.Stop())
+	b.start()
+	eventually(t, "the session is resumed", func() bool { return strings.Contains(b.replay("s"), "resume") })
+	contains(t, b.replay("s"), "(restart)")
+}
+
 func TestMSRPClientsReconnectToTheSamePath(t *testing.T) {
 	t.Parallel()
 	c := startCluster(t, 1)

@@ -24,6 +24,7 @@ type commandLine struct {
 	Relay    relayCommand    `cmd:"" help:"Run the floor controller."`
 	NATS     natsCommand     `cmd:"" name:"nats" help:"Run a NATS server, for the journal that a relay shares with its standbys."`
 	Handover handoverCommand `cmd:"" help:"Pass the active role to a standby."`
+	Retire   retireCommand   `cmd:"" help:"Remove from NATS a shard whose relays have stopped for good."`
 	Handset  handsetCommand  `cmd:"" help:"Take part in a session: talk, listen, and send text and files."`
 	Sessions sessionsCommand `cmd:"" help:"List the sessions in a journal."`
 	Replay   replayCommand   `cmd:"" help:"Tell what happened in a session."`

@@ -37,3 +37,11 @@ func (s *Server) handover(w http.ResponseWriter, r *http.Request) error {
 	}
 	return reply(w, http.StatusOK, s.Node.Health())
 }
+
+func (s *Server) retire(w http.ResponseWriter, r *http.Request) error {
+	if err := s.Node.Retire(r.Context(), r.PathValue("name"), via(r)); err != nil {
+		return err
+	}
+	w.WriteHeader(http.StatusNoContent)
+	return nil
+}

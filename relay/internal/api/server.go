@@ -31,6 +31,8 @@ type Node interface {
 	Ready() error
 	// Handover passes the active role to the standby of that name, or to any, and waits until that serves.
 	Handover(ctx context.Context, to string) error
+	// Retire forgets another shard, which no relay serves any more. Via is the caller, for the handling log.
+	Retire(ctx context.Context, shard, via string) error
 }
 
 // Health is the answer of /healthz.
@@ -82,6 +84,7 @@ func (s *Server) routes() []route {
 		{"GET /{$}", anyone, serveConsole},
 		{"GET /console/{file}", anyone, serveConsole},
 		{"POST /v1/handover", operator, s.handover},
+		{"DELETE /v1/shards/{name}", operator, s.retire},
 		{"POST /v1/sessions", operator, s.openSession},
 		{"GET /v1/sessions", operator, s.listSessions},
 		{"GET /v1/sessions/{id}", operator, s.getSession},

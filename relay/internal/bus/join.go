@@ -141,3 +141,14 @@ func (b *Bus) Shards(ctx context.Context) (shards []string, err error) {
 	slices.Sort(shards)
 	return shards, names.Err()
 }
+
+// Delete removes a shard's stream, and with it the shard.
+func (b *Bus) Delete(ctx context.Context, shard string) error {
+	js, err := b.jetStream()
+	if err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(ctx, 4*attemptTimeout)
+	defer cancel()
+	return js.DeleteStream(ctx, streamPrefix+shard)
+}

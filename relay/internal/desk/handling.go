@@ -62,6 +62,11 @@ func (d *Desk) ClockStepped(ctx context.Context, detail string) error {
 	return d.log(ctx, Handling{Action: "clock_stepped", Via: "the relay", Detail: detail})
 }
 
+// ShardRetired puts on record that exports are about to stop covering a shard.
+func (d *Desk) ShardRetired(ctx context.Context, shard, via string) error {
+	return d.log(ctx, Handling{Action: "shard_retired", Via: via, Detail: shard})
+}
+
 // refusalLimit keeps callers without the auditor's token from filling the log.
 type refusalLimit struct {
 	mu              sync.Mutex

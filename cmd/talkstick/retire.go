@@ -1,0 +1,36 @@
+package main
+
+import (
+	"context"
+	"net/http"
+	"net/url"
+)
+
+type retireCommand struct {
+	Shard string `arg:"" help:"The shard's name."`
+	activeFlags
+}
+
+func (*retireCommand) Help() string {
+	return `While a shard has no relay, whatever needs every shard fails: lists, exports and erasure. This deletes its stream from NATS, so that it no longer counts. Give it the active relay of another shard.
+
+The retired shard's folders keep its journal, and exports no longer reach that. The handling log records it.
+
+Example:
+
+	talkstick retire east --api http://192.0.2.1:7700`
+}
+
+func (c *retireCommand) Run(ctx context.Context) error {
+	active, err := c.open(ctx)
+	if err != nil {
+		return err
+	}
+	defer active.Close()
+	response, err := active.Call(http.MethodDelete, "/v1/shards/"+url.PathEscape(c.Shard), nil)
+	if err != nil {
+		return err
+	}
+	say("Shard %s is retired. Its journal is now only in its nodes' folders.", c.Shard)
+	return response.Body.Close()
+}
