@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -246,6 +247,23 @@ func TestShardThatWasStoppedWholeIsRestartedAndNotHandedOver(t *testing.T) {
 	b.start()
 	eventually(t, "the session is resumed", func() bool { return strings.Contains(b.replay("s"), "resume") })
 	contains(t, b.replay("s"), "(restart)")
+}
+
+func TestFolderWhoseHeirNeverCameRunsAloneAsAfterACleanStop(t *testing.T) {
+	t.Parallel()
+	c := startCluster(t, 1)
+	a := c.relay("a", unhurried).start()
+	b := c.relay("b", unhurried).launch()
+	settle(a, b).open(patient)
+	b.Signal(syscall.SIGSTOP)
+	must(t, a.Stop())
+	b.Kill()
+	must(t, os.Remove(filepath.Join(a.data, "shard")))
+	alone := newRelay(t, "--data", a.data, "--ports", c.ports.Range(0, 8))
+	alone.data = a.data
+	alone.start()
+	eventually(t, "the session is resumed", func() bool { return strings.Contains(alone.replay("s"), "resume") })
+	contains(t, alone.replay("s"), "(restart)")
 }
 
 func TestMSRPClientsReconnectToTheSamePath(t *testing.T) {
