@@ -17,7 +17,7 @@ const dialTimeout = 3 * time.Second
 // may list a shard's nodes, with commas between: a call then goes to whichever of them takes it.
 func Reach(addresses, ca string) (base string, _ *http.Client) {
 	var bases []string
-	for address := range strings.SplitSeq(addresses, ",") {
+	for address := range strings.SplitSeq(strings.Trim(addresses, ", "), ",") {
 		if address = strings.TrimSpace(address); !strings.Contains(address, "://") {
 			address = "http://" + address
 		}
