@@ -15,11 +15,7 @@ func Farewell(index uint64) []byte { return binary.AppendUvarint(nil, index) }
 
 // LastFarewell returns the index of the last batch with a farewell, or 0.
 func LastFarewell(store Store) (index uint64, err error) {
-	head, err := HeadOrEmpty(store, Farewells)
-	if err != nil || head.Count == 0 {
-		return 0, err
-	}
-	err = Read(store, Farewells, head.Count, func(e *Entry) error {
+	err = ReadLast(store, Farewells, func(e *Entry) error {
 		var size int
 		if index, size = binary.Uvarint(e.Data); size <= 0 {
 			return fmt.Errorf("%w: farewell %d names no batch", ErrDamaged, e.Seq)

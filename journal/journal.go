@@ -59,6 +59,15 @@ func HeadOrEmpty(store interface{ Head(Stream) (Head, error) }, stream Stream) (
 	return head, err
 }
 
+// ReadLast visits a stream's last entry, if it has any.
+func ReadLast(store Store, stream Stream, visit func(*Entry) error) error {
+	head, err := HeadOrEmpty(store, stream)
+	if err != nil || head.Count == 0 {
+		return err
+	}
+	return Read(store, stream, head.Count, visit)
+}
+
 // Snapshot is a session's state after entry Seq. It only saves time: the entries alone give the same.
 type Snapshot struct {
 	Seq   uint64          `json:"seq"`

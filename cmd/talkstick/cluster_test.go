@@ -220,10 +220,7 @@ func TestRetiredShardNoLongerHoldsUpTheOthers(t *testing.T) {
 
 func TestCommandsFindTheActiveNodeInAList(t *testing.T) {
 	t.Parallel()
-	c := startCluster(t, 1)
-	a := c.relay("a", unhurried).start()
-	b := c.relay("b", unhurried).launch()
-	settle(a, b).open(patient)
+	c, a, b := startPair(t, patient)
 	down := c.ports.Address(20)
 	all := down + "," + b.url + ", " + a.url
 	bob := a.startHandset("bob", "--api", all)
@@ -238,10 +235,7 @@ func TestCommandsFindTheActiveNodeInAList(t *testing.T) {
 
 func TestShardThatWasStoppedWholeIsRestartedAndNotHandedOver(t *testing.T) {
 	t.Parallel()
-	c := startCluster(t, 1)
-	a := c.relay("a", unhurried).start()
-	b := c.relay("b", unhurried).launch()
-	settle(a, b).open(patient)
+	_, a, b := startPair(t, patient)
 	must(t, b.Stop())
 	must(t, a.Stop())
 	b.start()
@@ -251,10 +245,7 @@ func TestShardThatWasStoppedWholeIsRestartedAndNotHandedOver(t *testing.T) {
 
 func TestFolderWhoseHeirNeverCameRunsAloneAsAfterACleanStop(t *testing.T) {
 	t.Parallel()
-	c := startCluster(t, 1)
-	a := c.relay("a", unhurried).start()
-	b := c.relay("b", unhurried).launch()
-	settle(a, b).open(patient)
+	c, a, b := startPair(t, patient)
 	b.Signal(syscall.SIGSTOP)
 	must(t, a.Stop())
 	b.Kill()
@@ -268,10 +259,7 @@ func TestFolderWhoseHeirNeverCameRunsAloneAsAfterACleanStop(t *testing.T) {
 
 func TestMSRPClientsReconnectToTheSamePath(t *testing.T) {
 	t.Parallel()
-	c := startCluster(t, 1)
-	a := c.relay("a", unhurried).start()
-	b := c.relay("b", unhurried).launch()
-	settle(a, b).open(`{"id": "s", "media": ["msrp", "rtp"], "timers": {"t1": "1h", "t18": "1h"}}`)
+	_, a, b := startPair(t, `{"id": "s", "media": ["msrp", "rtp"], "timers": {"t1": "1h", "t18": "1h"}}`)
 	alice, bob := a.messenger("alice"), a.messenger("bob")
 	alice.takeFloor()
 	alice.say("before")

@@ -32,14 +32,7 @@ func (f *deskFlags) call(ctx context.Context, method, path string, body io.Reade
 		return err
 	}
 	defer desk.Close()
-	if answer != nil {
-		return desk.CallJSON(method, path, body, answer)
-	}
-	response, err := desk.Call(method, path, body)
-	if err != nil {
-		return err
-	}
-	return response.Body.Close()
+	return desk.CallJSON(method, path, body, answer)
 }
 
 func jsonBody(fields map[string]string) io.Reader {

@@ -59,10 +59,7 @@ func TestActiveIsKilledInMidBurst(t *testing.T) {
 // The timers are short, so that those which the dead relay started run out under its successor.
 func TestCallIsStillWellLongAfterATakeover(t *testing.T) {
 	t.Parallel()
-	c := startCluster(t, 1)
-	a := c.relay("a", unhurried).start()
-	b := c.relay("b", unhurried).launch()
-	settle(a, b).open(`{"id": "s", "timers": {"t1": "1h", "t2": "4s", "t3": "300ms", "t7": "100ms", "t8": "100ms", "t9": "500ms"}}`)
+	_, a, b := startPair(t, `{"id": "s", "timers": {"t1": "1h", "t2": "4s", "t3": "300ms", "t7": "100ms", "t8": "100ms", "t9": "500ms"}}`)
 	alice, bob, carol := a.join("s", "alice"), a.join("s", "bob", `"queuing": true`), a.join("s", "carol", `"queuing": true`)
 	alice.takeFloor()
 	for _, p := range []*peer{bob, carol} {

@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -31,23 +30,14 @@ func startGuardedNATS(t *testing.T, config, settings, refusal string) *testClust
 	return c
 }
 
-func loopbackKeyPair(t *testing.T) (certificate, key string) {
-	settings, certificate, _ := loopbackCertificate(t)
-	text, err := os.ReadFile(settings)
-	must(t, err)
-	_, err = fmt.Sscanf(string(text), "tls: {cert: %q, key: %q}", &certificate, &key)
-	must(t, err)
-	return certificate, key
-}
-
 func TestNATSOverTLS(t *testing.T) {
-	certificate, key := loopbackKeyPair(t)
+	certificate, key, _ := loopbackKeyPair(t)
 	c := startGuardedNATS(t, fmt.Sprintf("tls: {cert_file: %q, key_file: %q}", certificate, key), brisk, "certificate")
 	c.relay("a", brisk+", ca: "+certificate).start().open(patient)
 }
 
 func TestNATSAsksForTheRelaysCertificate(t *testing.T) {
-	certificate, key := loopbackKeyPair(t)
+	certificate, key, _ := loopbackKeyPair(t)
 	trusting := brisk + ", ca: " + certificate
 	c := startGuardedNATS(t, fmt.Sprintf("tls: {cert_file: %q, key_file: %q, ca_file: %[1]q, verify: true}", certificate, key), trusting, "certificate")
 	c.relay("a", trusting+", cert: "+certificate+", key: "+key).start().open(patient)

@@ -27,10 +27,6 @@ func (c *retireCommand) Run(ctx context.Context) error {
 		return err
 	}
 	defer active.Close()
-	response, err := active.Call(http.MethodDelete, "/v1/shards/"+url.PathEscape(c.Shard), nil)
-	if err != nil {
-		return err
-	}
-	say("Shard %s is retired. Its journal is now only in its nodes' folders.", c.Shard)
-	return response.Body.Close()
+	err = active.CallJSON(http.MethodDelete, "/v1/shards/"+url.PathEscape(c.Shard), nil, nil)
+	return confirm(err, "Shard %s is retired. Its journal is now only in its nodes' folders.", c.Shard)
 }

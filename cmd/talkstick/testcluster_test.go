@@ -52,6 +52,15 @@ func startCluster(t testing.TB, servers int) *testCluster {
 	return c
 }
 
+// startPair starts one NATS server with a active and b standing by, and opens a session.
+func startPair(t testing.TB, session string) (c *testCluster, a, b *testRelay) {
+	t.Helper()
+	c = startCluster(t, 1)
+	a, b = c.relay("a", unhurried).start(), c.relay("b", unhurried).launch()
+	settle(a, b).open(session)
+	return c, a, b
+}
+
 func newCluster(t testing.TB, servers int) *testCluster {
 	t.Helper()
 	ports, err := child.ReservePorts()

@@ -186,6 +186,12 @@ func fileWith(t testing.TB, name, content string) string {
 // certificate's own file, and a client that trusts it.
 func loopbackCertificate(t testing.TB) (settings, certificate string, client *tls.Config) {
 	t.Helper()
+	certificate, key, client := loopbackKeyPair(t)
+	return fileWith(t, "settings.yaml", fmt.Sprintf("tls: {cert: %q, key: %q}\n", certificate, key)), certificate, client
+}
+
+func loopbackKeyPair(t testing.TB) (certificate, keyFile string, client *tls.Config) {
+	t.Helper()
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	must(t, err)
 	template := &x509.Certificate{IPAddresses: []net.IP{{127, 0, 0, 1}}, NotAfter: time.Now().Add(time.Hour)}
@@ -197,6 +203,6 @@ func loopbackCertificate(t testing.TB) (settings, certificate string, client *tl
 	client = &tls.Config{RootCAs: x509.NewCertPool(), ServerName: "127.0.0.1"}
 	client.RootCAs.AppendCertsFromPEM(public)
 	certificate = fileWith(t, "cert.pem", string(public))
-	keyFile := fileWith(t, "key.pem", string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private})))
-	return fileWith(t, "settings.yaml", fmt.Sprintf("tls: {cert: %q, key: %q}\n", certificate, keyFile)), certificate, client
+	keyFile = fileWith(t, "key.pem", string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private})))
+	return certificate, keyFile, client
 }

@@ -18,9 +18,10 @@ type disclosure struct {
 	checkpoints []string
 
 	// Of the source in hand.
-	source *Source
-	trust  *notary.Trust
-	linked []string // the keys that its present one vouches for
+	source     *Source
+	trust      *notary.Trust
+	linked     []string // the keys that its present one vouches for
+	handedOver bool     // it is down, and ends in a farewell
 }
 
 func (d *disclosure) addSource(source *Source, own bool) error {
@@ -35,6 +36,13 @@ func (d *disclosure) addSource(source *Source, own bool) error {
 	}
 	if d.trust, err = notary.NewTrust(ring.Signers()...); err != nil {
 		return err
+	}
+	if d.handedOver = false; source.Down {
+		farewell, err := journal.LastFarewell(source.Store)
+		if err != nil {
+			return err
+		}
+		d.handedOver = farewell == source.Store.Position().Index
 	}
 	streams, err := sessionsOf(source.Store, w)
 	for _, stream := range streams {
@@ -89,9 +97,7 @@ func (d *disclosure) addSession(id string) error {
 		}
 	}
 	if d.source.Down && s.involved() && !s.closed { // no relay has resumed it yet, to tell of that gap
-		if farewell, err := journal.LastFarewell(store); err != nil {
-			return err
-		} else if farewell == store.Position().Index {
+		if d.handedOver {
 			s.outage = GapOutage
 		}
 		s.gaps = m.Warrant.appendGap(s.gaps, Gap{Kind: s.outage, From: store.Position().At, To: d.Now})

@@ -78,13 +78,16 @@ func (r *Remote) Call(method, path string, body io.Reader) (*http.Response, erro
 	return nil, refusal
 }
 
-// CallJSON is Call for an answer in JSON.
+// CallJSON is Call for an answer in JSON, or with a nil answer for none.
 func (r *Remote) CallJSON(method, path string, body io.Reader, answer any) error {
 	response, err := r.Call(method, path, body)
 	if err != nil {
 		return err
 	}
 	defer response.Body.Close()
+	if answer == nil {
+		return nil
+	}
 	if err := json.NewDecoder(response.Body).Decode(answer); err != nil {
 		return fmt.Errorf("%s does not answer as a relay does: %w", r.url, err)
 	}

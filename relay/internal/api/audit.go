@@ -6,7 +6,6 @@ import (
 	"io"
 	"math"
 	"net/http"
-	"strconv"
 	"time"
 
 	"github.com/talkstick/talkstick/journal"
@@ -118,13 +117,6 @@ func (s *Server) withdrawWarrant(w http.ResponseWriter, r *http.Request) error {
 	return noContent(w, s.Desk.Withdraw(r.Context(), via(r), r.PathValue("reference")))
 }
 
-func noContent(w http.ResponseWriter, err error) error {
-	if err == nil {
-		w.WriteHeader(http.StatusNoContent)
-	}
-	return err
-}
-
 func (s *Server) placeHold(w http.ResponseWriter, r *http.Request) error {
 	var hold desk.Hold
 	if err := readJSON(w, r, &hold); err != nil {
@@ -181,9 +173,9 @@ func (s *Server) handlingLog(w http.ResponseWriter, r *http.Request) error {
 // ledger answers as sendJournal does.
 func (s *Server) ledger(w http.ResponseWriter, _ *http.Request) error {
 	w.Header().Set("Content-Type", "application/octet-stream")
-	w.Header().Set("Trailer", "Talkstick-Error")
+	w.Header().Set("Trailer", errorTrailer)
 	if err := notary.Witness(s.Store, journal.NewFileWriter(w)); err != nil {
-		w.Header().Set("Talkstick-Error", strconv.QuoteToASCII(err.Error()))
+		failLate(w, err)
 	}
 	return nil
 }

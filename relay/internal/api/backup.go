@@ -2,7 +2,6 @@ package api
 
 import (
 	"net/http"
-	"strconv"
 )
 
 // backup answers as tell does: a failure after the first byte is named in a trailer.
@@ -10,7 +9,7 @@ func (s *Server) backup(w http.ResponseWriter, r *http.Request) error {
 	out := &answerWriter{w: w, format: telling{mediaType: "application/x-tar", extension: ".tar"}, id: "backup"}
 	err := s.Desk.Backup(r.Context(), via(r), out)
 	if err != nil && out.begun {
-		w.Header().Set("Talkstick-Error", strconv.QuoteToASCII(err.Error()))
+		failLate(w, err)
 		return nil
 	}
 	return err

@@ -39,9 +39,5 @@ func (s *Server) handover(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (s *Server) retire(w http.ResponseWriter, r *http.Request) error {
-	if err := s.Node.Retire(r.Context(), r.PathValue("name"), via(r)); err != nil {
-		return err
-	}
-	w.WriteHeader(http.StatusNoContent)
-	return nil
+	return noContent(w, s.Node.Retire(r.Context(), r.PathValue("name"), via(r)))
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"strconv"
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
@@ -54,4 +55,11 @@ func (s *Server) fail(w http.ResponseWriter, r *http.Request, needed access, err
 		s.Logger.Error("an API call failed", "route", r.Pattern, "error", err)
 	}
 	_ = reply(w, status, map[string]string{"error": err.Error()}) // a map of strings always encodes
+}
+
+// errorTrailer must be announced by an answer that may fail once it has begun.
+const errorTrailer = "Talkstick-Error"
+
+func failLate(w http.ResponseWriter, err error) {
+	w.Header().Set(errorTrailer, strconv.QuoteToASCII(err.Error()))
 }

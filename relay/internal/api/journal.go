@@ -3,7 +3,6 @@ package api
 import (
 	"math"
 	"net/http"
-	"strconv"
 
 	"github.com/talkstick/talkstick/journal"
 )
@@ -27,7 +26,7 @@ func (s *Server) sendJournal(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	w.Header().Set("Content-Type", "application/octet-stream")
-	w.Header().Set("Trailer", "Talkstick-Error")
+	w.Header().Set("Trailer", errorTrailer)
 	file := journal.NewFileWriter(w)
 	err = store.Segments(stream, from, func(segment *journal.Segment) error {
 		extendDeadline(w)
@@ -37,7 +36,7 @@ func (s *Server) sendJournal(w http.ResponseWriter, r *http.Request) error {
 		err = file.Finish()
 	}
 	if err != nil {
-		w.Header().Set("Talkstick-Error", strconv.QuoteToASCII(err.Error()))
+		failLate(w, err)
 	}
 	return nil
 }

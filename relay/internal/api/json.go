@@ -105,3 +105,10 @@ func describeType(t reflect.Type) string {
 	}
 	return "a whole number within its range"
 }
+
+func noContent(w http.ResponseWriter, err error) error {
+	if err == nil {
+		w.WriteHeader(http.StatusNoContent)
+	}
+	return err
+}

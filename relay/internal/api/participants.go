@@ -113,8 +113,5 @@ func (s *Server) changeParticipant(w http.ResponseWriter, r *http.Request) error
 
 func (s *Server) leave(w http.ResponseWriter, r *http.Request) error {
 	err := s.Node.Do(r.Context(), func(e *engine.Engine) error { return e.Leave(r.PathValue("id"), r.PathValue("pid")) })
-	if err == nil {
-		w.WriteHeader(http.StatusNoContent)
-	}
-	return err
+	return noContent(w, err)
 }

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"mime"
 	"net/http"
-	"strconv"
 
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector"
@@ -65,7 +64,7 @@ func (s *Server) tell(w http.ResponseWriter, r *http.Request, q *query, format t
 	switch err = format.write(out, untilDone{r.Context(), store}, id, options); {
 	case err == nil || r.Context().Err() != nil:
 	case out.begun:
-		w.Header().Set("Talkstick-Error", strconv.QuoteToASCII(err.Error()))
+		failLate(w, err)
 	case errors.Is(err, replay.ErrNoSound):
 		return &statusError{http.StatusConflict, err.Error()}
 	default:
@@ -106,7 +105,7 @@ func (a *answerWriter) Write(b []byte) (int, error) {
 	if header := a.w.Header(); !a.begun {
 		a.begun = true
 		header.Set("Content-Type", a.format.mediaType)
-		header.Set("Trailer", "Talkstick-Error")
+		header.Set("Trailer", errorTrailer)
 		if a.format.extension != "" {
 			header.Set("Content-Disposition", mime.FormatMediaType("attachment", map[string]string{"filename": a.id + a.format.extension}))
 		}

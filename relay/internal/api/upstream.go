@@ -51,8 +51,5 @@ func (s *Server) changeUpstream(w http.ResponseWriter, r *http.Request, change f
 
 func (s *Server) endCall(w http.ResponseWriter, r *http.Request) error {
 	err := s.Node.Do(r.Context(), func(e *engine.Engine) error { return e.EndCall(r.PathValue("id"), r.PathValue("pid")) })
-	if err == nil {
-		w.WriteHeader(http.StatusNoContent)
-	}
-	return err
+	return noContent(w, err)
 }

@@ -40,10 +40,4 @@ func (t *note) follow(b *journal.Batch) error {
 	return nil
 }
 
-func (t *note) load(store journal.Store) error {
-	head, err := journal.HeadOrEmpty(store, Terms)
-	if err != nil || head.Count == 0 {
-		return err
-	}
-	return journal.Read(store, Terms, head.Count, t.read)
-}
+func (t *note) load(store journal.Store) error { return journal.ReadLast(store, Terms, t.read) }

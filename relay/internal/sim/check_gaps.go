@@ -18,10 +18,9 @@ type honestGaps struct {
 }
 
 type packet struct {
-	group     *group
-	talker    string
-	seq       uint16
-	timestamp uint32
+	group  *group
+	talker string
+	seq    uint16
 }
 
 func newHonestGaps() *honestGaps {
@@ -32,7 +31,7 @@ func (*honestGaps) property() string { return "no entry is lost without a trace"
 
 func (c *honestGaps) sent(d *departure) error {
 	if d.talker != nil && !mbcp.IsRTCP(d.bytes) {
-		if p := (packet{d.to.group, d.talker.spec.ID, binary.BigEndian.Uint16(d.bytes[2:]), binary.BigEndian.Uint32(d.bytes[4:])}); !c.journaled[p] {
+		if p := (packet{d.to.group, d.talker.spec.ID, binary.BigEndian.Uint16(d.bytes[2:])}); !c.journaled[p] {
 			c.owed[p] = d.term
 		}
 	}
@@ -43,7 +42,7 @@ func (c *honestGaps) decided(s *step) error {
 	lost := func(p packet, heardFrom *term) bool { return p.group == s.group && heardFrom != s.from }
 	switch ev := &s.event; {
 	case ev.Kind == controller.PacketIn:
-		p := packet{s.group, ev.Who, ev.Packet.Seq, ev.Packet.Timestamp}
+		p := packet{s.group, ev.Who, ev.Packet.Seq}
 		c.journaled[p] = true
 		delete(c.owed, p)
 	case ev.Kind != controller.Resume:
