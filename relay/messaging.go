@@ -122,18 +122,20 @@ func (m *messaging) find(look func(*engine.Engine) (engine.PathEnd, bool)) (hub.
 
 // Step implements hub.Engine. Unlike an API call it never gives up on a slow commit: the piece
 // has to be at hand whenever its Deliver becomes durable.
-func (m *messaging) Step(ctx context.Context, session string, ev controller.Event, body []byte) (actions []controller.Action, err error) {
+func (m *messaging) Step(ctx context.Context, session string, ev controller.Event, body []byte) error {
 	<-m.serving
-	for observed := make(chan struct{}); ; {
+	observed := make(chan struct{})
+	for {
 		var wait time.Duration
-		err = m.driver.Peek(func(e *engine.Engine) (err error) {
-			if actions, wait, err = e.SubmitChunk(session, ev, body); err == nil && wait == 0 {
+		err := m.driver.Peek(func(e *engine.Engine) (err error) {
+			wait, err = e.SubmitChunk(session, ev, body)
+			if err == nil && wait == 0 {
 				e.WhenDurable(func() { close(observed) })
 			}
 			return err
 		})
 		if err != nil {
-			return nil, err
+			return err
 		}
 		var allowed <-chan time.Time
 		if wait > 0 {
@@ -142,9 +144,9 @@ func (m *messaging) Step(ctx context.Context, session string, ev controller.Even
 		select {
 		case <-allowed:
 		case <-observed:
-			return actions, nil
+			return nil
 		case <-ctx.Done():
-			return nil, ctx.Err()
+			return ctx.Err()
 		}
 	}
 }

@@ -63,24 +63,26 @@ func (e *Engine) chargeSince(r *route, weightBefore int) {
 
 // SubmitChunk is Submit for a piece of an MSRP message. If its sender is over its rate, nothing is
 // done and wait says when to come back: TCP then slows the sender, and nothing is lost.
-func (e *Engine) SubmitChunk(id string, ev controller.Event, body []byte) (actions []controller.Action, wait time.Duration, err error) {
+// What was decided reaches the observers once it is durable, like any other action.
+func (e *Engine) SubmitChunk(id string, ev controller.Event, body []byte) (wait time.Duration, err error) {
 	s, err := e.live(id)
 	if err != nil {
-		return nil, 0, err
+		return 0, err
 	}
 	defer e.sealIfFull()
 	r := s.route(ev.Who, ev.Floor, controller.MSRP)
 	if r == nil { // it has just left, which the reducer will say
-		return e.submit(s, &ev, body), 0, nil
+		e.submit(s, &ev, body)
+		return 0, nil
 	}
 	if !r.allowance.spend(e.now, e.rateOf(r), 1) {
-		return nil, r.allowance.wait(e.now, e.rateOf(r)), nil
+		return r.allowance.wait(e.now, e.rateOf(r)), nil
 	}
 	before := e.weight()
-	actions = e.submit(s, &ev, body)
+	actions := e.submit(s, &ev, body)
 	e.chargeSince(r, before)
 	if !slices.ContainsFunc(actions, func(a controller.Action) bool { return a.Kind == controller.Deliver }) {
 		r.allowance.charge(e.now, e.rateOf(r), uselessPacketCost)
 	}
-	return actions, 0, nil
+	return 0, nil
 }

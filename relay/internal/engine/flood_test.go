@@ -87,7 +87,7 @@ func TestAFloodAddsOnlySoMuchAndOthersAreServed(t *testing.T) {
 			body := make([]byte, size)
 			return func(n int) {
 				chunk := &controller.Chunk{MessageID: fmt.Sprint(n), ContentType: "text/" + strings.Repeat("x", 2000), Size: int64(size), End: controller.ChunkComplete}
-				_, _, err := r.SubmitChunk("flooded", controller.Event{Kind: controller.ChunkIn, Who: "mallory", Chunk: chunk}, body)
+				_, err := r.SubmitChunk("flooded", controller.Event{Kind: controller.ChunkIn, Who: "mallory", Chunk: chunk}, body)
 				r.must(err)
 			}
 		}

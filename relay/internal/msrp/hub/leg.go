@@ -209,7 +209,7 @@ func (l *leg) record(cause controller.Cause, messageID string) {
 func (l *leg) journal(event controller.Event) {
 	s := l.server
 	for more := true; more; {
-		if _, err := s.engine.Step(s.ctx, l.session, event, nil); err != nil {
+		if err := s.engine.Step(s.ctx, l.session, event, nil); err != nil {
 			if _, present := s.engine.Lookup(l.session, l.who, l.floor); present && s.sleep(time.Second) {
 				continue
 			}

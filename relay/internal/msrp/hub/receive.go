@@ -2,6 +2,7 @@ package hub
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/tls"
 	"errors"
 	"io"
@@ -29,6 +30,9 @@ var scratch = sync.Pool{New: func() any { return new([maxPiece]byte) }}
 // pieceKey is all that a Deliver says of the piece that it is about.
 type pieceKey struct{ session, floor, messageID string }
 
+// senderKey is all that a Respond says of the piece that it is about.
+type senderKey struct{ session, who, floor string }
+
 // piece is the part of a SEND that one event describes. Its recipients share it.
 type piece struct {
 	controller.Chunk
@@ -37,6 +41,8 @@ type piece struct {
 	message *message
 	stepped chan struct{}
 
+	status    int  // of its Respond action, if it had one
+	delivered bool // it had a Deliver action
 	forwarded bool // it ends a SEND that the far end is to answer
 	accepted  bool // a recipient has answered it with 200
 }
@@ -176,33 +182,30 @@ func (c *conn) step(l *leg, h *msrp.Head, p *piece) (int, error) {
 	}
 	defer s.locked(func() {
 		delete(s.stepping, key)
+		delete(s.steppingFrom, senderKey{l.session, l.who, l.floor})
 		close(p.stepped)
 	})
 	chunk := p.Chunk
 	event := controller.Event{Kind: controller.ChunkIn, Who: l.who, Floor: l.floor, Chunk: &chunk}
-	actions, err := s.engine.Step(s.ctx, l.session, event, p.body)
-	if err != nil {
+	if err := s.engine.Step(s.ctx, l.session, event, p.body); err != nil {
 		s.locked(func() { p.message.answering = false })
 		return 0, err
 	}
-	status := p.verdict(actions)
+	var status int
+	s.locked(func() { status = p.verdict() })
 	if status == msrp.StatusOK && p.End == controller.ChunkComplete && p.Offset+p.Size > 0 {
 		s.locked(func() { p.message.completedOn, l.sent = c.since, appendBounded(l.sent, p.message) })
 	}
 	return status, nil
 }
 
-// verdict reads a piece's status from the reducer's actions.
-func (p *piece) verdict(actions []controller.Action) int {
-	var delivered, discarded bool
-	for _, a := range actions {
-		if a.Kind == controller.Respond {
-			return a.Status
-		}
-		delivered, discarded = delivered || a.Kind == controller.Deliver, discarded || a.Kind == controller.Discard
-	}
+// verdict returns the status that a piece has earned, once Observe has had its actions.
+func (p *piece) verdict() int {
 	ends := p.End != controller.ChunkUnfinished
-	if !delivered && (discarded || ends) {
+	switch {
+	case p.status != 0:
+		return p.status
+	case ends && !p.delivered:
 		return msrp.StatusForbidden
 	}
 	p.forwarded = ends
@@ -210,12 +213,15 @@ func (p *piece) verdict(actions []controller.Action) int {
 }
 
 // takeTurn makes p the piece that a Deliver for key means, and gives it its message. It waits
-// while another connection has a piece under that key. If p needs no event it returns its status.
+// while another connection has a piece under that key or from that leg.
+// If p needs no event it returns its status.
 func (c *conn) takeTurn(l *leg, h *msrp.Head, p *piece, key pieceKey) (status int) {
+	sender := senderKey{l.session, l.who, l.floor}
 	for {
 		var ahead *piece
 		c.server.locked(func() {
-			switch ahead = c.server.stepping[key]; {
+			ahead = cmp.Or(c.server.stepping[key], c.server.steppingFrom[sender])
+			switch {
 			case ahead != nil:
 			case l.gone:
 				status = msrp.StatusNoSession
@@ -226,6 +232,7 @@ func (c *conn) takeTurn(l *leg, h *msrp.Head, p *piece, key pieceKey) (status in
 			default:
 				p.message = l.messageFor(h, p)
 				c.server.stepping[key] = p
+				c.server.steppingFrom[sender] = p
 			}
 		})
 		if ahead == nil {

@@ -114,7 +114,7 @@ func (r *rig) Bind(id string) (found hub.Peer, ok bool) {
 	return found, ok
 }
 
-func (r *rig) Step(_ context.Context, _ string, ev controller.Event, _ []byte) ([]controller.Action, error) {
+func (r *rig) Step(_ context.Context, _ string, ev controller.Event, _ []byte) error {
 	var before func(controller.Event) error
 	var after func(controller.Event)
 	if ev.Kind == controller.ChunkIn && ev.Chunk.Size > 0 {
@@ -122,16 +122,17 @@ func (r *rig) Step(_ context.Context, _ string, ev controller.Event, _ []byte) (
 	}
 	if before != nil {
 		if err := before(ev); err != nil {
-			return nil, err
+			return err
 		}
 	}
 	if after != nil {
 		defer after(ev)
 	}
-	return r.apply(ev), nil
+	r.apply(ev)
+	return nil
 }
 
-func (r *rig) apply(ev controller.Event) []controller.Action {
+func (r *rig) apply(ev controller.Event) {
 	var out controller.Outcome
 	r.locked(func() {
 		ev.At = controller.TimeOf(time.Now())
@@ -146,7 +147,6 @@ func (r *rig) apply(ev controller.Event) []controller.Action {
 			r.server.Observe("s", a)
 		}
 	})
-	return out.Actions
 }
 
 func (r *rig) journal() (events []controller.Event) {

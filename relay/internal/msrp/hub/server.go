@@ -39,9 +39,9 @@ type Engine interface {
 	Bind(localSessionID string) (Peer, bool)
 	// Lookup finds a peer by name.
 	Lookup(session, who, floor string) (Peer, bool)
-	// Step journals an event and returns its actions once they are durable, and after it has
-	// passed them to Server.Observe. It may keep body, which nobody changes.
-	Step(ctx context.Context, session string, ev controller.Event, body []byte) ([]controller.Action, error)
+	// Step journals an event. What was decided comes back only through Server.Observe, and Step
+	// returns nil only after Observe has had all of it. It may keep body, which nobody changes.
+	Step(ctx context.Context, session string, ev controller.Event, body []byte) error
 }
 
 // Config holds the server's settings. A zero field takes its default.
@@ -70,11 +70,12 @@ type Server struct {
 	cancel context.CancelFunc
 	tasks  sync.WaitGroup
 
-	mu        sync.Mutex
-	conns     map[*conn]struct{}
-	legs      map[string]map[string][]*leg // by session and participant, one for each floor
-	stepping  map[pieceKey]*piece
-	inherited map[string]map[string]string // by session and floor, the holder's path
+	mu           sync.Mutex
+	conns        map[*conn]struct{}
+	legs         map[string]map[string][]*leg // by session and participant, one for each floor
+	stepping     map[pieceKey]*piece
+	steppingFrom map[senderKey]*piece
+	inherited    map[string]map[string]string // by session and floor, the holder's path
 }
 
 // New returns a server that has no listener yet.
@@ -91,6 +92,7 @@ func New(engine Engine, config Config) *Server {
 	s := &Server{
 		engine: engine, config: config, inherited: map[string]map[string]string{},
 		conns: map[*conn]struct{}{}, legs: map[string]map[string][]*leg{}, stepping: map[pieceKey]*piece{},
+		steppingFrom: map[senderKey]*piece{},
 	}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	return s
@@ -136,7 +138,14 @@ func (s *Server) Observe(session string, a controller.Action) {
 	case a.Kind == controller.Deliver:
 		s.locked(func() {
 			if p := s.stepping[pieceKey{session, a.Floor, a.MessageID}]; p != nil {
+				p.delivered = true
 				s.leg(session, a.Who, a.Floor).deliver(p)
+			}
+		})
+	case a.Kind == controller.Respond:
+		s.locked(func() {
+			if p := s.steppingFrom[senderKey{session, a.Who, a.Floor}]; p != nil {
+				p.status = a.Status
 			}
 		})
 	case a.Kind == controller.Abort:
