@@ -164,7 +164,7 @@ func (l *sipLine) setBody(request *sip.Request) {
 
 // start runs the handset on the answer's terms.
 func (l *sipLine) start(h *handset.Handset, config handset.Config, response *sip.Response) error {
-	answer, err := sdp.Read(string(response.Body()))
+	answer, err := sdp.ParseRemote(string(response.Body()))
 	if err != nil {
 		return err
 	}
@@ -172,7 +172,7 @@ func (l *sipLine) start(h *handset.Handset, config handset.Config, response *sip
 		return errors.New("cannot join: what has answered knows no floor control")
 	}
 	config.Session = controller.Session{Type: controller.Chat, FloorRules: controller.FloorRules{Media: []string{controller.RTP, controller.MSRP}}}
-	terms, err := answer.Settle(&config.Session, nil, config.Participant)
+	terms, err := answer.Negotiate(&config.Session, nil, config.Participant)
 	if err != nil {
 		return err
 	}

@@ -17,12 +17,12 @@ type seated struct {
 // offer is the SDP offer that a call may have in place of addresses and options. The zero value is none.
 type offer struct {
 	remote sdp.Remote
-	terms  *sdp.Terms
+	terms  *sdp.Negotiated
 }
 
 func readOffer(text string) (o offer, err error) {
 	if text != "" {
-		o.remote, err = sdp.Read(text)
+		o.remote, err = sdp.ParseRemote(text)
 	}
 	return o, asField(err)
 }
@@ -43,7 +43,7 @@ func (o *offer) apply(e *engine.Engine, session string, p controller.Participant
 	if err != nil {
 		return p, err
 	}
-	if o.terms, err = o.remote.Settle(spec, e.Codecs(session), p); err != nil {
+	if o.terms, err = o.remote.Negotiate(spec, e.Codecs(session), p); err != nil {
 		return p, asField(err)
 	}
 	return o.terms.Participant, nil

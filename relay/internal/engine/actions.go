@@ -39,7 +39,7 @@ func (e *Engine) apply(s *session, actions []controller.Action) {
 			e.report(s, a, decided)
 		}
 		for _, m := range told {
-			m.line.Tell(m.action)
+			m.line.Enqueue(m.action)
 		}
 	})
 	for _, a := range actions {

@@ -60,7 +60,7 @@ func (b *switchboard) connect(s *session, m *controller.Member, routes []*route)
 		l = &line{Phone: phone.New(s.id, &m.Participant)}
 		s.lines[m.ID], b.lines = l, append(b.lines, l)
 	}
-	l.Describe(&m.Participant)
+	l.Update(&m.Participant)
 	l.hold = m.Hold
 	for _, r := range routes {
 		if r.line = l; r.channel == controller.RTP {
@@ -117,7 +117,7 @@ func (e *Engine) reserve(l *line) {
 
 // servePhone lets the phone's U machine catch up, and gives the session what that has to say.
 func (e *Engine) servePhone(l *line) {
-	for _, p := range l.Exchange(e.now) {
+	for _, p := range l.Poll(e.now) {
 		if !l.gone {
 			_, isRequest := p.Message.(mbcp.Request)
 			e.step(l.voice.session, &controller.Event{Kind: controller.MessageIn, Who: l.voice.who, Message: p, Congested: isRequest && e.congested()})
@@ -139,7 +139,7 @@ func (e *Engine) forwardToPhone(from *route, l *line, m *media) (sent int) {
 	if m.reportVia != "" {
 		return 0
 	}
-	return e.sendToPhone(l, l.Hear(e.now, m.datagram, from.payloadType))
+	return e.sendToPhone(l, l.Downlink(e.now, m.datagram, from.payloadType))
 }
 
 // fromPhone takes the keys out of a phone's packets, and reports whether this one is voice that may pass.
@@ -147,7 +147,7 @@ func (e *Engine) forwardToPhone(from *route, l *line, m *media) (sent int) {
 func (e *Engine) fromPhone(l *line, p *rtp.Packet, datagram []byte) bool {
 	isKey := l.KeyEvent(e.now, p)
 	e.servePhone(l)
-	speaks := !l.gone && l.Speaks(e.now, p) && !isKey
+	speaks := !l.gone && l.Uplink(e.now, p) && !isKey
 	if speaks {
 		binary.BigEndian.PutUint16(datagram[2:], p.SequenceNumber)
 	} else if !isKey {

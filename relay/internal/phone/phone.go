@@ -44,13 +44,13 @@ type keyEvent struct {
 // New returns a phone that has no permission to talk.
 func New(session string, p *controller.Participant) *Phone {
 	ph := &Phone{stream: stream{ssrc: crc32.ChecksumIEEE([]byte(session + "/" + p.ID))}}
-	ph.Describe(p)
+	ph.Update(p)
 	ph.start(0, controller.Handset{Origin: controller.Terminating})
 	return ph
 }
 
-// Describe takes the participant as it is now.
-func (ph *Phone) Describe(p *controller.Participant) {
+// Update takes the participant as it is now.
+func (ph *Phone) Update(p *controller.Participant) {
 	ph.self = *p
 	ph.setCodec(p)
 	if ph.machine != nil {
@@ -68,11 +68,11 @@ func (ph *Phone) start(now controller.Time, established controller.Handset) {
 	ph.step(&controller.Event{Kind: controller.Established, At: now, Handset: &established})
 }
 
-// Tell keeps a message of the server's for the next Exchange.
-func (ph *Phone) Tell(sent controller.Action) { ph.inbox = append(ph.inbox, sent) }
+// Enqueue keeps a message of the server's for the next Poll.
+func (ph *Phone) Enqueue(sent controller.Action) { ph.inbox = append(ph.inbox, sent) }
 
-// Exchange handles the messages told and the timers due, and returns the messages for the server.
-func (ph *Phone) Exchange(now controller.Time) []mbcp.Packet {
+// Poll handles the messages told and the timers due, and returns the messages for the server.
+func (ph *Phone) Poll(now controller.Time) []mbcp.Packet {
 	ph.catchUp(now)
 	messages := ph.outbox
 	ph.outbox = nil
@@ -153,9 +153,9 @@ func (ph *Phone) KeyEvent(now controller.Time, p *rtp.Packet) bool {
 	return true
 }
 
-// Speaks reports whether a packet goes to the session. If so, it renumbers it to close the gaps
+// Uplink reports whether a packet goes to the session. If so, it renumbers it to close the gaps
 // that keys have left, which listeners and the journal would take for loss.
-func (ph *Phone) Speaks(now controller.Time, p *rtp.Packet) bool {
+func (ph *Phone) Uplink(now controller.Time, p *rtp.Packet) bool {
 	switch {
 	case ph.state != controller.HasPermission:
 		ph.withheld = 0

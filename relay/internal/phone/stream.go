@@ -67,9 +67,9 @@ func (s *stream) play(tone []int16) {
 	}
 }
 
-// Hear returns a talker's packet as part of the stream, or nil if it has no place there: it is
+// Downlink returns a talker's packet as part of the stream, or nil if it has no place there: it is
 // late, of another codec, or a tone is playing. talkers is that talker's number for the codec, if known.
-func (s *stream) Hear(now controller.Time, datagram []byte, talkers *uint8) []byte {
+func (s *stream) Downlink(now controller.Time, datagram []byte, talkers *uint8) []byte {
 	var p rtp.Packet
 	if p.Unmarshal(datagram) != nil || len(s.tone) > 0 || !s.isOfCodec(p.PayloadType, talkers) {
 		return nil

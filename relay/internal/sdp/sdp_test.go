@@ -140,12 +140,12 @@ var exchanges = []struct {
 	},
 }
 
-func settle(offer string, codecs controller.Codecs, p controller.Participant) (*Terms, error) {
-	remote, err := Read(offer)
+func settle(offer string, codecs controller.Codecs, p controller.Participant) (*Negotiated, error) {
+	remote, err := ParseRemote(offer)
 	if err != nil {
 		return nil, err
 	}
-	return remote.Settle(&session, codecs, p)
+	return remote.Negotiate(&session, codecs, p)
 }
 
 func TestOfferAndAnswer(t *testing.T) {
@@ -209,7 +209,7 @@ func FuzzParse(f *testing.F) {
 		f.Add(head + c.offer)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		offer, err := Read(text)
+		offer, err := ParseRemote(text)
 		if err != nil || len(text) > maxSize/4 { // what is written can be longer than what was read
 			return
 		}
@@ -217,7 +217,7 @@ func FuzzParse(f *testing.F) {
 		if again, err := Parse(written); len(written) <= maxSize && (err != nil || again.String() != written) {
 			t.Fatalf("%q was written as %q, and that read as %q: %v", text, written, again, err)
 		}
-		terms, err := offer.Settle(&session, nil, alice)
+		terms, err := offer.Negotiate(&session, nil, alice)
 		if err != nil {
 			return
 		}

@@ -14,7 +14,7 @@ import (
 
 // Answer returns the relay's side of the terms: each of the other's lines in order, with port 0
 // for those that are not served. Its ID and Version are left for the caller.
-func (t *Terms) Answer(server controller.Links, grant Grant) *Description {
+func (t *Negotiated) Answer(server controller.Links, grant Grant) *Description {
 	d := new(Description)
 	for i, u := range t.uses {
 		theirs := &t.remote.Media[i]
@@ -65,8 +65,8 @@ func (m *Media) setPath(path, neighbour, setup string) {
 	m.add("setup", setup)
 }
 
-// Unrestricted returns d as an offer that leaves the directions to the other side, so that it can come off hold.
-func (d Description) Unrestricted() *Description {
+// WithoutDirections returns d as an offer that leaves the directions to the other side, so that it can come off hold.
+func (d Description) WithoutDirections() *Description {
 	d.Media = slices.Clone(d.Media)
 	for i := range d.Media {
 		d.Media[i].Attributes = slices.DeleteFunc(slices.Clone(d.Media[i].Attributes), func(a pion.Attribute) bool { return mirrored[a.Key] != "" })

@@ -61,7 +61,7 @@ func readBody(m sip.Message) (b body, err error) {
 func (b *body) take(kind string, content []byte) (err error) {
 	switch kind {
 	case sdpType:
-		b.Remote, err = sdp.Read(string(content))
+		b.Remote, err = sdp.ParseRemote(string(content))
 	case listType:
 		b.recipients, err = readRecipients(content)
 	}

@@ -73,7 +73,7 @@ func (s *Server) onChange(d *dialog, in *stack.Incoming) error {
 			}
 			d.describe(terms.Answer(server, sdp.Grant{}))
 		} else if ours, err := sdp.Parse(d.SDP); err == nil && in.IsInvite() {
-			d.describe(ours.Unrestricted())
+			d.describe(ours.WithoutDirections())
 		}
 		if in.IsInvite() {
 			d.Answered, d.Offered = in.CSeq().SeqNo, !hasOffer

@@ -69,7 +69,7 @@ func errCancelled() error { return refuse(sip.StatusRequestTerminated, "the call
 func (s *Server) placeOf(e *engine.Engine, d *dialog, in *stack.Incoming, offer body) (place, error) {
 	to := dialled{uri: in.Recipient, alias: in.To().Address.String(), recipients: offer.recipients}
 	if offer.Description != nil {
-		to.media.Media, to.media.Streams = offer.Shape()
+		to.media.Media, to.media.Streams = offer.FloorMedia()
 	}
 	if !d.PreEstablished {
 		return s.locate(e, d.Peer, to)

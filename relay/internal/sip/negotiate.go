@@ -15,8 +15,8 @@ import (
 )
 
 // settle holds the peer's description against a session.
-func (d *dialog) settle(remote sdp.Remote, spec *controller.Session, codecs controller.Codecs, p controller.Participant) (*sdp.Terms, error) {
-	terms, err := remote.Settle(spec, codecs, p)
+func (d *dialog) settle(remote sdp.Remote, spec *controller.Session, codecs controller.Codecs, p controller.Participant) (*sdp.Negotiated, error) {
+	terms, err := remote.Negotiate(spec, codecs, p)
 	if err != nil {
 		return nil, err
 	}
@@ -37,7 +37,7 @@ func isPrivate(ip netip.Addr) bool {
 }
 
 // renew gives the dialog's participant a new description, and returns the relay's addresses for it.
-func (d *dialog) renew(e *engine.Engine, remote sdp.Remote) (*sdp.Terms, controller.Links, error) {
+func (d *dialog) renew(e *engine.Engine, remote sdp.Remote) (*sdp.Negotiated, controller.Links, error) {
 	m, err := d.member(e, d.Seat)
 	if err != nil {
 		return nil, m.Server, err
@@ -90,7 +90,7 @@ func (s *Server) takeAnswer(d *dialog, m sip.Message) {
 }
 
 // correct offers again if the answer has made the relay move an address that it had offered.
-func (s *Server) correct(d *dialog, terms *sdp.Terms, offered, actual controller.Links) {
+func (s *Server) correct(d *dialog, terms *sdp.Negotiated, offered, actual controller.Links) {
 	for _, e := range actual.Endpoints() {
 		if offered.Address(e.Floor, e.Channel) != e.Address {
 			d.describe(terms.Answer(actual, sdp.Grant{}))

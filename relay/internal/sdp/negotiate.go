@@ -13,8 +13,8 @@ import (
 // ErrUnacceptable means that a description is well formed, but leaves nothing to take part with.
 var ErrUnacceptable = errors.New("no medium can be served")
 
-// Terms are what a session makes of the other side's description, be that an offer or an answer.
-type Terms struct {
+// Negotiated are what a session makes of the other side's description, be that an offer or an answer.
+type Negotiated struct {
 	Participant controller.Participant
 	remote      *Description
 	uses        []use // one for each line
@@ -32,16 +32,16 @@ type Remote struct {
 	text string
 }
 
-// Read parses a description that is to be settled.
-func Read(text string) (Remote, error) {
+// ParseRemote parses a description that is to be settled.
+func ParseRemote(text string) (Remote, error) {
 	d, err := Parse(text)
 	return Remote{d, withoutKeys(text)}, err
 }
 
-// Settle holds a description against a session and its settled codecs. p says who it is, and its
+// Negotiate holds a description against a session and its settled codecs. p says who it is, and its
 // MaxPriority is the most that it may have. Of the rest, all that SDP can say is replaced.
-func (r Remote) Settle(session *controller.Session, codecs controller.Codecs, p controller.Participant) (*Terms, error) {
-	t := &Terms{remote: r.Description, uses: make([]use, len(r.Media))}
+func (r Remote) Negotiate(session *controller.Session, codecs controller.Codecs, p controller.Participant) (*Negotiated, error) {
+	t := &Negotiated{remote: r.Description, uses: make([]use, len(r.Media))}
 	floors, isPhone := r.floorsOf(session), r.IsPhone()
 	for i := range r.Media {
 		m, floor := &r.Media[i], floors[i]
@@ -75,7 +75,7 @@ func (r Remote) Settle(session *controller.Session, codecs controller.Codecs, p 
 	return t, nil
 }
 
-func (t *Terms) has(floor, channel string) bool {
+func (t *Negotiated) has(floor, channel string) bool {
 	return slices.ContainsFunc(t.uses, func(u use) bool { return u.floor == floor && u.channel == channel })
 }
 
@@ -130,7 +130,7 @@ func (d *Description) channelOf(i int, floors []*string, rules *controller.Floor
 }
 
 // describe fills in the participant from the lines that are used.
-func (t *Terms) describe(p controller.Participant, isPhone bool) {
+func (t *Negotiated) describe(p controller.Participant, isPhone bool) {
 	before, optionsRead := p.Links, false
 	p.Links, p.Codecs, p.DTMFPayloadType, p.MaxSize, p.Hold = controller.Links{}, nil, nil, 0, false
 	p.Queuing, p.Timestamp, p.GrantedInAnswer, p.LocalGrant, p.Preload = false, false, false, false, 0
@@ -196,8 +196,8 @@ func setPayloadType(links *controller.Links, u use) {
 	}
 }
 
-// Shape returns the media of a floor that would serve all that the description offers.
-func (d *Description) Shape() (media, streams []string) {
+// FloorMedia returns the media of a floor that would serve all that the description offers.
+func (d *Description) FloorMedia() (media, streams []string) {
 	has := func(role string) bool {
 		return slices.ContainsFunc(d.Media, func(m Media) bool { return m.role() == role }) && (role == audio || !d.IsPhone())
 	}
