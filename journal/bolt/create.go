@@ -13,10 +13,24 @@ import (
 	bolterrors "go.etcd.io/bbolt/errors"
 
 	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/journal/atomicfile"
 )
 
 // unfinished is the suffix of a file that is being made.
 const unfinished = ".new"
+
+// FileNames lists the files that a journal keeps in its folder.
+func FileNames() []string { return []string{archiveFile, logFile} }
+
+// Exists reports whether dir holds a journal, or any part of one. It opens nothing, so the journal may be in use.
+func Exists(dir string) bool {
+	for _, name := range FileNames() {
+		if found, _ := exists(filepath.Join(dir, name)); found {
+			return true
+		}
+	}
+	return false
+}
 
 // ensureFiles creates the journal's files where there are none. One without the other is damage.
 func ensureFiles(dir string, readOnly bool) error {
@@ -72,10 +86,10 @@ func createFiles(dir string) error {
 		initialise(archive, identity, keyFiled, journal.Position{}, bucketChunks, bucketHeads, bucketSnapshots, bucketLive, bucketLabels),
 	)
 	if err == nil {
-		err = finish(archivePath)
+		err = atomicfile.Rename(archivePath+unfinished, archivePath)
 	}
 	if err == nil {
-		err = finish(logPath)
+		err = atomicfile.Rename(logPath+unfinished, logPath)
 	}
 	return err
 }
@@ -90,19 +104,6 @@ func initialise(db *bbolt.DB, identity string, progressKey []byte, progress any,
 		meta := tx.Bucket(bucketMeta)
 		return cmp.Or(put(meta, keyIdentity, identity), put(meta, progressKey, progress))
 	})
-}
-
-// finish gives a file its real name, durably.
-func finish(path string) error {
-	if err := os.Rename(path+unfinished, path); err != nil {
-		return err
-	}
-	dir, err := os.Open(filepath.Dir(path))
-	if err != nil {
-		return err
-	}
-	defer dir.Close()
-	return dir.Sync()
 }
 
 func exists(path string) (bool, error) {

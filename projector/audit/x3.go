@@ -67,7 +67,7 @@ func parseAddress(text string) netip.AddrPort {
 	if err != nil {
 		return netip.MustParseAddrPort("192.0.2.1:9")
 	}
-	return netip.AddrPortFrom(address.Addr().Unmap(), address.Port())
+	return controller.Unmap(address)
 }
 
 func rebuildSend(c *controller.Chunk, body []byte, from, to string) []byte {

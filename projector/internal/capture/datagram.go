@@ -102,7 +102,7 @@ func parse(address string, otherwise netip.AddrPort) netip.AddrPort {
 	if err != nil {
 		return otherwise
 	}
-	return netip.AddrPortFrom(parsed.Addr().Unmap(), parsed.Port())
+	return controller.Unmap(parsed)
 }
 
 // IP returns the datagram behind new IP and UDP headers. Their lengths count the Missing bytes,
