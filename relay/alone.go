@@ -6,8 +6,8 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/relay/internal/api"
+	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
 	"github.com/talkstick/talkstick/relay/internal/engine"
-	"github.com/talkstick/talkstick/relay/internal/shards"
 )
 
 // alone is a relay with no cluster: it is always active, and its own disk makes a decision durable.

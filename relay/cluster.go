@@ -13,12 +13,12 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/relay/internal/api"
-	"github.com/talkstick/talkstick/relay/internal/bus"
+	"github.com/talkstick/talkstick/relay/internal/cluster/bus"
+	"github.com/talkstick/talkstick/relay/internal/cluster/failover"
+	"github.com/talkstick/talkstick/relay/internal/cluster/floating"
+	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
 	"github.com/talkstick/talkstick/relay/internal/driver"
 	"github.com/talkstick/talkstick/relay/internal/engine"
-	"github.com/talkstick/talkstick/relay/internal/failover"
-	"github.com/talkstick/talkstick/relay/internal/floating"
-	"github.com/talkstick/talkstick/relay/internal/shards"
 )
 
 // handoverTimeout outlasts the election of a new JetStream leader.
@@ -83,7 +83,7 @@ func (m *member) serve(ctx context.Context) error {
 	defer tick.Stop()
 	for stop := ctx.Done(); ; {
 		m.enter(m.node.Tick)
-		if status := m.status.Load(); !status.Owner && (stop == nil || status.Fatal != nil) {
+		if status := m.status.Load(); !status.Active && (stop == nil || status.Fatal != nil) {
 			return status.Fatal
 		}
 		select {
@@ -130,15 +130,15 @@ func (m *member) start() error {
 	m.tasks.Go(m.keepUp)
 	return errors.Join(
 		m.bus.Listen(m.beatSubject(), func(link int, data []byte) {
-			var beat failover.Beat
+			var beat failover.Heartbeat
 			if json.Unmarshal(data, &beat) == nil {
-				m.enter(func(now controller.Time) { m.node.Hear(now, link, beat) })
+				m.enter(func(now controller.Time) { m.node.Receive(now, link, beat) })
 			}
 		}),
 		m.linkKeys(),
 		shards.Serve(m.bus, m.settings.Shard, m.run, m.store, func() (current, active bool) {
 			status := m.status.Load()
-			return status.Current, status.Owner
+			return status.UpToDate, status.Active
 		}),
 	)
 }
@@ -225,7 +225,7 @@ func (m *member) Ready() error {
 // Health implements api.Node.
 func (m *member) Health() api.Health {
 	status := m.status.Load()
-	health := api.Health{Role: "standby", Node: m.settings.Node, Shard: m.settings.Shard, Active: status.Active, Standbys: status.Standbys}
+	health := api.Health{Role: "standby", Node: m.settings.Node, Shard: m.settings.Shard, Active: status.ActiveNode, Standbys: status.Standbys}
 	if status.Serving {
 		health.Role = "active"
 	}
@@ -244,14 +244,14 @@ func (m *member) Handover(ctx context.Context, to string) error {
 	}
 	ctx, cancel := context.WithTimeout(ctx, handoverTimeout)
 	defer cancel()
-	for poll := time.Tick(5 * time.Millisecond); err == nil && m.status.Load().Active == ""; {
+	for poll := time.Tick(5 * time.Millisecond); err == nil && m.status.Load().ActiveNode == ""; {
 		select {
 		case <-poll:
 		case <-ctx.Done():
 			return fmt.Errorf("%w: it has given up the active role, and no node has taken that yet", engine.ErrUnavailable)
 		}
 	}
-	if active := m.status.Load().Active; err == nil && (active == m.settings.Node || to != "" && active != to) {
+	if active := m.status.Load().ActiveNode; err == nil && (active == m.settings.Node || to != "" && active != to) {
 		return fmt.Errorf("%w: the standby did not take over, and %s is active; see that standby's log", engine.ErrConflict, active)
 	}
 	return err

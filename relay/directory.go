@@ -6,9 +6,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/talkstick/talkstick/relay/internal/bus"
+	"github.com/talkstick/talkstick/relay/internal/cluster/bus"
+	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
 	"github.com/talkstick/talkstick/relay/internal/engine"
-	"github.com/talkstick/talkstick/relay/internal/shards"
 )
 
 // Local implements shards.Directory.
@@ -32,7 +32,7 @@ func (m *member) Names(ctx context.Context) ([]string, error) {
 		if names, err = m.bus.Shards(ctx); err == nil && slices.Contains(names, m.settings.Shard) {
 			m.shards.Store(&names)
 		}
-		if last := m.shards.Load(); last != nil && m.status.Load().Current {
+		if last := m.shards.Load(); last != nil && m.status.Load().UpToDate {
 			return *last, nil
 		}
 		if err == nil {
@@ -45,7 +45,7 @@ func (m *member) Names(ctx context.Context) ([]string, error) {
 // Open implements shards.Directory.
 func (m *member) Open(ctx context.Context, name string) (shards.Shard, error) {
 	switch {
-	case name == m.settings.Shard && m.status.Load().Current:
+	case name == m.settings.Shard && m.status.Load().UpToDate:
 		return m.Local()
 	case !m.joined.Load():
 		return shards.Shard{}, m.unreachable(name, "is waiting for NATS")

@@ -9,10 +9,10 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/relay/internal/cluster/failover"
+	"github.com/talkstick/talkstick/relay/internal/cluster/floating"
+	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
 	"github.com/talkstick/talkstick/relay/internal/engine"
-	"github.com/talkstick/talkstick/relay/internal/failover"
-	"github.com/talkstick/talkstick/relay/internal/floating"
-	"github.com/talkstick/talkstick/relay/internal/shards"
 	"github.com/talkstick/talkstick/relay/internal/udp"
 )
 
@@ -38,7 +38,7 @@ func (m *member) background(work func() error, answer func(controller.Time, erro
 	})
 }
 
-func (m *member) Broadcast(beat failover.Beat) {
+func (m *member) Broadcast(beat failover.Heartbeat) {
 	data, _ := json.Marshal(beat) // these types always encode
 	m.bus.Broadcast(m.beatSubject(), data)
 }
@@ -65,7 +65,7 @@ func (m *member) Claim(b *journal.Batch) {
 	m.background(func() error { return m.stream.Append(m.ctx, b) }, m.node.Claimed)
 }
 
-func (m *member) Activate(won failover.Term) {
+func (m *member) Activate(won failover.Epoch) {
 	m.background(func() (err error) {
 		t := m.tenure.Load()
 		if t == nil {
@@ -77,7 +77,7 @@ func (m *member) Activate(won failover.Term) {
 		}
 		ctx, abandon := context.WithCancel(m.ctx)
 		s, err := m.activate(term{
-			sessions: won.Sessions, epoch: won.Epoch, cause: won.Cause, history: m.store, log: &quorumLog{member: m, ctx: ctx},
+			sessions: won.Sessions, epoch: won.Number, cause: won.Cause, history: m.store, log: &quorumLog{member: m, ctx: ctx},
 			guard: func(pool udp.Pool) udp.Pool { return &leasedPool{pool, failover.Gate{Network: pool}, m.leased} },
 		})
 		if err != nil {
@@ -89,14 +89,14 @@ func (m *member) Activate(won failover.Term) {
 	}, m.node.Activated)
 }
 
-func (m *member) Note(data []byte) {
+func (m *member) AppendRecord(data []byte) {
 	t := m.tenure.Load()
 	m.background(func() error {
-		return t.Do(m.ctx, func(e *engine.Engine) error { _, err := e.Append(failover.Terms, data); return err })
-	}, m.node.Noted)
+		return t.Do(m.ctx, func(e *engine.Engine) error { _, err := e.Append(failover.EpochStream, data); return err })
+	}, m.node.RecordAppended)
 }
 
-func (m *member) Deactivate(exit failover.Exit) {
+func (m *member) Deactivate(exit failover.StopMode) {
 	m.background(func() error {
 		switch t := m.tenure.Swap(nil); {
 		case t == nil:

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/talkstick/talkstick/journal/notary"
-	"github.com/talkstick/talkstick/relay/internal/bus"
+	"github.com/talkstick/talkstick/relay/internal/cluster/bus"
 )
 
 // linkKeys has each node's signing key vouched for ahead of a takeover, so that a key which

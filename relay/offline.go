@@ -11,10 +11,10 @@ import (
 
 	"github.com/talkstick/talkstick/journal/bolt"
 	"github.com/talkstick/talkstick/relay/internal/api"
+	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
 	"github.com/talkstick/talkstick/relay/internal/desk"
 	"github.com/talkstick/talkstick/relay/internal/engine"
 	"github.com/talkstick/talkstick/relay/internal/metrics"
-	"github.com/talkstick/talkstick/relay/internal/shards"
 )
 
 // OfflineClient is LocalClient for a data folder that no relay is running on. It serves the API

@@ -14,11 +14,11 @@ import (
 
 	"github.com/talkstick/talkstick/journal/bolt"
 	"github.com/talkstick/talkstick/relay/internal/api"
+	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
 	"github.com/talkstick/talkstick/relay/internal/desk"
 	"github.com/talkstick/talkstick/relay/internal/local"
 	"github.com/talkstick/talkstick/relay/internal/metrics"
 	"github.com/talkstick/talkstick/relay/internal/settings"
-	"github.com/talkstick/talkstick/relay/internal/shards"
 	"github.com/talkstick/talkstick/relay/internal/sip"
 )
 

@@ -4,7 +4,7 @@ import (
 	"net/http"
 
 	"github.com/talkstick/talkstick/journal"
-	"github.com/talkstick/talkstick/relay/internal/shards"
+	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
 )
 
 // storeOf returns the journal that holds the session in a request's path: that of the shard

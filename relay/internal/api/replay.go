@@ -10,7 +10,7 @@ import (
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector"
 	"github.com/talkstick/talkstick/projector/replay"
-	"github.com/talkstick/talkstick/relay/internal/shards"
+	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
 )
 
 // telling is a form that a session can be sent in.

@@ -16,10 +16,10 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
 	"github.com/talkstick/talkstick/relay/internal/desk"
 	"github.com/talkstick/talkstick/relay/internal/engine"
 	"github.com/talkstick/talkstick/relay/internal/metrics"
-	"github.com/talkstick/talkstick/relay/internal/shards"
 )
 
 // Node is the relay behind the API.

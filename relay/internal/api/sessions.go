@@ -9,8 +9,8 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector"
+	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
 	"github.com/talkstick/talkstick/relay/internal/engine"
-	"github.com/talkstick/talkstick/relay/internal/shards"
 )
 
 func (s *Server) openSession(w http.ResponseWriter, r *http.Request) error {

@@ -17,8 +17,8 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/journal/notary"
+	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
 	"github.com/talkstick/talkstick/relay/internal/engine"
-	"github.com/talkstick/talkstick/relay/internal/shards"
 )
 
 const (

@@ -13,8 +13,8 @@ import (
 
 	"github.com/talkstick/talkstick/journal/notary"
 	"github.com/talkstick/talkstick/projector/audit"
+	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
 	"github.com/talkstick/talkstick/relay/internal/engine"
-	"github.com/talkstick/talkstick/relay/internal/shards"
 )
 
 // mostExports are made at once. Each takes a core, and the calls need one too.

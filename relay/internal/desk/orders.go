@@ -12,8 +12,8 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector/audit"
+	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
 	"github.com/talkstick/talkstick/relay/internal/engine"
-	"github.com/talkstick/talkstick/relay/internal/shards"
 )
 
 // Hold keeps one session, or all of a user's or group's, from being erased.

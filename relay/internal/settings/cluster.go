@@ -12,7 +12,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/talkstick/talkstick/controller"
-	"github.com/talkstick/talkstick/relay/internal/failover"
+	"github.com/talkstick/talkstick/relay/internal/cluster/failover"
 )
 
 // Cluster holds the settings that matter only with NATS.

@@ -48,7 +48,7 @@ func (w *world) ailment() error {
 		if r.process == nil || r.process.quitting {
 			return errors.New(r.name + " is not running")
 		}
-		if status := r.process.node.Status(); !status.Current || status.Fatal != nil {
+		if status := r.process.node.Status(); !status.UpToDate || status.Fatal != nil {
 			return cmp.Or(status.Fatal, errors.New(r.name+" is not up to date"))
 		}
 	}

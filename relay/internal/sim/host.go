@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/relay/internal/cluster/failover"
 	"github.com/talkstick/talkstick/relay/internal/engine"
-	"github.com/talkstick/talkstick/relay/internal/failover"
 )
 
 // This file makes a process the failover.Host of its node.
@@ -20,7 +20,7 @@ func (p *process) join() {
 	var tick func()
 	wake := func() { p.run(fromTimers, tick) }
 	tick = func() {
-		if p.node.Tick(p.time()); p.quitting && !p.node.Status().Owner {
+		if p.node.Tick(p.time()); p.quitting && !p.node.Status().Active {
 			p.exit()
 		}
 		p.after(p.node.Interval(), wake)
@@ -28,7 +28,7 @@ func (p *process) join() {
 	tick()
 }
 
-func (p *process) Broadcast(beat failover.Beat) { p.nats.broadcast(p, &beat) }
+func (p *process) Broadcast(beat failover.Heartbeat) { p.nats.broadcast(p, &beat) }
 
 func (p *process) Fetch(from, _ uint64) {
 	var batches []*journal.Batch
@@ -46,7 +46,7 @@ func (p *process) Copy() {
 	var batches []*journal.Batch
 	p.nats.request(p, func() error {
 		i := slices.IndexFunc(p.relays, func(r *relay) bool {
-			return r.process != nil && r.process.frozen == 0 && r.process.node.Status().Current && r.disk.last.Index >= p.disk.last.Index
+			return r.process != nil && r.process.frozen == 0 && r.process.node.Status().UpToDate && r.disk.last.Index >= p.disk.last.Index
 		})
 		if i < 0 {
 			return errors.New("no relay that is up to date answers")
@@ -65,7 +65,7 @@ func (p *process) Claim(b *journal.Batch) {
 	p.nats.request(p, func() error { return p.nats.append(b, nil) }, func(err error) { p.node.Claimed(p.time(), err) })
 }
 
-func (p *process) Activate(won failover.Term) {
+func (p *process) Activate(won failover.Epoch) {
 	p.later(p.upTo(20*ms), func() {
 		if p.plan.oneHost && slices.ContainsFunc(p.relays, func(r *relay) bool { return r.process != nil && r.process.term != nil }) {
 			p.node.Activated(p.time(), errors.New("the ports are in use"))
@@ -76,15 +76,15 @@ func (p *process) Activate(won failover.Term) {
 	})
 }
 
-func (p *process) Note(data []byte) {
+func (p *process) AppendRecord(data []byte) {
 	t := p.term
 	p.later(0, func() {
-		t.do(func(e *engine.Engine) error { _, err := e.Append(failover.Terms, data); return err },
-			func(err error) { p.run(fromTimers, func() { p.node.Noted(p.time(), err) }) })
+		t.do(func(e *engine.Engine) error { _, err := e.Append(failover.EpochStream, data); return err },
+			func(err error) { p.run(fromTimers, func() { p.node.RecordAppended(p.time(), err) }) })
 	})
 }
 
-func (p *process) Deactivate(exit failover.Exit) {
+func (p *process) Deactivate(exit failover.StopMode) {
 	t := p.term
 	end := func() {
 		if t != nil {

@@ -8,7 +8,7 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
-	"github.com/talkstick/talkstick/relay/internal/failover"
+	"github.com/talkstick/talkstick/relay/internal/cluster/failover"
 )
 
 // nats promises what the real one does, and no more. Each connection keeps order. An append is
@@ -61,7 +61,7 @@ func (n *nats) send(p *process, server int, arrive func()) {
 	})
 }
 
-func (n *nats) broadcast(p *process, beat *failover.Beat) {
+func (n *nats) broadcast(p *process, beat *failover.Heartbeat) {
 	for via := range n.down {
 		n.send(p, via, func() {
 			for server, down := range n.down {
@@ -73,14 +73,14 @@ func (n *nats) broadcast(p *process, beat *failover.Beat) {
 	}
 }
 
-func (n *nats) deliver(server int, beat *failover.Beat) {
+func (n *nats) deliver(server int, beat *failover.Heartbeat) {
 	for _, r := range n.relays {
 		switch p, l := r.process, &r.links[server]; {
 		case p == nil || l.broken > 0:
 		case l.stalled == 0 && p.frozen == 0: // most of a run's events, so spare them the closures
-			p.node.Hear(p.time(), server, *beat)
+			p.node.Receive(p.time(), server, *beat)
 		default:
-			l.pass(func() { p.run(fromNATS, func() { p.node.Hear(p.time(), server, *beat) }) })
+			l.pass(func() { p.run(fromNATS, func() { p.node.Receive(p.time(), server, *beat) }) })
 		}
 	}
 }

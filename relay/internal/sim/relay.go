@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/relay/internal/cluster/failover"
 	"github.com/talkstick/talkstick/relay/internal/engine"
-	"github.com/talkstick/talkstick/relay/internal/failover"
 )
 
 // relay is a machine: a disk, and a process while it is up.
@@ -62,7 +62,7 @@ func (r *relay) boot() {
 	}
 	sessions, err := engine.LoadWarm(r.disk)
 	must(err)
-	p.activate(failover.Term{Sessions: sessions, Cause: controller.Restart})
+	p.activate(failover.Epoch{Sessions: sessions, Cause: controller.Restart})
 }
 
 func (p *process) time() controller.Time { return p.clock.read(p.now) }

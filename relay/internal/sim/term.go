@@ -6,8 +6,8 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/relay/internal/cluster/failover"
 	"github.com/talkstick/talkstick/relay/internal/engine"
-	"github.com/talkstick/talkstick/relay/internal/failover"
 	"github.com/talkstick/talkstick/relay/internal/metrics"
 )
 
@@ -29,7 +29,7 @@ type term struct {
 // Nothing reads these, and they are slow to make.
 var unreadMetrics = metrics.New()
 
-func (p *process) activate(won failover.Term) {
+func (p *process) activate(won failover.Epoch) {
 	p.terms++
 	t := &term{process: p, number: p.terms}
 	t.gate.Network, p.term = wire{t}, t
@@ -42,7 +42,7 @@ func (p *process) activate(won failover.Term) {
 	p.tally.Resumes += len(sessions)
 	p.check(func(c checker) error { return c.resumed(p.disk.Position(), sessions) })
 	t.engine = engine.New(engine.Config{
-		Node: p.name, Epoch: won.Epoch, Ports: engine.Ports{Low: 42000, High: 42003},
+		Node: p.name, Epoch: won.Number, Ports: engine.Ports{Low: 42000, High: 42003},
 		Limits:  engine.Limits{Outage: p.plan.outage, Congestion: p.plan.congestion},
 		Network: &t.gate, History: p.disk, Metrics: unreadMetrics, Logger: p.logger(p.name),
 		Advertise: func(netip.Addr) (netip.Addr, error) { return relayIP, nil },

@@ -6,10 +6,10 @@ import (
 	"github.com/talkstick/talkstick/journal"
 )
 
-// Terms is the stream in which each owner of a shard says who it is and what its lease rests on.
-const Terms journal.Stream = "shard/terms"
+// EpochStream is the stream in which each owner of a shard says who it is and what its lease rests on.
+const EpochStream journal.Stream = "shard/terms"
 
-// note is an entry of Terms. Whoever claims has read the whole log, and so the last note too.
+// note is an entry of EpochStream. Whoever claims has read the whole log, and so the last note too.
 type note struct {
 	Node     string        `json:"node"`
 	Run      string        `json:"run"`
@@ -30,14 +30,14 @@ func (t *note) read(e *journal.Entry) error {
 	return journal.Unmarshal(e.Data, t)
 }
 
-// follow reads whatever a batch adds to Terms.
+// follow reads whatever a batch adds to EpochStream.
 func (t *note) follow(b *journal.Batch) error {
 	for _, s := range b.Segments {
-		if s.Stream == Terms {
+		if s.Stream == EpochStream {
 			return s.Each(t.seq+1, t.read)
 		}
 	}
 	return nil
 }
 
-func (t *note) load(store journal.Store) error { return journal.ReadLast(store, Terms, t.read) }
+func (t *note) load(store journal.Store) error { return journal.ReadLast(store, EpochStream, t.read) }

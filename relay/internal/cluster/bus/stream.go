@@ -13,7 +13,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/talkstick/talkstick/journal"
-	"github.com/talkstick/talkstick/relay/internal/failover"
+	"github.com/talkstick/talkstick/relay/internal/cluster/failover"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 	"github.com/talkstick/talkstick/controller"
 )
 
-var readyPeer = Beat{Node: "b", Ready: true, Rules: controller.Rules, Promise: Promise{Run: "a1"}}
+var readyPeer = Heartbeat{Node: "b", Ready: true, Rules: controller.Rules, Promise: Promise{Run: "a1"}}
 
 const (
 	abruptly = "deactivate {Drain:false Snapshots:false}"
@@ -57,7 +57,7 @@ func TestPromisesKeepTheLeaseForTheOutageAndNoLonger(t *testing.T) {
 }
 
 func TestEveryStandbyMustPromise(t *testing.T) {
-	r := newRig(t).lead(readyPeer, Beat{Node: "c"})
+	r := newRig(t).lead(readyPeer, Heartbeat{Node: "c"})
 	r.echoing = 1
 	r.pass(timeout)
 	r.maySend(false)
@@ -66,7 +66,7 @@ func TestEveryStandbyMustPromise(t *testing.T) {
 func TestDeposedOwnerStopsAtOnceAndForGood(t *testing.T) {
 	for name, depose := range map[string]func(*rig){
 		"by the fence":     func(r *rig) { r.Fenced(r.clock) },
-		"by a later epoch": func(r *rig) { r.hear(Beat{Node: "b", Epoch: 2}) },
+		"by a later epoch": func(r *rig) { r.hear(Heartbeat{Node: "b", Epoch: 2}) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t).lead(readyPeer)
@@ -74,7 +74,7 @@ func TestDeposedOwnerStopsAtOnceAndForGood(t *testing.T) {
 			r.commitNote(r.clock)
 			r.maySend(false)
 			r.expect(abruptly)
-			if r.Deactivated(r.clock); r.Status().Owner {
+			if r.Deactivated(r.clock); r.Status().Active {
 				t.Error("it has not become a standby")
 			}
 		})
@@ -82,7 +82,7 @@ func TestDeposedOwnerStopsAtOnceAndForGood(t *testing.T) {
 }
 
 func TestHandoverReleasesOnlyOnceTheEngineHasStopped(t *testing.T) {
-	r := newRig(t).lead(readyPeer, Beat{Node: "c"})
+	r := newRig(t).lead(readyPeer, Heartbeat{Node: "c"})
 	if err := r.Handover(r.clock, "c"); !errors.Is(err, ErrNoSuccessor) {
 		t.Fatalf("a handover to a node that is not ready gives %v", err)
 	}
@@ -101,7 +101,7 @@ func TestHandoverReleasesOnlyOnceTheEngineHasStopped(t *testing.T) {
 }
 
 func TestHeirWithOtherRulesGetsSnapshots(t *testing.T) {
-	r := newRig(t).lead(Beat{Node: "b", Ready: true, Rules: controller.Rules + 1})
+	r := newRig(t).lead(Heartbeat{Node: "b", Ready: true, Rules: controller.Rules + 1})
 	r.Quit(r.clock)
 	r.expect("deactivate {Drain:true Snapshots:true}")
 	r.Deactivated(r.clock)
@@ -120,7 +120,7 @@ func TestOwnerWhoseDiskFailsMakesWayOnlyForAStandby(t *testing.T) {
 
 func TestOwnerThatCannotStartLetsAStandbyTry(t *testing.T) {
 	r := newRig(t).follow("a")
-	r.others = []Beat{readyPeer}
+	r.others = []Heartbeat{readyPeer}
 	r.pass(timeout)
 	r.Claimed(r.clock, nil)
 	for began := r.clock; r.clock.Sub(began) <= startPatience*timeout; r.pass(r.Interval()) {

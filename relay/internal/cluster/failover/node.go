@@ -33,8 +33,8 @@ var (
 // Host does for a Node all that takes time. No method may block or call the Node. Each that names
 // an answer must be followed by exactly one call of it.
 type Host interface {
-	// Broadcast sends a beat through every link, to all nodes and to the sender too; see Node.Hear.
-	Broadcast(Beat)
+	// Broadcast sends a beat through every link, to all nodes and to the sender too; see Node.Receive.
+	Broadcast(Heartbeat)
 	// Fetch reads some of the log's batches, in order. Those up to known exist. Answer: Fetched.
 	Fetch(from, known uint64)
 	// Copy brings the Store up to date from another node's. Answer: Copied.
@@ -42,11 +42,11 @@ type Host interface {
 	// Claim makes one attempt to append a batch at its index. Answer: Claimed.
 	Claim(*journal.Batch)
 	// Activate starts an engine that sends through a Gate, and reports its commits. Answer: Activated.
-	Activate(Term)
-	// Note has that engine append to Terms. Answer: Noted.
-	Note(data []byte)
+	Activate(Epoch)
+	// AppendRecord has that engine append to EpochStream. Answer: RecordAppended.
+	AppendRecord(data []byte)
 	// Deactivate ends that engine, if there is one, and frees its addresses. Answer: Deactivated.
-	Deactivate(Exit)
+	Deactivate(StopMode)
 }
 
 // Store is the node's own copy of the journal.
@@ -55,18 +55,18 @@ type Store interface {
 	AppendAll([]*journal.Batch) error
 }
 
-// Term is what a node has won with its claim.
-type Term struct {
-	Epoch    uint64
+// Epoch is what a node has won with its claim.
+type Epoch struct {
+	Number   uint64
 	Sessions *engine.Warm
 	Cause    controller.Cause // for engine.Resume
 }
 
-// Exit says how an engine ends: at once, or by Stop with or without snapshots.
-type Exit struct{ Drain, Snapshots bool }
+// StopMode says how an engine ends: at once, or by Stop with or without snapshots.
+type StopMode struct{ Drain, Snapshots bool }
 
 // Stop stops an engine in the way that suits its successor.
-func (x Exit) Stop(e *engine.Engine) {
+func (x StopMode) Stop(e *engine.Engine) {
 	if x.Snapshots {
 		e.Stop()
 	} else {
@@ -108,7 +108,7 @@ type Node struct {
 
 	beats beats
 	lease atomic.Int64
-	term  note // the last in Terms
+	term  note // the last in EpochStream
 	standby
 	owner
 }

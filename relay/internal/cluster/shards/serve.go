@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/talkstick/talkstick/journal"
-	"github.com/talkstick/talkstick/relay/internal/bus"
+	"github.com/talkstick/talkstick/relay/internal/cluster/bus"
 )
 
 // An answer stays well within one NATS message. Whatever is larger is asked for page by page.

@@ -9,13 +9,13 @@ import (
 
 // Status is how a node stands.
 type Status struct {
-	Owner   bool   // it has the active role, though it may be starting or stopping
-	Serving bool   // and its engine runs
-	Active  string // the node that is serving, as far as this one knows
+	Active     bool   // it has the active role, though it may be starting or stopping
+	Serving    bool   // and its engine runs
+	ActiveNode string // the node that is serving, as far as this one knows
 	// Standbys are the other nodes that could take over now.
 	Standbys []string
-	// Current says that its store lacks nothing but the last few moments.
-	Current bool
+	// UpToDate says that its store lacks nothing but the last few moments.
+	UpToDate bool
 	// Copying says that its store is partly copied, and so not to be read.
 	Copying bool
 	// Behind and Lag say by how many batches a standby trails, and since when it has not been level.
@@ -29,23 +29,23 @@ type Status struct {
 
 // Status returns how the node stood at its last call.
 func (n *Node) Status() Status {
-	s := Status{Owner: n.owns(), Serving: n.phase == serving, Current: n.upToDate() || n.owns() && n.leased(), Copying: n.partial, Fatal: n.fatal}
+	s := Status{Active: n.owns(), Serving: n.phase == serving, UpToDate: n.upToDate() || n.owns() && n.leased(), Copying: n.partial, Fatal: n.fatal}
 	position := n.Store.Position()
 	for _, p := range n.present() {
 		if p.Ready {
 			s.Standbys = append(s.Standbys, p.Node)
 		}
 		if p.Serving && p.Epoch >= position.Epoch {
-			s.Active = p.Node
+			s.ActiveNode = p.Node
 		}
 	}
 	if s.Serving {
-		s.Active = n.Name
+		s.ActiveNode = n.Name
 	}
-	if !s.Owner {
+	if !s.Active {
 		s.Behind, s.Lag = n.known-min(n.known, position.Index), n.now.Sub(max(n.level, n.since))
 	}
-	if reason := n.refusal(s.Active); reason != "" {
+	if reason := n.refusal(s.ActiveNode); reason != "" {
 		s.Refusal = fmt.Errorf("%w: %s", engine.ErrUnavailable, reason)
 	}
 	return s

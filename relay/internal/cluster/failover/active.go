@@ -18,7 +18,7 @@ const startPatience = 10
 
 // owner is the state of a node whose claim is the last in the log.
 type owner struct {
-	won        Term
+	won        Epoch
 	wonAt      controller.Time
 	activating bool
 
@@ -29,7 +29,7 @@ type owner struct {
 	emptied  bool     // such a note names none
 
 	deposed bool
-	exit    Exit
+	exit    StopMode
 	heir    string
 }
 
@@ -39,7 +39,7 @@ func (n *Node) own(epoch uint64, previous note) {
 		cause = controller.Handover
 	}
 	n.Logger.Info("claimed the active role", "epoch", epoch, "from", previous.Node)
-	n.owner = owner{won: Term{Epoch: epoch, Sessions: n.sessions, Cause: cause}, wonAt: n.now}
+	n.owner = owner{won: Epoch{Number: epoch, Sessions: n.sessions, Cause: cause}, wonAt: n.now}
 	n.phase, n.sessions, n.promise, n.problem = starting, nil, Promise{}, nil
 	n.prove(n.claimSent)
 	n.start()
@@ -70,7 +70,7 @@ func (n *Node) Activated(now controller.Time, err error) {
 		n.report("this relay has the active role, and cannot start yet", err)
 	default:
 		n.phase, n.won.Sessions, n.problem = serving, nil, nil
-		n.Logger.Info("this relay is active", "epoch", n.won.Epoch, "took", now.Sub(n.claimSent))
+		n.Logger.Info("this relay is active", "epoch", n.won.Number, "took", now.Sub(n.claimSent))
 		n.beat()
 	}
 }
@@ -90,12 +90,12 @@ func (n *Node) serve() {
 	if standbys := n.peerNames(); !n.noting && (n.doubting != 0 || !slices.Equal(standbys, n.term.Standbys)) {
 		n.noting, n.noted = true, slices.Compact(slices.Sorted(slices.Values(slices.Concat(n.noted, standbys))))
 		n.emptied = n.emptied || len(standbys) == 0
-		n.Host.Note(n.encodeNote(standbys))
+		n.Host.AppendRecord(n.encodeNote(standbys))
 	}
 }
 
-// Noted answers Host.Note, with nil once the note is durable.
-func (n *Node) Noted(now controller.Time, err error) {
+// RecordAppended answers Host.AppendRecord, with nil once the note is durable.
+func (n *Node) RecordAppended(now controller.Time, err error) {
 	if n.now, n.noting = now, false; err == nil {
 		n.noted, n.emptied = nil, false
 	}
@@ -120,12 +120,12 @@ func (n *Node) StoreFailed(now controller.Time) {
 	n.now = now
 	if successor, err := n.successor(""); err == nil && n.phase == serving {
 		n.Logger.Error("this relay cannot write its own disk, and makes way", "to", successor.Node)
-		n.leave(Exit{}, successor.Node)
+		n.leave(StopMode{}, successor.Node)
 	}
 }
 
-func (n *Node) hearAsOwner(b Beat) {
-	if b.Epoch > n.won.Epoch {
+func (n *Node) hearAsOwner(b Heartbeat) {
+	if b.Epoch > n.won.Number {
 		n.depose(b.Node + " knows of a later epoch")
 		return
 	}
@@ -163,7 +163,7 @@ func (n *Node) successor(name string) (best peer, err error) {
 func (n *Node) resign(successor peer) {
 	if n.phase != leaving {
 		n.Logger.Info("giving up the active role", "to", cmp.Or(successor.Node, "nobody"))
-		n.leave(Exit{Drain: true, Snapshots: successor.Rules != controller.Rules}, successor.Node)
+		n.leave(StopMode{Drain: true, Snapshots: successor.Rules != controller.Rules}, successor.Node)
 	}
 }
 
@@ -172,14 +172,14 @@ func (n *Node) depose(reason string) {
 		return
 	}
 	n.Logger.Warn("this relay is no longer the active one", "reason", reason)
-	n.deposed, n.exit = true, Exit{}
+	n.deposed, n.exit = true, StopMode{}
 	n.lease.Store(0)
 	if n.phase != leaving {
-		n.leave(Exit{}, "")
+		n.leave(StopMode{}, "")
 	}
 }
 
-func (n *Node) leave(exit Exit, heir string) {
+func (n *Node) leave(exit StopMode, heir string) {
 	n.phase, n.exit, n.heir = leaving, exit, heir
 	if !n.activating {
 		n.Host.Deactivate(exit)
@@ -188,7 +188,7 @@ func (n *Node) leave(exit Exit, heir string) {
 
 // Deactivated answers Host.Deactivate.
 func (n *Node) Deactivated(now controller.Time) {
-	release := Release{Epoch: n.won.Epoch, To: n.heir}
+	release := Release{Epoch: n.won.Number, To: n.heir}
 	n.lease.Store(0)
 	n.now, n.phase, n.problem = now, following, nil
 	// Loading its sessions can wait until the heir, which may share this host, has started.

@@ -8,8 +8,8 @@ import (
 	"github.com/talkstick/talkstick/controller"
 )
 
-// Beat is what every node tells all the others, many times within the timeout.
-type Beat struct {
+// Heartbeat is what every node tells all the others, many times within the timeout.
+type Heartbeat struct {
 	Node  string          `json:"node"`
 	Run   string          `json:"run"`
 	Born  controller.Time `json:"born"`
@@ -19,7 +19,7 @@ type Beat struct {
 	Epoch uint64          `json:"epoch"` // of the last batch that it holds
 	Index uint64          `json:"index"` // likewise
 
-	Owner   bool `json:"owner,omitempty"`   // that epoch is its own
+	Active  bool `json:"owner,omitempty"`   // that epoch is its own
 	Serving bool `json:"serving,omitempty"` // and its engine runs
 	Ready   bool `json:"ready,omitempty"`   // it is a standby that could take over now
 
@@ -56,7 +56,7 @@ type link struct {
 }
 
 type peer struct {
-	Beat
+	Heartbeat
 	heard controller.Time
 }
 
@@ -66,23 +66,23 @@ const forgetAfter = 10
 func (n *Node) beat() {
 	n.beats.seq, n.beats.sent = n.beats.seq+1, n.now
 	position := n.Store.Position()
-	n.Host.Broadcast(Beat{
+	n.Host.Broadcast(Heartbeat{
 		Node: n.Name, Run: n.Run, Born: n.born, Seq: n.beats.seq, Sent: n.now, Rules: controller.Rules,
 		Epoch: position.Epoch, Index: position.Index,
-		Owner: n.owns(), Serving: n.phase == serving, Ready: n.upToDate() && !n.quitting,
+		Active: n.owns(), Serving: n.phase == serving, Ready: n.upToDate() && !n.quitting,
 		Twin: n.beats.twin, Promise: n.promise, Release: n.release,
 	})
 }
 
-// Hear takes a beat that came through a link. Each link's must be passed in the order they came.
-func (n *Node) Hear(now controller.Time, via int, b Beat) {
+// Receive takes a beat that came through a link. Each link's must be passed in the order they came.
+func (n *Node) Receive(now controller.Time, via int, b Heartbeat) {
 	n.now = now
 	switch known := n.beats.peers[b.Node]; {
 	case b.Run == n.Run:
 		n.hearEcho(&n.beats.links[via], b)
 	case b.Node == n.Name:
 		// Only a beat that answers this run's own is not a late one from before a restart.
-		if n.beats.twin = b.Run; b.Twin == n.Run && !n.owns() && (b.Owner || b.Born < n.born) {
+		if n.beats.twin = b.Run; b.Twin == n.Run && !n.owns() && (b.Active || b.Born < n.born) {
 			n.fatal = fmt.Errorf("another relay of this shard is named %s; give each its own with --node", n.Name)
 		}
 	case b.Run != known.Run || b.Seq > known.Seq:
@@ -95,7 +95,7 @@ func (n *Node) Hear(now controller.Time, via int, b Beat) {
 	}
 }
 
-func (n *Node) hearEcho(l *link, b Beat) {
+func (n *Node) hearEcho(l *link, b Heartbeat) {
 	if b.Seq <= l.seq {
 		return // the servers also pass each beat on to one another
 	}

@@ -11,7 +11,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/talkstick/talkstick/journal"
-	"github.com/talkstick/talkstick/relay/internal/bus"
+	"github.com/talkstick/talkstick/relay/internal/cluster/bus"
 )
 
 const (

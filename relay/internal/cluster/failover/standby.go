@@ -33,13 +33,13 @@ type standby struct {
 	claimSent controller.Time
 }
 
-func (n *Node) hearAsStandby(b Beat) {
+func (n *Node) hearAsStandby(b Heartbeat) {
 	n.known = max(n.known, b.Index)
 	if b.Release.Epoch > n.vacancy.Epoch {
 		n.vacancy = b.Release
 	}
 	position := n.Store.Position()
-	if b.Owner && b.Epoch >= position.Epoch {
+	if b.Active && b.Epoch >= position.Epoch {
 		n.heard = n.now
 		if n.claim == nil {
 			n.promise = Promise{b.Run, b.Sent}
@@ -176,7 +176,7 @@ func (n *Node) claimIfDue() {
 	case n.now.Sub(n.claimSent) < n.Interval(), !n.ownerIsGone():
 		return
 	}
-	segment := &journal.Segment{Stream: Terms, First: n.term.seq + 1}
+	segment := &journal.Segment{Stream: EpochStream, First: n.term.seq + 1}
 	segment.AddData(n.now, n.encodeNote(nil))
 	// The claim keeps the time of the last batch, which is where the gap in each session begins.
 	n.claim = &journal.Batch{

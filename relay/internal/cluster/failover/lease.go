@@ -12,7 +12,7 @@ import (
 //   - a batch that the log has taken, since a claim must follow it;
 //   - a beat that most NATS servers have echoed, since a claimant listens through most of them too.
 //     This carries the lease while JetStream elects a leader;
-//   - a beat that all the standbys in Terms have answered, since any other node waits out an
+//   - a beat that all the standbys in EpochStream have answered, since any other node waits out an
 //     Outage first. This carries the lease while JetStream has no quorum.
 //
 // The clocks need not agree. They need only run at about the same speed.

@@ -23,17 +23,17 @@ type rig struct {
 	clock controller.Time
 	store *flakyStore
 
-	echoing int    // how many of the three links bring its beats back
-	others  []Beat // what the peers say at each tick
-	beats   []Beat // its own that have yet to come back
-	last    Beat
+	echoing int         // how many of the three links bring its beats back
+	others  []Heartbeat // what the peers say at each tick
+	beats   []Heartbeat // its own that have yet to come back
+	last    Heartbeat
 	peerSeq uint64
 
 	reading bool     // a fetch is open; pass answers it with nothing
 	asked   []string // all else that it has asked of its host
 	claim   *journal.Batch
 	note    []byte
-	won     Term
+	won     Epoch
 }
 
 type flakyStore struct {
@@ -60,13 +60,13 @@ func newRig(t *testing.T) *rig {
 	return r
 }
 
-func (r *rig) Broadcast(b Beat)       { r.beats, r.last = append(r.beats, b), b }
-func (r *rig) Fetch(_, _ uint64)      { r.reading = true }
-func (r *rig) Copy()                  { r.ask("copy") }
-func (r *rig) Claim(b *journal.Batch) { r.claim = b; r.ask("claim %d in epoch %d", b.Index, b.Epoch) }
-func (r *rig) Activate(t Term)        { r.won = t; r.ask("activate as a %s", t.Cause) }
-func (r *rig) Note(data []byte)       { r.note = data; r.ask("note") }
-func (r *rig) Deactivate(exit Exit) {
+func (r *rig) Broadcast(b Heartbeat)    { r.beats, r.last = append(r.beats, b), b }
+func (r *rig) Fetch(_, _ uint64)        { r.reading = true }
+func (r *rig) Copy()                    { r.ask("copy") }
+func (r *rig) Claim(b *journal.Batch)   { r.claim = b; r.ask("claim %d in epoch %d", b.Index, b.Epoch) }
+func (r *rig) Activate(t Epoch)         { r.won = t; r.ask("activate as a %s", t.Cause) }
+func (r *rig) AppendRecord(data []byte) { r.note = data; r.ask("note") }
+func (r *rig) Deactivate(exit StopMode) {
 	r.ask("deactivate %+v", exit)
 }
 
@@ -100,16 +100,16 @@ func (r *rig) pass(d time.Duration) {
 		r.beats = nil
 		for _, b := range beats {
 			for link := range r.echoing {
-				r.Hear(r.clock, link, b)
+				r.Receive(r.clock, link, b)
 			}
 		}
 	}
 }
 
-func (r *rig) hear(b Beat) {
+func (r *rig) hear(b Heartbeat) {
 	r.peerSeq++
 	b.Seq, b.Run = r.peerSeq, b.Node+"1"
-	r.Hear(r.clock, 0, b)
+	r.Receive(r.clock, 0, b)
 }
 
 func (r *rig) fetched(err error, batches ...*journal.Batch) {
@@ -119,7 +119,7 @@ func (r *rig) fetched(err error, batches ...*journal.Batch) {
 
 // next returns a batch that adds a note to the terms.
 func (r *rig) next(epoch uint64, data []byte) *journal.Batch {
-	segment := &journal.Segment{Stream: Terms, First: r.term.seq + 1}
+	segment := &journal.Segment{Stream: EpochStream, First: r.term.seq + 1}
 	segment.AddData(r.clock, data)
 	return &journal.Batch{Position: journal.Position{Index: r.store.Position().Index + 1, Epoch: epoch}, Segments: []*journal.Segment{segment}}
 }
@@ -129,13 +129,13 @@ func (r *rig) follow(standbys ...string) *rig {
 	r.Tick(r.clock)
 	data, _ := journal.Marshal(note{Node: "b", Run: "b1", Timeout: timeout, Outage: outage, Standbys: standbys})
 	r.fetched(nil, r.next(1, data))
-	r.others = []Beat{{Node: "b", Owner: true, Serving: true, Epoch: 1, Index: 1}}
+	r.others = []Heartbeat{{Node: "b", Active: true, Serving: true, Epoch: 1, Index: 1}}
 	r.pass(timeout)
 	return r
 }
 
 // lead makes it the active relay of a new shard, with the peers given.
-func (r *rig) lead(peers ...Beat) *rig {
+func (r *rig) lead(peers ...Heartbeat) *rig {
 	r.t.Helper()
 	for r.claim == nil {
 		r.pass(r.Interval())
@@ -157,7 +157,7 @@ func (r *rig) commitNote(began controller.Time) {
 		r.t.Fatal(err)
 	}
 	r.Committed(r.clock, began, b)
-	r.Noted(r.clock, nil)
+	r.RecordAppended(r.clock, nil)
 }
 
 func (r *rig) maySend(want bool) {

@@ -32,10 +32,10 @@ func TestNewShardHasNoOwnerToWaitFor(t *testing.T) {
 func TestNodeIsNotCurrentUntilItHasReadToTheEnd(t *testing.T) {
 	r := newRig(t)
 	r.Tick(r.clock)
-	if r.fetched(nil, r.next(1, r.encodeNote(nil))); r.Status().Current || !r.reading {
+	if r.fetched(nil, r.next(1, r.encodeNote(nil))); r.Status().UpToDate || !r.reading {
 		t.Fatal("it takes the first batches for all that there are")
 	}
-	if r.fetched(nil); !r.Status().Current {
+	if r.fetched(nil); !r.Status().UpToDate {
 		t.Error("it is not current at the end of the log")
 	}
 }
@@ -72,7 +72,7 @@ func TestOnlyTheHeirNeedNotWait(t *testing.T) {
 	for heir, want := range map[string][]string{"a": {"claim 2 in epoch 2"}, "": {"claim 2 in epoch 2"}, "c": nil} {
 		t.Run("to "+heir, func(t *testing.T) {
 			r := newRig(t).follow("a", "c")
-			r.hear(Beat{Node: "b", Epoch: 1, Index: 1, Release: Release{Epoch: 1, To: heir}})
+			r.hear(Heartbeat{Node: "b", Epoch: 1, Index: 1, Release: Release{Epoch: 1, To: heir}})
 			r.expect(want...)
 		})
 	}
@@ -111,11 +111,11 @@ func TestFarewellHoldsOnlyWhileNoEngineCanHaveRunSince(t *testing.T) {
 
 func TestStandbyClaimsNothingWhileItIsBehind(t *testing.T) {
 	r := newRig(t).follow("a")
-	r.hear(Beat{Node: "b", Owner: true, Epoch: 1, Index: 4})
+	r.hear(Heartbeat{Node: "b", Active: true, Epoch: 1, Index: 4})
 	r.others = nil
 	r.pass(4 * timeout)
 	r.expect()
-	if s := r.Status(); s.Behind != 3 || s.Lag != 4*timeout || s.Current || r.last.Ready {
+	if s := r.Status(); s.Behind != 3 || s.Lag != 4*timeout || s.UpToDate || r.last.Ready {
 		t.Errorf("it stands as %+v", s)
 	}
 }
@@ -174,17 +174,17 @@ func TestStandbyThatCannotWriteIsNotReady(t *testing.T) {
 
 func TestYoungerOfTwoWithOneNameGivesUp(t *testing.T) {
 	r := newRig(t)
-	if r.Hear(r.clock, 0, Beat{Node: "a", Run: "other", Born: r.clock + 1, Twin: r.Run}); r.Status().Fatal != nil {
+	if r.Receive(r.clock, 0, Heartbeat{Node: "a", Run: "other", Born: r.clock + 1, Twin: r.Run}); r.Status().Fatal != nil {
 		t.Error("the elder gives up")
 	}
-	if r.Hear(r.clock, 0, Beat{Node: "a", Run: "other", Born: r.clock - 1, Twin: r.Run}); r.Status().Fatal == nil {
+	if r.Receive(r.clock, 0, Heartbeat{Node: "a", Run: "other", Born: r.clock - 1, Twin: r.Run}); r.Status().Fatal == nil {
 		t.Error("the younger carries on")
 	}
 }
 
 func TestLateBeatFromBeforeARestartIsNoTwin(t *testing.T) {
 	r := newRig(t)
-	r.Hear(r.clock, 0, Beat{Node: "a", Run: "a0", Born: r.clock - 1, Owner: true})
+	r.Receive(r.clock, 0, Heartbeat{Node: "a", Run: "a0", Born: r.clock - 1, Active: true})
 	if r.pass(r.Interval()); r.Status().Fatal != nil || r.last.Twin != "a0" {
 		t.Errorf("it should only ask whether a0 is alive, and says %+v, %v", r.last, r.Status().Fatal)
 	}
