@@ -44,7 +44,7 @@ func (d *disclosure) addSource(source *Source, own bool) error {
 		}
 		d.handedOver = farewell == source.Store.Position().Index
 	}
-	streams, err := sessionsOf(source.Store, w)
+	streams, err := sessionsInWindow(source.Store, w)
 	for _, stream := range streams {
 		if err == nil {
 			err = d.addSession(stream.Name())

@@ -70,26 +70,41 @@ func (x *Exporter) Export(ctx context.Context, w Warrant, to io.Writer) (*Manife
 	return m, out.finish(m, x.Key)
 }
 
-// sessionsOf lists the sessions that have ever had the target and may reach into the window, the oldest first.
-func sessionsOf(store journal.Store, w *Warrant) ([]journal.Stream, error) {
-	key, opened := uri.Key(w.Target), map[journal.Stream]controller.Time{}
+// SessionsOf lists the sessions that a target has ever joined, or whose group it is, each once and
+// in order. The target is a URI in any equivalent spelling. Only labels are read, and no session.
+func SessionsOf(store journal.Store, target string) ([]journal.Stream, error) {
+	key := uri.Key(target)
 	var streams []journal.Stream
 	for _, kind := range []journal.LabelKind{journal.LabelURI, journal.LabelGroup} {
 		labelled, err := store.Labelled(kind, func(value string) bool { return uri.Key(value) == key })
 		if err != nil {
 			return nil, err
 		}
-		for _, stream := range labelled {
-			head, err := store.Head(stream)
-			if err != nil {
-				return nil, err
-			}
-			if _, listed := opened[stream]; !listed && head.First < w.To && (head.Last >= w.From || !head.Ended) {
-				streams, opened[stream] = append(streams, stream), head.First
-			}
+		streams = append(streams, labelled...)
+	}
+	slices.Sort(streams)
+	return slices.Compact(streams), nil
+}
+
+// sessionsInWindow lists the target's sessions that may reach into the warrant's window, the oldest first.
+func sessionsInWindow(store journal.Store, w *Warrant) ([]journal.Stream, error) {
+	all, err := SessionsOf(store, w.Target)
+	if err != nil {
+		return nil, err
+	}
+	var streams []journal.Stream
+	opened := map[journal.Stream]controller.Time{}
+	for _, stream := range all {
+		head, err := store.Head(stream)
+		if err != nil {
+			return nil, err
+		}
+		if head.First < w.To && (head.Last >= w.From || !head.Ended) {
+			streams = append(streams, stream)
+			opened[stream] = head.First
 		}
 	}
-	slices.SortFunc(streams, func(a, b journal.Stream) int { return cmp.Or(cmp.Compare(opened[a], opened[b]), cmp.Compare(a, b)) })
+	slices.SortStableFunc(streams, func(a, b journal.Stream) int { return cmp.Compare(opened[a], opened[b]) })
 	return streams, nil
 }
 
