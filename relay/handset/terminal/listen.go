@@ -11,7 +11,7 @@ import (
 
 	"github.com/talkstick/talkstick/projector/audio"
 	"github.com/talkstick/talkstick/relay/handset"
-	"github.com/talkstick/talkstick/relay/internal/jitter"
+	"github.com/talkstick/talkstick/relay/handset/internal/jitter"
 )
 
 // sink is where others' voice goes.

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/talkstick/talkstick/projector/audio"
-	"github.com/talkstick/talkstick/relay/internal/wav"
+	"github.com/talkstick/talkstick/relay/handset/internal/wav"
 )
 
 const (

@@ -7,7 +7,7 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/projector/audio"
-	"github.com/talkstick/talkstick/relay/internal/jitter"
+	"github.com/talkstick/talkstick/relay/handset/internal/jitter"
 )
 
 // A script has a character for each arrival. A letter is a packet of one sample, numbered from just
