@@ -1,5 +1,7 @@
 GOLANGCI_LINT_VERSION := v2.15.0
 GOLANGCI_LINT ?= bin/golangci-lint-$(GOLANGCI_LINT_VERSION)
+APIDIFF_VERSION := v0.0.0-20261211212107-2c960c75c82f
+APIDIFF ?= bin/apidiff-$(APIDIFF_VERSION)
 JS_TOOLS := .lint/node_modules/.package-lock.json
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
 GO_BUILD = CGO_ENABLED=0 go build -trimpath -ldflags '-X main.version=$(VERSION)'
@@ -7,7 +9,7 @@ GO_BUILD = CGO_ENABLED=0 go build -trimpath -ldflags '-X main.version=$(VERSION)
 # The race detector needs a C compiler, which nothing else here does. CI passes TESTFLAGS=-race.
 TESTFLAGS ?=
 
-.PHONY: build demo test soak bench fuzz dist lint clean
+.PHONY: build demo test soak bench fuzz dist lint lint-api released clean
 
 build:
 	$(GO_BUILD) -o bin/talkstick ./cmd/talkstick
@@ -48,11 +50,20 @@ dist:
 	done
 	cd dist && $(if $(shell command -v sha256sum),sha256sum,shasum -a 256) *.tar.gz > SHA256SUMS
 
-lint: $(GOLANGCI_LINT) $(JS_TOOLS)
+lint: lint-api $(GOLANGCI_LINT) $(JS_TOOLS)
 	go vet ./...
 	$(GOLANGCI_LINT) run ./...
 	.lint/node_modules/.bin/tsc --checkJs --project .lint
 	.lint/node_modules/.bin/biome check --error-on-warnings --config-path .lint projector/console/web
+
+# Fails on an incompatible change to an exported Go name of the last release.
+lint-api: $(APIDIFF)
+	.lint/go-api check $(APIDIFF)
+
+# Run at a release, once lint and test pass: today's names become those that later changes must keep.
+released: $(APIDIFF)
+	.lint/go-api renew $(APIDIFF)
+	go test ./cmd/talkstick -run '^TestReleased' -renew
 
 $(JS_TOOLS): .lint/package-lock.json
 	npm ci --prefix .lint --ignore-scripts --no-audit --no-fund
@@ -60,6 +71,10 @@ $(JS_TOOLS): .lint/package-lock.json
 bin/golangci-lint-$(GOLANGCI_LINT_VERSION):
 	GOBIN="$(CURDIR)/bin" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
 	mv bin/golangci-lint $@
+
+bin/apidiff-$(APIDIFF_VERSION):
+	GOBIN="$(CURDIR)/bin" go install golang.org/x/exp/cmd/apidiff@$(APIDIFF_VERSION)
+	mv bin/apidiff $@
 
 clean:
 	rm -rf bin dist
