@@ -51,10 +51,9 @@ type member struct {
 func (r *relay) newMember(folder membership, natsToken string) (*member, error) {
 	m := &member{relay: r, folder: folder, natsToken: natsToken, run: rand.Text(), clock: driver.SteadyClock()}
 	m.status.Store(&failover.Status{Refusal: fmt.Errorf("%w: %s is waiting for NATS", engine.ErrUnavailable, r.settings.Node)})
-	addresses, _ := r.settings.Floating() // the settings have been checked
 	m.floating = floating.Config{
-		Addresses: addresses, Interface: r.settings.Cluster.Interface, Hook: r.settings.Cluster.Hook, Logger: r.logger,
-		Env: []string{"TALKSTICK_SHARD=" + r.settings.Shard, "TALKSTICK_NODE=" + r.settings.Node},
+		Addresses: r.settings.Cluster.Floating, Interface: r.settings.Cluster.Interface, Hook: r.settings.Cluster.Hook, Logger: r.logger,
+		Env: []string{"TALKSTICK_SHARD=" + r.settings.Cluster.Shard, "TALKSTICK_NODE=" + r.settings.Node},
 	}
 	m.exportMetrics()
 	r.desk.Attach(m)
@@ -96,23 +95,22 @@ func (m *member) serve(ctx context.Context) error {
 }
 
 func (m *member) join(ctx context.Context) (err error) {
-	servers, _ := m.settings.Servers() // the settings have been checked
-	access, err := m.settings.Cluster.Access()
-	if err == nil {
-		m.bus, err = bus.Connect(ctx, bus.Config{URLs: servers, Name: m.settings.Node, Token: m.natsToken, Access: access, Logger: m.logger})
-	}
+	m.bus, err = bus.Connect(ctx, bus.Config{
+		URLs: m.settings.Cluster.Servers, Access: m.settings.Cluster.Access,
+		Name: m.settings.Node, Token: m.natsToken, Logger: m.logger,
+	})
 	if err != nil {
 		return err
 	}
-	m.stream, err = m.bus.Join(ctx, m.settings.Shard, bus.Folder{StreamID: m.folder.Stream, Position: m.store.Position()})
+	m.stream, err = m.bus.Join(ctx, m.settings.Cluster.Shard, bus.Folder{StreamID: m.folder.Stream, Position: m.store.Position()})
 	if _, mismatch := errors.AsType[bus.Mismatch](err); mismatch {
-		err = fmt.Errorf("%s cannot join shard %s: %w; start this node on an empty folder, or found a new shard from this one", m.settings.Data, m.settings.Shard, err)
+		err = fmt.Errorf("%s cannot join shard %s: %w; start this node on an empty folder, or found a new shard from this one", m.settings.Data, m.settings.Cluster.Shard, err)
 		if m.folder.Stream != "" {
 			err = fmt.Errorf("%w after removing %s", err, m.membershipFile())
 		}
 	}
 	if err == nil && m.folder.Stream == "" {
-		err = m.writeMembership(membership{m.settings.Shard, m.stream.ID})
+		err = m.writeMembership(membership{m.settings.Cluster.Shard, m.stream.ID})
 	}
 	if err != nil {
 		m.bus.Close()
@@ -123,10 +121,10 @@ func (m *member) join(ctx context.Context) (err error) {
 func (m *member) start() error {
 	m.node = failover.New(failover.Config{
 		Name: m.settings.Node, Run: m.run, Links: m.bus.Links(), Host: m, Store: m.store, Logger: m.logger,
-		Timeout: m.settings.Cluster.Timeout.Value(), Outage: cmp.Or(m.settings.Limits.Outage.Value(), engine.DefaultOutage),
+		Timeout: m.settings.Cluster.Timeout, Outage: cmp.Or(m.settings.Limits.Outage, engine.DefaultOutage),
 	}, m.clock())
 	m.joined.Store(true)
-	m.logger.Info("joined the shard", "shard", m.settings.Shard)
+	m.logger.Info("joined the shard", "shard", m.settings.Cluster.Shard)
 	m.tasks.Go(m.keepUp)
 	return errors.Join(
 		m.bus.Listen(m.beatSubject(), func(link int, data []byte) {
@@ -136,14 +134,16 @@ func (m *member) start() error {
 			}
 		}),
 		m.linkKeys(),
-		shards.Serve(m.bus, m.settings.Shard, m.run, m.store, func() (current, active bool) {
+		shards.Serve(m.bus, m.settings.Cluster.Shard, m.run, m.store, func() (current, active bool) {
 			status := m.status.Load()
 			return status.UpToDate, status.Active
 		}),
 	)
 }
 
-func (m *member) beatSubject() string { return bus.Subject(m.settings.Shard, "beat", m.stream.ID) }
+func (m *member) beatSubject() string {
+	return bus.Subject(m.settings.Cluster.Shard, "beat", m.stream.ID)
+}
 
 // enter makes one call on the node.
 func (m *member) enter(call func(now controller.Time)) {
@@ -157,7 +157,7 @@ func (m *member) enter(call func(now controller.Time)) {
 
 // keepUp does the chores that no decision waits for.
 func (m *member) keepUp() {
-	keep := m.settings.Cluster.Keep.Value()
+	keep := m.settings.Cluster.Keep
 	tick := time.NewTicker(min(keep/4, time.Second))
 	defer tick.Stop()
 	for trimmed, failing := time.Now(), false; ; {
@@ -225,7 +225,7 @@ func (m *member) Ready() error {
 // Health implements api.Node.
 func (m *member) Health() api.Health {
 	status := m.status.Load()
-	health := api.Health{Role: "standby", Node: m.settings.Node, Shard: m.settings.Shard, Active: status.ActiveNode, Standbys: status.Standbys}
+	health := api.Health{Role: "standby", Node: m.settings.Node, Shard: m.settings.Cluster.Shard, Active: status.ActiveNode, Standbys: status.Standbys}
 	if status.Serving {
 		health.Role = "active"
 	}

@@ -14,9 +14,9 @@ import (
 // Local implements shards.Directory.
 func (m *member) Local() (shards.Shard, error) {
 	if m.status.Load().Copying {
-		return shards.Shard{Name: m.settings.Shard}, m.unreachable(m.settings.Shard, "is still copying its journal")
+		return shards.Shard{Name: m.settings.Cluster.Shard}, m.unreachable(m.settings.Cluster.Shard, "is still copying its journal")
 	}
-	return shards.Shard{Name: m.settings.Shard, Store: m.store}, nil
+	return shards.Shard{Name: m.settings.Cluster.Shard, Store: m.store}, nil
 }
 
 func (m *member) unreachable(shard, why string) error {
@@ -29,7 +29,7 @@ func (m *member) Names(ctx context.Context) ([]string, error) {
 	err := bus.ErrUnreachable
 	if m.joined.Load() {
 		var names []string
-		if names, err = m.bus.Shards(ctx); err == nil && slices.Contains(names, m.settings.Shard) {
+		if names, err = m.bus.Shards(ctx); err == nil && slices.Contains(names, m.settings.Cluster.Shard) {
 			m.shards.Store(&names)
 		}
 		if last := m.shards.Load(); last != nil && m.status.Load().UpToDate {
@@ -39,13 +39,13 @@ func (m *member) Names(ctx context.Context) ([]string, error) {
 			return names, nil
 		}
 	}
-	return nil, fmt.Errorf("the other shards %w (%w); to read this node's own, name shard %s", shards.ErrUnreachable, err, m.settings.Shard)
+	return nil, fmt.Errorf("the other shards %w (%w); to read this node's own, name shard %s", shards.ErrUnreachable, err, m.settings.Cluster.Shard)
 }
 
 // Open implements shards.Directory.
 func (m *member) Open(ctx context.Context, name string) (shards.Shard, error) {
 	switch {
-	case name == m.settings.Shard && m.status.Load().UpToDate:
+	case name == m.settings.Cluster.Shard && m.status.Load().UpToDate:
 		return m.Local()
 	case !m.joined.Load():
 		return shards.Shard{}, m.unreachable(name, "is waiting for NATS")
@@ -65,7 +65,7 @@ func (m *member) Retire(ctx context.Context, name, via string) error {
 	case !slices.Contains(names, name):
 		return fmt.Errorf("shard %.80q %w; NATS holds %s", name, engine.ErrNotFound, strings.Join(names, ", "))
 	}
-	if _, err := m.Open(ctx, name); err == nil || name == m.settings.Shard {
+	if _, err := m.Open(ctx, name); err == nil || name == m.settings.Cluster.Shard {
 		return fmt.Errorf("%w: a relay of shard %s is running; stop them all first", engine.ErrConflict, name)
 	}
 	if err := m.desk.ShardRetired(ctx, name, via); err != nil {

@@ -11,7 +11,7 @@ import (
 // diskWarning says that the data folder's disk is nearly full, or else nothing.
 func (r *relay) diskWarning() string {
 	free, known := local.FreeSpace(r.settings.Data)
-	if !known || free>>20 >= uint64(*r.settings.Retention.LowDiskMiB) {
+	if !known || free>>20 >= uint64(r.settings.Retention.LowDiskMiB) {
 		return ""
 	}
 	return fmt.Sprintf("the journal's disk has %d MiB free; once it is full, nobody is granted the floor", free>>20)

@@ -29,16 +29,12 @@ type front struct {
 // listen binds without serving, so that a port in use is found before any session is resumed.
 func (r *relay) listen(options Options) (_ *front, err error) {
 	f := new(front)
-	at, _ := r.settings.APIListener() // the settings have been checked
-	certificate, err := r.settings.TLS.Config()
-	if err != nil {
-		return nil, err
-	}
+	at := r.settings.API
 	if f.public, err = net.Listen("tcp", at.Address); err != nil {
 		return nil, fmt.Errorf("the API: %w", err)
 	}
 	if f.url = "http://" + f.public.Addr().String(); at.TLS {
-		f.url, f.public = "https://"+f.public.Addr().String(), tls.NewListener(f.public, certificate)
+		f.url, f.public = "https://"+f.public.Addr().String(), tls.NewListener(f.public, r.settings.TLS)
 	}
 	if at.Exposed {
 		r.logger.Warn("the API is served in the clear off loopback, so whoever sees that network can take its tokens")

@@ -53,7 +53,7 @@ func (m *member) Fetch(from, known uint64) {
 
 func (m *member) Copy() {
 	m.background(func() error {
-		source, err := shards.Dial(m.ctx, m.bus, m.settings.Shard)
+		source, err := shards.Dial(m.ctx, m.bus, m.settings.Cluster.Shard)
 		if err != nil {
 			return err
 		}

@@ -11,7 +11,7 @@ import (
 // linkKeys has each node's signing key vouched for ahead of a takeover, so that a key which
 // was handed out before still verifies what the standby signs after.
 func (m *member) linkKeys() error {
-	subject := bus.Subject(m.settings.Shard, "key", m.stream.ID)
+	subject := bus.Subject(m.settings.Cluster.Shard, "key", m.stream.ID)
 	m.tasks.Go(func() {
 		changed, stop := m.store.Watch(notary.KeysStream)
 		defer stop()

@@ -37,10 +37,10 @@ func (r *relay) readMembership() (m membership, err error) {
 	switch m, err = loadMembership(r.settings.Data); {
 	case err != nil || m.Shard == "":
 		return m, err
-	case r.settings.NATS == "":
+	case !r.settings.Cluster.Enabled():
 		return m, fmt.Errorf("%s belongs to shard %s; start it with --nats, or remove %s to take it out of that shard for good", r.settings.Data, m.Shard, r.membershipFile())
-	case m.Shard != r.settings.Shard:
-		return m, fmt.Errorf("%s belongs to shard %s, not %s; give each shard's node a folder of its own", r.settings.Data, m.Shard, r.settings.Shard)
+	case m.Shard != r.settings.Cluster.Shard:
+		return m, fmt.Errorf("%s belongs to shard %s, not %s; give each shard's node a folder of its own", r.settings.Data, m.Shard, r.settings.Cluster.Shard)
 	}
 	return m, nil
 }

@@ -30,10 +30,7 @@ type messaging struct {
 
 // listenMSRP binds without serving, so that a port in use is found before any session is resumed.
 func (r *relay) listenMSRP(ips []netip.Addr, port uint16) (_ *messaging, err error) {
-	m := &messaging{port: port, serving: make(chan struct{})}
-	if m.tls, err = r.settings.TLS.Config(); err != nil {
-		return nil, err
-	}
+	m := &messaging{port: port, tls: r.settings.TLS, serving: make(chan struct{})}
 	m.hub = hub.New(m, hub.Config{Log: r.logger, Dropped: func(cause string) { r.metrics.MSRPDropped.WithLabelValues(cause).Inc() }})
 	for _, ip := range ips {
 		if err = m.listen(ip, false); err == nil && m.tls != nil {

@@ -52,16 +52,11 @@ type Options struct {
 }
 
 // settings merges the options into the file's settings. A *controller.FieldError names a bad one.
-func (o *Options) settings() (settings.Settings, error) {
-	s, err := settings.Load(o.Config)
-	if err != nil {
-		return s, err
-	}
-	s.Data, s.Node, s.API = cmp.Or(o.Data, s.Data), cmp.Or(o.Node, s.Node), cmp.Or(o.API, s.API)
-	s.Media, s.Advertise, s.Ports = cmp.Or(o.Media, s.Media), cmp.Or(o.Advertise, s.Advertise), cmp.Or(o.Ports, s.Ports)
-	s.NATS, s.Shard, s.Cluster.Floating = cmp.Or(o.NATS, s.NATS), cmp.Or(o.Shard, s.Shard), cmp.Or(o.Floating, s.Cluster.Floating)
-	s.SIP.Listen = cmp.Or(o.SIP, s.SIP.Listen)
-	return s, settings.Locate(o.Config, s.Complete())
+func (o *Options) settings() (*settings.Settings, error) {
+	return settings.Load(o.Config, settings.Flags{
+		Data: o.Data, Node: o.Node, API: o.API, Media: o.Media, Advertise: o.Advertise, Ports: o.Ports,
+		NATS: o.NATS, Shard: o.Shard, Floating: o.Floating, SIP: o.SIP,
+	})
 }
 
 // Check validates the options and the settings file, and touches nothing else.
@@ -72,7 +67,7 @@ func Check(options Options) error {
 
 // relay is what lasts as long as the process. What lasts only while it is active is in service.
 type relay struct {
-	settings settings.Settings
+	settings *settings.Settings
 	logger   *slog.Logger
 	metrics  *metrics.Metrics
 	store    *bolt.Store
@@ -100,8 +95,7 @@ func Run(ctx context.Context, options Options) (err error) {
 	if r.settings, err = options.settings(); err != nil {
 		return err
 	}
-	directory, _ := r.settings.Directory() // the settings have been checked
-	r.directory.Store(directory)
+	r.directory.Store(r.settings.Directory)
 	folder, err := r.readMembership()
 	if err != nil {
 		return err
@@ -110,7 +104,12 @@ func Run(ctx context.Context, options Options) (err error) {
 		return err
 	}
 	defer func() { err = cmp.Or(err, r.store.Close()) }()
-	policy, _ := r.settings.Policy() // the settings have been checked
+	policy := desk.Policy{
+		Checkpoints: r.settings.Retention.Checkpoints,
+		Metadata:    r.settings.Retention.Metadata,
+		Content:     r.settings.Retention.Content,
+		StreamKeeps: r.settings.Cluster.Keep,
+	}
 	if r.desk, err = desk.New(desk.Config{Dir: r.settings.Data, Node: r.settings.Node, Store: r.store, Policy: policy, Logger: r.logger}); err != nil {
 		return err
 	}
@@ -121,7 +120,7 @@ func Run(ctx context.Context, options Options) (err error) {
 	}
 	defer front.close()
 	var n node
-	if r.settings.NATS == "" {
+	if !r.settings.Cluster.Enabled() {
 		n, err = r.startAlone()
 	} else {
 		n, err = r.newMember(folder, options.NATSToken)
@@ -133,7 +132,7 @@ func Run(ctx context.Context, options Options) (err error) {
 	front.serve(n)
 	r.watchDisk(ctx)
 	r.metrics.GaugeFunc("clock_offset_seconds", "The system's time less the journal's.", r.clockOffset)
-	r.logger.Info("relay started", "node", r.settings.Node, "api", front.url, "ports", r.settings.Ports, "data", r.settings.Data)
+	r.logger.Info("relay started", "node", r.settings.Node, "api", front.url, "ports", r.settings.Ports.String(), "data", r.settings.Data)
 	if options.Started != nil {
 		options.Started(front.url)
 	}

@@ -36,9 +36,9 @@ type service struct {
 
 // activate binds the ports and resumes the sessions. If it fails, nothing was sent or journaled.
 func (r *relay) activate(t term) (*service, error) {
-	ports, _ := r.settings.PortRange() // the settings have been checked
-	addresses, _ := r.settings.Addresses()
-	pool, err := udp.Listen(udp.Config{IPs: addresses.Bound, Low: ports.Low, High: ports.High, DSCP: *r.settings.DSCP})
+	ports := engine.Ports(r.settings.Ports)
+	addresses := r.settings.Addresses
+	pool, err := udp.Listen(udp.Config{IPs: addresses.Bound, Low: ports.Low, High: ports.High, DSCP: r.settings.DSCP})
 	if err != nil {
 		return nil, err
 	}
@@ -67,7 +67,7 @@ func (r *relay) activate(t term) (*service, error) {
 		observers = append(observers, calls.Observe)
 	}
 	e, clock := engine.New(messages.attach(engine.Config{
-		Node: r.settings.Node, Epoch: t.epoch, Ports: ports, Limits: r.settings.Limits.Engine(),
+		Node: r.settings.Node, Epoch: t.epoch, Ports: ports, Limits: engine.Limits(r.settings.Limits),
 		Network: pool, History: t.history, Advertise: addresses.Facing, Metrics: r.metrics, Logger: r.logger,
 		Own: addresses.Own(), Observers: observers,
 	})), driver.SteadyClock()

@@ -13,12 +13,8 @@ func (r *relay) listenSIP(addresses settings.Addresses) (*sip.Server, error) {
 	if !r.settings.SIP.Enabled() {
 		return nil, nil //nolint:nilnil // to have no front end is no error
 	}
-	certificate, err := r.settings.TLS.Config()
-	if err != nil {
-		return nil, err
-	}
 	server, err := sip.Listen(sip.Config{
-		Settings: r.settings.SIP, Directory: r.directory.Load, Addresses: addresses, TLS: certificate,
+		Settings: r.settings.SIP, Directory: r.directory.Load, Addresses: addresses, TLS: r.settings.TLS,
 		Store: r.store, Metrics: r.metrics, Logger: r.logger,
 	})
 	if err != nil {
@@ -40,11 +36,11 @@ func (r *relay) reloadOnRequest(ctx context.Context, options Options) {
 			r.logger.Error("the settings were not reloaded, and stay as they were", "error", err)
 			continue
 		}
-		directory, _ := fresh.Directory() // the settings have been checked
-		r.directory.Store(directory)
+		r.directory.Store(fresh.Directory)
 		if server := r.sip.Load(); server != nil {
 			server.Review()
 		}
-		r.logger.Info("settings reloaded", "groups", len(fresh.Groups), "users", len(fresh.SIP.Users))
+		groups, users := fresh.Directory.Size()
+		r.logger.Info("settings reloaded", "groups", groups, "users", users)
 	}
 }

@@ -6,21 +6,50 @@ import (
 	"net"
 	"net/netip"
 	"slices"
+	"strconv"
 	"strings"
 )
 
 // Addresses are the IPs that media is bound to and advertised at: one of each family at most.
 type Addresses struct{ Bound, Advertised []netip.Addr }
 
-// Addresses parses the media and advertise settings.
-func (s *Settings) Addresses() (a Addresses, err error) {
-	if a.Bound, err = parseIPs("media", s.Media); err != nil {
+// PortRange is the pool of media ports, both ends included.
+type PortRange struct{ Low, High uint16 }
+
+func (p PortRange) String() string { return fmt.Sprintf("%d-%d", p.Low, p.High) }
+
+const defaultPorts = "42000-42063"
+
+func parsePorts(text string) (PortRange, error) {
+	lowText, highText, _ := strings.Cut(text, "-")
+	low, lowErr := strconv.ParseUint(strings.TrimSpace(lowText), 10, 16)
+	high, highErr := strconv.ParseUint(strings.TrimSpace(highText), 10, 16)
+	if lowErr != nil || highErr != nil || low == 0 || high <= low {
+		return PortRange{}, invalid("ports", "%q is not a range of two ports or more, such as 42000-42063", text)
+	}
+	return PortRange{Low: uint16(low), High: uint16(high)}, nil
+}
+
+// parseAddresses reads the media and advertise settings.
+// By default, media is bound to the floating addresses, or else to loopback.
+func parseAddresses(media, advertise string, floating []netip.Addr) (a Addresses, err error) {
+	a.Bound, err = parseIPs("media", media)
+	if err != nil {
 		return a, err
+	}
+	if media == "" {
+		a.Bound = floating
 	}
 	if len(a.Bound) == 0 {
 		a.Bound = loopbacks()
 	}
-	if a.Advertised, err = parseIPs("advertise", s.Advertise); err != nil {
+	for _, ip := range floating {
+		if !slices.Contains(a.Bound, ip) {
+			return a, invalid("media", "must hold the floating address %v, or be left out", ip)
+		}
+	}
+	a.Advertised, err = parseIPs("advertise", advertise)
+	if err != nil {
 		return a, err
 	}
 	for _, ip := range a.Advertised {
@@ -31,6 +60,7 @@ func (s *Settings) Addresses() (a Addresses, err error) {
 	return a, nil
 }
 
+// loopbacks returns 127.0.0.1, and ::1 too if this host has IPv6.
 func loopbacks() []netip.Addr {
 	ips := []netip.Addr{netip.AddrFrom4([4]byte{127, 0, 0, 1})}
 	if probe, err := net.ListenPacket("udp6", "[::1]:0"); err == nil {
@@ -79,7 +109,8 @@ func (a Addresses) Facing(remote netip.Addr) (netip.Addr, error) {
 	}
 	switch ip, bound := sameFamily(a.Bound, remote); {
 	case !bound:
-		return ip, fmt.Errorf("%v is of an address family that this relay does not serve; its media is on %v", remote, a.Bound)
+		return ip, fmt.Errorf("%v is of an address family that this relay does not serve; its media is on %v",
+			remote, a.Bound)
 	case !ip.IsUnspecified():
 		return ip, nil
 	}

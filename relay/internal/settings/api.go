@@ -3,6 +3,7 @@ package settings
 import (
 	"net"
 	"net/netip"
+	"strconv"
 	"strings"
 )
 
@@ -14,26 +15,53 @@ type APIListener struct {
 	Exposed bool
 }
 
-// APIListener parses the api setting. Without a scheme, loopback is served in the clear and all else with TLS.
-func (s *Settings) APIListener() (l APIListener, err error) {
-	scheme, address, explicit := strings.Cut(strings.TrimSuffix(s.API, "/"), "://")
-	if scheme = strings.ToLower(scheme); !explicit {
-		scheme, address = "", s.API
+// parseAPI reads the api setting. Without a scheme, loopback is served in the clear and all else with TLS.
+func parseAPI(text string, hasCertificate bool) (APIListener, error) {
+	scheme, address, hasScheme := strings.Cut(strings.TrimSuffix(text, "/"), "://")
+	if !hasScheme {
+		address = text
 	}
-	if err := CheckListener("api", address); err != nil {
-		return l, err
+	host, err := listenerHost("api", address)
+	if err != nil {
+		return APIListener{}, err
 	}
-	host, _, _ := net.SplitHostPort(address)
-	ip, _ := netip.ParseAddr(host)
-	loopback := ip.IsLoopback() || strings.EqualFold(host, "localhost")
-	l = APIListener{Address: address, TLS: scheme == "https" || !explicit && !loopback, Exposed: scheme == "http" && !loopback}
 	switch {
-	case explicit && scheme != "http" && scheme != "https":
-		return l, invalid("api", "%.80q must begin with https:// or http://, or with neither", s.API)
-	case !l.TLS || s.TLS != TLS{}:
-		return l, nil
-	case explicit:
-		return l, invalid("api", "https needs tls.cert and tls.key in the settings file")
+	case !hasScheme && isLoopback(host):
+		return APIListener{Address: address}, nil
+	case !hasScheme && !hasCertificate:
+		return APIListener{}, invalid("api", "off loopback, tokens would cross the network in the clear; "+
+			"set tls.cert and tls.key in the settings file, or write http://%s to allow that", address)
+	case !hasScheme:
+		return APIListener{Address: address, TLS: true}, nil
 	}
-	return l, invalid("api", "off loopback, tokens would cross the network in the clear; set tls.cert and tls.key in the settings file, or write http://%s to allow that", address)
+	switch strings.ToLower(scheme) {
+	case "http":
+		return APIListener{Address: address, Exposed: !isLoopback(host)}, nil
+	case "https":
+		if !hasCertificate {
+			return APIListener{}, invalid("api", "https needs tls.cert and tls.key in the settings file")
+		}
+		return APIListener{Address: address, TLS: true}, nil
+	}
+	return APIListener{}, invalid("api", "%.80q must begin with https:// or http://, or with neither", text)
+}
+
+func isLoopback(host string) bool {
+	ip, err := netip.ParseAddr(host)
+	if err != nil {
+		return strings.EqualFold(host, "localhost")
+	}
+	return ip.IsLoopback()
+}
+
+// listenerHost checks an address to listen on, and returns its host.
+func listenerHost(field, address string) (string, error) {
+	host, port, err := net.SplitHostPort(address)
+	if err == nil {
+		_, err = strconv.ParseUint(port, 10, 16)
+	}
+	if err != nil {
+		return "", invalid(field, "%q is not HOST:PORT", address)
+	}
+	return host, nil
 }

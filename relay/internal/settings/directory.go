@@ -31,50 +31,70 @@ type index[T any] struct{ byURI, byUser map[string]*T }
 
 func newIndex[T any]() index[T] { return index[T]{map[string]*T{}, map[string]*T{}} }
 
-func (x index[T]) add(field, address string, entry *T) error {
+func (x index[T]) add(address string, entry *T) (userPart string, err error) {
 	parsed, err := stack.ParseURI(address)
-	switch key := uri.Key(address); {
-	case err != nil:
-		return invalid(field, "%v", err)
-	case x.byURI[key] != nil:
-		return invalid(field, "%s is given twice", address)
-	default:
-		x.byURI[key] = entry
+	if err != nil {
+		return "", invalid("uri", "%v", err)
 	}
+	key := uri.Key(address)
+	if x.byURI[key] != nil {
+		return "", invalid("uri", "%s is given twice", address)
+	}
+	x.byURI[key] = entry
 	if _, shared := x.byUser[parsed.User]; shared || parsed.User == "" {
 		entry = nil
 	}
 	x.byUser[parsed.User] = entry
-	return nil
+	return parsed.User, nil
 }
 
-// Directory checks the users, groups and trusted proxies, and indexes them.
-func (s *Settings) Directory() (*Directory, error) {
-	d := &Directory{Realm: s.SIP.Realm, AdHoc: s.SIP.AdHoc, usernames: map[string]*User{}, users: newIndex[User](), groups: newIndex[Group]()}
+// parseDirectory checks the users, groups and trusted proxies, and indexes them.
+func (f *file) parseDirectory() (*Directory, error) {
+	d := &Directory{
+		Realm:     cmp.Or(f.SIP.Realm, "talkstick"),
+		AdHoc:     f.SIP.AdHoc,
+		usernames: map[string]*User{},
+		users:     newIndex[User](),
+		groups:    newIndex[Group](),
+	}
 	if stack.Escape(d.Realm) != d.Realm {
 		return nil, invalid("sip.realm", "must hold no quote, backslash or control character")
 	}
-	for i, text := range s.SIP.Trusted {
-		network, err := netip.ParsePrefix(text)
-		if ip, ipErr := netip.ParseAddr(text); ipErr == nil {
-			network, err = ip.Unmap().Prefix(ip.Unmap().BitLen())
-		}
+	for i, text := range f.SIP.Trusted {
+		network, err := parseNetwork(text)
 		if err != nil {
-			return nil, invalid(fmt.Sprintf("sip.trusted[%d]", i), "%.80q is not an IP address, or a network such as 192.0.2.0/28", text)
+			field := fmt.Sprintf("sip.trusted[%d]", i)
+			return nil, invalid(field, "%.80q is not an IP address, or a network such as 192.0.2.0/28", text)
 		}
 		d.trusted = append(d.trusted, network)
 	}
-	adHoc := controller.Session{ID: "adhoc", Type: controller.AdHoc, FloorRules: controller.FloorRules{Timers: d.AdHoc.Timers}}
-	err := within("sip.adhoc", cmp.Or(adHoc.Complete(), (&Member{MaxPriority: d.AdHoc.MaxPriority}).check()))
-	for i, user := range s.SIP.Users {
-		err = cmp.Or(err, within(fmt.Sprintf("sip.users[%d]", i), d.addUser(user)))
+	if err := d.AdHoc.check(); err != nil {
+		return nil, within("sip.adhoc", err)
 	}
-	for i, group := range s.Groups {
-		err = cmp.Or(err, within(fmt.Sprintf("groups[%d]", i), d.addGroup(group)))
+	for i, user := range f.SIP.Users {
+		if err := d.addUser(user); err != nil {
+			return nil, within(fmt.Sprintf("sip.users[%d]", i), err)
+		}
 	}
-	return d, err
+	for i, group := range f.Groups {
+		if err := d.addGroup(group); err != nil {
+			return nil, within(fmt.Sprintf("groups[%d]", i), err)
+		}
+	}
+	return d, nil
 }
 
+// parseNetwork reads a network, or a single address as a network of one.
+func parseNetwork(text string) (netip.Prefix, error) {
+	ip, err := netip.ParseAddr(text)
+	if err != nil {
+		return netip.ParsePrefix(text)
+	}
+	ip = ip.Unmap()
+	return ip.Prefix(ip.BitLen())
+}
+
+// within puts the path of a section before the name of a field in it.
 func within(path string, err error) error {
 	if field, ok := errors.AsType[*controller.FieldError](err); ok {
 		return invalid(path+"."+field.Field, "%s", field.Problem)
@@ -82,16 +102,32 @@ func within(path string, err error) error {
 	return err
 }
 
+func (a *AdHoc) check() error {
+	session := controller.Session{ID: "adhoc", Type: controller.AdHoc}
+	session.Timers = a.Timers
+	if err := session.Complete(); err != nil {
+		return err
+	}
+	member := Member{MaxPriority: a.MaxPriority}
+	return member.check()
+}
+
 var md5Text = regexp.MustCompile(`^([0-9a-f]{32})?$`)
 
 func (d *Directory) addUser(u User) error {
-	if err := cmp.Or(d.users.add("uri", u.URI, &u), (&Member{Nick: u.Nick}).check()); err != nil {
+	userPart, err := d.users.add(u.URI, &u)
+	if err != nil {
 		return err
 	}
-	parsed, _ := stack.ParseURI(u.URI)
-	switch u.Username, u.HA1 = cmp.Or(u.Username, parsed.User), strings.ToLower(u.HA1); {
+	if err := checkText("nick", u.Nick); err != nil {
+		return err
+	}
+	u.Username = cmp.Or(u.Username, userPart)
+	u.HA1 = strings.ToLower(u.HA1)
+	switch {
 	case u.Username == "" || d.usernames[u.Username] != nil:
-		return invalid("username", "%q is empty or another user's; it is the URI's user part unless it is given", u.Username)
+		return invalid("username",
+			"%q is empty or another user's; it is the URI's user part unless it is given", u.Username)
 	case (u.Password == "") == (u.HA1 == ""):
 		return invalid("password", "give either it or ha1")
 	case !md5Text.MatchString(u.HA1):
@@ -102,23 +138,41 @@ func (d *Directory) addUser(u User) error {
 }
 
 func (d *Directory) addGroup(g Group) error {
-	if g.Type = cmp.Or(g.Type, controller.Chat); g.Type != controller.Chat && g.Type != controller.Prearranged {
+	g.Type = cmp.Or(g.Type, controller.Chat)
+	if g.Type != controller.Chat && g.Type != controller.Prearranged {
 		return invalid("type", "must be chat or prearranged, not %.80q", g.Type)
 	}
-	if len(g.Name) > mbcp.MaxText {
-		return invalid("name", "has over %d bytes", mbcp.MaxText)
+	if err := checkText("name", g.Name); err != nil {
+		return err
 	}
-	g.Media, g.Floors = lowered(g.Media), slices.Clone(g.Floors)
+	g.Media = lowered(g.Media)
+	g.Floors = slices.Clone(g.Floors)
 	for i := range g.Floors {
 		g.Floors[i].Media = lowered(g.Floors[i].Media)
 	}
-	members, session := newIndex[Member](), g.Session("group")
-	err := cmp.Or(d.groups.add("uri", g.URI, &g), session.Complete())
+	if _, err := d.groups.add(g.URI, &g); err != nil {
+		return err
+	}
+	session := g.Session("group")
+	if err := session.Complete(); err != nil {
+		return err
+	}
+	return g.indexMembers()
+}
+
+func (g *Group) indexMembers() error {
+	members := newIndex[Member]()
 	for i, m := range g.Members {
-		err = cmp.Or(err, within(fmt.Sprintf("members[%d]", i), cmp.Or(members.add("uri", m.URI, &m), m.check())))
+		_, err := members.add(m.URI, &m)
+		if err == nil {
+			err = m.check()
+		}
+		if err != nil {
+			return within(fmt.Sprintf("members[%d]", i), err)
+		}
 	}
 	g.members = members.byURI
-	return err
+	return nil
 }
 
 func lowered(words []string) []string {
@@ -130,11 +184,22 @@ func lowered(words []string) []string {
 }
 
 func (m *Member) check() error {
-	if len(m.Nick) > mbcp.MaxText {
-		return invalid("nick", "has over %d bytes", mbcp.MaxText)
+	if err := checkText("nick", m.Nick); err != nil {
+		return err
 	}
 	return checkRange("max_priority", int(m.Ceiling()), int(mbcp.PriorityPreemptive))
 }
+
+// checkText refuses a text that is too long for a floor message.
+func checkText(field, text string) error {
+	if len(text) > mbcp.MaxText {
+		return invalid(field, "has over %d bytes", mbcp.MaxText)
+	}
+	return nil
+}
+
+// Size returns the number of groups and of users.
+func (d *Directory) Size() (groups, users int) { return len(d.groups.byURI), len(d.usernames) }
 
 // Trusts reports whether a proxy at that address may say who is calling.
 func (d *Directory) Trusts(ip netip.Addr) bool {
@@ -160,11 +225,3 @@ func (d *Directory) Group(address string) *Group { return d.groups.byURI[uri.Key
 
 // GroupNamed returns the only group whose URI has that user part, or nil.
 func (d *Directory) GroupNamed(name string) *Group { return d.groups.byUser[name] }
-
-// Member returns the member with that URI, or nil. A nil group has none.
-func (g *Group) Member(address string) *Member {
-	if g == nil {
-		return nil
-	}
-	return g.members[uri.Key(address)]
-}

@@ -19,16 +19,22 @@ import (
 //go:embed testdata/full.yaml
 var full string
 
-func groupIn(file string) (session controller.Session, err error) {
-	var s Settings
-	if err = yamlfile.Decode([]byte(file), &s); err == nil {
-		err = yamlfile.Locate([]byte(file), s.Complete())
+// parseText is Load for a file that is not on disk.
+func parseText(text string) (*Settings, error) {
+	var f file
+	if err := yamlfile.Decode([]byte(text), &f); err != nil {
+		return nil, err
 	}
+	s, err := f.parse()
+	return s, yamlfile.Locate([]byte(text), err)
+}
+
+func groupIn(text string) (controller.Session, error) {
+	s, err := parseText(text)
 	if err != nil {
-		return session, err
+		return controller.Session{}, err
 	}
-	directory, _ := s.Directory()
-	return directory.Group("sip:fire@example.com").Session("s"), nil
+	return s.Directory.Group("sip:fire@example.com").Session("s"), nil
 }
 
 func TestTheFileMayBeTypedInOtherWays(t *testing.T) {
@@ -37,10 +43,11 @@ func TestTheFileMayBeTypedInOtherWays(t *testing.T) {
 		t.Fatal(err)
 	}
 	for clean, typed := range map[string]string{
-		"prearranged": "PreArranged", "topology: all": "Topology: ALL", "[rtp, msrp]": "[RTP, Msrp]", "true": "Yes",
-		"45s": "45 S", ": ": ":\u00a0", "  ": "\u00a0 ", "\n": " \r\n",
+		"prearranged": "PreArranged", "topology: all": "Topology: ALL", "[rtp, msrp]": "[RTP, Msrp]",
+		"true": "Yes", "45s": "45 S", ": ": ":\u00a0", "  ": "\u00a0 ", "\n": " \r\n",
 	} {
-		if got, err := groupIn(strings.ReplaceAll(full, clean, typed)); err != nil || !reflect.DeepEqual(got, want) {
+		got, err := groupIn(strings.ReplaceAll(full, clean, typed))
+		if err != nil || !reflect.DeepEqual(got, want) {
 			t.Errorf("with %q, the group is %+v, %v", typed, got, err)
 		}
 	}
@@ -56,7 +63,8 @@ func TestAMistakeIsNamedWithItsLine(t *testing.T) {
 		{"listen: 127.0.0.1:5060", "listen: 5060", "line 19: sip"},
 		{"Zoë", "Zo\xeb", "line 27: this is not UTF-8"},
 	} {
-		if _, err := groupIn(strings.Replace(full, c[0], c[1], 1)); err == nil || !strings.HasPrefix(err.Error(), c[2]) {
+		_, err := groupIn(strings.Replace(full, c[0], c[1], 1))
+		if err == nil || !strings.HasPrefix(err.Error(), c[2]) {
 			t.Errorf("%q gives %v, not %s", c[1], err, c[2])
 		}
 	}
@@ -65,25 +73,36 @@ func TestAMistakeIsNamedWithItsLine(t *testing.T) {
 // Any file is either refused with its line, or read the same as Windows would save it.
 func FuzzSettings(f *testing.F) {
 	f.Add([]byte(full))
-	f.Add([]byte("groups:\n  - &a {uri: 'sip:a@b', floors: [{id: x, media: [msrp]}]}\n  - <<: *a\n    name: |\n      two\nnode: !!str 1\n"))
-	f.Fuzz(func(t *testing.T, file []byte) {
-		var s, again Settings
-		err := yamlfile.Decode(file, &s)
+	f.Add([]byte("groups:\n  - &a {uri: 'sip:a@b', floors: [{id: x, media: [msrp]}]}\n" +
+		"  - <<: *a\n    name: |\n      two\nnode: !!str 1\n"))
+	f.Fuzz(func(t *testing.T, text []byte) {
+		var decoded file
+		err := yamlfile.Decode(text, &decoded)
 		if err != nil && !strings.HasPrefix(err.Error(), "line ") {
 			t.Fatalf("an error without its line: %v", err)
 		}
-		if utf8.Valid(file) && !bytes.ContainsAny(file, "\r\uFEFF") {
-			windows, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().Bytes(bytes.ReplaceAll(file, []byte("\n"), []byte("\r\n")))
-			if againErr := yamlfile.Decode(windows, &again); (err == nil) != (againErr == nil) || err == nil && !reflect.DeepEqual(s, again) {
-				t.Fatalf("%+v, %v\nas UTF-16: %+v, %v", s, err, again, againErr)
+		if utf8.Valid(text) && !bytes.ContainsAny(text, "\r\uFEFF") {
+			var again file
+			againErr := yamlfile.Decode(asWindowsSaves(text), &again)
+			if (err == nil) != (againErr == nil) || err == nil && !reflect.DeepEqual(decoded, again) {
+				t.Fatalf("%+v, %v\nas UTF-16: %+v, %v", decoded, err, again, againErr)
 			}
 		}
-		if s.TLS = (TLS{}); err != nil { // which would open whatever file it names
+		if err != nil {
 			return
 		}
-		err = s.Complete()
-		if _, named := errors.AsType[*controller.FieldError](yamlfile.Locate(file, err)); err != nil && !named || fmt.Sprint(s.Complete()) != fmt.Sprint(err) {
-			t.Fatalf("the check gives %v, and then %v", err, s.Complete())
+		decoded.TLS = tlsSection{} // which would open whatever file it names
+		_, err = decoded.parse()
+		_, again := decoded.parse()
+		_, named := errors.AsType[*controller.FieldError](yamlfile.Locate(text, err))
+		if err != nil && !named || fmt.Sprint(again) != fmt.Sprint(err) {
+			t.Fatalf("the check gives %v, and then %v", err, again)
 		}
 	})
+}
+
+func asWindowsSaves(text []byte) []byte {
+	encoder := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder()
+	saved, _ := encoder.Bytes(bytes.ReplaceAll(text, []byte("\n"), []byte("\r\n"))) // valid UTF-8 always encodes
+	return saved
 }

@@ -5,51 +5,66 @@ import (
 	"strconv"
 	"strings"
 	"time"
-
-	"github.com/talkstick/talkstick/relay/internal/desk"
 )
 
-// Retention says how long the journal keeps things. By default it keeps them for ever.
+// Retention says how often the journal is signed, and how long it keeps things. A period of zero is for ever.
 type Retention struct {
+	Checkpoints time.Duration
+	Metadata    time.Duration
+	Content     time.Duration
+	LowDiskMiB  int // the free space below which the relay warns
+}
+
+type retentionSection struct {
 	Metadata   string `json:"metadata"`
 	Content    string `json:"content"`
 	LowDiskMiB *int   `json:"low_disk_mib"`
 }
 
-// Policy returns the periods of signing and keeping.
-func (s *Settings) Policy() (p desk.Policy, err error) {
-	var metadataErr, contentErr error
-	p.Checkpoints = cmp.Or(s.Checkpoints.Value(), 30*time.Second)
-	if s.NATS != "" {
-		p.StreamKeeps = s.Cluster.Keep.Value()
+const (
+	defaultCheckpoints = 30 * time.Second
+	defaultLowDiskMiB  = 1024
+)
+
+func (f *file) parseRetention() (r Retention, err error) {
+	r.Checkpoints = cmp.Or(f.Checkpoints.Value(), defaultCheckpoints)
+	r.LowDiskMiB = *cmp.Or(f.Retention.LowDiskMiB, new(defaultLowDiskMiB))
+	r.Metadata, err = parsePeriod("retention.metadata", f.Retention.Metadata)
+	if err != nil {
+		return r, err
 	}
-	p.Metadata, metadataErr = parsePeriod("retention.metadata", s.Retention.Metadata)
-	p.Content, contentErr = parsePeriod("retention.content", s.Retention.Content)
+	r.Content, err = parsePeriod("retention.content", f.Retention.Content)
+	if err != nil {
+		return r, err
+	}
 	switch {
-	case s.Checkpoints < 0 || p.Checkpoints < 100*time.Millisecond || p.Checkpoints > time.Hour:
-		err = invalid("checkpoints", "must be from 100ms to 1h")
-	case p.Metadata > 0 && p.Content > p.Metadata:
-		err = invalid("retention.content", "cannot be longer than retention.metadata, since content is erased with its session")
+	case f.Checkpoints < 0 || r.Checkpoints < 100*time.Millisecond || r.Checkpoints > time.Hour:
+		return r, invalid("checkpoints", "must be from 100ms to 1h")
+	case r.Metadata > 0 && r.Content > r.Metadata:
+		return r, invalid("retention.content",
+			"cannot be longer than retention.metadata, since content is erased with its session")
 	}
-	return p, cmp.Or(metadataErr, contentErr, err, checkRange("retention.low_disk_mib", *s.Retention.LowDiskMiB, 1<<30))
+	return r, checkRange("retention.low_disk_mib", r.LowDiskMiB, 1<<30)
 }
 
-// parsePeriod takes days as well. It refuses m alone: someone who meant months would lose everything within minutes.
+// parsePeriod reads a duration, which may be in days. It refuses one that ends in m:
+// someone who meant months would lose everything within minutes.
 func parsePeriod(field, written string) (time.Duration, error) {
 	const mostDays = 100 * 366
 	text := strings.ToLower(strings.TrimSpace(written))
 	if text == "" {
 		return 0, nil
 	}
-	period, err := time.ParseDuration(text)
 	if number, inDays := strings.CutSuffix(text, "d"); inDays {
-		var days int
-		if days, err = strconv.Atoi(number); days > 0 && days <= mostDays {
-			period = time.Duration(days) * 24 * time.Hour
+		days, err := strconv.Atoi(number)
+		if err == nil && days > 0 && days <= mostDays {
+			return time.Duration(days) * 24 * time.Hour, nil
 		}
 	}
+	period, err := time.ParseDuration(text)
 	if err != nil || period < time.Second || strings.HasSuffix(text, "m") {
-		return 0, invalid(field, "%.80q is not a period in days, hours or seconds, such as 90d or 12h; leave it out to keep for ever", written)
+		return 0, invalid(field, "%.80q is not a period in days, hours or seconds, such as 90d or 12h; "+
+			"leave it out to keep for ever", written)
 	}
 	return period, nil
 }

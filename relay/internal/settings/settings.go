@@ -1,52 +1,21 @@
-// Package settings holds a relay's settings: their names in the file, their defaults and their checks.
+// Package settings turns a relay's settings file and flags into checked, typed values.
+//
+// Load is the one way in. It applies the defaults, parses each value once, and opens the certificate and credential
+// files, so whoever holds a Settings has no error left to handle. A bad value is a *controller.FieldError that names
+// its key. A Settings never changes: a reload makes another.
+//
+// Start with Load and file.parse. file.go lists the keys, and each other file parses one group of them.
 package settings
 
 import (
 	"cmp"
+	"crypto/tls"
 	"fmt"
-	"io"
-	"net"
 	"os"
-	"strconv"
-	"strings"
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/projector/yamlfile"
-	"github.com/talkstick/talkstick/relay/internal/engine"
 )
-
-// Settings is the settings file. Every field is optional.
-type Settings struct {
-	Data      string `json:"data"`
-	Node      string `json:"node"`
-	API       string `json:"api"`
-	Media     string `json:"media"`
-	Advertise string `json:"advertise"`
-	Ports     string `json:"ports"`
-	DSCP      *int   `json:"dscp"`
-	Limits    Limits `json:"limits"`
-	TLS       TLS    `json:"tls"`
-
-	SIP    SIP     `json:"sip"`
-	Groups []Group `json:"groups"`
-
-	Checkpoints controller.Duration `json:"checkpoints"`
-	Retention   Retention           `json:"retention"`
-
-	NATS    string  `json:"nats"`
-	Shard   string  `json:"shard"`
-	Cluster Cluster `json:"cluster"`
-}
-
-// Limits are the limits that can be set; see engine.Limits.
-type Limits struct {
-	Sessions     int                 `json:"sessions"`
-	Participants int                 `json:"participants"`
-	Outage       controller.Duration `json:"outage"`
-	Congestion   int                 `json:"congestion"`
-	MediaRate    int                 `json:"media_rate"`
-	ControlRate  int                 `json:"control_rate"`
-}
 
 // The defaults that other packages need to know.
 const (
@@ -57,96 +26,116 @@ const (
 // expeditedForwarding is the DSCP class of voice (RFC 4594).
 const expeditedForwarding = 46
 
-// Load reads a settings file; with no path it returns empty settings.
-func Load(path string) (s Settings, err error) {
-	if path == "" {
-		return s, nil
+// Settings is everything that a relay is configured with.
+type Settings struct {
+	Data      string // the data folder
+	Node      string
+	API       APIListener
+	Addresses Addresses
+	Ports     PortRange
+	DSCP      int
+	Limits    Limits
+	TLS       *tls.Config // nil without a certificate; shared, so clone it before changing it
+	SIP       SIP
+	Directory *Directory
+	Retention Retention
+	Cluster   Cluster
+}
+
+// Flags are the settings that the command line can give. Each that is not empty overrides the file.
+type Flags struct {
+	Data      string
+	Node      string
+	API       string
+	Media     string
+	Advertise string
+	Ports     string
+	NATS      string
+	Shard     string
+	Floating  string
+	SIP       string
+}
+
+// Load reads the settings file at path, if there is a path, and applies the flags over it.
+// An error about a key that the file has begins with the file's name and the line.
+func Load(path string, flags Flags) (*Settings, error) {
+	var f file
+	var text []byte
+	if path != "" {
+		var err error
+		text, err = readFile(path)
+		if err != nil {
+			return nil, err
+		}
+		if err := yamlfile.Decode(text, &f); err != nil {
+			return nil, fmt.Errorf("%s: %w", path, err)
+		}
 	}
-	file, err := readFile(path)
+	f.override(flags)
+	s, err := f.parse()
 	if err != nil {
-		return s, err
-	}
-	if err := yamlfile.Decode(file, &s); err != nil {
-		return s, fmt.Errorf("%s: %w", path, err)
+		return nil, locate(path, text, err)
 	}
 	return s, nil
 }
 
-func readFile(path string) ([]byte, error) {
-	const mostMiB = 64
-	f, err := os.Open(path)
+// locate adds the file's name and the line to an error, if it is about a key that the file has.
+func locate(path string, text []byte, err error) error {
+	located := yamlfile.Locate(text, err)
+	if located == err { //nolint:errorlint // it asks whether anything was added
+		return err
+	}
+	return fmt.Errorf("%s: %w", path, located)
+}
+
+// parse applies the defaults and checks every value. It stops at the first that is wrong.
+func (f *file) parse() (s *Settings, err error) {
+	host, _ := os.Hostname() // a host without a name leaves the node without one
+	s = &Settings{
+		Data: cmp.Or(f.Data, DefaultData),
+		Node: cmp.Or(f.Node, host),
+		DSCP: *cmp.Or(f.DSCP, new(expeditedForwarding)),
+	}
+	s.API, err = parseAPI(cmp.Or(f.API, DefaultAPI), f.TLS.given())
 	if err != nil {
 		return nil, err
 	}
-	defer f.Close()
-	file, err := io.ReadAll(io.LimitReader(f, mostMiB<<20+1))
-	if len(file) > mostMiB<<20 {
-		return nil, fmt.Errorf("%s is over %d MiB, and so no settings file", path, mostMiB)
+	s.Cluster, err = f.parseCluster()
+	if err != nil {
+		return nil, err
 	}
-	return file, err
-}
-
-// Locate adds the file's name and the line to an error of Complete's, where the file has that field.
-func Locate(path string, err error) error {
-	file, readErr := readFile(path)
-	if located := yamlfile.Locate(file, err); readErr == nil && located != err { //nolint:errorlint // it asks whether anything was added
-		return fmt.Errorf("%s: %w", path, located)
+	s.Ports, err = parsePorts(cmp.Or(f.Ports, defaultPorts))
+	if err != nil {
+		return nil, err
 	}
-	return err
-}
-
-// Complete fills in the defaults and checks the result. Its errors are *controller.FieldError.
-func (s *Settings) Complete() error {
-	host, _ := os.Hostname()
-	s.Data, s.Node, s.API = cmp.Or(s.Data, DefaultData), cmp.Or(s.Node, host), cmp.Or(s.API, DefaultAPI)
-	s.Ports, s.DSCP = cmp.Or(s.Ports, "42000-42063"), cmp.Or(s.DSCP, new(expeditedForwarding))
-	s.Retention.LowDiskMiB = cmp.Or(s.Retention.LowDiskMiB, new(1024))
-	clusterErr := s.completeCluster()
-	_, policyErr := s.Policy()
-	_, portsErr := s.PortRange()
-	_, mediaErr := s.Addresses()
-	_, tlsErr := s.TLS.Config()
-	_, apiErr := s.APIListener()
-	return cmp.Or(apiErr, clusterErr, portsErr, mediaErr, tlsErr, policyErr, checkRange("dscp", *s.DSCP, 63), s.Limits.check(), s.completeSIP())
-}
-
-// CheckListener checks an address to listen on.
-func CheckListener(field, address string) error {
-	_, port, err := net.SplitHostPort(address)
-	if _, portErr := strconv.ParseUint(port, 10, 16); err != nil || portErr != nil {
-		return invalid(field, "%q is not HOST:PORT", address)
+	s.Addresses, err = parseAddresses(f.Media, f.Advertise, s.Cluster.Floating)
+	if err != nil {
+		return nil, err
 	}
-	return nil
-}
-
-// PortRange returns the pool of media ports.
-func (s *Settings) PortRange() (engine.Ports, error) {
-	lowText, highText, _ := strings.Cut(s.Ports, "-")
-	low, lowErr := strconv.ParseUint(strings.TrimSpace(lowText), 10, 16)
-	high, highErr := strconv.ParseUint(strings.TrimSpace(highText), 10, 16)
-	if lowErr != nil || highErr != nil || low == 0 || high <= low {
-		return engine.Ports{}, invalid("ports", "%q is not a range of two ports or more, such as 42000-42063", s.Ports)
+	s.TLS, err = f.TLS.load()
+	if err != nil {
+		return nil, err
 	}
-	return engine.Ports{Low: uint16(low), High: uint16(high)}, nil
-}
-
-// Engine returns the limits in the engine's form.
-func (l Limits) Engine() engine.Limits {
-	return engine.Limits{
-		Sessions: l.Sessions, Participants: l.Participants, Outage: l.Outage.Value(),
-		Congestion: l.Congestion, MediaRate: l.MediaRate, ControlRate: l.ControlRate,
+	s.Retention, err = f.parseRetention()
+	if err != nil {
+		return nil, err
 	}
-}
-
-func (l Limits) check() error {
-	const million = 1_000_000
-	return cmp.Or(
-		checkRange("limits.sessions", l.Sessions, 10*million),
-		checkRange("limits.participants", l.Participants, 100*million),
-		checkRange("limits.congestion", l.Congestion, 100*million),
-		checkRange("limits.media_rate", l.MediaRate, million),
-		checkRange("limits.control_rate", l.ControlRate, million),
-	)
+	if err := checkRange("dscp", s.DSCP, 63); err != nil {
+		return nil, err
+	}
+	s.Limits, err = f.Limits.parse()
+	if err != nil {
+		return nil, err
+	}
+	s.SIP, err = f.SIP.parse(f.TLS.given())
+	if err != nil {
+		return nil, err
+	}
+	s.Directory, err = f.parseDirectory()
+	if err != nil {
+		return nil, err
+	}
+	return s, nil
 }
 
 func checkRange(field string, value, most int) error {

@@ -2,16 +2,18 @@ package settings
 
 import "crypto/tls"
 
-// TLS names the PEM files of the relay's certificate chain and private key.
-type TLS struct {
+// tlsSection names the PEM files of the relay's certificate chain and private key.
+type tlsSection struct {
 	Cert string `json:"cert"`
 	Key  string `json:"key"`
 }
 
-// Config loads the certificate. It returns nil if there is none.
-func (t TLS) Config() (*tls.Config, error) {
+func (t tlsSection) given() bool { return t != tlsSection{} }
+
+// load reads the certificate. It returns nil if there is none.
+func (t tlsSection) load() (*tls.Config, error) {
 	switch {
-	case t == TLS{}:
+	case !t.given():
 		return nil, nil //nolint:nilnil // as in net/http, no configuration means no TLS
 	case t.Cert == "" || t.Key == "":
 		return nil, invalid("tls", "needs both cert and key")

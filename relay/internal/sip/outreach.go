@@ -27,7 +27,7 @@ func (who identity) shown() identity {
 }
 
 func (s *Server) isReachable(invitee string) bool {
-	return s.Settings.Proxy != "" || len(s.bindingsOf(invitee)) > 0 || len(s.preEstablishedOf(invitee)) > 0
+	return s.Settings.Proxy != nil || len(s.bindingsOf(invitee)) > 0 || len(s.preEstablishedOf(invitee)) > 0
 }
 
 func errUnavailable() error { return refuse(sip.StatusTemporarilyUnavailable, "nobody has answered") }
@@ -88,7 +88,7 @@ func (s *Server) invite(ringing context.Context, spec *controller.Session, calle
 		return nil
 	}
 	routes := s.bindingsOf(invitee)
-	if proxy, _ := s.Settings.ProxyURI(); proxy != nil && len(routes) == 0 { // the settings have been checked
+	if proxy := s.Settings.Proxy; proxy != nil && len(routes) == 0 {
 		flow, err := stack.Resolve(ringing, *proxy)
 		if err != nil {
 			s.Logger.Warn("the SIP proxy cannot be found", "error", err)

@@ -21,9 +21,6 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/engine"
 )
 
-// DefaultTimeout is how long a standby must have heard nothing before it takes over.
-const DefaultTimeout = 300 * time.Millisecond
-
 // What a Host reports of the shard's log. After any other error the outcome is unknown.
 var (
 	ErrFenced  = errors.New("another relay has written to the shard's journal")
