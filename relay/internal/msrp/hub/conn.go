@@ -1,6 +1,7 @@
 package hub
 
 import (
+	"container/list"
 	"errors"
 	"io"
 	"net"
@@ -29,27 +30,43 @@ type conn struct {
 	lost      map[*leg]bool    // legs that a newer connection has taken over
 	awaited   map[string]*part // by transaction id
 	bindTimer *time.Timer
-	bound     bool // it has had a leg
-	answers   bool // the peer has answered a SEND
-	mute      bool // its answers are not waited for
-	paused    bool // the reader is waiting for room, and sees no responses
-	finishing bool // it closes once the responses are written
+	unbound   *list.Element // its place in Server.unbound; nil once it has had a leg, or is closed
+
+	answers      bool // the peer has answered a SEND
+	unresponsive bool // its answers are not waited for
+	paused       bool // the reader is waiting for room, and sees no responses
+	finishing    bool // it closes once the responses are written
 }
 
 func newConn(s *Server, socket net.Conn) *conn {
 	c := &conn{
-		server: s, socket: socket, in: msrp.NewReader(socket), since: time.Now(),
+		server:    s,
+		socket:    socket,
+		in:        msrp.NewReader(socket),
+		since:     time.Now(),
 		responses: make(chan *msrp.Head, maxResponses),
-		work:      make(chan struct{}, 1), room: make(chan struct{}, 1), closed: make(chan struct{}),
-		lost: map[*leg]bool{}, awaited: map[string]*part{},
+		work:      make(chan struct{}, 1),
+		room:      make(chan struct{}, 1),
+		closed:    make(chan struct{}),
+		lost:      map[*leg]bool{},
+		awaited:   map[string]*part{},
 	}
 	c.bindTimer = s.after(s.config.BindTimeout, func() {
-		if _, open := s.conns[c]; open && !c.bound {
+		if c.unbound != nil {
 			s.config.Dropped("never_bound")
 			c.close()
 		}
 	})
 	return c
+}
+
+// leaveUnbound takes the connection off the list of those that are closed for not binding.
+func (c *conn) leaveUnbound() {
+	if c.unbound != nil {
+		c.server.unbound.Remove(c.unbound)
+		c.unbound = nil
+	}
+	c.bindTimer.Stop()
 }
 
 func (c *conn) readLoop() {
@@ -88,7 +105,8 @@ func (c *conn) readFrame() error {
 
 func (c *conn) onResponse(h *msrp.Head) {
 	if p := c.awaited[h.Transaction]; p != nil {
-		c.answers, c.mute = true, false
+		c.answers = true
+		c.unresponsive = false
 		delete(c.awaited, h.Transaction)
 		p.leg.answered(p, h.Status)
 	}
@@ -107,15 +125,19 @@ func (c *conn) onReport(h *msrp.Head) {
 	}
 }
 
-// refusals names each status that is counted as a drop.
-var refusals = map[int]string{
-	msrp.StatusBadRequest: "bad_request", msrp.StatusForbidden: "forbidden", msrp.StatusStopSending: "stop_sending",
-	msrp.StatusNoSession: "unknown_path", msrp.StatusUnknownMethod: "unknown_method", msrp.StatusBoundToOther: "replaced",
+// dropCauses names each status that is counted as a drop.
+var dropCauses = map[int]string{
+	msrp.StatusBadRequest:    "bad_request",
+	msrp.StatusForbidden:     "forbidden",
+	msrp.StatusStopSending:   "stop_sending",
+	msrp.StatusNoSession:     "unknown_path",
+	msrp.StatusUnknownMethod: "unknown_method",
+	msrp.StatusBoundToOther:  "replaced",
 }
 
 // respond answers a request, if it wants that. The mutex must not be held.
 func (c *conn) respond(request *msrp.Head, status int) {
-	if cause, refused := refusals[status]; refused {
+	if cause, refused := dropCauses[status]; refused {
 		c.server.config.Dropped(cause)
 	}
 	if response := request.Response(status); response != nil {
@@ -132,7 +154,10 @@ func (c *conn) writeLoop() {
 	for {
 		var frame *msrp.Frame
 		var finishing bool
-		c.server.locked(func() { frame, finishing = c.nextFrame(), c.finishing })
+		c.server.locked(func() {
+			frame = c.nextFrame()
+			finishing = c.finishing
+		})
 		switch {
 		case frame != nil:
 			if c.write(frame) != nil {
@@ -148,7 +173,7 @@ func (c *conn) writeLoop() {
 }
 
 func (c *conn) write(frame *msrp.Frame) error {
-	if err := c.socket.SetWriteDeadline(time.Now().Add(c.server.config.Silence)); err != nil {
+	if err := c.socket.SetWriteDeadline(time.Now().Add(c.server.config.ResponseTimeout)); err != nil {
 		return err
 	}
 	_, err := frame.WriteTo(c.socket)
@@ -157,7 +182,7 @@ func (c *conn) write(frame *msrp.Frame) error {
 
 // nextFrame puts responses first, and lets the legs take turns (RFC 4975 section 7.1.1).
 func (c *conn) nextFrame() *msrp.Frame {
-	if c.mute {
+	if c.unresponsive {
 		c.forgetWritten()
 	}
 	select {
@@ -193,7 +218,7 @@ func (c *conn) close() {
 		return
 	}
 	delete(c.server.conns, c)
-	c.bindTimer.Stop()
+	c.leaveUnbound()
 	close(c.closed)
 	msrp.Drop(c.socket)
 	c.finish()

@@ -30,7 +30,7 @@ func (l *leg) deliver(p *piece) {
 		l.receiving[m.id] = d
 		l.recent = appendBounded(l.recent, d)
 		if l.cutOff {
-			d.lose(msrp.StatusTimeout, controller.NotConnected)
+			d.fail(msrp.StatusTimeout, controller.NotConnected)
 		}
 	}
 	if d.status == 0 {
@@ -55,7 +55,8 @@ func (d *delivery) close() bool {
 
 // abort ends an unfinished message toward the recipient with #, after the pieces already queued.
 func (d *delivery) abort() {
-	if d.close() && d.status == 0 {
+	wasOpen := d.close()
+	if wasOpen && d.status == 0 {
 		d.leg.enqueue(d.abortPart())
 		d.settle(msrp.StatusStopSending)
 	}
@@ -91,8 +92,8 @@ func (l *leg) reported(h *msrp.Head) {
 		}
 		switch {
 		case h.Status != msrp.StatusOK:
-			d.lose(h.Status, controller.Declined)
-			l.moved()
+			d.fail(h.Status, controller.Declined)
+			l.progressed()
 		case !d.endToEnd() || d.status != 0:
 		case h.Range.Final():
 			d.settle(msrp.StatusOK)
@@ -104,19 +105,26 @@ func (l *leg) reported(h *msrp.Head) {
 	}
 }
 
-// lose fails the delivery for a reason that the reducer does not know of, so the journal is told.
-func (d *delivery) lose(status int, cause controller.Cause) {
+// fail ends the delivery for a reason that the reducer does not know of, so the journal is told.
+func (d *delivery) fail(status int, cause controller.Cause) {
 	if d.failed() {
 		return
 	}
+	if cause == controller.Declined {
+		d.dropUnwritten()
+	}
+	d.leg.record(cause, d.message.id)
+	d.settle(status)
+}
+
+// dropUnwritten takes the delivery's parts that have not gone out off the recipient's queue.
+func (d *delivery) dropUnwritten() {
 	l := d.leg
-	for i := len(l.queue) - 1; i >= l.written && cause == controller.Declined; i-- {
+	for i := len(l.queue) - 1; i >= l.written; i-- {
 		if l.queue[i].delivery == d {
 			l.remove(i)
 		}
 	}
-	l.record(cause, d.message.id)
-	d.settle(status)
 }
 
 func (d *delivery) settle(status int) {
@@ -124,8 +132,10 @@ func (d *delivery) settle(status int) {
 	if d.status == 0 {
 		m.pending--
 	}
-	if d.status = status; status != msrp.StatusOK {
-		if m.failed++; m.failure == 0 {
+	d.status = status
+	if status != msrp.StatusOK {
+		m.failed++
+		if m.failure == 0 {
 			m.failure = status
 		}
 	}

@@ -22,7 +22,8 @@ func (s *Server) Connect(peer Peer) {
 	}
 	s.locked(func() {
 		if l := s.leg(peer.Session, peer.Who, peer.Floor); !l.dialling {
-			l.peer, l.dialling = peer, true
+			l.peer = peer
+			l.dialling = true
 			s.spawn(func() { l.keepConnected(peer) })
 		}
 	})
@@ -34,7 +35,8 @@ func (s *Server) dialRecipients(m *message) {
 	s.locked(func() {
 		for l := range m.deliveries {
 			if l.conn == nil && !l.lookedUp {
-				l.lookedUp, unknown = true, append(unknown, l)
+				l.lookedUp = true
+				unknown = append(unknown, l)
 			}
 		}
 	})
@@ -55,7 +57,10 @@ func (l *leg) keepConnected(peer Peer) {
 				pause = firstRedial
 			}
 		}
-		if !s.sleep(pause) || s.departed(peer) {
+		if !s.sleep(pause) {
+			return
+		}
+		if s.removeIfGone(peer) {
 			return
 		}
 		var wanted bool
@@ -74,11 +79,13 @@ func (l *leg) dial(peer Peer) (c *conn) {
 	defer cancel()
 	socket, err := msrp.Dial(ctx, peer.RemotePath, s.config.TLS)
 	if err != nil {
-		s.config.Log.Warn("cannot reach another relay for MSRP", "session", l.session, "who", l.who, "error", err)
+		s.config.Log.Warn("cannot reach another relay for MSRP",
+			"session", l.session, "who", l.who, "error", err)
 		return nil
 	}
 	s.locked(func() {
-		if c = s.admit(socket); c == nil {
+		c = s.admit(socket)
+		if c == nil {
 			return
 		}
 		if l.gone {
@@ -89,8 +96,9 @@ func (l *leg) dial(peer Peer) (c *conn) {
 		l.connect(c)
 		if len(l.queue) == 0 || l.queue[0].delivery != nil {
 			bind := &part{leg: l, piece: new(piece)}
-			l.queue, l.queued = slices.Insert(l.queue, 0, bind), l.queued+bind.cost()
-			l.startWatch()
+			l.queue = slices.Insert(l.queue, 0, bind)
+			l.queued = l.queued + bind.cost()
+			l.startStallTimer()
 		}
 	})
 	return c

@@ -20,7 +20,8 @@ type forwarded struct {
 // relayResponses answers, in order, the forwarded SENDs whose fate is known.
 func (m *message) relayResponses() {
 	for len(m.forwarded) > 0 {
-		send, status := m.forwarded[0], m.failure
+		send := m.forwarded[0]
+		status := m.failure
 		if send.last.accepted {
 			status = msrp.StatusOK
 		}
@@ -28,13 +29,19 @@ func (m *message) relayResponses() {
 			return
 		}
 		m.forwarded = slices.Delete(m.forwarded, 0, 1)
-		switch c, response := send.conn, send.request.Response(status); {
-		case response == nil || c.finishing:
-		case len(c.relayed) == maxRelayed:
-			m.sender.server.spawn(func() { m.sender.server.locked(c.close) }) // Not here, while a queue is being changed.
-		default:
-			c.relayed = append(c.relayed, response)
-			signal(c.work)
-		}
+		send.conn.queueRelayed(send.request.Response(status))
+	}
+}
+
+// queueRelayed has a response written without waiting for room. A peer that reads none is disconnected.
+func (c *conn) queueRelayed(response *msrp.Head) {
+	switch {
+	case response == nil || c.finishing:
+	case len(c.relayed) == maxRelayed:
+		// Closing changes the queues, which the caller is in the middle of changing.
+		c.server.spawn(func() { c.server.locked(c.close) })
+	default:
+		c.relayed = append(c.relayed, response)
+		signal(c.work)
 	}
 }

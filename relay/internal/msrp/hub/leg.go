@@ -16,21 +16,22 @@ type leg struct {
 	conn                *conn
 	gone                bool // it has left, and is kept only until its queue is out
 	cutOff              bool // nothing waits for it until it binds again
-	lookedUp, dialling  bool
+	lookedUp            bool // the Engine has been asked whether it is to be dialled
+	dialling            bool
 
-	queue   []*part // not yet answered, oldest first
-	written int     // how many of those went out on the present connection
-	queued  int     // their cost in bytes
-	lag     time.Duration
-	watch   *time.Timer
-	waiting []*conn // senders that wait for this queue to move
+	queue      []*part       // not yet answered, oldest first
+	written    int           // how many of those went out on the present connection
+	queued     int           // their cost in bytes
+	lag        time.Duration // how long it has kept other recipients waiting since its queue was last empty
+	stallTimer *time.Timer
+	waiting    []*conn // senders that wait for this queue to move
 
 	receiving map[string]*delivery // by the sender's message id, until the last piece is queued
 	recent    []*delivery          // those that a REPORT may yet be about
 	sending   []*message
 	sent      []*message // whole, though the sender may have missed the responses that say so
 	reports   []msrp.Head
-	evidence  []controller.Event
+	events    []controller.Event // Transport events that wait for the journal
 }
 
 // connect makes c the leg's connection. What the last one left unanswered goes out again.
@@ -42,10 +43,12 @@ func (l *leg) connect(c *conn) {
 			old.close()
 		}
 	}
-	l.conn, l.cutOff = c, false
-	c.legs, c.bound = append(c.legs, l), true
+	l.conn = c
+	l.cutOff = false
+	c.legs = append(c.legs, l)
+	c.leaveUnbound()
 	l.record(controller.Connected, "")
-	l.moved()
+	l.progressed()
 	signal(c.work)
 }
 
@@ -55,7 +58,7 @@ func (l *leg) disconnect() {
 	if l.gone {
 		l.abandon(controller.NotConnected)
 	}
-	l.moved()
+	l.progressed()
 }
 
 func (l *leg) detach() {
@@ -64,11 +67,12 @@ func (l *leg) detach() {
 	for _, p := range l.queue[:l.written] {
 		delete(c.awaited, p.transaction)
 	}
-	l.conn, l.written = nil, 0
+	l.conn = nil
+	l.written = 0
 }
 
-// dismiss ends the leg of a participant that has left. What the journal says it was sent still goes out.
-func (l *leg) dismiss() {
+// end closes the leg of a participant that has left. What the journal says it was sent still goes out.
+func (l *leg) end() {
 	for _, d := range l.receiving {
 		d.abort()
 	}
@@ -81,56 +85,67 @@ func (l *leg) dismiss() {
 	if l.conn == nil {
 		l.abandon(controller.NotConnected)
 	}
-	l.moved()
+	l.progressed()
 }
 
-// moved follows up on any progress of the queue or change of connection.
-func (l *leg) moved() {
+// progressed follows up on any progress of the queue or change of connection.
+func (l *leg) progressed() {
 	for _, c := range l.waiting {
 		signal(c.room)
 	}
 	l.waiting = nil
-	if l.watch != nil {
-		l.watch.Stop()
-		l.watch = nil
+	if l.stallTimer != nil {
+		l.stallTimer.Stop()
+		l.stallTimer = nil
 	}
 	if len(l.queue) > 0 {
-		l.startWatch()
+		l.startStallTimer()
 		return
 	}
 	l.lag = 0
 	if c := l.conn; l.gone && c != nil {
-		if l.detach(); len(c.legs) == 0 {
+		l.detach()
+		if len(c.legs) == 0 {
 			c.finish()
 		}
 	}
 }
 
-// startWatch cuts the leg off unless its queue moves in time.
-func (l *leg) startWatch() {
-	if l.watch != nil || l.cutOff {
+// startStallTimer cuts the leg off unless its queue moves in time.
+func (l *leg) startStallTimer() {
+	if l.stallTimer != nil || l.cutOff {
 		return
 	}
-	limit := l.server.config.Silence
+	limit := l.server.config.ResponseTimeout
 	if l.conn == nil {
-		limit = l.server.config.Absence
+		limit = l.server.config.ReconnectTimeout
 	}
-	var watch *time.Timer
-	watch = l.server.after(limit, func() {
-		switch {
-		case l.watch != watch:
-		case l.outlastsSilence():
-			l.moved()
-		default:
-			l.cut()
+	var timer *time.Timer
+	timer = l.server.after(limit, func() {
+		if l.stallTimer == timer { // otherwise it was stopped as it fired
+			l.onStall()
 		}
 	})
-	l.watch = watch
+	l.stallTimer = timer
+}
+
+// onStall cuts the leg off, unless its peer turns out to be one that reads but never answers.
+func (l *leg) onStall() {
+	c := l.conn
+	if c != nil && !c.answers && !c.unresponsive && l.written == len(l.queue) {
+		l.presumeUnresponsive()
+		if c.unresponsive {
+			l.progressed()
+			return
+		}
+	}
+	l.cut()
 }
 
 // cut gives up on everything that is under way to the leg, and closes its connection.
 func (l *leg) cut() {
-	l.cutOff, l.lag = true, 0
+	l.cutOff = true
+	l.lag = 0
 	if c := l.conn; c != nil {
 		l.detach()
 		l.abandon(controller.TooSlow)
@@ -139,7 +154,7 @@ func (l *leg) cut() {
 	} else {
 		l.abandon(controller.NotConnected)
 	}
-	l.moved()
+	l.progressed()
 }
 
 // abandon fails the deliveries to a leg that has no connection. Only the aborts of those that it
@@ -152,15 +167,17 @@ func (l *leg) abandon(cause controller.Cause) {
 	for _, d := range l.receiving {
 		unfinished = append(unfinished, d)
 	}
-	l.queue, l.queued = nil, 0
+	l.queue = nil
+	l.queued = 0
 	for _, d := range unfinished {
 		if d == nil || d.abandoned {
 			continue
 		}
-		if d.abandoned = true; d.started && !l.gone {
+		d.abandoned = true
+		if d.started && !l.gone {
 			l.enqueue(d.abortPart())
 		}
-		d.lose(msrp.StatusTimeout, cause)
+		d.fail(msrp.StatusTimeout, cause)
 	}
 }
 
@@ -177,48 +194,64 @@ func (l *leg) nextFrame() *msrp.Frame {
 		l.written++
 		frame = p.frame()
 		frame.NewTransaction()
-		p.transaction, p.sent, l.conn.awaited[frame.Transaction] = frame.Transaction, time.Now(), p
+		p.transaction = frame.Transaction
+		p.sent = time.Now()
+		l.conn.awaited[frame.Transaction] = p
 		if l.conn.paused {
-			l.moved()
+			l.progressed()
 		}
 	default:
 		return nil
 	}
-	frame.To, frame.From = l.peer.RemotePath, l.peer.LocalPath
+	frame.To = l.peer.RemotePath
+	frame.From = l.peer.LocalPath
 	return frame
 }
 
-// maxEvidence bounds the Transport events of one leg that wait for the journal.
-const maxEvidence = 4096
+// maxEvents bounds the Transport events of one leg that wait for the journal.
+const maxEvents = 4096
 
 // record journals a Transport event, in the leg's order, without waiting for it.
 func (l *leg) record(cause controller.Cause, messageID string) {
-	if l.gone || len(l.evidence) == maxEvidence {
+	if l.gone || len(l.events) == maxEvents {
 		return
 	}
 	event := controller.Event{Kind: controller.Transport, Who: l.who, Floor: l.floor, Cause: cause}
 	if messageID != "" {
 		event.Chunk = &controller.Chunk{MessageID: messageID}
 	}
-	if l.evidence = append(l.evidence, event); len(l.evidence) == 1 {
+	l.events = append(l.events, event)
+	if len(l.events) == 1 {
 		l.server.spawn(func() { l.journal(event) })
 	}
 }
 
-// journal writes the leg's evidence from event on, and sits out a journal that is unavailable.
+// journal writes the leg's events in order, beginning with this one, until none is left.
 func (l *leg) journal(event controller.Event) {
-	s := l.server
 	for more := true; more; {
-		if err := s.engine.Step(s.ctx, l.session, event, nil); err != nil {
-			if _, present := s.engine.Lookup(l.session, l.who, l.floor); present && s.sleep(time.Second) {
-				continue
-			}
-		}
-		s.locked(func() {
-			l.evidence = l.evidence[1:]
-			if more = len(l.evidence) > 0; more {
-				event = l.evidence[0]
+		l.stepUntilTaken(event)
+		l.server.locked(func() {
+			l.events = l.events[1:]
+			more = len(l.events) > 0
+			if more {
+				event = l.events[0]
 			}
 		})
+	}
+}
+
+// stepUntilTaken waits out an outage of the journal. It gives up once the participant or the server has gone.
+func (l *leg) stepUntilTaken(event controller.Event) {
+	s := l.server
+	for {
+		if err := s.engine.Step(s.ctx, l.session, event, nil); err == nil {
+			return
+		}
+		if _, present := s.engine.Lookup(l.session, l.who, l.floor); !present {
+			return
+		}
+		if !s.sleep(time.Second) {
+			return
+		}
 	}
 }

@@ -12,7 +12,7 @@ import (
 
 // BenchmarkGibibyte sends 1 GiB to two recipients. Its peak covers the relay and all three handsets.
 func BenchmarkGibibyte(b *testing.B) {
-	r := newRig(b, hub.Config{Patience: 2 * time.Second}, "alice", "bob", "carol")
+	r := newRig(b, hub.Config{MaxLag: 2 * time.Second}, "alice", "bob", "carol")
 	alice, bob, carol := r.handset("alice"), r.handset("bob"), r.handset("carol")
 	b.SetBytes(1 << 30)
 	for b.Loop() {
@@ -23,7 +23,8 @@ func BenchmarkGibibyte(b *testing.B) {
 	kibibytes, err := strconv.ParseFloat(string(regexp.MustCompile(`VmHWM:\s*(\d+)`).FindSubmatch(status)[1]), 64)
 	check(b, err)
 	peak := kibibytes / 1024
-	if b.ReportMetric(peak, "peak-MiB"); peak >= 64 {
+	b.ReportMetric(peak, "peak-MiB")
+	if peak >= 64 {
 		b.Errorf("the process peaked at %.0f MiB, want under 64", peak)
 	}
 }

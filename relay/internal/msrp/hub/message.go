@@ -19,7 +19,7 @@ const (
 	maxRemembered = 256
 )
 
-// message is what one sender has under way, and the account that its reports are made from.
+// message is what one sender has under way, with the counts that its reports are made from.
 type message struct {
 	sender *leg
 	id     string
@@ -73,16 +73,6 @@ func (l *leg) messageFor(h *msrp.Head, p *piece) *message {
 	return m
 }
 
-// repeats reports whether a piece belongs to a message that was taken whole on an earlier
-// connection. If so the final report, which may have been lost too, is sent again.
-func (l *leg) repeats(p *piece) bool {
-	i := slices.IndexFunc(l.sent, func(m *message) bool { return m.id == p.MessageID && !m.completedOn.Equal(l.conn.since) })
-	if i >= 0 && p.End == controller.ChunkComplete && l.sent[i].final != nil {
-		l.reports = appendBounded(l.reports, *l.sent[i].final)
-	}
-	return i >= 0
-}
-
 func (m *message) forget() {
 	m.sender.sending = slices.DeleteFunc(m.sender.sending, func(other *message) bool { return other == m })
 }
@@ -91,7 +81,8 @@ func (m *message) forget() {
 func (m *message) stepped(p *piece, status int) {
 	m.answering = false
 	if status == msrp.StatusOK {
-		m.size, m.total = max(m.size, p.Offset+p.Size), cmp.Or(p.Total, msrp.Unknown)
+		m.size = max(m.size, p.Offset+p.Size)
+		m.total = cmp.Or(p.Total, msrp.Unknown)
 		m.complete = p.End == controller.ChunkComplete
 	}
 	if status != msrp.StatusOK || p.Last() {
@@ -111,10 +102,11 @@ func (m *message) report() {
 	case m.closed || m.answering:
 	case settled && (m.failed > 0 || m.complete && len(m.deliveries) == 0):
 		m.closed = true
-		m.send(m.wantsFailure, cmp.Or(m.failure, msrp.StatusStopSending), m.size, m.tally())
+		m.send(m.wantsFailure, cmp.Or(m.failure, msrp.StatusStopSending), m.size, m.summary())
 	case settled && m.complete && !m.succeeded:
-		m.succeeded, m.total = true, m.size
-		m.send(m.wantsSuccess, msrp.StatusOK, m.size, m.tally())
+		m.succeeded = true
+		m.total = m.size
+		m.send(m.wantsSuccess, msrp.StatusOK, m.size, m.summary())
 	case !settled && m.wantsSuccess && m.size >= m.progress+progressStep:
 		m.reportProgress()
 	}
@@ -125,7 +117,8 @@ func (m *message) reportProgress() {
 	reached := m.size
 	for _, d := range m.deliveries {
 		if d.status == 0 {
-			if reached = min(reached, d.confirmed); reached < m.progress+progressStep {
+			reached = min(reached, d.confirmed)
+			if reached < m.progress+progressStep {
 				return
 			}
 		}
@@ -136,7 +129,7 @@ func (m *message) reportProgress() {
 	}
 }
 
-func (m *message) tally() string {
+func (m *message) summary() string {
 	return fmt.Sprintf("Delivered to %d of %d", len(m.deliveries)-m.failed, len(m.deliveries))
 }
 
@@ -165,4 +158,14 @@ func appendBounded[T any](list []T, element T) []T {
 		list = slices.Delete(list, 0, 1)
 	}
 	return append(list, element)
+}
+
+// repeated returns the message of that id if it was taken whole on an earlier connection, or nil.
+func (l *leg) repeated(id string) *message {
+	for _, m := range l.sent {
+		if m.id == id && !m.completedOn.Equal(l.conn.since) {
+			return m
+		}
+	}
+	return nil
 }

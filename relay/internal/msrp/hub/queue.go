@@ -29,7 +29,8 @@ func (p *part) cost() int { return len(p.piece.body) + partOverhead }
 
 // frame returns the SEND without its paths and transaction id.
 func (p *part) frame() *msrp.Frame {
-	d, piece := p.delivery, p.piece
+	d := p.delivery
+	piece := p.piece
 	if d == nil {
 		return &msrp.Frame{Head: msrp.Head{Method: msrp.Send, MessageID: msrp.NewID(), Range: msrp.ChunkRange(0, 0, 0)}}
 	}
@@ -49,8 +50,9 @@ func (p *part) frame() *msrp.Frame {
 }
 
 func (l *leg) enqueue(p *part) {
-	l.queue, l.queued = append(l.queue, p), l.queued+p.cost()
-	l.startWatch()
+	l.queue = append(l.queue, p)
+	l.queued = l.queued + p.cost()
+	l.startStallTimer()
 	if l.conn != nil {
 		signal(l.conn.work)
 	}
@@ -68,7 +70,7 @@ func (l *leg) remove(i int) {
 
 // answered takes in the recipient's response to a part.
 func (l *leg) answered(p *part, status int) {
-	if i := slices.Index(l.queue, p); i >= 0 { // a mute connection's parts have left the queue
+	if i := slices.Index(l.queue, p); i >= 0 { // an unresponsive connection's parts have left the queue
 		l.remove(i)
 	}
 	if p.delivery != nil {
@@ -76,15 +78,16 @@ func (l *leg) answered(p *part, status int) {
 	}
 	switch {
 	case p.delivery == nil && status != msrp.StatusOK:
-		l.server.config.Log.Warn("another relay refused an MSRP session", "session", l.session, "who", l.who, "status", status)
+		l.server.config.Log.Warn("another relay refused an MSRP session",
+			"session", l.session, "who", l.who, "status", status)
 		l.conn.close()
 	case p.delivery == nil:
 	case status == msrp.StatusOK:
 		p.delivery.accepted(p.piece)
 	default:
-		p.delivery.lose(status, controller.Declined)
+		p.delivery.fail(status, controller.Declined)
 	}
-	l.moved()
+	l.progressed()
 }
 
 // awaitRoom holds a sender back until each recipient of its message has room for another piece.
@@ -93,15 +96,16 @@ func (c *conn) awaitRoom(m *message) {
 	defer s.locked(func() { c.paused = false })
 	for {
 		var full, charged []*leg
-		limit := s.config.Patience / 2
+		limit := s.config.MaxLag / 2
 		s.locked(func() {
 			c.paused = true
 			var othersIdle bool
-			if full, othersIdle = c.fullLegs(m); othersIdle {
+			full, othersIdle = c.fullLegs(m)
+			if othersIdle {
 				charged = full
 			}
 			for _, l := range charged {
-				limit = min(limit, s.config.Patience-l.lag)
+				limit = min(limit, s.config.MaxLag-l.lag)
 			}
 		})
 		if len(full) == 0 {
@@ -113,7 +117,7 @@ func (c *conn) awaitRoom(m *message) {
 		case <-time.After(limit):
 			s.locked(func() {
 				for _, l := range full {
-					l.presumeMute()
+					l.presumeUnresponsive()
 				}
 			})
 		case <-c.closed:
@@ -134,7 +138,7 @@ func (c *conn) fullLegs(m *message) (full []*leg, othersIdle bool) {
 		if d.failed() && l.queued < window {
 			continue
 		}
-		l.shed()
+		l.skipBlockedResponses()
 		if l.queued >= window && !l.cutOff {
 			full = append(full, l)
 		}
@@ -146,9 +150,9 @@ func (c *conn) fullLegs(m *message) (full []*leg, othersIdle bool) {
 	return full, othersIdle
 }
 
-// shed stops waiting for responses that are stuck behind a paused sender's own SENDs, as happens
+// skipBlockedResponses stops waiting for responses that are stuck behind a paused sender's own SENDs, as happens
 // when a recipient shares its connection. The parts are taken as received.
-func (l *leg) shed() {
+func (l *leg) skipBlockedResponses() {
 	for l.queued >= window && l.written > 0 && l.conn.paused {
 		l.answered(l.queue[0], msrp.StatusOK)
 	}
@@ -159,7 +163,8 @@ func (l *leg) charge(wait time.Duration) {
 	if len(l.queue) == 0 || l.cutOff {
 		return
 	}
-	if l.lag += wait; l.lag >= l.server.config.Patience {
+	l.lag += wait
+	if l.lag >= l.server.config.MaxLag {
 		l.cut()
 	}
 }

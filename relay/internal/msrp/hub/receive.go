@@ -78,13 +78,17 @@ func (c *conn) bind(h *msrp.Head) (l *leg, peer Peer, status int) {
 	var attached, ours bool
 	s.locked(func() {
 		l = s.leg(peer.Session, peer.Who, peer.Floor)
-		if attached = l.conn != c && !c.finishing && !c.lost[l]; attached {
+		attached = l.conn != c && !c.finishing && !c.lost[l]
+		if attached {
 			l.connect(c)
 		}
-		l.peer, ours = peer, l.conn == c
+		l.peer = peer
+		ours = l.conn == c
 	})
-	if attached && s.departed(peer) {
-		return nil, peer, msrp.StatusNoSession
+	if attached {
+		if gone := s.removeIfGone(peer); gone {
+			return nil, peer, msrp.StatusNoSession
+		}
 	}
 	if !ours {
 		return nil, peer, msrp.StatusBoundToOther
@@ -92,19 +96,26 @@ func (c *conn) bind(h *msrp.Head) (l *leg, peer Peer, status int) {
 	return l, peer, msrp.StatusOK
 }
 
-// departed clears up after a peer that left between being looked up and being given its leg.
-func (s *Server) departed(peer Peer) bool {
+// removeIfGone reports whether a peer has left, and if so removes its legs. Observe cannot, if the
+// peer left between being looked up and being given a leg.
+func (s *Server) removeIfGone(peer Peer) bool {
 	_, present := s.engine.Lookup(peer.Session, peer.Who, peer.Floor)
 	if !present {
-		s.locked(func() { s.dismiss(peer.Session, peer.Who) })
+		s.locked(func() { s.removeParticipant(peer.Session, peer.Who) })
 	}
 	return !present
 }
 
 // relay passes a SEND on, piece by piece, and answers it once.
 func (c *conn) relay(l *leg, peer Peer, h *msrp.Head) error {
-	span, content := h.Range.OrWhole(), forwardable(h, peer.Private)
-	chunk := controller.Chunk{MessageID: h.MessageID, ContentType: h.ContentType, Offset: span.Start - 1, Total: max(span.Total, 0)}
+	span := h.Range.OrWhole()
+	content := forwardable(h, peer.Private)
+	chunk := controller.Chunk{
+		MessageID:   h.MessageID,
+		ContentType: h.ContentType,
+		Offset:      span.Start - 1,
+		Total:       max(span.Total, 0),
+	}
 	for {
 		body, err := c.readPiece()
 		if err != nil {
@@ -118,11 +129,13 @@ func (c *conn) relay(l *leg, peer Peer, h *msrp.Head) error {
 		// Size limits are checked against the total, so a message that outgrows it ends here.
 		overrun := span.Total != msrp.Unknown && p.Offset+p.Size > span.Total
 		if overrun {
-			p.body, p.Size, p.End = nil, 0, controller.ChunkAborted
+			p.body = nil
+			p.Size = 0
+			p.End = controller.ChunkAborted
 		}
 		status, err := c.step(l, h, p)
 		if err != nil {
-			if !c.server.departed(peer) {
+			if gone := c.server.removeIfGone(peer); !gone {
 				return err // Nothing may be answered. The sender repeats the SEND on its next connection.
 			}
 			status = msrp.StatusNoSession
@@ -176,7 +189,8 @@ func (c *conn) readPiece() ([]byte, error) {
 
 // step puts one piece to the engine, and returns the status that it earns.
 func (c *conn) step(l *leg, h *msrp.Head, p *piece) (int, error) {
-	s, key := c.server, pieceKey{l.session, l.floor, p.MessageID}
+	s := c.server
+	key := pieceKey{l.session, l.floor, p.MessageID}
 	if status := c.takeTurn(l, h, p, key); p.message == nil {
 		return status, nil
 	}
@@ -192,15 +206,18 @@ func (c *conn) step(l *leg, h *msrp.Head, p *piece) (int, error) {
 		return 0, err
 	}
 	var status int
-	s.locked(func() { status = p.verdict() })
+	s.locked(func() { status = p.responseStatus() })
 	if status == msrp.StatusOK && p.End == controller.ChunkComplete && p.Offset+p.Size > 0 {
-		s.locked(func() { p.message.completedOn, l.sent = c.since, appendBounded(l.sent, p.message) })
+		s.locked(func() {
+			p.message.completedOn = c.since
+			l.sent = appendBounded(l.sent, p.message)
+		})
 	}
 	return status, nil
 }
 
-// verdict returns the status that a piece has earned, once Observe has had its actions.
-func (p *piece) verdict() int {
+// responseStatus returns the status that a piece has earned, once Observe has had its actions.
+func (p *piece) responseStatus() int {
 	ends := p.End != controller.ChunkUnfinished
 	switch {
 	case p.status != 0:
@@ -212,27 +229,24 @@ func (p *piece) verdict() int {
 	return msrp.StatusOK
 }
 
-// takeTurn makes p the piece that a Deliver for key means, and gives it its message. It waits
-// while another connection has a piece under that key or from that leg.
-// If p needs no event it returns its status.
+// takeTurn waits until no other piece is in Engine.Step with the same message id or from the same leg,
+// since an action says no more than that of its piece. It then gives p its message. If p needs no event,
+// it gets none, and its status is returned.
 func (c *conn) takeTurn(l *leg, h *msrp.Head, p *piece, key pieceKey) (status int) {
+	s := c.server
 	sender := senderKey{l.session, l.who, l.floor}
 	for {
 		var ahead *piece
-		c.server.locked(func() {
-			ahead = cmp.Or(c.server.stepping[key], c.server.steppingFrom[sender])
-			switch {
-			case ahead != nil:
-			case l.gone:
-				status = msrp.StatusNoSession
-			case l.conn != c:
-				status = msrp.StatusBoundToOther
-			case l.repeats(p), p.Size == 0 && !p.Last() && l.openMessage(p.MessageID) == nil:
-				status = msrp.StatusOK
-			default:
+		s.locked(func() {
+			ahead = cmp.Or(s.stepping[key], s.steppingFrom[sender])
+			if ahead != nil {
+				return
+			}
+			status = c.answerWithoutEvent(l, p)
+			if status == 0 {
 				p.message = l.messageFor(h, p)
-				c.server.stepping[key] = p
-				c.server.steppingFrom[sender] = p
+				s.stepping[key] = p
+				s.steppingFrom[sender] = p
 			}
 		})
 		if ahead == nil {
@@ -242,15 +256,36 @@ func (c *conn) takeTurn(l *leg, h *msrp.Head, p *piece, key pieceKey) (status in
 	}
 }
 
+// answerWithoutEvent returns the status of a piece that the Engine need not hear of, or else 0.
+func (c *conn) answerWithoutEvent(l *leg, p *piece) int {
+	if l.gone {
+		return msrp.StatusNoSession
+	}
+	if l.conn != c {
+		return msrp.StatusBoundToOther
+	}
+	if m := l.repeated(p.MessageID); m != nil {
+		if p.End == controller.ChunkComplete && m.final != nil { // the sender may have missed the report too
+			l.reports = appendBounded(l.reports, *m.final)
+		}
+		return msrp.StatusOK
+	}
+	if p.Size == 0 && !p.Last() && l.openMessage(p.MessageID) == nil { // a keep-alive
+		return msrp.StatusOK
+	}
+	return 0
+}
+
 func contentFits(h *msrp.Head) bool {
-	content, size := h.Content(), len(h.ContentType)
+	content := h.Content()
+	size := len(h.ContentType)
 	for _, header := range content {
 		size += len(header.Name) + len(header.Value)
 	}
 	return size <= maxContentBytes && len(content) <= maxContentHeaders
 }
 
-// anonymous lists the content headers that have no place for a host or a person, as Content-ID has.
+// anonymous lists the content headers that cannot name a host or a person. Content-ID, for one, can.
 var anonymous = []string{"content-disposition", "content-encoding", "content-language", "content-transfer-encoding"}
 
 // forwardable returns the headers of a SEND that its recipients see (ruling 29).

@@ -27,6 +27,7 @@ type rig struct {
 	t       testing.TB
 	server  *hub.Server
 	address string
+	connect func() (net.Conn, error)
 
 	mu     sync.Mutex
 	reduce func(*controller.Event, *controller.Outcome)
@@ -39,13 +40,21 @@ type rig struct {
 
 // newRig opens a session under the real floor rules, and grants the floor to the first one named.
 func newRig(t testing.TB, config hub.Config, names ...string) *rig {
-	if config.Patience == 0 {
-		config.Patience = ample
+	listener := listen(t)
+	connect := func() (net.Conn, error) { return net.Dial("tcp", listener.Addr().String()) }
+	return newRigOn(t, listener, connect, config, names...)
+}
+
+func newRigOn(
+	t testing.TB, listener net.Listener, connect func() (net.Conn, error), config hub.Config, names ...string,
+) *rig {
+	if config.MaxLag == 0 {
+		config.MaxLag = ample
 	}
 	r := &rig{t: t, reduce: floor.New().Step, peers: map[string]hub.Peer{}}
 	r.server = hub.New(r, config)
 	t.Cleanup(r.server.Close)
-	listener := listen(t)
+	r.connect = connect
 	r.address = listener.Addr().String()
 	go r.server.Serve(listener)
 
@@ -54,7 +63,8 @@ func newRig(t testing.TB, config hub.Config, names ...string) *rig {
 	r.apply(controller.Event{Kind: controller.Open, Session: session})
 	for _, who := range names {
 		r.setPeer(who, func(p *hub.Peer) {
-			p.LocalPath, p.RemotePath = msrp.NewPath(r.address, false), "msrp://127.0.0.1:9/"+who+";tcp"
+			p.LocalPath = msrp.NewPath(r.address, false)
+			p.RemotePath = "msrp://127.0.0.1:9/" + who + ";tcp"
 		})
 		r.apply(controller.Event{Kind: controller.Join, Who: who, Member: r.member(who)})
 	}
@@ -63,8 +73,16 @@ func newRig(t testing.TB, config hub.Config, names ...string) *rig {
 }
 
 func (r *rig) member(who string) *controller.Member {
-	m := &controller.Member{Participant: controller.Participant{ID: who, URI: "sip:" + who, MaxPriority: 1, Protocol: controller.ProtocolMBCP}}
-	m.MBCP, m.MSRP = "127.0.0.1:9", r.peer(who).RemotePath
+	m := &controller.Member{
+		Participant: controller.Participant{
+			ID:          who,
+			URI:         "sip:" + who,
+			MaxPriority: 1,
+			Protocol:    controller.ProtocolMBCP,
+		},
+	}
+	m.MBCP = "127.0.0.1:9"
+	m.MSRP = r.peer(who).RemotePath
 	return m
 }
 
@@ -87,7 +105,8 @@ func (r *rig) locked(f func()) {
 func (r *rig) setPeer(who string, change func(*hub.Peer)) {
 	r.locked(func() {
 		peer := r.peers[who]
-		peer.Session, peer.Who = "s", who
+		peer.Session = "s"
+		peer.Who = who
 		change(&peer)
 		r.peers[who] = peer
 	})
@@ -107,7 +126,8 @@ func (r *rig) Bind(id string) (found hub.Peer, ok bool) {
 	r.locked(func() {
 		for _, peer := range r.peers {
 			if uri, _ := msrp.ParsePath(peer.LocalPath); uri.SessionID == id {
-				found, ok = peer, true
+				found = peer
+				ok = true
 			}
 		}
 	})
@@ -118,7 +138,10 @@ func (r *rig) Step(_ context.Context, _ string, ev controller.Event, _ []byte) e
 	var before func(controller.Event) error
 	var after func(controller.Event)
 	if ev.Kind == controller.ChunkIn && ev.Chunk.Size > 0 {
-		r.locked(func() { before, after = r.before, r.after })
+		r.locked(func() {
+			before = r.before
+			after = r.after
+		})
 	}
 	if before != nil {
 		if err := before(ev); err != nil {
@@ -136,7 +159,8 @@ func (r *rig) apply(ev controller.Event) {
 	var out controller.Outcome
 	r.locked(func() {
 		ev.At = controller.TimeOf(time.Now())
-		if ev.Kind != controller.ChunkIn || ev.Chunk.Offset == 0 { // A long file would fill the memory that is measured.
+		if ev.Kind != controller.ChunkIn ||
+			ev.Chunk.Offset == 0 { // A long file would fill the memory that is measured.
 			r.events = append(r.events, ev)
 		}
 		r.reduce(&ev, &out)
@@ -154,7 +178,7 @@ func (r *rig) journal() (events []controller.Event) {
 	return events
 }
 
-func (r *rig) awaitEvidence(who string, cause controller.Cause) {
+func (r *rig) awaitTransportEvent(who string, cause controller.Cause) {
 	r.t.Helper()
 	matches := func(ev controller.Event) bool {
 		return ev.Kind == controller.Transport && ev.Who == who && ev.Cause == cause
@@ -201,7 +225,7 @@ type wire struct {
 }
 
 func (r *rig) socket(who string) *wire {
-	conn, err := net.Dial("tcp", r.address)
+	conn, err := r.connect()
 	check(r.t, err)
 	r.t.Cleanup(func() { conn.Close() })
 	check(r.t, conn.SetDeadline(time.Now().Add(ample)))
@@ -225,12 +249,23 @@ func (w *wire) bind() {
 }
 
 func (w *wire) request(method, rest string, flag byte) string {
-	return fmt.Sprintf("MSRP tid1 %s\r\nTo-Path: %s\r\nFrom-Path: %s\r\n%s-------tid1%c\r\n", method, w.peer.LocalPath, w.peer.RemotePath, rest, flag)
+	return fmt.Sprintf(
+		"MSRP tid1 %s\r\nTo-Path: %s\r\nFrom-Path: %s\r\n%s-------tid1%c\r\n",
+		method,
+		w.peer.LocalPath,
+		w.peer.RemotePath,
+		rest,
+		flag,
+	)
 }
 
 // chunk returns a SEND of message m001.
 func (w *wire) chunk(span, headers, body string, flag byte) string {
-	return w.request("SEND", "Message-ID: m001\r\nByte-Range: "+span+"\r\n"+headers+"Content-Type: text/plain\r\n\r\n"+body+"\r\n", flag)
+	return w.request(
+		"SEND",
+		"Message-ID: m001\r\nByte-Range: "+span+"\r\n"+headers+"Content-Type: text/plain\r\n\r\n"+body+"\r\n",
+		flag,
+	)
 }
 
 func (w *wire) write(text string) {
@@ -272,7 +307,8 @@ func (w *wire) expectChunk(body string, flag msrp.Flag) msrp.Frame {
 	w.r.t.Helper()
 	for got := ""; ; {
 		f := w.next()
-		if got += string(f.Body); f.Method == msrp.Send && got == body && f.Flag == flag {
+		got += string(f.Body)
+		if f.Method == msrp.Send && got == body && f.Flag == flag {
 			return f
 		}
 		if f.Method != msrp.Send || f.Flag != msrp.More || len(got) > len(body) {

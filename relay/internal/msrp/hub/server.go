@@ -1,16 +1,8 @@
-// Package hub is the relay's MSRP server. It holds no floor rules: it cuts each incoming SEND
-// into pieces, asks the Engine about each, and carries out the answer.
-//
-// A leg is one participant's MSRP session on one floor. It outlives its connections, and keeps
-// each outgoing piece until the recipient has answered it. A message is what a sender has
-// under way, and has one delivery for each recipient.
-//
-// One mutex guards all of that. Nothing blocks or calls the Engine while holding it, which is
-// what lets the Engine call Observe under its own lock.
 package hub
 
 import (
 	"cmp"
+	"container/list"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -48,13 +40,14 @@ type Engine interface {
 type Config struct {
 	// BindTimeout is how long a new connection has to name a session.
 	BindTimeout time.Duration
-	// Patience is how long a recipient may keep the others waiting before it catches up. It has
+	// MaxLag is how long a recipient may keep the others waiting before it catches up. It has
 	// to be shorter than T1, or the wait would end the talker's burst.
-	Patience time.Duration
-	// Absence is how long messages wait for a recipient that has no connection.
-	Absence time.Duration
-	// Silence is how long a connected peer may take to read or answer one frame.
-	Silence        time.Duration
+	MaxLag time.Duration
+	// ReconnectTimeout is how long messages wait for a recipient that has no connection.
+	ReconnectTimeout time.Duration
+	// ResponseTimeout is how long a connected peer may take to read or answer one frame.
+	ResponseTimeout time.Duration
+
 	MaxConnections int
 	TLS            *tls.Config // verifies the relays that are dialled
 	Log            *slog.Logger
@@ -70,28 +63,35 @@ type Server struct {
 	cancel context.CancelFunc
 	tasks  sync.WaitGroup
 
-	mu           sync.Mutex
-	conns        map[*conn]struct{}
-	legs         map[string]map[string][]*leg // by session and participant, one for each floor
+	mu        sync.Mutex
+	conns     map[*conn]struct{}
+	unbound   list.List                    // of the *conn that have never named a session, oldest first
+	legs      map[string]map[string][]*leg // by session and participant, one for each floor
+	inherited map[string]map[string]string // by session and floor, the holder's path
+
+	// The pieces that are in Engine.Step, under the two keys by which actions name them.
 	stepping     map[pieceKey]*piece
 	steppingFrom map[senderKey]*piece
-	inherited    map[string]map[string]string // by session and floor, the holder's path
 }
 
 // New returns a server that has no listener yet.
 func New(engine Engine, config Config) *Server {
 	config.BindTimeout = cmp.Or(config.BindTimeout, 10*time.Second)
-	config.Patience = cmp.Or(config.Patience, 2*time.Second)
-	config.Absence = cmp.Or(config.Absence, 10*time.Second)
-	config.Silence = cmp.Or(config.Silence, 30*time.Second)
+	config.MaxLag = cmp.Or(config.MaxLag, 2*time.Second)
+	config.ReconnectTimeout = cmp.Or(config.ReconnectTimeout, 10*time.Second)
+	config.ResponseTimeout = cmp.Or(config.ResponseTimeout, 30*time.Second)
 	config.MaxConnections = cmp.Or(config.MaxConnections, 16384)
 	config.Log = cmp.Or(config.Log, slog.New(slog.DiscardHandler))
 	if config.Dropped == nil {
 		config.Dropped = func(string) {}
 	}
 	s := &Server{
-		engine: engine, config: config, inherited: map[string]map[string]string{},
-		conns: map[*conn]struct{}{}, legs: map[string]map[string][]*leg{}, stepping: map[pieceKey]*piece{},
+		engine:       engine,
+		config:       config,
+		conns:        map[*conn]struct{}{},
+		legs:         map[string]map[string][]*leg{},
+		inherited:    map[string]map[string]string{},
+		stepping:     map[pieceKey]*piece{},
 		steppingFrom: map[senderKey]*piece{},
 	}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
@@ -130,40 +130,6 @@ func (s *Server) Close() {
 	s.tasks.Wait()
 }
 
-// Observe carries out a durable action, and never blocks. The Engine calls it for every action,
-// in the journal's order. Pieces and aborts both join a recipient's queue here, so neither can
-// overtake the other.
-func (s *Server) Observe(session string, a controller.Action) {
-	switch {
-	case a.Kind == controller.Deliver:
-		s.locked(func() {
-			if p := s.stepping[pieceKey{session, a.Floor, a.MessageID}]; p != nil {
-				p.delivered = true
-				s.leg(session, a.Who, a.Floor).deliver(p)
-			}
-		})
-	case a.Kind == controller.Respond:
-		s.locked(func() {
-			if p := s.steppingFrom[senderKey{session, a.Who, a.Floor}]; p != nil {
-				p.status = a.Status
-			}
-		})
-	case a.Kind == controller.Abort:
-		s.locked(func() { s.abort(session, a) })
-	case a.Kind == controller.FloorChanged && a.To == controller.Taken:
-		s.locked(func() { delete(s.inherited[session], a.Floor) })
-	case a.Kind == controller.ParticipantChanged && a.To == controller.Ended:
-		s.locked(func() { s.dismiss(session, a.Who) })
-	case a.Kind == controller.SessionChanged && a.To == controller.Ended:
-		s.locked(func() {
-			delete(s.inherited, session)
-			for who := range s.legs[session] {
-				s.dismiss(session, who)
-			}
-		})
-	}
-}
-
 func (s *Server) find(session, who, floor string) *leg {
 	for _, l := range s.legs[session][who] {
 		if l.floor == floor {
@@ -186,13 +152,20 @@ func (s *Server) leg(session, who, floor string) *leg {
 	return l
 }
 
-func (s *Server) dismiss(session, who string) {
+func (s *Server) removeParticipant(session, who string) {
 	for _, l := range s.legs[session][who] {
-		l.dismiss()
+		l.end()
 	}
 	delete(s.legs[session], who)
 	if len(s.legs[session]) == 0 {
 		delete(s.legs, session)
+	}
+}
+
+func (s *Server) removeSession(session string) {
+	delete(s.inherited, session)
+	for who := range s.legs[session] {
+		s.removeParticipant(session, who)
 	}
 }
 
@@ -201,14 +174,8 @@ func (s *Server) dismiss(session, who string) {
 func (s *Server) admit(socket net.Conn) *conn {
 	if len(s.conns) >= s.config.MaxConnections {
 		s.config.Dropped("too_many_connections")
-		var oldest *conn
-		for c := range s.conns {
-			if !c.bound && (oldest == nil || c.since.Before(oldest.since)) {
-				oldest = c
-			}
-		}
-		if oldest != nil {
-			oldest.close()
+		if oldest := s.unbound.Front(); oldest != nil {
+			oldest.Value.(*conn).close()
 		}
 	}
 	if len(s.conns) >= s.config.MaxConnections || s.ctx.Err() != nil {
@@ -217,6 +184,7 @@ func (s *Server) admit(socket net.Conn) *conn {
 	}
 	c := newConn(s, socket)
 	s.conns[c] = struct{}{}
+	c.unbound = s.unbound.PushBack(c)
 	s.spawn(c.readLoop)
 	s.spawn(c.writeLoop)
 	return c
@@ -234,7 +202,7 @@ func (s *Server) spawn(task func()) {
 		return
 	}
 	s.tasks.Go(func() {
-		defer s.contain()
+		defer s.logPanic()
 		task()
 	})
 }
@@ -242,12 +210,12 @@ func (s *Server) spawn(task func()) {
 // after calls f under the mutex once d has passed.
 func (s *Server) after(d time.Duration, f func()) *time.Timer {
 	return time.AfterFunc(d, func() {
-		defer s.contain()
+		defer s.logPanic()
 		s.locked(f)
 	})
 }
 
-func (s *Server) contain() {
+func (s *Server) logPanic() {
 	if fault := recover(); fault != nil {
 		s.config.Log.Error("panic while serving MSRP", "panic", fault, "stack", string(debug.Stack()))
 	}

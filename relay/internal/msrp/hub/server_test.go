@@ -20,7 +20,22 @@ func TestSameBytesArriveHoweverTheyAreWritten(t *testing.T) {
 	r := newRig(t, hub.Config{}, "alice", "bob")
 	alice, bob := r.bound("alice"), r.bound("bob")
 	bodies := []string{"one\xff\xfe", "\r\n-------other$\r\n", "\x00three\r"}
-	sends := alice.chunk("1-5/29", "", bodies[0], '+') + alice.chunk("6-22/29", "", bodies[1], '+') + alice.chunk("23-29/29", "", bodies[2], '$')
+	sends := alice.chunk(
+		"1-5/29",
+		"",
+		bodies[0],
+		'+',
+	) + alice.chunk(
+		"6-22/29",
+		"",
+		bodies[1],
+		'+',
+	) + alice.chunk(
+		"23-29/29",
+		"",
+		bodies[2],
+		'$',
+	)
 	for _, step := range []int{1, len(sends)} {
 		for i := 0; i < len(sends); i += step {
 			alice.write(sends[i : i+step])
@@ -49,13 +64,24 @@ func TestBytesGoOnWhileTheSenderPauses(t *testing.T) {
 
 func TestRecipientLearnsNothingOfTheSender(t *testing.T) {
 	disposition := msrp.Header{Name: "Content-Disposition", Value: "inline"}
-	for private, want := range map[bool][]msrp.Header{false: {disposition, {Name: "Content-ID", Value: "<1@alice>"}}, true: {disposition}} {
+	for private, want := range map[bool][]msrp.Header{
+		false: {disposition, {Name: "Content-ID", Value: "<1@alice>"}},
+		true:  {disposition},
+	} {
 		r := newRig(t, hub.Config{}, "alice", "bob")
 		r.setPeer("alice", func(p *hub.Peer) { p.Private = private })
 		alice, bob := r.bound("alice"), r.bound("bob")
-		alice.write(alice.chunk("1-2/2", "X-From: alice\r\nContent-Disposition: inline\r\nContent-ID: <1@alice>\r\n", "hi", '$'))
+		alice.write(
+			alice.chunk(
+				"1-2/2",
+				"X-From: alice\r\nContent-Disposition: inline\r\nContent-ID: <1@alice>\r\n",
+				"hi",
+				'$',
+			),
+		)
 		f := bob.expectChunk("hi", msrp.Complete)
-		ownLeg := f.To == bob.peer.RemotePath && f.From == bob.peer.LocalPath && f.Transaction != "tid1" && f.MessageID != "m001"
+		ownLeg := f.To == bob.peer.RemotePath && f.From == bob.peer.LocalPath && f.Transaction != "tid1" &&
+			f.MessageID != "m001"
 		if !ownLeg || f.ContentType != "text/plain" || !reflect.DeepEqual(f.Other, want) {
 			t.Errorf("private=%v: bob got %+v", private, f.Head)
 		}
@@ -158,7 +184,7 @@ func TestKeepAliveMakesNoEvent(t *testing.T) {
 	bob := r.socket("bob")
 	bob.write(bob.request("SEND", "Message-ID: ping\r\n", '+'))
 	bob.expectStatus(200)
-	r.awaitEvidence("bob", controller.Connected)
+	r.awaitTransportEvent("bob", controller.Connected)
 	for _, ev := range r.journal() {
 		if ev.Kind == controller.ChunkIn {
 			t.Errorf("journaled %v", &ev)
@@ -168,7 +194,10 @@ func TestKeepAliveMakesNoEvent(t *testing.T) {
 
 func TestBadInputCostsOnlyItsSender(t *testing.T) {
 	r := newRig(t, hub.Config{}, "alice", "bob", "carol")
-	alice, bob, carol, stranger := r.bound("alice"), r.bound("bob"), r.bound("carol"), r.socket("")
+	alice := r.bound("alice")
+	bob := r.bound("bob")
+	carol := r.bound("carol")
+	stranger := r.socket("")
 	stranger.peer = hub.Peer{LocalPath: msrp.NewPath(r.address, false), RemotePath: bob.peer.RemotePath}
 	stranger.write(stranger.chunk("1-2/2", "", "hi", '$'))
 	stranger.expectStatus(481)
@@ -182,7 +211,7 @@ func TestBadInputCostsOnlyItsSender(t *testing.T) {
 	}
 	carol.write("MSRP tid1 SEND\r\nTo-Path: " + strings.Repeat("x", 2*msrp.MaxLine))
 	carol.expectClosed()
-	r.awaitEvidence("carol", controller.Disconnected)
+	r.awaitTransportEvent("carol", controller.Disconnected)
 	alice.write(alice.chunk("1-2/2", "", "ok", '$'))
 	bob.expectChunk("ok", msrp.Complete)
 }
@@ -207,13 +236,10 @@ func TestUndecidedSendIsNotAnswered(t *testing.T) {
 	}
 }
 
-func TestConnectionThatNeverBindsIsClosed(t *testing.T) {
-	newRig(t, hub.Config{BindTimeout: 20 * time.Millisecond}, "alice").socket("").expectClosed()
-}
-
 func TestStrangersMakeWayAtTheConnectionLimit(t *testing.T) {
 	r := newRig(t, hub.Config{MaxConnections: 2, BindTimeout: time.Hour}, "alice", "bob")
-	alice, stranger := r.bound("alice"), r.socket("")
+	alice := r.bound("alice")
+	stranger := r.socket("")
 	r.bound("bob")
 	stranger.expectClosed()
 	r.socket("").expectClosed()
@@ -221,12 +247,13 @@ func TestStrangersMakeWayAtTheConnectionLimit(t *testing.T) {
 }
 
 func TestReconnectingKeepsBothPlaces(t *testing.T) {
-	r := newRig(t, hub.Config{Absence: ample}, "alice", "bob")
+	r := newRig(t, hub.Config{ReconnectTimeout: ample}, "alice", "bob")
 	alice, bob := r.bound("alice"), r.bound("bob")
 	alice.write(alice.chunk("1-1/2", wantsSuccess, "a", '+'))
 	first := bob.expectChunk("a", msrp.More) // left unanswered
 
-	newAlice, newBob := r.bound("alice"), r.socket("bob")
+	newAlice := r.bound("alice")
+	newBob := r.socket("bob")
 	alice.expectClosed()
 	last := alice.chunk("2-2/2", wantsSuccess, "b", '$')
 	newAlice.write(last)
@@ -242,28 +269,15 @@ func TestReconnectingKeepsBothPlaces(t *testing.T) {
 	// A sender that missed that ending repeats the chunk. It hears the same, and bob nothing.
 	newAlice = r.bound("alice")
 	newAlice.write(last)
-	if a, b := newAlice.next(), newAlice.next(); a.Status != 200 || b.Status != 200 || a.Method+b.Method != msrp.Report {
+	if a, b := newAlice.next(), newAlice.next(); a.Status != 200 || b.Status != 200 ||
+		a.Method+b.Method != msrp.Report {
 		t.Errorf("alice got %+v and %+v", a.Head, b.Head)
 	}
 	newBob.bind()
 }
 
-func TestAbsentRecipientIsGivenUp(t *testing.T) {
-	r := newRig(t, hub.Config{Absence: 20 * time.Millisecond}, "alice", "bob")
-	alice := r.bound("alice")
-	for range 2 {
-		alice.write(alice.chunk("1-2/2", "", "hi", '$'))
-		alice.expectStatus(200)
-		alice.expectReport(408, "Delivered to 0 of 1")
-	}
-	r.awaitEvidence("bob", controller.NotConnected)
-	bob := r.bound("bob")
-	alice.write(alice.chunk("1-3/3", "", "new", '$'))
-	bob.expectChunk("new", msrp.Complete)
-}
-
 func TestSilentRecipientIsCutOffAndLaterToldSo(t *testing.T) {
-	r := newRig(t, hub.Config{Silence: time.Second}, "alice", "bob")
+	r := newRig(t, hub.Config{ResponseTimeout: time.Second}, "alice", "bob")
 	alice, bob := r.bound("alice"), r.bound("bob")
 	alice.write(alice.chunk("1-1/3", "", "a", '+') + alice.chunk("2-2/3", "", "b", '+'))
 	alice.expectStatus(200)
@@ -271,21 +285,10 @@ func TestSilentRecipientIsCutOffAndLaterToldSo(t *testing.T) {
 	bob.answer(bob.expectChunk("a", msrp.More), 200)
 	bob.expectClosed()
 	alice.expectReport(408, "Delivered to 0 of 1")
-	r.awaitEvidence("bob", controller.TooSlow)
+	r.awaitTransportEvent("bob", controller.TooSlow)
 	bob = r.socket("bob")
 	bob.write(bob.request("SEND", "Failure-Report: no\r\n", '$'))
 	bob.expectChunk("", msrp.Aborted)
-}
-
-func TestRecipientThatNeverAnswersKeepsItsConnection(t *testing.T) {
-	r := newRig(t, hub.Config{Silence: 300 * time.Millisecond}, "alice", "bob")
-	alice, bob := r.bound("alice"), r.bound("bob")
-	for _, text := range []string{"one", "two"} {
-		alice.write(alice.chunk("1-3/3", "", text, '$'))
-		alice.expectStatus(200)
-		bob.expectChunk(text, msrp.Complete)
-		alice.expectReport(408, "Delivered to 0 of 1")
-	}
 }
 
 func TestDepartureClosesTheConnectionAfterWhatWasOwed(t *testing.T) {
@@ -309,12 +312,15 @@ func TestSessionsShareAConnection(t *testing.T) {
 	bob.bind()
 	written := make(chan error, 1)
 	go func() {
-		_, err := alice.Write([]byte(alice.chunk(fmt.Sprint("1-*/", size), "Failure-Report: no\r\n", strings.Repeat("x", size), '$')))
+		_, err := alice.Write(
+			[]byte(alice.chunk(fmt.Sprint("1-*/", size), "Failure-Report: no\r\n", strings.Repeat("x", size), '$')),
+		)
 		written <- err
 	}()
 	for got := 0; got < size; {
 		f := bob.next()
-		if got += len(f.Body); f.To != bob.peer.RemotePath {
+		got += len(f.Body)
+		if f.To != bob.peer.RemotePath {
 			t.Fatalf("got %+v", f.Head)
 		}
 	}

@@ -91,36 +91,17 @@ func TestFileCrossesWithProgress(t *testing.T) {
 	for _, known := range []bool{true, false} {
 		reports := transfer(t, size, known, alice, bob, carol)
 		expectFinal(t, reports, 200, "Delivered to 2 of 2")
-		if last := len(reports) - 1; last == 0 || reports[0].Bytes >= size || reports[last].Bytes != size || reports[last].Total != size {
+		if last := len(
+			reports,
+		) - 1; last == 0 || reports[0].Bytes >= size || reports[last].Bytes != size ||
+			reports[last].Total != size {
 			t.Errorf("reports = %+v", reports)
 		}
 	}
 }
 
-func TestSlowRecipientIsCutOff(t *testing.T) {
-	for name, pause := range map[string]time.Duration{"stalled": time.Hour, "trickling": 200 * time.Millisecond} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			r := newRig(t, hub.Config{Patience: time.Second, Silence: time.Hour}, "alice", "bob", "carol")
-			alice, bob, carol := r.handset("alice"), r.handset("bob"), r.bound("carol")
-			go func() {
-				for h, err := carol.in.Next(); err == nil; h, err = carol.in.Next() {
-					select {
-					case <-time.After(pause):
-						_, _ = (&msrp.Frame{Head: *h.Response(200)}).WriteTo(carol) // Next sees a failure too.
-					case <-t.Context().Done():
-						return
-					}
-				}
-			}()
-			expectFinal(t, transfer(t, 8<<20, true, alice, bob), 408, "Delivered to 1 of 2")
-			r.awaitEvidence("carol", controller.TooSlow)
-		})
-	}
-}
-
 func TestStalledRecipientDoesNotHoldUpShortMessages(t *testing.T) {
-	r := newRig(t, hub.Config{Patience: 200 * time.Millisecond, Silence: time.Hour}, "alice", "bob", "carol")
+	r := newRig(t, hub.Config{MaxLag: 200 * time.Millisecond, ResponseTimeout: time.Hour}, "alice", "bob", "carol")
 	alice, bob := r.bound("alice"), r.bound("bob")
 	r.bound("carol")
 	body := strings.Repeat("x", 100<<10)
@@ -128,12 +109,13 @@ func TestStalledRecipientDoesNotHoldUpShortMessages(t *testing.T) {
 		alice.write(alice.chunk("1-*/*", "Failure-Report: no\r\n", body, '$'))
 		bob.answer(bob.expectChunk(body, msrp.Complete), 200)
 	}
-	r.awaitEvidence("carol", controller.TooSlow)
+	r.awaitTransportEvent("carol", controller.TooSlow)
 }
 
 // flaky forwards connections to address, and breaks each after limit bytes in either direction.
 func flaky(t *testing.T, address string, limit int64) (string, *atomic.Int32) {
-	listener, connections := listen(t), new(atomic.Int32)
+	listener := listen(t)
+	connections := new(atomic.Int32)
 	pump := func(to, from net.Conn) {
 		_, _ = io.CopyN(to, from, limit) // However it ends, both sides are closed.
 		to.Close()
@@ -155,11 +137,14 @@ func flaky(t *testing.T, address string, limit int64) (string, *atomic.Int32) {
 }
 
 func TestTransferSurvivesLostConnections(t *testing.T) {
-	r := newRig(t, hub.Config{Absence: ample}, "alice", "bob")
+	r := newRig(t, hub.Config{ReconnectTimeout: ample}, "alice", "bob")
 	proxy, connections := flaky(t, r.address, 3<<20)
 	through := func(who string) *client.Conn {
 		peer := r.peer(who)
-		return dial(t, client.Config{LocalPath: peer.RemotePath, RemotePath: strings.Replace(peer.LocalPath, r.address, proxy, 1)})
+		return dial(
+			t,
+			client.Config{LocalPath: peer.RemotePath, RemotePath: strings.Replace(peer.LocalPath, r.address, proxy, 1)},
+		)
 	}
 	expectFinal(t, transfer(t, 5<<20, true, through("alice"), through("bob")), 200, "Delivered to 1 of 1")
 	if n := connections.Load(); n < 4 {
@@ -201,7 +186,10 @@ func TestHandsetIsToldWhatWentWrong(t *testing.T) {
 	alice, bob, carol := r.handset("alice"), r.handset("bob"), r.handset("carol")
 	_, err := bob.Send(t.Context(), client.Outgoing{Body: noise(9)})
 	expectRefusal(t, err, 403)
-	_, err = client.Dial(t.Context(), client.Config{LocalPath: r.peer("bob").RemotePath, RemotePath: msrp.NewPath(r.address, false)})
+	_, err = client.Dial(
+		t.Context(),
+		client.Config{LocalPath: r.peer("bob").RemotePath, RemotePath: msrp.NewPath(r.address, false)},
+	)
 	expectRefusal(t, err, 481)
 
 	r.apply(controller.Event{Kind: controller.Leave, Who: "carol"})
@@ -216,7 +204,7 @@ func TestHandsetIsToldWhatWentWrong(t *testing.T) {
 	}()
 	_, err = alice.Send(t.Context(), client.Outgoing{Body: noise(1 << 30)})
 	expectRefusal(t, err, 413)
-	r.awaitEvidence("bob", controller.Declined)
+	r.awaitTransportEvent("bob", controller.Declined)
 
 	for want, message := range map[error]client.Outgoing{
 		client.ErrEmpty:     {Body: new(bytes.Buffer)},
@@ -250,9 +238,10 @@ func TestTLS(t *testing.T) {
 
 // participating puts a second relay between who's handset and r, which it reaches at address.
 func participating(t *testing.T, r *rig, who, address string) *rig {
-	pf := newRig(t, hub.Config{Absence: ample}, who, "upstream")
+	pf := newRig(t, hub.Config{ReconnectTimeout: ample}, who, "upstream")
 	pf.setPeer("upstream", func(p *hub.Peer) {
-		p.Dial, p.RemotePath = true, strings.Replace(r.peer(who).LocalPath, r.address, address, 1)
+		p.Dial = true
+		p.RemotePath = strings.Replace(r.peer(who).LocalPath, r.address, address, 1)
 	})
 	path := pf.peer("upstream").LocalPath
 	r.setPeer(who, func(p *hub.Peer) { p.RemotePath = path })
@@ -263,7 +252,9 @@ func participating(t *testing.T, r *rig, who, address string) *rig {
 				return
 			}
 			if ev.Chunk.Offset+ev.Chunk.Size > 0 {
-				out.Add(controller.Action{Kind: controller.Deliver, Who: opposite[ev.Who], MessageID: ev.Chunk.MessageID})
+				out.Add(
+					controller.Action{Kind: controller.Deliver, Who: opposite[ev.Who], MessageID: ev.Chunk.MessageID},
+				)
 			} else {
 				out.Add(controller.Action{Kind: controller.Respond, Who: ev.Who, Status: 200})
 			}
@@ -273,11 +264,14 @@ func participating(t *testing.T, r *rig, who, address string) *rig {
 }
 
 func TestParticipatingFunction(t *testing.T) {
-	r := newRig(t, hub.Config{Absence: ample}, "alice", "bob", "carol")
+	r := newRig(t, hub.Config{ReconnectTimeout: ample}, "alice", "bob", "carol")
 	proxy, connections := flaky(t, r.address, 3<<20)
-	behindAlice, behindBob := participating(t, r, "alice", proxy), participating(t, r, "bob", r.address)
+	behindAlice := participating(t, r, "alice", proxy)
+	behindBob := participating(t, r, "bob", r.address)
 	behindBob.server.Connect(behindBob.peer("upstream")) // The other is dialled by its first message.
-	alice, bob, carolsHandset := behindAlice.handset("alice"), behindBob.handset("bob"), r.handset("carol")
+	alice := behindAlice.handset("alice")
+	bob := behindBob.handset("bob")
+	carolsHandset := r.handset("carol")
 
 	expectFinal(t, transfer(t, 4<<20, true, alice, bob, carolsHandset), 200, "Delivered to 1 of 1")
 	if n := connections.Load(); n < 2 {

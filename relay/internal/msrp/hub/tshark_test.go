@@ -24,7 +24,8 @@ func TestTsharkDecodesWhatTheRelaySends(t *testing.T) {
 	r := newRig(t, hub.Config{}, "alice", "bob")
 	alice, bob := r.bound("alice"), r.bound("bob")
 	var seen bytes.Buffer
-	alice.in, bob.in = msrp.NewReader(io.TeeReader(alice, &seen)), msrp.NewReader(io.TeeReader(bob, &seen))
+	alice.in = msrp.NewReader(io.TeeReader(alice, &seen))
+	bob.in = msrp.NewReader(io.TeeReader(bob, &seen))
 
 	alice.write(alice.chunk("1-5/5", wantsSuccess, "hello", '$'))
 	alice.expectStatus(200)
@@ -35,9 +36,33 @@ func TestTsharkDecodesWhatTheRelaySends(t *testing.T) {
 	alice.write(alice.chunk("1-3/*", "", "cut", '#'))
 	bob.expectChunk("cut", msrp.Aborted)
 
-	tshark := exec.CommandContext(t.Context(), "tshark", "-n", "-r", "-", "-d", "tcp.port==2855,msrp", "-T", "fields", "-E", "separator=|",
-		"-e", "msrp.method", "-e", "msrp.status.code", "-e", "msrp.byte.range", "-e", "msrp.status",
-		"-e", "msrp.content.type", "-e", "msrp.cnt.flg", "-e", "_ws.malformed")
+	tshark := exec.CommandContext(
+		t.Context(),
+		"tshark",
+		"-n",
+		"-r",
+		"-",
+		"-d",
+		"tcp.port==2855,msrp",
+		"-T",
+		"fields",
+		"-E",
+		"separator=|",
+		"-e",
+		"msrp.method",
+		"-e",
+		"msrp.status.code",
+		"-e",
+		"msrp.byte.range",
+		"-e",
+		"msrp.status",
+		"-e",
+		"msrp.content.type",
+		"-e",
+		"msrp.cnt.flg",
+		"-e",
+		"_ws.malformed",
+	)
 	tshark.Stdin = capture(t, seen.Bytes())
 	got, err := tshark.Output()
 	check(t, err)
@@ -57,13 +82,35 @@ func capture(t *testing.T, stream []byte) io.Reader {
 	var file bytes.Buffer
 	pcap := pcapgo.NewWriter(&file)
 	check(t, pcap.WriteFileHeader(1<<16, layers.LinkTypeRaw))
-	ip := &layers.IPv4{Version: 4, TTL: 64, Protocol: layers.IPProtocolTCP, SrcIP: net.IP{127, 0, 0, 1}, DstIP: net.IP{127, 0, 0, 1}}
+	ip := &layers.IPv4{
+		Version:  4,
+		TTL:      64,
+		Protocol: layers.IPProtocolTCP,
+		SrcIP:    net.IP{127, 0, 0, 1},
+		DstIP:    net.IP{127, 0, 0, 1},
+	}
 	tcp := &layers.TCP{SrcPort: 2855, DstPort: 50000, PSH: true, Window: 1 << 15}
 	for _, rest := range bytes.Split(stream, []byte("MSRP "))[1:] {
-		frame, packet := append([]byte("MSRP "), rest...), gopacket.NewSerializeBuffer()
-		check(t, gopacket.SerializeLayers(packet, gopacket.SerializeOptions{FixLengths: true}, ip, tcp, gopacket.Payload(frame)))
+		frame := append([]byte("MSRP "), rest...)
+		packet := gopacket.NewSerializeBuffer()
+		check(
+			t,
+			gopacket.SerializeLayers(
+				packet,
+				gopacket.SerializeOptions{FixLengths: true},
+				ip,
+				tcp,
+				gopacket.Payload(frame),
+			),
+		)
 		size := len(packet.Bytes())
-		check(t, pcap.WritePacket(gopacket.CaptureInfo{Timestamp: time.Now(), CaptureLength: size, Length: size}, packet.Bytes()))
+		check(
+			t,
+			pcap.WritePacket(
+				gopacket.CaptureInfo{Timestamp: time.Now(), CaptureLength: size, Length: size},
+				packet.Bytes(),
+			),
+		)
 		tcp.Seq += uint32(len(frame))
 	}
 	return &file

@@ -9,29 +9,19 @@ import (
 )
 
 // Some clients read every SEND but answer none, or only once a message is whole. A connection that
-// seems to be one of those is marked mute until its next response. TCP alone then paces it, so a
-// peer that has stopped reading still fills its queue and is cut off.
+// seems to be one of those is marked unresponsive until its next response. TCP alone then paces it,
+// so a peer that has stopped reading still fills its queue and is cut off.
 
-// presumeMute is called when the leg's window has stayed full. One that has answered part of
+// presumeUnresponsive is called when the leg's window has stayed full. One that has answered part of
 // the message is merely slow, and its pieces are kept for a reconnection.
-func (l *leg) presumeMute() {
+func (l *leg) presumeUnresponsive() {
 	if c := l.conn; c != nil && l.written > 0 && l.queue[0].delivery != nil && !l.queue[0].delivery.answered {
-		c.mute = true
+		c.unresponsive = true
 		signal(c.work)
 	}
 }
 
-// outlastsSilence reports whether a leg whose queue has not moved in time is mute rather than gone.
-func (l *leg) outlastsSilence() bool {
-	c := l.conn
-	if c == nil || c.answers || c.mute || l.written < len(l.queue) {
-		return false
-	}
-	l.presumeMute()
-	return c.mute
-}
-
-// forgetWritten frees what has gone out on a mute connection. Only the writer calls it, between
+// forgetWritten frees what has gone out on an unresponsive connection. Only the writer calls it, between
 // frames. A message still counts as delivered only once its last piece has been answered.
 func (c *conn) forgetWritten() {
 	for _, l := range slices.Clone(c.legs) {
@@ -45,18 +35,20 @@ func (c *conn) forgetWritten() {
 			} else {
 				p.delivery.accepted(p.piece)
 			}
-			l.moved()
+			l.progressed()
 		}
 	}
 }
 
 // awaitLastAnswer keeps the end of a message, without its bytes, for a response that may yet come.
 func (c *conn) awaitLastAnswer(p *part) {
-	d, transaction := p.delivery, p.transaction
+	d := p.delivery
+	transaction := p.transaction
 	c.awaited[transaction] = &part{leg: p.leg, delivery: d, piece: &piece{Chunk: p.piece.Chunk}}
-	c.server.after(c.server.config.Silence-time.Since(p.sent), func() {
-		if delete(c.awaited, transaction); d.status == 0 {
-			d.lose(msrp.StatusTimeout, controller.TooSlow)
+	c.server.after(c.server.config.ResponseTimeout-time.Since(p.sent), func() {
+		delete(c.awaited, transaction)
+		if d.status == 0 {
+			d.fail(msrp.StatusTimeout, controller.TooSlow)
 		}
 	})
 }
