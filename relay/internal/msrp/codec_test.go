@@ -27,7 +27,8 @@ var samples = []struct {
 }{
 	{
 		"chunk",
-		"MSRP tid1 SEND\r\n" + paths + "Message-ID: m001\r\nByte-Range: 1-*/*\r\nSuccess-Report: yes\r\nFailure-Report: partial\r\n" +
+		"MSRP tid1 SEND\r\n" + paths + "Message-ID: m001\r\nByte-Range: 1-*/*\r\n" +
+			"Success-Report: yes\r\nFailure-Report: partial\r\n" +
 			"Content-Language: fi\r\nContent-Type: text/plain\r\n\r\nhei\r\n-------other$\r\n\xff\r\n-------tid1+\r\n",
 		msrp.Frame{Head: msrp.Head{
 			Method: msrp.Send, MessageID: "m001", Range: msrp.Range{Start: 1, End: msrp.Unknown, Total: msrp.Unknown},
@@ -38,7 +39,10 @@ var samples = []struct {
 	{
 		"abort",
 		"MSRP tid1 SEND\r\n" + paths + "Message-ID: m001\r\nByte-Range: 6-5/9\r\n-------tid1#\r\n",
-		msrp.Frame{Head: msrp.Head{Method: msrp.Send, MessageID: "m001", Range: msrp.ChunkRange(5, 0, 9)}, Flag: msrp.Aborted},
+		msrp.Frame{
+			Head: msrp.Head{Method: msrp.Send, MessageID: "m001", Range: msrp.ChunkRange(5, 0, 9)},
+			Flag: msrp.Aborted,
+		},
 	},
 	{
 		"empty body",
@@ -52,8 +56,18 @@ var samples = []struct {
 	},
 	{
 		"report",
-		"MSRP tid1 REPORT\r\n" + paths + "Message-ID: m001\r\nByte-Range: 1-9/9\r\nStatus: 000 408 Too late\r\n-------tid1$\r\n",
-		msrp.Frame{Head: msrp.Head{Method: msrp.Report, MessageID: "m001", Range: msrp.ChunkRange(0, 9, 9), Status: 408, Comment: "Too late"}, Flag: msrp.Complete},
+		"MSRP tid1 REPORT\r\n" + paths + "Message-ID: m001\r\nByte-Range: 1-9/9\r\n" +
+			"Status: 000 408 Too late\r\n-------tid1$\r\n",
+		msrp.Frame{
+			Head: msrp.Head{
+				Method:    msrp.Report,
+				MessageID: "m001",
+				Range:     msrp.ChunkRange(0, 9, 9),
+				Status:    408,
+				Comment:   "Too late",
+			},
+			Flag: msrp.Complete,
+		},
 	},
 }
 
@@ -70,12 +84,17 @@ func TestFramesMatchTheirBytes(t *testing.T) {
 	for _, sample := range samples {
 		t.Run(sample.name, func(t *testing.T) {
 			want := sample.frame
-			want.Transaction, want.To, want.From = "tid1", to, from
+			want.Transaction = "tid1"
+			want.To = to
+			want.From = from
 			var wire strings.Builder
 			if _, err := want.WriteTo(&wire); err != nil || wire.String() != sample.wire {
 				t.Errorf("wrote %q, %v; want %q", wire.String(), err, sample.wire)
 			}
-			if got, err := readFrame(msrp.NewReader(strings.NewReader(sample.wire))); err != nil || !reflect.DeepEqual(got, want) {
+			if got, err := readFrame(
+				msrp.NewReader(strings.NewReader(sample.wire)),
+			); err != nil ||
+				!reflect.DeepEqual(got, want) {
 				t.Errorf("read %+v, %v; want %+v", got, err, want)
 			}
 		})
@@ -89,14 +108,19 @@ type stuttering struct {
 }
 
 func (s *stuttering) Read(p []byte) (int, error) {
-	if s.ready = !s.ready; s.on && !s.ready {
+	s.ready = !s.ready
+	if s.on && !s.ready {
 		return 0, os.ErrDeadlineExceeded
 	}
 	return s.Reader.Read(p[:1])
 }
 
 func TestBodySurvivesSplitsAndTimeouts(t *testing.T) {
-	source := &stuttering{Reader: strings.NewReader("MSRP tid1 SEND\r\n" + paths + "Content-Type: a/b\r\n\r\n" + awkward + "\r\n-------tid1$\r\n")}
+	source := &stuttering{
+		Reader: strings.NewReader(
+			"MSRP tid1 SEND\r\n" + paths + "Content-Type: a/b\r\n\r\n" + awkward + "\r\n-------tid1$\r\n",
+		),
+	}
 	in := msrp.NewReader(source)
 	if _, err := in.Next(); err != nil {
 		t.Fatal(err)
@@ -164,9 +188,12 @@ func TestBadFrames(t *testing.T) {
 func TestNothingCanBeInjected(t *testing.T) {
 	const injected = "x\r\nEvil: yes"
 	for name, spoil := range map[string]func(*msrp.Frame){
-		"transaction":    func(f *msrp.Frame) { f.Transaction = injected },
-		"method":         func(f *msrp.Frame) { f.Method = injected },
-		"comment":        func(f *msrp.Frame) { f.Status, f.Comment = 200, injected },
+		"transaction": func(f *msrp.Frame) { f.Transaction = injected },
+		"method":      func(f *msrp.Frame) { f.Method = injected },
+		"comment": func(f *msrp.Frame) {
+			f.Status = 200
+			f.Comment = injected
+		},
 		"to":             func(f *msrp.Frame) { f.To = injected },
 		"from":           func(f *msrp.Frame) { f.From = injected },
 		"message id":     func(f *msrp.Frame) { f.MessageID = injected },
@@ -178,7 +205,9 @@ func TestNothingCanBeInjected(t *testing.T) {
 		"flag":           func(f *msrp.Frame) { f.Flag = '\n' },
 		"end line":       func(f *msrp.Frame) { f.Body = []byte("\r\n-------tid1$\r\n") },
 	} {
-		frame := msrp.Frame{Head: msrp.Head{Transaction: "tid1", Method: msrp.Send, To: to, From: from, ContentType: "a/b"}}
+		frame := msrp.Frame{
+			Head: msrp.Head{Transaction: "tid1", Method: msrp.Send, To: to, From: from, ContentType: "a/b"},
+		}
 		spoil(&frame)
 		if n, err := frame.WriteTo(io.Discard); err == nil || n > 0 {
 			t.Errorf("%s: wrote %d bytes, %v", name, n, err)
@@ -188,18 +217,23 @@ func TestNothingCanBeInjected(t *testing.T) {
 
 func TestPaths(t *testing.T) {
 	for path, want := range map[string]msrp.URI{
-		"msrp://192.0.2.1:9/a/b+c=;tcp":                         {Address: "192.0.2.1:9", SessionID: "a/b+c="},
-		"MSRPS://bob@[2001:db8::1]/Id;TCP;x=y msrp://h:1/b;tcp": {Secure: true, Address: "[2001:db8::1]:2855", SessionID: "Id"},
-		"msrp://192.0.2.1:9/a;udp":                              {},
-		"http://192.0.2.1:9/a;tcp":                              {},
-		"msrp:///a;tcp":                                         {},
+		"msrp://192.0.2.1:9/a/b+c=;tcp": {Address: "192.0.2.1:9", SessionID: "a/b+c="},
+		"MSRPS://bob@[2001:db8::1]/Id;TCP;x=y msrp://h:1/b;tcp": {
+			Secure: true, Address: "[2001:db8::1]:2855", SessionID: "Id",
+		},
+		"msrp://192.0.2.1:9/a;udp": {},
+		"http://192.0.2.1:9/a;tcp": {},
+		"msrp:///a;tcp":            {},
 	} {
 		if got, err := msrp.ParsePath(path); got != want || (err != nil) != (want == msrp.URI{}) {
 			t.Errorf("ParsePath(%q) = %+v, %v; want %+v", path, got, err, want)
 		}
 	}
 	path := msrp.NewPath("192.0.2.1:9", true)
-	if uri, err := msrp.ParsePath(path); err != nil || !uri.Secure || len(uri.SessionID) < 26 || path == msrp.NewPath("192.0.2.1:9", true) {
+	if uri, err := msrp.ParsePath(
+		path,
+	); err != nil || !uri.Secure || len(uri.SessionID) < 26 ||
+		path == msrp.NewPath("192.0.2.1:9", true) {
 		t.Errorf("NewPath = %q, %v", path, err)
 	}
 }

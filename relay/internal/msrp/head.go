@@ -10,10 +10,12 @@
 //
 //	Hello                                           body
 //	-------a786hjs2+                                end line, with its flag
+//
+// What Frame.WriteTo writes, a Reader reads back the same; a frame for which that would not hold is not
+// written at all. Start reading at Reader.Next and Frame.WriteTo.
 package msrp
 
 import (
-	"cmp"
 	"crypto/rand"
 	"errors"
 	"fmt"
@@ -116,7 +118,13 @@ func (h *Head) Response(status int) *Head {
 	if h.Method == "" || h.Method == Report || unwanted {
 		return nil
 	}
-	return &Head{Transaction: h.Transaction, Status: status, Comment: statusText[status], To: firstHop(h.From), From: firstHop(h.To)}
+	return &Head{
+		Transaction: h.Transaction,
+		Status:      status,
+		Comment:     statusText[status],
+		To:          firstHop(h.From),
+		From:        firstHop(h.To),
+	}
 }
 
 // Content returns the MIME headers that describe the body, other than Content-Type.
@@ -132,34 +140,46 @@ func (h *Head) Content() []Header {
 
 // check returns an ErrHeader if any field could not be written, or would be read back as something else.
 func (h *Head) check() error {
-	err := cmp.Or(
-		require(isIdent(h.Transaction), "transaction id", h.Transaction),
-		require(h.Method == "" || isMethod(h.Method), "method", h.Method),
-		require(h.Status >= 100 && h.Status <= 999 || h.Status == 0 && h.Method != "", "status", h.Status),
-		require(isText(h.Comment) && (h.Status != 0 || h.Comment == ""), "comment", h.Comment),
-		require(isPath(h.To), "To-Path", h.To),
-		require(isPath(h.From), "From-Path", h.From),
-		require(h.MessageID == "" || isIdent(h.MessageID), "Message-ID", h.MessageID),
-		require(h.Range == Range{} || h.Range.valid(), "Byte-Range", h.Range),
-		require(h.FailureReport.valid(), "Failure-Report", h.FailureReport),
-		require(isText(h.ContentType), "Content-Type", h.ContentType),
-	)
-	for _, other := range h.Other {
-		_, reserved := fields[strings.ToLower(other.Name)]
-		err = cmp.Or(err, require(isToken(other.Name) && !reserved, "name", other.Name), require(isText(other.Value), other.Name, other.Value))
+	hasStatus := h.Status >= 100 && h.Status <= 999
+	switch {
+	case !isIdent(h.Transaction):
+		return badValue("transaction id", h.Transaction)
+	case h.Method != "" && !isMethod(h.Method):
+		return badValue("method", h.Method)
+	case !hasStatus && (h.Status != 0 || h.Method == ""):
+		return badValue("status", h.Status)
+	case !isText(h.Comment) || !hasStatus && h.Comment != "":
+		return badValue("comment", h.Comment)
+	case !isPath(h.To):
+		return badValue("To-Path", h.To)
+	case !isPath(h.From):
+		return badValue("From-Path", h.From)
+	case h.MessageID != "" && !isIdent(h.MessageID):
+		return badValue("Message-ID", h.MessageID)
+	case h.Range != Range{} && !h.Range.valid():
+		return badValue("Byte-Range", h.Range)
+	case !h.FailureReport.valid():
+		return badValue("Failure-Report", h.FailureReport)
+	case !isText(h.ContentType):
+		return badValue("Content-Type", h.ContentType)
 	}
-	return err
+	for _, other := range h.Other {
+		if _, reserved := fields[strings.ToLower(other.Name)]; reserved || !isToken(other.Name) {
+			return badValue("name", other.Name)
+		}
+		if !isText(other.Value) {
+			return badValue(other.Name, other.Value)
+		}
+	}
+	return nil
+}
+
+func badValue(what string, value any) error {
+	return fmt.Errorf("%w: %s cannot be %.80q", ErrHeader, what, fmt.Sprint(value))
 }
 
 func (f FailureReport) valid() bool {
 	return f == "" || f == FailureYes || f == FailureNo || f == FailurePartial
-}
-
-func require[T any](ok bool, what string, value T) error {
-	if ok {
-		return nil
-	}
-	return fmt.Errorf("%w: %s cannot be %.80q", ErrHeader, what, fmt.Sprint(value))
 }
 
 const (

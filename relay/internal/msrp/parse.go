@@ -1,7 +1,6 @@
 package msrp
 
 import (
-	"cmp"
 	"fmt"
 	"strconv"
 	"strings"
@@ -9,10 +8,22 @@ import (
 
 // fields holds a parser for each header that Head has a field for, by lower-case name.
 var fields = map[string]func(h *Head, value string) (ok bool){
-	"to-path":      func(h *Head, v string) bool { h.To = v; return true },
-	"from-path":    func(h *Head, v string) bool { h.From = v; return true },
-	"message-id":   func(h *Head, v string) bool { h.MessageID = v; return v != "" },
-	"content-type": func(h *Head, v string) bool { h.ContentType = v; return v != "" },
+	"to-path": func(h *Head, v string) bool {
+		h.To = v
+		return true
+	},
+	"from-path": func(h *Head, v string) bool {
+		h.From = v
+		return true
+	},
+	"message-id": func(h *Head, v string) bool {
+		h.MessageID = v
+		return v != ""
+	},
+	"content-type": func(h *Head, v string) bool {
+		h.ContentType = v
+		return v != ""
+	},
 	"byte-range": func(h *Head, v string) (ok bool) {
 		if v == "0-0/0" { // a common slip for the range of an empty SEND
 			v = "1-0/0"
@@ -40,8 +51,10 @@ func parseStartLine(line string) (*Head, error) {
 	h.Transaction, rest, _ = strings.Cut(rest, " ")
 	if isMethod(rest) {
 		h.Method = rest
+	} else if ok {
+		ok = h.parseStatus(rest)
 	}
-	if !ok || !isIdent(h.Transaction) || h.Method == "" && !h.parseStatus(rest) {
+	if !ok || !isIdent(h.Transaction) {
 		return nil, fmt.Errorf("%w: %.80q is not a start line", ErrFraming, line)
 	}
 	return h, nil
@@ -50,29 +63,44 @@ func parseStartLine(line string) (*Head, error) {
 func (h *Head) parseStatus(s string) bool {
 	code, comment, _ := strings.Cut(s, " ")
 	status, err := strconv.Atoi(code)
-	h.Status, h.Comment = status, trim(comment)
+	h.Status = status
+	h.Comment = trim(comment)
 	return err == nil && len(code) == 3 && status >= 100
 }
 
-// parseHeaders takes in every line, even after a bad one, so that the answer can be addressed.
+// parseHeaders returns the first error, but takes in every line, so that the answer can be addressed.
 func (h *Head) parseHeaders(lines []string) error {
-	var err error
+	var first error
 	seen := make(map[string]bool, len(fields))
 	for _, line := range lines {
-		name, value, found := strings.Cut(line, ":")
-		key := strings.ToLower(name)
-		parse, known := fields[key]
-		switch {
-		case !found || !isToken(name):
-			err = cmp.Or(err, fmt.Errorf("%w: %.80q is not a name, a colon and a value", ErrHeader, line))
-		case !known:
-			h.Other = append(h.Other, Header{name, trim(value)})
-		case seen[key]:
-			err = cmp.Or(err, fmt.Errorf("%w: %s is given twice", ErrHeader, name))
-		default:
-			seen[key] = true
-			err = cmp.Or(err, require(parse(h, trim(value)), name, trim(value)))
+		if err := h.parseHeader(line, seen); err != nil && first == nil {
+			first = err
 		}
 	}
-	return cmp.Or(err, h.check())
+	if first != nil {
+		return first
+	}
+	return h.check()
+}
+
+func (h *Head) parseHeader(line string, seen map[string]bool) error {
+	name, value, found := strings.Cut(line, ":")
+	if !found || !isToken(name) {
+		return fmt.Errorf("%w: %.80q is not a name, a colon and a value", ErrHeader, line)
+	}
+	value = trim(value)
+	key := strings.ToLower(name)
+	parse, known := fields[key]
+	if !known {
+		h.Other = append(h.Other, Header{name, value})
+		return nil
+	}
+	if seen[key] {
+		return fmt.Errorf("%w: %s is given twice", ErrHeader, name)
+	}
+	seen[key] = true
+	if ok := parse(h, value); !ok {
+		return badValue(name, value)
+	}
+	return nil
 }

@@ -45,8 +45,9 @@ func ParsePath(path string) (URI, error) {
 	return URI{secure, net.JoinHostPort(host.Hostname(), cmp.Or(host.Port(), defaultPort)), id}, nil
 }
 
-// A relay whose host has died closes nothing. Its successor resets the connection at the next
-// probe, which must come well before it gives up on a recipient that is not connected.
+// probeEvery is the TCP keep-alive interval. A relay whose host has died closes nothing, so the loss shows
+// only when its successor answers a probe with a reset. That must come well before the successor gives up
+// on a recipient that is not connected.
 const probeEvery = 3 * time.Second
 
 // Dial connects to the first hop of a path. An msrps path is verified by config, or by the

@@ -31,7 +31,7 @@ func NewReader(r io.Reader) *Reader { return &Reader{in: bufio.NewReaderSize(r, 
 
 // Next skips what is left of the present frame and returns the head of the next, or io.EOF.
 // With an ErrHeader it returns the head too, which is good only for a Response.
-// After any other error the Reader is spent.
+// After any other error the Reader cannot be used again.
 func (r *Reader) Next() (*Head, error) {
 	if err := r.Skip(); err != nil {
 		return nil, err
@@ -66,7 +66,8 @@ func (r *Reader) Next() (*Head, error) {
 }
 
 func (r *Reader) requireEmptyBody() error {
-	switch n, err := r.Read(make([]byte, 1)); {
+	n, err := r.Read(make([]byte, 1))
+	switch {
 	case n > 0:
 		return fmt.Errorf("%w: a body needs a Content-Type", ErrHeader)
 	case errors.Is(err, io.EOF):
@@ -79,10 +80,14 @@ func (r *Reader) requireEmptyBody() error {
 func (r *Reader) headerLines(room int) ([]string, error) {
 	var lines []string
 	for {
-		if next, err := r.in.Peek(len(crlf)); err != nil {
+		next, err := r.in.Peek(len(crlf))
+		if err != nil {
 			return nil, unexpected(err)
-		} else if string(next) == crlf {
-			r.inBody, r.lead, r.flag = true, len(crlf), 0
+		}
+		if string(next) == crlf {
+			r.inBody = true
+			r.lead = len(crlf)
+			r.flag = 0
 			return lines, nil
 		}
 		line, err := r.line()
@@ -97,7 +102,8 @@ func (r *Reader) headerLines(room int) ([]string, error) {
 			r.flag = Flag(flag[0])
 			return lines, nil
 		}
-		if room -= len(line); room < 0 || len(lines) == MaxHeaders {
+		room -= len(line)
+		if room < 0 || len(lines) == MaxHeaders {
 			return nil, errHeadTooLarge
 		}
 		lines = append(lines, line)
@@ -122,7 +128,8 @@ func (r *Reader) line() (string, error) {
 			r.consume(len(line) + len(crlf))
 			return line, nil
 		}
-		if searched = len(window); searched == MaxLine+len(crlf) {
+		searched = len(window)
+		if searched == MaxLine+len(crlf) {
 			return "", errHeadTooLarge
 		}
 	}
@@ -148,7 +155,8 @@ func (r *Reader) Read(p []byte) (int, error) {
 			return n, nil
 		}
 		r.consume(len(r.endLine) + 1 + len(crlf))
-		r.inBody, r.flag = false, flag
+		r.inBody = false
+		r.flag = flag
 		return n, io.EOF
 	}
 	return 0, io.EOF

@@ -23,7 +23,8 @@ type Frame struct {
 
 // NewTransaction gives f a fresh transaction id that its body does not hold (7.1).
 func (f *Frame) NewTransaction() {
-	for f.Transaction = NewID(); f.collides(); {
+	f.Transaction = NewID()
+	for f.collides() {
 		f.Transaction = NewID()
 	}
 }
@@ -34,16 +35,20 @@ func (f *Frame) collides() bool { return bytes.Contains(f.Body, []byte(dashes+f.
 func (f *Frame) WriteTo(w io.Writer) (int64, error) {
 	flag := cmp.Or(f.Flag, Complete)
 	head, err := f.marshal()
-	err = cmp.Or(err, require(flag.valid(), "flag", flag), require(f.ContentType != "" || len(f.Body) == 0, "Content-Type", ""))
-	if err != nil {
+	switch {
+	case err != nil:
 		return 0, err
-	}
-	if f.collides() {
+	case !flag.valid():
+		return 0, badValue("flag", flag)
+	case f.ContentType == "" && len(f.Body) > 0:
+		return 0, badValue("Content-Type", "")
+	case f.collides():
 		return 0, ErrCollision
 	}
 	end := dashes + f.Transaction + string(rune(flag)) + crlf
 	if f.ContentType != "" {
-		head, end = append(head, crlf...), crlf+end
+		head = append(head, crlf...)
+		end = crlf + end
 	}
 	if len(f.Body) <= MaxLine { // one TLS record rather than three
 		n, err := w.Write(append(append(head, f.Body...), end...))

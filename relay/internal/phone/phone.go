@@ -3,6 +3,9 @@
 // packets become one stream. It does no I/O, and is handed the time.
 //
 // None of its state is stored. After a restart the server says where things stand, and U starts from that.
+// What the phone receives has one SSRC, consecutive sequence numbers and rising timestamps, whoever talks.
+//
+// Start reading at Phone.Key for the floor, and at stream.Downlink for the sound.
 package phone
 
 import (
@@ -49,7 +52,7 @@ func New(session string, p *controller.Participant) *Phone {
 	return ph
 }
 
-// Update takes the participant as it is now.
+// Update takes the participant's present description, such as after a re-INVITE.
 func (ph *Phone) Update(p *controller.Participant) {
 	ph.self = *p
 	ph.setCodec(p)
@@ -71,7 +74,7 @@ func (ph *Phone) start(now controller.Time, established controller.Handset) {
 // Enqueue keeps a message of the server's for the next Poll.
 func (ph *Phone) Enqueue(sent controller.Action) { ph.inbox = append(ph.inbox, sent) }
 
-// Poll handles the messages told and the timers due, and returns the messages for the server.
+// Poll handles the messages enqueued and the timers due, and returns the messages for the server.
 func (ph *Phone) Poll(now controller.Time) []mbcp.Packet {
 	ph.catchUp(now)
 	messages := ph.outbox
@@ -88,12 +91,17 @@ func (ph *Phone) catchUp(now controller.Time) {
 		}
 	}
 	ph.inbox = nil
-	for due, running := ph.machine.Due(); running && due.At <= now; due, running = ph.machine.Due() {
+	for {
+		due, running := ph.machine.Due()
+		if !running || due.At > now {
+			return
+		}
 		ph.step(new(due.Event(now)))
 	}
 }
 
-// align puts U where a message presumes it to be, in the two cases that no handset meets.
+// align restarts U in the state that a message presumes. That is needed in two cases that no handset meets:
+// U has lost its state in a restart of the relay, or the server has ended a burst of which U saw no end.
 func (ph *Phone) align(now controller.Time, sent controller.Action) {
 	restarted := sent.Cause == controller.Resumed && ph.state == controller.HasNoPermission
 	switch sent.Message.Message.(type) {
@@ -116,12 +124,15 @@ func (ph *Phone) align(now controller.Time, sent controller.Action) {
 
 // Key takes a key. Any but Press and LetGo is passed over, as is one that would change nothing.
 func (ph *Phone) Key(now controller.Time, key byte) {
-	switch ph.catchUp(now); key {
+	ph.catchUp(now)
+	switch key {
 	case Press:
-		if ph.state == controller.PendingRelease { // the Release is with the server already, so there is nothing to wait for
+		// The Release is with the server already, so there is nothing to wait for.
+		if ph.state == controller.PendingRelease {
 			ph.start(now, controller.Handset{Origin: controller.Terminating})
 		}
-		ph.step(&controller.Event{Kind: controller.Press, At: now, Handset: &controller.Handset{Priority: ph.self.MaxPriority}})
+		request := &controller.Handset{Priority: ph.self.MaxPriority}
+		ph.step(&controller.Event{Kind: controller.Press, At: now, Handset: request})
 	case LetGo:
 		ph.step(&controller.Event{Kind: controller.LetGo, At: now})
 	}
@@ -153,8 +164,8 @@ func (ph *Phone) KeyEvent(now controller.Time, p *rtp.Packet) bool {
 	return true
 }
 
-// Uplink reports whether a packet goes to the session. If so, it renumbers it to close the gaps
-// that keys have left, which listeners and the journal would take for loss.
+// Uplink reports whether a packet from the phone goes to the session. If so, it renumbers it to close
+// the gaps that keys have left, which listeners and the journal would take for loss.
 func (ph *Phone) Uplink(now controller.Time, p *rtp.Packet) bool {
 	switch {
 	case ph.state != controller.HasPermission:
@@ -165,7 +176,8 @@ func (ph *Phone) Uplink(now controller.Time, p *rtp.Packet) bool {
 		return false
 	}
 	p.SequenceNumber -= ph.withheld
-	ph.step(&controller.Event{Kind: controller.PacketOut, At: now, Packet: &controller.Packet{Seq: p.SequenceNumber, Size: len(p.Payload)}})
+	packet := &controller.Packet{Seq: p.SequenceNumber, Size: len(p.Payload)}
+	ph.step(&controller.Event{Kind: controller.PacketOut, At: now, Packet: packet})
 	return ph.outcome.Fate == controller.Relayed
 }
 

@@ -15,10 +15,11 @@ const Frame = 20 * time.Millisecond
 
 const (
 	frameSamples = audio.Rate / int(time.Second/Frame)
-	// Once a talker is this much overdue, trailingFrames of silence push its last words out of the phone's jitter buffer.
+	// Once a talker is this much overdue, trailingFrames of silence push its last words out of the
+	// phone's jitter buffer.
 	overdue        = 120 * time.Millisecond
 	trailingFrames = 10
-	// keepAlive keeps a NAT's binding, and the phone's patience, through a long silence.
+	// keepAlive keeps a NAT's binding open, and the phone's RTP timeout from firing, through a long silence.
 	keepAlive = 5 * time.Second
 	// misorder is how far behind a packet may be and still count as late rather than a new start (RFC 3550, A.1).
 	misorder     = 100
@@ -28,7 +29,7 @@ const (
 var silence = make([]int16, frameSamples)
 
 // stream is what the phone hears: one SSRC, consecutive sequence numbers, and timestamps that
-// only rise. Each stretch of sound starts at the time of day, so a restart needs to know nothing of them.
+// only rise. Each stretch of sound takes its first timestamp from the clock, so they also rise across a restart.
 type stream struct {
 	// Seq is the next sequence number, before it is cut to 16 bits.
 	Seq         uint64
@@ -36,7 +37,7 @@ type stream struct {
 	payloadType uint8
 	rate        int64
 
-	last, end int64           // the last packet's timestamp and where its sound ends, likewise uncut
+	last, end int64           // the last packet's timestamp and where its sound ends, before they are cut to 32 bits
 	sentAt    controller.Time // when that left
 	talker    talker
 	tone      []int16 // what is left to play
@@ -52,7 +53,8 @@ type talker struct {
 
 func (s *stream) setCodec(p *controller.Participant) {
 	codec, _ := p.Codecs.Of("", controller.RTP)
-	s.rate, s.payloadType = int64(cmp.Or(codec.ClockRate(), audio.Rate)), *cmp.Or(p.PayloadType, new(uint8(audio.MuLaw)))
+	s.rate = int64(cmp.Or(codec.ClockRate(), audio.Rate))
+	s.payloadType = *cmp.Or(p.PayloadType, new(uint8(audio.MuLaw)))
 }
 
 func (s *stream) ticks(d time.Duration) int64 {
@@ -68,33 +70,39 @@ func (s *stream) play(tone []int16) {
 }
 
 // Downlink returns a talker's packet as part of the stream, or nil if it has no place there: it is
-// late, of another codec, or a tone is playing. talkers is that talker's number for the codec, if known.
-func (s *stream) Downlink(now controller.Time, datagram []byte, talkers *uint8) []byte {
+// late, of another codec, or a tone is playing. talkerType is the talker's payload type for the codec, if known.
+func (s *stream) Downlink(now controller.Time, datagram []byte, talkerType *uint8) []byte {
 	var p rtp.Packet
-	if p.Unmarshal(datagram) != nil || len(s.tone) > 0 || !s.isOfCodec(p.PayloadType, talkers) {
+	if err := p.Unmarshal(datagram); err != nil {
+		return nil
+	}
+	if len(s.tone) > 0 || !s.isOfCodec(p.PayloadType, talkerType) {
 		return nil
 	}
 	same := s.talker.following && p.SSRC == s.talker.ssrc
 	if ahead := int16(p.SequenceNumber - s.talker.seq); same && ahead <= 0 && ahead > -misorder {
 		return nil
 	}
-	// A talker's own steps are kept for as long as they make sense, since they show loss and pauses.
+	// A talker's own timestamp increments are kept for as long as they make sense, since they show loss and pauses.
 	step := int64(int32(p.Timestamp - s.talker.timestamp))
-	at, marker := s.last+step, p.Marker
+	at := s.last + step
+	marker := p.Marker
 	if !same || step <= 0 || step > s.ticks(now.Sub(s.sentAt)+time.Second) {
-		at, marker = max(s.clock(now), s.end), true
+		at = max(s.clock(now), s.end)
+		marker = true
 	}
 	length := s.ticks(Frame)
 	if _, isG711 := audio.LawOf(s.payloadType); isG711 {
 		length = int64(len(p.Payload))
 	}
-	s.talker, s.trailing = talker{true, p.SSRC, p.Timestamp, p.SequenceNumber}, trailingFrames
+	s.talker = talker{true, p.SSRC, p.Timestamp, p.SequenceNumber}
+	s.trailing = trailingFrames
 	return s.packet(now, at, length, marker, p.Payload)
 }
 
-func (s *stream) isOfCodec(payloadType uint8, talkers *uint8) bool {
-	if talkers != nil {
-		return payloadType == *talkers
+func (s *stream) isOfCodec(payloadType uint8, talkerType *uint8) bool {
+	if talkerType != nil {
+		return payloadType == *talkerType
 	}
 	return payloadType == s.payloadType || min(payloadType, s.payloadType) >= firstDynamic
 }
@@ -102,12 +110,15 @@ func (s *stream) isOfCodec(payloadType uint8, talkers *uint8) bool {
 // Tick returns the next frame of a tone or of silence, or nil if none is due. Only G.711 has any.
 func (s *stream) Tick(now controller.Time) []byte {
 	law, isG711 := audio.LawOf(s.payloadType)
-	samples, quiet := silence, s.ticks(now.Sub(s.sentAt))
+	samples := silence
+	quiet := s.ticks(now.Sub(s.sentAt))
 	switch {
 	case !isG711:
 		return nil
 	case len(s.tone) > 0:
-		samples, s.tone, s.trailing = s.tone[:frameSamples], s.tone[frameSamples:], trailingFrames
+		samples = s.tone[:frameSamples]
+		s.tone = s.tone[frameSamples:]
+		s.trailing = trailingFrames
 	case s.talker.following && quiet < s.end-s.last+s.ticks(overdue):
 		return nil
 	case s.trailing > 0:
@@ -115,7 +126,8 @@ func (s *stream) Tick(now controller.Time) []byte {
 	case quiet < s.ticks(keepAlive):
 		return nil
 	}
-	at, paused := s.end, s.clock(now)-s.end > s.ticks(2*Frame)
+	at := s.end
+	paused := s.clock(now)-s.end > s.ticks(2*Frame)
 	if paused {
 		at = s.clock(now)
 	}
@@ -124,8 +136,18 @@ func (s *stream) Tick(now controller.Time) []byte {
 }
 
 func (s *stream) packet(now controller.Time, at, length int64, marker bool, payload []byte) []byte {
-	header := rtp.Header{Version: 2, Marker: marker, PayloadType: s.payloadType, SequenceNumber: uint16(s.Seq), Timestamp: uint32(at), SSRC: s.ssrc}
-	s.Seq, s.last, s.end, s.sentAt = s.Seq+1, at, at+length, now
+	header := rtp.Header{
+		Version:        2,
+		Marker:         marker,
+		PayloadType:    s.payloadType,
+		SequenceNumber: uint16(s.Seq),
+		Timestamp:      uint32(at),
+		SSRC:           s.ssrc,
+	}
+	s.Seq = s.Seq + 1
+	s.last = at
+	s.end = at + length
+	s.sentAt = now
 	datagram, _ := rtp.Packet{Header: header, Payload: payload}.Marshal() // a header without extensions always encodes
 	return datagram
 }

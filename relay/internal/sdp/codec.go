@@ -16,13 +16,14 @@ var static = [...]string{
 
 const telephoneEvent = "telephone-event"
 
-// companions go with a codec, and are none themselves.
+// companions are the formats that accompany a codec, and cannot carry a stream by themselves.
 var companions = []string{telephoneEvent, "cn", "red", "rtx", "ulpfec", "flexfec"}
 
-// framing holds the parameters that change a codec's packets, so that both sides must agree on them. Each is 0 by default.
+// framing holds the parameters that change a codec's packets, so that both sides must agree on them.
+// Each is 0 by default.
 var framing = []string{"octet-align", "crc", "robust-sorting", "interleaving", "packetization-mode"}
 
-// format is a codec under one side's number for it.
+// format is a codec with the payload type that one side gives it.
 type format struct {
 	controller.Codec
 	payloadType uint8
@@ -31,12 +32,15 @@ type format struct {
 func (m *Media) formats() (all []format) {
 	for _, text := range m.Formats {
 		n, err := strconv.ParseUint(text, 10, 7)
-		f := format{controller.Codec{Name: m.ofFormat("rtpmap", text), Parameters: m.ofFormat("fmtp", text)}, uint8(n)}
-		if f.Name == "" && n < uint64(len(static)) {
-			f.Name = static[n]
+		if err != nil {
+			continue
 		}
-		if err == nil && f.ClockRate() > 0 {
-			all = append(all, f)
+		codec := controller.Codec{Name: m.ofFormat("rtpmap", text), Parameters: m.ofFormat("fmtp", text)}
+		if codec.Name == "" && n < uint64(len(static)) {
+			codec.Name = static[n]
+		}
+		if codec.ClockRate() > 0 {
+			all = append(all, format{codec, uint8(n)})
 		}
 	}
 	return all
@@ -86,13 +90,14 @@ func (m *Media) choose(settled controller.Codecs, floor, channel string, isPhone
 	if i := slices.IndexFunc(fit, isG711); isPhone && i >= 0 {
 		chosen = fit[i]
 	}
-	if chosen.Floor = floor; channel != controller.RTP {
+	chosen.Floor = floor
+	if channel != controller.RTP {
 		chosen.Stream = channel
 	}
 	return chosen, true
 }
 
-// events returns the line's format for keys: at the codec's own rate, if it has one.
+// events returns the line's telephone-event format, or nil. It prefers one at the codec's own rate.
 func (m *Media) events(rate int) (found *format) {
 	for _, f := range m.formats() {
 		if encoding(f.Codec) == telephoneEvent && (found == nil || f.ClockRate() == rate) {
@@ -104,8 +109,10 @@ func (m *Media) events(rate int) (found *format) {
 
 // numbered gives a codec its static payload type, or else the dynamic one.
 func numbered(c controller.Codec, dynamic uint8) format {
-	if i := slices.IndexFunc(static[:], func(name string) bool { return Compatible(c, controller.Codec{Name: name}) }); i >= 0 {
-		return format{c, uint8(i)}
+	for payloadType, name := range static {
+		if Compatible(c, controller.Codec{Name: name}) {
+			return format{c, uint8(payloadType)}
+		}
 	}
 	return format{c, dynamic}
 }

@@ -20,11 +20,16 @@ const (
 	multimedia = "multimedia"
 )
 
-var otherSpellings = map[string]string{"priority": priority, "mb_priority": priority, "mb_granted": granted, "mb_seg_preload": preload}
+var otherSpellings = map[string]string{
+	"priority":       priority,
+	"mb_priority":    priority,
+	"mb_granted":     granted,
+	"mb_seg_preload": preload,
+}
 
 const maxPreload = 10000
 
-// floorParameters visits those of a line, under their usual name and as they were spelt.
+// floorParameters visits the parameters of a TBCP line, under their usual name and as they were spelt.
 func (m *Media) floorParameters(visit func(name, spelling string, value int)) {
 	for _, p := range parameters(m.ofFormat("fmtp", "TBCP")) {
 		name := p.Key
@@ -35,7 +40,7 @@ func (m *Media) floorParameters(visit func(name, spelling string, value int)) {
 	}
 }
 
-// readFloor gives p the options that the line asks for. Its priority is held to what it had.
+// readFloor gives p the options that the line asks for. It can lower p's priority, but not raise it.
 func (m *Media) readFloor(p *controller.Participant) {
 	asked := mbcp.PriorityNormal
 	p.Protocol = controller.ProtocolTBCP
@@ -75,7 +80,8 @@ func (m *Media) answerFloor(p *controller.Participant, grant Grant) string {
 			value = int(p.MaxPriority)
 		case name == preload && grant.Preload > 0:
 			value = grant.Preload
-		case name == granted && grant.Granted, slices.Contains([]string{queuing, timestamp, localGrant, multimedia}, name):
+		case name == granted && grant.Granted,
+			slices.Contains([]string{queuing, timestamp, localGrant, multimedia}, name):
 			value = min(value, 1)
 		default:
 			return
@@ -96,7 +102,8 @@ func (m *Media) boundLabels() []string {
 	return nil
 }
 
-// AskedPriority returns the highest priority that a description asks for. A plain phone takes what it is given.
+// AskedPriority returns the highest priority that a description asks for. A plain phone asks for
+// none in particular, and so gets the highest.
 func AskedPriority(text string) mbcp.Priority {
 	p := controller.Participant{MaxPriority: mbcp.PriorityPreemptive}
 	if d, err := Parse(text); err == nil && !d.IsPhone() {

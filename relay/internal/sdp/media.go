@@ -6,6 +6,8 @@ import (
 	"strings"
 
 	pion "github.com/pion/sdp/v3"
+
+	"github.com/talkstick/talkstick/controller"
 )
 
 // The kinds of line that can be served.
@@ -16,9 +18,10 @@ const (
 	control = "application"
 )
 
-// role returns which of those m is, or "" for one that is refused or of no use here.
+// role returns the kind of a line that can be served, or "" for one that is refused or of no use here.
 func (m *Media) role() string {
-	kind, proto := strings.ToLower(m.Kind), strings.ToUpper(m.Proto)
+	kind := strings.ToLower(m.Kind)
+	proto := strings.ToUpper(m.Proto)
 	_, reachable := m.address()
 	switch {
 	case m.Port == 0:
@@ -32,12 +35,13 @@ func (m *Media) role() string {
 
 func (m *Media) address() (netip.AddrPort, bool) {
 	ip, err := netip.ParseAddr(m.Host)
-	return netip.AddrPortFrom(ip.Unmap(), uint16(m.Port)), err == nil && !ip.IsMulticast()
+	return controller.Unmap(netip.AddrPortFrom(ip, uint16(m.Port))), err == nil && !ip.IsMulticast()
 }
 
 func (m *Media) setAddress(text string) {
 	address, _ := netip.ParseAddrPort(text) // the relay or the handset has made it
-	m.Host, m.Port = address.Addr().String(), int(address.Port())
+	m.Host = address.Addr().String()
+	m.Port = int(address.Port())
 }
 
 func (m *Media) add(key, value string) {
@@ -54,7 +58,8 @@ func (m *Media) attribute(key string) string {
 // ofFormat returns what an rtpmap or fmtp attribute says of one format.
 func (m *Media) ofFormat(key, format string) string {
 	for _, a := range m.Attributes {
-		if fields := strings.Fields(a.Value); a.Key == key && len(fields) > 0 && strings.EqualFold(fields[0], format) {
+		fields := strings.Fields(a.Value)
+		if a.Key == key && len(fields) > 0 && strings.EqualFold(fields[0], format) {
 			return strings.Join(fields[1:], " ")
 		}
 	}
@@ -62,7 +67,12 @@ func (m *Media) ofFormat(key, format string) string {
 }
 
 // mirrored gives the direction that answers each (RFC 3264, 6.1).
-var mirrored = map[string]string{"sendrecv": "sendrecv", "sendonly": "recvonly", "recvonly": "sendonly", "inactive": "inactive"}
+var mirrored = map[string]string{
+	"sendrecv": "sendrecv",
+	"sendonly": "recvonly",
+	"recvonly": "sendonly",
+	"inactive": "inactive",
+}
 
 func direction(attributes []pion.Attribute) string {
 	for _, a := range attributes {
@@ -73,10 +83,11 @@ func direction(attributes []pion.Attribute) string {
 	return ""
 }
 
-// onHold also knows the old way of saying so, by the address 0.0.0.0 (RFC 3264, 8.4).
+// onHold reports whether a line's sender wants no media: by its direction, or by the address 0.0.0.0 (RFC 3264, 8.4).
 func (m *Media) onHold() bool {
 	address, _ := m.address()
-	return direction(m.Attributes) == "sendonly" || direction(m.Attributes) == "inactive" || address.Addr().IsUnspecified()
+	way := direction(m.Attributes)
+	return way == "sendonly" || way == "inactive" || address.Addr().IsUnspecified()
 }
 
 // parameters splits the text of an fmtp attribute. Names are in lower case, and one without a value has "1".
@@ -86,7 +97,8 @@ func parameters(text string) (list []pion.Attribute) {
 		if !valued {
 			value = "1"
 		}
-		if name = strings.TrimSpace(name); name != "" {
+		name = strings.TrimSpace(name)
+		if name != "" {
 			list = append(list, pion.NewAttribute(strings.ToLower(name), strings.TrimSpace(value)))
 		}
 	}

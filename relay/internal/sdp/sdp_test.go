@@ -20,7 +20,9 @@ var (
 			RTP: "192.0.2.9:42000", MBCP: "192.0.2.9:42001", MSRP: "msrp://192.0.2.9:42000/x;tcp",
 			Streams: []controller.StreamLink{{ID: "video", RTP: "192.0.2.9:42002"}},
 		},
-		Floors: []controller.FloorLink{{ID: "camera", Link: controller.Link{RTP: "192.0.2.9:42004", MBCP: "192.0.2.9:42005"}}},
+		Floors: []controller.FloorLink{
+			{ID: "camera", Link: controller.Link{RTP: "192.0.2.9:42004", MBCP: "192.0.2.9:42005"}},
+		},
 	}
 	alice = controller.Participant{ID: "alice", URI: "sip:alice@example.com", MaxPriority: 2}
 )
@@ -54,7 +56,9 @@ var exchanges = []struct {
 			a=path:msrp://192.0.2.9:42000/x;tcp
 			a=setup:passive`,
 		holds: func(p *controller.Participant) bool {
-			return p.Protocol == "tbcp" && p.Queuing && p.Timestamp && p.GrantedInAnswer && p.MaxSize == 1000 && *p.PayloadType == 106 && p.MBCP == "192.0.2.1:5001"
+			return p.Protocol == "tbcp" && p.Queuing && p.Timestamp && p.GrantedInAnswer && p.MaxSize == 1000 &&
+				*p.PayloadType == 106 &&
+				p.MBCP == "192.0.2.1:5001"
 		},
 	},
 	{
@@ -71,8 +75,11 @@ var exchanges = []struct {
 		},
 	},
 	{
-		name:   "the settled codec is found under any number, and what cannot be served gets port 0",
-		codecs: controller.Codecs{{Name: "AMR-WB/16000", Parameters: "octet-align=1"}, {Stream: "video", Name: "VP8/90000"}},
+		name: "the settled codec is found under any number, and what cannot be served gets port 0",
+		codecs: controller.Codecs{
+			{Name: "AMR-WB/16000", Parameters: "octet-align=1"},
+			{Stream: "video", Name: "VP8/90000"},
+		},
 		offer: `m=audio 4000 RTP/SAVP 0
 			a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:secret
 			m=audio 5000 RTP/AVP 0 97 98
@@ -90,7 +97,8 @@ var exchanges = []struct {
 			m=image 0 udptl t38
 			m=application 42001 udp TBCP`,
 		holds: func(p *controller.Participant) bool {
-			return p.MaxPriority == 1 && len(p.Streams) == 0 && strings.Contains(p.SDP, "t38") && !strings.Contains(p.SDP, "secret")
+			return p.MaxPriority == 1 && len(p.Streams) == 0 && strings.Contains(p.SDP, "t38") &&
+				!strings.Contains(p.SDP, "secret")
 		},
 	},
 	{
@@ -108,7 +116,9 @@ var exchanges = []struct {
 			a=recvonly
 			m=video 0 RTP/AVP 31`,
 		holds: func(p *controller.Participant) bool {
-			return p.Protocol == "dtmf" && p.Hold && p.Queuing && *p.DTMFPayloadType == 101 && p.MBCP == "192.0.2.1:6000" && p.MaxPriority == 2
+			return p.Protocol == "dtmf" && p.Hold && p.Queuing && *p.DTMFPayloadType == 101 &&
+				p.MBCP == "192.0.2.1:6000" &&
+				p.MaxPriority == 2
 		},
 	},
 	{
@@ -135,12 +145,13 @@ var exchanges = []struct {
 			a=floorid:1 mstrm:2
 			m=application 0 udp TBCP`,
 		holds: func(p *controller.Participant) bool {
-			return p.Address("camera", "rtp") == "192.0.2.2:5002" && *p.Floors[0].PayloadType == 31 && p.Codecs[1].Floor == "camera"
+			return p.Address("camera", "rtp") == "192.0.2.2:5002" && *p.Floors[0].PayloadType == 31 &&
+				p.Codecs[1].Floor == "camera"
 		},
 	},
 }
 
-func settle(offer string, codecs controller.Codecs, p controller.Participant) (*Negotiated, error) {
+func negotiate(offer string, codecs controller.Codecs, p controller.Participant) (*Negotiated, error) {
 	remote, err := ParseRemote(offer)
 	if err != nil {
 		return nil, err
@@ -155,28 +166,33 @@ func TestOfferAndAnswer(t *testing.T) {
 	}
 	for _, c := range exchanges {
 		t.Run(c.name, func(t *testing.T) {
-			terms, err := settle(head+c.offer, c.codecs, alice)
+			negotiated, err := negotiate(head+c.offer, c.codecs, alice)
 			if err != nil {
 				t.Fatal(err)
 			}
-			want := "v=0\r\no=- 0 0 IN IP4 192.0.2.9\r\ns=-\r\nc=IN IP4 192.0.2.9\r\nt=0 0\r\n" + strings.ReplaceAll(c.answer, "\n\t\t\t", "\r\n") + "\r\n"
-			if got := terms.Answer(server, c.grant).String(); got != want {
+			want := "v=0\r\no=- 0 0 IN IP4 192.0.2.9\r\ns=-\r\nc=IN IP4 192.0.2.9\r\nt=0 0\r\n" + strings.ReplaceAll(
+				c.answer,
+				"\n\t\t\t",
+				"\r\n",
+			) + "\r\n"
+			if got := negotiated.Answer(server, c.grant).String(); got != want {
 				t.Errorf("got:\n%s\nwant:\n%s", got, want)
 			}
-			if err := terms.Participant.Complete(&spec); err != nil || !c.holds(&terms.Participant) {
-				t.Errorf("%v: %+v", err, terms.Participant)
+			if err := negotiated.Participant.Complete(&spec); err != nil || !c.holds(&negotiated.Participant) {
+				t.Errorf("%v: %+v", err, negotiated.Participant)
 			}
 		})
 	}
 }
 
 func TestHoldByAddressKeepsTheOldOne(t *testing.T) {
-	first, err := settle(head+"m=audio 5000 RTP/AVP 0", nil, alice)
+	first, err := negotiate(head+"m=audio 5000 RTP/AVP 0", nil, alice)
 	if err != nil {
 		t.Fatal(err)
 	}
-	held, err := settle(head+"m=audio 5000 RTP/AVP 0\nc=IN IP4 0.0.0.0", nil, first.Participant)
-	if err != nil || !held.Participant.Hold || held.Participant.RTP != "192.0.2.1:5000" || held.Participant.MBCP != "192.0.2.1:5001" {
+	held, err := negotiate(head+"m=audio 5000 RTP/AVP 0\nc=IN IP4 0.0.0.0", nil, first.Participant)
+	if err != nil || !held.Participant.Hold || held.Participant.RTP != "192.0.2.1:5000" ||
+		held.Participant.MBCP != "192.0.2.1:5001" {
 		t.Fatalf("%v: %+v", err, held)
 	}
 }
@@ -196,7 +212,12 @@ func TestRefusalsGiveTheReason(t *testing.T) {
 		{head + "m=audio 5000 RTP/AVP 8\nm=application 5001 udp TBCP", "PCMU/8000", ErrUnacceptable},
 		{head + "m=audio 5000 RTP/SAVP 0", "RTP/AVP", ErrUnacceptable},
 	} {
-		if _, err := settle(c.offer, controller.Codecs{{Name: "PCMU/8000"}}, alice); !errors.Is(err, c.kind) || !strings.Contains(err.Error(), c.reason) {
+		if _, err := negotiate(
+			c.offer,
+			controller.Codecs{{Name: "PCMU/8000"}},
+			alice,
+		); !errors.Is(err, c.kind) ||
+			!strings.Contains(err.Error(), c.reason) {
 			t.Errorf("%.70q: want %v and %q, got %v", c.offer, c.kind, c.reason, err)
 		}
 	}
@@ -217,16 +238,17 @@ func FuzzParse(f *testing.F) {
 		if again, err := Parse(written); len(written) <= maxSize && (err != nil || again.String() != written) {
 			t.Fatalf("%q was written as %q, and that read as %q: %v", text, written, again, err)
 		}
-		terms, err := offer.Negotiate(&session, nil, alice)
+		negotiated, err := offer.Negotiate(&session, nil, alice)
 		if err != nil {
 			return
 		}
-		answer, err := Parse(terms.Answer(server, Grant{Granted: true}).String())
+		answer, err := Parse(negotiated.Answer(server, Grant{Granted: true}).String())
 		if err != nil || len(answer.Media) != len(offer.Media) {
 			t.Fatalf("%q was answered with %q: %v", text, answer, err)
 		}
 		for i, m := range answer.Media {
-			if theirs := offer.Media[i]; m.Kind != theirs.Kind || m.Proto != theirs.Proto || theirs.Port == 0 && m.Port != 0 {
+			if theirs := offer.Media[i]; m.Kind != theirs.Kind || m.Proto != theirs.Proto ||
+				theirs.Port == 0 && m.Port != 0 {
 				t.Fatalf("%+v was answered with %+v", theirs, m)
 			}
 		}

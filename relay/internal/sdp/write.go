@@ -12,12 +12,12 @@ import (
 	"github.com/talkstick/talkstick/controller"
 )
 
-// Answer returns the relay's side of the terms: each of the other's lines in order, with port 0
+// Answer returns the relay's side of the negotiation: each of the other's lines in order, with port 0
 // for those that are not served. Its ID and Version are left for the caller.
-func (t *Negotiated) Answer(server controller.Links, grant Grant) *Description {
+func (n *Negotiated) Answer(server controller.Links, grant Grant) *Description {
 	d := new(Description)
-	for i, u := range t.uses {
-		theirs := &t.remote.Media[i]
+	for i, u := range n.uses {
+		theirs := &n.remote.Media[i]
 		m := Media{Kind: theirs.Kind, Proto: theirs.Proto}
 		switch address := server.Address(u.floor, u.channel); u.channel {
 		case "":
@@ -27,7 +27,7 @@ func (t *Negotiated) Answer(server controller.Links, grant Grant) *Description {
 		case controller.MBCP:
 			m.Formats = theirs.Formats[:1]
 			m.setAddress(address)
-			if answer := theirs.answerFloor(&t.Participant, grant); answer != "" {
+			if answer := theirs.answerFloor(&n.Participant, grant); answer != "" {
 				m.add("fmtp", theirs.Formats[0]+" "+answer)
 			}
 		case controller.MSRP:
@@ -67,9 +67,10 @@ func (m *Media) setPath(path, neighbour, setup string) {
 
 // WithoutDirections returns d as an offer that leaves the directions to the other side, so that it can come off hold.
 func (d Description) WithoutDirections() *Description {
+	isDirection := func(a pion.Attribute) bool { return mirrored[a.Key] != "" }
 	d.Media = slices.Clone(d.Media)
 	for i := range d.Media {
-		d.Media[i].Attributes = slices.DeleteFunc(slices.Clone(d.Media[i].Attributes), func(a pion.Attribute) bool { return mirrored[a.Key] != "" })
+		d.Media[i].Attributes = slices.DeleteFunc(slices.Clone(d.Media[i].Attributes), isDirection)
 	}
 	return &d
 }
@@ -85,38 +86,57 @@ const (
 // a plain phone, and waits for the MSRP connection; a handset's makes it.
 func Offer(p *controller.Participant, byRelay bool) *Description {
 	d := new(Description)
-	for _, stream := range []struct {
-		kind, channel string
-		dynamic       uint8
-	}{{audio, controller.RTP, dynamicAudio}, {video, video, dynamicVideo}} {
-		codec, known := p.Codecs.Of("", stream.channel)
-		if address := p.Address("", stream.channel); known && address != "" {
-			m := Media{Kind: stream.kind, Proto: "RTP/AVP"}
-			m.setAddress(address)
-			m.addFormat(numbered(codec, stream.dynamic))
-			if byRelay && stream.kind == audio {
-				m.addFormat(format{controller.Codec{Name: fmt.Sprint(telephoneEvent, "/", codec.ClockRate()), Parameters: "0-15"}, dynamicEvents})
-			}
-			d.Media = append(d.Media, m)
+	if m, codec := offerRTP(p, audio, controller.RTP, dynamicAudio); m != nil {
+		if byRelay {
+			keys := controller.Codec{Name: fmt.Sprint(telephoneEvent, "/", codec.ClockRate()), Parameters: "0-15"}
+			m.addFormat(format{keys, dynamicEvents})
 		}
+		d.Media = append(d.Media, *m)
 	}
-	floor := Media{Kind: control, Proto: "udp", Formats: []string{"TBCP"}}
-	floor.setAddress(p.MBCP)
-	flag := map[bool]int{true: 1}
-	floor.add("fmtp", fmt.Sprintf("TBCP %s=%d; %s=%d; %s=%d; %s=1", queuing, flag[p.Queuing], priority, p.MaxPriority, timestamp, flag[p.Timestamp], multimedia))
-	if d.Media = append(d.Media, floor); p.MSRP == "" {
-		return d
+	if m, _ := offerRTP(p, video, video, dynamicVideo); m != nil {
+		d.Media = append(d.Media, *m)
 	}
-	m, setup := Media{Kind: message, Proto: "TCP/MSRP", Formats: []string{"*"}}, "active"
+	d.Media = append(d.Media, offerFloor(p))
+	if p.MSRP != "" {
+		d.Media = append(d.Media, offerMSRP(p, byRelay))
+	}
+	return d
+}
+
+// offerRTP returns the line for one of p's channels and its codec, or nil if p lacks the channel.
+func offerRTP(p *controller.Participant, kind, channel string, dynamic uint8) (*Media, controller.Codec) {
+	codec, known := p.Codecs.Of("", channel)
+	address := p.Address("", channel)
+	if !known || address == "" {
+		return nil, codec
+	}
+	m := &Media{Kind: kind, Proto: "RTP/AVP"}
+	m.setAddress(address)
+	m.addFormat(numbered(codec, dynamic))
+	return m, codec
+}
+
+func offerFloor(p *controller.Participant) Media {
+	m := Media{Kind: control, Proto: "udp", Formats: []string{"TBCP"}}
+	m.setAddress(p.MBCP)
+	bit := map[bool]int{true: 1}
+	m.add("fmtp", fmt.Sprintf("TBCP %s=%d; %s=%d; %s=%d; %s=1",
+		queuing, bit[p.Queuing], priority, p.MaxPriority, timestamp, bit[p.Timestamp], multimedia))
+	return m
+}
+
+func offerMSRP(p *controller.Participant, byRelay bool) Media {
+	m := Media{Kind: message, Proto: "TCP/MSRP", Formats: []string{"*"}}
 	if strings.HasPrefix(p.MSRP, "msrps:") {
 		m.Proto = "TCP/TLS/MSRP"
 	}
+	setup := "active"
 	if byRelay {
 		setup = "passive"
 	}
-	if m.setPath(p.MSRP, p.MBCP, setup); p.MaxSize > 0 {
+	m.setPath(p.MSRP, p.MBCP, setup)
+	if p.MaxSize > 0 {
 		m.add("max-size", strconv.FormatInt(p.MaxSize, 10))
 	}
-	d.Media = append(d.Media, m)
-	return d
+	return m
 }

@@ -1,5 +1,9 @@
 // Package client is a handset's end of one MSRP session. It connects and binds, sends and
 // receives messages as streams, and carries on where it was when the connection is replaced.
+//
+// A SEND is kept until it is answered, and repeated on the next connection. What the relay repeats is
+// passed on only once. Every queue is bounded, so an unread message holds up the connection rather than
+// fill the memory. Start reading at Dial, Conn.Send and Conn.Receive.
 package client
 
 import (
@@ -114,8 +118,10 @@ func (c *Conn) run(socket net.Conn) {
 	defer close(c.stopped)
 	defer close(c.reports)
 	for pause := firstRedial; ; pause = min(2*pause, lastRedial) {
-		if start := time.Now(); socket != nil {
-			if c.serve(socket); time.Since(start) > lastRedial {
+		if socket != nil {
+			start := time.Now()
+			c.serve(socket)
+			if time.Since(start) > lastRedial {
 				pause = firstRedial
 			}
 		}
@@ -125,7 +131,7 @@ func (c *Conn) run(socket net.Conn) {
 		case <-time.After(pause):
 		}
 		ctx, cancel := context.WithTimeout(c.ctx, c.config.Timeout)
-		socket, _ = msrp.Dial(ctx, c.config.RemotePath, c.config.TLS) // A Send that this fails times out.
+		socket, _ = msrp.Dial(ctx, c.config.RemotePath, c.config.TLS) // tried again until a waiting Send times out
 		cancel()
 	}
 }
@@ -146,12 +152,17 @@ func (c *Conn) serve(socket net.Conn) {
 	var writer sync.WaitGroup
 	writer.Go(func() {
 		defer lost()
-		for c.writeFrame(ctx, socket) == nil {
-			continue
+		for {
+			if err := c.writeFrame(ctx, socket); err != nil {
+				return
+			}
 		}
 	})
-	for in := msrp.NewReader(socket); c.readFrame(ctx, in) == nil; {
-		continue
+	in := msrp.NewReader(socket)
+	for {
+		if err := c.readFrame(ctx, in); err != nil {
+			break
+		}
 	}
 	lost()
 	writer.Wait()
@@ -159,27 +170,42 @@ func (c *Conn) serve(socket net.Conn) {
 }
 
 func (c *Conn) writeFrame(ctx context.Context, socket net.Conn) error {
-	var frame msrp.Frame
-	var reply bool
-	err := c.await(ctx, func() bool {
-		if reply = len(c.replies) > 0; reply {
-			frame = *c.replies[0]
-			return true
-		}
-		i := slices.IndexFunc(c.requests, func(r *request) bool { return !r.written })
-		if i >= 0 {
-			c.requests[i].frame.NewTransaction()
-			c.requests[i].written, frame = true, c.requests[i].frame
-		}
-		return i >= 0
-	})
-	if err = cmp.Or(err, socket.SetWriteDeadline(time.Now().Add(c.config.Timeout))); err != nil {
+	if err := c.await(ctx, c.hasUnwritten); err != nil {
 		return err
 	}
-	if _, err = frame.WriteTo(socket); reply {
+	frame, isReply := c.nextFrame()
+	if frame == nil { // an abort has withdrawn it meanwhile
+		return nil
+	}
+	if err := socket.SetWriteDeadline(time.Now().Add(c.config.Timeout)); err != nil {
+		return err
+	}
+	_, err := frame.WriteTo(socket)
+	if isReply { // only now, since Close waits for the replies to be out
 		c.update(func() { c.replies = slices.Delete(c.replies, 0, 1) })
 	}
 	return err
+}
+
+func (c *Conn) hasUnwritten() bool {
+	return len(c.replies) > 0 || slices.ContainsFunc(c.requests, func(r *request) bool { return !r.written })
+}
+
+// nextFrame returns the oldest reply, or else the oldest unwritten request, which it marks as written.
+func (c *Conn) nextFrame() (frame *msrp.Frame, isReply bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if len(c.replies) > 0 {
+		return c.replies[0], true
+	}
+	for _, r := range c.requests {
+		if !r.written {
+			r.written = true
+			r.frame.NewTransaction()
+			return new(r.frame), false
+		}
+	}
+	return nil, false
 }
 
 func (c *Conn) readFrame(ctx context.Context, in *msrp.Reader) error {
@@ -231,7 +257,13 @@ func (c *Conn) onResponse(h *msrp.Head) {
 }
 
 func (c *Conn) head(method, messageID string) msrp.Head {
-	return msrp.Head{Transaction: msrp.NewID(), Method: method, To: c.config.RemotePath, From: c.config.LocalPath, MessageID: messageID}
+	return msrp.Head{
+		Transaction: msrp.NewID(),
+		Method:      method,
+		To:          c.config.RemotePath,
+		From:        c.config.LocalPath,
+		MessageID:   messageID,
+	}
 }
 
 func (c *Conn) respond(h *msrp.Head, status int) {
@@ -252,15 +284,16 @@ func (c *Conn) update(change func()) {
 // await calls ready under the mutex after each update, until it is true or ctx or the session ends.
 func (c *Conn) await(ctx context.Context, ready func() bool) error {
 	for {
-		err := cmp.Or(context.Cause(ctx), context.Cause(c.ctx))
+		ended := c.ended(ctx) // read first, so that whatever came before the end is still seen
 		c.mu.Lock()
-		done, changed := ready(), c.changed
+		done := ready()
+		changed := c.changed
 		c.mu.Unlock()
 		if done {
 			return nil
 		}
-		if err != nil {
-			return err
+		if ended != nil {
+			return ended
 		}
 		select {
 		case <-changed:
@@ -268,6 +301,14 @@ func (c *Conn) await(ctx context.Context, ready func() bool) error {
 		case <-c.ctx.Done():
 		}
 	}
+}
+
+// ended returns why ctx or the session has ended, or nil if neither has.
+func (c *Conn) ended(ctx context.Context) error {
+	if err := context.Cause(ctx); err != nil {
+		return err
+	}
+	return context.Cause(c.ctx)
 }
 
 // awaitPeer is await for something that the far end owes.

@@ -56,10 +56,10 @@ func (c *Conn) Receive(ctx context.Context) (*Incoming, error) {
 
 // Read gives the message's bytes, and io.EOF only if it arrived whole.
 func (m *Incoming) Read(p []byte) (n int, err error) {
-	silence := m.conn.awaitPeer(context.Background(), func() bool { return m.unread.Len() > 0 || m.err != nil })
+	waitErr := m.conn.awaitPeer(context.Background(), func() bool { return m.unread.Len() > 0 || m.err != nil })
 	m.conn.update(func() {
-		if silence != nil {
-			m.finish(silence)
+		if waitErr != nil {
+			m.finish(waitErr)
 		}
 		if m.unread.Len() == 0 {
 			err = m.err
@@ -91,14 +91,16 @@ func (c *Conn) onSend(ctx context.Context, h *msrp.Head, in *msrp.Reader) error 
 	var m *Incoming
 	var repeated bool
 	room := func() bool {
-		m, repeated = c.incoming[h.MessageID], slices.Contains(c.received, h.MessageID)
+		m = c.incoming[h.MessageID]
+		repeated = slices.Contains(c.received, h.MessageID)
 		if m == nil {
 			return len(c.arrived) < maxBacklog
 		}
 		return m.unread.Len() < receiveBuffer
 	}
 	start := h.Range.OrWhole().Start - 1
-	offset, buffer := start, make([]byte, 16<<10)
+	offset := start
+	buffer := make([]byte, 16<<10)
 	for {
 		n, err := in.Read(buffer)
 		if err != nil && !errors.Is(err, io.EOF) {
@@ -121,7 +123,8 @@ func (c *Conn) onSend(ctx context.Context, h *msrp.Head, in *msrp.Reader) error 
 				m.take(offset, buffer[:n])
 			}
 			// The message ends and its 200 is queued in one step, so that Close waits for the 200.
-			if offset += int64(n); in.Flag() != 0 {
+			offset += int64(n)
+			if in.Flag() != 0 {
 				c.respond(h, c.endChunk(m, h, offset, in.Flag(), repeated))
 				c.reportSuccess(m, h)
 			}
@@ -137,8 +140,15 @@ func (c *Conn) open(h *msrp.Head) *Incoming {
 	if len(c.incoming) == maxBacklog || h.MessageID == "" {
 		return nil
 	}
-	m := &Incoming{ID: h.MessageID, ContentType: h.ContentType, Headers: h.Content(), Size: max(h.Range.Total, 0), conn: c}
-	c.incoming[m.ID], c.arrived = m, append(c.arrived, m)
+	m := &Incoming{
+		ID:          h.MessageID,
+		ContentType: h.ContentType,
+		Headers:     h.Content(),
+		Size:        max(h.Range.Total, 0),
+		conn:        c,
+	}
+	c.incoming[m.ID] = m
+	c.arrived = append(c.arrived, m)
 	return m
 }
 
@@ -178,7 +188,9 @@ const maxReceived = 4096
 func (c *Conn) reportSuccess(m *Incoming, h *msrp.Head) {
 	if m != nil && errors.Is(m.err, io.EOF) && h.SuccessReport {
 		report := c.head(msrp.Report, m.ID)
-		report.Range, report.Status, report.Comment = msrp.Range{Start: 1, End: m.offset, Total: m.offset}, msrp.StatusOK, "OK"
+		report.Range = msrp.Range{Start: 1, End: m.offset, Total: m.offset}
+		report.Status = msrp.StatusOK
+		report.Comment = "OK"
 		c.replies = append(c.replies, &msrp.Frame{Head: report})
 	}
 }

@@ -89,10 +89,12 @@ func (c *Conn) Send(ctx context.Context, m Outgoing) (string, error) {
 	id := cmp.Or(m.ID, msrp.NewID())
 	t := &transfer{head: c.head(msrp.Send, id), total: msrp.Unknown}
 	t.head.ContentType = cmp.Or(m.ContentType, "application/octet-stream")
-	t.head.Other, t.head.SuccessReport = m.Headers, m.SuccessReport
+	t.head.Other = m.Headers
+	t.head.SuccessReport = m.SuccessReport
 	t.head.Range = msrp.ChunkRange(1<<61, 0, 1<<61) // as long as any that will be written
 	if m.Size > 0 {
-		t.total, m.Body = m.Size, io.LimitReader(m.Body, m.Size)
+		t.total = m.Size
+		m.Body = io.LimitReader(m.Body, m.Size)
 	}
 	if err := t.head.Writable(); err != nil {
 		return id, err
@@ -109,7 +111,8 @@ func (c *Conn) Send(ctx context.Context, m Outgoing) (string, error) {
 func (c *Conn) stream(ctx context.Context, t *transfer, body io.Reader) error {
 	for flag := msrp.More; flag == msrp.More; {
 		chunk, err := c.readChunk(ctx, body)
-		end, atEOF := t.offset+int64(len(chunk)), errors.Is(err, io.EOF)
+		end := t.offset + int64(len(chunk))
+		atEOF := errors.Is(err, io.EOF)
 		switch {
 		case err != nil && !atEOF:
 			return err
@@ -139,7 +142,8 @@ func (c *Conn) readChunk(ctx context.Context, body io.Reader) ([]byte, error) {
 		return nil, context.Cause(ctx)
 	}
 	var n int
-	chunk, done := make([]byte, chunkSize), make(chan error, 1)
+	chunk := make([]byte, chunkSize)
+	done := make(chan error, 1)
 	go func() {
 		var err error
 		for n == 0 && err == nil {
@@ -164,7 +168,8 @@ func (c *Conn) submit(t *transfer, chunk []byte, flag msrp.Flag) {
 	frame := msrp.Frame{Head: t.head, Body: chunk, Flag: flag}
 	frame.Range = msrp.ChunkRange(t.offset, len(chunk), t.total)
 	if len(chunk) == 0 {
-		frame.ContentType, frame.Other = "", nil
+		frame.ContentType = ""
+		frame.Other = nil
 	}
 	c.requests = append(c.requests, &request{frame: frame, transfer: t})
 	t.offset += int64(len(chunk))
@@ -178,7 +183,10 @@ func (c *Conn) awaitAnswers(ctx context.Context, t *transfer, left int) error {
 		refusal = t.refusal
 		return refusal != nil || t.unanswered <= left
 	})
-	return cmp.Or(refusal, err)
+	if refusal != nil {
+		return refusal
+	}
+	return err
 }
 
 // abort drops the chunks that have not gone out, and sends # in their place.
@@ -195,5 +203,6 @@ func (c *Conn) abort(t *transfer) {
 	})
 	ctx, cancel := context.WithTimeout(context.Background(), abortWait)
 	defer cancel()
-	_ = c.await(ctx, func() bool { return t.unanswered == 0 }) // If not now, it goes out on the next connection.
+	// If it is not answered now, it goes out again on the next connection.
+	_ = c.await(ctx, func() bool { return t.unanswered == 0 })
 }
