@@ -105,7 +105,7 @@ func (l *sipLine) join(ctx context.Context, h *handset.Handset, config handset.C
 func (l *sipLine) invite(ctx context.Context, p *controller.Participant) (*sip.Response, error) {
 	offer, contact := sdp.Offer(p, false), l.stack.URI("handset", l.flow)
 	offer.ID, offer.Version = uint64(rand.Uint32()), 1
-	d, credentials := stack.Calling(p.Nick, p.URI, l.URI, l.URI, l.flow), [2]string{}
+	d, credentials := stack.NewUACDialog(p.Nick, p.URI, l.URI, l.URI, l.flow), [2]string{}
 	l.offer, l.contact = offer.String(), "<"+contact.String()+">;+g.poc.talkburst"
 	for challenges := 0; ; challenges++ {
 		request := stack.With(d.Next(sip.INVITE), "Contact", l.contact, "Accept-Contact", "*;+g.poc.talkburst", "Allow", allowed, credentials[0], credentials[1])

@@ -27,7 +27,7 @@ func (l *sipLine) admit(in *stack.Incoming) func() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if !l.isOwn(in.Request, in.To().Params) || in.IsAck() {
-		in.Reject(in.Response(sip.StatusCallTransactionDoesNotExists))
+		in.RespondStateless(in.Response(sip.StatusCallTransactionDoesNotExists))
 		return nil
 	}
 	response, ends := stack.With(in.Response(sip.StatusOK), "Contact", l.contact), in.Method == sip.BYE && !l.over

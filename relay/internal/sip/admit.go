@@ -80,9 +80,9 @@ func checkRequired(in *stack.Incoming) error {
 func (s *Server) answerStranger(in *stack.Incoming, answer func() *sip.Response) {
 	switch {
 	case s.withinRate(in.Flow.IP()):
-		in.Reject(answer())
+		in.RespondStateless(answer())
 	case in.Flow.Transport != stack.UDP:
-		in.Reject(stack.With(in.Response(sip.StatusServiceUnavailable), "Retry-After", "1"))
+		in.RespondStateless(stack.With(in.Response(sip.StatusServiceUnavailable), "Retry-After", "1"))
 	}
 }
 

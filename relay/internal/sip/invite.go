@@ -20,7 +20,7 @@ func (s *Server) onInvite(in *stack.Incoming, caller identity) error {
 	if err != nil {
 		return err
 	}
-	d := newDialog(record{Dialog: stack.Called(in), Peer: caller, Answered: in.CSeq().SeqNo, PreEstablished: in.Recipient.User == preEstablishedUser})
+	d := newDialog(record{Dialog: stack.NewUASDialog(in), Peer: caller, Answered: in.CSeq().SeqNo, PreEstablished: in.Recipient.User == preEstablishedUser})
 	if d.Timer, err = s.agreeTimer(in); err != nil {
 		return err
 	}

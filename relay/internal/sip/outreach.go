@@ -118,7 +118,7 @@ func (s *Server) call(ringing context.Context, spec *controller.Session, caller 
 		from = identity{URI: group.URI, Nick: group.Name}
 	}
 	r := record{
-		Dialog: stack.Calling(from.Nick, from.URI, to.User.URI, to.Contact, to.Flow), Peer: to.User, Contact: s.focus(spec, to.Flow),
+		Dialog: stack.NewUACDialog(from.Nick, from.URI, to.User.URI, to.Contact, to.Flow), Peer: to.User, Contact: s.focus(spec, to.Flow),
 		Timer: sessionTimer{Seconds: seconds(s.Settings.SessionExpires), Ours: true},
 	}
 	r.Routes = to.Path

@@ -25,17 +25,27 @@ type Party struct {
 	Seq  uint32 `json:"seq"` // of its last request
 }
 
-// Calling returns what a dialog is before its first request.
-func Calling(name, from, to, target string, f Flow) Dialog {
-	return Dialog{CallID: rand.Text(), Local: Party{Name: Escape(name), URI: from, Tag: rand.Text()}, Remote: Party{URI: to}, Target: target, Flow: f}
+// NewUACDialog returns the calling side of a dialog, before its first request.
+func NewUACDialog(name, from, to, target string, f Flow) Dialog {
+	return Dialog{
+		CallID: rand.Text(),
+		Local:  Party{Name: Escape(name), URI: from, Tag: rand.Text()},
+		Remote: Party{URI: to},
+		Target: target,
+		Flow:   f,
+	}
 }
 
-// Called returns the dialog that accepting a request makes.
-func Called(in *Incoming) Dialog {
+// NewUASDialog returns the called side of the dialog that accepting a request makes.
+func NewUASDialog(in *Incoming) Dialog {
 	from := in.From()
 	d := Dialog{
-		CallID: in.CallID().Value(), Local: Party{URI: textOf(in.To().Address), Tag: rand.Text()}, Routes: List(in.Request, "Record-Route"),
-		Remote: Party{URI: textOf(from.Address), Tag: Param(from.Params, "tag"), Seq: in.CSeq().SeqNo}, Target: textOf(from.Address), Flow: in.Flow,
+		CallID: in.CallID().Value(),
+		Local:  Party{URI: textOf(in.To().Address), Tag: rand.Text()},
+		Remote: Party{URI: textOf(from.Address), Tag: Param(from.Params, "tag"), Seq: in.CSeq().SeqNo},
+		Target: textOf(from.Address),
+		Routes: List(in.Request, "Record-Route"),
+		Flow:   in.Flow,
 	}
 	d.Retarget(in.Contact())
 	return d
@@ -43,7 +53,8 @@ func Called(in *Incoming) Dialog {
 
 // Confirm completes a calling dialog from its 2xx.
 func (d *Dialog) Confirm(response *sip.Response) {
-	d.Remote.Tag, d.Routes = Param(response.To().Params, "tag"), List(response, "Record-Route")
+	d.Remote.Tag = Param(response.To().Params, "tag")
+	d.Routes = List(response, "Record-Route")
 	slices.Reverse(d.Routes)
 	d.Retarget(response.Contact())
 }
@@ -72,7 +83,9 @@ func (d *Dialog) request(method sip.RequestMethod, seq uint32) *sip.Request {
 	for _, route := range d.Routes {
 		request.AppendHeader(sip.NewHeader("Route", route))
 	}
-	request.AppendHeader(&sip.FromHeader{DisplayName: d.Local.Name, Address: uriOf(d.Local.URI), Params: d.Local.params()})
+	request.AppendHeader(
+		&sip.FromHeader{DisplayName: d.Local.Name, Address: uriOf(d.Local.URI), Params: d.Local.params()},
+	)
 	request.AppendHeader(&sip.ToHeader{Address: uriOf(d.Remote.URI), Params: d.Remote.params()})
 	request.AppendHeader(new(sip.CallIDHeader(d.CallID)))
 	request.AppendHeader(&sip.CSeqHeader{SeqNo: seq, MethodName: method})

@@ -9,11 +9,28 @@ import (
 )
 
 var phrases = map[int]string{
-	180: "Ringing", 200: "OK", 202: "Accepted", 400: "Bad Request", 401: "Unauthorized", 403: "Forbidden", 404: "Not Found",
-	405: "Method Not Allowed", 415: "Unsupported Media Type", 420: "Bad Extension", 422: "Session Interval Too Small",
-	480: "Temporarily Unavailable", 481: "Call/Transaction Does Not Exist", 482: "Loop Detected", 486: "Busy Here",
-	487: "Request Terminated", 488: "Not Acceptable Here", 491: "Request Pending", 500: "Server Internal Error",
-	503: "Service Unavailable", 513: "Message Too Large", 603: "Decline",
+	180: "Ringing",
+	200: "OK",
+	202: "Accepted",
+	400: "Bad Request",
+	401: "Unauthorized",
+	403: "Forbidden",
+	404: "Not Found",
+	405: "Method Not Allowed",
+	415: "Unsupported Media Type",
+	420: "Bad Extension",
+	422: "Session Interval Too Small",
+	480: "Temporarily Unavailable",
+	481: "Call/Transaction Does Not Exist",
+	482: "Loop Detected",
+	486: "Busy Here",
+	487: "Request Terminated",
+	488: "Not Acceptable Here",
+	491: "Request Pending",
+	500: "Server Internal Error",
+	503: "Service Unavailable",
+	513: "Message Too Large",
+	603: "Decline",
 }
 
 // Header returns the value of the first header of that name, or "".
@@ -24,10 +41,14 @@ func Header(m sip.Message, name string) string {
 	return ""
 }
 
-// List returns the items of all headers of that name. A comma within quotes or angle brackets parts none.
+// List returns the comma-separated items of all headers of that name. A comma within quotes or angle
+// brackets does not separate.
 func List(m sip.Message, name string) (items []string) {
 	for _, h := range m.GetHeaders(name) {
-		value, start, quoted, bracketed := h.Value()+",", 0, false, false
+		value := h.Value() + ","
+		start := 0
+		quoted := false
+		bracketed := false
 		for i := 0; i < len(value); i++ {
 			switch c := value[i]; {
 			case c == '\\' && quoted:
@@ -37,7 +58,8 @@ func List(m sip.Message, name string) (items []string) {
 			case (c == '<' || c == '>') && !quoted:
 				bracketed = c == '<'
 			case c == ',' && !quoted && !bracketed:
-				items, start = append(items, strings.TrimSpace(value[start:i])), i+1
+				items = append(items, strings.TrimSpace(value[start:i]))
+				start = i + 1
 			}
 		}
 	}
@@ -59,7 +81,8 @@ func Param(params sip.HeaderParams, name string) string {
 
 // Escape makes any text fit to stand between the quotes of a header.
 func Escape(text string) string {
-	return strings.NewReplacer(`\`, `\\`, `"`, `\"`).Replace(strings.Join(strings.FieldsFunc(text, isControl), " "))
+	oneLine := strings.Join(strings.FieldsFunc(text, isControl), " ")
+	return strings.NewReplacer(`\`, `\\`, `"`, `\"`).Replace(oneLine)
 }
 
 // Warning is the header that gives the reason for a refusal.
@@ -83,14 +106,16 @@ func With[M sip.Message](m M, namesAndValues ...string) M {
 	return m
 }
 
-// maxURI is what MBCP can carry.
+// maxURI is the length of the longest URI that MBCP can carry.
 const maxURI = 255
 
 // ParseURI takes a SIP or tel URI that can be put in any header as it is.
-func ParseURI(text string) (uri sip.Uri, err error) {
+func ParseURI(text string) (sip.Uri, error) {
+	var uri sip.Uri
+	err := sip.ParseUri(text, &uri)
 	unfit := func(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune(`<>"`, r) }
-	err = sip.ParseUri(text, &uri)
-	if err != nil || len(text) > maxURI || strings.ContainsFunc(text, unfit) || uri.Wildcard || uri.Host == "" && (uri.Scheme != "tel" || uri.Raw() == "") {
+	hasAddress := uri.Host != "" || uri.Scheme == "tel" && uri.Raw() != ""
+	if err != nil || len(text) > maxURI || strings.ContainsFunc(text, unfit) || uri.Wildcard || !hasAddress {
 		return uri, fmt.Errorf("%.80q is not a URI such as sip:alice@example.com", text)
 	}
 	return uri, nil

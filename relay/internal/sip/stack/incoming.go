@@ -21,81 +21,125 @@ type Incoming struct {
 	Cancelled chan struct{}
 
 	stack     *Stack
-	wire      *wire
+	link      *link
+	key       string
 	tx        *sip.ServerTx
 	final     atomic.Pointer[sip.Response]
 	cancelled atomic.Bool
+	timerL    *time.Timer // ends the transaction of an accepted INVITE; guarded by the stack's mutex
 }
 
-func (s *Stack) receiveRequest(request *sip.Request, w *wire) {
+func (s *Stack) receiveRequest(request *sip.Request, l *link) {
 	// A peer that is where it says it is may listen on another port than it sends from (RFC 3261, 18.2.2).
-	if via := request.Via(); w.conn == nil && !via.Params.Has("rport") && via.Host == w.remote.Addr().String() {
-		w.remote = netip.AddrPortFrom(w.remote.Addr(), uint16(cmp.Or(via.Port, sip.DefaultUdpPort)))
+	if via := request.Via(); l.conn == nil && !via.Params.Has("rport") && via.Host == l.remote.Addr().String() {
+		l.remote = netip.AddrPortFrom(l.remote.Addr(), uint16(cmp.Or(via.Port, sip.DefaultUdpPort)))
 	}
-	in := &Incoming{Request: request, Flow: flowOf(request, w), Cancelled: make(chan struct{}), stack: s, wire: w}
-	key, _ := sip.ServerTxKeyMake(request) // parse has tried it
+	in := &Incoming{
+		Request:   request,
+		Flow:      flowOf(request, l),
+		Cancelled: make(chan struct{}),
+		stack:     s,
+		link:      l,
+		key:       transactionKey(request),
+	}
+	s.mu.Lock()
+	known := s.incoming[in.key]
+	full := len(s.incoming) >= maxTransactions
+	s.mu.Unlock()
+	if known != nil && known.Flow.IP() == in.Flow.IP() {
+		if absorbed := known.absorb(in); absorbed {
+			return
+		}
+	}
+	handle := s.config.Admit(in)
+	switch {
+	case handle == nil:
+	case request.IsAck():
+		s.spawn(handle)
+	case full || known != nil:
+		in.RespondStateless(With(in.Response(sip.StatusServiceUnavailable), "Retry-After", "5"))
+	default:
+		s.markAdmitted(l)
+		in.begin()
+		s.spawn(handle)
+	}
+}
+
+// transactionKey is the same for a request, its retransmissions, its CANCEL and the ACK of its refusal.
+func transactionKey(request *sip.Request) string {
+	key, _ := sip.ServerTxKeyMake(request) // parse has checked that there is one
 	if request.IsCancel() {
 		key = strings.Replace(key, sip.TxSeperator+string(sip.CANCEL), sip.TxSeperator+string(sip.INVITE), 1)
 	}
-	key += " " + request.CallID().Value()
+	return key + " " + request.CallID().Value()
+}
+
+// begin starts the request's server transaction.
+func (in *Incoming) begin() {
+	in.tx = sip.NewServerTx(in.key, in.Request, in.link, discardLog)
+	in.tx.OnTerminate(func(string, error) {
+		if !in.isAcceptedInvite() {
+			in.forget()
+		}
+	})
+	_ = in.tx.Init() // it only starts timers
+	in.stack.mu.Lock()
+	defer in.stack.mu.Unlock()
+	in.stack.incoming[in.key] = in
+}
+
+// forget ends the time in which the request's retransmissions are recognised.
+func (in *Incoming) forget() {
+	s := in.stack
 	s.mu.Lock()
-	known, full := s.incoming[key], len(s.incoming) >= maxTransactions
-	s.mu.Unlock()
-	if known != nil && known.Flow.IP() == in.Flow.IP() && known.absorb(in) {
-		return
+	defer s.mu.Unlock()
+	if in.timerL != nil {
+		in.timerL.Stop()
 	}
-	switch handle := s.config.Admit(in); {
-	case handle == nil:
-	case request.IsAck():
-		go handle()
-	case full || known != nil:
-		in.Reject(With(in.Response(sip.StatusServiceUnavailable), "Retry-After", "5"))
-	default:
-		s.vouchFor(w)
-		s.begin(key, in)
-		go handle()
+	if s.incoming[in.key] == in {
+		delete(s.incoming, in.key)
 	}
 }
 
-func flowOf(request *sip.Request, w *wire) Flow {
-	f := Flow{Transport: w.transport, Remote: w.remote.String()}
-	if via := request.Via(); w.conn != nil {
-		f.Port, f.Name = cmp.Or(via.Port, sip.DefaultPort(w.transport)), via.Host
+func (in *Incoming) isAcceptedInvite() bool {
+	final := in.final.Load()
+	return in.IsInvite() && final != nil && final.IsSuccess()
+}
+
+func flowOf(request *sip.Request, l *link) Flow {
+	f := Flow{Transport: l.transport, Remote: l.remote.String()}
+	if via := request.Via(); l.conn != nil {
+		f.Port = cmp.Or(via.Port, sip.DefaultPort(l.transport))
+		f.Name = via.Host
 	}
 	return f
 }
 
-func (s *Stack) begin(key string, in *Incoming) {
-	in.tx = sip.NewServerTx(key, in.Request, in.wire, unlogged)
-	in.tx.OnTerminate(func(string, error) {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		if s.incoming[key] == in {
-			delete(s.incoming, key)
-		}
-	})
-	_ = in.tx.Init() // it only starts timers
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.incoming[key] = in
-}
-
-// absorb takes a further request of the same transaction, and reports false for the ACK of a 2xx, which is the dialog's.
+// absorb takes a further request of the same transaction. It reports false for the ACK of a 2xx,
+// which is the dialog's.
 func (in *Incoming) absorb(next *Incoming) bool {
 	final := in.final.Load()
-	switch accepted := final != nil && final.IsSuccess(); {
+	accepted := final != nil && final.IsSuccess()
+	switch {
 	case next.IsCancel():
-		if next.Reject(next.Response(sip.StatusOK)); final == nil && !in.cancelled.Swap(true) {
-			close(in.Cancelled)
+		next.RespondStateless(next.Response(sip.StatusOK))
+		if final == nil {
+			in.cancel()
 		}
 	case next.IsAck() && accepted:
 		return false
 	case accepted: // perhaps on a new connection
-		next.Reject(final)
+		next.RespondStateless(final)
 	default:
 		_ = in.tx.Receive(next.Request) // the key has matched its method
 	}
 	return true
+}
+
+func (in *Incoming) cancel() {
+	if already := in.cancelled.Swap(true); !already {
+		close(in.Cancelled)
+	}
 }
 
 // Response prepares an answer to the request.
@@ -103,10 +147,10 @@ func (in *Incoming) Response(status int) *sip.Response {
 	return sip.NewResponseFromRequest(in.Request, status, phrases[status], nil)
 }
 
-// Reject sends a response once, and keeps nothing of it.
-func (in *Incoming) Reject(response *sip.Response) {
+// RespondStateless sends a response once, and keeps nothing of it.
+func (in *Incoming) RespondStateless(response *sip.Response) {
 	if !in.IsAck() {
-		_ = in.wire.WriteMsg(response) // the peer repeats its request, or has gone
+		_ = in.link.WriteMsg(response) // the peer repeats its request, or has gone
 	}
 }
 
@@ -115,10 +159,20 @@ func (in *Incoming) Respond(response *sip.Response) {
 	if !response.IsProvisional() {
 		in.final.Store(response)
 	}
-	_ = in.tx.Respond(response) // likewise
+	if !in.isAcceptedInvite() {
+		_ = in.tx.Respond(response) // the peer repeats its request, or has gone
+		return
+	}
+	// The Accepted state (RFC 6026, 7.1) is kept here, because nothing can stop sipgo's Timer L.
+	in.tx.Terminate()
+	in.RespondStateless(response)
+	in.stack.mu.Lock()
+	defer in.stack.mu.Unlock()
+	in.timerL = time.AfterFunc(sip.Timer_L, in.forget)
 }
 
-// Repeat sends the 2xx to an INVITE again until acked is closed, and reports false if that takes too long (RFC 3261, 13.3.1.4).
+// Repeat sends the 2xx to an INVITE again until acked is closed or the stack is. It reports false
+// if that takes too long (RFC 3261, 13.3.1.4).
 func (in *Incoming) Repeat(response *sip.Response, acked <-chan struct{}) bool {
 	giveUp := time.After(sip.Timer_H)
 	for wait := sip.T1; ; wait = min(2*wait, sip.T2) {
@@ -130,7 +184,7 @@ func (in *Incoming) Repeat(response *sip.Response, acked <-chan struct{}) bool {
 		case <-giveUp:
 			return false
 		case <-time.After(wait):
-			in.Reject(response)
+			in.RespondStateless(response)
 		}
 	}
 }

@@ -14,16 +14,23 @@ import (
 // ErrNoAnswer means that a request got no final response.
 var ErrNoAnswer = errors.New("no answer came")
 
+// outgoing is a client transaction.
+type outgoing struct {
+	tx *sip.ClientTx
+	// accepted gets the 2xx to an INVITE, which bypasses tx because nothing can stop sipgo's Timer M.
+	accepted chan *sip.Response
+}
+
 // Send sends a request that has no transaction: the ACK of a 2xx.
 func (s *Stack) Send(request *sip.Request, f Flow) error {
-	w, err := s.prepare(s.ctx, request, f)
+	l, err := s.prepare(s.ctx, request, f)
 	if err != nil {
 		return err
 	}
-	return w.WriteMsg(request)
+	return l.WriteMsg(request)
 }
 
-func (s *Stack) prepare(ctx context.Context, request *sip.Request, f Flow) (*wire, error) {
+func (s *Stack) prepare(ctx context.Context, request *sip.Request, f Flow) (*link, error) {
 	if s.ctx.Err() != nil {
 		return nil, ErrClosed
 	}
@@ -35,13 +42,13 @@ func (s *Stack) prepare(ctx context.Context, request *sip.Request, f Flow) (*wir
 	}
 	request.SetTransport(f.Transport)
 	request.SetBody(request.Body())
-	return s.reach(ctx, f)
+	return s.connect(ctx, f)
 }
 
 // Request sends a request and returns its final response. If ctx ends first, an INVITE is
 // cancelled, and may be accepted all the same. Repeats of its 2xx go to Config.Stray.
 func (s *Stack) Request(ctx context.Context, request *sip.Request, f Flow) (*sip.Response, error) {
-	tx, err := s.start(ctx, request, f)
+	out, err := s.start(ctx, request, f)
 	if err != nil {
 		return nil, err
 	}
@@ -51,54 +58,68 @@ func (s *Stack) Request(ctx context.Context, request *sip.Request, f Flow) (*sip
 		proceeding bool // only then may it be cancelled (RFC 3261, 9.1)
 	)
 	for {
+		var response *sip.Response
 		select {
-		case response := <-tx.Responses():
-			if response.IsSuccess() {
-				tx.Terminate()
-			}
-			if !response.IsProvisional() {
-				return response, nil
-			}
-			proceeding = true
+		case response = <-out.accepted:
+		case response = <-out.tx.Responses():
 		case <-abandoned:
-			if abandoned = nil; !request.IsInvite() {
-				tx.Terminate()
+			abandoned = nil
+			if !request.IsInvite() {
+				out.tx.Terminate()
 			}
 		case <-giveUp:
-			tx.Terminate()
-		case <-tx.Done():
+			out.tx.Terminate()
+		case <-s.ctx.Done():
+			out.tx.Terminate()
+			return nil, ErrClosed
+		case <-out.tx.Done():
 			if s.ctx.Err() != nil {
 				return nil, ErrClosed
 			}
 			return nil, fmt.Errorf("%w from %s", ErrNoAnswer, f.Remote)
 		}
+		switch {
+		case response == nil:
+		case response.IsProvisional():
+			proceeding = true
+		case response.IsSuccess():
+			out.tx.Terminate()
+			return response, nil
+		default: // the transaction stays, to acknowledge repeats of the refusal
+			return response, nil
+		}
 		if ctx.Err() != nil && proceeding && giveUp == nil && request.IsInvite() {
 			giveUp = time.After(sip.Timer_B)
-			go s.Request(s.ctx, cancelOf(request), f) //nolint:errcheck // the INVITE's own response tells
+			s.RequestInBackground(cancelOf(request), f) // the INVITE's own response tells what became of it
 		}
 	}
 }
 
-func (s *Stack) start(ctx context.Context, request *sip.Request, f Flow) (*sip.ClientTx, error) {
-	w, err := s.prepare(ctx, request, f)
+// RequestInBackground sends a request whose response does not matter, and does not wait.
+func (s *Stack) RequestInBackground(request *sip.Request, f Flow) {
+	s.spawn(func() { _, _ = s.Request(s.ctx, request, f) })
+}
+
+func (s *Stack) start(ctx context.Context, request *sip.Request, f Flow) (*outgoing, error) {
+	l, err := s.prepare(ctx, request, f)
 	if err != nil {
 		return nil, err
 	}
-	key, _ := sip.ClientTxKeyMake(request) // it has its branch
-	tx := sip.NewClientTx(key, request, w, unlogged)
-	tx.OnTerminate(func(string, error) {
+	key, _ := sip.ClientTxKeyMake(request) // prepare has given it a branch
+	out := &outgoing{tx: sip.NewClientTx(key, request, l, discardLog), accepted: make(chan *sip.Response, 1)}
+	out.tx.OnTerminate(func(string, error) {
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		delete(s.outgoing, key)
 	})
 	s.mu.Lock()
-	s.outgoing[key] = tx
+	s.outgoing[key] = out
 	s.mu.Unlock()
-	if err := tx.Init(); err != nil {
-		tx.Terminate()
+	if err := out.tx.Init(); err != nil {
+		out.tx.Terminate()
 		return nil, err
 	}
-	return tx, nil
+	return out, nil
 }
 
 // Looped reports whether a request is one of this stack's own that has come back (RFC 3261, 16.3).
@@ -106,7 +127,8 @@ func (s *Stack) Looped(request *sip.Request) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return slices.ContainsFunc(request.GetHeaders("Via"), func(via sip.Header) bool {
-		return s.outgoing[Param(via.(*sip.ViaHeader).Params, "branch")+sip.TxSeperator+string(request.Method)] != nil
+		branch := Param(via.(*sip.ViaHeader).Params, "branch")
+		return s.outgoing[branch+sip.TxSeperator+string(request.Method)] != nil
 	})
 }
 
@@ -122,12 +144,19 @@ func cancelOf(invite *sip.Request) *sip.Request {
 func (s *Stack) receiveResponse(response *sip.Response) {
 	key, _ := sip.ClientTxKeyMake(response) // one without a key matches nothing
 	s.mu.Lock()
-	tx := s.outgoing[key]
+	out := s.outgoing[key]
 	s.mu.Unlock()
 	switch {
-	case tx != nil:
-		go tx.Receive(response) // which waits for Request to take it
-	case s.config.Stray != nil:
-		s.config.Stray(response)
+	case out == nil:
+		if s.config.Stray != nil {
+			s.config.Stray(response)
+		}
+	case response.IsSuccess() && response.CSeq().MethodName == sip.INVITE:
+		select {
+		case out.accepted <- response:
+		default: // a further 2xx is repeated until it is acknowledged, and is a stray by then
+		}
+	default:
+		s.spawn(func() { out.tx.Receive(response) }) // which waits for Request to take it
 	}
 }

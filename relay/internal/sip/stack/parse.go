@@ -24,8 +24,9 @@ const (
 
 // longNames gives the names of compact headers (RFC 3261, 7.3.3, and later RFCs).
 var longNames = map[string]string{
-	"a": "accept-contact", "b": "referred-by", "c": "content-type", "e": "content-encoding", "f": "from", "i": "call-id", "k": "supported",
-	"l": "content-length", "m": "contact", "o": "event", "r": "refer-to", "s": "subject", "t": "to", "v": "via", "x": "session-expires",
+	"a": "accept-contact", "b": "referred-by", "c": "content-type", "e": "content-encoding", "f": "from",
+	"i": "call-id", "k": "supported", "l": "content-length", "m": "contact", "o": "event",
+	"r": "refer-to", "s": "subject", "t": "to", "v": "via", "x": "session-expires",
 }
 
 var errTooLarge = fmt.Errorf("the message is over %d bytes", MaxMessage)
@@ -45,10 +46,12 @@ func readFrame(in *bufio.Reader, stream bool) (f frame, err error) {
 	size := 0
 	for {
 		line, err := readLine(in, MaxMessage-size)
-		if size += len(line); err != nil && (stream || !errors.Is(err, io.EOF)) {
+		size += len(line)
+		if err != nil && (stream || !errors.Is(err, io.EOF)) {
 			return f, err
 		}
-		if line = strings.TrimRight(line, "\r\n"); line == "" {
+		line = strings.TrimRight(line, "\r\n")
+		if line == "" {
 			break
 		}
 		f.addLine(line)
@@ -76,7 +79,8 @@ func readLine(in *bufio.Reader, limit int) (string, error) {
 	var line []byte
 	for {
 		piece, err := in.ReadSlice('\n')
-		if line = append(line, piece...); len(line) > limit {
+		line = append(line, piece...)
+		if len(line) > limit {
 			return "", errTooLarge
 		}
 		if !errors.Is(err, bufio.ErrBufferFull) {
@@ -87,7 +91,8 @@ func readLine(in *bufio.Reader, limit int) (string, error) {
 
 func (f *frame) addLine(line string) {
 	name, value, found := strings.Cut(line, ":")
-	switch name = strings.ToLower(strings.TrimSpace(name)); {
+	name = strings.ToLower(strings.TrimSpace(name))
+	switch {
 	case f.start == "":
 		f.start = line
 	case len(f.headers) > 0 && (line[0] == ' ' || line[0] == '\t'):
@@ -121,27 +126,15 @@ func (f *frame) parse() (m sip.Message, err error) {
 			err = errors.New("a header is malformed")
 		}
 	}()
-	words := strings.Fields(f.start)
-	for i, word := range words {
-		if strings.EqualFold(word, "SIP/2.0") {
-			words[i] = "SIP/2.0"
-		}
+	m, err = parseStartLine(f.start)
+	if err != nil {
+		return nil, err
 	}
-	if len(words) == 2 { // a response may have an empty phrase
-		words = append(words, "")
-	}
-	m, _, err = parser.ParseHeaders([]byte(strings.Join(words, " ")+"\r\n\r\n"), false)
-	switch {
-	case err != nil || !slices.Contains(words, "SIP/2.0") || strings.ContainsFunc(f.start, isControl):
-		return nil, errors.New("the first line is not that of SIP/2.0")
-	case len(f.headers) > maxHeaders:
+	if len(f.headers) > maxHeaders {
 		return nil, fmt.Errorf("there are over %d headers", maxHeaders)
 	}
 	for _, h := range f.headers {
-		parsed, err := headerParsers.ParseHeader(nil, []byte(h.name+":"+h.value))
-		if h.name == "refer-to" || h.name == "record-route" { // sipgo's own types lose parts of these
-			parsed, err = []sip.Header{sip.NewHeader(spelling[h.name], h.value)}, nil
-		}
+		parsed, err := h.parse()
 		if err != nil || !token.MatchString(h.name) || strings.ContainsFunc(h.value, isControl) {
 			return nil, fmt.Errorf("the header %.40q is malformed", cmp.Or(h.name, h.value))
 		}
@@ -150,24 +143,56 @@ func (f *frame) parse() (m sip.Message, err error) {
 		}
 	}
 	m.SetBody(f.body)
+	if err := checkTransactionHeaders(m); err != nil {
+		return nil, err
+	}
+	return m, nil
+}
+
+func parseStartLine(line string) (sip.Message, error) {
+	words := strings.Fields(line)
+	for i, word := range words {
+		if strings.EqualFold(word, "SIP/2.0") {
+			words[i] = "SIP/2.0"
+		}
+	}
+	if len(words) == 2 { // a response may have an empty phrase
+		words = append(words, "")
+	}
+	m, _, err := parser.ParseHeaders([]byte(strings.Join(words, " ")+"\r\n\r\n"), false)
+	if err != nil || !slices.Contains(words, "SIP/2.0") || strings.ContainsFunc(line, isControl) {
+		return nil, errors.New("the first line is not that of SIP/2.0")
+	}
+	return m, nil
+}
+
+func (h field) parse() ([]sip.Header, error) {
+	if h.name == "refer-to" || h.name == "record-route" { // sipgo's own types lose parts of these
+		return []sip.Header{sip.NewHeader(spelling[h.name], h.value)}, nil
+	}
+	return headerParsers.ParseHeader(nil, []byte(h.name+":"+h.value))
+}
+
+func checkTransactionHeaders(m sip.Message) error {
 	for _, name := range transactionHeaders {
 		if n := len(m.GetHeaders(name)); n == 0 || n > 1 && name != "via" {
-			return nil, fmt.Errorf("%s is missing or repeated", spelling[name])
+			return fmt.Errorf("%s is missing or repeated", spelling[name])
 		}
 	}
 	if request, ok := m.(*sip.Request); ok && m.CSeq().MethodName != request.Method {
-		return nil, errors.New("CSeq names another method")
+		return errors.New("CSeq names another method")
 	}
 	if _, err := sip.ServerTxKeyMake(m); err != nil {
-		return nil, errors.New("neither has Via a branch, nor From a tag")
+		return errors.New("neither has Via a branch, nor From a tag")
 	}
-	return m, nil
+	return nil
 }
 
 var (
 	transactionHeaders = []string{"via", "from", "to", "call-id", "cseq"}
 	spelling           = map[string]string{
-		"via": "Via", "from": "From", "to": "To", "call-id": "Call-ID", "cseq": "CSeq", "refer-to": "Refer-To", "record-route": "Record-Route",
+		"via": "Via", "from": "From", "to": "To", "call-id": "Call-ID", "cseq": "CSeq",
+		"refer-to": "Refer-To", "record-route": "Record-Route",
 	}
 )
 
@@ -176,7 +201,8 @@ func normalise(header sip.Header) sip.Header {
 	var params sip.HeaderParams
 	switch h := header.(type) {
 	case *sip.ViaHeader:
-		h.Transport, params = strings.ToUpper(h.Transport), h.Params
+		h.Transport = strings.ToUpper(h.Transport)
+		params = h.Params
 	case *sip.FromHeader:
 		params = h.Params
 	case *sip.ToHeader:

@@ -9,7 +9,8 @@ import (
 	"github.com/emiago/sipgo/sip"
 )
 
-const invite = "INVITE sip:fire@example.com SIP/2.0\r\nv: SIP/2.0/UDP 192.0.2.1;branch=z9hG4bK1;rport\r\nf: \"A, \\\"B\\\"\" <sip:alice@example.com>;tag=1\r\n" +
+const invite = "INVITE sip:fire@example.com SIP/2.0\r\nv: SIP/2.0/UDP 192.0.2.1;branch=z9hG4bK1;rport\r\n" +
+	"f: \"A, \\\"B\\\"\" <sip:alice@example.com>;tag=1\r\n" +
 	"t: <sip:fire@example.com>\r\ni: 1\r\nCSeq: 1 INVITE\r\nm: <sip:alice:secret@[2001:db8::1]:5060>\r\n" +
 	"Record-Route: <sip:a.example.com;lr;x=1,2>, \"b,\" <sip:b.example.com;lr>\r\nl: 3\r\n\r\nv=0"
 
@@ -27,9 +28,10 @@ func TestDialogKeepsItsRoutesAndNoPassword(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	d := Called(&Incoming{Request: m.(*sip.Request)})
+	d := NewUASDialog(&Incoming{Request: m.(*sip.Request)})
 	bye := d.Next(sip.BYE)
-	if routes := List(bye, "Route"); !slices.Equal(routes, []string{"<sip:a.example.com;lr;x=1,2>", `"b," <sip:b.example.com;lr>`}) {
+	want := []string{"<sip:a.example.com;lr;x=1,2>", `"b," <sip:b.example.com;lr>`}
+	if routes := List(bye, "Route"); !slices.Equal(routes, want) {
 		t.Errorf("the routes are %q", routes)
 	}
 	if line := bye.StartLine(); line != "BYE sip:alice@[2001:db8::1]:5060 SIP/2.0" {

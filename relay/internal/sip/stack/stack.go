@@ -3,16 +3,21 @@
 // Messages and the transactions' state machines are sipgo's. The sockets are ours, because its
 // transports answer no malformed message, remember every source for good, and cannot be asked
 // to admit a request before a transaction is spent on it.
+//
+// Messages, connections and transactions are all bounded, and a request that is not admitted leaves
+// no state. Close leaves no goroutine and no timer. Start reading at Stack.receiveRequest for the
+// server's side, and at Stack.Request for the client's.
 package stack
 
 import (
 	"context"
 	"crypto/tls"
 	"errors"
-	"io"
 	"log/slog"
+	"maps"
 	"net"
 	"net/netip"
+	"slices"
 	"strings"
 	"sync"
 
@@ -47,8 +52,8 @@ func (f Flow) key() string { return f.Transport + " " + f.Remote }
 
 // Config is what a stack is handed. Its functions must not block.
 type Config struct {
-	// Admit sees each request that belongs to no transaction, and returns the function to
-	// handle it with in one. It may instead answer by Reject, or not at all, and return nil.
+	// Admit sees each request that belongs to no transaction. It returns a handler, which is given a
+	// transaction and a goroutine. It may instead answer by RespondStateless, or not at all, and return nil.
 	Admit func(*Incoming) func()
 	// Malformed, if set, says whether a message that cannot be parsed is answered.
 	Malformed func(from netip.Addr) bool
@@ -64,42 +69,48 @@ type Stack struct {
 	config Config
 	ctx    context.Context
 	stop   context.CancelFunc
+	tasks  sync.WaitGroup
 
 	udp       *net.UDPConn
 	listeners map[string]net.Listener // by transport
 
-	mu        sync.Mutex
-	conns     map[string]*conn   // by Flow.key
-	strangers map[netip.Addr]int // how many of those have had no request admitted
-	incoming  map[string]*Incoming
-	outgoing  map[string]*sip.ClientTx
+	mu         sync.Mutex
+	conns      map[string]*conn     // by Flow.key
+	unadmitted map[netip.Addr]int   // how many of those have had no request admitted
+	incoming   map[string]*Incoming // by transaction key
+	outgoing   map[string]*outgoing // likewise
 }
 
-// sipgo's log would repeat what peers send.
-var unlogged = slog.New(slog.DiscardHandler)
+// discardLog is given to sipgo, whose log would repeat what peers send.
+var discardLog = slog.New(slog.DiscardHandler)
 
 // ErrClosed is returned once the stack has been closed.
 var ErrClosed = errors.New("SIP has stopped")
 
 // Listen binds UDP and TCP on plain, and TLS on secure. Either may be empty. Nothing is read before Serve.
-func Listen(plain, secure string, certificate *tls.Config, config Config) (_ *Stack, err error) {
+func Listen(plain, secure string, certificate *tls.Config, config Config) (*Stack, error) {
 	s := &Stack{
-		config: config, listeners: map[string]net.Listener{},
-		conns: map[string]*conn{}, strangers: map[netip.Addr]int{}, incoming: map[string]*Incoming{}, outgoing: map[string]*sip.ClientTx{},
+		config:     config,
+		listeners:  map[string]net.Listener{},
+		conns:      map[string]*conn{},
+		unadmitted: map[netip.Addr]int{},
+		incoming:   map[string]*Incoming{},
+		outgoing:   map[string]*outgoing{},
 	}
 	s.ctx, s.stop = context.WithCancel(context.Background())
 	if plain != "" {
-		err = s.listenPlain(plain)
-	}
-	if secure != "" && err == nil {
-		var listener net.Listener
-		if listener, err = net.Listen("tcp", secure); err == nil {
-			s.listeners[TLS] = tls.NewListener(listener, certificate)
+		if err := s.listenPlain(plain); err != nil {
+			s.Close()
+			return nil, err
 		}
 	}
-	if err != nil {
-		s.Close()
-		return nil, err
+	if secure != "" {
+		listener, err := net.Listen("tcp", secure)
+		if err != nil {
+			s.Close()
+			return nil, err
+		}
+		s.listeners[TLS] = tls.NewListener(listener, certificate)
 	}
 	return s, nil
 }
@@ -111,12 +122,15 @@ func (s *Stack) listenPlain(address string) error {
 		if err != nil {
 			return err
 		}
-		if s.udp, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(listener.Addr().(*net.TCPAddr).AddrPort())); err == nil {
+		bound := listener.Addr().(*net.TCPAddr).AddrPort()
+		s.udp, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(bound))
+		if err == nil {
 			s.listeners[TCP] = listener
 			_ = s.udp.SetReadBuffer(4 << 20) // the system's own limit will do too
 			return nil
 		}
-		if listener.Close(); attempts == 0 || !strings.HasSuffix(address, ":0") {
+		listener.Close()
+		if attempts == 0 || !strings.HasSuffix(address, ":0") {
 			return err
 		}
 	}
@@ -125,40 +139,52 @@ func (s *Stack) listenPlain(address string) error {
 // Serve starts reading.
 func (s *Stack) Serve() {
 	if s.udp != nil {
-		go s.readDatagrams()
+		s.spawn(s.readDatagrams)
 	}
 	for transport, listener := range s.listeners {
-		go s.accept(transport, listener)
+		s.spawn(func() { s.accept(transport, listener) })
 	}
 }
 
-// Close frees the ports and ends every transaction. It sends nothing.
+// spawn runs a task that Close waits for. Once Close has begun, it does nothing.
+func (s *Stack) spawn(task func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.ctx.Err() == nil {
+		s.tasks.Go(task)
+	}
+}
+
+// Close frees the ports, ends every transaction, and waits for the stack's goroutines. It sends nothing.
+// Handlers are among those goroutines, so none may call it, or wait for its caller.
 func (s *Stack) Close() {
+	s.mu.Lock()
 	s.stop()
-	var open []io.Closer
+	conns := slices.Collect(maps.Values(s.conns))
+	requests := slices.Collect(maps.Values(s.outgoing))
+	s.mu.Unlock()
+
 	if s.udp != nil {
-		open = append(open, s.udp)
+		s.udp.Close()
 	}
 	for _, listener := range s.listeners {
-		open = append(open, listener)
+		listener.Close()
 	}
-	var transactions []sip.Transaction
+	for _, c := range conns {
+		c.raw.Close()
+	}
+	for _, out := range requests {
+		out.tx.Terminate()
+	}
+	s.tasks.Wait()
+
+	// The server transactions come last, since a handler's response starts their timers.
 	s.mu.Lock()
-	for _, c := range s.conns {
-		open = append(open, c.raw)
-	}
-	for _, in := range s.incoming {
-		transactions = append(transactions, in.tx)
-	}
-	for _, tx := range s.outgoing {
-		transactions = append(transactions, tx)
-	}
+	served := slices.Collect(maps.Values(s.incoming))
 	s.mu.Unlock()
-	for _, c := range open {
-		c.Close()
-	}
-	for _, tx := range transactions {
-		tx.Terminate()
+	for _, in := range served {
+		in.tx.Terminate()
+		in.forget()
 	}
 }
 
@@ -170,7 +196,8 @@ func (s *Stack) Local(f Flow) (host string, port int) {
 			bound = listener.Addr().(*net.TCPAddr).AddrPort()
 		}
 	}
-	if host = s.config.Host(bound.Addr().Unmap(), f.IP()); strings.Contains(host, ":") {
+	host = s.config.Host(bound.Addr().Unmap(), f.IP())
+	if strings.Contains(host, ":") {
 		host = "[" + host + "]"
 	}
 	return host, int(bound.Port())
@@ -179,30 +206,38 @@ func (s *Stack) Local(f Flow) (host string, port int) {
 // URI returns the address of a user at this stack, for a Contact on that flow.
 func (s *Stack) URI(user string, f Flow) sip.Uri {
 	uri := sip.Uri{Scheme: "sip", User: user}
-	if uri.Host, uri.Port = s.Local(f); f.Transport != UDP {
+	uri.Host, uri.Port = s.Local(f)
+	if f.Transport != UDP {
 		uri.UriParams.Add("transport", strings.ToLower(f.Transport))
 	}
 	return uri
 }
 
 // receive takes one frame from a peer, and the error that cut it short, if any.
-func (s *Stack) receive(f *frame, problem error, w *wire) {
+func (s *Stack) receive(f *frame, problem error, l *link) {
 	var m sip.Message
 	if problem == nil {
 		m, problem = f.parse()
 	}
 	if problem != nil {
-		if answer := f.refusal(problem); (s.config.Malformed == nil || s.config.Malformed(w.remote.Addr())) && answer != nil {
-			_ = w.write(answer) // its sender is owed no more
-		}
+		s.refuseMalformed(f, problem, l)
 		return
 	}
-	m.SetTransport(w.transport)
-	m.SetSource(w.remote.String())
+	m.SetTransport(l.transport)
+	m.SetSource(l.remote.String())
 	switch m := m.(type) {
 	case *sip.Request:
-		s.receiveRequest(m, w)
+		s.receiveRequest(m, l)
 	case *sip.Response:
 		s.receiveResponse(m)
+	}
+}
+
+func (s *Stack) refuseMalformed(f *frame, problem error, l *link) {
+	if s.config.Malformed != nil && !s.config.Malformed(l.remote.Addr()) {
+		return
+	}
+	if answer := f.refusal(problem); answer != nil {
+		_ = l.write(answer) // nothing more can be done for its sender
 	}
 }

@@ -16,59 +16,61 @@ import (
 	"time"
 
 	"github.com/emiago/sipgo/sip"
+
+	"github.com/talkstick/talkstick/controller"
 )
 
 // Limits on connections.
 const (
 	maxConnections = 16384
-	// A connection is a stranger's until a request on it has been admitted.
-	strangerTime = 30 * time.Second
-	maxStrangers = 256 // from one IP
-	idleTime     = 2 * time.Hour
-	messageTime  = 30 * time.Second // from a message's first byte to its last
-	writeTime    = 5 * time.Second
+	// A connection that a peer has made is closed unless a request on it is admitted within admitTimeout.
+	admitTimeout  = 30 * time.Second
+	maxUnadmitted = 256 // such connections from one IP
+	idleTime      = 2 * time.Hour
+	messageTime   = 30 * time.Second // from a message's first byte to its last
+	writeTime     = 5 * time.Second
 )
 
 // conn is a TCP or TLS connection, made by either side.
 type conn struct {
 	net.Conn
-	raw     net.Conn // beneath TLS, whose own Close could wait for the peer
-	opened  time.Time
-	vouched atomic.Bool
+	raw      net.Conn // beneath TLS, whose own Close could wait for the peer
+	opened   time.Time
+	admitted atomic.Bool
 }
 
-// wire is the way to one peer, as sipgo's transactions want it.
-type wire struct {
+// link writes to one peer. It is the sip.Connection that sipgo's transactions are given.
+type link struct {
 	transport string
 	remote    netip.AddrPort
 	udp       *net.UDPConn
 	conn      *conn
 }
 
-func (w *wire) write(message []byte) (err error) {
-	if w.conn == nil {
-		_, err = w.udp.WriteToUDPAddrPort(message, w.remote)
+func (l *link) write(message []byte) (err error) {
+	if l.conn == nil {
+		_, err = l.udp.WriteToUDPAddrPort(message, l.remote)
 		return err
 	}
-	_ = w.conn.SetWriteDeadline(time.Now().Add(writeTime)) // a closed connection fails the write too
-	if _, err = w.conn.Write(message); err != nil {
-		w.conn.raw.Close()
+	_ = l.conn.SetWriteDeadline(time.Now().Add(writeTime)) // a closed connection fails the write too
+	_, err = l.conn.Write(message)
+	if err != nil {
+		l.conn.raw.Close()
 	}
 	return err
 }
 
-func (w *wire) WriteMsg(m sip.Message) error { return w.write([]byte(m.String())) }
+func (l *link) WriteMsg(m sip.Message) error { return l.write([]byte(m.String())) }
 
 // A connection outlives its transactions, so the rest of sip.Connection has nothing to do.
-func (*wire) LocalAddr() net.Addr    { return nil }
-func (*wire) Ref(int) int            { return 1 }
-func (*wire) TryClose() (int, error) { return 1, nil }
-func (*wire) Close() error           { return nil }
-
-func unmapped(a netip.AddrPort) netip.AddrPort { return netip.AddrPortFrom(a.Addr().Unmap(), a.Port()) }
+func (*link) LocalAddr() net.Addr    { return nil }
+func (*link) Ref(int) int            { return 1 }
+func (*link) TryClose() (int, error) { return 1, nil }
+func (*link) Close() error           { return nil }
 
 func (s *Stack) readDatagrams() {
-	buffer, lines := make([]byte, 1<<16), bufio.NewReader(nil)
+	buffer := make([]byte, 1<<16)
+	lines := bufio.NewReader(nil)
 	for s.ctx.Err() == nil {
 		n, from, err := s.udp.ReadFromUDPAddrPort(buffer)
 		datagram := bytes.TrimLeft(buffer[:n], "\r\n\x00 ")
@@ -80,89 +82,111 @@ func (s *Stack) readDatagrams() {
 		if len(datagram) > MaxMessage {
 			err = errTooLarge
 		}
-		s.receive(&f, err, &wire{transport: UDP, remote: unmapped(from), udp: s.udp})
+		s.receive(&f, err, &link{transport: UDP, remote: controller.Unmap(from), udp: s.udp})
 	}
 }
 
 func (s *Stack) accept(transport string, listener net.Listener) {
-	for s.ctx.Err() == nil {
+	for {
 		c, err := listener.Accept()
-		if err != nil { // out of descriptors, perhaps
-			time.Sleep(50 * time.Millisecond)
+		if err == nil {
+			_, _ = s.adopt(transport, c, false) // one over the limit is closed
 			continue
 		}
-		_, _ = s.adopt(transport, c, false) // one over the limit is closed
+		select { // out of descriptors, perhaps
+		case <-time.After(50 * time.Millisecond):
+		case <-s.ctx.Done():
+			return
+		}
 	}
 }
 
 // adopt starts reading from a connection, or closes it.
-func (s *Stack) adopt(transport string, nc net.Conn, vouched bool) (*wire, error) {
+func (s *Stack) adopt(transport string, nc net.Conn, admitted bool) (*link, error) {
 	c := &conn{Conn: nc, raw: nc, opened: time.Now()}
 	if secured, ok := nc.(*tls.Conn); ok {
 		c.raw = secured.NetConn()
 	}
-	c.vouched.Store(vouched)
-	w := &wire{transport: transport, remote: unmapped(nc.RemoteAddr().(*net.TCPAddr).AddrPort()), conn: c}
-	key := Flow{Transport: transport, Remote: w.remote.String()}.key()
+	c.admitted.Store(admitted)
+	remote := controller.Unmap(nc.RemoteAddr().(*net.TCPAddr).AddrPort())
+	l := &link{transport: transport, remote: remote, conn: c}
+	key := Flow{Transport: transport, Remote: remote.String()}.key()
+
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.ctx.Err() != nil || len(s.conns) >= maxConnections || !vouched && s.strangers[w.remote.Addr()] >= maxStrangers {
+	full := len(s.conns) >= maxConnections || !admitted && s.unadmitted[remote.Addr()] >= maxUnadmitted
+	if full || s.ctx.Err() != nil {
 		c.raw.Close()
 		return nil, errors.New("no further connection can be taken")
 	}
-	if s.conns[key] = c; !vouched {
-		s.strangers[w.remote.Addr()]++
+	s.conns[key] = c
+	if !admitted {
+		s.unadmitted[remote.Addr()]++
 	}
-	go func() {
-		s.readStream(w)
-		c.raw.Close()
-		s.vouchFor(w)
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		if s.conns[key] == c {
-			delete(s.conns, key)
-		}
-	}()
-	return w, nil
+	s.tasks.Go(func() {
+		s.readStream(l)
+		s.drop(key, l)
+	})
+	return l, nil
 }
 
-// vouchFor stops counting a connection among the strangers'.
-func (s *Stack) vouchFor(w *wire) {
-	if w.conn == nil || w.conn.vouched.Swap(true) {
+// drop closes a connection, and frees its place under both limits.
+func (s *Stack) drop(key string, l *link) {
+	l.conn.raw.Close()
+	s.markAdmitted(l)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.conns[key] == l.conn {
+		delete(s.conns, key)
+	}
+}
+
+// markAdmitted stops counting a connection toward maxUnadmitted.
+func (s *Stack) markAdmitted(l *link) {
+	if l.conn == nil {
+		return
+	}
+	if already := l.conn.admitted.Swap(true); already {
 		return
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.strangers[w.remote.Addr()]--; s.strangers[w.remote.Addr()] == 0 {
-		delete(s.strangers, w.remote.Addr())
+	ip := l.remote.Addr()
+	s.unadmitted[ip]--
+	if s.unadmitted[ip] == 0 {
+		delete(s.unadmitted, ip)
 	}
 }
 
 // readStream returns when the connection ends, or loses its framing.
-func (s *Stack) readStream(w *wire) {
-	c, in := w.conn, bufio.NewReader(w.conn)
-	allow := func(d time.Duration) {
+func (s *Stack) readStream(l *link) {
+	c := l.conn
+	in := bufio.NewReader(l.conn)
+	setDeadline := func(d time.Duration) {
 		deadline := time.Now().Add(d)
-		if !c.vouched.Load() {
-			deadline = c.opened.Add(strangerTime)
+		if !c.admitted.Load() {
+			deadline = c.opened.Add(admitTimeout)
 		}
 		_ = c.SetReadDeadline(deadline) // a closed connection fails the read too
 	}
 	for blankLines := 0; ; {
-		allow(idleTime)
+		setDeadline(idleTime)
 		next, err := in.ReadByte()
 		switch {
 		case err != nil:
 			return
 		case next == '\n':
-			if blankLines++; blankLines%2 == 0 { // a ping (RFC 5626, 3.5.1)
-				_ = w.write([]byte("\r\n"))
+			blankLines++
+			if blankLines%2 == 0 { // a ping (RFC 5626, 3.5.1)
+				_ = l.write([]byte("\r\n"))
 			}
 		case next != '\r':
-			blankLines, _ = 0, in.UnreadByte()
-			allow(messageTime)
+			blankLines = 0
+			_ = in.UnreadByte() // it has just been read
+			setDeadline(messageTime)
 			f, err := readFrame(in, true)
-			if s.receive(&f, err, w); err != nil {
+			s.receive(&f, err, l)
+			if err != nil {
 				return
 			}
 		}
@@ -176,13 +200,13 @@ func (s *Stack) Connected(f Flow) bool {
 	return f.Transport == UDP || s.conns[f.key()] != nil
 }
 
-// reach returns a flow's wire, and connects if it must.
-func (s *Stack) reach(ctx context.Context, f Flow) (*wire, error) {
+// connect returns a flow's link, and connects if it must.
+func (s *Stack) connect(ctx context.Context, f Flow) (*link, error) {
 	if f.Transport == UDP {
 		if s.udp == nil {
 			return nil, errors.New("SIP over UDP is not being served")
 		}
-		return &wire{transport: UDP, remote: f.address(), udp: s.udp}, nil
+		return &link{transport: UDP, remote: f.address(), udp: s.udp}, nil
 	}
 	again := f
 	again.Remote = netip.AddrPortFrom(f.IP(), cmp.Or(uint16(f.Port), f.address().Port())).String()
@@ -190,7 +214,7 @@ func (s *Stack) reach(ctx context.Context, f Flow) (*wire, error) {
 	c := cmp.Or(s.conns[f.key()], s.conns[again.key()])
 	s.mu.Unlock()
 	if c != nil {
-		return &wire{transport: f.Transport, remote: f.address(), conn: c}, nil
+		return &link{transport: f.Transport, remote: f.address(), conn: c}, nil
 	}
 	dialer := &net.Dialer{Timeout: writeTime}
 	dial := dialer.DialContext
