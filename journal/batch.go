@@ -12,7 +12,7 @@ type Position struct {
 	Index uint64          `json:"index"`           // from 1, without gaps
 	Epoch uint64          `json:"epoch,omitempty"` // rises each time another relay takes over
 	Node  string          `json:"node,omitempty"`  // the relay that wrote it
-	At    controller.Time `json:"at"`              // the relay was at work until then
+	At    controller.Time `json:"at"`              // the relay is known to have been running until then
 }
 
 // Batch is one group commit: it becomes durable whole or not at all.
@@ -34,7 +34,8 @@ func (b *Batch) MarshalBinary() (_ []byte, err error) {
 	payload := binary.AppendUvarint(binary.AppendUvarint(make([]byte, 0, size), b.Index), b.Epoch)
 	payload = binary.AppendVarint(appendBytes(payload, b.Node), int64(b.At))
 	for _, s := range b.Segments {
-		if payload, err = s.AppendBinary(payload); err != nil {
+		payload, err = s.AppendBinary(payload)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -51,7 +52,14 @@ func ParseBatch(value []byte) (*Batch, error) {
 		return nil, err
 	}
 	in := cursor{rest: payload}
-	b := &Batch{Position: Position{Index: in.uvarint(), Epoch: in.uvarint(), Node: string(in.bytes()), At: controller.Time(in.varint())}}
+	b := &Batch{
+		Position: Position{
+			Index: in.uvarint(),
+			Epoch: in.uvarint(),
+			Node:  string(in.bytes()),
+			At:    controller.Time(in.varint()),
+		},
+	}
 	for len(in.rest) > 0 {
 		b.Segments = append(b.Segments, readSegment(&in))
 	}

@@ -17,13 +17,20 @@ func (c Change) Erasure(head Head) *Segment {
 	if c.Drop {
 		return &Segment{Stream: c.Stream, First: head.Count + 1, Dropped: true, Ended: true}
 	}
-	return &Segment{Stream: c.Stream, First: min(c.Trim, head.Count) + 1, From: head.First, To: head.Last, Trimmed: true}
+	return &Segment{
+		Stream:  c.Stream,
+		First:   min(c.Trim, head.Count) + 1,
+		From:    head.First,
+		To:      head.Last,
+		Trimmed: true,
+	}
 }
 
 // NewBatch returns the batch that follows a store's last with those changes, for a writer
-// that has the store to itself. Its position goes on saying when a relay was last at work.
+// that has the store to itself. Its position goes on saying when a relay was last running.
 func NewBatch(store Store, now controller.Time, changes []Change) (*Batch, error) {
-	b, open := &Batch{Position: store.Position()}, map[Stream]*Segment{}
+	b := &Batch{Position: store.Position()}
+	open := map[Stream]*Segment{}
 	b.Index++
 	for _, c := range changes {
 		head, err := HeadOrEmpty(store, c.Stream)

@@ -25,10 +25,20 @@ type Entry struct {
 	stored record
 }
 
+// clearBody readies an entry for reuse.
+func (e *Entry) clearBody() {
+	e.Event = nil
+	e.Action = nil
+	e.Fate = ""
+	e.Listeners = 0
+	e.Data = nil
+}
+
 // Clone returns a copy that stays valid after the visit that it was passed to.
 func (e *Entry) Clone() *Entry {
 	c := *e
-	c.Data, c.stored.body = bytes.Clone(e.Data), bytes.Clone(e.stored.body)
+	c.Data = bytes.Clone(e.Data)
+	c.stored.body = bytes.Clone(e.stored.body)
 	if e.Action != nil {
 		c.Action = new(*e.Action)
 	}
@@ -55,7 +65,10 @@ func ParseCanonical(b []byte) (*Entry, error) {
 	alone := Segment{First: in.uvarint(), Count: 1}
 	alone.Packed = in.rest
 	var entry *Entry
-	err := alone.Each(0, func(e *Entry) error { entry = e.Clone(); return nil })
+	err := alone.Each(0, func(e *Entry) error {
+		entry = e.Clone()
+		return nil
+	})
 	if err == nil && (entry == nil || !bytes.Equal(entry.AppendCanonical(nil), b)) {
 		err = fmt.Errorf("%w: an entry is not in its canonical form", ErrDamaged)
 	}

@@ -43,7 +43,8 @@ func (f *FileWriter) Finish() error { return f.frame(nil) }
 func (f *FileWriter) frame(value []byte) error {
 	var b []byte
 	if !f.started {
-		b, f.started = []byte(fileMagic), true
+		b = []byte(fileMagic)
+		f.started = true
 	}
 	_, err := f.w.Write(append(binary.BigEndian.AppendUint32(b, uint32(len(value))), value...))
 	return err

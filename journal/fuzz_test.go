@@ -14,7 +14,8 @@ import (
 // The targets seal their input themselves, since no mutation would get past a checksum.
 
 func isDamage(t *testing.T, err error) bool {
-	if err != nil && !errors.Is(err, journal.ErrDamaged) && !errors.Is(err, journal.ErrNotJournal) && !errors.Is(err, journal.ErrNewerFormat) {
+	if err != nil && !errors.Is(err, journal.ErrDamaged) && !errors.Is(err, journal.ErrNotJournal) &&
+		!errors.Is(err, journal.ErrNewerFormat) {
 		t.Fatalf("an error that is not damage: %v", err)
 	}
 	return err != nil
@@ -22,9 +23,12 @@ func isDamage(t *testing.T, err error) bool {
 
 func FuzzBatch(f *testing.F) {
 	voice := steadyVoice(f, 3)
-	voice.Labels, voice.Snapshot = []string{"id:alice"}, &journal.Snapshot{Seq: 3, State: []byte{0x80}}
+	voice.Labels = []string{"id:alice"}
+	voice.Snapshot = &journal.Snapshot{Seq: 3, State: []byte{0x80}}
 	erasure := journal.Change{Stream: "content/s", Trim: 2}.Erasure(journal.Head{Count: 5, First: 1, Last: 9})
-	value, err := (&journal.Batch{Position: journal.Position{Index: 1, Node: "a"}, Segments: []*journal.Segment{voice, erasure}}).MarshalBinary()
+	value, err := (&journal.Batch{
+		Position: journal.Position{Index: 1, Node: "a"}, Segments: []*journal.Segment{voice, erasure},
+	}).MarshalBinary()
 	must(f, err)
 	payload, err := seal.Open(nil, value)
 	must(f, err)
@@ -51,7 +55,10 @@ func FuzzBatch(f *testing.F) {
 // canonical returns the entries up to the first that is damaged.
 func canonical(segments ...*journal.Segment) (all []byte) {
 	for _, s := range segments {
-		if s.Each(0, func(e *journal.Entry) error { all = e.AppendCanonical(all); return nil }) != nil {
+		if s.Each(0, func(e *journal.Entry) error {
+			all = e.AppendCanonical(all)
+			return nil
+		}) != nil {
 			break
 		}
 	}
@@ -75,7 +82,8 @@ func FuzzFile(f *testing.F) {
 	f.Add(payload, []byte{0, 0, 0, 0})
 	f.Fuzz(func(t *testing.T, payload, rest []byte) {
 		frame := seal.Compressed(nil, payload)
-		file := append(append(binary.BigEndian.AppendUint32([]byte("talkstick journal\n"), uint32(len(frame))), frame...), rest...)
+		file := append(append(binary.BigEndian.AppendUint32([]byte("talkstick journal\n"), uint32(len(frame))),
+			frame...), rest...)
 		copyOf := func(file []byte) ([]byte, error) {
 			var copied bytes.Buffer
 			w := journal.NewFileWriter(&copied)

@@ -1,5 +1,10 @@
-// Package journal defines what Talkstick stores: streams of numbered entries, written in
-// batches that span many streams. It knows no floor rules. docs/journal.md gives the format.
+// Package journal defines what Talkstick stores: streams of numbered entries, written in batches that span
+// many streams. It knows no floor rules. docs/journal.md gives the format.
+//
+// A stream's entries are numbered from 1 without gaps, and never change; they can only be erased. A batch
+// becomes durable whole or not at all. What one release has written, every later one reads.
+//
+// Start with Entry and Read, then Segment and Batch. Package bolt is the Store on disk.
 package journal
 
 import (
@@ -79,9 +84,22 @@ type Snapshot struct {
 
 // Source is anything that entries can be read from: a store, a saved file, a relay's API.
 type Source interface {
-	// Segments visits a stream's segments in order, beginning at or before entry from.
-	// They may overlap, and the first may say what is Trimmed. It returns ErrNotFound for a stream that it does not hold.
+	// Segments visits a stream's segments in order, beginning at or before entry from. They may overlap,
+	// and the first may say what is Trimmed. It returns ErrNotFound for a stream that it does not hold.
 	Segments(stream Stream, from uint64, visit func(*Segment) error) error
+}
+
+// OrEmpty returns a view of src in which a missing stream has no entries, instead of being ErrNotFound.
+func OrEmpty(src Source) Source { return orEmpty{src} }
+
+type orEmpty struct{ src Source }
+
+func (o orEmpty) Segments(stream Stream, from uint64, visit func(*Segment) error) error {
+	err := o.src.Segments(stream, from, visit)
+	if errors.Is(err, ErrNotFound) {
+		return nil
+	}
+	return err
 }
 
 // Store is a whole journal, open for reading.
@@ -106,23 +124,29 @@ type Store interface {
 // EachStream visits, in order, the streams that begin with prefix.
 func EachStream(store Store, prefix Stream, visit func(Stream) error) error {
 	const page = 1000
-	for after := Stream(""); ; {
+	var after Stream
+	for {
 		streams, err := store.Streams(prefix, after, page)
-		for _, after = range streams {
-			if err == nil {
-				err = visit(after)
-			}
-		}
-		if err != nil || len(streams) < page {
+		if err != nil {
 			return err
 		}
+		for _, stream := range streams {
+			if err := visit(stream); err != nil {
+				return err
+			}
+		}
+		if len(streams) < page {
+			return nil
+		}
+		after = streams[len(streams)-1]
 	}
 }
 
 // Read visits the entries of a stream from number from on, and fails where one is missing
 // that has not been trimmed. An entry is valid only until visit returns; see Entry.Clone.
 func Read(src Source, stream Stream, from uint64, visit func(*Entry) error) error {
-	next, memo := max(from, 1), new(actionMemo)
+	next := max(from, 1)
+	cache := new(decodeCache)
 	err := src.Segments(stream, next, func(s *Segment) error {
 		if s.Trimmed {
 			next = max(next, s.First)
@@ -130,7 +154,7 @@ func Read(src Source, stream Stream, from uint64, visit func(*Entry) error) erro
 		if s.First > next {
 			return fmt.Errorf("%w: entries up to %d are missing", ErrDamaged, s.First-1)
 		}
-		return s.each(next, memo, func(e *Entry) error {
+		return s.each(next, cache, func(e *Entry) error {
 			next++
 			return visit(e)
 		})

@@ -21,7 +21,8 @@ type codec struct {
 
 var codecs = sync.Pool{New: func() any {
 	c := new(codec)
-	c.encoder, c.decoder = msgpack.NewEncoder(&c.written), msgpack.NewDecoder(&c.reading)
+	c.encoder = msgpack.NewEncoder(&c.written)
+	c.decoder = msgpack.NewDecoder(&c.reading)
 	c.encoder.SetCustomStructTag(structTag)
 	c.encoder.UseCompactInts(true)
 	c.decoder.SetCustomStructTag(structTag)

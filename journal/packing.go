@@ -52,7 +52,8 @@ func (p *packer) append(b []byte, r *record) []byte {
 	case tagEvent, tagAction, tagData:
 		return appendBytes(b, r.body)
 	case tagRun:
-		p.inRun, p.run = true, r.run
+		p.inRun = true
+		p.run = r.run
 		for _, text := range [...]string{r.run.who, r.run.floor, r.run.channel, r.run.fate} {
 			b = appendBytes(b, text)
 		}
@@ -84,7 +85,9 @@ func (p *packer) packetTag(r *record) byte {
 
 func (p *packer) predicted() controller.Packet {
 	next := p.packet
-	next.Seq, next.Timestamp, next.Marker = next.Seq+1, next.Timestamp+p.step, false
+	next.Seq++
+	next.Timestamp += p.step
+	next.Marker = false
 	return next
 }
 
@@ -103,7 +106,9 @@ func (p *packer) read(in *cursor, r *record) {
 		for _, text := range [...]*string{&p.run.who, &p.run.floor, &p.run.channel, &p.run.fate} {
 			in.text(text)
 		}
-		p.run.listeners, p.packet.SSRC, p.packet.PayloadType = int(in.uvarint()), uint32(in.uvarint()), in.byte()
+		p.run.listeners = int(in.uvarint())
+		p.packet.SSRC = uint32(in.uvarint())
+		p.packet.PayloadType = in.byte()
 		p.readPacket(in)
 	case tag == tagPacket && p.inRun:
 		p.readPacket(in)
@@ -118,5 +123,6 @@ func (p *packer) readPacket(in *cursor) {
 	p.step = uint32(in.varint())
 	p.packet.Timestamp += p.step
 	sizeAndMarker := in.uvarint()
-	p.packet.Size, p.packet.Marker = int(sizeAndMarker>>1), sizeAndMarker&1 != 0
+	p.packet.Size = int(sizeAndMarker >> 1)
+	p.packet.Marker = sizeAndMarker&1 != 0
 }

@@ -8,7 +8,7 @@ import (
 )
 
 // Segment is a run of consecutive entries of one stream, packed. It is the unit of a batch,
-// of a filed chunk and of a saved file.
+// of a chunk in the archive and of a saved file.
 type Segment struct {
 	Stream   Stream
 	First    uint64 // the number of its first entry
@@ -29,7 +29,9 @@ type Segment struct {
 
 // Bare returns the segment as a Source gives it to others: without what only a store needs.
 func (s *Segment) Bare() *Segment {
-	return &Segment{Stream: s.Stream, First: s.First, Count: s.Count, From: s.From, To: s.To, Packed: s.Packed, Trimmed: s.Trimmed}
+	return &Segment{
+		Stream: s.Stream, First: s.First, Count: s.Count, From: s.From, To: s.To, Packed: s.Packed, Trimmed: s.Trimmed,
+	}
 }
 
 // Next returns the number of the entry that follows the segment.
@@ -71,7 +73,8 @@ func (s *Segment) add(r *record) {
 	if s.Count == 0 {
 		s.From = r.at
 	}
-	s.Count, s.To = s.Count+1, r.at
+	s.Count++
+	s.To = r.at
 	s.Packed = s.packer.append(s.Packed, r)
 }
 
@@ -83,7 +86,8 @@ func (s *Segment) records(from uint64, into *record, visit func(seq uint64) erro
 	var p packer
 	in := cursor{rest: s.Packed}
 	for seq := s.First; seq < s.Next(); seq++ {
-		if p.read(&in, into); in.err != nil {
+		p.read(&in, into)
+		if in.err != nil {
 			return in.err
 		}
 		if seq < from {
@@ -99,10 +103,10 @@ func (s *Segment) records(from uint64, into *record, visit func(seq uint64) erro
 // Each visits the entries from number from on. An entry is valid only until visit returns,
 // except that what an event other than a packet points to is its own.
 func (s *Segment) Each(from uint64, visit func(*Entry) error) error {
-	return s.each(from, new(actionMemo), visit)
+	return s.each(from, new(decodeCache), visit)
 }
 
-func (s *Segment) each(from uint64, memo *actionMemo, visit func(*Entry) error) error {
+func (s *Segment) each(from uint64, cache *decodeCache, visit func(*Entry) error) error {
 	var (
 		e      Entry
 		event  controller.Event
@@ -110,17 +114,30 @@ func (s *Segment) each(from uint64, memo *actionMemo, visit func(*Entry) error) 
 	)
 	return s.records(from, &e.stored, func(seq uint64) (err error) {
 		r := &e.stored
-		e.Seq, e.At, e.Event, e.Action, e.Fate, e.Listeners, e.Data = seq, r.at, nil, nil, "", 0, nil
+		e.Seq = seq
+		e.At = r.at
+		e.clearBody()
 		switch r.tag {
 		case tagPacket:
-			event = controller.Event{Kind: controller.PacketIn, At: r.at, Who: r.run.who, Floor: r.run.floor, Channel: r.run.channel, Packet: &r.packet}
-			e.Event, e.Fate, e.Listeners = &event, controller.Cause(r.run.fate), r.run.listeners
+			event = controller.Event{
+				Kind:    controller.PacketIn,
+				At:      r.at,
+				Who:     r.run.who,
+				Floor:   r.run.floor,
+				Channel: r.run.channel,
+				Packet:  &r.packet,
+			}
+			e.Event = &event
+			e.Fate = controller.Cause(r.run.fate)
+			e.Listeners = r.run.listeners
 		case tagEvent:
-			event, e.Event = controller.Event{}, &event
+			event = controller.Event{}
+			e.Event = &event
 			err = Unmarshal(r.body, &event)
 			event.At = r.at
 		case tagAction:
-			e.Action, err = &action, memo.decode(r.body, &action)
+			e.Action = &action
+			err = cache.decode(r.body, &action)
 		case tagData:
 			e.Data = r.body
 		}
@@ -134,7 +151,10 @@ func (s *Segment) each(from uint64, memo *actionMemo, visit func(*Entry) error) 
 // Extend adds the entries of the segment that follows s, which must have been built rather than parsed.
 func (s *Segment) Extend(next *Segment) error {
 	var r record
-	return next.records(0, &r, func(uint64) error { s.add(&r); return nil })
+	return next.records(0, &r, func(uint64) error {
+		s.add(&r)
+		return nil
+	})
 }
 
 // Repack joins consecutive segments into ones of about size bytes, leaving out the entries
@@ -217,12 +237,15 @@ func ParseSegment(b []byte) (*Segment, error) {
 func readSegment(in *cursor) *Segment {
 	s := &Segment{Stream: Stream(in.bytes()), First: in.uvarint(), Count: in.uvarint()}
 	span := controller.Time(in.varint())
-	if s.Packed = in.bytes(); len(s.Packed) > 0 {
+	s.Packed = in.bytes()
+	if len(s.Packed) > 0 {
 		first := cursor{rest: s.Packed[1:]}
 		s.From = controller.Time(first.varint())
 	}
 	flags := in.byte()
-	s.Ended, s.Trimmed, s.Dropped = flags&hasEnded != 0, flags&hasTrimmed != 0, flags&hasDropped != 0
+	s.Ended = flags&hasEnded != 0
+	s.Trimmed = flags&hasTrimmed != 0
+	s.Dropped = flags&hasDropped != 0
 	if s.Trimmed {
 		s.From = controller.Time(in.varint())
 	}

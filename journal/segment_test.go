@@ -47,15 +47,33 @@ func drawStep(t *rapid.T, at controller.Time, previous *controller.Packet) (cont
 	who := rapid.SampledFrom([]string{"alice", "bob"}).Draw(t, "who")
 	switch rapid.IntRange(0, 3).Draw(t, "kind") {
 	case 0:
-		return controller.Event{Kind: controller.MessageIn, At: at, Who: who, Message: mbcp.Packet{SSRC: 7, Message: mbcp.Request{Priority: 2}}},
-			controller.Outcome{Actions: []controller.Action{{Kind: controller.Send, Who: who, Message: mbcp.Packet{Message: mbcp.Idle{}}}}}
+		return controller.Event{
+				Kind:    controller.MessageIn,
+				At:      at,
+				Who:     who,
+				Message: mbcp.Packet{SSRC: 7, Message: mbcp.Request{Priority: 2}},
+			},
+			controller.Outcome{
+				Actions: []controller.Action{
+					{Kind: controller.Send, Who: who, Message: mbcp.Packet{Message: mbcp.Idle{}}},
+				},
+			}
 	case 1:
 		*previous = rapid.Make[controller.Packet]().Draw(t, "packet")
 		previous.Size &= 0xffff
 	default:
-		previous.Seq, previous.Timestamp, previous.Marker, who = previous.Seq+1, previous.Timestamp+160, false, "alice"
+		previous.Seq++
+		previous.Timestamp += 160
+		previous.Marker = false
+		who = "alice"
 	}
-	return controller.Event{Kind: controller.PacketIn, At: at, Who: who, Channel: controller.RTP, Packet: new(*previous)},
+	return controller.Event{
+			Kind:    controller.PacketIn,
+			At:      at,
+			Who:     who,
+			Channel: controller.RTP,
+			Packet:  new(*previous),
+		},
 		controller.Outcome{Fate: controller.Relayed, Listeners: []string{"carol"}}
 }
 
@@ -76,7 +94,8 @@ func TestEntriesSurviveBatchRepackAndFile(t *testing.T) {
 				must(t, s.AddStep(&ev, &out))
 				events = append(events, ev)
 			}
-			batch.Segments, next = append(batch.Segments, s), s.Next()
+			batch.Segments = append(batch.Segments, s)
+			next = s.Next()
 		}
 		value, err := batch.MarshalBinary()
 		must(t, err)
@@ -91,7 +110,10 @@ func TestEntriesSurviveBatchRepackAndFile(t *testing.T) {
 		}
 		must(t, w.Finish())
 		var read segments
-		must(t, journal.ReadFile(&file, func(s *journal.Segment) error { read = append(read, s); return nil }))
+		must(t, journal.ReadFile(&file, func(s *journal.Segment) error {
+			read = append(read, s)
+			return nil
+		}))
 
 		written := entriesOf(t, segments(batch.Segments))
 		for i, e := range entriesOf(t, read) {
@@ -176,7 +198,9 @@ func TestLengthsAndDepthAreCheckedBeforeDecoding(t *testing.T) {
 func FuzzEntries(f *testing.F) {
 	seed := steadyVoice(f, 3)
 	must(f, seed.AddStep(&controller.Event{Kind: controller.Join, Member: &controller.Member{}},
-		&controller.Outcome{Actions: []controller.Action{{Kind: controller.Send, Message: mbcp.Packet{Message: mbcp.Idle{}}}}}))
+		&controller.Outcome{
+			Actions: []controller.Action{{Kind: controller.Send, Message: mbcp.Packet{Message: mbcp.Idle{}}}},
+		}))
 	seed.AddData(9, []byte("data"))
 	encoded, err := seed.AppendBinary(nil)
 	must(f, err)
@@ -204,7 +228,12 @@ func Example() {
 	_ = s.AddStep(
 		&controller.Event{Kind: controller.MessageIn, Who: "bob", Message: mbcp.Packet{Message: mbcp.Request{}}},
 		&controller.Outcome{Actions: []controller.Action{
-			{Kind: controller.Send, Who: "bob", Cause: controller.FloorHeld, Message: mbcp.Packet{Message: mbcp.Deny{Reason: mbcp.DenyFloorTaken}}},
+			{
+				Kind:    controller.Send,
+				Who:     "bob",
+				Cause:   controller.FloorHeld,
+				Message: mbcp.Packet{Message: mbcp.Deny{Reason: mbcp.DenyFloorTaken}},
+			},
 		}})
 	_ = s.Each(1, func(e *journal.Entry) error {
 		if e.Event != nil {

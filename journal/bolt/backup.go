@@ -7,13 +7,18 @@ import (
 	"go.etcd.io/bbolt"
 )
 
-// Backup passes each of the store's files to add, as they were at one instant. Commits and reads
-// go on meanwhile. Filing waits, which is what keeps the two files of one age.
+// Backup passes each of the store's files to add, as they were at one instant. Commits and reads go on
+// meanwhile. Compaction waits, so that the two files match each other.
 func (s *Store) Backup(add func(name string, size int64, content io.WriterTo) error) error {
-	s.filing.Lock()
-	defer s.filing.Unlock()
-	var log bytes.Buffer // a transaction that waited for add could hold up a commit
-	if err := s.log.view(func(tx *bbolt.Tx) error { _, err := tx.WriteTo(&log); return err }); err != nil {
+	s.compacting.Lock()
+	defer s.compacting.Unlock()
+	// The log is copied to memory first: a transaction that stayed open during add could hold up a commit.
+	var log bytes.Buffer
+	err := s.log.view(func(tx *bbolt.Tx) error {
+		_, err := tx.WriteTo(&log)
+		return err
+	})
+	if err != nil {
 		return err
 	}
 	if err := s.archive.view(func(tx *bbolt.Tx) error { return add(archiveFile, tx.Size(), tx) }); err != nil {

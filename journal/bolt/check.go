@@ -2,7 +2,6 @@ package bolt
 
 import (
 	"bytes"
-	"cmp"
 	"os"
 	"slices"
 
@@ -25,17 +24,24 @@ func checkPages(file *os.File, thorough bool) error {
 		return err
 	}
 	c := checker{file: f, thorough: thorough, claimed: make([]bool, f.pages)}
-	err = cmp.Or(c.claim(0, 2), c.claim(f.freelist, list.span()))
+	if err := c.claim(0, 2); err != nil {
+		return err
+	}
+	if err := c.claim(f.freelist, list.span()); err != nil {
+		return err
+	}
 	for _, id := range free {
-		err = cmp.Or(err, c.claim(id, 1))
+		if err := c.claim(id, 1); err != nil {
+			return err
+		}
 	}
-	if err == nil {
-		err = c.subtree(&tree{top: true}, f.root, 1, keyRange{})
+	if err := c.subtree(&tree{top: true}, f.root, 1, keyRange{}); err != nil {
+		return err
 	}
-	if lost := slices.Index(c.claimed, false); err == nil && thorough && lost >= 0 {
+	if lost := slices.Index(c.claimed, false); thorough && lost >= 0 {
 		return damagef("page %d is neither in use nor free", lost)
 	}
-	return err
+	return nil
 }
 
 type checker struct {
@@ -44,7 +50,7 @@ type checker struct {
 	claimed  []bool
 }
 
-// tree is one bucket, or at the top that which holds the others.
+// tree is the B+tree of one bucket, or the top one, which holds the buckets.
 type tree struct {
 	top, skipLeaves bool
 	height          int // once a leaf has been seen
@@ -53,6 +59,7 @@ type tree struct {
 // keyRange includes from and excludes to. Either may be nil.
 type keyRange struct{ from, to []byte }
 
+// claim marks a run of pages as accounted for. No page may be claimed twice.
 func (c *checker) claim(first, pages uint64) error {
 	if first >= c.file.pages || pages > c.file.pages-first || slices.Contains(c.claimed[first:first+pages], true) {
 		return damagef("page %d is out of range, or used twice", first)
@@ -128,18 +135,29 @@ func (p page) checkedElements(end int64, within keyRange) (elements []element, k
 	if p.kind() != leafPage && p.kind() != branchPage || p.count() == 0 && (p.kind() == branchPage || !blank()) {
 		return nil, nil, p.incoherent()
 	}
-	elements, keys = make([]element, p.count()), make([][]byte, p.count())
-	next, least := p.start+pageHeader+p.count()*elementSize, within.from
+	elements = make([]element, p.count())
+	keys = make([][]byte, p.count())
+	next := p.start + pageHeader + p.count()*elementSize
+	least := within.from
 	for i := range p.count() {
 		e, err := p.element(i, p.kind())
-		if err != nil || e.key.start != next || e.key.size > bbolt.MaxKeySize || e.value.end() > end {
-			return nil, nil, cmp.Or(err, p.incoherent())
+		if err != nil {
+			return nil, nil, err
+		}
+		if e.key.start != next || e.key.size > bbolt.MaxKeySize || e.value.end() > end {
+			return nil, nil, p.incoherent()
 		}
 		key, err := p.read(e.key)
-		if err != nil || bytes.Compare(key, least) < 0 || within.to != nil && bytes.Compare(key, within.to) >= 0 {
-			return nil, nil, cmp.Or(err, p.incoherent())
+		if err != nil {
+			return nil, nil, err
 		}
-		elements[i], keys[i], next, least = e, key, e.value.end(), key
+		if bytes.Compare(key, least) < 0 || within.to != nil && bytes.Compare(key, within.to) >= 0 {
+			return nil, nil, p.incoherent()
+		}
+		elements[i] = e
+		keys[i] = key
+		next = e.value.end()
+		least = key
 	}
 	return elements, keys, nil
 }

@@ -1,22 +1,20 @@
 package bolt
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"maps"
 	"slices"
 
-	"go.etcd.io/bbolt"
-
 	"github.com/talkstick/talkstick/journal"
 )
 
-// CopyFrom brings the store up to the position of another, of whose journal it must hold a beginning.
-// It reads only the entries that it lacks, and after a failure the next call carries on from there.
+// CopyFrom brings the store up to the position of another. The store's journal must be a prefix of the
+// source's. It reads only the entries that it lacks, and after a failure the next call carries on from
+// there.
 //
-// The source may be growing, so some streams end up ahead of the position. To append the batches
-// that follow that position is right all the same: the entries that are here already are passed over.
+// The source may be growing, so some streams end up ahead of the position. It is still right to append the
+// batches that follow that position: the entries that are here already are skipped.
 func (s *Store) CopyFrom(source journal.Store) error {
 	s.appending.Lock()
 	defer s.appending.Unlock()
@@ -27,13 +25,13 @@ func (s *Store) CopyFrom(source journal.Store) error {
 	if err := s.File(); err != nil {
 		return err
 	}
-	s.filing.Lock()
-	defer s.filing.Unlock()
-	c := copier{store: s, source: source, work: map[journal.Stream]unfiled{}}
+	s.compacting.Lock()
+	defer s.compacting.Unlock()
+	c := copier{store: s, source: source, work: map[journal.Stream]tailSegments{}}
 	if err := journal.EachStream(s, "", c.dropIfErased); err != nil {
 		return err
 	}
-	if err := c.file(); err != nil {
+	if err := c.flush(); err != nil {
 		return err
 	}
 	if err := c.copyAll(source); err != nil {
@@ -44,15 +42,15 @@ func (s *Store) CopyFrom(source journal.Store) error {
 
 // skipTo records that the archive holds everything up to a position.
 func (s *Store) skipTo(position journal.Position) error {
-	if err := s.log.update(func(tx *bbolt.Tx) error { return trim(tx.Bucket(bucketBatches), s.Position().Index) }); err != nil {
+	if err := s.trimLog(s.Position().Index); err != nil {
 		return err
 	}
-	if err := s.archive.update(func(tx *bbolt.Tx) error { return put(tx.Bucket(bucketMeta), keyFiled, position) }); err != nil {
+	if err := s.markCompacted(position); err != nil {
 		return err
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.position, s.filed = position, position.Index
+	s.position = position
 	return nil
 }
 
@@ -63,22 +61,28 @@ type origin interface {
 	Snapshot(journal.Stream) (*journal.Snapshot, error)
 }
 
-// copier files what it reads straight into the archive, a few megabytes at a time.
+// copier writes what it reads straight into the archive, a few megabytes at a time.
 type copier struct {
 	store  *Store
 	source origin
-	work   map[journal.Stream]unfiled
+	work   map[journal.Stream]tailSegments
 	size   int
 }
 
-// dropIfErased catches up on an erasure, also where another stream has taken the name since.
+// dropIfErased drops a stream that the source has erased, even if a new stream there has taken its name.
 func (c *copier) dropIfErased(stream journal.Stream) error {
-	held, heldErr := c.store.Head(stream)
-	theirs, err := journal.HeadOrEmpty(c.source, stream)
-	if err = cmp.Or(heldErr, err); err == nil && (theirs.Count == 0 || theirs.First != held.First) {
-		c.work[stream] = unfiled{journal.Change{Stream: stream, Drop: true}.Erasure(held)}
+	held, err := c.store.Head(stream)
+	if err != nil {
+		return err
 	}
-	return err
+	theirs, err := journal.HeadOrEmpty(c.source, stream)
+	if err != nil {
+		return err
+	}
+	if theirs.Count == 0 || theirs.First != held.First {
+		c.work[stream] = tailSegments{journal.Change{Stream: stream, Drop: true}.Erasure(held)}
+	}
+	return nil
 }
 
 func (c *copier) copyAll(source journal.Store) error {
@@ -95,7 +99,7 @@ func (c *copier) copyAll(source journal.Store) error {
 	if err != nil {
 		return err
 	}
-	return c.file()
+	return c.flush()
 }
 
 func (c *copier) copyStream(stream journal.Stream) error {
@@ -109,29 +113,35 @@ func (c *copier) copyStream(stream journal.Stream) error {
 	)
 	if stream.IsSession() {
 		// Read first, so that it is not ahead of the entries.
-		if snapshot, err = c.source.Snapshot(stream); err != nil {
+		snapshot, err = c.source.Snapshot(stream)
+		if err != nil {
 			return err
 		}
 	}
 	err = c.source.Segments(stream, held.Count+1, func(s *journal.Segment) error {
-		if c.size >= fileAtBytes {
-			if err := c.file(); err != nil {
+		if c.size >= compactAtBytes {
+			if err := c.flush(); err != nil {
 				return err
 			}
 		}
 		last = s.Bare()
-		c.work[stream], c.size = append(c.work[stream], last), c.size+len(s.Packed)
+		c.work[stream] = append(c.work[stream], last)
+		c.size += len(s.Packed)
 		return relabel(last)
 	})
 	if err != nil || last == nil {
 		return err
 	}
 	head, err := c.source.Head(stream)
-	last.Snapshot, last.Ended = snapshot, head.Ended && head.Count == last.Next()-1
-	return err
+	if err != nil {
+		return err
+	}
+	last.Snapshot = snapshot
+	last.Ended = head.Ended && head.Count == last.Next()-1
+	return nil
 }
 
-// relabel restores the labels, which a filed chunk does not carry.
+// relabel restores the labels, which a chunk in the archive does not carry.
 func relabel(s *journal.Segment) error {
 	return s.Each(0, func(e *journal.Entry) error {
 		if e.Event != nil {
@@ -141,15 +151,10 @@ func relabel(s *journal.Segment) error {
 	})
 }
 
-func (c *copier) file() error {
-	defer func() { c.work, c.size = map[journal.Stream]unfiled{}, 0 }()
-	return c.store.archive.update(func(tx *bbolt.Tx) error {
-		tx.Bucket(bucketChunks).FillPercent = 1
-		for _, stream := range slices.Sorted(maps.Keys(c.work)) {
-			if err := fileStream(tx, stream, c.work[stream]); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
+// flush writes the collected segments to the archive.
+func (c *copier) flush() error {
+	work := c.work
+	c.work = map[journal.Stream]tailSegments{}
+	c.size = 0
+	return c.store.writeToArchive(slices.Sorted(maps.Keys(work)), work)
 }

@@ -1,7 +1,6 @@
 package bolt
 
 import (
-	"cmp"
 	"crypto/rand"
 	"errors"
 	"fmt"
@@ -34,11 +33,15 @@ func Exists(dir string) bool {
 
 // ensureFiles creates the journal's files where there are none. One without the other is damage.
 func ensureFiles(dir string, readOnly bool) error {
-	log, archive := filepath.Join(dir, logFile), filepath.Join(dir, archiveFile)
-	hasLog, logErr := exists(log)
-	hasArchive, archiveErr := exists(archive)
-	if logErr != nil || archiveErr != nil {
-		return cmp.Or(logErr, archiveErr)
+	log := filepath.Join(dir, logFile)
+	archive := filepath.Join(dir, archiveFile)
+	hasLog, err := exists(log)
+	if err != nil {
+		return err
+	}
+	hasArchive, err := exists(archive)
+	if err != nil {
+		return err
 	}
 	interrupted, _ := exists(log + unfinished)
 	switch {
@@ -60,7 +63,8 @@ func createFiles(dir string) error {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return err
 	}
-	logPath, archivePath := filepath.Join(dir, logFile), filepath.Join(dir, archiveFile)
+	logPath := filepath.Join(dir, logFile)
+	archivePath := filepath.Join(dir, archiveFile)
 	log, err := bbolt.Open(logPath+unfinished, 0o600, &bbolt.Options{Timeout: lockWait})
 	if errors.Is(err, bolterrors.ErrTimeout) {
 		return fmt.Errorf("%s %w", dir, ErrInUse)
@@ -81,17 +85,18 @@ func createFiles(dir string) error {
 	}
 	defer archive.Close()
 	identity := rand.Text()
-	err = cmp.Or(
-		initialise(log, identity, keyLast, 0, bucketBatches),
-		initialise(archive, identity, keyFiled, journal.Position{}, bucketChunks, bucketHeads, bucketSnapshots, bucketLive, bucketLabels),
-	)
-	if err == nil {
-		err = atomicfile.Rename(archivePath+unfinished, archivePath)
+	if err := initialise(log, identity, keyLast, 0, bucketBatches); err != nil {
+		return err
 	}
-	if err == nil {
-		err = atomicfile.Rename(logPath+unfinished, logPath)
+	err = initialise(archive, identity, keyCompacted, journal.Position{},
+		bucketChunks, bucketHeads, bucketSnapshots, bucketLive, bucketLabels)
+	if err != nil {
+		return err
 	}
-	return err
+	if err := atomicfile.Rename(archivePath+unfinished, archivePath); err != nil {
+		return err
+	}
+	return atomicfile.Rename(logPath+unfinished, logPath)
 }
 
 func initialise(db *bbolt.DB, identity string, progressKey []byte, progress any, buckets ...[]byte) error {
@@ -102,7 +107,10 @@ func initialise(db *bbolt.DB, identity string, progressKey []byte, progress any,
 			}
 		}
 		meta := tx.Bucket(bucketMeta)
-		return cmp.Or(put(meta, keyIdentity, identity), put(meta, progressKey, progress))
+		if err := put(meta, keyIdentity, identity); err != nil {
+			return err
+		}
+		return put(meta, progressKey, progress)
 	})
 }
 

@@ -18,7 +18,8 @@ import (
 
 var faults = flag.Int("faults", 80, "how many damaged copies of a journal to try")
 
-// sample returns the files of a journal that has branch pages, free pages, erasures and an unfiled tail.
+// sample returns the files of a journal that has branch pages, free pages, erasures and a tail that is not
+// yet compacted.
 func sample(t *testing.T) map[string][]byte {
 	dir := t.TempDir()
 	s := open(t, dir)
@@ -27,11 +28,12 @@ func sample(t *testing.T) map[string][]byte {
 			must(t, write(s, fmt.Sprint(strings.Repeat("s", 100), i), 3, round == 2))
 		}
 		must(t, write(s, "live", 2, false))
-		change(t, s, journal.Change{Stream: "content/live", Data: noise(5000)}, journal.Change{Stream: "audit/orders", Data: noise(50)})
+		change(t, s, journal.Change{Stream: "content/live", Data: noise(5000)},
+			journal.Change{Stream: "audit/orders", Data: noise(50)})
 		must(t, s.File())
 	}
 	change(t, s, journal.Change{Stream: "content/live", Trim: 1})
-	must(t, s.Close()) // or the filer, which that has woken, might take a part of what follows
+	must(t, s.Close()) // or the compactor, which that has woken, might take a part of what follows
 	s = open(t, dir)
 	for range 12 {
 		must(t, write(s, "unfiled", 5, false))
@@ -68,7 +70,10 @@ func answers(s *Store, streams []journal.Stream) map[string]string {
 		head, err := s.Head(stream)
 		note("head of "+string(stream), head, err)
 		var entries []byte
-		err = journal.Read(s, stream, 1, func(e *journal.Entry) error { entries = e.AppendCanonical(entries); return nil })
+		err = journal.Read(s, stream, 1, func(e *journal.Entry) error {
+			entries = e.AppendCanonical(entries)
+			return nil
+		})
 		note(string(stream), crc32.ChecksumIEEE(entries), err)
 	}
 	return all
@@ -76,7 +81,8 @@ func answers(s *Store, streams []journal.Stream) map[string]string {
 
 // damage cuts a file short or flips a bit, mostly among the headers at the start of a page.
 func damage(random *rand.Rand, file []byte) (damaged []byte, how string) {
-	at, page := random.IntN(len(file)), os.Getpagesize()
+	at := random.IntN(len(file))
+	page := os.Getpagesize()
 	switch random.IntN(10) {
 	case 0:
 		return file[:at], fmt.Sprint("cut at ", at)
@@ -85,7 +91,8 @@ func damage(random *rand.Rand, file []byte) (damaged []byte, how string) {
 	case 4, 5, 6:
 		at = at/page*page + random.IntN(400)
 	}
-	damaged, bit := slices.Clone(file), random.IntN(8)
+	damaged = slices.Clone(file)
+	bit := random.IntN(8)
 	damaged[at] ^= 1 << bit
 	return damaged, fmt.Sprintf("bit %d of byte %d in page %d", bit, at%page, at/page)
 }
@@ -99,7 +106,9 @@ func lay(t *testing.T, dir string, files map[string][]byte) {
 
 func TestDamageIsRefusedOrHarmlessAndSalvageNamesWhatItLoses(t *testing.T) {
 	t.Parallel()
-	intact, dir, saved := sample(t), filepath.Join(t.TempDir(), "damaged"), filepath.Join(t.TempDir(), "saved")
+	intact := sample(t)
+	dir := filepath.Join(t.TempDir(), "damaged")
+	saved := filepath.Join(t.TempDir(), "saved")
 	lay(t, dir, intact)
 	s := open(t, dir)
 	streams, err := s.Streams("", "", 1000)
@@ -107,9 +116,12 @@ func TestDamageIsRefusedOrHarmlessAndSalvageNamesWhatItLoses(t *testing.T) {
 	truth := answers(s, streams)
 	must(t, s.Close())
 
-	random, outcomes := rand.New(rand.NewPCG(1, 2)), map[string]int{}
+	random := rand.New(rand.NewPCG(1, 2))
+	outcomes := map[string]int{}
 	for range *faults {
-		files, name, how := maps.Clone(intact), []string{logFile, archiveFile, archiveFile}[random.IntN(3)], ""
+		files := maps.Clone(intact)
+		name := []string{logFile, archiveFile, archiveFile}[random.IntN(3)]
+		how := ""
 		files[name], how = damage(random, files[name])
 		t.Run(name+" "+how, func(t *testing.T) {
 			lay(t, dir, files)
@@ -132,12 +144,16 @@ func storeIsHonest(t *testing.T, dir string, streams []journal.Stream, truth map
 		given := answers(s, streams)
 		for question, answer := range given {
 			if answer != truth[question] {
-				t.Fatalf("%s filing, %s is %s, not %s", when, question, answer, truth[question])
+				t.Fatalf("%s compaction, %s is %s, not %s", when, question, answer, truth[question])
 			}
 		}
-		if err := s.File(); errors.Is(err, journal.ErrDamaged) || len(given) < len(truth) {
+		err := s.File()
+		if errors.Is(err, journal.ErrDamaged) || len(given) < len(truth) {
 			outcome = "refused in part"
-		} else if must(t, err); outcome == "" {
+			continue
+		}
+		must(t, err)
+		if outcome == "" {
 			outcome = "harmless"
 		}
 	}
@@ -149,7 +165,9 @@ func salvageIsHonest(t *testing.T, dir, saved string, streams []journal.Stream, 
 	must(t, err)
 	s := open(t, saved)
 	defer s.crash()
-	given, losses, lost := answers(s, streams), strings.Join(result.Losses, "\n"), 0
+	given := answers(s, streams)
+	losses := strings.Join(result.Losses, "\n")
+	lost := 0
 	for _, stream := range streams {
 		_, err := s.Head(stream)
 		switch whole := given[string(stream)] == truth[string(stream)]; {
@@ -157,7 +175,8 @@ func salvageIsHonest(t *testing.T, dir, saved string, streams []journal.Stream, 
 		case len(result.Damage) == 0:
 			t.Errorf("%s has changed, and no damage is reported", stream)
 		case stream.IsSession():
-			if lost++; !strings.Contains(losses, string(stream)+" ") && (err == nil || oneBit && stream.Name() != "unfiled") {
+			lost++
+			if !strings.Contains(losses, string(stream)+" ") && (err == nil || oneBit && stream.Name() != "unfiled") {
 				t.Errorf("%s has changed, and is not among:\n%s", stream, losses)
 			}
 		}
@@ -169,7 +188,8 @@ func salvageIsHonest(t *testing.T, dir, saved string, streams []journal.Stream, 
 
 func TestSalvageMakesDoWithOneFile(t *testing.T) {
 	t.Parallel()
-	intact, dir := sample(t), filepath.Join(t.TempDir(), "damaged")
+	intact := sample(t)
+	dir := filepath.Join(t.TempDir(), "damaged")
 	for name, want := range map[string]string{
 		archiveFile: "session/live is kept, but may have gone on after entry 6",
 		logFile:     "session/live is left behind: entry 1 is lost",

@@ -2,7 +2,6 @@ package bolt
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -31,10 +30,10 @@ type database struct {
 	file     *os.File // bbolt's own
 	path     string
 	identity string
-	reading  sync.RWMutex // see alone
+	reading  sync.RWMutex // shared by read transactions, so that exclusively can wait for them to end
 
-	writing sync.Mutex
-	owed    func() error // if set, it must succeed before anything more is written
+	writing     sync.Mutex
+	beforeWrite func() error // if set, it must succeed before anything more is written
 }
 
 // openDatabase first opens the file for reading even if it is to be written, because bbolt then
@@ -50,17 +49,21 @@ func openDatabase(path string, readOnly bool) (*database, error) {
 		}
 		return mustGet(tx.Bucket(bucketMeta), keyIdentity, &d.identity)
 	})
-	if err == nil && readOnly {
+	if err != nil {
+		_ = d.close() // nothing has been written
+		return nil, err
+	}
+	if readOnly {
 		return d, nil
 	}
-	if err = cmp.Or(err, d.close()); err == nil {
-		err = d.open(false)
+	if err := d.close(); err != nil {
+		return nil, err
 	}
-	if err != nil {
+	if err := d.open(false); err != nil {
 		return nil, err
 	}
 	d.db.AllocSize = growBy
-	d.owed = func() error { return checkPages(d.file, true) }
+	d.beforeWrite = func() error { return checkPages(d.file, true) }
 	return d, nil
 }
 
@@ -76,8 +79,9 @@ func (d *database) open(readOnly bool) error {
 		})
 		return describeOpenError(err)
 	})
-	if d.file = file; err != nil {
-		_ = file.Close() // after a panic bbolt has not
+	d.file = file
+	if err != nil {
+		_ = file.Close() // bbolt leaves it open if it panics
 	}
 	if errors.Is(err, bolterrors.ErrTimeout) {
 		return fmt.Errorf("%s %w", filepath.Dir(d.path), ErrInUse)
@@ -110,23 +114,27 @@ func (d *database) view(read func(*bbolt.Tx) error) error {
 func (d *database) update(write func(*bbolt.Tx) error) error {
 	return d.asWriter(func() error {
 		var writeErr error
-		err := d.db.Update(func(tx *bbolt.Tx) error { writeErr = write(tx); return writeErr })
+		err := d.db.Update(func(tx *bbolt.Tx) error {
+			writeErr = write(tx)
+			return writeErr
+		})
 		if err != nil && writeErr == nil {
-			d.owed = d.resync()
+			d.beforeWrite = d.resync()
 		}
 		return err
 	})
 }
 
+// asWriter runs work under the write lock, once any check or repair that is due has succeeded.
 func (d *database) asWriter(work func() error) error {
 	d.writing.Lock()
 	defer d.writing.Unlock()
 	return d.guard(func() error {
-		if d.owed != nil {
-			if err := d.owed(); err != nil {
+		if d.beforeWrite != nil {
+			if err := d.beforeWrite(); err != nil {
 				return err
 			}
-			d.owed = nil
+			d.beforeWrite = nil
 		}
 		return work()
 	})
@@ -150,10 +158,14 @@ func (d *database) resync() func() error {
 		d.reading.Lock()
 		_, err := d.file.WriteAt(meta, f.meta*f.pageSize)
 		d.reading.Unlock()
-		return cmp.Or(err, d.file.Sync())
+		if err != nil {
+			return err
+		}
+		return d.file.Sync()
 	}
 }
 
+// guard turns a panic or memory fault in use into ErrDamaged, and adds the file's path to any error.
 func (d *database) guard(use func() error) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
@@ -178,6 +190,7 @@ func (d *database) close() error {
 func get(bucket *bbolt.Bucket, key []byte, into any) (bool, error) {
 	value := bucket.Get(key)
 	if value == nil {
+		// The key may only seem absent because it is damaged. A scan checks the keys on either side.
 		return false, scan(bucket, key, key, func([]byte) bool { return false })
 	}
 	payload, err := seal.Open(key, value)

@@ -2,7 +2,6 @@ package bolt
 
 import (
 	"bytes"
-	"cmp"
 
 	"go.etcd.io/bbolt"
 
@@ -11,7 +10,8 @@ import (
 
 // dropStream deletes all that the archive has of a stream.
 func dropStream(tx *bbolt.Tx, stream journal.Stream) error {
-	chunks, key := tx.Bucket(bucketChunks), []byte(stream)
+	chunks := tx.Bucket(bucketChunks)
+	key := []byte(stream)
 	labelsKnown := true
 	err := deleteChunks(chunks, stream, func(stored storedChunk) (bool, error) {
 		if stream.IsSession() && labelsKnown {
@@ -19,18 +19,29 @@ func dropStream(tx *bbolt.Tx, stream journal.Stream) error {
 		}
 		return true, nil
 	})
-	if err == nil && !labelsKnown {
-		err = searchAndDropLabels(tx.Bucket(bucketLabels), stream)
+	if err != nil {
+		return err
 	}
-	return cmp.Or(err, tx.Bucket(bucketHeads).Delete(key), tx.Bucket(bucketSnapshots).Delete(key), tx.Bucket(bucketLive).Delete(key))
+	if !labelsKnown {
+		if err := searchAndDropLabels(tx.Bucket(bucketLabels), stream); err != nil {
+			return err
+		}
+	}
+	for _, bucket := range [][]byte{bucketHeads, bucketSnapshots, bucketLive} {
+		if err := tx.Bucket(bucket).Delete(key); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // deleteChunks deletes a stream's chunks from the first on, for as long as doomed says.
-func deleteChunks(chunks *bbolt.Bucket, stream journal.Stream, doomed func(storedChunk) (bool, error)) error {
+func deleteChunks(chunks *bbolt.Bucket, stream journal.Stream, shouldDelete func(storedChunk) (bool, error)) error {
 	var keys [][]byte // a cursor skips a key after each Delete
-	c, prefix := chunks.Cursor(), chunkPrefix(stream)
+	c := chunks.Cursor()
+	prefix := chunkPrefix(stream)
 	for key, value := c.Seek(prefix); bytes.HasPrefix(key, prefix); key, value = c.Next() {
-		more, err := doomed(storedChunk{key, value})
+		more, err := shouldDelete(storedChunk{key, value})
 		if err != nil {
 			return err
 		}
@@ -42,11 +53,13 @@ func deleteChunks(chunks *bbolt.Bucket, stream journal.Stream, doomed func(store
 	return deleteAll(chunks, keys)
 }
 
-func deleteAll(bucket *bbolt.Bucket, keys [][]byte) (err error) {
+func deleteAll(bucket *bbolt.Bucket, keys [][]byte) error {
 	for _, key := range keys {
-		err = cmp.Or(err, bucket.Delete(key))
+		if err := bucket.Delete(key); err != nil {
+			return err
+		}
 	}
-	return err
+	return nil
 }
 
 func dropLabels(labels *bbolt.Bucket, stream journal.Stream, stored storedChunk) error {
@@ -54,17 +67,22 @@ func dropLabels(labels *bbolt.Bucket, stream journal.Stream, stored storedChunk)
 	if err != nil {
 		return err
 	}
-	err = relabel(chunk)
-	for _, label := range chunk.Labels {
-		err = cmp.Or(err, labels.Delete(labelKey(label, stream)))
+	if err := relabel(chunk); err != nil {
+		return err
 	}
-	return err
+	for _, label := range chunk.Labels {
+		if err := labels.Delete(labelKey(label, stream)); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // searchAndDropLabels is for a session that is too damaged to tell its own labels.
 func searchAndDropLabels(labels *bbolt.Bucket, stream journal.Stream) error {
 	var keys [][]byte
-	c, suffix := labels.Cursor(), labelKey("", stream)
+	c := labels.Cursor()
+	suffix := labelKey("", stream)
 	for key, _ := c.First(); key != nil; key, _ = c.Next() {
 		if bytes.HasSuffix(key, suffix) {
 			keys = append(keys, key)
@@ -91,8 +109,8 @@ func trimStream(chunks *bbolt.Bucket, stream journal.Stream, through uint64) err
 		return nil //nolint:nilerr // what it held after that number is lost already, and reads say so
 	}
 	rest, err := journal.Repack([]*journal.Segment{chunk}, through+1, chunkSize)
-	for _, chunk := range rest {
-		err = cmp.Or(err, putChunk(chunks, chunk))
+	if err != nil {
+		return err
 	}
-	return err
+	return putChunks(chunks, rest)
 }

@@ -54,13 +54,14 @@ func TestErasedBytesAreInNeitherFile(t *testing.T) {
 			}
 		}
 		if crashes {
-			s.filing.Lock() // so that only the next start can finish the erasure
+			s.compacting.Lock() // so that only the next start can finish the erasure
 		}
-		change(t, s, journal.Change{Stream: "content/dropped", Drop: true}, journal.Change{Stream: "content/trimmed", Trim: 25})
+		change(t, s, journal.Change{Stream: "content/dropped", Drop: true},
+			journal.Change{Stream: "content/trimmed", Trim: 25})
 		if crashes {
 			s.log.db.Close()
 			s.archive.db.Close()
-			s.filing.Unlock()
+			s.compacting.Unlock()
 			s.crash()
 			s = open(t, dir)
 		}
@@ -85,9 +86,10 @@ func TestDroppingASessionTakesItsLabels(t *testing.T) {
 	defer s.Close()
 	must(t, errors.Join(write(s, "a", 3, true), write(s, "b", 2, true), s.File()))
 	change(t, s, journal.Change{Stream: "session/a", Drop: true})
-	for range 2 { // before it is filed, and after
+	for range 2 { // before it is compacted, and after
 		labelled, err := s.Labelled(journal.LabelNick, func(string) bool { return true })
-		if must(t, err); !slices.Equal(labelled, []journal.Stream{"session/b"}) {
+		must(t, err)
+		if !slices.Equal(labelled, []journal.Stream{"session/b"}) {
 			t.Fatalf("labelled: %v", labelled)
 		}
 		must(t, s.File())
@@ -122,15 +124,23 @@ func TestErasureAgreesWithAModelHereAndInACopy(t *testing.T) {
 		dir, err := os.MkdirTemp(root, "")
 		must(t, err)
 		s, follower := open(t, dir), open(t, filepath.Join(dir, "follower"))
-		defer func() { s.crash(); follower.crash() }()
-		streams, model := []journal.Stream{"x/a", "x/a1"}, map[journal.Stream][]string{} // "" is a trimmed entry
+		defer func() {
+			s.crash()
+			follower.crash()
+		}()
+		streams := []journal.Stream{"x/a", "x/a1"}
+		model := map[journal.Stream][]string{} // "" is a trimmed entry
 		agrees := func(s *Store) {
 			listed, err := s.Streams("x/", "", 9)
 			must(t, err)
 			for _, stream := range streams {
 				got := make([]string, len(model[stream]))
-				err := journal.Read(s, stream, 1, func(e *journal.Entry) error { got[e.Seq-1] = string(e.Data); return nil })
-				if exists := len(got) > 0; !slices.Equal(got, model[stream]) || (err == nil) != exists || slices.Contains(listed, stream) != exists {
+				err := journal.Read(s, stream, 1, func(e *journal.Entry) error {
+					got[e.Seq-1] = string(e.Data)
+					return nil
+				})
+				if exists := len(got) > 0; !slices.Equal(got, model[stream]) || (err == nil) != exists ||
+					slices.Contains(listed, stream) != exists {
 					t.Fatalf("%s holds %q, not %q; listed %v; %v", stream, got, model[stream], listed, err)
 				}
 			}
@@ -138,9 +148,12 @@ func TestErasureAgreesWithAModelHereAndInACopy(t *testing.T) {
 		pick := func() journal.Stream { return rapid.SampledFrom(streams).Draw(t, "stream") }
 		t.Repeat(map[string]func(*rapid.T){
 			"append": func(t *rapid.T) {
-				stream, first, second := pick(), rand.Text(), rand.Text()
+				stream := pick()
+				first := rand.Text()
+				second := rand.Text()
 				model[stream] = append(model[stream], first, second)
-				change(t, s, journal.Change{Stream: stream, Data: []byte(first)}, journal.Change{Stream: stream, Data: []byte(second)})
+				change(t, s, journal.Change{Stream: stream, Data: []byte(first)},
+					journal.Change{Stream: stream, Data: []byte(second)})
 			},
 			"trim": func(t *rapid.T) {
 				if stream := pick(); len(model[stream]) > 0 {
@@ -154,10 +167,16 @@ func TestErasureAgreesWithAModelHereAndInACopy(t *testing.T) {
 				delete(model, stream)
 				change(t, s, journal.Change{Stream: stream, Drop: true})
 			},
-			"file":  func(t *rapid.T) { must(t, s.File()) },
-			"crash": func(t *rapid.T) { s.crash(); s = open(t, dir) },
-			"copy":  func(t *rapid.T) { must(t, follower.CopyFrom(s)); agrees(follower) },
-			"":      func(*rapid.T) { agrees(s) },
+			"file": func(t *rapid.T) { must(t, s.File()) },
+			"crash": func(t *rapid.T) {
+				s.crash()
+				s = open(t, dir)
+			},
+			"copy": func(t *rapid.T) {
+				must(t, follower.CopyFrom(s))
+				agrees(follower)
+			},
+			"": func(*rapid.T) { agrees(s) },
 		})
 	})
 }

@@ -12,7 +12,7 @@ import (
 
 // Streams implements journal.Store.
 func (s *Store) Streams(prefix, after journal.Stream, limit int) ([]journal.Stream, error) {
-	recent := s.allUnfiled()
+	recent := s.wholeTail()
 	var streams []journal.Stream
 	err := s.archive.view(func(tx *bbolt.Tx) error {
 		return scan(tx.Bucket(bucketHeads), []byte(prefix), []byte(max(prefix, after+"\x00")), func(key []byte) bool {
@@ -36,7 +36,7 @@ func (s *Store) Live() ([]journal.Stream, error) { return s.Unended(journal.Sess
 
 // Unended lists, in order, the sessions, dialogs or registrations that begin with prefix and have not ended.
 func (s *Store) Unended(prefix journal.Stream) ([]journal.Stream, error) {
-	recent := s.allUnfiled()
+	recent := s.wholeTail()
 	var live []journal.Stream
 	err := s.archive.view(func(tx *bbolt.Tx) error {
 		return scan(tx.Bucket(bucketLive), []byte(prefix), []byte(prefix), func(key []byte) bool {
@@ -45,7 +45,8 @@ func (s *Store) Unended(prefix journal.Stream) ([]journal.Stream, error) {
 		})
 	})
 	for stream, segments := range recent {
-		if segments, _ = segments.sinceDrop(); strings.HasPrefix(string(stream), string(prefix)) && len(segments) > 0 && segments[0].First == 1 {
+		segments, _ = segments.sinceDrop()
+		if strings.HasPrefix(string(stream), string(prefix)) && len(segments) > 0 && segments[0].First == 1 {
 			live = append(live, stream)
 		}
 	}
@@ -57,17 +58,19 @@ func (s *Store) Unended(prefix journal.Stream) ([]journal.Stream, error) {
 
 // Labelled implements journal.Store. It reads the labels of that kind, and no session.
 func (s *Store) Labelled(kind journal.LabelKind, matches func(value string) bool) ([]journal.Stream, error) {
-	recent, prefix := s.allUnfiled(), string(kind)+":"
+	recent := s.wholeTail()
+	prefix := string(kind) + ":"
 	var (
 		streams []journal.Stream
-		label   []byte // the last one tried: one person's sessions lie together
+		label   []byte // the last one tried; equal labels are adjacent, so matches runs once for each
 		matched bool
 	)
 	err := s.archive.view(func(tx *bbolt.Tx) error {
 		return scan(tx.Bucket(bucketLabels), []byte(prefix), []byte(prefix), func(key []byte) bool {
 			end := bytes.LastIndexByte(key, 0)
 			if !bytes.Equal(key[:end], label) {
-				label, matched = key[:end], matches(string(key[len(prefix):end]))
+				label = key[:end]
+				matched = matches(string(key[len(prefix):end]))
 			}
 			if matched {
 				streams = append(streams, journal.Stream(key[end+1:]))
@@ -75,7 +78,10 @@ func (s *Store) Labelled(kind journal.LabelKind, matches func(value string) bool
 			return true
 		})
 	})
-	streams = slices.DeleteFunc(streams, func(stream journal.Stream) bool { _, dropped := recent[stream].sinceDrop(); return dropped })
+	streams = slices.DeleteFunc(streams, func(stream journal.Stream) bool {
+		_, dropped := recent[stream].sinceDrop()
+		return dropped
+	})
 	for stream, segments := range recent {
 		segments, _ = segments.sinceDrop()
 		for _, segment := range segments {

@@ -36,7 +36,7 @@ type rawFile struct {
 	*os.File
 	size, pageSize        int64
 	root, freelist, pages uint64
-	meta                  int64 // which of the two
+	meta                  int64 // which of the two meta pages is the latest
 }
 
 // readRaw refuses one bad meta page of the two, on which bbolt would fall back to the other and
@@ -59,8 +59,12 @@ func readRaw(file *os.File) (f *rawFile, err error) {
 		case readErr != nil || sum.Sum64() != native.Uint64(meta[summed:]) || native.Uint32(meta[8:]) < smallestPage:
 			err = damagef("meta page %d fails its checksum", page)
 		case commit >= latest:
-			latest, f.meta, f.pageSize = commit, page, int64(native.Uint32(meta[8:]))
-			f.root, f.freelist, f.pages = native.Uint64(meta[16:]), native.Uint64(meta[32:]), native.Uint64(meta[40:])
+			latest = commit
+			f.meta = page
+			f.pageSize = int64(native.Uint32(meta[8:]))
+			f.root = native.Uint64(meta[16:])
+			f.freelist = native.Uint64(meta[32:])
+			f.pages = native.Uint64(meta[40:])
 		}
 	}
 	if err == nil && uint64(f.size/f.pageSize) < f.pages {
@@ -103,7 +107,8 @@ func (f *rawFile) pageAt(e extent) (p page, err error) {
 		return p, damagef("a bucket is cut short")
 	}
 	p.head, err = f.read(extent{e.start, min(e.size, f.pageSize)})
-	p.file, p.start = f, e.start
+	p.file = f
+	p.start = e.start
 	return p, err
 }
 
@@ -132,9 +137,12 @@ func (p page) element(i int64, kind uint16) (e element, err error) {
 	}
 	field := func(n int) int64 { return int64(native.Uint32(b[4*n:])) }
 	if kind == branchPage {
-		e.key, e.child = extent{at + field(0), field(1)}, native.Uint64(b[8:])
+		e.key = extent{at + field(0), field(1)}
+		e.child = native.Uint64(b[8:])
 	} else {
-		e.flags, e.key, e.value.size = uint32(field(0)), extent{at + field(1), field(2)}, field(3)
+		e.flags = uint32(field(0))
+		e.key = extent{at + field(1), field(2)}
+		e.value.size = field(3)
 	}
 	e.value.start = e.key.end()
 	return e, nil
@@ -143,12 +151,15 @@ func (p page) element(i int64, kind uint16) (e element, err error) {
 // free returns the numbers of the free pages, and the page that lists them.
 func (f *rawFile) free() (ids []uint64, list page, err error) {
 	const countFollows = 0xFFFF
-	if list, err = f.page(f.freelist); err != nil {
+	list, err = f.page(f.freelist)
+	if err != nil {
 		return nil, list, err
 	}
-	count, start := uint64(list.count()), list.start+pageHeader
+	count := uint64(list.count())
+	start := list.start + pageHeader
 	if count == countFollows {
-		count, start = native.Uint64(list.head[pageHeader:]), start+8
+		count = native.Uint64(list.head[pageHeader:])
+		start += 8
 	}
 	if list.kind() != freelistPage || count > f.pages {
 		return nil, list, damagef("the list of free pages is unreadable")

@@ -28,29 +28,30 @@ func (s *Store) Head(stream journal.Stream) (journal.Head, error) {
 	return recent.extend(head), err
 }
 
-// locate returns the head of what is filed of a stream, and the segments that are not.
-func (s *Store) locate(stream journal.Stream) (filed journal.Head, recent unfiled, err error) {
-	recent, dropped := s.unfiled(stream).sinceDrop()
+// locate returns the head of what is compacted of a stream, and the segments that are not.
+func (s *Store) locate(stream journal.Stream) (compacted journal.Head, recent tailSegments, err error) {
+	recent, dropped := s.tailOf(stream).sinceDrop()
 	err = s.archive.view(func(tx *bbolt.Tx) error {
 		if dropped {
 			return nil
 		}
-		found, err := get(tx.Bucket(bucketHeads), []byte(stream), &filed)
+		found, err := get(tx.Bucket(bucketHeads), []byte(stream), &compacted)
 		if !found && err == nil && tx.Bucket(bucketChunks).Get(chunkKey(stream, 1)) != nil {
 			return fmt.Errorf("%w: %s has entries but no head", journal.ErrDamaged, stream)
 		}
 		return err
 	})
-	if err == nil && filed.Count == 0 && len(recent) == 0 {
+	if err == nil && compacted.Count == 0 && len(recent) == 0 {
 		err = fmt.Errorf("%s: %w", stream, journal.ErrNotFound)
 	}
-	return filed, recent, err
+	return compacted, recent, err
 }
 
 // Snapshot implements journal.Store.
 func (s *Store) Snapshot(stream journal.Stream) (snapshot *journal.Snapshot, err error) {
-	recent, dropped := s.unfiled(stream).sinceDrop()
-	if snapshot = recent.snapshot(); snapshot != nil || dropped {
+	recent, dropped := s.tailOf(stream).sinceDrop()
+	snapshot = recent.snapshot()
+	if snapshot != nil || dropped {
 		return snapshot, nil
 	}
 	err = s.archive.view(func(tx *bbolt.Tx) error {
@@ -62,27 +63,27 @@ func (s *Store) Snapshot(stream journal.Stream) (snapshot *journal.Snapshot, err
 
 // Segments implements journal.Source. It calls visit outside any transaction.
 func (s *Store) Segments(stream journal.Stream, from uint64, visit func(*journal.Segment) error) error {
-	filed, recent, err := s.locate(stream)
+	compacted, recent, err := s.locate(stream)
 	if err != nil {
 		return err
 	}
-	head := recent.extend(filed)
+	head := recent.extend(compacted)
 	if head.Trimmed > 0 {
 		if err := visit(journal.Change{Stream: stream, Trim: head.Trimmed}.Erasure(head)); err != nil {
 			return err
 		}
 	}
-	for from = max(from, head.Trimmed+1); from <= filed.Count; {
-		chunks, err := s.storedChunks(stream, from, filed.Count)
+	for from = max(from, head.Trimmed+1); from <= compacted.Count; {
+		chunks, err := s.storedChunks(stream, from, compacted.Count)
 		if err != nil {
 			return err
 		}
 		for _, stored := range chunks {
 			chunk, err := stored.open(stream, from)
-			if err == nil {
-				err = visit(chunk)
-			}
 			if err != nil {
+				return err
+			}
+			if err := visit(chunk); err != nil {
 				return err
 			}
 			from = chunk.Next()
@@ -106,7 +107,9 @@ func (c storedChunk) first() uint64 { return binary.BigEndian.Uint64(c.key[len(c
 // storedChunks copies out one or more chunks, beginning with that which holds entry from.
 func (s *Store) storedChunks(stream journal.Stream, from, last uint64) (chunks []storedChunk, err error) {
 	err = s.archive.view(func(tx *bbolt.Tx) error {
-		c, start, end := tx.Bucket(bucketChunks).Cursor(), chunkKey(stream, from), chunkKey(stream, last)
+		c := tx.Bucket(bucketChunks).Cursor()
+		start := chunkKey(stream, from)
+		end := chunkKey(stream, last)
 		key, value := c.Seek(start)
 		switch {
 		case key == nil:
@@ -114,11 +117,14 @@ func (s *Store) storedChunks(stream journal.Stream, from, last uint64) (chunks [
 		case !bytes.Equal(key, start):
 			key, value = c.Prev()
 		}
-		for size := 0; size < readAtOnce && bytes.HasPrefix(key, chunkPrefix(stream)) && bytes.Compare(key, end) <= 0; key, value = c.Next() {
-			if size += len(value); len(key) != len(start) || len(value) > seal.MaxPayload {
+		size := 0
+		for size < readAtOnce && bytes.HasPrefix(key, chunkPrefix(stream)) && bytes.Compare(key, end) <= 0 {
+			if len(key) != len(start) || len(value) > seal.MaxPayload {
 				break // the page is damaged, and its lengths must not be allocated
 			}
 			chunks = append(chunks, storedChunk{bytes.Clone(key), bytes.Clone(value)})
+			size += len(value)
+			key, value = c.Next()
 		}
 		if len(chunks) == 0 {
 			return fmt.Errorf("%w: entries are missing", journal.ErrDamaged)
@@ -128,6 +134,7 @@ func (s *Store) storedChunks(stream journal.Stream, from, last uint64) (chunks [
 	return chunks, err
 }
 
+// open decodes a chunk, which must hold the entry with the number holding.
 func (c storedChunk) open(stream journal.Stream, holding uint64) (*journal.Segment, error) {
 	payload, err := seal.Open(c.key, c.value)
 	if err != nil {

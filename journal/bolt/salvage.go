@@ -1,7 +1,6 @@
 package bolt
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -27,58 +26,67 @@ type Salvaged struct {
 // A stream that lacks an entry is left behind with all that belongs to it, because a part of a session
 // would pass for the whole. The ledger and the auditor's streams are kept up to their damage instead.
 func Salvage(ctx context.Context, from, to string) (_ *Salvaged, err error) {
-	switch store, err := Open(from, Options{ReadOnly: true}); {
-	case err == nil:
+	store, err := Open(from, Options{ReadOnly: true})
+	if err == nil {
 		defer store.Close() // its lock keeps a relay out
-	case !errors.Is(err, journal.ErrDamaged):
+	} else if !errors.Is(err, journal.ErrDamaged) {
 		return nil, err
 	}
-	result, w := new(Salvaged), &wreck{streams: map[journal.Stream]*remains{}, batches: map[uint64]*journal.Batch{}}
-	archive, log := &carver{visit: w.takeFiled}, &carver{visit: w.takeLogged, keyless: true}
-	for i, c := range []*carver{archive, log} {
+	result := new(Salvaged)
+	j := &salvagedJournal{streams: map[journal.Stream]*salvagedStream{}, batches: map[uint64]*journal.Batch{}}
+	archive := &leafScanner{visit: j.addFromArchive}
+	log := &leafScanner{visit: j.addFromLog, keyless: true}
+	for i, c := range []*leafScanner{archive, log} {
 		name := []string{archiveFile, logFile}[i]
 		file, err := os.Open(filepath.Join(from, name))
 		damage := damagef("the file is missing")
 		if err == nil {
 			defer file.Close()
-			damage, err = c.carve(file)
+			damage, err = c.scan(file)
 		}
 		if err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return nil, err
 		}
 		if damage != nil {
-			result.Damage = append(result.Damage, name+": "+strings.TrimPrefix(damage.Error(), journal.ErrDamaged.Error()+": "))
+			result.Damage = append(result.Damage,
+				name+": "+strings.TrimPrefix(damage.Error(), journal.ErrDamaged.Error()+": "))
 		}
 	}
-	if a, b := w.identity[0], w.identity[1]; a != "" && b != "" && a != b {
-		return nil, fmt.Errorf("%s and %s are from different journals; move the stray one out of %s", logFile, archiveFile, from)
+	if a, b := j.archiveIdentity, j.logIdentity; a != "" && b != "" && a != b {
+		return nil, fmt.Errorf("%s and %s are from different journals; move the stray one out of %s",
+			logFile, archiveFile, from)
 	}
-	w.archive = archive.file
-	position, missing := w.replayLog()
+	j.archive = archive.file
+	position, missing := j.replayLog()
 	if missing > 0 {
 		result.Damage = append(result.Damage, fmt.Sprintf("up to %d commits are in neither file", missing))
 	}
-	logInDoubt := missing > 0 || slices.ContainsFunc(result.Damage, func(d string) bool { return strings.HasPrefix(d, logFile) })
-	kept, err := result.choose(ctx, w, logInDoubt)
+	logInDoubt := missing > 0 || slices.ContainsFunc(result.Damage, func(d string) bool {
+		return strings.HasPrefix(d, logFile)
+	})
+	kept, err := result.choose(ctx, j, logInDoubt)
 	if err != nil {
 		return nil, err
 	}
-	return result, w.write(ctx, to, kept, position)
+	return result, j.write(ctx, to, kept, position)
 }
 
 // choose returns the streams to keep, and notes the losses.
-func (s *Salvaged) choose(ctx context.Context, w *wreck, logInDoubt bool) (kept []journal.Stream, err error) {
-	all, usable := slices.Sorted(maps.Keys(w.streams)), map[journal.Stream]bool{}
+func (s *Salvaged) choose(ctx context.Context, j *salvagedJournal, logInDoubt bool) (kept []journal.Stream, err error) {
+	all := slices.Sorted(maps.Keys(j.streams))
+	usable := map[journal.Stream]bool{}
 	lose := func(stream journal.Stream, format string, args ...any) {
 		s.Losses = append(s.Losses, string(stream)+" "+fmt.Sprintf(format, args...))
 	}
 	for _, stream := range all {
-		sound, known, err := w.examine(stream)
-		r := w.streams[stream]
+		sound, known, err := j.examine(stream)
+		r := j.streams[stream]
 		headLost := !r.current && len(r.chunks) > 0
 		switch {
-		case ctx.Err() != nil || err != nil && !errors.Is(err, journal.ErrDamaged):
-			return nil, cmp.Or(ctx.Err(), err)
+		case ctx.Err() != nil:
+			return nil, ctx.Err()
+		case err != nil && !errors.Is(err, journal.ErrDamaged):
+			return nil, err
 		case err == nil && sound < known && sound > 0 && isAudit(stream):
 			usable[stream] = true
 			lose(stream, "is kept only up to entry %d, of at least %d", sound, known)
@@ -87,7 +95,8 @@ func (s *Salvaged) choose(ctx context.Context, w *wreck, logInDoubt bool) (kept 
 		case headLost && stream.IsSignalling():
 			lose(stream, "is left behind: it may have ended")
 		default:
-			if usable[stream] = true; !r.head.Ended && (headLost || logInDoubt) && (stream.IsSession() || stream.Name() == "orders") {
+			usable[stream] = true
+			if !r.head.Ended && (headLost || logInDoubt) && (stream.IsSession() || stream.Name() == "orders") {
 				lose(stream, "is kept, but may have gone on after entry %d", sound)
 			}
 		}
@@ -99,11 +108,12 @@ func (s *Salvaged) choose(ctx context.Context, w *wreck, logInDoubt bool) (kept 
 		}
 		switch {
 		case usable[whole]:
-			if kept = append(kept, stream); stream.IsSession() {
+			kept = append(kept, stream)
+			if stream.IsSession() {
 				s.Sessions++
 			}
-		case w.streams[whole] == nil:
-			w.of(whole) // so that it is named once
+		case j.streams[whole] == nil:
+			j.stream(whole) // so that it is named once
 			lose(whole, "is left behind: all of it is lost")
 		}
 	}
@@ -127,22 +137,28 @@ func belongsTo(stream journal.Stream) journal.Stream {
 	return ""
 }
 
-func (w *wreck) write(ctx context.Context, dir string, streams []journal.Stream, position journal.Position) (err error) {
+// write makes a new journal in dir of those streams.
+func (j *salvagedJournal) write(
+	ctx context.Context, dir string, streams []journal.Stream, position journal.Position,
+) (err error) {
 	store, err := Open(dir, Options{})
 	if err != nil {
 		return err
 	}
-	defer func() { err = cmp.Or(err, store.Close()) }()
+	defer func() { err = errors.Join(err, store.Close()) }()
 	if store.Position().Index > 0 {
 		return fmt.Errorf("%s holds a journal already", dir)
 	}
-	c := copier{store: store, source: w, work: map[journal.Stream]unfiled{}}
+	c := copier{store: store, source: j, work: map[journal.Stream]tailSegments{}}
 	for _, stream := range streams {
-		if err := cmp.Or(ctx.Err(), c.copyStream(stream)); err != nil {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		if err := c.copyStream(stream); err != nil {
 			return err
 		}
 	}
-	if err := c.file(); err != nil {
+	if err := c.flush(); err != nil {
 		return err
 	}
 	return store.skipTo(position)

@@ -2,30 +2,33 @@ package bolt
 
 import (
 	"bytes"
-	"cmp"
 	"os"
 	"slices"
 
 	"go.etcd.io/bbolt"
 )
 
-func oweScrub(tx *bbolt.Tx) error { return put(tx.Bucket(bucketMeta), keyScrub, true) }
+// requestScrub notes that erased bytes may lie in free pages.
+func requestScrub(tx *bbolt.Tx) error { return put(tx.Bucket(bucketMeta), keyScrub, true) }
 
-// scrubIfOwed overwrites what erasures have left behind: bbolt only marks a page as free.
-// The debt is on disk with the erasure, so that a crash does not cancel it.
-func (s *Store) scrubIfOwed(filed uint64) error {
-	var owed bool
+// scrubIfRequested overwrites what erasures have left behind: bbolt only marks a page as free. The request is
+// stored in the erasure's own transaction, so that a crash does not cancel it.
+func (s *Store) scrubIfRequested(compacted uint64) error {
+	var requested bool
 	err := s.archive.view(func(tx *bbolt.Tx) error {
-		_, err := get(tx.Bucket(bucketMeta), keyScrub, &owed)
+		_, err := get(tx.Bucket(bucketMeta), keyScrub, &requested)
 		return err
 	})
-	if err != nil || !owed {
+	if err != nil || !requested {
 		return err
 	}
-	if err := s.log.update(func(tx *bbolt.Tx) error { return trim(tx.Bucket(bucketBatches), filed) }); err != nil {
+	if err := s.trimLog(compacted); err != nil {
 		return err
 	}
-	if err := cmp.Or(s.log.scrub(), s.archive.scrub()); err != nil {
+	if err := s.log.scrub(); err != nil {
+		return err
+	}
+	if err := s.archive.scrub(); err != nil {
 		return err
 	}
 	return s.archive.update(func(tx *bbolt.Tx) error { return tx.Bucket(bucketMeta).Delete(keyScrub) })
@@ -37,7 +40,8 @@ const pagesPerTurn = 64
 // scrub zeroes the pages that are free. Its cost follows their number, not the size of the file.
 func (d *database) scrub() error {
 	var free []uint64
-	err := d.alone(func(*bbolt.Tx) error { // bbolt's API only tells of one page at a time, and touches it to do so
+	// The free list is read raw, since bbolt's API only tells of one page at a time, and touches it to do so.
+	err := d.exclusively(func(*bbolt.Tx) error {
 		f, err := readRaw(d.file)
 		if err == nil {
 			free, _, err = f.free()
@@ -48,15 +52,19 @@ func (d *database) scrub() error {
 		return err
 	}
 	for pages := range slices.Chunk(free, pagesPerTurn) {
-		if err := cmp.Or(d.alone(func(tx *bbolt.Tx) error { return zeroPages(d.file, tx, pages) }), d.file.Sync()); err != nil {
+		if err := d.exclusively(func(tx *bbolt.Tx) error { return zeroPages(d.file, tx, pages) }); err != nil {
+			return err
+		}
+		if err := d.file.Sync(); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// alone runs work while there is no other transaction. A page counts as free before its last reader has gone.
-func (d *database) alone(work func(*bbolt.Tx) error) error {
+// exclusively runs work while there is no other transaction. Readers must be kept out too, because bbolt
+// lists a page as free while an older read transaction may still use it.
+func (d *database) exclusively(work func(*bbolt.Tx) error) error {
 	return d.asWriter(func() error {
 		tx, err := d.db.Begin(true)
 		if err != nil {
@@ -69,7 +77,7 @@ func (d *database) alone(work func(*bbolt.Tx) error) error {
 	})
 }
 
-// zeroPages passes over those that have been put to use again, and so overwritten.
+// zeroPages skips pages that are in use again, since those have been overwritten.
 func zeroPages(file *os.File, tx *bbolt.Tx, pages []uint64) error {
 	size := tx.DB().Info().PageSize
 	held, zeros := make([]byte, size), make([]byte, size)
@@ -82,7 +90,8 @@ func zeroPages(file *os.File, tx *bbolt.Tx, pages []uint64) error {
 			continue
 		}
 		offset := int64(id) * int64(size)
-		if _, err = file.ReadAt(held, offset); err == nil && !bytes.Equal(held, zeros) {
+		_, err = file.ReadAt(held, offset)
+		if err == nil && !bytes.Equal(held, zeros) {
 			_, err = file.WriteAt(zeros, offset)
 		}
 		if err != nil {

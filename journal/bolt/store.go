@@ -1,9 +1,12 @@
 // Package bolt keeps a journal in a folder, in two bbolt files.
 //
-// A commit puts one value in log.db, whatever number of sessions it touches. In the background
-// the batches are filed by stream into journal.db and then dropped from the log. With a file
-// each, neither filing nor a long read can hold up a commit. Until they are filed, batches are
-// also in memory (the tail), so a read sees everything that is durable.
+// A commit puts one value in log.db (the log), whatever number of sessions it touches. In the background,
+// compaction sorts the batches by stream into journal.db (the archive), and they are then dropped from the
+// log. With a file each, neither compaction nor a long read can hold up a commit. Until they are compacted,
+// batches are also in memory (the tail), so a read sees everything that is durable.
+//
+// Every value carries a checksum, and damage is reported as journal.ErrDamaged, never as a panic or as
+// missing data. Start with Store.AppendAll in store.go, then read compaction.go and read.go.
 package bolt
 
 import (
@@ -42,16 +45,16 @@ var (
 	bucketLive      = []byte("live")      // stream of a session, dialog or registration that has not ended
 	bucketLabels    = []byte("labels")    // label, 0, stream
 
-	keyIdentity = []byte("identity") // random; the same in the two files of one journal
-	keyFiled    = []byte("filed")    // the position of the last batch in the archive
-	keyScrub    = []byte("scrub")    // present while erased bytes may lie in free pages
-	keyLast     = []byte("last")     // the index of the last batch committed, kept in the log
+	keyIdentity  = []byte("identity") // random; the same in the two files of one journal
+	keyCompacted = []byte("filed")    // the position of the last batch in the archive
+	keyScrub     = []byte("scrub")    // present while erased bytes may lie in free pages
+	keyLast      = []byte("last")     // the index of the last batch committed, kept in the log
 )
 
 // Options say how to open a store. The zero value opens it for writing.
 type Options struct {
 	ReadOnly bool
-	// Logger hears of failures in the background. Filing tries again by itself.
+	// Logger hears of failures in the background. Compaction tries again by itself.
 	Logger *slog.Logger
 }
 
@@ -60,15 +63,15 @@ type Store struct {
 	log, archive *database
 	logger       *slog.Logger
 
-	appending sync.Mutex // held for a commit
-	filing    sync.Mutex // held while the tail is filed
-	filer     *filer     // started by the first commit, so that opening alone changes nothing
+	appending  sync.Mutex // held for a commit
+	compacting sync.Mutex // held while the tail is compacted
+	compactor  *compactor // started by the first commit, so that opening alone changes nothing
 
-	mu       sync.Mutex
-	position journal.Position
-	filed    uint64 // the index up to which batches are in the archive
-	tail     tail
-	watchers map[journal.Stream][]chan struct{}
+	mu        sync.Mutex
+	position  journal.Position
+	compacted uint64 // the index up to which batches are in the archive
+	tail      tail
+	watchers  map[journal.Stream][]chan struct{}
 }
 
 var _ journal.Store = (*Store)(nil)
@@ -79,31 +82,36 @@ func Open(dir string, options Options) (_ *Store, err error) {
 	if err := ensureFiles(dir, options.ReadOnly); err != nil {
 		return nil, err
 	}
-	s := &Store{logger: cmp.Or(options.Logger, slog.New(slog.DiscardHandler)), watchers: map[journal.Stream][]chan struct{}{}}
+	s := &Store{
+		logger: cmp.Or(options.Logger, slog.New(slog.DiscardHandler)), watchers: map[journal.Stream][]chan struct{}{},
+	}
 	defer func() {
 		if err != nil {
 			_ = s.Close() // nothing has been written
 		}
 	}()
-	if s.log, err = openDatabase(filepath.Join(dir, logFile), options.ReadOnly); err != nil {
+	s.log, err = openDatabase(filepath.Join(dir, logFile), options.ReadOnly)
+	if err != nil {
 		return nil, err
 	}
-	if s.archive, err = openDatabase(filepath.Join(dir, archiveFile), options.ReadOnly); err != nil {
+	s.archive, err = openDatabase(filepath.Join(dir, archiveFile), options.ReadOnly)
+	if err != nil {
 		return nil, err
 	}
 	if s.log.identity != s.archive.identity {
-		return nil, fmt.Errorf("%s: %w: %s and %s are from different journals", dir, journal.ErrDamaged, logFile, archiveFile)
+		return nil, fmt.Errorf("%s: %w: %s and %s are from different journals",
+			dir, journal.ErrDamaged, logFile, archiveFile)
 	}
 	return s, s.loadTail()
 }
 
-// loadTail reads the batches that have not been filed.
+// loadTail reads the batches that have not been compacted.
 func (s *Store) loadTail() error {
-	err := s.archive.view(func(tx *bbolt.Tx) error { return mustGet(tx.Bucket(bucketMeta), keyFiled, &s.position) })
+	err := s.archive.view(func(tx *bbolt.Tx) error { return mustGet(tx.Bucket(bucketMeta), keyCompacted, &s.position) })
 	if err != nil {
 		return err
 	}
-	s.filed = s.position.Index
+	s.compacted = s.position.Index
 	return s.log.view(func(tx *bbolt.Tx) error {
 		err := tx.Bucket(bucketBatches).ForEach(func(key, value []byte) error {
 			b, err := journal.ParseBatch(bytes.Clone(value))
@@ -112,17 +120,23 @@ func (s *Store) loadTail() error {
 				return fmt.Errorf("the batch after %d: %w", s.position.Index, err)
 			case !bytes.Equal(key, indexKey(b.Index)) || b.Index > s.position.Index+1:
 				return fmt.Errorf("%w: batch %d is missing", journal.ErrDamaged, s.position.Index+1)
-			case b.Index > s.filed:
+			case b.Index > s.compacted:
 				s.position = b.Position
 				s.tail.add(b)
 			}
 			return nil
 		})
-		var last uint64
-		if err = cmp.Or(err, mustGet(tx.Bucket(bucketMeta), keyLast, &last)); err == nil && last > s.position.Index {
-			err = fmt.Errorf("%w: batches %d to %d are in neither file", journal.ErrDamaged, s.position.Index+1, last)
+		if err != nil {
+			return err
 		}
-		return err
+		var last uint64
+		if err := mustGet(tx.Bucket(bucketMeta), keyLast, &last); err != nil {
+			return err
+		}
+		if last > s.position.Index {
+			return fmt.Errorf("%w: batches %d to %d are in neither file", journal.ErrDamaged, s.position.Index+1, last)
+		}
+		return nil
 	})
 }
 
@@ -135,14 +149,15 @@ func (s *Store) AppendAll(all []*journal.Batch) (err error) {
 	s.appending.Lock()
 	defer s.appending.Unlock()
 	s.mu.Lock()
-	next, filed := s.position.Index+1, s.filed
+	next, compacted := s.position.Index+1, s.compacted
 	s.mu.Unlock()
 	values := make([][]byte, len(all))
 	for i, b := range all {
 		if b.Index != next {
 			return fmt.Errorf("batch %d is out of order: the journal expects %d", b.Index, next)
 		}
-		if values[i], err = b.MarshalBinary(); err != nil {
+		values[i], err = b.MarshalBinary()
+		if err != nil {
 			return err
 		}
 		next++
@@ -150,11 +165,15 @@ func (s *Store) AppendAll(all []*journal.Batch) (err error) {
 	err = s.log.update(func(tx *bbolt.Tx) error {
 		batches := tx.Bucket(bucketBatches)
 		batches.FillPercent = 1 // keys only ever rise
-		err := trim(batches, filed)
-		for i, b := range all {
-			err = cmp.Or(err, batches.Put(indexKey(b.Index), values[i]))
+		if err := trim(batches, compacted); err != nil {
+			return err
 		}
-		return cmp.Or(err, put(tx.Bucket(bucketMeta), keyLast, next-1))
+		for i, b := range all {
+			if err := batches.Put(indexKey(b.Index), values[i]); err != nil {
+				return err
+			}
+		}
+		return put(tx.Bucket(bucketMeta), keyLast, next-1)
 	})
 	if err != nil {
 		return err
@@ -165,13 +184,18 @@ func (s *Store) AppendAll(all []*journal.Batch) (err error) {
 	return nil
 }
 
-// trim drops the batches that have been filed.
-func trim(batches *bbolt.Bucket, filed uint64) error {
+// trimLog drops the batches up to an index from the log, in a transaction of its own.
+func (s *Store) trimLog(through uint64) error {
+	return s.log.update(func(tx *bbolt.Tx) error { return trim(tx.Bucket(bucketBatches), through) })
+}
+
+// trim drops the batches that have been compacted.
+func trim(batches *bbolt.Bucket, compacted uint64) error {
 	key, _ := batches.Cursor().First()
 	if key == nil {
 		return nil
 	}
-	for index := binary.BigEndian.Uint64(key); index <= filed; index++ {
+	for index := binary.BigEndian.Uint64(key); index <= compacted; index++ {
 		if err := batches.Delete(indexKey(index)); err != nil {
 			return err
 		}
@@ -179,7 +203,7 @@ func trim(batches *bbolt.Bucket, filed uint64) error {
 	return nil
 }
 
-// publish shows a durable batch to readers and to the filer.
+// publish shows a durable batch to readers and to the compactor.
 func (s *Store) publish(b *journal.Batch) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -192,24 +216,25 @@ func (s *Store) publish(b *journal.Batch) {
 			signal(watcher)
 		}
 	}
-	if s.filer == nil {
-		s.filer = startFiler(s)
+	if s.compactor == nil {
+		s.compactor = startCompactor(s)
 	}
-	if s.tail.added >= fileAtBytes || erases {
-		signal(s.filer.wake)
+	if s.tail.added >= compactAtBytes || erases {
+		signal(s.compactor.wake)
 	}
 }
 
-// Close files what is left and closes the store.
+// Close compacts what is left in the log, and closes the store.
 func (s *Store) Close() error {
 	s.appending.Lock()
 	defer s.appending.Unlock()
 	var err error
-	if s.filer != nil {
-		s.filer.stop()
-		s.filer = nil
-		if err = s.File(); err == nil {
-			err = s.log.update(func(tx *bbolt.Tx) error { return trim(tx.Bucket(bucketBatches), s.filed) })
+	if s.compactor != nil {
+		s.compactor.stop()
+		s.compactor = nil
+		err = s.File()
+		if err == nil {
+			err = s.trimLog(s.compacted)
 		}
 	}
 	return errors.Join(err, s.archive.close(), s.log.close())

@@ -31,10 +31,10 @@ func open(t failer, dir string) *Store {
 	return s
 }
 
-// crash closes the files without filing.
+// crash closes the files without compacting them.
 func (s *Store) crash() {
-	if s.filer != nil {
-		s.filer.stop()
+	if s.compactor != nil {
+		s.compactor.stop()
 	}
 	s.log.db.Close()
 	s.archive.db.Close()
@@ -46,19 +46,26 @@ func write(s *Store, id string, joins int, end bool) error {
 	segment := &journal.Segment{Stream: journal.SessionStream(id), First: head.Count + 1, Ended: end}
 	for range joins {
 		who := fmt.Sprint(segment.Next())
-		ev := controller.Event{Kind: controller.Join, Who: who, Member: &controller.Member{Participant: controller.Participant{Nick: who + "\x00"}}}
+		ev := controller.Event{
+			Kind:   controller.Join,
+			Who:    who,
+			Member: &controller.Member{Participant: controller.Participant{Nick: who + "\x00"}},
+		}
 		if err := segment.AddStep(&ev, new(controller.Outcome)); err != nil {
 			return err
 		}
 	}
-	return s.Append(&journal.Batch{Position: journal.Position{Index: s.Position().Index + 1}, Segments: []*journal.Segment{segment}})
+	return s.Append(&journal.Batch{
+		Position: journal.Position{Index: s.Position().Index + 1}, Segments: []*journal.Segment{segment},
+	})
 }
 
 // count reads a session from an entry on, checks each, and returns the number of the last.
 func count(s *Store, id string, from uint64) (last uint64, err error) {
 	last = from - 1
 	err = journal.Read(s, journal.SessionStream(id), from, func(e *journal.Entry) error {
-		if last++; e.Seq != last || e.Event.Who != fmt.Sprint(last) {
+		last++
+		if e.Seq != last || e.Event.Who != fmt.Sprint(last) {
 			return fmt.Errorf("a wrong answer: entry %d is %v", last, e.Event)
 		}
 		return nil
@@ -71,23 +78,32 @@ func TestStoreAgreesWithAModelThroughFilingAndCrashes(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		dir, err := os.MkdirTemp(root, "")
 		must(t, err)
-		s, ids := open(t, dir), []string{"a", "a1", "b"}
+		s := open(t, dir)
+		ids := []string{"a", "a1", "b"}
 		defer func() { s.crash() }()
 		counts, ended := map[string]uint64{}, map[string]bool{}
 		t.Repeat(map[string]func(*rapid.T){
 			"append": func(t *rapid.T) {
-				id, n := rapid.SampledFrom(ids).Draw(t, "id"), rapid.IntRange(1, 4).Draw(t, "entries")
+				id := rapid.SampledFrom(ids).Draw(t, "id")
+				n := rapid.IntRange(1, 4).Draw(t, "entries")
 				if !ended[id] {
-					counts[id], ended[id] = counts[id]+uint64(n), rapid.IntRange(0, 9).Draw(t, "end") == 9
+					counts[id] += uint64(n)
+					ended[id] = rapid.IntRange(0, 9).Draw(t, "end") == 9
 					must(t, write(s, id, n, ended[id]))
 				}
 			},
-			"file":  func(t *rapid.T) { must(t, s.File()) },
-			"close": func(t *rapid.T) { must(t, s.Close()); s = open(t, dir) },
-			"crash": func(t *rapid.T) { s.crash(); s = open(t, dir) },
+			"file": func(t *rapid.T) { must(t, s.File()) },
+			"close": func(t *rapid.T) {
+				must(t, s.Close())
+				s = open(t, dir)
+			},
+			"crash": func(t *rapid.T) {
+				s.crash()
+				s = open(t, dir)
+			},
 			"crash in mid-filing": func(t *rapid.T) {
-				if stream := journal.SessionStream(rapid.SampledFrom(ids).Draw(t, "id")); s.unfiled(stream) != nil {
-					must(t, s.fileStreams([]journal.Stream{stream}, s.allUnfiled()))
+				if stream := journal.SessionStream(rapid.SampledFrom(ids).Draw(t, "id")); s.tailOf(stream) != nil {
+					must(t, s.compactStreams([]journal.Stream{stream}, s.wholeTail()))
 				}
 				s.crash()
 				s = open(t, dir)
@@ -95,13 +111,17 @@ func TestStoreAgreesWithAModelThroughFilingAndCrashes(t *testing.T) {
 			"": func(t *rapid.T) {
 				var all, live, withFive []journal.Stream
 				for _, id := range ids {
-					stream, want := journal.SessionStream(id), counts[id]
+					stream := journal.SessionStream(id)
+					want := counts[id]
 					head, _ := s.Head(stream)
 					last, err := count(s, id, want/2+1)
-					if head.Count != want || head.Ended != ended[id] || last != want || errors.Is(err, journal.ErrNotFound) != (want == 0) {
+					if head.Count != want || head.Ended != ended[id] || last != want ||
+						errors.Is(err, journal.ErrNotFound) != (want == 0) {
 						t.Fatalf("%s should have %d entries: head %+v, read %d, %v", id, want, head, last, err)
 					}
-					all, live, withFive = appendIf(all, stream, want > 0), appendIf(live, stream, want > 0 && !ended[id]), appendIf(withFive, stream, want >= 5)
+					all = appendIf(all, stream, want > 0)
+					live = appendIf(live, stream, want > 0 && !ended[id])
+					withFive = appendIf(withFive, stream, want >= 5)
 				}
 				gotAll, allErr := s.Streams("session/", "", 10)
 				gotLive, liveErr := s.Live()
@@ -137,7 +157,10 @@ func TestReadsSeeEveryDurableEntryWhileItIsBeingFiled(t *testing.T) {
 			}
 		})
 	}
-	go func() { others.Wait(); close(done) }()
+	go func() {
+		others.Wait()
+		close(done)
+	}()
 	for running := true; running; {
 		select {
 		case <-done:
@@ -176,8 +199,11 @@ func TestMissingChunkIsDamageNotAShorterSession(t *testing.T) {
 		for range 3 {
 			must(t, errors.Join(write(s, "s", 2, false), s.File()))
 		}
-		must(t, s.archive.update(func(tx *bbolt.Tx) error { return tx.Bucket(bucketChunks).Delete(chunkKey("session/s", lost)) }))
-		if _, err := count(s, "s", 1); !errors.Is(err, journal.ErrDamaged) || !strings.Contains(err.Error(), fmt.Sprint("entry ", lost)) {
+		must(t, s.archive.update(func(tx *bbolt.Tx) error {
+			return tx.Bucket(bucketChunks).Delete(chunkKey("session/s", lost))
+		}))
+		if _, err := count(s, "s", 1); !errors.Is(err, journal.ErrDamaged) ||
+			!strings.Contains(err.Error(), fmt.Sprint("entry ", lost)) {
 			t.Errorf("without the chunk at %d: %v", lost, err)
 		}
 		must(t, s.Close())

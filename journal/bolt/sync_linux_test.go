@@ -38,7 +38,8 @@ func TestCommitIsRepeatedSafelyAfterAFailedSync(t *testing.T) {
 		s := open(t, dir)
 		must(t, errors.Join(write(s, "s", 1, false), s.Close()))
 		trace := filepath.Join(t.TempDir(), "trace")
-		cmd := exec.Command("strace", "-f", "-qq", "-s0", "-o", trace, "-e", "signal=none", "-e", "trace=pwrite64,fsync,fdatasync",
+		cmd := exec.Command("strace", "-f", "-qq", "-s0", "-o", trace, "-e", "signal=none",
+			"-e", "trace=pwrite64,fsync,fdatasync",
 			"-e", fmt.Sprint("inject=fdatasync:error=EIO:when=", failing), os.Args[0], "-test.run=^"+t.Name()+"$")
 		cmd.Env = append(os.Environ(), tracedFolder+"="+dir, "GORACE=atexit_sleep_ms=0")
 		if out, err := cmd.CombinedOutput(); err != nil {

@@ -7,23 +7,24 @@ import (
 	"github.com/talkstick/talkstick/journal"
 )
 
-// tail holds the segments that are durable in the log and not yet filed. A stream's slice is
+// tail holds the segments that are durable in the log and not yet compacted. A stream's slice is
 // only ever appended to or replaced, and a segment no longer changes once it has been lent, so
 // what is lent can be read without the lock.
 type tail struct {
-	streams map[journal.Stream]unfiled
-	// growing holds a stream's last segment while that is the tail's own. A talker adds a segment
-	// to every commit, and to keep each would leave the collector and the filer long bursts of work.
+	streams map[journal.Stream]tailSegments
+	// growing holds a stream's last segment until it is lent; short segments are merged into it. A talker adds
+	// one to every commit, and to keep each would cause long bursts of garbage collection and compaction.
 	growing map[journal.Stream]*journal.Segment
-	added   int // bytes since the last filing began
+	added   int // bytes since the last compaction began
 }
 
-// unfiled is one stream's part of the tail, in order.
-type unfiled []*journal.Segment
+// tailSegments is one stream's part of the tail, in order.
+type tailSegments []*journal.Segment
 
 func (t *tail) add(b *journal.Batch) {
 	if t.streams == nil {
-		t.streams, t.growing = map[journal.Stream]unfiled{}, map[journal.Stream]*journal.Segment{}
+		t.streams = map[journal.Stream]tailSegments{}
+		t.growing = map[journal.Stream]*journal.Segment{}
 	}
 	for _, s := range b.Segments {
 		if !t.absorb(s) {
@@ -37,7 +38,7 @@ func (t *tail) add(b *journal.Batch) {
 	}
 }
 
-// absorb takes a segment that is short, and nothing but entries, into the one that is growing.
+// absorb merges a short segment of plain entries into the stream's growing one, and reports whether it did.
 func (t *tail) absorb(s *journal.Segment) bool {
 	const short = 512
 	if s.Count == 0 || len(s.Packed) > short || s.Ended || s.Labels != nil || s.Snapshot != nil {
@@ -46,17 +47,19 @@ func (t *tail) absorb(s *journal.Segment) bool {
 	into := t.growing[s.Stream]
 	if into == nil || into.Next() != s.First || len(into.Packed) >= chunkSize {
 		into = &journal.Segment{Stream: s.Stream, First: s.First}
-		t.growing[s.Stream], t.streams[s.Stream] = into, append(t.streams[s.Stream], into)
+		t.growing[s.Stream] = into
+		t.streams[s.Stream] = append(t.streams[s.Stream], into)
 	}
-	return into.Extend(s) == nil // a reader meets the same damage, and reports it
+	return into.Extend(s) == nil // a damaged segment is kept as it is, for a reader to report
 }
 
-func (t *tail) lend(stream journal.Stream) unfiled {
+// lend returns a stream's segments, and stops merging into the last, so that they no longer change.
+func (t *tail) lend(stream journal.Stream) tailSegments {
 	delete(t.growing, stream)
 	return t.streams[stream]
 }
 
-func (t *tail) lendAll() map[journal.Stream]unfiled {
+func (t *tail) lendAll() map[journal.Stream]tailSegments {
 	clear(t.growing)
 	return maps.Clone(t.streams)
 }
@@ -71,7 +74,7 @@ func (t *tail) forget(stream journal.Stream, n int) {
 }
 
 // sinceDrop returns the segments after the stream was last dropped, and whether it was.
-func (u unfiled) sinceDrop() (unfiled, bool) {
+func (u tailSegments) sinceDrop() (tailSegments, bool) {
 	for i, s := range slices.Backward(u) {
 		if s.Dropped {
 			return u[i+1:], true
@@ -81,13 +84,15 @@ func (u unfiled) sinceDrop() (unfiled, bool) {
 }
 
 // gone reports whether the stream was dropped and has not begun again.
-func (u unfiled) gone() bool { return len(u) > 0 && u[len(u)-1].Dropped }
+func (u tailSegments) gone() bool { return len(u) > 0 && u[len(u)-1].Dropped }
 
-// extend returns what a filed head becomes once these segments are filed too.
-func (u unfiled) extend(head journal.Head) journal.Head {
+// extend returns what a head from the archive becomes once these segments are compacted too.
+func (u tailSegments) extend(head journal.Head) journal.Head {
 	for _, s := range u {
 		if s.Trimmed && s.First-1 > head.Count { // a copy that begins after the erasure
-			head.Count, head.First, head.Last = s.First-1, s.From, s.To
+			head.Count = s.First - 1
+			head.First = s.From
+			head.Last = s.To
 		}
 		if s.Trimmed {
 			head.Trimmed = max(head.Trimmed, s.First-1)
@@ -98,12 +103,14 @@ func (u unfiled) extend(head journal.Head) journal.Head {
 		if s.First == 1 {
 			head.First = s.From
 		}
-		head.Count, head.Last, head.Ended = s.Next()-1, s.To, s.Ended
+		head.Count = s.Next() - 1
+		head.Last = s.To
+		head.Ended = s.Ended
 	}
 	return head
 }
 
-func (u unfiled) snapshot() *journal.Snapshot {
+func (u tailSegments) snapshot() *journal.Snapshot {
 	for _, s := range slices.Backward(u) {
 		if s.Snapshot != nil {
 			return s.Snapshot
@@ -112,15 +119,15 @@ func (u unfiled) snapshot() *journal.Snapshot {
 	return nil
 }
 
-// unfiled must be called before the archive is read: what leaves the tail in between is then
-// seen twice, rather than not at all.
-func (s *Store) unfiled(stream journal.Stream) unfiled {
+// tailOf must be called before the archive is read. What is compacted in between is then seen twice, rather
+// than not at all.
+func (s *Store) tailOf(stream journal.Stream) tailSegments {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.tail.lend(stream)
 }
 
-func (s *Store) allUnfiled() map[journal.Stream]unfiled {
+func (s *Store) wholeTail() map[journal.Stream]tailSegments {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.tail.lendAll()

@@ -49,10 +49,12 @@ func parseCheckpoint(text string) (c Checkpoint, err error) {
 		return c, errNoCheckpoint
 	}
 	signed, _ := time.Parse(time.RFC3339, lines[3])
-	c.Stream, c.Signed, c.Remark = journal.Stream(strings.TrimPrefix(lines[0], originPrefix)), controller.TimeOf(signed), lines[4]
+	c.Stream = journal.Stream(strings.TrimPrefix(lines[0], originPrefix))
+	c.Signed = controller.TimeOf(signed)
+	c.Remark = lines[4]
 	c.Size, _ = strconv.ParseUint(lines[1], 10, 62)
 	c.Root, _ = tlog.ParseHash(lines[2])
-	if c.text() != text { // and so whatever did not parse
+	if c.text() != text { // this also catches any field that did not parse
 		return c, errNoCheckpoint
 	}
 	return c, nil

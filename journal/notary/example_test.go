@@ -28,7 +28,9 @@ func Example() {
 	}
 	key, _ := notary.ParseKey(notary.NewSecret())
 	introduction, _ := key.Endorse(nil, key.Public(), now())
-	_ = write([]journal.Change{{Stream: notary.KeysStream, Data: []byte(introduction)}, {Stream: "notes/a", Data: []byte("one entry")}})
+	_ = write([]journal.Change{
+		{Stream: notary.KeysStream, Data: []byte(introduction)}, {Stream: "notes/a", Data: []byte("one entry")},
+	})
 
 	n := notary.Notary{Store: store, Key: key, Now: now, Write: write}
 	fmt.Println(n.Sign("notes/a"), n.Flush())

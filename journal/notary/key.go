@@ -35,7 +35,8 @@ func ParseKey(secret string) (Key, error) {
 	// NewSigner has checked these parts, but does not give the public key.
 	parts := strings.SplitN(secret, "+", 5)
 	seed, _ := base64.StdEncoding.DecodeString(parts[4])
-	public, err := note.NewEd25519VerifierKey(signer.Name(), ed25519.NewKeyFromSeed(seed[1:]).Public().(ed25519.PublicKey))
+	public, err := note.NewEd25519VerifierKey(signer.Name(),
+		ed25519.NewKeyFromSeed(seed[1:]).Public().(ed25519.PublicKey))
 	return Key{signer, public}, err
 }
 
@@ -63,7 +64,8 @@ func NewTrust(keys ...string) (*Trust, error) {
 			return nil, fmt.Errorf("%.80q is not a public key as `talkstick key` prints one", key)
 		}
 		if t.keys[verifier.KeyHash()] != key {
-			t.verifiers, t.keys[verifier.KeyHash()] = append(t.verifiers, verifier), key
+			t.verifiers = append(t.verifiers, verifier)
+			t.keys[verifier.KeyHash()] = key
 		}
 	}
 	return t, nil

@@ -31,7 +31,10 @@ func volumeNumber(stream journal.Stream) int {
 }
 
 func volumes(store journal.Store) (all []journal.Stream, err error) {
-	err = journal.EachStream(store, ledgerPrefix, func(s journal.Stream) error { all = append(all, s); return nil })
+	err = journal.EachStream(store, ledgerPrefix, func(s journal.Stream) error {
+		all = append(all, s)
+		return nil
+	})
 	return all, err
 }
 
@@ -45,7 +48,7 @@ type ledger struct {
 }
 
 func (n *Notary) openLedger() error {
-	if err := n.settle(); err != nil || n.ledger != nil {
+	if err := n.awaitFailedWrite(); err != nil || n.ledger != nil {
 		return err
 	}
 	all, err := volumes(n.Store)
@@ -61,13 +64,15 @@ func (n *Notary) openLedger() error {
 		l.begun = min(l.begun, e.At)
 		return nil
 	})
-	if err == nil {
-		l.horizon, err = Horizon(n.Store)
+	if err != nil {
+		return err
 	}
-	if err == nil {
-		n.ledger = l
+	l.horizon, err = Horizon(n.Store)
+	if err != nil {
+		return err
 	}
-	return err
+	n.ledger = l
+	return nil
 }
 
 func (l *ledger) add(signed string) journal.Change {
@@ -75,6 +80,7 @@ func (l *ledger) add(signed string) journal.Change {
 	return journal.Change{Stream: l.stream, Data: []byte(signed)}
 }
 
+// close signs a checkpoint of the volume, and begins the next volume if this one is full or old.
 func (l *ledger) close(key Key, now controller.Time) ([]journal.Change, error) {
 	c := Checkpoint{Stream: l.stream, Size: uint64(l.tree.size), Root: l.tree.root(), Signed: now}
 	if l.horizon != 0 {
@@ -84,7 +90,9 @@ func (l *ledger) close(key Key, now controller.Time) ([]journal.Change, error) {
 	changes := []journal.Change{l.add(signed)}
 	l.tree.forget()
 	if l.tree.size >= volumeEntries || now.Sub(l.begun) >= volumeAge {
-		l.stream, l.tree, l.begun = volumeStream(volumeNumber(l.stream)+1), new(tree), now
+		l.stream = volumeStream(volumeNumber(l.stream) + 1)
+		l.tree = new(tree)
+		l.begun = now
 		changes = append(changes, l.add(signed))
 	}
 	return changes, err
@@ -101,7 +109,7 @@ func Horizon(store journal.Store) (horizon controller.Time, err error) {
 		return 0, err
 	}
 	err = readSome(store, all[len(all)-1], head.Count, func(e *journal.Entry) error {
-		c, _ := parseCheckpoint(unsigned(string(e.Data))) // Verify reports one that is none
+		c, _ := parseCheckpoint(unsigned(string(e.Data))) // it is Verify's job to report a malformed one
 		if text, found := strings.CutPrefix(c.Remark, remarkHorizon); found {
 			if parsed, err := time.Parse(time.RFC3339, text); err == nil {
 				horizon = controller.TimeOf(parsed)
@@ -112,7 +120,8 @@ func Horizon(store journal.Store) (horizon controller.Time, err error) {
 	return horizon, err
 }
 
-// Prune erases the ledger's volumes from before a time. What they say of streams that are still there is said again.
+// Prune erases the ledger's volumes from before a time. Their latest checkpoints of streams that still
+// exist are first copied to the current volume.
 func (n *Notary) Prune(before controller.Time) error {
 	all, err := volumes(n.Store)
 	if err != nil {
@@ -132,9 +141,11 @@ func (n *Notary) Prune(before controller.Time) error {
 
 func (n *Notary) prune(volume journal.Stream) error {
 	var last Checkpoint
-	latest, trims := map[journal.Stream]string{}, map[journal.Stream]Checkpoint{}
+	latest := map[journal.Stream]string{}
+	trims := map[journal.Stream]Checkpoint{}
 	err := journal.Read(n.Store, volume, 1, func(e *journal.Entry) (err error) {
-		if last, err = parseCheckpoint(unsigned(string(e.Data))); err != nil {
+		last, err = parseCheckpoint(unsigned(string(e.Data)))
+		if err != nil {
 			return fmt.Errorf("%w: %w", journal.ErrDamaged, err)
 		}
 		if last.Remark == remarkTrimmed {
@@ -145,27 +156,32 @@ func (n *Notary) prune(volume journal.Stream) error {
 		}
 		return nil
 	})
+	if err != nil {
+		return err
+	}
 	for _, stream := range slices.Sorted(maps.Keys(latest)) {
-		if err == nil {
-			err = n.carryForward(stream, latest[stream], trims[stream])
+		if err := n.carryForward(stream, latest[stream], trims[stream]); err != nil {
+			return err
 		}
 	}
-	if err != nil {
-		return err
-	}
-	return n.declare(volume, last, remarkDropped, journal.Change{Stream: volume, Drop: true})
+	return n.signErasure(volume, last, remarkDropped, journal.Change{Stream: volume, Drop: true})
 }
 
+// carryForward enters a stream's checkpoint and trim in the ledger again, if they are still its latest.
 func (n *Notary) carryForward(stream journal.Stream, signed string, trim Checkpoint) error {
-	head, last, err := n.standing(stream)
-	if err == nil && last.Size > 0 && last.Note == signed {
-		err = n.enter(stream, signed)
-	}
-	if err == nil && head.Trimmed > 0 && head.Trimmed == trim.Size {
-		err = n.declare(stream, trim, remarkTrimmed)
-	}
+	head, last, err := n.progress(stream)
 	if err != nil {
 		return err
+	}
+	if last.Size > 0 && last.Note == signed {
+		if err := n.addToLedger(stream, signed); err != nil {
+			return err
+		}
+	}
+	if head.Trimmed > 0 && head.Trimmed == trim.Size {
+		if err := n.signErasure(stream, trim, remarkTrimmed); err != nil {
+			return err
+		}
 	}
 	return n.flushIfFull()
 }
@@ -173,7 +189,9 @@ func (n *Notary) carryForward(stream journal.Stream, signed string, trim Checkpo
 // Witness copies the ledger to a journal file. Kept by someone else, it shows later that the
 // journal has not been rolled back or signed anew; see Verify.
 func Witness(store journal.Store, to *journal.FileWriter) error {
-	err := journal.EachStream(store, ledgerPrefix, func(volume journal.Stream) error { return store.Segments(volume, 1, to.Write) })
+	err := journal.EachStream(store, ledgerPrefix, func(volume journal.Stream) error {
+		return store.Segments(volume, 1, to.Write)
+	})
 	if err != nil {
 		return err
 	}

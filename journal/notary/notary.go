@@ -5,6 +5,8 @@
 // checkpoint and erasure also goes into the ledger, so that a whole missing stream shows.
 // All of this is kept in the journal itself, and so reaches a standby like any other entry.
 // docs/audit-format.md gives the formats.
+//
+// Start with Notary.Sign, then read Prover and Verify. A stamp is a checkpoint as the journal stores it.
 package notary
 
 import (
@@ -18,8 +20,8 @@ import (
 // KeysStream holds a journal's Ring.
 const KeysStream journal.Stream = "audit/keys"
 
-// writeAt is the size from which waiting changes are written, which keeps each write well within one batch.
-const writeAt = 48 << 10
+// flushAtBytes is the size from which waiting changes are written, which keeps each write well within one batch.
+const flushAtBytes = 48 << 10
 
 // Notary signs for one journal. A journal has one at a time, and it is not safe for concurrent use.
 // What its methods do is durable after Flush; if a write fails, all since the last may have to be done again.
@@ -30,49 +32,62 @@ type Notary struct {
 	// Write makes changes durable together, and readable from Store, with all that it was given before.
 	Write func([]journal.Change) error
 
-	ledger  *ledger // nil until it is needed
-	waiting []journal.Change
-	touched map[journal.Stream]bool
-	size    int
-	unsure  bool // a write has failed, and may yet take effect
+	ledger       *ledger // nil until it is needed
+	waiting      []journal.Change
+	touched      map[journal.Stream]bool
+	size         int
+	writeInDoubt bool // a write has failed, and may yet take effect
 }
 
-// settle waits for the outcome of a failed write, since to build on a guess would sign twice.
-func (n *Notary) settle() (err error) {
-	if n.unsure {
+// awaitFailedWrite waits until a failed write has either taken effect or not. To go on from a guess could
+// sign two different checkpoints for the same entries.
+func (n *Notary) awaitFailedWrite() (err error) {
+	if n.writeInDoubt {
 		err = n.Write(nil)
-		n.unsure = err != nil
+		n.writeInDoubt = err != nil
 	}
 	return err
 }
 
 // Sign brings a stream's checkpoints up to its last entry.
 func (n *Notary) Sign(stream journal.Stream) error {
-	head, last, err := n.standing(stream)
-	for err == nil && last.Size < head.Count {
-		if last, err = n.signNext(stream, head, last); err == nil {
-			err = n.flushIfFull()
+	head, last, err := n.progress(stream)
+	if err != nil {
+		return err
+	}
+	for last.Size < head.Count {
+		last, err = n.signNext(stream, head, last)
+		if err != nil {
+			return err
+		}
+		if err := n.flushIfFull(); err != nil {
+			return err
 		}
 	}
-	return err
+	return nil
 }
 
-// standing returns how far a stream and its checkpoints have got.
-func (n *Notary) standing(stream journal.Stream) (head journal.Head, last stamp, err error) {
-	if err = n.settle(); n.touched[stream] {
-		err = n.Flush()
+// progress returns how far a stream and its checkpoints have got.
+func (n *Notary) progress(stream journal.Stream) (head journal.Head, last stamp, err error) {
+	if err := n.awaitFailedWrite(); err != nil {
+		return head, last, err
 	}
-	if err == nil {
-		head, err = journal.HeadOrEmpty(n.Store, stream)
+	if n.touched[stream] {
+		if err := n.Flush(); err != nil {
+			return head, last, err
+		}
 	}
-	if err == nil && head.Count > 0 {
-		last, err = lastStamp(n.Store, stream)
+	head, err = journal.HeadOrEmpty(n.Store, stream)
+	if err != nil || head.Count == 0 {
+		return head, last, err
 	}
+	last, err = lastStamp(n.Store, stream)
 	return head, last, err
 }
 
 func (n *Notary) signNext(stream journal.Stream, head journal.Head, last stamp) (stamp, error) {
-	through, remark := min(head.Count, last.Size+mostPerStamp), ""
+	through := min(head.Count, last.Size+maxPerStamp)
+	remark := ""
 	if head.Ended && through == head.Count {
 		remark = remarkFinal
 	}
@@ -88,20 +103,20 @@ func (n *Notary) signNext(stream journal.Stream, head journal.Head, last stamp) 
 	if err != nil {
 		return last, err
 	}
-	return next, n.enter(stream, next.Note, journal.Change{Stream: stampsOf(stream), Data: data})
+	return next, n.addToLedger(stream, next.Note, journal.Change{Stream: stampsOf(stream), Data: data})
 }
 
-// Trim erases a stream's entries from before a time, as far as a checkpoint covers only such.
+// Trim erases a stream's entries from before a time, up to the last checkpoint that covers no later entry.
 // The proofs of the others hold as before.
 func (n *Notary) Trim(stream journal.Stream, before controller.Time) error {
-	head, _, err := n.standing(stream)
+	head, _, err := n.progress(stream)
 	if err != nil || head.Count == head.Trimmed || head.First >= before {
 		return err
 	}
 	var last stamp
 	err = eachStamp(n.Store, stream, 1, func(s stamp) error {
 		if s.Last >= before {
-			return errEnough
+			return errStopReading
 		}
 		last = s
 		return nil
@@ -110,10 +125,10 @@ func (n *Notary) Trim(stream journal.Stream, before controller.Time) error {
 		return err
 	}
 	changes := []journal.Change{{Stream: stream, Trim: last.Size}}
-	if last.seq > 1 { // the last stays, for its edge
+	if last.seq > 1 { // the last stamp stays, since the tree goes on from its edge
 		changes = append(changes, journal.Change{Stream: stampsOf(stream), Trim: last.seq - 1})
 	}
-	if err := n.declare(stream, last.Checkpoint, remarkTrimmed, changes...); err != nil {
+	if err := n.signErasure(stream, last.Checkpoint, remarkTrimmed, changes...); err != nil {
 		return err
 	}
 	return n.flushIfFull()
@@ -144,45 +159,50 @@ func (n *Notary) drop(stream journal.Stream) error {
 	if err != nil || head.Count == 0 {
 		return err
 	}
-	last, damage := lastStamp(n.Store, stream) // which must not keep a stream from being erased
+	last, damage := lastStamp(n.Store, stream) // a damaged stamp must not prevent the erasure
 	if last.Size == 0 && damage == nil {
-		n.wait(stream, journal.Change{Stream: stream, Drop: true})
+		n.enqueue(stream, journal.Change{Stream: stream, Drop: true})
 		return nil
 	}
-	return n.declare(stream, last.Checkpoint, remarkDropped, journal.Change{Stream: stream, Drop: true}, journal.Change{Stream: stampsOf(stream), Drop: true})
+	return n.signErasure(stream, last.Checkpoint, remarkDropped, journal.Change{Stream: stream, Drop: true},
+		journal.Change{Stream: stampsOf(stream), Drop: true})
 }
 
-// declare signs for an erasure, which is what tells it from a loss.
-func (n *Notary) declare(stream journal.Stream, c Checkpoint, remark string, changes ...journal.Change) error {
-	c.Stream, c.Signed, c.Remark = stream, n.Now(), remark
+// signErasure enters a signed record of an erasure in the ledger, so that it can be told from a loss.
+func (n *Notary) signErasure(stream journal.Stream, c Checkpoint, remark string, changes ...journal.Change) error {
+	c.Stream = stream
+	c.Signed = n.Now()
+	c.Remark = remark
 	signed, err := n.Key.Sign(c.text())
 	if err != nil {
 		return fmt.Errorf("%s: %w", stream, err)
 	}
-	return n.enter(stream, signed, changes...)
+	return n.addToLedger(stream, signed, changes...)
 }
 
-// enter adds a note to the ledger, in the same write as the changes that it tells of.
-func (n *Notary) enter(stream journal.Stream, signed string, changes ...journal.Change) error {
+// addToLedger adds a note to the ledger, in the same write as the changes that it tells of.
+func (n *Notary) addToLedger(stream journal.Stream, signed string, changes ...journal.Change) error {
 	if err := n.openLedger(); err != nil {
 		return err
 	}
-	n.wait(stream, append(changes, n.ledger.add(signed))...)
+	n.enqueue(stream, append(changes, n.ledger.add(signed))...)
 	return nil
 }
 
-func (n *Notary) wait(stream journal.Stream, changes ...journal.Change) {
+// enqueue holds changes that concern a stream until the next Flush.
+func (n *Notary) enqueue(stream journal.Stream, changes ...journal.Change) {
 	if n.touched == nil {
 		n.touched = map[journal.Stream]bool{}
 	}
-	n.touched[stream], n.waiting = true, append(n.waiting, changes...)
+	n.touched[stream] = true
+	n.waiting = append(n.waiting, changes...)
 	for _, c := range changes {
 		n.size += len(c.Stream) + len(c.Data)
 	}
 }
 
 func (n *Notary) flushIfFull() error {
-	if n.size < writeAt {
+	if n.size < flushAtBytes {
 		return nil
 	}
 	return n.Flush()
@@ -197,8 +217,12 @@ func (n *Notary) Flush() error {
 	if err == nil {
 		err = n.Write(append(n.waiting, closing...))
 	}
-	if n.waiting, n.touched, n.size = nil, nil, 0; err != nil {
-		n.ledger, n.unsure = nil, true
+	n.waiting = nil
+	n.touched = nil
+	n.size = 0
+	if err != nil {
+		n.ledger = nil
+		n.writeInDoubt = true
 	}
 	return err
 }

@@ -89,7 +89,8 @@ func (r *rig) proveAll(stream journal.Stream) (proven int) {
 		proof, err := p.Prove(e)
 		signed, _ := p.Checkpoint()
 		c, _, openErr := trust.OpenCheckpoint(signed)
-		if canonical := e.AppendCanonical(nil); !c.Proves(e.Seq, canonical, proof) || c.Proves(e.Seq, append(canonical, 0), proof) {
+		if canonical := e.AppendCanonical(nil); !c.Proves(e.Seq, canonical, proof) ||
+			c.Proves(e.Seq, append(canonical, 0), proof) {
 			r.t.Fatalf("entry %d: %v, %v", e.Seq, err, openErr)
 		}
 		proven++
@@ -106,7 +107,10 @@ type forged struct {
 
 func (f forged) segment(stream journal.Stream) *journal.Segment {
 	var entries []*journal.Entry
-	_ = journal.Read(f.Store, stream, 1, func(e *journal.Entry) error { entries = append(entries, e.Clone()); return nil })
+	_ = journal.Read(f.Store, stream, 1, func(e *journal.Entry) error {
+		entries = append(entries, e.Clone())
+		return nil
+	})
 	s := &journal.Segment{Stream: stream, First: 1}
 	for _, e := range f.edits[stream](entries) {
 		s.AddData(e.At, e.Data)
@@ -133,7 +137,10 @@ func (f forged) Segments(stream journal.Stream, from uint64, visit func(*journal
 
 func (f forged) Streams(prefix, after journal.Stream, limit int) ([]journal.Stream, error) {
 	streams, err := f.Store.Streams(prefix, after, limit)
-	return slices.DeleteFunc(streams, func(s journal.Stream) bool { _, err := f.Head(s); return err != nil }), err
+	return slices.DeleteFunc(streams, func(s journal.Stream) bool {
+		_, err := f.Head(s)
+		return err != nil
+	}), err
 }
 
 type entries = []*journal.Entry
@@ -148,18 +155,32 @@ func TestVerifyNamesTheFirstBadEntry(t *testing.T) {
 	}
 	none := func(entries) entries { return nil }
 	for want, edits := range map[string]map[journal.Stream]func(entries) entries{
-		"content/a, entry 14 is not what": {"content/a": func(e entries) entries { e[13].Data[0]++; e[17].Data[0]++; return e }},
-		"content/a, entry 2 is not what":  {"content/a": func(e entries) entries { e[1].At++; return e }},
-		"content/a, entry 5 is not what":  {"content/a": func(e entries) entries { return slices.Delete(e, 4, 5) }},
-		"content/a, entry 7 is not what":  {"content/a": func(e entries) entries { return slices.Insert(e, 6, e[0]) }},
-		"content/a, entry 11 is not what": {"content/a": func(e entries) entries { e[10], e[11] = e[11], e[10]; return e }},
-		"content/a, entry 20 is missing":  {"content/a": func(e entries) entries { return e[:19] }},
-		"content/b is missing":            {"content/b": none, "stamps/content/b": none},
+		"content/a, entry 14 is not what": {"content/a": func(e entries) entries {
+			e[13].Data[0]++
+			e[17].Data[0]++
+			return e
+		}},
+		"content/a, entry 2 is not what": {"content/a": func(e entries) entries {
+			e[1].At++
+			return e
+		}},
+		"content/a, entry 5 is not what": {"content/a": func(e entries) entries { return slices.Delete(e, 4, 5) }},
+		"content/a, entry 7 is not what": {"content/a": func(e entries) entries { return slices.Insert(e, 6, e[0]) }},
+		"content/a, entry 11 is not what": {"content/a": func(e entries) entries {
+			e[10], e[11] = e[11], e[10]
+			return e
+		}},
+		"content/a, entry 20 is missing": {"content/a": func(e entries) entries { return e[:19] }},
+		"content/b is missing":           {"content/b": none, "stamps/content/b": none},
 		"content/a, entry 11: its checkpoint is missing": {
-			"content/a": func(e entries) entries { return e[:10] }, "stamps/content/a": func(e entries) entries { return e[:1] },
+			"content/a": func(e entries) entries {
+				return e[:10]
+			},
+			"stamps/content/a": func(e entries) entries { return e[:1] },
 		},
 		"ledger/00000001, entry 3: the entries since 3 are not those": {
-			"content/b": none, "stamps/content/b": none, "ledger/00000001": func(e entries) entries { return slices.Delete(e, 2, 3) },
+			"content/b": none, "stamps/content/b": none,
+			"ledger/00000001": func(e entries) entries { return slices.Delete(e, 2, 3) },
 		},
 	} {
 		r.verify(forged{r.store, edits}, VerifyOptions{}, want)
@@ -211,7 +232,9 @@ func TestARetiredKeyIsNobodysHeir(t *testing.T) {
 	for i := range keys {
 		keys[i], _ = ParseKey(NewSecret())
 	}
-	stolen, standby, fresh := keys[0], keys[1], keys[2]
+	stolen := keys[0]
+	standby := keys[1]
+	fresh := keys[2]
 	var notes []string
 	endorse := func(by, of Key) {
 		signed, err := by.Endorse(make(Ring, len(notes)), of.Public(), 0)
@@ -228,7 +251,8 @@ func TestARetiredKeyIsNobodysHeir(t *testing.T) {
 	endorse(stolen, stolen) // by the thief
 	ring, err := ParseRing(notes)
 	must(t, err)
-	if heirs := ring.Heirs(fresh.Public()); slices.Contains(heirs, stolen.Public()) || !ring.Links(fresh.Public(), standby.Public()) {
+	if heirs := ring.Heirs(fresh.Public()); slices.Contains(heirs, stolen.Public()) ||
+		!ring.Links(fresh.Public(), standby.Public()) {
 		t.Errorf("the new key's heirs are %v", heirs)
 	}
 	if len(ring.Heirs(stolen.Public())) != 3 || len(ring.Reach(fresh.Public())) != 3 {
@@ -244,20 +268,26 @@ func TestErasureLeavesOtherProofsAndTheLedgerLevelsOff(t *testing.T) {
 		r.grow(journal.ContentStream(fmt.Sprint(day)), 2)
 		r.grow("content/long", 7)
 		cutoff := r.clock.Add(-60 * time.Hour)
-		must(t, errors.Join(r.Drop(cutoff, journal.ContentStream(fmt.Sprint(day-3))), r.Trim("content/long", cutoff), r.Prune(cutoff), r.Flush()))
+		must(t, errors.Join(r.Drop(cutoff, journal.ContentStream(fmt.Sprint(day-3))),
+			r.Trim("content/long", cutoff), r.Prune(cutoff), r.Flush()))
 		r.verify(r.store, VerifyOptions{}, "")
 	}
 	kept, err := volumes(r.store)
 	horizon, horizonErr := Horizon(r.store)
-	if must(t, errors.Join(err, horizonErr)); len(kept) > 4 || horizon != r.clock.Add(-60*time.Hour) {
+	must(t, errors.Join(err, horizonErr))
+	if len(kept) > 4 || horizon != r.clock.Add(-60*time.Hour) {
 		t.Errorf("the ledger has the volumes %v and the horizon %v", kept, horizon)
 	}
 	if long, held := r.proveAll("content/long"), r.proveAll("content/held"); long != 21 || held != 3 {
 		t.Errorf("%d and %d entries are proven", long, held)
 	}
 	none := func(entries) entries { return nil }
-	r.verify(forged{r.store, map[journal.Stream]func(entries) entries{"content/held": none}}, VerifyOptions{}, "content/held is missing")
-	r.verify(forged{r.store, map[journal.Stream]func(entries) entries{kept[0]: none}}, VerifyOptions{}, string(kept[0])+" is missing")
+	r.verify(forged{
+		r.store, map[journal.Stream]func(entries) entries{"content/held": none},
+	}, VerifyOptions{}, "content/held is missing")
+	r.verify(forged{
+		r.store, map[journal.Stream]func(entries) entries{kept[0]: none},
+	}, VerifyOptions{}, string(kept[0])+" is missing")
 	must(t, r.write([]journal.Change{{Stream: "content/held", Trim: 3}}))
 	r.verify(r.store, VerifyOptions{}, "content/held, entry 1 is missing, and the ledger shows no erasure")
 }
@@ -286,9 +316,11 @@ func TestAWriteOfUnknownOutcomeIsNotSignedTwice(t *testing.T) {
 
 func TestEntriesWithoutACheckpointAreProvenToo(t *testing.T) {
 	r := newRig(t)
-	r.grow("content/a", mostPerStamp+1)
-	must(t, r.write([]journal.Change{{Stream: "content/a", Data: []byte("new")}, {Stream: "content/b", Data: []byte("new")}}))
-	if a, b := r.proveAll("content/a"), r.proveAll("content/b"); a != mostPerStamp+2 || b != 1 {
+	r.grow("content/a", maxPerStamp+1)
+	must(t, r.write([]journal.Change{
+		{Stream: "content/a", Data: []byte("new")}, {Stream: "content/b", Data: []byte("new")},
+	}))
+	if a, b := r.proveAll("content/a"), r.proveAll("content/b"); a != maxPerStamp+2 || b != 1 {
 		t.Errorf("%d and %d entries are proven", a, b)
 	}
 }
@@ -308,6 +340,7 @@ func TestATreeFromItsEdgeAgreesWithAWholeOne(t *testing.T) {
 		}
 		leaf := rapid.Int64Range(cut, size-1).Draw(t, "leaf")
 		path, err := tlog.ProveRecord(size, leaf, partial)
-		must(t, errors.Join(err, tlog.CheckRecord(path, size, whole.root(), leaf, tlog.RecordHash(fmt.Append(nil, leaf)))))
+		must(t, errors.Join(err,
+			tlog.CheckRecord(path, size, whole.root(), leaf, tlog.RecordHash(fmt.Append(nil, leaf)))))
 	})
 }

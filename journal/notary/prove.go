@@ -35,26 +35,29 @@ func (p *Prover) Prove(e *journal.Entry) (Proof, error) {
 	}
 	held, err := p.span.ReadHashes([]int64{tlog.StoredHashIndex(0, int64(e.Seq)-1)})
 	if err != nil || held[0] != p.span.leaf(e) {
-		return Proof{}, fmt.Errorf("%w: %s, entry %d has changed while it was read", journal.ErrDamaged, p.Stream, e.Seq)
+		return Proof{}, fmt.Errorf("%w: %s, entry %d has changed while it was read",
+			journal.ErrDamaged, p.Stream, e.Seq)
 	}
 	path, err := tlog.ProveRecord(p.span.size, int64(e.Seq)-1, p.span)
 	return Proof{Salt: p.span.salt(nil, e.Seq), Path: path}, err
 }
 
-// Check holds the entries under one's checkpoint against that, without proving any.
+// Check verifies all the entries under the checkpoint that covers entry seq, without making a proof.
 func (p *Prover) Check(seq uint64) error {
 	if seq > p.stamp.Size && !p.beyond {
 		p.beyond = true
 		err := eachStamp(p.Store, p.Stream, p.stamp.seq+1, func(next stamp) (err error) {
 			before := p.stamp
-			if p.stamp = next; next.Size < seq {
+			p.stamp = next
+			if next.Size < seq {
 				return nil
 			}
-			if p.span, p.signer, err = checkSpan(p.Store, p.Trust, before, next); err != nil {
+			p.span, p.signer, err = checkSpan(p.Store, p.Trust, before, next)
+			if err != nil {
 				return err
 			}
 			p.beyond = false
-			return errEnough
+			return errStopReading
 		})
 		if err != nil {
 			return err
@@ -65,10 +68,12 @@ func (p *Prover) Check(seq uint64) error {
 		if err != nil {
 			return err
 		}
-		if p.span, err = hashSpan(p.Store, p.Stream, p.stamp, p.stamp.Secret, min(head.Count, p.stamp.Size+mostPerStamp)); err != nil {
+		p.span, err = hashSpan(p.Store, p.Stream, p.stamp, p.stamp.Secret, min(head.Count, p.stamp.Size+maxPerStamp))
+		if err != nil {
 			return err
 		}
-		if p.stamp, err = p.span.sign(p.Key, p.Stream, p.Now, remarkExport); err != nil {
+		p.stamp, err = p.span.sign(p.Key, p.Stream, p.Now, remarkExport)
+		if err != nil {
 			return err
 		}
 		p.signer = p.Key.Public()

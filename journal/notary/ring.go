@@ -1,7 +1,6 @@
 package notary
 
 import (
-	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -52,22 +51,30 @@ func ParseRing(notes []string) (Ring, error) {
 		if err != nil {
 			turn = -1
 		}
-		ring[i], keys[i] = Endorsement{Of: lines[1], Note: signed, turn: turn}, lines[1]
+		ring[i] = Endorsement{Of: lines[1], Note: signed, turn: turn}
+		keys[i] = lines[1]
 	}
 	all, err := NewTrust(keys...)
-	for i := 0; i < len(ring) && err == nil; i++ {
-		if _, ring[i].By, err = all.Open(ring[i].Note); err != nil {
-			err = fmt.Errorf("endorsement %d: %w", i+1, err)
+	if err != nil {
+		return ring, err
+	}
+	for i := range ring {
+		_, ring[i].By, err = all.Open(ring[i].Note)
+		if err != nil {
+			return ring, fmt.Errorf("endorsement %d: %w", i+1, err)
 		}
 	}
-	return ring, err
+	return ring, nil
 }
 
 // LoadRing reads a journal's ring, which is empty until something has been signed.
 func LoadRing(src journal.Source) (Ring, error) {
 	var notes []string
-	err := journal.Read(src, KeysStream, 1, func(e *journal.Entry) error { notes = append(notes, string(e.Data)); return nil })
-	if err != nil && !errors.Is(err, journal.ErrNotFound) {
+	err := journal.Read(journal.OrEmpty(src), KeysStream, 1, func(e *journal.Entry) error {
+		notes = append(notes, string(e.Data))
+		return nil
+	})
+	if err != nil {
 		return nil, err
 	}
 	ring, err := ParseRing(notes)
@@ -122,7 +129,8 @@ func (r Ring) Heirs(keys ...string) []string {
 		for _, e := range r {
 			from, trusted := since[e.By]
 			if had, known := since[e.Of]; trusted && e.turn >= from && (!known || e.turn < had) {
-				since[e.Of], grown = e.turn, true
+				since[e.Of] = e.turn
+				grown = true
 			}
 		}
 	}

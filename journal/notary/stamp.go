@@ -2,7 +2,6 @@ package notary
 
 import (
 	"bytes"
-	"cmp"
 	"crypto/aes"
 	"crypto/cipher"
 	"crypto/rand"
@@ -19,8 +18,8 @@ import (
 const (
 	saltSize  = aes.BlockSize
 	printSize = 2
-	// mostPerStamp bounds both a stamp and the hashes that a proof needs in memory.
-	mostPerStamp = 16 << 10
+	// maxPerStamp bounds both a stamp and the hashes that a proof needs in memory.
+	maxPerStamp = 16 << 10
 )
 
 // stamp is a checkpoint as it is kept, with what is needed to go on from it. The zero value comes before entry 1.
@@ -39,43 +38,49 @@ type stamp struct {
 
 func stampsOf(stream journal.Stream) journal.Stream { return "stamps/" + stream }
 
-var errEnough = errors.New("enough has been read")
+var errStopReading = errors.New("enough has been read")
 
-// readSome is journal.Read for a stream that need not exist, and a visit that may return errEnough.
+// readSome is journal.Read for a stream that need not exist, and a visit that may return errStopReading.
 func readSome(src journal.Source, stream journal.Stream, from uint64, visit func(*journal.Entry) error) error {
-	err := journal.Read(src, stream, from, visit)
-	if errors.Is(err, errEnough) || errors.Is(err, journal.ErrNotFound) {
+	err := journal.Read(journal.OrEmpty(src), stream, from, visit)
+	if errors.Is(err, errStopReading) {
 		return nil
 	}
 	return err
 }
 
 func eachStamp(src journal.Source, stream journal.Stream, from uint64, visit func(stamp) error) error {
-	var visitErr error // kept from Read, which would put the stamp's place before that of the entry which is wrong
+	// visit's error bypasses Read, which would prefix the stamp's number to that of the faulty entry.
+	var visitErr error
 	err := readSome(src, stampsOf(stream), from, func(e *journal.Entry) error {
 		s := stamp{seq: e.Seq}
 		err := journal.Unmarshal(e.Data, &s)
 		if err != nil {
 			return err
 		}
-		if s.Checkpoint, err = parseCheckpoint(unsigned(s.Note)); err != nil || s.Stream != stream {
+		s.Checkpoint, err = parseCheckpoint(unsigned(s.Note))
+		if err != nil || s.Stream != stream {
 			return fmt.Errorf("%w: it is no checkpoint of %s", journal.ErrDamaged, stream)
 		}
-		if visitErr = visit(s); visitErr != nil {
-			return errEnough
+		visitErr = visit(s)
+		if visitErr != nil {
+			return errStopReading
 		}
 		return nil
 	})
-	if errors.Is(visitErr, errEnough) {
-		return err
+	if visitErr != nil && !errors.Is(visitErr, errStopReading) {
+		return visitErr
 	}
-	return cmp.Or(visitErr, err)
+	return err
 }
 
 func lastStamp(store journal.Store, stream journal.Stream) (last stamp, err error) {
 	head, err := journal.HeadOrEmpty(store, stampsOf(stream))
 	if err == nil && head.Count > 0 {
-		err = eachStamp(store, stream, head.Count, func(s stamp) error { last = s; return nil })
+		err = eachStamp(store, stream, head.Count, func(s stamp) error {
+			last = s
+			return nil
+		})
 	}
 	return last, err
 }
@@ -98,18 +103,21 @@ func hashSpan(src journal.Source, stream journal.Stream, after stamp, secret []b
 	}
 	t, treeErr := newTree(after.Size, after.Edge)
 	salts, err := aes.NewCipher(secret)
-	if treeErr != nil || err != nil || through <= after.Size || through-after.Size > mostPerStamp {
-		return nil, fmt.Errorf("%w: the checkpoints of %s do not hold together after entry %d", journal.ErrDamaged, stream, after.Size)
+	if treeErr != nil || err != nil || through <= after.Size || through-after.Size > maxPerStamp {
+		return nil, fmt.Errorf("%w: the checkpoints of %s do not hold together after entry %d",
+			journal.ErrDamaged, stream, after.Size)
 	}
 	s := &span{tree: t, secret: secret, salts: salts}
 	err = readSome(src, stream, after.Size+1, func(e *journal.Entry) error {
 		if e.Seq != uint64(s.size)+1 {
-			return errEnough // it has been trimmed
+			return errStopReading // it has been trimmed
 		}
 		leaf := s.leaf(e)
 		s.add(leaf)
-		if s.prints, s.last = append(s.prints, leaf[:printSize]...), e.At; e.Seq == through {
-			return errEnough
+		s.prints = append(s.prints, leaf[:printSize]...)
+		s.last = e.At
+		if e.Seq == through {
+			return errStopReading
 		}
 		return nil
 	})
@@ -134,14 +142,23 @@ func (s *span) leaf(e *journal.Entry) tlog.Hash {
 func (s *span) sign(key Key, stream journal.Stream, now controller.Time, remark string) (stamp, error) {
 	c := Checkpoint{Stream: stream, Size: uint64(s.size), Root: s.root(), Signed: now, Remark: remark}
 	signed, err := key.Sign(c.text())
-	return stamp{Note: signed, Last: s.last, Secret: s.secret, Edge: s.presentEdge(), Prints: s.prints, Checkpoint: c}, err
+	return stamp{
+		Note:       signed,
+		Last:       s.last,
+		Secret:     s.secret,
+		Edge:       s.presentEdge(),
+		Prints:     s.prints,
+		Checkpoint: c,
+	}, err
 }
 
-// checkSpan holds the entries between two stamps against the second, and names the first that is wrong.
+// checkSpan verifies the entries between two stamps against the second, and names the first that is wrong.
 func checkSpan(src journal.Source, trust *Trust, before, after stamp) (s *span, key string, err error) {
 	stream := after.Stream
-	if _, key, err = trust.OpenCheckpoint(after.Note); err != nil {
-		return nil, "", fmt.Errorf("%w: the checkpoint of %s at entry %d: %w", journal.ErrDamaged, stream, after.Size, err)
+	_, key, err = trust.OpenCheckpoint(after.Note)
+	if err != nil {
+		return nil, "", fmt.Errorf("%w: the checkpoint of %s at entry %d: %w",
+			journal.ErrDamaged, stream, after.Size, err)
 	}
 	s, err = hashSpan(src, stream, before, after.Secret, after.Size)
 	if s == nil || err == nil && s.root() == after.Root {
@@ -149,11 +166,13 @@ func checkSpan(src journal.Source, trust *Trust, before, after stamp) (s *span, 
 	}
 	for i := 0; i+printSize <= min(len(s.prints), len(after.Prints)); i += printSize {
 		if !bytes.Equal(s.prints[i:i+printSize], after.Prints[i:i+printSize]) {
-			return nil, "", fmt.Errorf("%w: %s, entry %d is not what was signed at %v", journal.ErrDamaged, stream, before.Size+1+uint64(i/printSize), after.Signed)
+			return nil, "", fmt.Errorf("%w: %s, entry %d is not what was signed at %v",
+				journal.ErrDamaged, stream, before.Size+1+uint64(i/printSize), after.Signed)
 		}
 	}
 	if err != nil {
 		return nil, "", err
 	}
-	return nil, "", fmt.Errorf("%w: %s, one of entries %d to %d is not what was signed at %v", journal.ErrDamaged, stream, before.Size+1, after.Size, after.Signed)
+	return nil, "", fmt.Errorf("%w: %s, one of entries %d to %d is not what was signed at %v",
+		journal.ErrDamaged, stream, before.Size+1, after.Size, after.Signed)
 }

@@ -9,9 +9,9 @@ import (
 	"github.com/talkstick/talkstick/journal"
 )
 
-// tree is a Merkle tree (RFC 6962) of which only the leaves after base are at hand. For those
-// before, the edge stands: the root of each full subtree, the largest first. That is enough
-// to grow the tree and to prove any later leaf, so neither costs more in a long session.
+// tree is a Merkle tree (RFC 6962) that keeps only the leaves after base. Those before are summed up by the
+// edge: the root of each full subtree, the largest first. That is enough to grow the tree and to prove any
+// later leaf, so neither costs more in a long session.
 type tree struct {
 	base, size int64
 	edge       []byte
@@ -27,7 +27,8 @@ func newTree(base uint64, edge []byte) (*tree, error) {
 
 // ReadHashes implements tlog.HashReader.
 func (t *tree) ReadHashes(indexes []int64) ([]tlog.Hash, error) {
-	hashes, first := make([]tlog.Hash, len(indexes)), tlog.StoredHashIndex(0, t.base)
+	hashes := make([]tlog.Hash, len(indexes))
+	first := tlog.StoredHashIndex(0, t.base)
 	for i, index := range indexes {
 		if index >= first {
 			hashes[i] = t.stored[index-first]
@@ -46,7 +47,8 @@ func (t *tree) ReadHashes(indexes []int64) ([]tlog.Hash, error) {
 
 func (t *tree) add(leaf tlog.Hash) {
 	hashes, _ := tlog.StoredHashesForRecordHash(t.size, leaf, t)
-	t.stored, t.size = append(t.stored, hashes...), t.size+1
+	t.stored = append(t.stored, hashes...)
+	t.size++
 }
 
 func (t *tree) root() tlog.Hash {

@@ -26,7 +26,7 @@ type Report struct {
 	Problems []string `json:"problems,omitempty"`
 }
 
-const mostProblems = 100
+const maxProblems = 100
 
 // VerifyOptions bring in what is known from outside the journal. Without them, Verify can only
 // show that the journal agrees with itself.
@@ -47,12 +47,13 @@ type verifier struct {
 	pruned  int // the number of the last volume that was erased
 }
 
-// Verify reads a whole store and holds it against its checkpoints. What is wrong with the store
-// is in the report; an error means that the check could not be made.
+// Verify reads a whole store and checks it against its checkpoints. What is wrong with the store is in the
+// report; an error means that the check could not be made.
 func Verify(ctx context.Context, store journal.Store, options VerifyOptions) (*Report, error) {
 	v := &verifier{store: store, latest: map[journal.Stream]Checkpoint{}, trimmed: map[journal.Stream]uint64{}}
 	ring, err := LoadRing(store)
-	if v.fails(err) {
+	if err != nil {
+		v.report(err)
 		return &v.Report, nil
 	}
 	v.Keys = ring.Signers()
@@ -62,30 +63,32 @@ func Verify(ctx context.Context, store journal.Store, options VerifyOptions) (*R
 	if len(options.Keys) > 0 {
 		believed = ring.Reach(options.Keys...)
 	}
-	if v.trust, err = NewTrust(believed...); err != nil {
+	v.trust, err = NewTrust(believed...)
+	if err != nil {
 		return nil, err
 	}
-	v.fails(v.checkLedger())
+	v.report(v.checkLedger())
 	if options.Witness != nil {
-		v.fails(options.Witness(v.checkWitness))
+		v.report(options.Witness(v.checkWitness))
 	}
-	v.fails(journal.EachStream(store, "", func(stream journal.Stream) error {
-		v.fails(v.checkStream(stream))
+	v.report(journal.EachStream(store, "", func(stream journal.Stream) error {
+		v.report(v.checkStream(stream))
 		return ctx.Err()
 	}))
 	for _, stream := range slices.Sorted(maps.Keys(v.latest)) {
 		c := v.latest[stream]
-		v.fails(fmt.Errorf("%s is missing: the ledger shows that it had %d entries at %v, and no erasure", stream, c.Size, c.Signed))
+		v.report(fmt.Errorf("%s is missing: the ledger shows that it had %d entries at %v, and no erasure",
+			stream, c.Size, c.Signed))
 	}
-	v.fails(v.checkIndexes())
+	v.report(v.checkIndexes())
 	return &v.Report, ctx.Err()
 }
 
-func (v *verifier) fails(err error) bool {
-	if err != nil && len(v.Problems) < mostProblems {
+// report adds err, unless it is nil, to the problems.
+func (v *verifier) report(err error) {
+	if err != nil && len(v.Problems) < maxProblems {
 		v.Problems = append(v.Problems, err.Error())
 	}
-	return err != nil
 }
 
 func (v *verifier) checkStream(stream journal.Stream) error {
@@ -101,7 +104,8 @@ func (v *verifier) checkStream(stream journal.Stream) error {
 	var last stamp
 	err = eachStamp(v.store, stream, 1, func(next stamp) (err error) {
 		if next.Size > head.Trimmed {
-			if _, _, err = checkSpan(v.store, v.trust, last, next); err != nil {
+			_, _, err = checkSpan(v.store, v.trust, last, next)
+			if err != nil {
 				return err
 			}
 			v.Entries += next.Size - last.Size
@@ -109,7 +113,8 @@ func (v *verifier) checkStream(stream journal.Stream) error {
 		if next.Size == logged.Size && next.Root != logged.Root {
 			return fmt.Errorf("%s: its checkpoint at entry %d is not the one in the ledger", stream, next.Size)
 		}
-		v.Checkpoints, last = v.Checkpoints+1, next
+		v.Checkpoints++
+		last = next
 		return nil
 	})
 	switch {
@@ -123,7 +128,7 @@ func (v *verifier) checkStream(stream journal.Stream) error {
 	return v.checkRest(stream, last.Size+1)
 }
 
-// checkRest reads what has only its checksums to show for it.
+// checkRest reads the entries that no checkpoint covers, which verifies their checksums.
 func (v *verifier) checkRest(stream journal.Stream, from uint64) error {
 	err := journal.Read(v.store, stream, from, func(*journal.Entry) error {
 		if stream.IsSession() {
@@ -138,12 +143,15 @@ func (v *verifier) checkRest(stream journal.Stream, from uint64) error {
 	return err
 }
 
+// checkIndexes reads the indexes through, which verifies their checksums.
 func (v *verifier) checkIndexes() error {
-	_, err := v.store.Live()
+	if _, err := v.store.Live(); err != nil {
+		return err
+	}
 	for _, kind := range []journal.LabelKind{journal.LabelGroup, journal.LabelID, journal.LabelNick, journal.LabelURI} {
-		if err == nil {
-			_, err = v.store.Labelled(kind, func(string) bool { return false })
+		if _, err := v.store.Labelled(kind, func(string) bool { return false }); err != nil {
+			return err
 		}
 	}
-	return err
+	return nil
 }

@@ -18,7 +18,8 @@ func (v *verifier) checkLedger() error {
 	}
 	var closing []byte
 	for _, volume := range all {
-		if closing, err = v.checkVolume(volume, closing); err != nil {
+		closing, err = v.checkVolume(volume, closing)
+		if err != nil {
 			return err
 		}
 	}
@@ -28,9 +29,11 @@ func (v *verifier) checkLedger() error {
 	return nil
 }
 
-// checkVolume takes and returns the entry by which one volume leads to the next.
+// checkVolume checks a volume, which must begin with opening, the last entry of the volume before. It
+// returns its own last entry.
 func (v *verifier) checkVolume(volume journal.Stream, opening []byte) (closing []byte, err error) {
-	t, covered := new(tree), uint64(0)
+	t := new(tree)
+	covered := uint64(0)
 	err = journal.Read(v.store, volume, 1, func(e *journal.Entry) error {
 		c, err := parseCheckpoint(unsigned(string(e.Data)))
 		switch opens := e.Seq == 1 && c.Stream == volumeStream(volumeNumber(volume)-1); {
@@ -40,14 +43,17 @@ func (v *verifier) checkVolume(volume journal.Stream, opening []byte) (closing [
 		case opens:
 			covered = 1
 		case c.Stream == volume:
-			if _, _, err = v.trust.OpenCheckpoint(string(e.Data)); err == nil && (c.Size != uint64(t.size) || c.Root != t.root()) {
+			_, _, err = v.trust.OpenCheckpoint(string(e.Data))
+			if err == nil && (c.Size != uint64(t.size) || c.Root != t.root()) {
 				err = fmt.Errorf("the entries since %d are not those that it signs", covered+1)
 			}
-			closing, covered = bytes.Clone(e.Data), e.Seq
+			closing = bytes.Clone(e.Data)
+			covered = e.Seq
 		default:
 			v.note(c)
 		}
-		if t.add(tlog.RecordHash(e.Data)); err != nil {
+		t.add(tlog.RecordHash(e.Data))
+		if err != nil {
 			return fmt.Errorf("%s, entry %d: %w", volume, e.Seq, err)
 		}
 		return nil
@@ -72,7 +78,7 @@ func (v *verifier) note(c Checkpoint) {
 	}
 }
 
-// checkWitness requires the ledger to hold still what a part of the copy holds.
+// checkWitness checks that the ledger still holds the entries in one segment of the witness's copy.
 func (v *verifier) checkWitness(theirs *journal.Segment) error {
 	if !strings.HasPrefix(string(theirs.Stream), string(ledgerPrefix)) {
 		return fmt.Errorf("the witness holds %.80q, and so is no copy of a ledger", theirs.Stream)
@@ -83,7 +89,7 @@ func (v *verifier) checkWitness(theirs *journal.Segment) error {
 	var ours [][]byte
 	err := readSome(v.store, theirs.Stream, theirs.First, func(e *journal.Entry) error {
 		if e.Seq >= theirs.Next() {
-			return errEnough
+			return errStopReading
 		}
 		ours = append(ours, bytes.Clone(e.Data))
 		return nil
@@ -97,7 +103,8 @@ func (v *verifier) checkWitness(theirs *journal.Segment) error {
 			return nil
 		}
 		c, _ := parseCheckpoint(unsigned(string(e.Data))) // it only helps to name the place
-		return fmt.Errorf("%s, entry %d is not what the witness saw, which is %.100q with %d entries at %v: the journal has been rolled back or signed anew",
+		return fmt.Errorf("%s, entry %d is not what the witness saw, which is %.100q with %d entries at %v: "+
+			"the journal has been rolled back or signed anew",
 			theirs.Stream, e.Seq, c.Stream, c.Size, c.Signed)
 	})
 }

@@ -79,7 +79,8 @@ func Open(key, value []byte) ([]byte, error) {
 	case end < headerSize || checksum(key, value[:end]) != binary.BigEndian.Uint32(value[end:]):
 		return nil, fmt.Errorf("%w: a checksum does not match", ErrDamaged)
 	case value[0] > Version:
-		return nil, fmt.Errorf("%w (version %d; this build reads up to %d): use a newer talkstick", ErrNewerFormat, value[0], Version)
+		return nil, fmt.Errorf("%w (version %d; this build reads up to %d): use a newer talkstick",
+			ErrNewerFormat, value[0], Version)
 	case value[1]&flagZstd == 0:
 		return value[headerSize:end], nil
 	}
