@@ -17,7 +17,7 @@ const (
 	Resumed         Cause = "resumed"
 	Asked           Cause = "asked"
 	QueueMoved      Cause = "queue_moved"
-	// Listeners are told that a burst began or ended. Why is the talker's business, and stands in G's change.
+	// Listeners are only told that a burst began or ended. The reason is in the FloorChanged action.
 	BurstBegan Cause = "burst_began"
 	BurstEnded Cause = "burst_ended"
 )

@@ -52,7 +52,8 @@ func (all Codecs) check(s *Session) error {
 		case repeated || rules == nil || !rules.Carries(c.Channel()) || c.Stream == MBCP || c.Stream == MSRP:
 			return fieldErrorf(path, "its stream is given twice, or is no RTP stream of this session")
 		case !codecPattern.MatchString(c.Name):
-			return fieldErrorf(path+".name", "%.80q is not a codec with its clock rate, such as PCMU/8000 or opus/48000/2", c.Name)
+			return fieldErrorf(path+".name",
+				"%.80q is not a codec with its clock rate, such as PCMU/8000 or opus/48000/2", c.Name)
 		case len(c.Parameters) > maxCodecParameters || strings.ContainsFunc(c.Parameters, unicode.IsControl):
 			return fieldErrorf(path+".parameters", "must be one line of %d bytes at most", maxCodecParameters)
 		}

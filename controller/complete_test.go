@@ -35,17 +35,20 @@ func TestSessionDefaults(t *testing.T) {
 	if err := s.Complete(); err != nil {
 		t.Fatal(err)
 	}
-	if s.Role != controller.Controlling || s.Type != controller.Chat || s.Topology != controller.All || !s.Carries("rtp") || s.Carries("msrp") {
+	if s.Role != controller.Controlling || s.Type != controller.Chat || s.Topology != controller.All ||
+		!s.Carries("rtp") || s.Carries("msrp") {
 		t.Errorf("got %+v", s)
 	}
-	if s.Timers.T1.Value() != 300*time.Millisecond || s.Timers.T2.Value() != 30*time.Second || s.Timers.T4 != controller.Off {
+	if s.Timers.T1.Value() != 300*time.Millisecond || s.Timers.T2.Value() != 30*time.Second ||
+		s.Timers.T4 != controller.Off {
 		t.Errorf("got %+v", s.Timers)
 	}
 }
 
 func TestSessionErrorsNameTheField(t *testing.T) {
 	for _, c := range []struct{ json, field string }{
-		{`{"type": "adhoc", "timers": {"t4": 0}, "streams": ["video"], "floors": [{"id": "text", "media": ["msrp"]}]}`, ""},
+		{`{"type": "adhoc", "timers": {"t4": 0}, "streams": ["video"], "floors": [{"id": "text", "media": ["msrp"]}]}`,
+			""},
 		{`{"id": ""}`, "id"},
 		{`{"id": "../a"}`, "id"},
 		{`{"id": "` + strings.Repeat("a", 129) + `"}`, "id"},
@@ -73,8 +76,10 @@ func TestSessionErrorsNameTheField(t *testing.T) {
 }
 
 func TestParticipantErrorsNameTheField(t *testing.T) {
-	const alice = `{"id": "alice", "uri": "sip:alice@example.com", "rtp": "192.0.2.1:5000", "mbcp": "[2001:db8::1]:5001"}`
-	s := decode[controller.Session](t, `{"id": "a", "streams": ["video"], "floors": [{"id": "b", "topology": "1-many-1"}]}`)
+	const alice = `{"id": "alice", "uri": "sip:alice@example.com",
+		"rtp": "192.0.2.1:5000", "mbcp": "[2001:db8::1]:5001"}`
+	s := decode[controller.Session](t,
+		`{"id": "a", "streams": ["video"], "floors": [{"id": "b", "topology": "1-many-1"}]}`)
 	if err := s.Complete(); err != nil {
 		t.Fatal(err)
 	}

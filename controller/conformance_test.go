@@ -10,10 +10,11 @@ import (
 )
 
 var (
-	namedTranscript = regexp.MustCompile("`(\\w+)/(\\w+\\.txt)`")
+	namedTranscript = regexp.MustCompile("`(\\w+)/([\\w/]+\\.txt)`")
 	namedTest       = regexp.MustCompile("`(Test\\w+)`")
 	clauseRow       = regexp.MustCompile(`^\| (6\.[0-9xX.]+) \|`)
 	rulingRow       = regexp.MustCompile(`^\| (\d+) \|`)
+	itemRow         = regexp.MustCompile(`^\| (008|009|010|014|025) O \|`) // those whose transcripts name them
 )
 
 // TestConformancePageNamesRealTests also checks that a transcript has a heading for the clause or ruling that cites it.
@@ -22,11 +23,14 @@ func TestConformancePageNamesRealTests(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	tests, rulings := testSources(t), 0
+	tests := testSources(t)
+	rulings := 0
 	for row := range strings.Lines(string(page)) {
 		subject := ""
 		if clause := clauseRow.FindStringSubmatch(row); clause != nil {
 			subject = regexp.QuoteMeta(clause[1])
+		} else if item := itemRow.FindStringSubmatch(row); item != nil {
+			subject = "S-" + item[1]
 		} else if ruling := rulingRow.FindStringSubmatch(row); ruling != nil {
 			subject = `[Rr]ulings? (\d+(,| and) )*` + ruling[1]
 			rulings++
@@ -36,7 +40,8 @@ func TestConformancePageNamesRealTests(t *testing.T) {
 		}
 		heading := regexp.MustCompile(`(?m)^== .*` + subject + `\b`)
 		for _, name := range namedTranscript.FindAllStringSubmatch(row, -1) {
-			if text, err := os.ReadFile(filepath.Join(name[1], "testdata", name[2])); err != nil || !heading.Match(text) {
+			text, err := os.ReadFile(filepath.Join(name[1], "testdata", name[2]))
+			if err != nil || !heading.Match(text) {
 				t.Errorf("%s is missing, or has no heading for %.20s", name[0], row)
 			}
 		}

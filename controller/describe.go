@@ -16,7 +16,8 @@ func (ev *Event) String() string {
 	case ev.Packet != nil:
 		what = fmt.Sprintf("%s seq=%d", ev.Channel, ev.Packet.Seq)
 	case ev.Chunk != nil:
-		what = fmt.Sprintf("%s id=%q bytes=%d+%d %s", ev.Kind, ev.Chunk.MessageID, ev.Chunk.Offset, ev.Chunk.Size, ev.Chunk.End)
+		what = fmt.Sprintf("%s id=%q bytes=%d+%d %s",
+			ev.Kind, ev.Chunk.MessageID, ev.Chunk.Offset, ev.Chunk.Size, ev.Chunk.End)
 	case ev.Kind == Join && ev.Member != nil:
 		what = fmt.Sprintf("join %q %q", ev.Member.Nick, ev.Member.URI)
 	case ev.Gap != nil:

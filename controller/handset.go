@@ -114,11 +114,14 @@ func (t *HandsetTimers) Complete() error {
 	if t.Sends < 0 {
 		return fieldErrorf("timers.sends", "must not be negative")
 	}
-	check := func(name Timer, length Duration) error {
-		if length.Value() < shortestTimer || length.Value() > longestTimer {
-			return fieldErrorf("timers."+string(name), "must be from %v to %v, not %v", shortestTimer, longestTimer, length)
-		}
-		return nil
+	if err := checkTimer(T10, t.T10); err != nil {
+		return err
 	}
-	return cmp.Or(check(T10, t.T10), check(T11, t.T11), check(T13, t.T13), check(Tx, t.Tx))
+	if err := checkTimer(T11, t.T11); err != nil {
+		return err
+	}
+	if err := checkTimer(T13, t.T13); err != nil {
+		return err
+	}
+	return checkTimer(Tx, t.Tx)
 }

@@ -125,22 +125,24 @@ func (l *Link) address(channel string) *string {
 
 // Clone returns a copy that Set can change without touching l.
 func (l Links) Clone() Links {
-	l.Streams, l.Floors = slices.Clone(l.Streams), slices.Clone(l.Floors)
+	l.Streams = slices.Clone(l.Streams)
+	l.Floors = slices.Clone(l.Floors)
 	for i := range l.Floors {
 		l.Floors[i].Streams = slices.Clone(l.Floors[i].Streams)
 	}
 	return l
 }
 
-// check holds the addresses against the floors of s. An address for RTP or MSRP on a floor
-// that does not carry it is passed over, so that one handset's description fits any session.
+// check compares the addresses with the floors of s. An address for RTP or MSRP on a floor that does not
+// carry it is ignored, so that one handset's description fits any session.
 func (l *Links) check(s *Session) error {
 	onlyFurther := len(l.Floors) > 0 && l.RTP+l.MBCP+l.MSRP == "" && len(l.Streams) == 0
 	if err := l.Link.check(&s.FloorRules); err != nil && !onlyFurther {
 		return err
 	}
 	for i := range l.Floors {
-		f, path := &l.Floors[i], fmt.Sprintf("floors[%d]", i)
+		f := &l.Floors[i]
+		path := fmt.Sprintf("floors[%d]", i)
 		rules := s.Rules(f.ID)
 		if rules == nil || l.link(f.ID) != &f.Link {
 			return fieldErrorf(path+".id", "%q is given twice, or is no further floor of this session", f.ID)
@@ -160,7 +162,8 @@ func (l *Links) check(s *Session) error {
 func (l *Link) check(rules *FloorRules) error {
 	for i := range l.Streams {
 		if s := &l.Streams[i]; !slices.Contains(rules.Streams, s.ID) || l.address(s.ID) != &s.RTP {
-			return fieldErrorf(fmt.Sprintf("streams[%d].id", i), "%q is given twice, or is no further stream of this floor", s.ID)
+			return fieldErrorf(fmt.Sprintf("streams[%d].id", i),
+				"%q is given twice, or is no further stream of this floor", s.ID)
 		}
 	}
 	if !slices.ContainsFunc(rules.Media, func(medium string) bool { return *l.address(medium) != "" }) {
@@ -185,7 +188,8 @@ func (e Endpoint) check() error {
 	}
 	address, err := netip.ParseAddrPort(e.Address)
 	if err != nil || address.Port() == 0 || !isHost(address.Addr()) {
-		return fieldErrorf(e.Field, "%.80q is not a host's IP address and port, such as 192.0.2.1:5000 or [2001:db8::1]:5000", e.Address)
+		return fieldErrorf(e.Field,
+			"%.80q is not a host's IP address and port, such as 192.0.2.1:5000 or [2001:db8::1]:5000", e.Address)
 	}
 	if e.PayloadType != nil && *e.PayloadType > 127 {
 		return fieldErrorf(e.Field, "its payload_type must be from 0 to 127")
@@ -195,5 +199,6 @@ func (e Endpoint) check() error {
 
 func isHost(ip netip.Addr) bool {
 	ip = ip.Unmap()
-	return !ip.IsUnspecified() && !ip.IsMulticast() && ip.Zone() == "" && ip != netip.AddrFrom4([4]byte{255, 255, 255, 255})
+	return !ip.IsUnspecified() && !ip.IsMulticast() && ip.Zone() == "" &&
+		ip != netip.AddrFrom4([4]byte{255, 255, 255, 255})
 }

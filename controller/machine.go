@@ -6,6 +6,8 @@
 // give the same state and the same actions.
 //
 // The JSON names of these types are also their names in the journal. They never change.
+//
+// Start with Machine, Event and Action. Package floor is the reducer that decides who talks.
 package controller
 
 // Rules is the revision of the reducers' behaviour. A change that makes old events give

@@ -81,17 +81,22 @@ func (m *Member) Reach(floor, channel string) string {
 // Complete fills in the defaults and checks that p can take part in s.
 func (p *Participant) Complete(s *Session) error {
 	p.Protocol = cmp.Or(p.Protocol, ProtocolMBCP)
-	err := cmp.Or(
-		checkID("id", p.ID),
-		checkURI("uri", p.URI),
-		checkText("nick", p.Nick),
-		checkOneOf("protocol", p.Protocol, ProtocolMBCP, ProtocolTBCP, ProtocolDTMF),
-		p.check(s),
-		p.Codecs.check(s),
-		checkText("call_id", p.CallID),
-		p.checkPhone(s),
-	)
-	if err != nil {
+	if err := p.checkIdentity(); err != nil {
+		return err
+	}
+	if err := checkOneOf("protocol", p.Protocol, ProtocolMBCP, ProtocolTBCP, ProtocolDTMF); err != nil {
+		return err
+	}
+	if err := p.check(s); err != nil {
+		return err
+	}
+	if err := p.Codecs.check(s); err != nil {
+		return err
+	}
+	if err := checkText("call_id", p.CallID); err != nil {
+		return err
+	}
+	if err := p.checkPhone(s); err != nil {
 		return err
 	}
 	if ip, err := netip.ParseAddr(p.NAT); p.NAT != "" && (err != nil || !isHost(ip)) {
@@ -114,12 +119,23 @@ func (p *Participant) Complete(s *Session) error {
 	return nil
 }
 
-// checkPhone holds a plain phone to what it can do: one stream of voice, and no request but by its keys.
+func (p *Participant) checkIdentity() error {
+	if err := checkID("id", p.ID); err != nil {
+		return err
+	}
+	if err := checkURI("uri", p.URI); err != nil {
+		return err
+	}
+	return checkText("nick", p.Nick)
+}
+
+// checkPhone limits a plain phone to what it can do: one stream of voice, and no request but by its keys.
 func (p *Participant) checkPhone(s *Session) error {
 	switch {
 	case p.Protocol != ProtocolDTMF:
 	case s.Role != Controlling || !s.Carries(RTP) || p.RTP == "" || p.MSRP != "" || len(p.Streams)+len(p.Floors) > 0:
-		return fieldErrorf("protocol", "dtmf takes the first stream of a controlling session's first floor, and nothing else")
+		return fieldErrorf("protocol",
+			"dtmf takes the first stream of a controlling session's first floor, and nothing else")
 	case p.ImplicitRequest || p.LocalGrant || p.Trunk != "":
 		return fieldErrorf("protocol", "dtmf goes with none of implicit_request, local_grant and trunk")
 	case p.DTMFPayloadType != nil && *p.DTMFPayloadType > 127:

@@ -111,53 +111,85 @@ func (s *Session) Rules(floor string) *FloorRules {
 // Complete fills in the defaults and checks the result. The journal records the completed
 // description, so a later change of a default leaves history as it was.
 func (s *Session) Complete() error {
-	s.Role, s.Type = cmp.Or(s.Role, Controlling), cmp.Or(s.Type, Chat)
-	err := cmp.Or(
-		checkID("id", s.ID),
-		checkOneOf("role", s.Role, Controlling, Participating),
-		checkOneOf("type", s.Type, Chat, OneToOne, AdHoc, Prearranged),
-		s.complete(s.Type),
-	)
-	if err == nil && s.Group != "" {
-		err = checkURI("group", s.Group)
+	s.Role = cmp.Or(s.Role, Controlling)
+	s.Type = cmp.Or(s.Type, Chat)
+	if err := checkID("id", s.ID); err != nil {
+		return err
 	}
-	if err == nil && s.Initiator != "" {
-		err = checkURI("initiator", s.Initiator)
+	if err := checkOneOf("role", s.Role, Controlling, Participating); err != nil {
+		return err
 	}
-	for i, uri := range s.Invited {
-		err = cmp.Or(err, checkURI(fmt.Sprintf("invited[%d]", i), uri))
+	if err := checkOneOf("type", s.Type, Chat, OneToOne, AdHoc, Prearranged); err != nil {
+		return err
 	}
-	if err != nil {
+	if err := s.complete(s.Type); err != nil {
+		return err
+	}
+	if err := s.checkURIs(); err != nil {
 		return err
 	}
 	if len(s.Floors) >= MaxFloors {
 		return fieldErrorf("floors", "a session has %d floors at most, the first included", MaxFloors)
 	}
 	for i := range s.Floors {
-		f := &s.Floors[i]
-		err := cmp.Or(checkID("id", f.ID), f.complete(s.Type))
-		if err == nil && s.Rules(f.ID) != &f.FloorRules {
-			err = fieldErrorf("id", "%q is given twice", f.ID)
-		}
-		if err != nil {
+		if err := s.completeFloor(&s.Floors[i]); err != nil {
 			return within(fmt.Sprintf("floors[%d]", i), err)
 		}
 	}
 	return s.Codecs.check(s)
 }
 
+func (s *Session) checkURIs() error {
+	if s.Group != "" {
+		if err := checkURI("group", s.Group); err != nil {
+			return err
+		}
+	}
+	if s.Initiator != "" {
+		if err := checkURI("initiator", s.Initiator); err != nil {
+			return err
+		}
+	}
+	for i, uri := range s.Invited {
+		if err := checkURI(fmt.Sprintf("invited[%d]", i), uri); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *Session) completeFloor(f *Floor) error {
+	if err := checkID("id", f.ID); err != nil {
+		return err
+	}
+	if err := f.complete(s.Type); err != nil {
+		return err
+	}
+	if s.Rules(f.ID) != &f.FloorRules {
+		return fieldErrorf("id", "%q is given twice", f.ID)
+	}
+	return nil
+}
+
 func (r *FloorRules) complete(sessionType SessionType) error {
 	if r.Media == nil {
 		r.Media = []string{RTP}
 	}
-	r.Topology, r.BufferLimit = cmp.Or(r.Topology, All), cmp.Or(r.BufferLimit, defaultBufferLimit)
+	r.Topology = cmp.Or(r.Topology, All)
+	r.BufferLimit = cmp.Or(r.BufferLimit, defaultBufferLimit)
 	switch {
 	case r.BufferLimit < 0 || r.BufferLimit > maxBufferLimit:
 		return fieldErrorf("buffer_limit", "must be from 1 to %d bytes", maxBufferLimit)
 	case r.AlertMargin.Value()%time.Second != 0 || r.AlertMargin.Value() > time.Hour:
 		return fieldErrorf("alert_margin", "must be whole seconds, up to an hour")
 	}
-	return cmp.Or(r.checkChannels(), checkOneOf("topology", r.Topology, All, OneManyOne), r.Timers.complete(sessionType))
+	if err := r.checkChannels(); err != nil {
+		return err
+	}
+	if err := checkOneOf("topology", r.Topology, All, OneManyOne); err != nil {
+		return err
+	}
+	return r.Timers.complete(sessionType)
 }
 
 func (r *FloorRules) checkChannels() error {

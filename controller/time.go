@@ -63,7 +63,8 @@ func (d *Duration) UnmarshalJSON(b []byte) error {
 		// Only to this type of error does the decoder add the field's name.
 		return &json.UnmarshalTypeError{Value: string(b), Type: reflect.TypeFor[Duration]()}
 	}
-	if *d = Duration(parsed); parsed == 0 {
+	*d = Duration(parsed)
+	if parsed == 0 {
 		*d = Off
 	}
 	return nil

@@ -52,21 +52,30 @@ func (t *Timers) complete(sessionType SessionType) error {
 	if sessionType == Chat {
 		t.T4 = cmp.Or(t.T4, Off)
 	}
-	for _, timer := range []struct {
+	defaults := []struct {
 		name    Timer
 		length  *Duration
 		seconds time.Duration
 	}{
-		{T1, &t.T1, 4}, {T2, &t.T2, 30}, {T3, &t.T3, 3}, {T4, &t.T4, 30}, {T7, &t.T7, 1}, {T8, &t.T8, 1}, {T9, &t.T9, 5},
-		{T15, &t.T15, 1}, {T16, &t.T16, 1}, {T18, &t.T18, 30}, {T19, &t.T19, 4}, {TBuffer, &t.Buffer, 15},
-	} {
+		{T1, &t.T1, 4}, {T2, &t.T2, 30}, {T3, &t.T3, 3}, {T4, &t.T4, 30},
+		{T7, &t.T7, 1}, {T8, &t.T8, 1}, {T9, &t.T9, 5}, {T15, &t.T15, 1},
+		{T16, &t.T16, 1}, {T18, &t.T18, 30}, {T19, &t.T19, 4}, {TBuffer, &t.Buffer, 15},
+	}
+	for _, timer := range defaults {
 		*timer.length = cmp.Or(*timer.length, Duration(timer.seconds*time.Second))
 		if timer.name == T4 && *timer.length == Off {
 			continue
 		}
-		if length := timer.length.Value(); length < shortestTimer || length > longestTimer {
-			return fieldErrorf("timers."+string(timer.name), "must be from %v to %v, not %v", shortestTimer, longestTimer, length)
+		if err := checkTimer(timer.name, *timer.length); err != nil {
+			return err
 		}
+	}
+	return nil
+}
+
+func checkTimer(name Timer, length Duration) error {
+	if length.Value() < shortestTimer || length.Value() > longestTimer {
+		return fieldErrorf("timers."+string(name), "must be from %v to %v, not %v", shortestTimer, longestTimer, length)
 	}
 	return nil
 }

@@ -47,7 +47,8 @@ func (u *machine) onConnect(m mbcp.Connect) bool {
 	default:
 		u.send(mbcp.Ack{Of: m.Subtype()}, controller.Connected)
 		u.notify(controller.Connected, m)
-		u.Call.Connected, u.Call.ID = true, m.SessionID
+		u.Call.Connected = true
+		u.Call.ID = m.SessionID
 		if u.U == controller.StartStop {
 			u.enter(controller.HasNoPermission, controller.Connected)
 			u.replayStored()
@@ -81,9 +82,14 @@ func (u *machine) enterReleasing(cause controller.Cause) {
 func (u *machine) onEnd() {
 	u.Ended = !u.PreEstablished || u.U == controller.StartStop
 	u.enter(controller.StartStop, controller.SessionReleased)
-	u.Timers, u.Call = nil, call{}
+	u.Timers = nil
+	u.Call = call{}
 	if u.Ended {
-		u.out.Add(controller.Action{Kind: controller.SessionChanged, To: controller.Ended, Cause: controller.SessionReleased})
+		u.out.Add(controller.Action{
+			Kind:  controller.SessionChanged,
+			To:    controller.Ended,
+			Cause: controller.SessionReleased,
+		})
 	}
 }
 
@@ -93,5 +99,10 @@ func (u *machine) onReport(ev *controller.Event) {
 	if ev.Chunk.Last() {
 		news = controller.FinalReport
 	}
-	u.out.Add(controller.Action{Kind: controller.Notify, Cause: news, MessageID: ev.Chunk.MessageID, Status: details(ev).Status})
+	u.out.Add(controller.Action{
+		Kind:      controller.Notify,
+		Cause:     news,
+		MessageID: ev.Chunk.MessageID,
+		Status:    details(ev).Status,
+	})
 }

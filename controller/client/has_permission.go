@@ -46,7 +46,10 @@ func (u *machine) inHasPermission(ev *controller.Event) bool {
 		}
 	default:
 		// A local grant is a guess, which any other answer to the Request overturns.
-		return u.Self.LocalGrant && !u.Call.Burst.Confirmed && u.onOtherAnswer(m)
+		if !u.Self.LocalGrant || u.Call.Burst.Confirmed {
+			return false
+		}
+		return u.onOtherAnswer(m)
 	}
 	return true
 }

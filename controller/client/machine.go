@@ -4,6 +4,8 @@
 // The first event is Open, and Established or a Connect then starts the call. An outcome's Fate is
 // Relayed for media that the handset is to send or render, and otherwise says why not. The machine
 // pays no heed to an event's Who and Floor, so it can also be fed from a server's journal.
+//
+// Each state has a file. Start with machine.handle, which picks the procedure for an event.
 package client
 
 import (
@@ -62,7 +64,8 @@ type burst struct {
 }
 
 func (u *machine) Step(ev *controller.Event, out *controller.Outcome) {
-	u.Now, u.out = ev.At, out
+	u.Now = ev.At
+	u.out = out
 	if isKeepAlive(ev) {
 		out.Fate = controller.KeepAlive
 		return
@@ -74,9 +77,22 @@ func (u *machine) handle(ev *controller.Event) {
 	switch {
 	case u.Ended:
 		u.discard(ev, controller.NotInSession)
-	case ev.Kind == controller.TimerFired && !u.stop(ev.Timer):
+	case ev.Kind == controller.TimerFired && !u.running(ev.Timer):
 		u.discard(ev, controller.NoProcedure)
-	case !u.inAnyState(ev) && !u.inPresentState(ev):
+	case ev.Kind == controller.TimerFired:
+		u.stop(ev.Timer)
+		u.runProcedure(ev)
+	default:
+		u.runProcedure(ev)
+	}
+}
+
+// runProcedure runs the procedure for ev, or discards it if there is none.
+func (u *machine) runProcedure(ev *controller.Event) {
+	if u.inAnyState(ev) {
+		return
+	}
+	if !u.inPresentState(ev) {
 		u.discard(ev, controller.NoProcedure)
 	}
 }
@@ -136,11 +152,14 @@ func (u *machine) Floor(string) controller.FloorStatus {
 	case u.U == controller.Releasing:
 		status.State = controller.Releasing
 	case u.U == controller.HasPermission || u.U == controller.LimitedSegment:
-		status.State, status.Holder = controller.Taken, &self
+		status.State = controller.Taken
+		status.Holder = &self
 	case u.U == controller.PendingRevoke:
-		status.State, status.Holder = controller.PendingRevoke, &self
+		status.State = controller.PendingRevoke
+		status.Holder = &self
 	case talker != "":
-		status.State, status.Holder = controller.Taken, &talker
+		status.State = controller.Taken
+		status.Holder = &talker
 	case u.running(controller.T13):
 		status.State = controller.Taken
 	}

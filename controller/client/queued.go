@@ -6,7 +6,8 @@ import (
 	"github.com/talkstick/talkstick/controller/mbcp"
 )
 
-// inQueued is 6.2.x.7: the server holds the request. T11 runs until the handset doubts that.
+// inQueued is 6.2.x.7: the server holds the request. When T11 fires, the handset asks whether it still
+// does.
 func (u *machine) inQueued(ev *controller.Event) bool {
 	switch m := ev.Message.Message.(type) {
 	case mbcp.Taken: // 6.2.x.7.2
@@ -58,8 +59,8 @@ func (u *machine) onQueueStatus(m mbcp.QueueStatus) {
 	u.enter(controller.HasNoPermission, controller.NotQueued)
 }
 
-// onIdleWhileQueued gives the Granted or Taken that must follow T11 to arrive (ruling 26).
-// The server's repeats of Idle do not put that off.
+// onIdleWhileQueued allows one T11 for the Granted or Taken that must follow an Idle (ruling 26). The
+// server's repeats of Idle do not extend that.
 func (u *machine) onIdleWhileQueued() {
 	u.onIdle()
 	if left, _ := u.Timers.Left(timers.Key{Timer: controller.T11}, u.Now); left > u.Lengths.T11.Value() {
@@ -67,7 +68,7 @@ func (u *machine) onIdleWhileQueued() {
 	}
 }
 
-// awaitNews takes a silence of T13 for an Idle. Out of range, a handset can miss its whole turn.
+// awaitNews treats a silence as long as T13 like an Idle. Out of range, a handset can miss its whole turn.
 func (u *machine) awaitNews() {
 	u.Call.Firings = -1 // unlike a Request, the first question goes out only at the first firing
 	u.start(controller.T11, u.Lengths.T13.Value()+u.Lengths.T11.Value())

@@ -41,7 +41,8 @@ func newNetwork(t *rapid.T) *network {
 			ID: name, URI: "sip:" + name, Protocol: controller.ProtocolMBCP, MaxPriority: mbcp.PriorityPreemptive,
 			Queuing: rapid.Bool().Draw(t, "queuing"), LocalGrant: rapid.Bool().Draw(t, "local grant"),
 		}}
-		m.RTP, m.MBCP = "192.0.2.1:5000", "192.0.2.1:5001"
+		m.RTP = "192.0.2.1:5000"
+		m.MBCP = "192.0.2.1:5001"
 		n.handsets[name] = New()
 		n.user(name, controller.Event{Kind: controller.Open, Session: session, Member: m})
 		n.user(name, controller.Event{Kind: controller.Established})
@@ -107,7 +108,8 @@ func (n *network) tick() {
 
 func (n *network) misbehave() {
 	name := rapid.SampledFrom(names).Draw(n.T, "who")
-	switch move := rapid.SampledFrom([]string{"press", "talk", "let go", "tick", "deliver", "lose", "reorder"}).Draw(n.T, "move"); {
+	moves := []string{"press", "talk", "let go", "tick", "deliver", "lose", "reorder"}
+	switch move := rapid.SampledFrom(moves).Draw(n.T, "move"); {
 	case move == "press":
 		priority := mbcp.Priority(rapid.IntRange(1, 3).Draw(n.T, "priority"))
 		n.user(name, controller.Event{Kind: controller.Press, Handset: &controller.Handset{Priority: priority}})

@@ -25,7 +25,10 @@ func (u *machine) inStartStop(ev *controller.Event) bool {
 
 func (u *machine) onOpen(ev *controller.Event) {
 	h := details(ev)
-	u.Description, u.Opened, u.SSRC, u.PreEstablished = *ev.Session, u.Now, h.SSRC, h.PreEstablished
+	u.Description = *ev.Session
+	u.Opened = u.Now
+	u.SSRC = h.SSRC
+	u.PreEstablished = h.PreEstablished
 	if ev.Member != nil {
 		u.Self = *ev.Member
 	}

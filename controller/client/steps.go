@@ -24,14 +24,15 @@ func (u *machine) enter(to controller.State, cause controller.Cause) {
 		u.Call.ToldIdle = false
 	}
 	u.out.Add(controller.Action{Kind: controller.HandsetChanged, From: u.U, To: to, Cause: cause})
-	u.U, u.Call.Firings = to, 0
+	u.U = to
+	u.Call.Firings = 0
 }
 
 func (u *machine) start(timer controller.Timer, length time.Duration) {
 	u.Timers.Start(timers.Key{Timer: timer}, u.Now, length)
 }
 
-func (u *machine) stop(timer controller.Timer) bool { return u.Timers.Stop(timers.Key{Timer: timer}) }
+func (u *machine) stop(timer controller.Timer) { u.Timers.Stop(timers.Key{Timer: timer}) }
 
 func (u *machine) running(timer controller.Timer) bool {
 	return u.Timers.Running(timers.Key{Timer: timer})
@@ -57,7 +58,8 @@ func (u *machine) discard(ev *controller.Event, cause controller.Cause) {
 // repeat sends a message again and restarts its timer, but gives up at the last firing
 // (6.2.5.3.4 and 5, 6.2.5.5.1 and 2, 6.2.5.9.5 and 6).
 func (u *machine) repeat(m mbcp.Message, timer controller.Timer, length controller.Duration) {
-	if u.Call.Firings++; u.Call.Firings < u.Lengths.Sends {
+	u.Call.Firings++
+	if u.Call.Firings < u.Lengths.Sends {
 		u.send(m, controller.Repeat)
 		u.start(timer, length.Value())
 		return
@@ -71,7 +73,8 @@ func (u *machine) repeat(m mbcp.Message, timer controller.Timer, length controll
 func (u *machine) tellIdle() {
 	u.notify(controller.FloorIdle, mbcp.Idle{})
 	u.stop(controller.T13)
-	u.Call.Talker, u.Call.ToldIdle = "", true
+	u.Call.Talker = ""
+	u.Call.ToldIdle = true
 }
 
 // tellTaken acknowledges a Taken that asks for it, and names the talker to the user.
@@ -80,7 +83,8 @@ func (u *machine) tellTaken(m mbcp.Taken) {
 		u.send(mbcp.Ack{Of: m.Subtype()}, controller.Asked)
 	}
 	u.notify(controller.FloorTaken, m)
-	u.Call.Talker, u.Call.ToldIdle = m.URI, false
+	u.Call.Talker = m.URI
+	u.Call.ToldIdle = false
 }
 
 // yieldToTaken makes the handset a listener (6.2.5.2.2, 6.2.5.3.2, 6.2.5.5.4, 6.2.5.6.3).
@@ -98,7 +102,8 @@ func (u *machine) yieldToMedia() {
 
 // listen renders media and watches for its end.
 func (u *machine) listen() {
-	u.out.Fate, u.Call.ToldIdle = controller.Relayed, false
+	u.out.Fate = controller.Relayed
+	u.Call.ToldIdle = false
 	u.start(controller.T13, u.Lengths.T13.Value())
 }
 
@@ -112,7 +117,8 @@ func (u *machine) onMediaEnded() {
 func (u *machine) sendMedia(ev *controller.Event) {
 	u.out.Fate = controller.Relayed
 	if ev.Packet != nil && (ev.Channel == "" || ev.Channel == controller.RTP) {
-		u.Call.Burst.HasLast, u.Call.Burst.LastSeq = true, ev.Packet.Seq
+		u.Call.Burst.HasLast = true
+		u.Call.Burst.LastSeq = ev.Packet.Seq
 	}
 }
 

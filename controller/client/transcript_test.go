@@ -20,7 +20,8 @@ import (
 var (
 	allStates = []controller.State{
 		controller.StartStop, controller.HasNoPermission, controller.PendingRequest, controller.HasPermission,
-		controller.PendingRelease, controller.PendingRevoke, controller.LimitedSegment, controller.Queued, controller.Releasing,
+		controller.PendingRelease, controller.PendingRevoke, controller.LimitedSegment,
+		controller.Queued, controller.Releasing,
 	}
 	allInputs = strings.Fields(`
 		request granted taken deny release idle revoke ack queue_status_request queue_status connect disconnect
@@ -85,7 +86,11 @@ func (d *driver) event(word string, in *transcript.Line) controller.Event {
 	ev := controller.Event{Kind: controller.EventKind(word)}
 	switch ev.Kind {
 	case controller.Open:
-		ev.Session = &controller.Session{ID: "s", Role: controller.Client, Type: controller.SessionType(in.Text("type", "adhoc"))}
+		ev.Session = &controller.Session{
+			ID:   "s",
+			Role: controller.Client,
+			Type: controller.SessionType(in.Text("type", "adhoc")),
+		}
 		ev.Member = member(in)
 		ev.Handset = &controller.Handset{PreEstablished: in.Flag("pre_established"), Timers: &controller.HandsetTimers{
 			T11: controller.Duration(in.Duration("t11", 0)), Sends: in.Int("sends", 0),
@@ -93,7 +98,11 @@ func (d *driver) event(word string, in *transcript.Line) controller.Event {
 	case controller.Update:
 		ev.Member = member(in)
 	case controller.Established:
-		ev.Handset = &controller.Handset{Granted: in.Flag("granted"), Preload: in.Int("preload", 0), Origin: controller.Origin(in.Word())}
+		ev.Handset = &controller.Handset{
+			Granted: in.Flag("granted"),
+			Preload: in.Int("preload", 0),
+			Origin:  controller.Origin(in.Word()),
+		}
 	case controller.Press:
 		ev.Handset = &controller.Handset{Priority: mbcp.Priority(in.Int("priority", 0))}
 	case controller.PacketIn, controller.PacketOut:
@@ -101,7 +110,8 @@ func (d *driver) event(word string, in *transcript.Line) controller.Event {
 		ev.Packet = &controller.Packet{Seq: uint16(in.Int("seq", 0)), Size: in.Int("size", 160)}
 	case controller.ChunkIn, controller.ChunkOut, controller.DeliveryReport:
 		ev.Chunk = &controller.Chunk{
-			MessageID: "m", Offset: int64(in.Int("offset", 0)), Size: int64(in.Int("size", 5)), End: controller.ChunkEnd(in.Text("end", "+")),
+			MessageID: "m", Offset: int64(in.Int("offset", 0)), Size: int64(in.Int("size", 5)),
+			End: controller.ChunkEnd(in.Text("end", "+")),
 		}
 		ev.Handset = &controller.Handset{Status: in.Int("status", 200)}
 	case controller.Resume:
@@ -113,7 +123,8 @@ func (d *driver) event(word string, in *transcript.Line) controller.Event {
 	case "stage_2":
 		ev.Kind = controller.End
 	case "t10", "t11", "t12", "t13", "t17", "tx":
-		ev.Kind, ev.Timer = controller.TimerFired, controller.Timer(word)
+		ev.Kind = controller.TimerFired
+		ev.Timer = controller.Timer(word)
 	default:
 		in.Failf("no such input")
 	}

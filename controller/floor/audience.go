@@ -27,7 +27,7 @@ func (f *floor) listeners(channel string) []string {
 		}
 	}
 	var listeners, trunks []string
-	for m := range f.seated() {
+	for m := range f.members() {
 		switch {
 		case !f.hears(m, channel):
 		case m.Trunk == "":
@@ -49,13 +49,13 @@ func (f *floor) hears(m *member, channel string) bool {
 
 // receives reports whether media can go to m at all. Hold stops media only (ruling 28).
 func (f *floor) receives(m *member, channel string) bool {
-	return f.seat(m).Occupied && !m.Hold && m.Reach(f.id, channel) != ""
+	return f.participant(m).Present && !m.Hold && m.Reach(f.id, channel) != ""
 }
 
 // selectedLeg returns the participant whose leg carries the one copy for the trunk of listener:
 // the first to have joined that can receive, even if that is the talker (6.4.4.3.4, step 3b).
 func (f *floor) selectedLeg(listener *member, channel string) *member {
-	for m := range f.seated() {
+	for m := range f.members() {
 		if m.Trunk == listener.Trunk && f.receives(m, channel) && !f.waitsUntold(m) {
 			return m
 		}

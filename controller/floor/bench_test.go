@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/talkstick/talkstick/controller"
-	"github.com/talkstick/talkstick/controller/internal/stage"
+	"github.com/talkstick/talkstick/controller/internal/reducertest"
 	"github.com/talkstick/talkstick/controller/mbcp"
 )
 
@@ -16,21 +16,28 @@ func talking(tb testing.TB, groupSize int) func() {
 	if err := spec.Complete(); err != nil {
 		tb.Fatal(err)
 	}
-	machine, out := New(), &controller.Outcome{}
-	machine.Step(&controller.Event{Kind: controller.Open, At: stage.Start, Session: spec}, out)
+	machine := New()
+	out := &controller.Outcome{}
+	machine.Step(&controller.Event{Kind: controller.Open, At: reducertest.Start, Session: spec}, out)
 	for i := range groupSize {
-		m := &controller.Member{Participant: stage.Participant(spec, fmt.Sprint("unit-", i), "")}
+		m := &controller.Member{Participant: reducertest.Participant(spec, fmt.Sprint("unit-", i), "")}
 		machine.Step(&controller.Event{Kind: controller.Join, Who: m.ID, Member: m}, out)
 	}
-	machine.Step(&controller.Event{Kind: controller.MessageIn, Who: "unit-0", Message: mbcp.Packet{Message: mbcp.Request{}}}, out)
+	machine.Step(&controller.Event{
+		Kind:    controller.MessageIn,
+		Who:     "unit-0",
+		Message: mbcp.Packet{Message: mbcp.Request{}},
+	}, out)
 	ev := &controller.Event{
-		Kind: controller.PacketIn, At: stage.Start, Who: "unit-0", Channel: controller.RTP, Packet: &controller.Packet{Size: 160},
+		Kind: controller.PacketIn, At: reducertest.Start, Who: "unit-0", Channel: controller.RTP,
+		Packet: &controller.Packet{Size: 160},
 	}
 	return func() {
 		ev.At = ev.At.Add(20 * time.Millisecond)
 		ev.Packet.Seq++
 		out.Reset()
-		if machine.Step(ev, out); len(out.Listeners) != groupSize-1 {
+		machine.Step(ev, out)
+		if len(out.Listeners) != groupSize-1 {
 			tb.Fatalf("the packet was %s, for %d listeners", out.Fate, len(out.Listeners))
 		}
 	}

@@ -29,7 +29,9 @@ type burst struct {
 // track notes a packet. A new SSRC numbers its packets afresh (ruling 30).
 func (b *burst) track(p *controller.Packet) {
 	if !b.Tracking || b.SSRC != p.SSRC || before(b.Highest, p.Seq) {
-		b.Tracking, b.SSRC, b.Highest = true, p.SSRC, p.Seq
+		b.Tracking = true
+		b.SSRC = p.SSRC
+		b.Highest = p.Seq
 	}
 }
 
@@ -48,7 +50,8 @@ func (b *burst) ranTooLong() bool {
 
 func (f *floor) noteRelease(r mbcp.Release) {
 	b := &f.Burst
-	b.Released, b.LastSeq = true, r.LastSeq
+	b.Released = true
+	b.LastSeq = r.LastSeq
 	b.NamesLast = !r.IgnoreSeq && f.hasRTP && f.holder.Address(f.id, controller.RTP) != ""
 }
 
@@ -91,6 +94,7 @@ func (f *floor) closeBurst(next controller.State, cause controller.Cause) {
 	f.stop(controller.TBuffer)
 	f.abortMessages(cause)
 	f.moveTo(next, cause)
-	f.seat(f.holder).BurstEnded = f.session.Now
-	f.Burst, f.holder = burst{}, nil
+	f.participant(f.holder).BurstEnded = f.session.Now
+	f.Burst = burst{}
+	f.holder = nil
 }

@@ -9,7 +9,7 @@ import (
 // onInput hands what a participant sent to the floor that it was sent to.
 func (s *session) onInput(ev *controller.Event) {
 	f, m := s.floor(ev.Floor), s.byID[ev.Who]
-	if f == nil || m == nil || !f.seat(m).Occupied {
+	if f == nil || m == nil || !f.participant(m).Present {
 		s.discard(ev, controller.NotInSession)
 		return
 	}
@@ -28,7 +28,7 @@ func (s *session) onInput(ev *controller.Event) {
 func (f *floor) onMessage(m *member, p mbcp.Packet, congested bool) {
 	switch message := p.Message.(type) {
 	case mbcp.Request:
-		f.seat(m).noteSSRC(p.SSRC)
+		f.participant(m).noteSSRC(p.SSRC)
 		f.onRequest(m, m.request(message), congested)
 	case mbcp.Release:
 		f.onRelease(m, message)
@@ -45,7 +45,7 @@ func (f *floor) onMessage(m *member, p mbcp.Packet, congested bool) {
 }
 
 func (f *floor) onRequest(m *member, r request, congested bool) {
-	if f.seat(m).Standing == controller.SendsMedia {
+	if f.participant(m).OwnState == controller.SendsMedia {
 		f.leaveSendsMedia(m, controller.Asked) // ruling 23
 	}
 	switch {
@@ -55,7 +55,7 @@ func (f *floor) onRequest(m *member, r request, congested bool) {
 		f.onHolderRequest()
 	case f.alone(m):
 		f.deny(m, mbcp.DenyOnlyParticipant, controller.OnlyParticipant)
-	case f.seat(m).Standing == controller.WaitingRevoke: // 6.4.X.6.2
+	case f.participant(m).OwnState == controller.WaitingRevoke: // 6.4.X.6.2
 		f.deny(m, mbcp.DenyRetryAfter, controller.Penalty)
 	case f.State == controller.Idle:
 		f.onRequestWhileIdle(m, r, congested)
@@ -97,7 +97,11 @@ func (f *floor) onRelease(m *member, r mbcp.Release) {
 
 func (s *session) onTimer(ev *controller.Event) {
 	f := s.floor(ev.Floor)
-	if f == nil || !s.Timers.Stop(timers.KeyOf(ev)) {
+	if f == nil {
+		s.discard(ev, controller.NoProcedure)
+		return
+	}
+	if wasRunning := s.Timers.Stop(timers.KeyOf(ev)); !wasRunning {
 		s.discard(ev, controller.NoProcedure)
 		return
 	}

@@ -65,7 +65,8 @@ func (f *floor) onListener(m *member) {
 		f.Burst.Early = nil
 		return
 	}
-	e.Waiting, e.Delay = false, controller.Duration(f.session.Now.Sub(e.First))
+	e.Waiting = false
+	e.Delay = controller.Duration(f.session.Now.Sub(e.First))
 	f.record(controller.Action{Kind: controller.PlayBuffer, Who: f.holder.ID, Cause: controller.Joined, Delay: e.Delay})
 	f.startPlayoutTimer()
 }

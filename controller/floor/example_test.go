@@ -27,7 +27,8 @@ func Example() {
 	step(controller.Event{Kind: controller.Open, Session: session})
 	for _, id := range []string{"alice", "bob"} {
 		p := controller.Participant{ID: id, URI: "sip:" + id + "@example.com", MaxPriority: mbcp.PriorityNormal}
-		p.RTP, p.MBCP = "192.0.2.1:5000", "192.0.2.1:5001"
+		p.RTP = "192.0.2.1:5000"
+		p.MBCP = "192.0.2.1:5001"
 		step(controller.Event{Kind: controller.Join, Who: id, Member: &controller.Member{Participant: p}})
 	}
 	step(controller.Event{Kind: controller.MessageIn, Who: "alice", Message: mbcp.Packet{Message: mbcp.Request{}}})

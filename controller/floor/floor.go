@@ -42,11 +42,11 @@ func (f *floor) discard(m *member, cause controller.Cause) {
 	f.record(controller.Action{Kind: controller.Discard, Who: m.ID, Cause: cause})
 }
 
-// seated yields the participants on this floor, in the order of joining.
-func (f *floor) seated() iter.Seq[*member] {
+// members yields the participants on this floor, in the order of joining.
+func (f *floor) members() iter.Seq[*member] {
 	return func(yield func(*member) bool) {
 		for _, m := range f.session.Members {
-			if f.seat(m).Occupied && !yield(m) {
+			if f.participant(m).Present && !yield(m) {
 				return
 			}
 		}
@@ -54,7 +54,7 @@ func (f *floor) seated() iter.Seq[*member] {
 }
 
 func (f *floor) headcount() (n int) {
-	for range f.seated() {
+	for range f.members() {
 		n++
 	}
 	return n
@@ -62,7 +62,7 @@ func (f *floor) headcount() (n int) {
 
 // alone reports whether m has nobody to talk to.
 func (f *floor) alone(m *member) bool {
-	for other := range f.seated() {
+	for other := range f.members() {
 		if other != m {
 			return false
 		}

@@ -33,7 +33,7 @@ func (f *floor) grantNext() bool {
 	next := f.Queue[0]
 	m := f.session.byID[next.Who]
 	if f.alone(m) { // ruling 6
-		f.turnAway(m, mbcp.DenyOnlyParticipant, controller.OnlyParticipant)
+		f.denyQueued(m, mbcp.DenyOnlyParticipant, controller.OnlyParticipant)
 		return false
 	}
 	f.dequeue(m.ID, controller.HeadOfQueue)
@@ -55,7 +55,8 @@ func (f *floor) onRequestWhileIdle(m *member, r request, congested bool) {
 // onIdleRepeat serves T7 (6.4.4.2.3).
 func (f *floor) onIdleRepeat() {
 	f.announceAll(controller.Repeat)
-	if f.IdleRepeats++; f.IdleRepeats < idleRepeats {
+	f.IdleRepeats++
+	if f.IdleRepeats < idleRepeats {
 		f.start(controller.T7, f.rules.Timers.T7<<f.IdleRepeats)
 	}
 }

@@ -7,12 +7,13 @@ import (
 
 // enterTaken begins m's burst (6.4.4.3.1).
 func (f *floor) enterTaken(m *member, priority mbcp.Priority, cause controller.Cause) {
-	if f.seat(m).Standing == controller.SendsMedia {
+	if f.participant(m).OwnState == controller.SendsMedia {
 		f.leaveSendsMedia(m, cause)
 	}
 	f.stop(controller.T4, controller.T7)
 	f.Burst = burst{Holder: m.ID, Priority: priority, Since: f.session.Now}
-	f.holder, f.audiences = m, nil
+	f.holder = m
+	f.audiences = nil
 	f.moveTo(controller.Taken, cause)
 	if f.alone(m) {
 		f.awaitListener()
@@ -85,7 +86,14 @@ func (f *floor) onReleaseWhileTaken(r mbcp.Release) {
 	f.enterPendingRelease()
 }
 
-// onCongestion takes the floor back, and reports whether there was anything to take (6.4.4.3.8, ruling 20).
-func (f *floor) onCongestion() bool {
-	return f.revoke(mbcp.RevokeNoResources, controller.NoResources)
+// onCongestion takes the floor back, if there is anything to take (6.4.4.3.8, ruling 20).
+func (s *session) onCongestion(ev *controller.Event) {
+	f := s.floor(ev.Floor)
+	if f == nil {
+		s.discard(ev, controller.NoProcedure)
+		return
+	}
+	if revoked := f.revoke(mbcp.RevokeNoResources, controller.NoResources); !revoked {
+		s.discard(ev, controller.NoProcedure)
+	}
 }

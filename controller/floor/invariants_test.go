@@ -9,7 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/talkstick/talkstick/controller"
-	"github.com/talkstick/talkstick/controller/internal/stage"
+	"github.com/talkstick/talkstick/controller/internal/reducertest"
 	"github.com/talkstick/talkstick/controller/mbcp"
 )
 
@@ -25,20 +25,28 @@ type step struct {
 // TestInvariants holds every step of random sessions to each property, and then lets them fall silent.
 func TestInvariants(t *testing.T) {
 	properties := []func(step) error{
-		actionsTellTheState, onlyTheHolderIsHeard, queueIsInOrder, heldFloorHasAnEnd, timersFitTheState, privacyIsKept, messagesEncode,
+		actionsTellTheState, onlyTheHolderIsHeard, queueIsInOrder, heldFloorHasAnEnd,
+		timersFitTheState, privacyIsKept, messagesEncode,
 	}
 	rapid.Check(t, func(t *rapid.T) {
 		s := New().(*session)
-		s.Step(&controller.Event{Kind: controller.Open, At: stage.Start, Session: randomSession(t)}, &controller.Outcome{})
+		s.Step(&controller.Event{
+			Kind:    controller.Open,
+			At:      reducertest.Start,
+			Session: randomSession(t),
+		}, &controller.Outcome{})
 		apply := func(ev *controller.Event) {
-			steps, out := make([]step, len(s.Floors)), &controller.Outcome{}
+			steps := make([]step, len(s.Floors))
+			out := &controller.Outcome{}
 			for i, f := range s.Floors {
 				steps[i] = step{floor: f, ev: ev, out: out, before: f.view()}
 			}
 			s.Step(ev, out)
 			t.Log(ev, out.Actions)
 			for _, st := range steps {
-				st.actions = slices.DeleteFunc(slices.Clone(out.Actions), func(a controller.Action) bool { return a.Floor != st.id })
+				st.actions = slices.DeleteFunc(slices.Clone(out.Actions), func(a controller.Action) bool {
+					return a.Floor != st.id
+				})
 				for _, property := range properties {
 					if err := property(st); err != nil {
 						t.Fatalf("floor %q: %v", st.id, err)
@@ -69,7 +77,8 @@ func holderOf(status controller.FloorStatus) string {
 // actionsTellTheState follows the actions alone, as a reader of the journal would.
 // They must show one holder at a time, send Granted to nobody else, and arrive at the state.
 func actionsTellTheState(st step) error {
-	holder, queue := holderOf(st.before), slices.Clone(st.before.Queue)
+	holder := holderOf(st.before)
+	queue := slices.Clone(st.before.Queue)
 	for _, a := range st.actions {
 		_, grants := a.Message.Message.(mbcp.Granted)
 		switch {
@@ -80,13 +89,15 @@ func actionsTellTheState(st step) error {
 		case a.Kind == controller.FloorChanged && (a.To == controller.Idle || a.To == controller.Releasing):
 			holder = ""
 		case a.Kind == controller.Enqueue || a.Kind == controller.Dequeue:
-			if queue = slices.DeleteFunc(queue, func(who string) bool { return who == a.Who }); a.Kind == controller.Enqueue {
+			queue = slices.DeleteFunc(queue, func(who string) bool { return who == a.Who })
+			if a.Kind == controller.Enqueue {
 				queue = slices.Insert(queue, a.Position-1, a.Who)
 			}
 		}
 	}
 	if after := st.view(); holder != holderOf(after) || !slices.Equal(queue, after.Queue) {
-		return fmt.Errorf("the actions give %q and %q, the state %q and %q", holder, queue, holderOf(after), after.Queue)
+		return fmt.Errorf("the actions give %q and %q, the state %q and %q",
+			holder, queue, holderOf(after), after.Queue)
 	}
 	return nil
 }
@@ -109,7 +120,7 @@ func onlyTheHolderIsHeard(st step) error {
 		return fmt.Errorf("%s is heard while %q holds the floor", st.ev.Who, holder)
 	}
 	for _, who := range hearers {
-		if m := st.session.byID[who]; m.Hold || !st.seat(m).Occupied || who == holder && m.Trunk == "" {
+		if m := st.session.byID[who]; m.Hold || !st.participant(m).Present || who == holder && m.Trunk == "" {
 			return fmt.Errorf("%s is sent media that is not for it", who)
 		}
 	}
@@ -120,13 +131,14 @@ func queueIsInOrder(st step) error {
 	for i, r := range st.Queue {
 		switch m := st.session.byID[r.Who]; {
 		case st.holder == nil, m == nil, m == st.holder, st.position(r.Who) != i+1, r.Priority > m.MaxPriority,
-			!st.seat(m).Occupied, st.seat(m).Standing == controller.WaitingRevoke, !m.Queuing && i > 0:
+			!st.participant(m).Present, st.participant(m).OwnState == controller.WaitingRevoke, !m.Queuing && i > 0:
 			return fmt.Errorf("%s has no business in the queue %+v", r.Who, st.Queue)
 		case slices.ContainsFunc(st.Queue[:i], r.outranks):
 			return fmt.Errorf("%s is too far back in %+v", r.Who, st.Queue)
 		case r.Watching && r.Told != i+1:
 			return fmt.Errorf("%s was last told %d in %+v", r.Who, r.Told, st.Queue)
-		case r.Priority > st.Burst.Priority && r.Priority == mbcp.PriorityPreemptive && st.State != controller.PendingRevoke:
+		case r.Priority > st.Burst.Priority && r.Priority == mbcp.PriorityPreemptive &&
+			st.State != controller.PendingRevoke:
 			return fmt.Errorf("%s has not pre-empted a holder in %s", r.Who, st.State)
 		}
 	}
@@ -135,7 +147,8 @@ func queueIsInOrder(st step) error {
 
 func heldFloorHasAnEnd(st step) error {
 	ends := func(d controller.Deadline) bool {
-		return d.Floor == st.id && d.Who == "" && (d.Timer != controller.T1 || !st.Burst.preloading() || st.State != controller.Taken)
+		return d.Floor == st.id && d.Who == "" &&
+			(d.Timer != controller.T1 || !st.Burst.preloading() || st.State != controller.Taken)
 	}
 	if st.holder != nil && !slices.ContainsFunc(st.session.Timers, ends) {
 		return fmt.Errorf("no timer will end %s's burst in %s", st.holder.ID, st.State)
@@ -148,9 +161,11 @@ func timersFitTheState(st step) error {
 		if d.Floor != st.id {
 			continue
 		}
-		state, allowed := st.State, gTimers
+		state := st.State
+		allowed := gTimers
 		if d.Who != "" {
-			state, allowed = st.stateOf(st.session.byID[d.Who]), pTimers
+			state = st.stateOf(st.session.byID[d.Who])
+			allowed = pTimers
 		}
 		if !slices.Contains(allowed[state], d.Timer) {
 			return fmt.Errorf("%+v runs in %s", d, state)

@@ -14,14 +14,15 @@ func (s *session) onJoin(ev *controller.Event) {
 		s.discard(ev, controller.NoProcedure)
 		return
 	}
-	m := &member{Member: *ev.Member, Seats: make([]seat, len(s.Floors))}
-	s.Members, s.byID[m.ID] = append(s.Members, m), m
+	m := &member{Member: *ev.Member, PerFloor: make([]participantState, len(s.Floors))}
+	s.Members = append(s.Members, m)
+	s.byID[m.ID] = m
 	s.Joins++
 	for _, f := range s.Floors {
 		if m.Address(f.id, controller.MBCP) == "" {
 			continue
 		}
-		f.seat(m).Occupied = true
+		f.participant(m).Present = true
 		f.onListener(m)
 		if f.index == 0 && m.ImplicitRequest && s.Spec.Type != controller.Chat {
 			f.onImplicitRequest(m, ev.Congested)
@@ -34,7 +35,8 @@ func (s *session) onJoin(ev *controller.Event) {
 // onImplicitRequest serves a join that also asks for the floor (rulings 7 and 8).
 func (f *floor) onImplicitRequest(m *member, congested bool) {
 	r := m.request(mbcp.Request{Priority: m.ImplicitPriority})
-	preemptive, originator := r.Priority == mbcp.PriorityPreemptive, f.session.Joins == 1
+	preemptive := r.Priority == mbcp.PriorityPreemptive
+	originator := f.session.Joins == 1
 	eligible := r.Priority != mbcp.PriorityNone && (originator || !f.alone(m))
 	switch {
 	case f.State == controller.Idle && eligible && (preemptive || !congested):
@@ -69,12 +71,12 @@ func (s *session) update(m *member, next *controller.Member) {
 	previous := m.Member
 	m.Member = *next
 	for _, f := range s.Floors {
-		seat := f.seat(m)
+		p := f.participant(m)
 		switch wanted := m.Address(f.id, controller.MBCP) != ""; {
-		case !wanted && seat.Occupied:
-			f.vacate(m)
+		case !wanted && p.Present:
+			f.removeMember(m)
 		case wanted:
-			seat.Occupied = true
+			p.Present = true
 			f.onListener(m)
 			f.applyLimits(m)
 			if reach := m.Reach(f.id, controller.MBCP); reach != "" && reach != previous.Reach(f.id, controller.MBCP) {
@@ -84,7 +86,8 @@ func (s *session) update(m *member, next *controller.Member) {
 	}
 }
 
-// applyLimits holds m's burst or request to what it may now do: its maximum may be lower, or its queuing gone.
+// applyLimits fits m's burst or request to an update, which may have lowered its priority or ended its
+// queuing.
 func (f *floor) applyLimits(m *member) {
 	listenOnly := m.MaxPriority == mbcp.PriorityNone
 	switch waiting := f.queued(m.ID); {
@@ -95,12 +98,12 @@ func (f *floor) applyLimits(m *member) {
 		f.promotePreemptor()
 	case waiting == nil:
 	case listenOnly:
-		f.turnAway(m, mbcp.DenyListenOnly, controller.ListenOnly)
+		f.denyQueued(m, mbcp.DenyListenOnly, controller.ListenOnly)
 	case !m.Queuing && !waiting.Preemptor:
-		f.turnAway(m, mbcp.DenyFloorTaken, controller.FloorHeld)
+		f.denyQueued(m, mbcp.DenyFloorTaken, controller.FloorHeld)
 	case waiting.Priority <= m.MaxPriority:
 	case !m.Queuing: // only pre-emption let it wait
-		f.turnAway(m, mbcp.DenyFloorTaken, controller.PriorityChanged)
+		f.denyQueued(m, mbcp.DenyFloorTaken, controller.PriorityChanged)
 	default:
 		f.enqueue(request{Who: m.ID, Priority: m.MaxPriority, Timestamp: waiting.Timestamp}, controller.PriorityChanged)
 	}
@@ -123,15 +126,15 @@ func (s *session) beginLeaving(m *member, cause controller.Cause) {
 	})
 	m.Leaving = true
 	for _, f := range s.Floors {
-		if f.seat(m).Occupied {
-			f.vacate(m)
+		if f.participant(m).Present {
+			f.removeMember(m)
 		}
 	}
 }
 
-// vacate takes m off this floor (ruling 21).
-func (f *floor) vacate(m *member) {
-	*f.seat(m) = seat{}
+// removeMember takes m off this floor (ruling 21).
+func (f *floor) removeMember(m *member) {
+	*f.participant(m) = participantState{}
 	f.stopFor(m, controller.T8)
 	f.stopFor(m, controller.T9)
 	f.dequeue(m.ID, controller.ParticipantLeft)

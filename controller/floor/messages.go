@@ -28,10 +28,12 @@ func (f *floor) send(m *member, message mbcp.Message, cause controller.Cause) {
 func forTBCP(message mbcp.Message) mbcp.Message {
 	switch m := message.(type) {
 	case mbcp.Granted:
-		m.HasAlertMargin, m.AlertMargin = false, 0
+		m.HasAlertMargin = false
+		m.AlertMargin = 0
 		return m
 	case mbcp.Taken:
-		m.Private, m.AnonymousURI = false, ""
+		m.Private = false
+		m.AnonymousURI = ""
 		return m
 	case mbcp.Deny:
 		if m.Reason == mbcp.DenyNoResources {
@@ -56,9 +58,11 @@ func (f *floor) deny(m *member, reason mbcp.DenyReason, cause controller.Cause) 
 
 // sendGranted tells the holder how long it has left (6.4.4.3.1, ruling 9).
 func (f *floor) sendGranted(cause controller.Cause) {
-	timer, whole := controller.T2, f.rules.Timers.T2
+	timer := controller.T2
+	whole := f.rules.Timers.T2
 	if f.hasMSRP {
-		timer, whole = controller.T18, f.rules.Timers.T18
+		timer = controller.T18
+		whole = f.rules.Timers.T18
 	}
 	left, running := f.left(timer)
 	if !running {
@@ -66,7 +70,8 @@ func (f *floor) sendGranted(cause controller.Cause) {
 	}
 	granted := mbcp.Granted{StopTalking: seconds(left), Participants: uint16(f.headcount())}
 	if f.hasRTP && f.rules.AlertMargin.Value() > 0 {
-		granted.HasAlertMargin, granted.AlertMargin = true, seconds(f.rules.AlertMargin.Value())
+		granted.HasAlertMargin = true
+		granted.AlertMargin = seconds(f.rules.AlertMargin.Value())
 	}
 	f.send(f.holder, granted, cause)
 }
@@ -96,11 +101,14 @@ func (f *floor) status() mbcp.Message {
 		// Wireshark, and so perhaps a handset, misreads a Taken that has no nickname.
 		URI: f.holder.URI, Nick: cmp.Or(f.holder.Nick, f.holder.ID),
 	}
-	if seat := f.seat(f.holder); seat.HasSSRC {
-		taken.TalkerSSRC = seat.SSRC
+	if p := f.participant(f.holder); p.HasSSRC {
+		taken.TalkerSSRC = p.SSRC
 	}
 	if f.holder.Privacy {
-		taken.URI, taken.Nick, taken.Private, taken.AnonymousURI = anonymousURI, anonymousNick, true, anonymousURI
+		taken.URI = anonymousURI
+		taken.Nick = anonymousNick
+		taken.Private = true
+		taken.AnonymousURI = anonymousURI
 	}
 	return taken
 }
@@ -109,7 +117,7 @@ func (f *floor) announce(m *member, cause controller.Cause) { f.tell(m, f.status
 
 func (f *floor) announceAll(cause controller.Cause) {
 	status := f.status()
-	for m := range f.seated() {
+	for m := range f.members() {
 		f.tell(m, status, cause)
 	}
 }
@@ -117,7 +125,7 @@ func (f *floor) announceAll(cause controller.Cause) {
 // tell sends the floor's status, except to the holder and where it would mislead:
 // Idle invites a penalised participant to ask (6.4.X.6.1), and Taken makes an untold pre-emptor give up.
 func (f *floor) tell(m *member, status mbcp.Message, cause controller.Cause) {
-	if f.holder == nil && f.seat(m).Standing == controller.WaitingRevoke {
+	if f.holder == nil && f.participant(m).OwnState == controller.WaitingRevoke {
 		return
 	}
 	if f.holder != nil && (m == f.holder || f.waitsUntold(m)) {

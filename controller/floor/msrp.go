@@ -32,13 +32,18 @@ func (b *burst) message(id string) *message {
 
 func (f *floor) onChunk(m *member, c *controller.Chunk) {
 	continues := m == f.holder && f.Burst.message(c.MessageID) != nil
-	switch {
-	case c.Size == 0 && !continues: // ruling 24
+	if c.Size == 0 && !continues { // ruling 24
 		f.respond(m, statusOK, controller.KeepAlive)
-	case m == f.holder && f.Burst.playingOut():
-		f.respond(m, statusForbidden, controller.Late)
-	case m != f.holder && !f.grantsItself(m): // ruling 25
+		return
+	}
+	if m != f.holder && f.mayGrantItself(m) {
+		f.grantLocally(m)
+	}
+	switch {
+	case m != f.holder: // ruling 25
 		f.respond(m, statusForbidden, f.refuseMedia(m))
+	case f.Burst.playingOut():
+		f.respond(m, statusForbidden, controller.Late)
 	case !continues && c.Offset > 0: // its start went with an earlier burst, and was aborted
 		f.respond(m, statusStopSending, controller.Late)
 	case !continues && len(f.Burst.Messages) == maxOpenMessages:
@@ -72,7 +77,7 @@ func (f *floor) onHolderChunk(c *controller.Chunk) {
 
 func (f *floor) beginMessage(id string) *message {
 	begun := message{ID: id}
-	for m := range f.seated() {
+	for m := range f.members() {
 		if f.hears(m, controller.MSRP) {
 			begun.Recipients = append(begun.Recipients, m.ID)
 		}
@@ -87,14 +92,15 @@ func (f *floor) deliver(open *message, c *controller.Chunk) {
 	open.Recipients = slices.DeleteFunc(open.Recipients, func(who string) bool {
 		action := controller.Action{Kind: controller.Abort, Who: who, MessageID: open.ID}
 		switch m := f.session.byID[who]; {
-		case m == nil || !f.seat(m).Occupied:
+		case m == nil || !f.participant(m).Present:
 			action.Cause = controller.ParticipantLeft
 		case m.Hold:
 			action.Cause = controller.OnHold
 		case m.MaxSize > 0 && size > m.MaxSize:
 			action.Cause = controller.TooLarge
 		default:
-			action.Kind, action.Cause = controller.Deliver, controller.Relayed
+			action.Kind = controller.Deliver
+			action.Cause = controller.Relayed
 		}
 		f.record(action)
 		return action.Kind == controller.Abort

@@ -53,7 +53,8 @@ func (f *floor) preempt(m *member, r request) {
 
 // preemptorWaits reports whether the head of the queue has the rank to pre-empt the holder.
 func (f *floor) preemptorWaits() bool {
-	return len(f.Queue) > 0 && f.Queue[0].Priority == mbcp.PriorityPreemptive && f.Burst.Priority < mbcp.PriorityPreemptive
+	return len(f.Queue) > 0 && f.Queue[0].Priority == mbcp.PriorityPreemptive &&
+		f.Burst.Priority < mbcp.PriorityPreemptive
 }
 
 // waitsUntold reports whether m waits for the floor without knowing of any queue.

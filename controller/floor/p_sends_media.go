@@ -11,44 +11,47 @@ const firingsBeforeRemoval = 10
 // refuseMedia handles a packet or chunk from one who does not hold the floor, and returns why
 // it is refused (6.4.X.2.5, 6.4.X.3.5).
 func (f *floor) refuseMedia(m *member) controller.Cause {
-	switch seat := f.seat(m); seat.Standing {
+	switch p := f.participant(m); p.OwnState {
 	case controller.WaitingRevoke: // ruling 19
 		return controller.Penalty
 	case controller.SendsMedia:
-		seat.StillSending = true
+		p.StillSending = true
 	default:
-		seat.Firings, seat.StillSending = 0, false
-		f.setStanding(m, controller.SendsMedia, controller.NoPermission) // 6.4.X.7.1
-		f.demandSilence(m, controller.NoPermission)
+		p.Firings = 0
+		p.StillSending = false
+		f.setOwnState(m, controller.SendsMedia, controller.NoPermission) // 6.4.X.7.1
+		f.sendRevokeAndRepeat(m, controller.NoPermission)
 	}
 	return controller.NoPermission
 }
 
-func (f *floor) demandSilence(m *member, cause controller.Cause) {
+func (f *floor) sendRevokeAndRepeat(m *member, cause controller.Cause) {
 	f.send(m, mbcp.Revoke{Reason: mbcp.RevokeNoPermission}, cause)
 	f.startFor(m, controller.T8, f.rules.Timers.T8)
 }
 
 // onRepeatWhileSending serves T8 (6.4.X.7.2, ruling 23).
 func (f *floor) onRepeatWhileSending(m *member) {
-	seat := f.seat(m)
-	seat.Firings++
+	p := f.participant(m)
+	p.Firings++
 	switch {
-	case !seat.StillSending:
+	case !p.StillSending:
 		f.leaveSendsMedia(m, controller.MediaStopped)
-	case seat.Firings == firingsBeforeRemoval:
+	case p.Firings == firingsBeforeRemoval:
 		f.session.beginLeaving(m, controller.KeptSending)
 	default:
-		seat.StillSending = false
-		f.demandSilence(m, controller.Repeat)
+		p.StillSending = false
+		f.sendRevokeAndRepeat(m, controller.Repeat)
 	}
 }
 
-// onReleaseWhileSending ends the breach (6.4.X.7.3). A Release also withdraws a queued request.
+// onReleaseWhileSending ends the sending without permission (6.4.X.7.3). It also withdraws a queued
+// request.
 func (f *floor) onReleaseWhileSending(m *member) {
 	f.leaveSendsMedia(m, controller.Released)
 	f.announce(m, controller.Released)
-	if f.dequeue(m.ID, controller.Released) && m.Queuing {
+	wasQueued := f.dequeue(m.ID, controller.Released)
+	if wasQueued && m.Queuing {
 		f.sendQueueStatus(m, controller.Released)
 	}
 	f.tellWatchers()
@@ -56,5 +59,5 @@ func (f *floor) onReleaseWhileSending(m *member) {
 
 func (f *floor) leaveSendsMedia(m *member, cause controller.Cause) {
 	f.stopFor(m, controller.T8)
-	f.setStanding(m, "", cause)
+	f.setOwnState(m, "", cause)
 }

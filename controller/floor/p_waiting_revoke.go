@@ -5,12 +5,12 @@ import "github.com/talkstick/talkstick/controller"
 // earnsPenalty decides, as a burst ends, whether its talker must sit out T9 (ruling 19).
 func (f *floor) earnsPenalty(ending controller.Cause) bool {
 	ignoredRevoke := ending == controller.GraceExpired && !f.Burst.Released
-	return f.Burst.ranTooLong() && f.seat(f.holder).Occupied && (ignoredRevoke || f.rules.StrictPenalty)
+	return f.Burst.ranTooLong() && f.participant(f.holder).Present && (ignoredRevoke || f.rules.StrictPenalty)
 }
 
 // enterWaitingRevoke begins the penalty (6.4.X.6.1).
 func (f *floor) enterWaitingRevoke(m *member) {
-	f.seat(m).Standing = controller.WaitingRevoke
+	f.participant(m).OwnState = controller.WaitingRevoke
 	f.record(controller.Action{
 		Kind: controller.ParticipantChanged, Who: m.ID, Cause: controller.TooLong,
 		From: controller.PendingRevoke, To: controller.WaitingRevoke,
@@ -18,9 +18,9 @@ func (f *floor) enterWaitingRevoke(m *member) {
 	f.startFor(m, controller.T9, f.rules.Timers.T9)
 }
 
-// onPenaltyServed serves T9 (6.4.X.6.3). Of a held floor m was told when it was granted.
+// onPenaltyServed serves T9 (6.4.X.6.3). If the floor is held, m has had its Taken already.
 func (f *floor) onPenaltyServed(m *member) {
-	f.setStanding(m, "", controller.PenaltyServed)
+	f.setOwnState(m, "", controller.PenaltyServed)
 	if f.State == controller.Idle {
 		f.announce(m, controller.PenaltyServed)
 	}

@@ -10,14 +10,15 @@ import (
 // member is a participant with its P machines, one for each floor of the session.
 type member struct {
 	controller.Member
-	Leaving bool   `json:"leaving,omitempty"` // between the two stages of its release
-	Seats   []seat `json:"seats"`
+	Leaving  bool               `json:"leaving,omitempty"` // between the two stages of its release
+	PerFloor []participantState `json:"seats"`
 }
 
-// seat is what P knows beyond what follows from G.
-type seat struct {
-	Occupied   bool             `json:"occupied,omitempty"`
-	Standing   controller.State `json:"standing,omitempty"` // WaitingRevoke, SendsMedia or empty
+// participantState is one P machine: what it knows beyond what follows from G. Its JSON names are stored in
+// snapshots, and so differ from the field names.
+type participantState struct {
+	Present    bool             `json:"occupied,omitempty"`
+	OwnState   controller.State `json:"standing,omitempty"` // WaitingRevoke, SendsMedia or empty
 	HasSSRC    bool             `json:"has_ssrc,omitempty"`
 	SSRC       uint32           `json:"ssrc,omitempty"`
 	BurstEnded controller.Time  `json:"burst_ended,omitempty"`
@@ -27,20 +28,23 @@ type seat struct {
 	StillSending bool `json:"still_sending,omitempty"`
 }
 
-func (s *seat) noteSSRC(ssrc uint32) { s.HasSSRC, s.SSRC = true, ssrc }
+func (p *participantState) noteSSRC(ssrc uint32) {
+	p.HasSSRC = true
+	p.SSRC = ssrc
+}
 
-func (f *floor) seat(m *member) *seat { return &m.Seats[f.index] }
+func (f *floor) participant(m *member) *participantState { return &m.PerFloor[f.index] }
 
 // stateOf returns the state of m's P machine. Most of it is read off G, so that the two
 // can never disagree (ruling 1).
 func (f *floor) stateOf(m *member) controller.State {
-	switch seat := f.seat(m); {
+	switch p := f.participant(m); {
 	case f.session.Phase != "":
 		return f.session.Phase
-	case !seat.Occupied:
+	case !p.Present:
 		return controller.Releasing
-	case seat.Standing != "":
-		return seat.Standing
+	case p.OwnState != "":
+		return p.OwnState
 	case m == f.holder && f.State == controller.PendingRevoke:
 		return controller.PendingRevoke
 	case m == f.holder:
@@ -51,14 +55,20 @@ func (f *floor) stateOf(m *member) controller.State {
 	return controller.NotPermittedTaken
 }
 
-// setStanding moves P into or out of one of its own states, and records why.
-func (f *floor) setStanding(m *member, standing controller.State, cause controller.Cause) {
+// setOwnState moves P into or out of one of its own states, and records why.
+func (f *floor) setOwnState(m *member, state controller.State, cause controller.Cause) {
 	from := f.stateOf(m)
-	f.seat(m).Standing = standing
-	f.record(controller.Action{Kind: controller.ParticipantChanged, Who: m.ID, Cause: cause, From: from, To: f.stateOf(m)})
+	f.participant(m).OwnState = state
+	f.record(controller.Action{
+		Kind:  controller.ParticipantChanged,
+		Who:   m.ID,
+		Cause: cause,
+		From:  from,
+		To:    f.stateOf(m),
+	})
 }
 
-// request holds what m asks for against what it negotiated (rulings 6 and 11).
+// request limits what m asks for to what it negotiated (rulings 6 and 11).
 func (m *member) request(asked mbcp.Request) request {
 	r := request{Who: m.ID, Priority: min(cmp.Or(asked.Priority, mbcp.PriorityNormal), m.MaxPriority)}
 	if m.Timestamp {

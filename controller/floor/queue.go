@@ -7,7 +7,7 @@ import (
 	"github.com/talkstick/talkstick/controller/mbcp"
 )
 
-// request is a wish for the floor, and an entry of the queue.
+// request is a request for the floor, and an entry of the queue.
 type request struct {
 	Who       string        `json:"who"`
 	Priority  mbcp.Priority `json:"priority"`
@@ -46,7 +46,8 @@ func (f *floor) queued(who string) *request {
 // enqueue places r, instead of any earlier request of the same participant.
 func (f *floor) enqueue(r request, cause controller.Cause) {
 	if position := f.position(r.Who); position != mbcp.NotQueued {
-		r.Watching, r.Told = f.Queue[position-1].Watching, f.Queue[position-1].Told
+		r.Watching = f.Queue[position-1].Watching
+		r.Told = f.Queue[position-1].Told
 		f.Queue = slices.Delete(f.Queue, position-1, position)
 	}
 	at := slices.IndexFunc(f.Queue, r.outranks)
@@ -54,7 +55,13 @@ func (f *floor) enqueue(r request, cause controller.Cause) {
 		at = len(f.Queue)
 	}
 	f.Queue = slices.Insert(f.Queue, at, r)
-	f.record(controller.Action{Kind: controller.Enqueue, Who: r.Who, Cause: cause, Priority: r.Priority, Position: at + 1})
+	f.record(controller.Action{
+		Kind:     controller.Enqueue,
+		Who:      r.Who,
+		Cause:    cause,
+		Priority: r.Priority,
+		Position: at + 1,
+	})
 }
 
 // dequeue removes who's request, and reports whether there was one.
@@ -68,8 +75,8 @@ func (f *floor) dequeue(who string, cause controller.Cause) bool {
 	return true
 }
 
-// turnAway denies a request that has been waiting.
-func (f *floor) turnAway(m *member, reason mbcp.DenyReason, cause controller.Cause) {
+// denyQueued denies a request that has been waiting.
+func (f *floor) denyQueued(m *member, reason mbcp.DenyReason, cause controller.Cause) {
 	f.dequeue(m.ID, cause)
 	f.deny(m, reason, cause)
 }

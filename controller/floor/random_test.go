@@ -6,7 +6,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/talkstick/talkstick/controller"
-	"github.com/talkstick/talkstick/controller/internal/stage"
+	"github.com/talkstick/talkstick/controller/internal/reducertest"
 	"github.com/talkstick/talkstick/controller/mbcp"
 )
 
@@ -44,18 +44,25 @@ func randomSession(t *rapid.T) *controller.Session {
 }
 
 func randomMember(t *rapid.T, s *controller.Session, who string) *controller.Member {
-	p := stage.Participant(s, who, oneOf(t, "without", "", "", "second"))
+	p := reducertest.Participant(s, who, oneOf(t, "without", "", "", "second"))
 	p.Protocol = oneOf(t, "protocol", controller.ProtocolMBCP, controller.ProtocolTBCP)
-	p.MaxPriority, p.Queuing, p.Timestamp = randomPriority(t), !sometimes(t, "no queuing"), true
-	p.ImplicitRequest, p.ImplicitPriority = rapid.Bool().Draw(t, "implicit"), randomPriority(t)
-	p.Privacy, p.Hold, p.LocalGrant = sometimes(t, "privacy"), sometimes(t, "hold"), sometimes(t, "local grant")
-	p.Preload, p.Trunk = oneOf(t, "preload", 0, 0, 2), oneOf(t, "trunk", "", "", "north")
+	p.MaxPriority = randomPriority(t)
+	p.Queuing = !sometimes(t, "no queuing")
+	p.Timestamp = true
+	p.ImplicitRequest = rapid.Bool().Draw(t, "implicit")
+	p.ImplicitPriority = randomPriority(t)
+	p.Privacy = sometimes(t, "privacy")
+	p.Hold = sometimes(t, "hold")
+	p.LocalGrant = sometimes(t, "local grant")
+	p.Preload = oneOf(t, "preload", 0, 0, 2)
+	p.Trunk = oneOf(t, "trunk", "", "", "north")
 	return &controller.Member{Participant: p}
 }
 
 // randomEvent draws what may come next. Time passes only as far as the next timer.
 func randomEvent(t *rapid.T, s *session) *controller.Event {
-	now := s.Now.Add(oneOf(t, "pause", 0, 20*time.Millisecond, 20*time.Millisecond, 600*time.Millisecond, 3*time.Second))
+	now := s.Now.Add(oneOf(t, "pause", 0, 20*time.Millisecond, 20*time.Millisecond,
+		600*time.Millisecond, 3*time.Second))
 	if due, running := s.Due(); running && due.At <= now {
 		return new(due.Event(due.At))
 	}
@@ -64,11 +71,15 @@ func randomEvent(t *rapid.T, s *session) *controller.Event {
 	if f.holder != nil && rapid.Bool().Draw(t, "from the holder") {
 		ev.Who = f.holder.ID
 	}
-	message := func(m mbcp.Message) { ev.Kind, ev.Message = controller.MessageIn, mbcp.Packet{Message: m} }
+	message := func(m mbcp.Message) {
+		ev.Kind = controller.MessageIn
+		ev.Message = mbcp.Packet{Message: m}
+	}
 	seq := oneOf[uint16](t, "seq", 65535, 0, 1, 2)
 	switch kind := oneOf(t, "kind", "request", "request", "request", "rtp", "rtp", "msrp", "release", "ask", "rare"); {
 	case s.byID[ev.Who] == nil:
-		ev.Kind, ev.Member = controller.Join, randomMember(t, s.Spec, ev.Who)
+		ev.Kind = controller.Join
+		ev.Member = randomMember(t, s.Spec, ev.Who)
 	case s.byID[ev.Who].Leaving && kind != "rtp":
 		ev.Kind = controller.Left
 	case kind == "request":
@@ -79,13 +90,19 @@ func randomEvent(t *rapid.T, s *session) *controller.Event {
 	case kind == "ask":
 		message(mbcp.QueueStatusRequest{})
 	case kind == "rare":
-		ev.Kind = oneOf(t, "rare", controller.Update, controller.Leave, controller.Congestion, controller.Resume, controller.Delayed)
-		ev.Member, ev.Gap = randomMember(t, s.Spec, ev.Who), &controller.Gap{From: s.Now}
+		ev.Kind = oneOf(t, "rare", controller.Update, controller.Leave, controller.Congestion,
+			controller.Resume, controller.Delayed)
+		ev.Member = randomMember(t, s.Spec, ev.Who)
+		ev.Gap = &controller.Gap{From: s.Now}
 	case !f.hasMSRP || kind == "rtp" && f.hasRTP:
-		ev.Kind, ev.Channel, ev.Packet = controller.PacketIn, controller.RTP, &controller.Packet{Seq: seq, Size: 160}
+		ev.Kind = controller.PacketIn
+		ev.Channel = controller.RTP
+		ev.Packet = &controller.Packet{Seq: seq, Size: 160}
 	default:
-		ev.Kind, ev.Chunk = controller.ChunkIn, &controller.Chunk{
-			MessageID: oneOf(t, "message", "m1", "m2"), Size: 100, End: oneOf[controller.ChunkEnd](t, "end", "+", "$", "#", ""),
+		ev.Kind = controller.ChunkIn
+		ev.Chunk = &controller.Chunk{
+			MessageID: oneOf(t, "message", "m1", "m2"), Size: 100,
+			End: oneOf[controller.ChunkEnd](t, "end", "+", "$", "#", ""),
 		}
 	}
 	return ev

@@ -9,7 +9,8 @@ func (s *session) onResume(from controller.Time) {
 	s.Timers.Skip(from, s.Now)
 	for _, f := range s.Floors {
 		wasPlayingOut := f.Burst.playingOut()
-		if f.loseBuffer(from); wasPlayingOut {
+		f.loseBuffer(from)
+		if wasPlayingOut {
 			continue // the end of that burst has told everyone
 		}
 		if f.State == controller.Taken || f.State == controller.PendingRelease {

@@ -17,7 +17,10 @@ func (f *floor) onPacket(m *member, channel string, p *controller.Packet) {
 		out.Fate = controller.KeepAlive
 	case m == f.holder && f.Burst.playingOut(), m != f.holder && f.justHeld(m):
 		out.Fate = controller.Late
-	case m == f.holder || f.grantsItself(m):
+	case m == f.holder:
+		f.onHolderPacket(channel, p)
+	case f.mayGrantItself(m):
+		f.grantLocally(m)
 		f.onHolderPacket(channel, p)
 	default:
 		out.Fate = f.refuseMedia(m)
@@ -25,17 +28,19 @@ func (f *floor) onPacket(m *member, channel string, p *controller.Packet) {
 }
 
 func (f *floor) justHeld(m *member) bool {
-	ended := f.seat(m).BurstEnded
+	ended := f.participant(m).BurstEnded
 	return ended != 0 && f.session.Now.Sub(ended) <= lateWindow
 }
 
-// grantsItself lets media stand for the Request that it has overtaken, in local granted mode.
-func (f *floor) grantsItself(m *member) bool {
-	if !m.LocalGrant || f.stateOf(m) != controller.NotPermittedIdle || m.MaxPriority == mbcp.PriorityNone || f.alone(m) {
-		return false
-	}
+// mayGrantItself reports whether m is in local granted mode, and a Request of its would be granted at once.
+func (f *floor) mayGrantItself(m *member) bool {
+	return m.LocalGrant && f.stateOf(m) == controller.NotPermittedIdle &&
+		m.MaxPriority != mbcp.PriorityNone && !f.alone(m)
+}
+
+// grantLocally lets m's media stand for the Request that it has overtaken.
+func (f *floor) grantLocally(m *member) {
 	f.enterTaken(m, mbcp.PriorityNormal, controller.FloorWasIdle)
-	return true
 }
 
 // onHolderPacket passes a packet on, in each state that has a holder (6.4.4.3.4, 6.4.4.4.3, 6.4.4.5.2).
@@ -44,11 +49,12 @@ func (f *floor) onHolderPacket(channel string, p *controller.Packet) {
 	if f.Burst.Early != nil {
 		out.Fate = f.buffer(p)
 	} else {
-		out.Fate, out.Listeners = controller.Relayed, f.listeners(channel)
+		out.Fate = controller.Relayed
+		out.Listeners = f.listeners(channel)
 	}
 	if channel == controller.RTP {
 		f.Burst.track(p)
-		f.seat(f.holder).noteSSRC(p.SSRC)
+		f.participant(f.holder).noteSSRC(p.SSRC)
 	}
 	f.noteMedia()
 	f.afterMedia()
@@ -63,6 +69,7 @@ func (f *floor) onReport(m *member, channel string) {
 	case f.Burst.Early != nil:
 		f.discard(m, controller.Buffered)
 	default:
-		f.session.out.Fate, f.session.out.Listeners = controller.Relayed, f.listeners(channel)
+		f.session.out.Fate = controller.Relayed
+		f.session.out.Listeners = f.listeners(channel)
 	}
 }

@@ -3,6 +3,9 @@
 //
 // Each state has a file, g_*.go or p_*.go. Clause numbers are those of the OMA PoC User Plane;
 // rulings, which settle what it leaves open, are listed in docs/conformance.md.
+//
+// A floor has one holder at most, and only the holder's media is relayed; invariants_test.go checks these
+// and the other invariants. Start with session.Step, then dispatch.go.
 package floor
 
 import (
@@ -32,9 +35,10 @@ type session struct {
 }
 
 func (s *session) Step(ev *controller.Event, out *controller.Outcome) {
-	s.out, s.Now = out, max(s.Now, ev.At)
+	s.out = out
+	s.Now = max(s.Now, ev.At)
 	if ev.Kind != controller.PacketIn {
-		// Cheaper to reason about than a list of the events that change who listens.
+		// Any event but a packet may change who listens. Always forgetting is safer than listing which do.
 		for _, f := range s.Floors {
 			f.audiences = nil
 		}
@@ -62,9 +66,7 @@ func (s *session) stepLive(ev *controller.Event) {
 	case controller.Update, controller.Leave, controller.Left:
 		s.onMembership(ev)
 	case controller.Congestion:
-		if f := s.floor(ev.Floor); f == nil || !f.onCongestion() {
-			s.discard(ev, controller.NoProcedure)
-		}
+		s.onCongestion(ev)
 	case controller.Release:
 		s.release(ev.Cause)
 	case controller.Delayed:
@@ -79,7 +81,8 @@ func (s *session) stepLive(ev *controller.Event) {
 
 // open starts every floor idle, with T4 running (6.4.4.1.1).
 func (s *session) open(spec *controller.Session) {
-	s.Spec, s.Opened = spec, s.Now
+	s.Spec = spec
+	s.Opened = s.Now
 	for range 1 + len(spec.Floors) {
 		s.Floors = append(s.Floors, &floor{State: controller.Idle})
 	}
@@ -106,7 +109,8 @@ func (s *session) release(cause controller.Cause) {
 func (s *session) end(cause controller.Cause) { s.enterPhase(controller.Ended, cause) }
 
 func (s *session) enterPhase(phase controller.State, cause controller.Cause) {
-	s.Phase, s.Timers = phase, nil
+	s.Phase = phase
+	s.Timers = nil
 	s.out.Add(controller.Action{Kind: controller.SessionChanged, To: phase, Cause: cause})
 }
 
@@ -118,7 +122,13 @@ func (s *session) discard(ev *controller.Event, cause controller.Cause) {
 	}
 	s.out.Add(controller.Action{Kind: controller.Discard, Who: ev.Who, Floor: ev.Floor, Cause: cause})
 	if ev.Kind == controller.ChunkIn {
-		s.out.Add(controller.Action{Kind: controller.Respond, Who: ev.Who, Floor: ev.Floor, Cause: cause, Status: statusForbidden})
+		s.out.Add(controller.Action{
+			Kind:   controller.Respond,
+			Who:    ev.Who,
+			Floor:  ev.Floor,
+			Cause:  cause,
+			Status: statusForbidden,
+		})
 	}
 }
 
@@ -142,8 +152,12 @@ func (s *session) link() {
 		if i > 0 {
 			f.id = s.Spec.Floors[i-1].ID
 		}
-		f.session, f.index, f.rules, f.holder = s, i, s.Spec.Rules(f.id), s.byID[f.Burst.Holder]
-		f.hasRTP, f.hasMSRP = f.rules.Carries(controller.RTP), f.rules.Carries(controller.MSRP)
+		f.session = s
+		f.index = i
+		f.rules = s.Spec.Rules(f.id)
+		f.holder = s.byID[f.Burst.Holder]
+		f.hasRTP = f.rules.Carries(controller.RTP)
+		f.hasMSRP = f.rules.Carries(controller.MSRP)
 	}
 }
 

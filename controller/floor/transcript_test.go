@@ -8,14 +8,15 @@ import (
 	"testing"
 
 	"github.com/talkstick/talkstick/controller"
-	"github.com/talkstick/talkstick/controller/internal/stage"
+	"github.com/talkstick/talkstick/controller/internal/reducertest"
 	"github.com/talkstick/talkstick/controller/mbcp"
 )
 
 // What a participant can bring about, and what only the session meets.
 var (
 	participantInputs = []string{
-		"request", "release", "queue_status_request", "ack", "a server's message", "rtp", "rtcp", "msrp", "update", "leave", "left",
+		"request", "release", "queue_status_request", "ack", "a server's message", "rtp",
+		"rtcp", "msrp", "update", "leave", "left",
 	}
 	sessionInputs = []string{"join", "congestion", "a stopped timer", "delayed", "resume", "session release", "end"}
 )
@@ -23,11 +24,12 @@ var (
 // The states, each with the timers that can run in it. TestInvariants holds the reducer to these lists.
 var (
 	gTimers = map[controller.State][]controller.Timer{
-		controller.Idle:           {controller.T4, controller.T7},
-		controller.Taken:          {controller.T1, controller.T2, controller.T18, controller.T19, controller.TBuffer},
-		controller.PendingRelease: {controller.T1, controller.T2, controller.T18, controller.TBuffer, controller.TPlayout},
-		controller.PendingRevoke:  {controller.T3, controller.TBuffer},
-		controller.Releasing:      nil,
+		controller.Idle:  {controller.T4, controller.T7},
+		controller.Taken: {controller.T1, controller.T2, controller.T18, controller.T19, controller.TBuffer},
+		controller.PendingRelease: {controller.T1, controller.T2, controller.T18,
+			controller.TBuffer, controller.TPlayout},
+		controller.PendingRevoke: {controller.T3, controller.TBuffer},
+		controller.Releasing:     nil,
 	}
 	pTimers = map[controller.State][]controller.Timer{
 		controller.NotPermittedIdle:  nil,
@@ -43,9 +45,10 @@ var (
 // TestTranscripts plays testdata, and fails if that leaves out any pair of a state and an input.
 func TestTranscripts(t *testing.T) {
 	exercised := map[string]bool{}
-	stage.Play{New: New, Before: func(machine controller.Machine, ev *controller.Event) {
+	reducertest.Reducer{New: New, Before: func(machine controller.Machine, ev *controller.Event) {
 		s := machine.(*session)
-		f, input := s.floor(ev.Floor), inputName(s, ev)
+		f := s.floor(ev.Floor)
+		input := inputName(s, ev)
 		exercised[pair("G", f.view().State, input)] = true
 		if m := s.byID[ev.Who]; m != nil && s.Phase == "" {
 			exercised[pair("P", f.stateOf(m), input)] = true

@@ -24,8 +24,12 @@ func (s *session) View() controller.View {
 		v.Participants[i], _ = s.Member(m.ID)
 	}
 	for i, f := range s.Floors[1:] {
-		further := controller.FloorView{Floor: s.Spec.Floors[i], FloorStatus: f.view(), Participants: []controller.SeatView{}}
-		for m := range f.seated() {
+		further := controller.FloorView{
+			Floor:        s.Spec.Floors[i],
+			FloorStatus:  f.view(),
+			Participants: []controller.SeatView{},
+		}
+		for m := range f.members() {
 			further.Participants = append(further.Participants, controller.SeatView{ID: m.ID, State: f.stateOf(m)})
 		}
 		v.Floors = append(v.Floors, further)
@@ -42,7 +46,9 @@ func (f *floor) view() controller.FloorStatus {
 	if f.session.Phase != "" || f.holder == nil {
 		return status
 	}
-	status.Holder, status.Priority, status.Since = new(f.holder.ID), f.Burst.Priority, f.Burst.Since
+	status.Holder = new(f.holder.ID)
+	status.Priority = f.Burst.Priority
+	status.Since = f.Burst.Since
 	for _, r := range f.Queue {
 		status.Queue = append(status.Queue, r.Who)
 	}

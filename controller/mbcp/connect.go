@@ -68,7 +68,8 @@ func (m Connect) appendBody(b []byte) (_ []byte, err error) {
 			continue
 		}
 		bitmap |= item.bit
-		if b, err = appendText(b, item.kind, *item.text); err != nil {
+		b, err = appendText(b, item.kind, *item.text)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -81,7 +82,8 @@ func parseConnect(body []byte) (Message, error) {
 		return nil, ErrTruncated
 	}
 	m := Connect{SessionType: SessionType(body[2]), ManualAnswerOverride: body[3]&overrideBit != 0}
-	bitmap, items := binary.BigEndian.Uint16(body), body[4:]
+	bitmap := binary.BigEndian.Uint16(body)
+	items := body[4:]
 	for _, item := range m.items() {
 		if bitmap&item.bit == 0 {
 			continue
@@ -91,7 +93,8 @@ func parseConnect(body []byte) (Message, error) {
 		if err != nil {
 			return nil, err
 		}
-		*item.text, items = string(text), rest
+		*item.text = string(text)
+		items = rest
 	}
 	return m, nil
 }

@@ -51,7 +51,14 @@ func TestMalformedDatagrams(t *testing.T) {
 }
 
 func TestIsRTCP(t *testing.T) {
-	for text, want := range map[string]bool{"": false, "80": false, "80bf": false, "80c0": true, "80df": true, "80e0": false} {
+	for text, want := range map[string]bool{
+		"":     false,
+		"80":   false,
+		"80bf": false,
+		"80c0": true,
+		"80df": true,
+		"80e0": false,
+	} {
 		if IsRTCP(wire(t, text)) != want {
 			t.Errorf("IsRTCP(%s) is not %v", text, want)
 		}

@@ -48,7 +48,12 @@ func TestTaken(t *testing.T) {
 		02 04 5a6fc3ab    # nickname
 		000000            # fill
 		64 02 0003        # participants`)
-	bothWays(t, Taken{WantsAck: true, TalkerSSRC: UnknownSSRC, Private: true, AnonymousURI: "sip:x"}, "92cc0007"+sender+`
+	bothWays(t, Taken{
+		WantsAck:     true,
+		TalkerSSRC:   UnknownSSRC,
+		Private:      true,
+		AnonymousURI: "sip:x",
+	}, "92cc0007"+sender+`
 		ffffffff
 		01 00  02 00      # both items are sent even when empty
 		69 02 0001        # privacy
@@ -118,7 +123,8 @@ func TestConnect(t *testing.T) {
 		02 01 64    # group's name
 		01 01 65    # group's id
 		00`)
-	accepted(t, Connect{SessionID: "id"}, "8fcc0004"+sender+"2000 00 00  07 02 6964  # the bitmap counts, not the item's type")
+	accepted(t, Connect{SessionID: "id"},
+		"8fcc0004"+sender+"2000 00 00  07 02 6964  # the bitmap counts, not the item's type")
 
 	refused(t, ErrTruncated, "8fcc0002"+sender)
 	refused(t, ErrTruncated, "8fcc0003"+sender+"8000 00 00  # an item is announced, but missing")

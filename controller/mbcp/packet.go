@@ -2,6 +2,7 @@
 // Control Protocol of release 2 and its subset, release 1's Talk Burst Control Protocol.
 //
 // Each message is a comparable value, so two messages are the same when == says so.
+// Start with Packet, then any message's file, which has its layout beside its parser.
 package mbcp
 
 import (

@@ -47,5 +47,8 @@ func parseRevoke(body []byte) (Message, error) {
 	if len(body) < 4 {
 		return nil, ErrTruncated
 	}
-	return Revoke{Reason: RevokeReason(binary.BigEndian.Uint16(body)), RetryAfter: binary.BigEndian.Uint16(body[2:])}, nil
+	return Revoke{
+		Reason:     RevokeReason(binary.BigEndian.Uint16(body)),
+		RetryAfter: binary.BigEndian.Uint16(body[2:]),
+	}, nil
 }

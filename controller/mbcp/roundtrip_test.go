@@ -58,7 +58,8 @@ func TestRoundTrip(t *testing.T) {
 func roundTrip(prefix []byte, packets []Packet) (err error) {
 	b := bytes.Clone(prefix)
 	for _, p := range packets {
-		if b, err = p.AppendBinary(b); err != nil {
+		b, err = p.AppendBinary(b)
+		if err != nil {
 			return err
 		}
 		if strings.ContainsFunc(p.Message.String(), unicode.IsControl) {

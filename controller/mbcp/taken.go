@@ -52,7 +52,8 @@ func (m Taken) appendBody(b []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	if b, err = appendText(b, itemName, m.Nick); err != nil {
+	b, err = appendText(b, itemName, m.Nick)
+	if err != nil {
 		return nil, err
 	}
 	b = appendNonZero(fill(b, start), fieldParticipants, m.Participants)

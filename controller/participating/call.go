@@ -30,7 +30,8 @@ var sessionTypes = map[controller.SessionType]mbcp.SessionType{
 func (s *session) describeCall(leg *side) mbcp.Connect {
 	c := *cmp.Or(leg.Connect, &mbcp.Connect{})
 	c.SessionType = cmp.Or(c.SessionType, sessionTypes[s.Spec.Type])
-	c.SessionID, c.GroupID = cmp.Or(c.SessionID, s.Spec.ID), cmp.Or(c.GroupID, s.Spec.Group)
+	c.SessionID = cmp.Or(c.SessionID, s.Spec.ID)
+	c.GroupID = cmp.Or(c.GroupID, s.Spec.Group)
 	return c
 }
 
@@ -59,12 +60,15 @@ func (s *session) enterInUse(h *handset, cause controller.Cause) {
 func (s *session) giveUpCall(h *handset, cause controller.Cause) {
 	s.stopRepeating(h)
 	s.move(&h.Own, controller.NotInUse, cause)
-	h.Leg.State, h.Held = controller.NotInUse, nil
+	h.Leg.State = controller.NotInUse
+	h.Held = nil
 }
 
 // endCall follows a leg's leaving. A handset that has not answered Connect may yet have taken the call.
 func (s *session) endCall(h *handset) {
-	h.Held, h.Sources, h.Preempting = nil, nil, nil
+	h.Held = nil
+	h.Sources = nil
+	h.Preempting = nil
 	if h.Own.State != controller.InUse && h.Own.State != controller.Connecting {
 		return
 	}
@@ -113,12 +117,21 @@ func (s *session) onAck(h *handset, ack mbcp.Ack) bool {
 
 // sendAndRepeat sends the Connect or Disconnect that the handset's state calls for, under T15 or T16.
 func (s *session) sendAndRepeat(h *handset, cause controller.Cause) {
-	message, timer, length := mbcp.Message(mbcp.Disconnect{}), controller.T16, s.Spec.Timers.T16
+	message := mbcp.Message(mbcp.Disconnect{})
+	timer := controller.T16
+	length := s.Spec.Timers.T16
 	if h.Own.State == controller.Connecting {
-		message, timer, length = s.describeCall(h.Leg), controller.T15, s.Spec.Timers.T15
+		message = s.describeCall(h.Leg)
+		timer = controller.T15
+		length = s.Spec.Timers.T15
 	}
 	h.Sends++
-	s.out.Add(controller.Action{Kind: controller.Send, Who: h.Own.ID, Cause: cause, Message: mbcp.Packet{SSRC: s.ssrc, Message: message}})
+	s.out.Add(controller.Action{
+		Kind:    controller.Send,
+		Who:     h.Own.ID,
+		Cause:   cause,
+		Message: mbcp.Packet{SSRC: s.ssrc, Message: message},
+	})
 	s.Timers.Start(timers.Key{Timer: timer, Who: h.Own.ID}, s.Now, length.Value())
 }
 
@@ -129,8 +142,10 @@ func (s *session) stopRepeating(h *handset) {
 }
 
 func (s *session) onTimer(ev *controller.Event) {
-	switch h := s.byID[ev.Who]; {
-	case !s.Timers.Stop(timers.KeyOf(ev)):
+	h := s.byID[ev.Who]
+	wasRunning := s.Timers.Stop(timers.KeyOf(ev))
+	switch {
+	case !wasRunning:
 		s.discard(ev, controller.NoProcedure)
 	case h.Sends < sends:
 		s.sendAndRepeat(h, controller.Repeat)

@@ -14,11 +14,13 @@ func Example() {
 	if err := session.Complete(); err != nil {
 		log.Fatal(err)
 	}
-	machine, out := participating.New(), &controller.Outcome{}
+	machine := participating.New()
+	out := &controller.Outcome{}
 	machine.Step(&controller.Event{Kind: controller.Open, Session: session}, out)
 	join := func(id, address, trunk string) {
 		m := &controller.Member{Participant: controller.Participant{ID: id, Trunk: trunk}}
-		m.RTP, m.MBCP = address+":5000", address+":5001"
+		m.RTP = address + ":5000"
+		m.MBCP = address + ":5001"
 		machine.Step(&controller.Event{Kind: controller.Join, Who: id, Member: m}, out)
 	}
 	join("alice", "192.0.2.1", "")
@@ -27,7 +29,8 @@ func Example() {
 	join(controller.UpstreamOf("bob"), "198.51.100.1", "fire")
 
 	machine.Step(&controller.Event{
-		Kind: controller.PacketIn, Who: controller.UpstreamOf("alice"), Channel: controller.RTP, Packet: &controller.Packet{Size: 160},
+		Kind: controller.PacketIn, Who: controller.UpstreamOf("alice"), Channel: controller.RTP,
+		Packet: &controller.Packet{Size: 160},
 	}, out)
 	fmt.Println(out.Fate, out.Listeners)
 	// Output: relayed [alice bob]

@@ -49,12 +49,14 @@ func (h *handset) opposite(from *side, floor, channel string) *side {
 
 // onMessage passes a floor message on as it came (6.3.5, steps 1 and 2).
 func (s *session) onMessage(h *handset, from *side, ev *controller.Event) {
-	if ack, isAck := ev.Message.Message.(mbcp.Ack); isAck && from == &h.Own && s.onAck(h, ack) {
-		return
+	if ack, isAck := ev.Message.Message.(mbcp.Ack); isAck && from == &h.Own {
+		if consumed := s.onAck(h, ack); consumed {
+			return
+		}
 	}
 	switch to := h.opposite(from, ev.Floor, controller.MBCP); {
 	case to != nil:
-		h.overhear(from, ev)
+		h.observe(from, ev)
 		s.forward(to, ev.Floor, ev.Message)
 	case from == h.Leg && from.State == controller.Connecting:
 		h.Held = append(h.Held[max(0, len(h.Held)+1-maxHeld):], heldMessage{ev.Floor, ev.Message})
@@ -64,7 +66,13 @@ func (s *session) onMessage(h *handset, from *side, ev *controller.Event) {
 }
 
 func (s *session) forward(to *side, floor string, p mbcp.Packet) {
-	s.out.Add(controller.Action{Kind: controller.Send, Who: to.ID, Floor: floor, Cause: controller.Forwarded, Message: p})
+	s.out.Add(controller.Action{
+		Kind:    controller.Send,
+		Who:     to.ID,
+		Floor:   floor,
+		Cause:   controller.Forwarded,
+		Message: p,
+	})
 }
 
 // onHandsetMedia sends a packet or sender report upstream, where its permission is judged (6.3.5, step 3).
@@ -86,7 +94,8 @@ func (s *session) relay(from *side) {
 	if !slices.Equal(from.listeners, s.scratch) {
 		from.listeners = append([]string(nil), s.scratch...)
 	}
-	s.out.Fate, s.out.Listeners = controller.Relayed, from.listeners
+	s.out.Fate = controller.Relayed
+	s.out.Listeners = from.listeners
 }
 
 // onChunk passes a SEND on (6.3.5, steps 7 and 8). The response is the far end's to give,
@@ -99,7 +108,8 @@ func (s *session) onChunk(h *handset, from *side, ev *controller.Event) {
 		s.discard(ev, controller.NoCall)
 	default:
 		s.out.Add(controller.Action{
-			Kind: controller.Deliver, Who: to.ID, Floor: ev.Floor, Cause: controller.Relayed, MessageID: ev.Chunk.MessageID,
+			Kind: controller.Deliver, Who: to.ID, Floor: ev.Floor, Cause: controller.Relayed,
+			MessageID: ev.Chunk.MessageID,
 		})
 	}
 }

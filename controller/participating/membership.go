@@ -42,7 +42,13 @@ func (s *session) find(id string) (*handset, *side) {
 }
 
 func (s *session) move(side *side, state controller.State, cause controller.Cause) {
-	s.out.Add(controller.Action{Kind: controller.ParticipantChanged, Who: side.ID, Cause: cause, From: side.State, To: state})
+	s.out.Add(controller.Action{
+		Kind:  controller.ParticipantChanged,
+		Who:   side.ID,
+		Cause: cause,
+		From:  side.State,
+		To:    state,
+	})
 	side.State = state
 }
 
@@ -53,7 +59,8 @@ func (s *session) onJoin(ev *controller.Event) {
 		s.discard(ev, controller.NoProcedure)
 	case !isLeg:
 		h = &handset{Own: side{Member: *ev.Member, State: controller.NotInUse}}
-		s.Handsets, s.byID[h.Own.ID] = append(s.Handsets, h), h
+		s.Handsets = append(s.Handsets, h)
+		s.byID[h.Own.ID] = h
 	case h == nil || h.Own.State == controller.Releasing:
 		s.discard(ev, controller.NotInSession)
 	default:

@@ -7,12 +7,12 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/talkstick/talkstick/controller"
-	"github.com/talkstick/talkstick/controller/internal/stage"
+	"github.com/talkstick/talkstick/controller/internal/reducertest"
 	"github.com/talkstick/talkstick/controller/mbcp"
 )
 
 func TestTranscripts(t *testing.T) {
-	stage.Play{Role: controller.Participating, New: New}.Run(t, "testdata/*.txt")
+	reducertest.Reducer{Role: controller.Participating, New: New}.Run(t, "testdata/*.txt")
 }
 
 func opened(t interface{ Fatal(...any) }) *session {
@@ -21,20 +21,26 @@ func opened(t interface{ Fatal(...any) }) *session {
 		t.Fatal(err)
 	}
 	s := New().(*session)
-	s.Step(&controller.Event{Kind: controller.Open, At: stage.Start, Session: spec}, &controller.Outcome{})
+	s.Step(&controller.Event{Kind: controller.Open, At: reducertest.Start, Session: spec}, &controller.Outcome{})
 	return s
 }
 
 func TestFanOutDoesNotAllocate(t *testing.T) {
-	s, out := opened(t), &controller.Outcome{}
+	s := opened(t)
+	out := &controller.Outcome{}
 	for i := range 5 {
 		for _, id := range []string{fmt.Sprint(i), controller.UpstreamOf(fmt.Sprint(i))} {
-			m := &controller.Member{Participant: stage.Participant(s.Spec, id, "")}
+			m := &controller.Member{Participant: reducertest.Participant(s.Spec, id, "")}
 			m.Trunk = "fire"
 			s.Step(&controller.Event{Kind: controller.Join, Who: id, Member: m}, out)
 		}
 	}
-	up := &controller.Event{Kind: controller.PacketIn, Who: "0", Channel: controller.RTP, Packet: &controller.Packet{Size: 160}}
+	up := &controller.Event{
+		Kind:    controller.PacketIn,
+		Who:     "0",
+		Channel: controller.RTP,
+		Packet:  &controller.Packet{Size: 160},
+	}
 	down := *up
 	down.Who = controller.UpstreamOf("0")
 	allocations := testing.AllocsPerRun(100, func() {
@@ -59,7 +65,8 @@ func TestInvariants(t *testing.T) {
 				if h.Own.State == controller.Connecting || h.Own.State == controller.Disconnecting {
 					waiting++
 				}
-				if inCall := h.Own.State == controller.Connecting || h.Own.State == controller.InUse; inCall && h.Leg.State != h.Own.State {
+				inCall := h.Own.State == controller.Connecting || h.Own.State == controller.InUse
+				if inCall && h.Leg.State != h.Own.State {
 					t.Fatalf("%s is %s, but its leg is %s", h.Own.ID, h.Own.State, h.Leg.State)
 				}
 			}
@@ -80,14 +87,19 @@ func randomEvent(t *rapid.T, s *session) *controller.Event {
 		return new(due.Event(due.At))
 	}
 	who := rapid.SampledFrom([]string{"alice", "alice/upstream", "bob", "bob/upstream"}).Draw(t, "who")
-	m := &controller.Member{Participant: stage.Participant(s.Spec, who, "")}
-	m.Trunk, m.PreEstablished = "fire", rapid.Bool().Draw(t, "pre-established")
+	m := &controller.Member{Participant: reducertest.Participant(s.Spec, who, "")}
+	m.Trunk = "fire"
+	m.PreEstablished = rapid.Bool().Draw(t, "pre-established")
 	return &controller.Event{
 		Kind: rapid.SampledFrom([]controller.EventKind{
-			controller.Join, controller.MessageIn, controller.PacketIn, controller.Update, controller.Leave, controller.Left, controller.Resume,
+			controller.Join, controller.MessageIn, controller.PacketIn, controller.Update,
+			controller.Leave, controller.Left, controller.Resume,
 		}).Draw(t, "kind"),
 		Message: mbcp.Packet{Message: rapid.SampledFrom([]mbcp.Message{
-			mbcp.Ack{}, mbcp.Ack{Of: mbcp.SubtypeConnect, Reason: mbcp.AckBusy}, mbcp.Ack{Of: mbcp.SubtypeDisconnect}, mbcp.Taken{},
+			mbcp.Ack{},
+			mbcp.Ack{Of: mbcp.SubtypeConnect, Reason: mbcp.AckBusy},
+			mbcp.Ack{Of: mbcp.SubtypeDisconnect},
+			mbcp.Taken{},
 		}).Draw(t, "message")},
 		Who: who, Member: m, Channel: controller.RTP, Packet: &controller.Packet{Size: 160},
 	}

@@ -3,6 +3,8 @@
 //
 // It decides only two things: who is sent a packet that crossed once for many handsets
 // (Media Traffic Optimisation), and when a pre-established session is in a call.
+//
+// It never answers for the controlling relay. Start with session.Step, then forward.go.
 package participating
 
 import (
@@ -33,10 +35,12 @@ type session struct {
 }
 
 func (s *session) Step(ev *controller.Event, out *controller.Outcome) {
-	s.out, s.Now = out, max(s.Now, ev.At)
+	s.out = out
+	s.Now = max(s.Now, ev.At)
 	switch {
 	case s.Spec == nil && ev.Kind == controller.Open:
-		s.Spec, s.Opened = ev.Session, s.Now
+		s.Spec = ev.Session
+		s.Opened = s.Now
 		s.link()
 	case s.Spec != nil && s.Phase != controller.Ended && ev.Kind == controller.End:
 		s.enterPhase(controller.Ended, ev.Cause)
@@ -70,7 +74,8 @@ func (s *session) stepLive(ev *controller.Event) {
 }
 
 func (s *session) enterPhase(phase controller.State, cause controller.Cause) {
-	s.Phase, s.Timers = phase, nil
+	s.Phase = phase
+	s.Timers = nil
 	s.out.Add(controller.Action{Kind: controller.SessionChanged, To: phase, Cause: cause})
 }
 
@@ -138,7 +143,11 @@ func (s *session) View() controller.View {
 		}
 	}
 	for _, f := range s.Spec.Floors {
-		v.Floors = append(v.Floors, controller.FloorView{Floor: f, FloorStatus: v.FloorStatus, Participants: []controller.SeatView{}})
+		v.Floors = append(v.Floors, controller.FloorView{
+			Floor:        f,
+			FloorStatus:  v.FloorStatus,
+			Participants: []controller.SeatView{},
+		})
 	}
 	return v
 }

@@ -13,11 +13,12 @@ const echoWindow = 500 * time.Millisecond
 
 // source is a stream that a handset has sent, by which its packets are known when a trunk brings them back.
 type source struct {
-	Floor      string          `json:"floor,omitempty"`
-	Channel    string          `json:"channel"`
-	SSRC       uint32          `json:"ssrc"`
-	Last       controller.Time `json:"last"`
-	Superseded bool            `json:"superseded,omitempty"` // another has been granted since, who may have the same SSRC
+	Floor   string          `json:"floor,omitempty"`
+	Channel string          `json:"channel"`
+	SSRC    uint32          `json:"ssrc"`
+	Last    controller.Time `json:"last"`
+	// Superseded says that another talker has been granted since, who may have the same SSRC.
+	Superseded bool `json:"superseded,omitempty"`
 }
 
 // fanOut passes on a packet or sender report from the controlling relay: to the leg's own
@@ -26,7 +27,8 @@ func (s *session) fanOut(carrier *handset, ev *controller.Event) {
 	s.scratch = s.scratch[:0]
 	if trunk := carrier.Leg.Trunk; trunk != "" {
 		for _, h := range s.Handsets {
-			if h.receives(ev) && h.Leg.Trunk == trunk && !h.sent(ev, s.Now) && !slices.Contains(h.Preempting, ev.Floor) {
+			if h.receives(ev) && h.Leg.Trunk == trunk && !h.sent(ev, s.Now) &&
+				!slices.Contains(h.Preempting, ev.Floor) {
 				s.scratch = append(s.scratch, h.Own.ID)
 			}
 		}
@@ -69,9 +71,9 @@ func (h *handset) sent(ev *controller.Event, now controller.Time) bool {
 	return !own.Superseded || now.Sub(own.Last) <= echoWindow
 }
 
-// overhear takes from a passing message what the fan-out needs. The talker's media would make
+// observe takes from a passing message what the fan-out needs. The talker's media would make
 // a pre-emptor that has had no answer give up (ruling 20), and a trunk brings it regardless.
-func (h *handset) overhear(from *side, ev *controller.Event) {
+func (h *handset) observe(from *side, ev *controller.Event) {
 	h.Preempting = slices.DeleteFunc(h.Preempting, func(floor string) bool { return floor == ev.Floor })
 	switch m := ev.Message.Message.(type) {
 	case mbcp.Request:

@@ -1,4 +1,6 @@
 // Package timers keeps a reducer's running timers as deadlines in its state.
+//
+// A Set never reads a clock and keeps a fixed order, so the same calls always give the same Due.
 package timers
 
 import (
@@ -33,7 +35,8 @@ func (s Set) index(k Key) int {
 // Start starts a timer, or starts it again.
 func (s *Set) Start(k Key, now controller.Time, length time.Duration) {
 	if i := s.index(k); i >= 0 {
-		(*s)[i].Since, (*s)[i].At = now, now.Add(length)
+		(*s)[i].Since = now
+		(*s)[i].At = now.Add(length)
 		return
 	}
 	*s = append(*s, controller.Deadline{Timer: k.Timer, Floor: k.Floor, Who: k.Who, Since: now, At: now.Add(length)})
@@ -87,7 +90,9 @@ func (s Set) Skip(from, now controller.Time) {
 func (s Set) Restart(from, now controller.Time) {
 	for i := range s {
 		if d := &s[i]; d.Since >= from {
-			d.Since, d.At = now, now+(d.At-d.Since)
+			length := d.At - d.Since
+			d.Since = now
+			d.At = now + length
 		}
 	}
 }

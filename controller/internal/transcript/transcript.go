@@ -95,19 +95,24 @@ func parse(lines []string) ([]*call, error) {
 	calls := []*call{{name: "call", line: 1}}
 	var open *block
 	for i, text := range lines {
-		text, line, c := strings.TrimSpace(text), i+1, calls[len(calls)-1]
+		text := strings.TrimSpace(text)
+		line := i + 1
+		c := calls[len(calls)-1]
 		switch {
 		case text == "":
 			open = nil
 		case strings.HasPrefix(text, heading):
-			calls, open = append(calls, &call{name: text[len(heading):], line: line}), nil
+			calls = append(calls, &call{name: text[len(heading):], line: line})
+			open = nil
 		case open != nil && open.ruleLine != 0:
-			open.want, open.endLine = append(open.want, text), line
+			open.want = append(open.want, text)
+			open.endLine = line
 		case strings.HasPrefix(text, "#"):
 		case text == rule && open == nil:
 			return nil, fmt.Errorf("%d: no input stands above this rule", line)
 		case text == rule:
-			open.ruleLine, open.endLine = line, line
+			open.ruleLine = line
+			open.endLine = line
 		default:
 			if open == nil {
 				open = &block{}

@@ -1,4 +1,4 @@
-package stage
+package reducertest
 
 import (
 	"bytes"
@@ -13,15 +13,21 @@ import (
 	"github.com/talkstick/talkstick/controller/mbcp"
 )
 
-// act serves a line for one of the participants that it names.
-func (s *stage) act(who, verb string, in *transcript.Line) []string {
-	ev := controller.Event{Kind: controller.EventKind(verb), Who: who, Floor: in.Text("on", ""), Congested: in.Flag("congested")}
-	ssrc := uint32(in.Int("ssrc", 1+slices.Index(cast, who)))
+// participantLine serves a line for one of the participants that it names.
+func (d *driver) participantLine(who, verb string, in *transcript.Line) []string {
+	ev := controller.Event{
+		Kind:      controller.EventKind(verb),
+		Who:       who,
+		Floor:     in.Text("on", ""),
+		Congested: in.Flag("congested"),
+	}
+	ssrc := uint32(in.Int("ssrc", 1+slices.Index(names, who)))
 	switch verb {
 	case "inspect":
-		return []string{describeMessage(s.last[who])}
+		return []string{describeMessage(d.last[who])}
 	case "join", "update", "moves", "learns":
-		if ev.Member = s.member(who, verb, in); verb != "join" {
+		ev.Member = d.member(who, verb, in)
+		if verb != "join" {
 			ev.Kind = controller.Update
 		}
 	case "rtp":
@@ -36,21 +42,22 @@ func (s *stage) act(who, verb string, in *transcript.Line) []string {
 		}
 	case "leave", "left", "transport":
 	default:
-		ev.Kind, ev.Message = controller.MessageIn, mbcp.Packet{SSRC: ssrc, Message: in.Message(verb)}
+		ev.Kind = controller.MessageIn
+		ev.Message = mbcp.Packet{SSRC: ssrc, Message: in.Message(verb)}
 		if ev.Message.IsZero() {
 			in.Failf("%s cannot %s", who, verb)
 		}
 	}
-	return s.apply(ev)
+	return d.apply(ev)
 }
 
 // member describes who as it is after the verb.
-func (s *stage) member(who, verb string, in *transcript.Line) *controller.Member {
-	known, _ := s.machine.Member(who)
+func (d *driver) member(who, verb string, in *transcript.Line) *controller.Member {
+	known, _ := d.machine.Member(who)
 	m := known.Member
 	switch verb {
 	case "join":
-		m = controller.Member{Participant: Participant(&s.spec, who, in.Text("without", ""))}
+		m = controller.Member{Participant: Participant(&d.spec, who, in.Text("without", ""))}
 	case "moves":
 		m.Links = m.Clone()
 		m.MBCP = "192.0.2.99:9999"
@@ -66,11 +73,11 @@ func (s *stage) member(who, verb string, in *transcript.Line) *controller.Member
 		m.Connect = &mbcp.Connect{SessionID: in.Text("session", "")}
 	}
 	if in.Has("without") {
-		m.Links = Participant(&s.spec, who, in.Text("without", "")).Links
+		m.Links = Participant(&d.spec, who, in.Text("without", "")).Links
 	}
 	options(in, &m.Participant)
 	m.ID, _ = controller.HandsetOf(who)
-	if err := m.Complete(&s.spec); err != nil {
+	if err := m.Complete(&d.spec); err != nil {
 		in.Failf("%w", err)
 	}
 	m.ID = who
@@ -80,7 +87,12 @@ func (s *stage) member(who, verb string, in *transcript.Line) *controller.Member
 // Participant describes someone with an address for everything in a session but the floor
 // or channel named by without.
 func Participant(s *controller.Session, id, without string) controller.Participant {
-	p := controller.Participant{ID: id, URI: "sip:" + id + "@example.com", Protocol: controller.ProtocolMBCP, MaxPriority: mbcp.PriorityNormal}
+	p := controller.Participant{
+		ID:          id,
+		URI:         "sip:" + id + "@example.com",
+		Protocol:    controller.ProtocolMBCP,
+		MaxPriority: mbcp.PriorityNormal,
+	}
 	for _, f := range append([]controller.Floor{{FloorRules: s.FloorRules}}, s.Floors...) {
 		for _, channel := range slices.Concat([]string{controller.MBCP}, f.Media, f.Streams) {
 			switch {

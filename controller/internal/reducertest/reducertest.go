@@ -1,4 +1,4 @@
-// Package stage plays transcripts against a server's reducer. Only tests import it.
+// Package reducertest plays transcripts against a server's reducer. Only tests import it.
 //
 // A line starts with the participants that act, if any. Options are the HTTP API's fields.
 //
@@ -17,8 +17,8 @@
 //	try alice release                      shows what would follow, then takes it back
 //
 // Before every event the machine is replaced by one restored from its snapshot, and the
-// outcome is held against that of a twin that never was.
-package stage
+// outcome is compared with that of a twin that was never restored. Start with Reducer.Run.
+package reducertest
 
 import (
 	"bytes"
@@ -39,10 +39,10 @@ import (
 // Start is the time at which every session opens.
 var Start = controller.TimeOf(time.Date(2026, time.January, 1, 0, 0, 0, 0, time.UTC))
 
-var cast = []string{"alice", "bob", "carol", "dave", "erin"}
+var names = []string{"alice", "bob", "carol", "dave", "erin"}
 
-// Play describes the reducer under test.
-type Play struct {
+// Reducer describes the reducer under test.
+type Reducer struct {
 	Role controller.Role
 	New  func() controller.Machine
 	// Before, if set, sees each event with the machine that is about to take it.
@@ -50,19 +50,29 @@ type Play struct {
 }
 
 // Run plays every transcript that matches pattern.
-func (p Play) Run(t *testing.T, pattern string) {
+func (r Reducer) Run(t *testing.T, pattern string) {
 	t.Helper()
-	transcript.Run(t, pattern, func(t *testing.T) transcript.Step {
-		s := &stage{Play: p, t: t, now: Start, machine: p.New(), twin: p.New(), last: map[string]mbcp.Packet{}}
-		s.spec = controller.Session{ID: "call", Role: p.Role}
-		return s.step
-	})
+	transcript.Run(t, pattern, func(t *testing.T) transcript.Step { return r.newDriver(t).step })
+}
+
+func (r Reducer) newDriver(t testing.TB) *driver {
+	return &driver{
+		Reducer: r,
+		t:       t,
+		now:     Start,
+		spec:    controller.Session{ID: "call", Role: r.Role},
+		machine: r.New(),
+		twin:    r.New(),
+		last:    map[string]mbcp.Packet{},
+	}
 }
 
 // Copy returns a machine restored from m's snapshot, by way of the journal's encoding.
-func (p Play) Copy(m controller.Machine) (controller.Machine, error) {
+func (r Reducer) Copy(m controller.Machine) (controller.Machine, error) {
 	var stored bytes.Buffer
-	encoder, decoder, restored := msgpack.NewEncoder(&stored), msgpack.NewDecoder(&stored), p.New()
+	encoder := msgpack.NewEncoder(&stored)
+	decoder := msgpack.NewDecoder(&stored)
+	restored := r.New()
 	encoder.SetCustomStructTag("json")
 	decoder.SetCustomStructTag("json")
 	if err := encoder.Encode(m.Snapshot()); err != nil {
@@ -71,9 +81,10 @@ func (p Play) Copy(m controller.Machine) (controller.Machine, error) {
 	return restored, restored.Restore(decoder.Decode)
 }
 
-type stage struct {
-	Play
-	t             *testing.T
+// driver turns one call's lines into events.
+type driver struct {
+	Reducer
+	t             testing.TB
 	now           controller.Time
 	spec          controller.Session
 	opened        bool
@@ -81,35 +92,37 @@ type stage struct {
 	last          map[string]mbcp.Packet // sent to each participant
 }
 
-func (s *stage) step(in *transcript.Line) (lines []string) {
+func (d *driver) step(in *transcript.Line) (lines []string) {
 	verb := in.Word()
 	switch verb {
 	case "open":
-		options(in, &s.spec)
+		options(in, &d.spec)
 		return nil
 	case "floor":
 		further := controller.Floor{ID: in.Word()}
 		options(in, &further)
-		s.spec.Floors = append(s.spec.Floors, further)
+		d.spec.Floors = append(d.spec.Floors, further)
 		return nil
 	}
-	s.open()
+	d.open()
 	if verb == "try" {
-		trial := *s
-		trial.machine, trial.twin = s.copy(s.machine), s.copy(s.twin)
+		trial := *d
+		trial.machine = d.copy(d.machine)
+		trial.twin = d.copy(d.twin)
 		return trial.step(in)
 	}
 	var actors []string
-	for ; slices.Contains(cast, strings.Split(verb, "/")[0]); verb = in.Word() {
+	for slices.Contains(names, strings.Split(verb, "/")[0]) {
 		actors = append(actors, verb)
+		verb = in.Word()
 	}
 	if actors == nil {
-		return s.direct(verb, in)
+		return d.sessionLine(verb, in)
 	}
 	args := rest(in)
 	for _, who := range actors {
 		own := transcript.NewLine(strings.Join(args, " "))
-		lines = append(lines, s.act(who, verb, own)...)
+		lines = append(lines, d.participantLine(who, verb, own)...)
 		if err := own.Err(); err != nil {
 			in.Failf("%w", err)
 		}
@@ -117,19 +130,19 @@ func (s *stage) step(in *transcript.Line) (lines []string) {
 	return lines
 }
 
-func (s *stage) open() {
-	if s.opened {
+func (d *driver) open() {
+	if d.opened {
 		return
 	}
-	if err := s.spec.Complete(); err != nil {
-		s.t.Fatal(err)
+	if err := d.spec.Complete(); err != nil {
+		d.t.Fatal(err)
 	}
-	s.opened = true
-	s.apply(controller.Event{Kind: controller.Open, Session: &s.spec, Rules: controller.Rules})
+	d.opened = true
+	d.apply(controller.Event{Kind: controller.Open, Session: &d.spec, Rules: controller.Rules})
 }
 
-// direct serves the lines that name no participant.
-func (s *stage) direct(verb string, in *transcript.Line) []string {
+// sessionLine serves the lines that name no participant.
+func (d *driver) sessionLine(verb string, in *transcript.Line) []string {
 	ev := controller.Event{Kind: controller.EventKind(verb), Floor: in.Text("on", "")}
 	switch verb {
 	case "wait":
@@ -137,66 +150,67 @@ func (s *stage) direct(verb string, in *transcript.Line) []string {
 		if err != nil {
 			in.Failf("wait: %w", err)
 		}
-		return s.wait(length)
+		return d.wait(length)
 	case "state":
-		return describeState(s.machine.View())
+		return describeState(d.machine.View())
 	case "timers":
-		return describeTimers(s.machine.View().Running, s.now)
+		return describeTimers(d.machine.View().Running, d.now)
 	case "fire":
-		ev.Kind, ev.Timer = controller.TimerFired, controller.Timer(in.Word())
+		ev.Kind = controller.TimerFired
+		ev.Timer = controller.Timer(in.Word())
 	case "resume", "delayed":
-		ev.Gap = &controller.Gap{From: s.now}
-		s.now = s.now.Add(in.Duration("after", 0) + in.Duration("by", 0))
+		ev.Gap = &controller.Gap{From: d.now}
+		d.now = d.now.Add(in.Duration("after", 0) + in.Duration("by", 0))
 	case "release", "end":
 		ev.Cause = controller.ByOperator
 	case "congestion":
 	default:
 		in.Failf("%s is nobody and nothing", verb)
 	}
-	return s.apply(ev)
+	return d.apply(ev)
 }
 
 // wait heads what follows from each timer with how far into the wait it fired.
-func (s *stage) wait(length time.Duration) (lines []string) {
-	from, until := s.now, s.now.Add(length)
+func (d *driver) wait(length time.Duration) (lines []string) {
+	from, until := d.now, d.now.Add(length)
 	for {
-		due, running := s.machine.Due()
+		due, running := d.machine.Due()
 		if !running || due.At > until {
-			s.now = until
+			d.now = until
 			return lines
 		}
-		s.now = max(s.now, due.At)
-		lines = append(lines, fmt.Sprintf("+%v %s", s.now.Sub(from), timerName(due)))
-		lines = append(lines, s.apply(due.Event(s.now))...)
+		d.now = max(d.now, due.At)
+		lines = append(lines, fmt.Sprintf("+%v %s", d.now.Sub(from), timerName(due)))
+		lines = append(lines, d.apply(due.Event(d.now))...)
 	}
 }
 
-func (s *stage) apply(ev controller.Event) []string {
-	ev.At = s.now
+func (d *driver) apply(ev controller.Event) []string {
+	ev.At = d.now
 	if ev.Kind != controller.Open {
-		s.machine = s.copy(s.machine)
-		if s.Before != nil {
-			s.Before(s.machine, &ev)
+		d.machine = d.copy(d.machine)
+		if d.Before != nil {
+			d.Before(d.machine, &ev)
 		}
 	}
 	var out, twins controller.Outcome
-	s.machine.Step(&ev, &out)
-	s.twin.Step(&ev, &twins)
+	d.machine.Step(&ev, &out)
+	d.twin.Step(&ev, &twins)
 	if !reflect.DeepEqual(out, twins) {
-		s.t.Errorf("%v: a restored machine gives\n%v\nbut one that ran on gives\n%v", &ev, out, twins)
+		d.t.Errorf("%v: a restored machine gives\n%v\nbut one that ran on gives\n%v", &ev, out, twins)
 	}
 	for _, a := range out.Actions {
 		if a.Kind == controller.Send {
-			s.last[a.Who] = a.Message
+			d.last[a.Who] = a.Message
 		}
 	}
 	return describeOutcome(&ev, &out)
 }
 
-func (s *stage) copy(m controller.Machine) controller.Machine {
-	restored, err := s.Copy(m)
+func (d *driver) copy(m controller.Machine) controller.Machine {
+	restored, err := d.Copy(m)
 	if err != nil {
-		s.t.Fatal(err)
+		d.t.Fatal(err)
 	}
 	return restored
 }

@@ -1,4 +1,4 @@
-package stage
+package reducertest
 
 import (
 	"cmp"
@@ -23,7 +23,8 @@ func describeOutcome(ev *controller.Event, out *controller.Outcome) (lines []str
 			a.Cause = "" // the line before says it
 		}
 		another := a.Who != previous.Who
-		if previous.Who = a.Who; another && a == previous && a.Cause == "" {
+		previous.Who = a.Who
+		if another && a == previous && a.Cause == "" {
 			lines[len(lines)-1] += " " + a.Who
 		} else {
 			lines = append(lines, a.String())
