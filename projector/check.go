@@ -17,19 +17,19 @@ type Difference struct {
 	Today    []string        `json:"today"`
 }
 
-// One difference tends to bring more, and the first ones tell the story.
+// One difference tends to cause more, so only the first ones are kept.
 const maxDifferences = 100
 
 // Differences returns the first differences so far, and how many there are in all.
 // Call it between steps: after an event's last action.
 func (s *Session) Differences() (first []Difference, total int) {
-	s.check.settle(&s.outcome)
+	s.check.compare(&s.outcome)
 	return s.check.differences, s.check.total
 }
 
 // check gathers what the journal records for one event.
 type check struct {
-	seq       uint64 // 0 once the event is settled
+	seq       uint64 // 0 once the event has been compared
 	at        controller.Time
 	fate      controller.Cause
 	listeners int
@@ -41,22 +41,31 @@ type check struct {
 }
 
 func (c *check) begin(e *journal.Entry) {
-	c.seq, c.at, c.fate, c.listeners, c.recorded, c.panicked = e.Seq, e.At, e.Fate, e.Listeners, c.recorded[:0], ""
+	c.seq = e.Seq
+	c.at = e.At
+	c.fate = e.Fate
+	c.listeners = e.Listeners
+	c.recorded = c.recorded[:0]
+	c.panicked = ""
 }
 
-func (c *check) settle(today *controller.Outcome) {
+// compare notes a Difference if the record of the last event is not what today's rules made of it.
+func (c *check) compare(today *controller.Outcome) {
 	seq := c.seq
 	c.seq = 0
 	sameFate := c.fate == "" || c.fate == today.Fate && c.listeners == len(today.Listeners)
 	if seq == 0 || sameFate && c.panicked == "" && slices.Equal(c.recorded, today.Actions) {
 		return
 	}
-	if c.total++; c.total > maxDifferences {
+	c.total++
+	if c.total > maxDifferences {
 		return
 	}
 	d := Difference{
-		Seq: seq, At: c.at,
-		Recorded: describe(c.fate, c.listeners, c.recorded), Today: describe(today.Fate, len(today.Listeners), today.Actions),
+		Seq:      seq,
+		At:       c.at,
+		Recorded: describe(c.fate, c.listeners, c.recorded),
+		Today:    describe(today.Fate, len(today.Listeners), today.Actions),
 	}
 	if c.panicked != "" {
 		d.Today = []string{fmt.Sprintf("the reducer fails: %q", c.panicked)}

@@ -14,7 +14,7 @@ type Query struct {
 	Limit int    // DefaultLimit if 0
 	Live  bool   // only those that have not ended
 
-	Like        string          // only ids that hold this text, or are a slip or two away from it
+	Like        string          // only ids that hold this text, or are a typo or two away from it
 	Participant string          // the id, URI or nickname of someone who ever joined
 	Group       string          // the group's URI
 	From, To    controller.Time // open at some moment between these; 0 sets no bound
@@ -74,7 +74,8 @@ func List(store journal.Store, q Query) (Page, error) {
 	return page, nil
 }
 
-// admits lets through a session whose head is damaged, so that the damage shows.
+// admits reports whether a session meets the query. One whose head is damaged is listed, so that the damage
+// shows.
 func (q Query) admits(store journal.Store, stream journal.Stream) bool {
 	if !q.admitsID(stream.Name()) {
 		return false
@@ -87,7 +88,8 @@ func (q Query) admits(store journal.Store, stream journal.Stream) bool {
 func (q Query) candidates(store journal.Store, page *Page) iter.Seq2[journal.Stream, error] {
 	return func(yield func(journal.Stream, error) bool) {
 		indexed := q.Live || len(q.criteria()) > 0
-		for after := journal.SessionStream(q.After); ; {
+		after := journal.SessionStream(q.After)
+		for {
 			var (
 				streams []journal.Stream
 				err     error
@@ -101,14 +103,15 @@ func (q Query) candidates(store journal.Store, page *Page) iter.Seq2[journal.Str
 				yield("", err)
 				return
 			}
-			for _, after = range streams {
-				if !yield(after, nil) {
+			for _, stream := range streams {
+				if !yield(stream, nil) {
 					return
 				}
 			}
 			if indexed || len(streams) < MaxLimit {
 				return
 			}
+			after = streams[len(streams)-1]
 		}
 	}
 }
@@ -129,7 +132,8 @@ func (q Query) lookUp(store journal.Store, page *Page) (streams []journal.Stream
 				return !inBoth
 			})
 		}
-		streams, page.Near = found, append(page.Near, nearest...)
+		streams = found
+		page.Near = append(page.Near, nearest...)
 	}
 	return streams, nil
 }
@@ -144,7 +148,8 @@ func summarise(store journal.Store, id string) Summary {
 
 // Summary describes a session that has opened.
 func (s *Session) Summary() Summary {
-	v, nicks := s.Machine.View(), map[string]string{}
+	v := s.Machine.View()
+	nicks := map[string]string{}
 	for _, m := range v.Participants {
 		if m.Nick != "" && (v.Holder != nil && *v.Holder == m.ID || slices.Contains(v.Queue, m.ID)) {
 			nicks[m.ID] = m.Nick

@@ -9,7 +9,12 @@ import (
 // Values gives the query as the parameters of GET /v1/sessions.
 func (q Query) Values() url.Values {
 	values := url.Values{"live": {strconv.FormatBool(q.Live)}, "limit": {strconv.Itoa(cmp.Or(q.Limit, DefaultLimit))}}
-	for name, value := range map[string]string{"after": q.After, "like": q.Like, "participant": q.Participant, "group": q.Group} {
+	for name, value := range map[string]string{
+		"after":       q.After,
+		"like":        q.Like,
+		"participant": q.Participant,
+		"group":       q.Group,
+	} {
 		if value != "" {
 			values.Set(name, value)
 		}

@@ -19,7 +19,9 @@ var errReached = errors.New("reached the moment asked for")
 // Replay runs a session from its first entry up to and including a moment. If visit is not
 // nil, it is shown each entry once that has been applied. With an error, the session returned
 // is as it stood before the entry that failed; its Machine is nil if it had not opened.
-func Replay(src journal.Source, id string, until controller.Time, visit func(*Session, *journal.Entry) error) (*Session, error) {
+func Replay(
+	src journal.Source, id string, until controller.Time, visit func(*Session, *journal.Entry) error,
+) (*Session, error) {
 	s := new(Session)
 	err := journal.Read(src, journal.SessionStream(id), 1, func(e *journal.Entry) error {
 		if e.At > until {
@@ -38,7 +40,8 @@ func Replay(src journal.Source, id string, until controller.Time, visit func(*Se
 
 // Load returns a session's latest state, from its snapshot and the entries after that.
 func Load(store journal.Store, id string) (*Session, error) {
-	stream, s := journal.SessionStream(id), new(Session)
+	stream := journal.SessionStream(id)
+	s := new(Session)
 	snapshot, err := store.Snapshot(stream)
 	if err == nil && snapshot != nil {
 		s, err = FromSnapshot(snapshot)
@@ -58,7 +61,8 @@ func LoadLive(store journal.Store) ([]*Session, error) {
 	if err != nil {
 		return nil, err
 	}
-	sessions, failures := make([]*Session, len(streams)), make([]error, runtime.GOMAXPROCS(0))
+	sessions := make([]*Session, len(streams))
+	failures := make([]error, runtime.GOMAXPROCS(0))
 	var workers sync.WaitGroup
 	for w := range failures {
 		workers.Go(func() {
@@ -82,7 +86,13 @@ func FromSnapshot(snapshot *journal.Snapshot) (*Session, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Session{Machine: machine, Seq: snapshot.Seq, SnapshotSeq: snapshot.Seq, At: snapshot.At, Rules: snapshot.Rules}
+	s := &Session{
+		Machine:     machine,
+		Seq:         snapshot.Seq,
+		SnapshotSeq: snapshot.Seq,
+		At:          snapshot.At,
+		Rules:       snapshot.Rules,
+	}
 	return s, s.restore(snapshot.State)
 }
 

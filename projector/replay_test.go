@@ -23,7 +23,8 @@ func recordCall(store *bolt.Store, bursts int) (events int) {
 		out     controller.Outcome
 	)
 	step := func(ev controller.Event) {
-		ev.At, events = now, events+1
+		ev.At = now
+		events++
 		out.Reset()
 		machine.Step(&ev, &out)
 		_ = segment.AddStep(&ev, &out)
@@ -32,8 +33,13 @@ func recordCall(store *bolt.Store, bursts int) (events int) {
 	_ = spec.Complete()
 	step(controller.Event{Kind: controller.Open, Session: &spec})
 	for i := range 10 {
-		p := controller.Participant{ID: fmt.Sprint("unit-", i), URI: fmt.Sprintf("sip:unit-%d@example.com", i), MaxPriority: 1}
-		p.RTP, p.MBCP = "192.0.2.1:5000", "192.0.2.1:5001"
+		p := controller.Participant{
+			ID:          fmt.Sprint("unit-", i),
+			URI:         fmt.Sprintf("sip:unit-%d@example.com", i),
+			MaxPriority: 1,
+		}
+		p.RTP = "192.0.2.1:5000"
+		p.MBCP = "192.0.2.1:5001"
 		step(controller.Event{Kind: controller.Join, Who: p.ID, Member: &controller.Member{Participant: p}})
 	}
 	for burst := range bursts {
@@ -41,9 +47,18 @@ func recordCall(store *bolt.Store, bursts int) (events int) {
 		step(controller.Event{Kind: controller.MessageIn, Who: who, Message: mbcp.Packet{Message: mbcp.Request{}}})
 		for seq := range uint16(250) {
 			now = now.Add(20 * time.Millisecond)
-			step(controller.Event{Kind: controller.PacketIn, Who: who, Channel: controller.RTP, Packet: &controller.Packet{Seq: seq, Timestamp: 160 * uint32(seq), Size: 160}})
+			step(controller.Event{
+				Kind:    controller.PacketIn,
+				Who:     who,
+				Channel: controller.RTP,
+				Packet:  &controller.Packet{Seq: seq, Timestamp: 160 * uint32(seq), Size: 160},
+			})
 		}
-		step(controller.Event{Kind: controller.MessageIn, Who: who, Message: mbcp.Packet{Message: mbcp.Release{LastSeq: 249}}})
+		step(controller.Event{
+			Kind:    controller.MessageIn,
+			Who:     who,
+			Message: mbcp.Packet{Message: mbcp.Release{LastSeq: 249}},
+		})
 	}
 	_ = store.Append(&journal.Batch{Position: journal.Position{Index: 1}, Segments: []*journal.Segment{segment}})
 	_ = store.File()

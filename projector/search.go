@@ -7,7 +7,7 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
-	"github.com/talkstick/talkstick/projector/internal/near"
+	"github.com/talkstick/talkstick/projector/internal/fuzzy"
 	"github.com/talkstick/talkstick/projector/uri"
 )
 
@@ -49,7 +49,7 @@ func (c criterion) search(store journal.Store) (streams []journal.Stream, neares
 	}
 	for _, kind := range c.kinds {
 		_, err := store.Labelled(kind, func(value string) bool {
-			if near.Is(c.wanted, value) {
+			if fuzzy.IsNear(c.wanted, value) {
 				nearest = append(nearest, value)
 			}
 			return false
@@ -58,7 +58,7 @@ func (c criterion) search(store journal.Store) (streams []journal.Stream, neares
 			return nil, nil, err
 		}
 	}
-	return nil, near.Matches(c.wanted, nearest), nil
+	return nil, fuzzy.Nearest(c.wanted, nearest), nil
 }
 
 // spans reports whether a session was open at some time that the query covers.
@@ -66,7 +66,9 @@ func (q Query) spans(head journal.Head) bool {
 	return (q.To == 0 || head.First <= q.To) && (!head.Ended || head.Last >= q.From) && (!q.Live || !head.Ended)
 }
 
-func (q Query) admitsID(id string) bool { return id > q.After && (q.Like == "" || near.Is(q.Like, id)) }
+func (q Query) admitsID(id string) bool {
+	return id > q.After && (q.Like == "" || fuzzy.IsNear(q.Like, id))
+}
 
 // ListAmong is List for a source without an index, such as a file. It reads each of the sessions
 // whole, and so returns a single page.
@@ -86,7 +88,8 @@ func ListAmong(src journal.Source, ids []string, q Query) Page {
 		if err != nil {
 			page.Sessions = append(page.Sessions, Summary{ID: id, Error: err.Error()})
 		} else if s.Machine != nil && len(unmet) == 0 {
-			if sum := s.Summary(); q.spans(journal.Head{First: sum.Opened, Last: sum.Updated, Ended: sum.State == controller.Ended}) {
+			if sum := s.Summary(); q.spans(journal.Head{First: sum.Opened, Last: sum.Updated,
+				Ended: sum.State == controller.Ended}) {
 				page.Sessions = append(page.Sessions, sum)
 			}
 		}
@@ -109,7 +112,8 @@ func UnknownSession(id string, list func(Query) (Page, error)) error {
 	for _, s := range page.Sessions {
 		ids = append(ids, s.ID)
 	}
-	if ids = near.Matches(id, ids); len(ids) > 0 {
+	ids = fuzzy.Nearest(id, ids)
+	if len(ids) > 0 {
 		return fmt.Errorf("session %.80q is %w; did you mean %s?", id, journal.ErrNotFound, strings.Join(ids, " or "))
 	}
 	return fmt.Errorf("session %.80q is %w, and no id there is like it", id, journal.ErrNotFound)

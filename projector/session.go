@@ -1,5 +1,8 @@
 // Package projector rebuilds sessions from a journal. A restart, a standby, the API and a
 // replay all get their state here, from the reducers that made the decisions in the first place.
+//
+// Only events change a session's state. A recorded action is compared with what today's reducer decides,
+// and a difference is reported rather than refused. Start with Session.Apply, then Load and Replay.
 package projector
 
 import (
@@ -40,10 +43,11 @@ type Session struct {
 	check   check
 }
 
-// Apply takes the session's next entry: it steps the reducer with an event, and holds a
-// recorded action against what the reducer decided.
+// Apply takes the session's next entry: it steps the reducer with an event, and compares a recorded action
+// with what the reducer decided.
 func (s *Session) Apply(e *journal.Entry) error {
-	s.Seq, s.At = e.Seq, e.At
+	s.Seq = e.Seq
+	s.At = e.At
 	if e.Action != nil {
 		s.check.recorded = append(s.check.recorded, *e.Action)
 	}
@@ -51,7 +55,7 @@ func (s *Session) Apply(e *journal.Entry) error {
 	if ev == nil {
 		return nil
 	}
-	s.check.settle(&s.outcome)
+	s.check.compare(&s.outcome)
 	if err := s.prepare(ev); err != nil {
 		return err
 	}
@@ -83,7 +87,8 @@ func (s *Session) prepare(ev *controller.Event) (err error) {
 func (s *Session) step(ev *controller.Event) {
 	defer func() {
 		if p := recover(); p != nil {
-			s.Broken, s.check.panicked = true, fmt.Sprint(p)
+			s.Broken = true
+			s.check.panicked = fmt.Sprint(p)
 		}
 	}()
 	s.Machine.Step(ev, &s.outcome)

@@ -17,7 +17,9 @@ func TestLawsMatchTheTablesOfG711(t *testing.T) {
 		ALaw:  {0xd5: 8, 0x55: -8, 0xc5: 264, 0xaa: 32256, 0x2a: -32256},
 	} {
 		for code, sample := range want {
-			if decoded, encoded := law.Decode(nil, []byte{code})[0], law.Encode(nil, []int16{sample})[0]; decoded != sample || encoded != code {
+			decoded := law.Decode(nil, []byte{code})[0]
+			encoded := law.Encode(nil, []int16{sample})[0]
+			if decoded != sample || encoded != code {
 				t.Errorf("law %d: %#x gives %d, and %d gives %#x", law, code, decoded, sample, encoded)
 			}
 		}

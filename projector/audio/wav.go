@@ -14,7 +14,7 @@ const (
 	sampleSize   = 2
 	headerSize   = 44
 	formatPCM    = 1
-	mostSamples  = (math.MaxUint32 - headerSize) / sampleSize // about 74 hours
+	maxSamples   = (math.MaxUint32 - headerSize) / sampleSize // about 74 hours
 	streamedSize = math.MaxUint32                             // readers take this for "until the end"
 )
 
@@ -38,7 +38,8 @@ func NewWAVWriter(w io.Writer, samples int64) (*WAVWriter, error) {
 		// A pipe fails the first probe, and a file opened for appending the second.
 		if start, err := file.Seek(0, io.SeekCurrent); err == nil {
 			if _, err := file.WriteAt(nil, start); err == nil {
-				writer.file, writer.start = file, start
+				writer.file = file
+				writer.start = start
 			}
 		}
 	}
@@ -74,7 +75,7 @@ func (w *WAVWriter) Close() error {
 
 func header(samples int64) []byte {
 	riffSize, dataSize := uint32(streamedSize), uint32(streamedSize)
-	if samples >= 0 && samples <= mostSamples {
+	if samples >= 0 && samples <= maxSamples {
 		dataSize = uint32(samples * sampleSize)
 		riffSize = dataSize + headerSize - 8
 	}

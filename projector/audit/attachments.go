@@ -1,9 +1,9 @@
 package audit
 
 import (
-	"cmp"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"time"
 
@@ -24,8 +24,8 @@ const (
 	longestSound   = 30 * time.Minute
 )
 
-// tape gathers one WAV file.
-type tape struct {
+// audioTrack gathers the samples of one WAV file.
+type audioTrack struct {
 	attach  func(attachment) io.Writer
 	session int
 	start   controller.Time
@@ -35,55 +35,73 @@ type tape struct {
 // writeAudio lays out G.711 by when it reached the relay, with silence for what is not in the bundle.
 func writeAudio(v *evidence, attach func(attachment) io.Writer) error {
 	var (
-		t     = tape{attach: attach}
+		t     = audioTrack{attach: attach}
 		mixer *mix.Mixer
 	)
 	return v.walk(visitor{
-		begin: func(c *call) error { t.session, mixer = c.number, mix.New(t.add); return nil },
+		begin: func(c *call) error {
+			t.session = c.number
+			mixer = mix.New(t.add)
+			return nil
+		},
 		item: func(_ *call, it *item) error {
 			if it.Event == nil || it.Event.Packet == nil {
 				return nil
 			}
-			it.Fate = controller.Relayed // when a buffered packet went out is in the talker's entries
+			// A buffered packet is placed at its arrival: when it was played out is only in the talker's entries.
+			it.Fate = controller.Relayed
 			return mixer.Add(it.Entry, it.body)
 		},
-		end: func(*call) error { return cmp.Or(mixer.Close(), t.flush()) },
+		end: func(*call) error {
+			if err := mixer.Close(); err != nil {
+				return err
+			}
+			return t.flush()
+		},
 	})
 }
 
-func (t *tape) add(at controller.Time, samples []int16) error {
+func (t *audioTrack) add(at controller.Time, samples []int16) error {
 	offset := at.Sub(t.start)
-	if offset > longestSound || offset-time.Duration(len(t.samples))*mix.SamplePeriod > longestSilence || len(t.samples) == 0 {
+	pause := offset - time.Duration(len(t.samples))*mix.SamplePeriod
+	if len(t.samples) == 0 || offset > longestSound || pause > longestSilence {
 		if err := t.flush(); err != nil {
 			return err
 		}
-		t.start, offset = at, 0
+		t.start = at
+		offset = 0
 	}
 	silence := max(int(offset/mix.SamplePeriod)-len(t.samples), 0)
 	t.samples = append(append(t.samples, make([]int16, silence)...), samples...)
 	return nil
 }
 
-func (t *tape) flush() error {
+func (t *audioTrack) flush() error {
 	if len(t.samples) == 0 {
 		return nil
 	}
-	file, err := audio.NewWAVWriter(t.attach(attachment{
+	out := t.attach(attachment{
 		name:    fmt.Sprintf("audio/%04d-%s.wav", t.session, t.start.UTC().Format("20060102T150405.000Z")),
 		about:   fmt.Sprintf("%.1f s of sound from %s", float64(len(t.samples))/audio.Rate, shortTime(t.start)),
 		session: t.session,
-	}), int64(len(t.samples)))
-	for rest := t.samples; len(rest) > 0 && err == nil; rest = rest[min(len(rest), audio.Rate):] {
-		err = file.Write(rest[:min(len(rest), audio.Rate)])
+	})
+	file, err := audio.NewWAVWriter(out, int64(len(t.samples)))
+	if err != nil {
+		return err
+	}
+	for second := range slices.Chunk(t.samples, audio.Rate) {
+		if err := file.Write(second); err != nil {
+			return err
+		}
 	}
 	t.samples = t.samples[:0]
-	return err
+	return nil
 }
 
 // message is consecutive pieces of one MSRP message, as places in the evidence.
 type message struct {
 	first    item
-	pieces   [][2]int64
+	pieces   [][2]int64 // offset and size
 	size     int64
 	complete bool
 }
@@ -107,31 +125,37 @@ func writeMessages(v *evidence, attach func(attachment) io.Writer) error {
 					return nil
 				}
 				m = &message{first: item{Entry: it.Entry, number: it.number}}
-				all, open[key] = append(all, m), m
+				all = append(all, m)
+				open[key] = m
 			}
-			m.pieces, m.size = append(m.pieces, [2]int64{it.bodyAt, int64(len(it.body))}), m.size+int64(len(it.body))
-			if m.complete = chunk.End == controller.ChunkComplete && int64(len(it.body)) == chunk.Size; chunk.Last() {
+			m.pieces = append(m.pieces, [2]int64{it.bodyAt, int64(len(it.body))})
+			m.size += int64(len(it.body))
+			m.complete = chunk.End == controller.ChunkComplete && int64(len(it.body)) == chunk.Size
+			if chunk.Last() {
 				delete(open, key)
 			}
 			return nil
 		},
-		end: func(c *call) (err error) {
+		end: func(c *call) error {
 			for _, m := range all {
 				file := attach(m.attachment(c.number))
 				for _, piece := range m.pieces {
-					_, copyErr := io.Copy(file, io.NewSectionReader(v.file, piece[0], piece[1]))
-					err = cmp.Or(err, copyErr)
+					if _, err := io.Copy(file, io.NewSectionReader(v.file, piece[0], piece[1])); err != nil {
+						return err
+					}
 				}
 			}
 			all = nil
 			clear(open)
-			return err
+			return nil
 		},
 	})
 }
 
 func (m *message) attachment(session int) attachment {
-	ev, extension, part := m.first.Event, "bin", "only part of a message" // nothing that opens as a program or a page
+	ev := m.first.Event
+	extension := "bin" // never one that would open as a program or a page
+	part := "only part of a message"
 	if strings.HasPrefix(strings.ToLower(ev.Chunk.ContentType), "text/plain") {
 		extension = "txt"
 	}
@@ -139,8 +163,9 @@ func (m *message) attachment(session int) attachment {
 		part = "a whole message"
 	}
 	return attachment{
-		name:    fmt.Sprintf("messages/%04d-record-%d.%s", session, m.first.number, extension),
-		about:   fmt.Sprintf("%s from %s at %s, %d bytes of %s", part, ev.Who, shortTime(m.first.At), m.size, ev.Chunk.ContentType),
+		name: fmt.Sprintf("messages/%04d-record-%d.%s", session, m.first.number, extension),
+		about: fmt.Sprintf("%s from %s at %s, %d bytes of %s",
+			part, ev.Who, shortTime(m.first.At), m.size, ev.Chunk.ContentType),
 		session: session,
 	}
 }

@@ -18,18 +18,22 @@ func BenchmarkExportOneTargetOf100000Sessions(b *testing.B) {
 	for i := range 100_000 {
 		s := r.open(controller.Session{ID: fmt.Sprintf("s%06d", i)})
 		for j := range 5 {
-			s.join(string(rune('a'+j)), func(m *controller.Member) { m.URI = fmt.Sprintf("sip:user%d@example.com", (5*i+j)%25_000) })
+			s.join(string(rune('a'+j)), func(m *controller.Member) {
+				m.URI = fmt.Sprintf("sip:user%d@example.com", (5*i+j)%25_000)
+			})
 		}
 		s.send("a", mbcp.Request{})
 		s.talk("a", 20)
-		if s.end(); i%500 == 499 {
+		s.end()
+		if i%500 == 499 {
 			r.commit(true)
 		}
 	}
 	must(b, r.store.File())
 	for b.Loop() {
 		m, err := r.exporter().Export(b.Context(), warrantFor("sip:user12345@example.com", false), io.Discard)
-		if must(b, err); len(m.Sessions) != 20 {
+		must(b, err)
+		if len(m.Sessions) != 20 {
 			b.Fatalf("%d sessions", len(m.Sessions))
 		}
 	}
@@ -66,10 +70,12 @@ type memoryProbe struct {
 }
 
 func (p *memoryProbe) Write(b []byte) (int, error) {
-	if p.size += uint64(len(b)); time.Since(p.looked) > 5*time.Millisecond {
+	p.size += uint64(len(b))
+	if time.Since(p.looked) > 5*time.Millisecond {
 		sample := []metrics.Sample{{Name: "/memory/classes/total:bytes"}}
 		metrics.Read(sample)
-		p.peak, p.looked = max(p.peak, sample[0].Value.Uint64()), time.Now()
+		p.peak = max(p.peak, sample[0].Value.Uint64())
+		p.looked = time.Now()
 	}
 	return len(b), nil
 }

@@ -56,10 +56,18 @@ func TestTextStaysText(t *testing.T) {
 		t.Error("a user's markup is in the report")
 	}
 	rows, err := csv.NewReader(bytes.NewReader(b.file("records.csv"))).ReadAll()
-	if must(t, err); len(rows) != int(b.Records)+1 || rows[1][9] != `joined as sip:bob@example.com (=HYPERLINK("x");'+1 <script>\u202e\u000a)` {
+	must(t, err)
+	if len(rows) != int(b.Records)+1 ||
+		rows[1][9] != `joined as sip:bob@example.com (=HYPERLINK("x");'+1 <script>\u202e\u000a)` {
 		t.Errorf("%d rows for %d records, beginning %q", len(rows), b.Records, rows[1])
 	}
-	for text, want := range map[string]string{"+1555": `,"'+1555"`, " =1": `," '=1"`, "@a": `,"'@a"`, "\t=1": `,"\u0009=1"`, "a-b": `,"a-b"`} {
+	for text, want := range map[string]string{
+		"+1555": `,"'+1555"`,
+		" =1":   `," '=1"`,
+		"@a":    `,"'@a"`,
+		"\t=1":  `,"\u0009=1"`,
+		"a-b":   `,"a-b"`,
+	} {
 		if got := string(appendCell(nil, text)); got != want {
 			t.Errorf("%q becomes %s", text, got)
 		}
@@ -85,14 +93,26 @@ func (b *bundle) verify(file []byte) error {
 
 // edits are the ways to alter one file.
 var edits = map[string]func(data []byte) []byte{
-	"change the first byte": func(data []byte) []byte { data[0] ^= 1; return data },
-	"change the middle":     func(data []byte) []byte { data[len(data)/2] ^= 1; return data },
-	"change near the end":   func(data []byte) []byte { data[len(data)-3] ^= 1; return data },
-	"drop the end":          func(data []byte) []byte { return data[:len(data)-1] },
-	"add a line end":        func(data []byte) []byte { return append(data, '\n') },
-	"drop a line":           editLines(func(lines [][]byte) [][]byte { return lines[1:] }),
-	"repeat a line":         editLines(func(lines [][]byte) [][]byte { return append(lines, lines[max(len(lines)-2, 0)]) }),
-	"swap two lines":        editLines(func(lines [][]byte) [][]byte { slices.Reverse(lines[:min(2, len(lines))]); return lines }),
+	"change the first byte": func(data []byte) []byte {
+		data[0] ^= 1
+		return data
+	},
+	"change the middle": func(data []byte) []byte {
+		data[len(data)/2] ^= 1
+		return data
+	},
+	"change near the end": func(data []byte) []byte {
+		data[len(data)-3] ^= 1
+		return data
+	},
+	"drop the end":   func(data []byte) []byte { return data[:len(data)-1] },
+	"add a line end": func(data []byte) []byte { return append(data, '\n') },
+	"drop a line":    editLines(func(lines [][]byte) [][]byte { return lines[1:] }),
+	"repeat a line":  editLines(func(lines [][]byte) [][]byte { return append(lines, lines[max(len(lines)-2, 0)]) }),
+	"swap two lines": editLines(func(lines [][]byte) [][]byte {
+		slices.Reverse(lines[:min(2, len(lines))])
+		return lines
+	}),
 }
 
 func editLines(edit func([][]byte) [][]byte) func([]byte) []byte {
@@ -105,7 +125,9 @@ func TestAnyChangeToABundleFails(t *testing.T) {
 	must(t, b.verify(zipOf(t, b.members())))
 	altered := map[string][]byte{
 		"a file is added": zipOf(t, append(b.members(), member{"notes.txt", nil})),
-		"bytes go before": append([]byte("MZ"), b.zip...), "bytes go after": append(bytes.Clone(b.zip), 0), "it is cut short": b.zip[:len(b.zip)-1],
+		"bytes go before": append([]byte("MZ"), b.zip...),
+		"bytes go after":  append(bytes.Clone(b.zip), 0),
+		"it is cut short": b.zip[:len(b.zip)-1],
 	}
 	for i, m := range b.members() {
 		altered["drop "+m.name] = zipOf(t, slices.Delete(b.members(), i, i+1))
@@ -116,7 +138,8 @@ func TestAnyChangeToABundleFails(t *testing.T) {
 		}
 		for name, edit := range edits {
 			members := b.members()
-			if members[i].data = edit(members[i].data); !bytes.Equal(members[i].data, m.data) {
+			members[i].data = edit(members[i].data)
+			if !bytes.Equal(members[i].data, m.data) {
 				altered[name+" of "+m.name] = zipOf(t, members)
 			}
 		}
@@ -139,14 +162,16 @@ func (b *bundle) resigned(name string, edit func([]byte) []byte, amend func(*Man
 		m    Manifest
 	)
 	must(b.t, json.Unmarshal(b.file(manifestFile), &m))
-	out, members := newArchive(&file, m.Created), b.members()
+	out := newArchive(&file, m.Created)
+	members := b.members()
 	for _, each := range members[:len(members)-2] {
 		if each.name == name {
 			each.data = edit(each.data)
 		}
 		_, _ = out.create(each.name).Write(each.data)
 	}
-	if m.Files = nil; amend != nil {
+	m.Files = nil
+	if amend != nil {
 		amend(&m)
 	}
 	must(b.t, out.finish(&m, b.key))
@@ -162,13 +187,16 @@ func TestASignatureDoesNotExcuseWhatDoesNotFollow(t *testing.T) {
 	}
 	cases := map[string][]byte{
 		"line 1: its entry does not follow": b.resigned(recordsFile, replace(`"who":"bob"`, `"who":"eve"`), nil),
-		"line 1: its proof does not hold":   b.resigned(recordsFile, replace(`"path":[`, `"path":["`+strings.Repeat("A", 43)+`=",`), nil),
-		"line 2: it is out of order":        b.resigned(recordsFile, edits["swap two lines"], nil),
-		"fewer records":                     b.resigned(recordsFile, edits["drop a line"], nil),
-		"its signature does not hold":       b.resigned(checkpointsFile, replace("fire-1", "fire-2"), nil),
-		"outside the warrant's window":      b.resigned("", nil, func(m *Manifest) { m.Warrant.To = m.Warrant.From + 1 }),
-		"which the warrant does not cover":  b.resigned("", nil, func(m *Manifest) { m.Warrant.Content = false }),
-		"use a newer talkstick":             b.resigned("", nil, func(m *Manifest) { m.Format++ }),
+		"line 1: its proof does not hold": b.resigned(recordsFile,
+			replace(`"path":[`, `"path":["`+strings.Repeat("A", 43)+`=",`), nil),
+		"line 2: it is out of order":  b.resigned(recordsFile, edits["swap two lines"], nil),
+		"fewer records":               b.resigned(recordsFile, edits["drop a line"], nil),
+		"its signature does not hold": b.resigned(checkpointsFile, replace("fire-1", "fire-2"), nil),
+		"outside the warrant's window": b.resigned("", nil, func(m *Manifest) {
+			m.Warrant.To = m.Warrant.From + 1
+		}),
+		"which the warrant does not cover": b.resigned("", nil, func(m *Manifest) { m.Warrant.Content = false }),
+		"use a newer talkstick":            b.resigned("", nil, func(m *Manifest) { m.Format++ }),
 	}
 	for _, f := range b.Files[2:] {
 		cases[f.Name+" does not follow"] = b.resigned(f.Name, edits["change the middle"], nil)
@@ -184,9 +212,11 @@ func TestAnUntrustedBundleIsBounded(t *testing.T) {
 	t.Parallel()
 	b := incidentBundle(t)
 	for want, manifest := range map[string][]byte{
-		"nested more than": bytes.Repeat([]byte("["), 1<<20), "is over": make([]byte, mostManifest+1), "is of no key": []byte(`{"endorsements": ["x"]}`),
+		"nested more than": bytes.Repeat([]byte("["), 1<<20), "is over": make([]byte, maxManifest+1),
+		"is of no key": []byte(`{"endorsements": ["x"]}`),
 	} {
-		if err := b.verify(zipOf(t, []member{{manifestFile, manifest}, {signatureFile, nil}})); err == nil || !strings.Contains(err.Error(), want) {
+		if err := b.verify(zipOf(t, []member{{manifestFile, manifest}, {signatureFile, nil}})); err == nil ||
+			!strings.Contains(err.Error(), want) {
 			t.Errorf("want %q, got %v", want, err)
 		}
 	}
@@ -208,7 +238,9 @@ func FuzzBundle(f *testing.F) {
 		}
 		i := int(which) % (len(members) + 1)
 		if i == len(members) { // the container, whose own fields may change without harm
-			if file := edit(b.zip); b.verify(file) == nil && !slices.EqualFunc((&bundle{t: t, zip: file}).members(), members, func(a, b member) bool { return bytes.Equal(a.data, b.data) }) {
+			file := edit(b.zip)
+			sameData := func(a, b member) bool { return bytes.Equal(a.data, b.data) }
+			if b.verify(file) == nil && !slices.EqualFunc((&bundle{t: t, zip: file}).members(), members, sameData) {
 				t.Fatal("it verifies with other contents")
 			}
 			return
@@ -219,7 +251,8 @@ func FuzzBundle(f *testing.F) {
 		if err := b.verify(zipOf(t, altered)); (err == nil) != unchanged {
 			t.Fatalf("%s is unchanged: %v, and verifying gives: %v", members[i].name, unchanged, err)
 		}
-		if err := b.verify(b.resigned(members[i].name, edit, nil)); err == nil && !unchanged && i >= 2 && i < len(members)-2 {
+		if err := b.verify(b.resigned(members[i].name, edit, nil)); err == nil &&
+			!unchanged && i >= 2 && i < len(members)-2 {
 			t.Fatalf("%s no longer follows from the records, and verifies", members[i].name)
 		}
 	})
@@ -233,7 +266,8 @@ func TestAJournalThatWasAlteredExportsNothing(t *testing.T) {
 	other.incident()
 	x := r.exporter()
 	x.Sources[0].Store = swapped{r.store, other.store}
-	if _, err := x.Export(t.Context(), warrantFor("sip:bob@example.com", false), io.Discard); err == nil || !strings.Contains(err.Error(), "session/fire-1, entry 1 is not what was signed") {
+	if _, err := x.Export(t.Context(), warrantFor("sip:bob@example.com", false), io.Discard); err == nil ||
+		!strings.Contains(err.Error(), "session/fire-1, entry 1 is not what was signed") {
 		t.Errorf("got %v", err)
 	}
 }

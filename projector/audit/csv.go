@@ -8,26 +8,36 @@ import (
 
 // writeCSV writes a row for each record. The byte-order mark is how a spreadsheet knows UTF-8.
 func writeCSV(v *evidence, w io.Writer) error {
-	_, _ = io.WriteString(w, "\uFEFFrecord,time,shard,session,entry,floor,participant,uri,kind,description,cause,content_bytes\r\n")
+	_, _ = io.WriteString(w,
+		"\uFEFFrecord,time,shard,session,entry,floor,participant,uri,kind,description,cause,content_bytes\r\n")
 	var row []byte
 	return v.walk(visitor{item: func(c *call, it *item) error {
 		who, floor := it.who()
 		kind, what, cause := describe(it)
-		row = append(append(strconv.AppendUint(row[:0], it.number, 10), ','), it.At.String()...)
-		row = strconv.AppendUint(append(appendCell(appendCell(row, c.Shard), c.ID), ','), it.Seq, 10)
+		row = strconv.AppendUint(row[:0], it.number, 10)
+		row = append(row, ',')
+		row = append(row, it.At.String()...)
+		row = appendCell(row, c.Shard)
+		row = appendCell(row, c.ID)
+		row = append(row, ',')
+		row = strconv.AppendUint(row, it.Seq, 10)
 		for _, text := range [...]string{floor, who, c.uriOf(who), kind, what, cause} {
 			row = appendCell(row, text)
 		}
-		row = append(strconv.AppendInt(append(row, ','), int64(len(it.body)), 10), "\r\n"...)
+		row = append(row, ',')
+		row = strconv.AppendInt(row, int64(len(it.body)), 10)
+		row = append(row, "\r\n"...)
 		_, err := w.Write(row)
 		return err
 	}})
 }
 
-// appendCell quotes text, and puts an apostrophe where a spreadsheet would see a formula begin.
-// One that splits on semicolons pays no heed to these quotes, so a formula may begin after any of those too.
+// appendCell quotes text, and puts an apostrophe where a spreadsheet would see a formula begin. A
+// spreadsheet that splits on semicolons ignores these quotes, so a formula may also begin after any
+// semicolon.
 func appendCell(row []byte, text string) []byte {
-	if row = append(row, ','); text == "" {
+	row = append(row, ',')
+	if text == "" {
 		return row
 	}
 	row = append(row, '"')
@@ -36,7 +46,8 @@ func appendCell(row []byte, text string) []byte {
 		if atStart && strings.ContainsRune("=+-@＝＋－＠", r) {
 			row = append(row, '\'')
 		}
-		if atStart = r == ';' || atStart && (r == ' ' || r == '"'); r == '"' {
+		atStart = r == ';' || atStart && (r == ' ' || r == '"')
+		if r == '"' {
 			row = append(row, '"')
 		}
 		row = append(row, string(r)...)

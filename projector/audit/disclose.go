@@ -17,44 +17,52 @@ type disclosure struct {
 	records     *json.Encoder
 	checkpoints []string
 
-	// Of the source in hand.
+	// These describe the source that is being read.
 	source     *Source
 	trust      *notary.Trust
 	linked     []string // the keys that its present one vouches for
-	handedOver bool     // it is down, and ends in a farewell
+	handedOver bool     // it is down, and ends in a handover marker
 }
 
 func (d *disclosure) addSource(source *Source, own bool) error {
-	m, w := d.manifest, &d.manifest.Warrant
+	m := d.manifest
+	w := &d.manifest.Warrant
 	ring, err := notary.LoadRing(source.Store)
 	if err != nil {
 		return err
 	}
-	d.source, d.linked = source, ring.Reach(d.Key.Public(), ring.Signer())
+	d.source = source
+	d.linked = ring.Reach(d.Key.Public(), ring.Signer())
 	if own {
-		d.linked, m.Endorsements = ring.Reach(d.Key.Public()), distinctNotes(ring)
+		d.linked = ring.Reach(d.Key.Public())
+		m.Endorsements = distinctNotes(ring)
 	}
-	if d.trust, err = notary.NewTrust(ring.Signers()...); err != nil {
-		return err
-	}
-	if d.handedOver = false; source.Down {
-		farewell, err := journal.LastFarewell(source.Store)
-		if err != nil {
-			return err
-		}
-		d.handedOver = farewell == source.Store.Position().Index
-	}
-	streams, err := sessionsInWindow(source.Store, w)
-	for _, stream := range streams {
-		if err == nil {
-			err = d.addSession(stream.Name())
-		}
-	}
+	d.trust, err = notary.NewTrust(ring.Signers()...)
 	if err != nil {
 		return err
 	}
+	d.handedOver = false
+	if source.Down {
+		marker, err := journal.LastFarewell(source.Store)
+		if err != nil {
+			return err
+		}
+		d.handedOver = marker == source.Store.Position().Index
+	}
+	streams, err := sessionsInWindow(source.Store, w)
+	if err != nil {
+		return err
+	}
+	for _, stream := range streams {
+		if err := d.addSession(stream.Name()); err != nil {
+			return err
+		}
+	}
 	// Read last, so that it also covers what was erased in the meantime.
 	horizon, err := notary.Horizon(source.Store)
+	if err != nil {
+		return err
+	}
 	if horizon != 0 {
 		m.Gaps = w.appendGap(m.Gaps, Gap{Kind: GapRetention, Shard: source.Shard, To: horizon})
 	}
@@ -64,15 +72,17 @@ func (d *disclosure) addSource(source *Source, own bool) error {
 	for _, erased := range source.Erased {
 		m.Gaps = w.appendGap(m.Gaps, Gap{Kind: GapErasure, Shard: source.Shard, From: erased.From, To: erased.To})
 	}
-	return err
+	return nil
 }
 
 // distinctNotes leaves out the repeats, of which each takeover adds one.
 func distinctNotes(ring notary.Ring) []string {
-	notes, introduced := []string{}, map[string]bool{}
+	notes := []string{}
+	introduced := map[string]bool{}
 	for _, e := range ring {
 		if e.By != e.Of || !introduced[e.Of] {
-			notes, introduced[e.Of] = append(notes, e.Note), true
+			notes = append(notes, e.Note)
+			introduced[e.Of] = true
 		}
 	}
 	return notes
@@ -89,24 +99,34 @@ func (d *disclosure) addSession(id string) error {
 	if err != nil {
 		return err
 	}
-	defer content.stop()
-	w := sessionWriter{disclosure: d, scope: s, recording: content, entries: d.prover(journal.SessionStream(id)), bodies: d.prover(content.stream)}
+	defer content.close()
+	w := sessionWriter{
+		disclosure: d,
+		scope:      s,
+		recording:  content,
+		entries:    d.prover(journal.SessionStream(id)),
+		bodies:     d.prover(content.stream),
+	}
 	if s.first != 0 {
-		if err := journal.Read(store, journal.SessionStream(id), s.first, w.take); err != nil && !errors.Is(err, errPastWindow) {
+		err := journal.Read(store, journal.SessionStream(id), s.first, w.take)
+		if err != nil && !errors.Is(err, errPastWindow) {
 			return err
 		}
 	}
-	if d.source.Down && s.involved() && !s.closed { // no relay has resumed it yet, to tell of that gap
+	// No relay has resumed the session, so no Resume entry records this gap.
+	if d.source.Down && s.involved() && !s.closed {
 		if d.handedOver {
 			s.outage = GapOutage
 		}
 		s.gaps = m.Warrant.appendGap(s.gaps, Gap{Kind: s.outage, From: store.Position().At, To: d.Now})
 	}
 	for _, g := range s.gaps {
-		g.Shard, g.Session = s.Shard, s.ID
+		g.Shard = s.Shard
+		g.Session = s.ID
 		m.Gaps = append(m.Gaps, g)
 	}
-	m.Sessions, m.Records = append(m.Sessions, s.Session), m.Records+s.Records
+	m.Sessions = append(m.Sessions, s.Session)
+	m.Records += s.Records
 	return nil
 }
 
@@ -126,7 +146,7 @@ type sessionWriter struct {
 	scope           *scope
 	recording       *recording
 	entries, bodies *prover
-	lacking         map[GapKind]int // the place of each gap that is still growing, from 1
+	openGaps        map[GapKind]int // for each gap that is still growing, its index in scope.gaps plus 1
 }
 
 func (w *sessionWriter) take(e *journal.Entry) error {
@@ -143,17 +163,20 @@ func (w *sessionWriter) take(e *journal.Entry) error {
 		return err
 	}
 	r := record{Shard: s.Shard, Session: s.ID}
-	if r.Entry, err = json.Marshal(e); err != nil {
+	r.Entry, err = json.Marshal(e)
+	if err != nil {
 		return err
 	}
-	if r.proven, err = w.prove(w.entries, e); err != nil {
+	r.proven, err = w.prove(w.entries, e)
+	if err != nil {
 		return err
 	}
 	if content != nil {
 		body, err := w.prove(w.bodies, content)
-		if r.Content = &body; err != nil {
+		if err != nil {
 			return err
 		}
+		r.Content = &body
 	}
 	s.Records++
 	if err := w.records.Encode(r); err != nil {
@@ -170,23 +193,24 @@ func (w *sessionWriter) contentOf(e *journal.Entry) (*journal.Entry, error) {
 	switch {
 	case content == nil:
 		w.noteGap(lack, e)
-	case len(w.lacking) > 0:
-		delete(w.lacking, GapNotRecorded)
-		delete(w.lacking, GapContentErased)
+	case len(w.openGaps) > 0:
+		delete(w.openGaps, GapNotRecorded)
+		delete(w.openGaps, GapContentErased)
 	}
 	return content, err
 }
 
 func (w *sessionWriter) noteGap(kind GapKind, e *journal.Entry) {
-	if w.lacking == nil {
-		w.lacking = map[GapKind]int{}
+	if w.openGaps == nil {
+		w.openGaps = map[GapKind]int{}
 	}
-	if w.lacking[kind] == 0 {
+	if w.openGaps[kind] == 0 {
 		w.scope.gaps = append(w.scope.gaps, Gap{Kind: kind, From: e.At})
-		w.lacking[kind] = len(w.scope.gaps)
+		w.openGaps[kind] = len(w.scope.gaps)
 	}
-	g := &w.scope.gaps[w.lacking[kind]-1]
-	g.To, g.Count = e.At, g.Count+1
+	g := &w.scope.gaps[w.openGaps[kind]-1]
+	g.To = e.At
+	g.Count++
 }
 
 func (w *sessionWriter) prove(p *prover, e *journal.Entry) (proven, error) {

@@ -2,7 +2,6 @@ package audit
 
 import (
 	"bufio"
-	"cmp"
 	"context"
 	"encoding/binary"
 	"io"
@@ -47,8 +46,10 @@ func (v *evidence) add(r *record) error {
 		frame = append(binary.BigEndian.AppendUint32(frame, uint32(len(part))), part...)
 	}
 	v.size += int64(len(frame))
-	_, err := v.writer.Write(frame)
-	return cmp.Or(err, v.ctx.Err())
+	if _, err := v.writer.Write(frame); err != nil {
+		return err
+	}
+	return v.ctx.Err()
 }
 
 // item is one record.
@@ -71,7 +72,7 @@ type call struct {
 	*Session
 	number  int // from 1
 	members map[string]*controller.Member
-	before  *controller.Member // as it was before the Update in hand
+	before  *controller.Member // the member that the current Join or Update replaces, or nil
 }
 
 // uriOf returns "" for someone who is not known.
@@ -82,7 +83,7 @@ func (c *call) uriOf(who string) string {
 	return ""
 }
 
-// visitor is shown each session, then its records, then its end. Each of the three may be nil.
+// visitor is shown each session, then its records, then its end. begin and end may be nil.
 type visitor struct {
 	begin func(*call) error
 	item  func(*call, *item) error
@@ -106,29 +107,39 @@ func (v *evidence) walk(visit visitor) error {
 	return nil
 }
 
-func (v *evidence) walkSession(c *call, in *frames, visit visitor) (err error) {
+func (v *evidence) walkSession(c *call, in *frames, visit visitor) error {
 	if visit.begin != nil {
-		err = visit.begin(c)
+		if err := visit.begin(c); err != nil {
+			return err
+		}
 	}
-	for n := uint64(0); n < c.Records && err == nil; n++ {
-		var it item
-		if it, err = in.next(); err != nil {
-			break
+	for range c.Records {
+		if err := v.ctx.Err(); err != nil {
+			return err
+		}
+		it, err := in.next()
+		if err != nil {
+			return err
 		}
 		if ev := it.Event; ev != nil && ev.Member != nil {
-			c.before, c.members[ev.Who] = c.members[ev.Who], ev.Member
+			c.before = c.members[ev.Who]
+			c.members[ev.Who] = ev.Member
 		}
-		err = cmp.Or(visit.item(c, &it), v.ctx.Err())
+		if err := visit.item(c, &it); err != nil {
+			return err
+		}
 		if a := it.Action; a != nil && a.Kind == controller.ParticipantChanged && a.To == controller.Ended {
 			delete(c.members, a.Who)
 		}
 	}
-	if err == nil && visit.end != nil {
-		err = visit.end(c)
+	if visit.end == nil {
+		return nil
 	}
-	return err
+	return visit.end(c)
 }
 
+// frames reads back what evidence.add wrote: for each record, its entry and its content, each behind its
+// length.
 type frames struct {
 	*bufio.Reader
 	offset int64
@@ -138,13 +149,15 @@ type frames struct {
 func (f *frames) next() (it item, err error) {
 	f.count++
 	it.number = f.count
-	if it.Entry, err = f.entry(); err != nil {
+	it.Entry, err = f.entry()
+	if err != nil {
 		return it, err
 	}
 	content, err := f.entry()
 	if content != nil {
 		parsed, _ := journal.ParseContent(content.Data) // it was parsed before it was added
-		it.body, it.bodyAt = parsed.Body, f.offset-int64(len(parsed.Body))
+		it.body = parsed.Body
+		it.bodyAt = f.offset - int64(len(parsed.Body))
 	}
 	return it, err
 }
@@ -172,13 +185,25 @@ func (v *evidence) isTarget(c *call, who string) bool {
 // derive writes every file that follows from the evidence, each in turn. Writes to them may
 // go unchecked, since whoever made the writer keeps its first error.
 func derive(v *evidence, create func(name string) io.Writer) error {
-	if err := cmp.Or(writeCSV(v, create("records.csv")), writeX2(v, create("records.x2"))); err != nil {
+	if err := writeCSV(v, create("records.csv")); err != nil {
+		return err
+	}
+	if err := writeX2(v, create("records.x2")); err != nil {
 		return err
 	}
 	var attachments []attachment
 	if v.Warrant.Content {
-		attach := func(a attachment) io.Writer { attachments = append(attachments, a); return create(a.name) }
-		if err := cmp.Or(writeX3(v, create("records.x3")), writeAudio(v, attach), writeMessages(v, attach)); err != nil {
+		attach := func(a attachment) io.Writer {
+			attachments = append(attachments, a)
+			return create(a.name)
+		}
+		if err := writeX3(v, create("records.x3")); err != nil {
+			return err
+		}
+		if err := writeAudio(v, attach); err != nil {
+			return err
+		}
+		if err := writeMessages(v, attach); err != nil {
 			return err
 		}
 	}

@@ -11,10 +11,10 @@ func ExampleParseWarrant() {
 reference: 2026-0417
 authority: District Court
 requested_by: compliance desk
-target: sip:alice@example.com
-from: 2026-12-31T00:00:00Z
-to: 2026-12-01T00:00:00Z
+target: alice
+from: 2026-12-01T00:00:00Z
+to: 2026-12-31T00:00:00Z
 `))
 	fmt.Println(err)
-	// Output: line 7: to: 2026-12-01T00:00:00.000000Z is not after from, 2026-12-31T00:00:00.000000Z: the window is reversed or empty
+	// Output: line 5: target: "alice" is not a URI such as sip:alice@example.com
 }

@@ -35,10 +35,11 @@ type Exporter struct {
 	Key     notary.Key
 	Node    string
 	Now     controller.Time
-	Scratch string // the folder for a temporary file, which never has a name there for long
+	Scratch string // the folder for a temporary file, which is unlinked as soon as it is made
 }
 
-// Export writes the bundle for a warrant, as a zip file, in bounded memory. After an error, what it has written is of no use.
+// Export writes the bundle for a warrant, as a zip file, in bounded memory. After an error, what it has
+// written is of no use.
 func (x *Exporter) Export(ctx context.Context, w Warrant, to io.Writer) (*Manifest, error) {
 	m := &Manifest{
 		Format: bundleFormat, Created: x.Now, Node: x.Node, Warrant: w, Key: x.Key.Public(),
@@ -62,9 +63,11 @@ func (x *Exporter) Export(ctx context.Context, w Warrant, to io.Writer) (*Manife
 	slices.SortStableFunc(m.Gaps, func(a, b Gap) int { return cmp.Compare(a.From, b.From) })
 	checkpoints := json.NewEncoder(out.create(checkpointsFile))
 	for _, signed := range d.checkpoints {
-		err = cmp.Or(err, checkpoints.Encode(checkpointLine{signed}))
+		if err := checkpoints.Encode(checkpointLine{signed}); err != nil {
+			return nil, err
+		}
 	}
-	if err = cmp.Or(err, derive(proofs, out.create)); err != nil {
+	if err := derive(proofs, out.create); err != nil {
 		return nil, err
 	}
 	return m, out.finish(m, x.Key)
@@ -120,14 +123,25 @@ type archive struct {
 func newArchive(to io.Writer, created controller.Time) *archive {
 	a := &archive{zip: zip.NewWriter(to), created: created, buffered: bufio.NewWriterSize(io.Discard, 64<<10)}
 	compressor, _ := flate.NewWriter(nil, flate.BestSpeed) // the level is valid
-	a.zip.RegisterCompressor(zip.Deflate, func(w io.Writer) (io.WriteCloser, error) { compressor.Reset(w); return compressor, nil })
+	a.zip.RegisterCompressor(zip.Deflate, func(w io.Writer) (io.WriteCloser, error) {
+		compressor.Reset(w)
+		return compressor, nil
+	})
 	return a
 }
 
+// create ends the member before and begins another. After an error its writer discards, and finish reports.
 func (a *archive) create(name string) io.Writer {
-	a.err = cmp.Or(a.err, a.buffered.Flush())
+	if a.err != nil {
+		return io.Discard
+	}
+	a.err = a.buffered.Flush()
+	if a.err != nil {
+		return io.Discard
+	}
 	w, err := a.zip.CreateHeader(&zip.FileHeader{Name: name, Method: zip.Deflate, Modified: a.created.UTC()})
-	if a.err = cmp.Or(a.err, err); a.err != nil {
+	if err != nil {
+		a.err = err
 		return io.Discard
 	}
 	d := &digest{name: name, sum: sha256.New()}
@@ -147,16 +161,28 @@ func (a *archive) finish(m *Manifest, key notary.Key) error {
 	}
 	encoder := json.NewEncoder(w)
 	encoder.SetIndent("", "  ")
-	if err := cmp.Or(encoder.Encode(m), a.buffered.Flush()); err != nil {
+	if err := encoder.Encode(m); err != nil {
 		return err
 	}
-	if own.size > mostManifest {
-		return fmt.Errorf("the manifest would be over %d MiB; split the window in two", mostManifest>>20)
+	if err := a.buffered.Flush(); err != nil {
+		return err
+	}
+	if own.size > maxManifest {
+		return fmt.Errorf("the manifest would be over %d MiB; split the window in two", maxManifest>>20)
 	}
 	signature, err := key.Sign(signedText(own.file()))
 	if err != nil {
 		return err
 	}
-	_, err = io.WriteString(a.create(signatureFile), signature)
-	return cmp.Or(err, a.err, a.buffered.Flush(), a.zip.Close())
+	w = a.create(signatureFile)
+	if a.err != nil {
+		return a.err
+	}
+	if _, err := io.WriteString(w, signature); err != nil {
+		return err
+	}
+	if err := a.buffered.Flush(); err != nil {
+		return err
+	}
+	return a.zip.Close()
 }

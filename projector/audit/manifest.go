@@ -14,7 +14,7 @@ import (
 // bundleFormat is the version that this build writes.
 const bundleFormat = 1
 
-// The files that every bundle has. The derived ones follow the first two, and these two end it.
+// The files that every bundle has. The first two open it, the last two end it, and the derived files lie between.
 const (
 	recordsFile     = "records.jsonl"
 	checkpointsFile = "checkpoints.jsonl"
@@ -86,21 +86,26 @@ type Gap struct {
 func (g Gap) String() string {
 	switch g.Kind {
 	case GapCrash:
-		return "The relay failed and relayed nothing. Media of the last moments before may have been relayed without an entry."
+		return "The relay failed and relayed nothing. Media of the last moments before may have been relayed " +
+			"without an entry."
 	case GapOutage:
 		return "The relay was stopped or stalled, and relayed nothing."
 	case GapNotRecorded:
-		return fmt.Sprintf("The content of %s was not recorded: recording was off, or the relay had refused it.", g.media())
+		return fmt.Sprintf("The content of %s was not recorded: recording was off, or the relay had refused it.",
+			g.media())
 	case GapContentErased:
-		return fmt.Sprintf("The content of %s is not recorded any more: what was recorded then has been erased under the retention policy.", g.media())
+		return fmt.Sprintf("The content of %s is not recorded any more: "+
+			"what was recorded then has been erased under the retention policy.", g.media())
 	case GapRetention:
-		return "Sessions of this time have been erased under the retention policy. The target may have taken part in them."
+		return "Sessions of this time have been erased under the retention policy. " +
+			"The target may have taken part in them."
 	case GapErasure:
 		return "A session of this time has been erased on request. The target may have taken part in it."
 	case GapStillOpen:
 		return "This part of the window had not been journaled when the export was made."
 	case GapOtherShards:
-		return "This export was made from one shard's folder, without a relay. Other shards, and what that folder had not received, were not read."
+		return "This export was made from one shard's folder, without a relay. Other shards, " +
+			"and what that folder had not received, were not read."
 	case GapUnlinkedKey:
 		return "Checkpoints of this time were signed by a key that the journal's present key has never endorsed."
 	}

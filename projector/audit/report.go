@@ -19,7 +19,8 @@ const reportHead = `<!doctype html>
 body { max-width: 68rem; margin: 2rem auto; padding: 0 1rem }
 h2 { margin-top: 2.2rem; overflow-wrap: anywhere }
 table { border-collapse: collapse; width: 100% }
-th, td { text-align: left; vertical-align: top; padding: .25rem .9rem .25rem 0; border-bottom: 1px solid #8884; overflow-wrap: anywhere; unicode-bidi: isolate }
+th, td { text-align: left; vertical-align: top; padding: .25rem .9rem .25rem 0; ` +
+	`border-bottom: 1px solid #8884; overflow-wrap: anywhere; unicode-bidi: isolate }
 th { white-space: nowrap }
 .fixed { white-space: nowrap; font-variant-numeric: tabular-nums }
 </style>
@@ -54,14 +55,25 @@ func writeReport(v *evidence, attachments []attachment, w io.Writer) error {
 	r.writeWarrant(v.Manifest)
 	r.writeGaps(v.Manifest)
 	return v.walk(visitor{
-		begin: func(c *call) error { r.beginSession(c, attachments); return nil },
-		item:  func(_ *call, it *item) error { r.add(it); return nil },
-		end:   func(*call) error { r.endRun(); r.printf("</table>\n"); return nil },
+		begin: func(c *call) error {
+			r.beginSession(c, attachments)
+			return nil
+		},
+		item: func(_ *call, it *item) error {
+			r.add(it)
+			return nil
+		},
+		end: func(*call) error {
+			r.endRun()
+			r.printf("</table>\n")
+			return nil
+		},
 	})
 }
 
 func (r *report) writeWarrant(m *Manifest) {
-	w, covered := &m.Warrant, "Metadata only. No voice or message is included."
+	w := &m.Warrant
+	covered := "Metadata only. No voice or message is included."
 	if w.Content {
 		covered = "Metadata, and the recorded voice and messages that the target sent or was sent."
 	}
@@ -75,7 +87,8 @@ func (r *report) writeWarrant(m *Manifest) {
 		r.printf("<tr><th>%s<td>%s\n", row[0], row[1])
 	}
 	r.printf("</table>\n<p>All times are UTC. A record's number is its line in records.jsonl, which holds its proof. " +
-		"<code>talkstick verify</code> shows that each record is in the relay's signed journal, and that this page follows from the records. " +
+		"<code>talkstick verify</code> shows that each record is in the relay's signed journal, " +
+		"and that this page follows from the records. " +
 		"It cannot show that nothing was left out.\n")
 }
 
@@ -87,13 +100,15 @@ func counted(n uint64, noun string) string {
 }
 
 func (r *report) writeGaps(m *Manifest) {
-	if r.printf("<h2>What is missing</h2>\n"); len(m.Gaps) == 0 {
+	r.printf("<h2>What is missing</h2>\n")
+	if len(m.Gaps) == 0 {
 		r.printf("<p>The journal shows no gap in this window.\n")
 		return
 	}
 	r.printf("<table>\n<tr><th>From<th>To<th>Where<th>Why\n")
 	for _, g := range m.Gaps {
-		r.printf("<tr><td class=fixed>%s<td class=fixed>%s<td>%s<td>%s\n", shortTime(g.From), shortTime(g.To), strings.TrimSpace(g.Shard+" "+g.Session), g.String())
+		r.printf("<tr><td class=fixed>%s<td class=fixed>%s<td>%s<td>%s\n",
+			shortTime(g.From), shortTime(g.To), strings.TrimSpace(g.Shard+" "+g.Session), g.String())
 	}
 	r.printf("</table>\n")
 }
@@ -129,27 +144,33 @@ func (r *report) add(it *item) {
 		if r.run == nil {
 			r.run = &packetRun{first: *it}
 		}
-		r.run.last, r.run.count, r.run.bytes, r.run.content = *it, r.run.count+1, r.run.bytes+ev.Packet.Size, r.run.content+min(len(it.body), 1)
+		r.run.last = *it
+		r.run.count++
+		r.run.bytes += ev.Packet.Size
+		r.run.content += min(len(it.body), 1)
 		return
 	}
 	_, what, cause := describe(it)
-	if ev != nil && ev.Chunk != nil && len(it.body) > 0 && strings.HasPrefix(strings.ToLower(ev.Chunk.ContentType), "text/") {
+	if ev != nil && ev.Chunk != nil && len(it.body) > 0 &&
+		strings.HasPrefix(strings.ToLower(ev.Chunk.ContentType), "text/") {
 		what += fmt.Sprintf(": “%.500s”", it.body)
 	}
 	r.row(fmt.Sprint(it.number), it, what, cause)
 }
 
 func (p *packetRun) takes(it *item) bool {
-	a, b := p.first.Event, it.Event
-	return a.Who == b.Who && a.Floor == b.Floor && p.first.Fate == it.Fate
+	first, next := p.first.Event, it.Event
+	return first.Who == next.Who && first.Floor == next.Floor && p.first.Fate == it.Fate
 }
 
 func (r *report) endRun() {
 	p := r.run
-	if r.run = nil; p == nil {
+	r.run = nil
+	if p == nil {
 		return
 	}
-	what := fmt.Sprintf("sent %s with %d bytes over %.1f s", counted(uint64(p.count), "packet"), p.bytes, p.last.At.Sub(p.first.At).Seconds())
+	what := fmt.Sprintf("sent %s with %d bytes over %.1f s",
+		counted(uint64(p.count), "packet"), p.bytes, p.last.At.Sub(p.first.At).Seconds())
 	if p.content > 0 {
 		what += fmt.Sprintf("; the content of %d is included", p.content)
 	}

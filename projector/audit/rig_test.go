@@ -44,7 +44,7 @@ type rig struct {
 	store  *bolt.Store
 	notary *notary.Notary
 	now    controller.Time
-	dirty  []*stage
+	dirty  []*rigSession
 }
 
 func newRig(t tester) *rig {
@@ -57,7 +57,8 @@ func newRig(t tester) *rig {
 	t.Cleanup(func() { r.store.Close() })
 	key, err := notary.ParseKey(notary.NewSecret())
 	must(t, err)
-	r.notary = &notary.Notary{Store: r.store, Key: key, Now: func() controller.Time { return r.now }, Write: func(changes []journal.Change) error {
+	now := func() controller.Time { return r.now }
+	r.notary = &notary.Notary{Store: r.store, Key: key, Now: now, Write: func(changes []journal.Change) error {
 		b, err := journal.NewBatch(r.store, r.now, changes)
 		return errors.Join(err, r.store.Append(b))
 	}}
@@ -66,8 +67,8 @@ func newRig(t tester) *rig {
 	return r
 }
 
-// stage is one session of a rig.
-type stage struct {
+// rigSession is one session of a rig.
+type rigSession struct {
 	*rig
 	machine          controller.Machine
 	out              controller.Outcome
@@ -76,17 +77,18 @@ type stage struct {
 	watch            func(first uint64, ev *controller.Event) // is shown each step
 }
 
-func (r *rig) open(spec controller.Session) *stage {
+func (r *rig) open(spec controller.Session) *rigSession {
 	must(r.t, spec.Complete())
-	s := &stage{
+	s := &rigSession{
 		rig: r, machine: floor.New(),
-		entries: &journal.Segment{Stream: journal.SessionStream(spec.ID), First: 1}, content: &journal.Segment{Stream: journal.ContentStream(spec.ID), First: 1},
+		entries: &journal.Segment{Stream: journal.SessionStream(spec.ID), First: 1},
+		content: &journal.Segment{Stream: journal.ContentStream(spec.ID), First: 1},
 	}
 	s.step(controller.Event{Kind: controller.Open, Session: &spec, Rules: controller.Rules}, nil)
 	return s
 }
 
-func (s *stage) step(ev controller.Event, body []byte) {
+func (s *rigSession) step(ev controller.Event, body []byte) {
 	if s.entries.Count == 0 {
 		s.dirty = append(s.dirty, s)
 	}
@@ -96,7 +98,9 @@ func (s *stage) step(ev controller.Event, body []byte) {
 	s.machine.Step(&ev, &s.out)
 	must(s.t, s.entries.AddStep(&ev, &s.out))
 	accepted := s.out.Fate == controller.Relayed || s.out.Fate == controller.Buffered ||
-		slices.ContainsFunc(s.out.Actions, func(a controller.Action) bool { return a.Kind == controller.Respond && a.Cause == controller.Relayed })
+		slices.ContainsFunc(s.out.Actions, func(a controller.Action) bool {
+			return a.Kind == controller.Respond && a.Cause == controller.Relayed
+		})
 	if s.machine.Session().Record && accepted {
 		data, _ := journal.Content{Of: first, Body: body}.AppendBinary(nil)
 		s.content.AddData(s.now, data)
@@ -107,7 +111,7 @@ func (s *stage) step(ev controller.Event, body []byte) {
 }
 
 // pass lets time go by, and the timers fire.
-func (s *stage) pass(d time.Duration) {
+func (s *rigSession) pass(d time.Duration) {
 	end := s.now.Add(d)
 	for due, running := s.machine.Due(); running && due.At <= end; due, running = s.machine.Due() {
 		s.now = max(s.now, due.At)
@@ -116,13 +120,24 @@ func (s *stage) pass(d time.Duration) {
 	s.now = end
 }
 
-func (s *stage) join(id string, options ...func(*controller.Member)) {
+func (s *rigSession) join(id string, options ...func(*controller.Member)) {
 	link := func(host string) controller.Links {
 		port := 5000 + 2*int(id[0])
-		return controller.Links{Link: controller.Link{RTP: fmt.Sprint(host, port), MBCP: fmt.Sprint(host, port+1), MSRP: fmt.Sprint("msrp://", host, "2855/", id, ";tcp")}}
+		return controller.Links{
+			Link: controller.Link{
+				RTP:  fmt.Sprint(host, port),
+				MBCP: fmt.Sprint(host, port+1),
+				MSRP: fmt.Sprint("msrp://", host, "2855/", id, ";tcp"),
+			},
+		}
 	}
 	m := controller.Member{Server: link("192.0.2.9:")}
-	m.Participant = controller.Participant{ID: id, URI: "sip:" + id + "@example.com", Links: link("198.51.100.7:"), MaxPriority: 1}
+	m.Participant = controller.Participant{
+		ID:          id,
+		URI:         "sip:" + id + "@example.com",
+		Links:       link("198.51.100.7:"),
+		MaxPriority: 1,
+	}
 	for _, option := range options {
 		option(&m)
 	}
@@ -130,44 +145,54 @@ func (s *stage) join(id string, options ...func(*controller.Member)) {
 	s.step(controller.Event{Kind: controller.Join, Who: id, Member: &m}, nil)
 }
 
-func (s *stage) update(id string, change func(*controller.Member)) {
+func (s *rigSession) update(id string, change func(*controller.Member)) {
 	present, _ := s.machine.Member(id)
 	change(&present.Member)
 	s.step(controller.Event{Kind: controller.Update, Who: id, Member: &present.Member}, nil)
 }
 
-func (s *stage) leave(id string) {
+func (s *rigSession) leave(id string) {
 	s.step(controller.Event{Kind: controller.Leave, Who: id}, nil)
 	s.step(controller.Event{Kind: controller.Left, Who: id}, nil)
 }
 
-func (s *stage) end() {
+func (s *rigSession) end() {
 	s.step(controller.Event{Kind: controller.Release, Cause: controller.Inactivity}, nil)
 	s.step(controller.Event{Kind: controller.End, Cause: controller.Inactivity}, nil)
 }
 
-func (s *stage) send(who string, m mbcp.Message) {
+func (s *rigSession) send(who string, m mbcp.Message) {
 	s.step(controller.Event{Kind: controller.MessageIn, Who: who, Message: mbcp.Packet{Message: m}}, nil)
 }
 
 // talk sends 20 ms packets of G.711, each byte of which is the first of the talker's id.
-func (s *stage) talk(who string, packets int) {
+func (s *rigSession) talk(who string, packets int) {
 	for range packets {
 		s.seq++
 		p := controller.Packet{SSRC: uint32(who[0]), Seq: s.seq, Timestamp: 160 * uint32(s.seq), Size: 160}
-		datagram, _ := rtp.Packet{Header: rtp.Header{Version: 2, SSRC: p.SSRC, SequenceNumber: p.Seq, Timestamp: p.Timestamp}, Payload: bytes.Repeat([]byte{who[0]}, 160)}.Marshal()
+		datagram, _ := rtp.Packet{
+			Header:  rtp.Header{Version: 2, SSRC: p.SSRC, SequenceNumber: p.Seq, Timestamp: p.Timestamp},
+			Payload: bytes.Repeat([]byte{who[0]}, 160),
+		}.Marshal()
 		s.step(controller.Event{Kind: controller.PacketIn, Who: who, Channel: controller.RTP, Packet: &p}, datagram)
 		s.pass(20 * time.Millisecond)
 	}
 }
 
 // write sends a message in those pieces.
-func (s *stage) write(who string, pieces ...string) {
+func (s *rigSession) write(who string, pieces ...string) {
 	s.seq++
 	offset := 0
 	for i, piece := range pieces {
-		chunk := controller.Chunk{MessageID: fmt.Sprint("message", s.seq), ContentType: "text/plain", Offset: int64(offset), Size: int64(len(piece)), End: controller.ChunkMore}
-		if offset += len(piece); i == len(pieces)-1 {
+		chunk := controller.Chunk{
+			MessageID:   fmt.Sprint("message", s.seq),
+			ContentType: "text/plain",
+			Offset:      int64(offset),
+			Size:        int64(len(piece)),
+			End:         controller.ChunkMore,
+		}
+		offset += len(piece)
+		if i == len(pieces)-1 {
 			chunk.End = controller.ChunkComplete
 		}
 		s.step(controller.Event{Kind: controller.ChunkIn, Who: who, Chunk: &chunk}, []byte(piece))
@@ -180,7 +205,8 @@ func (r *rig) commit(sign bool) {
 	for _, s := range r.dirty {
 		for _, segment := range []**journal.Segment{&s.entries, &s.content} {
 			if full := *segment; full.Count > 0 {
-				b.Segments, *segment = append(b.Segments, full), &journal.Segment{Stream: full.Stream, First: full.Next()}
+				b.Segments = append(b.Segments, full)
+				*segment = &journal.Segment{Stream: full.Stream, First: full.Next()}
 			}
 		}
 	}
@@ -199,7 +225,12 @@ func warrantFor(target string, content bool) Warrant {
 }
 
 func (r *rig) exporter() *Exporter {
-	return &Exporter{Sources: []Source{{Store: r.store}}, Key: r.notary.Key, Node: "a", Now: dawn.Add(365 * 24 * time.Hour)}
+	return &Exporter{
+		Sources: []Source{{Store: r.store}},
+		Key:     r.notary.Key,
+		Node:    "a",
+		Now:     dawn.Add(365 * 24 * time.Hour),
+	}
 }
 
 // export returns a bundle that has been verified.
@@ -269,11 +300,22 @@ func queues(m *controller.Member) { m.Queuing = true }
 
 // incident is a call with every kind of floor message in it, around Bob.
 func (r *rig) incident() {
-	s := r.open(controller.Session{ID: "fire-1", Group: "sip:fire@example.com", Record: true, FloorRules: controller.FloorRules{Media: []string{"rtp", "msrp"}}})
+	s := r.open(controller.Session{
+		ID:         "fire-1",
+		Group:      "sip:fire@example.com",
+		Record:     true,
+		FloorRules: controller.FloorRules{Media: []string{"rtp", "msrp"}},
+	})
 	s.join("alice")
 	s.pass(time.Second)
-	s.join("bob", queues, func(m *controller.Member) { m.MaxPriority, m.Nick = 2, "=HYPERLINK(\"x\");+1 <script>\u202e\n" })
-	s.join("chief", func(m *controller.Member) { m.MaxPriority, m.URI = 3, "tel:+15550100" })
+	s.join("bob", queues, func(m *controller.Member) {
+		m.MaxPriority = 2
+		m.Nick = "=HYPERLINK(\"x\");+1 <script>\u202e\n"
+	})
+	s.join("chief", func(m *controller.Member) {
+		m.MaxPriority = 3
+		m.URI = "tel:+15550100"
+	})
 	s.send("alice", mbcp.Request{})
 	s.talk("alice", 5)
 	s.send("bob", mbcp.Request{Priority: 2})
@@ -286,7 +328,10 @@ func (r *rig) incident() {
 	s.send("bob", mbcp.Release{IgnoreSeq: true})
 	s.send("chief", mbcp.Release{IgnoreSeq: true})
 	s.update("bob", func(m *controller.Member) { m.Hold = true })
-	s.update("bob", func(m *controller.Member) { m.Hold, m.RTP = false, "198.51.100.8:6000" })
+	s.update("bob", func(m *controller.Member) {
+		m.Hold = false
+		m.RTP = "198.51.100.8:6000"
+	})
 	s.leave("bob")
 	s.end()
 	r.commit(true)

@@ -20,26 +20,32 @@ type scope struct {
 	first, last uint64 // the numbers of the entries within the window
 	gaps        []Gap
 
-	warrant *Warrant
-	members map[string]*controller.Member
-	targets map[string]bool // the ids under which the target is in the session now
-	open    bool            // the session has opened and not ended
-	entered bool            // the window has
-	closed  bool            // and an entry after it has been seen
-	outage  GapKind         // what it would be, if the relay were down since the last event
-	ears    *ears           // nil unless the warrant is for a user's content
+	warrant   *Warrant
+	members   map[string]*controller.Member
+	targets   map[string]bool   // the ids under which the target is in the session now
+	open      bool              // the session has opened and not ended
+	entered   bool              // the window has opened
+	closed    bool              // an entry after the window has been seen
+	outage    GapKind           // the kind of gap to declare if the relay has been down since the last event
+	reception *receptionTracker // nil unless the warrant is for a user's content
 }
 
 var errPastWindow = errors.New("the window has closed")
 
 // scopeOf reads a session up to the end of the window. Nothing is in scope after now.
 func scopeOf(src journal.Source, id string, w *Warrant, now controller.Time) (*scope, error) {
-	s := &scope{Session: Session{ID: id}, warrant: w, members: map[string]*controller.Member{}, targets: map[string]bool{}}
+	s := &scope{
+		Session: Session{ID: id},
+		warrant: w,
+		members: map[string]*controller.Member{},
+		targets: map[string]bool{},
+	}
 	err := journal.Read(src, journal.SessionStream(id), 1, s.take)
 	if err == nil && w.From <= now {
 		s.enterWindow() // a session in which nothing has happened since
 	}
-	if s.closed = errors.Is(err, errPastWindow); s.closed {
+	s.closed = errors.Is(err, errPastWindow)
+	if s.closed {
 		err = nil
 	}
 	return s, err
@@ -62,10 +68,10 @@ func (s *scope) take(e *journal.Entry) error {
 	}
 	if ev := e.Event; ev != nil {
 		s.noteOutage(ev)
-		if s.ears != nil {
-			s.ears.playOut(s, e.At)
+		if s.reception != nil {
+			s.reception.playOut(s, e.At)
 		}
-		s.admit(ev)
+		s.trackArrival(ev)
 	}
 	if e.At >= s.warrant.To {
 		return errPastWindow
@@ -80,13 +86,13 @@ func (s *scope) take(e *journal.Entry) error {
 	if within {
 		s.last = e.Seq
 	}
-	if s.ears != nil {
-		if err := s.ears.take(s, e, within); err != nil {
+	if s.reception != nil {
+		if err := s.reception.take(s, e, within); err != nil {
 			return err
 		}
 	}
 	if e.Action != nil && e.Action.To == controller.Ended {
-		s.dismiss(e.Action)
+		s.trackDeparture(e.Action)
 	}
 	return nil
 }
@@ -111,12 +117,16 @@ func (s *scope) owns(e *journal.Entry) bool {
 	return s.isTarget(ev.Who) && (!onLeg || ev.Packet == nil && ev.Chunk == nil && ev.Kind != controller.ReportIn)
 }
 
-func (s *scope) admit(ev *controller.Event) {
+// trackArrival follows the session's opening, and each Join and Update.
+func (s *scope) trackArrival(ev *controller.Event) {
 	switch {
 	case ev.Kind == controller.Open && ev.Session != nil:
-		s.open, s.Type, s.Group = true, ev.Session.Type, ev.Session.Group
-		if s.OfGroup = s.Group != "" && uri.Same(s.Group, s.warrant.Target); s.warrant.Content && !s.OfGroup {
-			s.ears = new(ears)
+		s.open = true
+		s.Type = ev.Session.Type
+		s.Group = ev.Session.Group
+		s.OfGroup = s.Group != "" && uri.Same(s.Group, s.warrant.Target)
+		if s.warrant.Content && !s.OfGroup {
+			s.reception = new(receptionTracker)
 		}
 		if s.OfGroup && s.warrant.covers(ev.At) || uri.Same(ev.Session.Initiator, s.warrant.Target) {
 			s.Initiator = ev.Session.Initiator
@@ -131,7 +141,8 @@ func (s *scope) admit(ev *controller.Event) {
 	}
 }
 
-func (s *scope) dismiss(a *controller.Action) {
+// trackDeparture follows the end of a participant or of the session.
+func (s *scope) trackDeparture(a *controller.Action) {
 	switch a.Kind {
 	case controller.ParticipantChanged:
 		delete(s.members, a.Who)
@@ -145,10 +156,13 @@ func (s *scope) enterWindow() {
 	if s.entered {
 		return
 	}
-	if s.entered, s.Underway = true, s.involved(); !s.Underway {
+	s.entered = true
+	s.Underway = s.involved()
+	if !s.Underway {
 		return
 	}
-	for _, m := range slices.SortedFunc(maps.Values(s.members), func(a, b *controller.Member) int { return strings.Compare(a.ID, b.ID) }) {
+	byID := func(a, b *controller.Member) int { return strings.Compare(a.ID, b.ID) }
+	for _, m := range slices.SortedFunc(maps.Values(s.members), byID) {
 		if s.OfGroup || s.targets[m.ID] {
 			s.Present = append(s.Present, *m)
 		}
@@ -157,7 +171,8 @@ func (s *scope) enterWindow() {
 
 // noteOutage sees the first event past the window too, which may tell of an outage that began within it.
 func (s *scope) noteOutage(ev *controller.Event) {
-	if s.outage = GapCrash; ev.Cause == controller.RelayStopped {
+	s.outage = GapCrash
+	if ev.Cause == controller.RelayStopped {
 		s.outage = GapOutage
 	}
 	if ev.Kind != controller.Resume || ev.Gap == nil || !s.involved() {
@@ -175,7 +190,8 @@ func (w *Warrant) appendGap(gaps []Gap, g Gap) []Gap {
 	if g.To < w.From || g.From >= w.To {
 		return gaps
 	}
-	g.From, g.To = max(g.From, w.From), min(g.To, w.To)
+	g.From = max(g.From, w.From)
+	g.To = min(g.To, w.To)
 	return append(gaps, g)
 }
 

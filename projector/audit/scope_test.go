@@ -30,28 +30,43 @@ var (
 )
 
 func randomSession(t *rapid.T, r *rig) (facts map[uint64]fact, ids map[uint64][]string) {
-	rules := controller.FloorRules{Media: []string{"rtp", "msrp"}, Topology: rapid.SampledFrom([]controller.Topology{controller.All, controller.OneManyOne}).Draw(t, "topology")}
-	s := r.open(controller.Session{ID: "s", Group: "sip:fire@example.com", Record: rapid.Bool().Draw(t, "record"), FloorRules: rules})
-	facts, ids = map[uint64]fact{1: {at: s.now}}, map[uint64][]string{}
+	rules := controller.FloorRules{
+		Media:    []string{"rtp", "msrp"},
+		Topology: rapid.SampledFrom([]controller.Topology{controller.All, controller.OneManyOne}).Draw(t, "topology"),
+	}
+	s := r.open(controller.Session{
+		ID:         "s",
+		Group:      "sip:fire@example.com",
+		Record:     rapid.Bool().Draw(t, "record"),
+		FloorRules: rules,
+	})
+	facts = map[uint64]fact{1: {at: s.now}}
+	ids = map[uint64][]string{}
 	var bobs []string
 	s.watch = func(first uint64, ev *controller.Event) {
 		f := fact{at: ev.At, who: ev.Who, member: len(bobs) > 0, media: ev.Packet != nil || ev.Chunk != nil}
 		f.heard = slices.ContainsFunc(s.out.Listeners, func(id string) bool { return slices.Contains(bobs, id) })
 		for i, a := range s.out.Actions {
 			f.heard = f.heard || a.Kind == controller.Deliver && slices.Contains(bobs, a.Who)
-			facts[first+1+uint64(i)], ids[first+1+uint64(i)] = fact{at: ev.At, who: a.Who, member: f.member}, slices.Clone(bobs)
+			facts[first+1+uint64(i)] = fact{at: ev.At, who: a.Who, member: f.member}
+			ids[first+1+uint64(i)] = slices.Clone(bobs)
 		}
-		facts[first], ids[first] = f, slices.Clone(bobs)
+		facts[first] = f
+		ids[first] = slices.Clone(bobs)
 	}
 	for range rapid.IntRange(5, 60).Draw(t, "steps") {
 		who := rapid.SampledFrom(people).Draw(t, "who")
 		if _, present := s.machine.Member(who); !present {
 			address := "sip:" + who + "@example.org"
 			if who[0] == 'b' && rapid.IntRange(0, 4).Draw(t, "impostor") > 0 {
-				address, bobs = rapid.SampledFrom(spellings).Draw(t, "spelling"), append(bobs, who)
+				address = rapid.SampledFrom(spellings).Draw(t, "spelling")
+				bobs = append(bobs, who)
 			}
 			s.join(who, func(m *controller.Member) {
-				m.URI, m.Distinguished, m.Queuing, m.MaxPriority = address, who == "a", rapid.Bool().Draw(t, "queuing"), mbcp.Priority(rapid.IntRange(0, 3).Draw(t, "most"))
+				m.URI = address
+				m.Distinguished = who == "a"
+				m.Queuing = rapid.Bool().Draw(t, "queuing")
+				m.MaxPriority = mbcp.Priority(rapid.IntRange(0, 3).Draw(t, "most"))
 			})
 			continue
 		}
@@ -75,7 +90,8 @@ func randomSession(t *rapid.T, r *rig) (facts map[uint64]fact, ids map[uint64][]
 				s.talk(*holder, 1)
 			}
 		}
-		if s.pass(time.Millisecond); rapid.IntRange(0, 20).Draw(t, "checkpoint") == 20 {
+		s.pass(time.Millisecond)
+		if rapid.IntRange(0, 20).Draw(t, "checkpoint") == 20 {
 			r.commit(true)
 		}
 	}
@@ -89,18 +105,25 @@ func TestABundleHoldsWhatTheWarrantCoversAndNothingElse(t *testing.T) {
 		r := newRig(t)
 		facts, bobs := randomSession(t, r)
 		group := rapid.IntRange(0, 4).Draw(t, "group") == 4
-		w := warrantFor(map[bool]string{true: "sip:fire@EXAMPLE.com", false: rapid.SampledFrom(spellings).Draw(t, "target")}[group], rapid.Bool().Draw(t, "content"))
+		target := rapid.SampledFrom(spellings).Draw(t, "target")
+		if group {
+			target = "sip:fire@EXAMPLE.com"
+		}
+		w := warrantFor(target, rapid.Bool().Draw(t, "content"))
 		entry := rapid.Uint64Range(1, uint64(len(facts)))
-		w.From, w.To = facts[entry.Draw(t, "from")].at, r.now-(facts[entry.Draw(t, "to")].at-dawn)
+		w.From = facts[entry.Draw(t, "from")].at
+		w.To = r.now - (facts[entry.Draw(t, "to")].at - dawn)
 		w.From, w.To = min(w.From, w.To), max(w.From, w.To)+1
-		b, given := r.export(w), map[uint64]disclosed{}
+		b := r.export(w)
+		given := map[uint64]disclosed{}
 		for _, record := range b.records() {
 			given[record.Seq] = record
 		}
 		recorded, err := r.store.Head("content/s")
 		for seq, f := range facts {
 			record, included := given[seq]
-			inWindow, own := w.From <= f.at && f.at < w.To, slices.Contains(bobs[seq], f.who)
+			inWindow := w.From <= f.at && f.at < w.To
+			own := slices.Contains(bobs[seq], f.who)
 			heard := f.heard && w.Content && err == nil && recorded.Count > 0
 			if want := inWindow && (group || f.member && (own || heard)); included != want {
 				t.Fatalf("entry %d, %+v, is included: %v", seq, f, included)
@@ -110,7 +133,8 @@ func TestABundleHoldsWhatTheWarrantCoversAndNothingElse(t *testing.T) {
 			}
 		}
 		for _, session := range b.Sessions {
-			if !group && slices.ContainsFunc(session.Present, func(m controller.Member) bool { return !slices.Contains(spellings, m.URI) }) {
+			if !group && slices.ContainsFunc(session.Present,
+				func(m controller.Member) bool { return !slices.Contains(spellings, m.URI) }) {
 				t.Fatalf("the manifest tells of others: %+v", session.Present)
 			}
 		}
@@ -194,7 +218,11 @@ func TestGapsAreDeclared(t *testing.T) {
 		must(t, r.notary.Trim(s.content.Stream, r.now))
 		s.talk("alice", 2)
 		s.now = s.now.Add(time.Second)
-		s.step(controller.Event{Kind: controller.Resume, Cause: controller.Crash, Gap: &controller.Gap{From: s.now.Add(-time.Second)}}, nil)
+		s.step(controller.Event{
+			Kind:  controller.Resume,
+			Cause: controller.Crash,
+			Gap:   &controller.Gap{From: s.now.Add(-time.Second)},
+		}, nil)
 		r.commit(true)
 	}
 	must(t, r.notary.Drop(dawn.Add(time.Minute), "session/none"))
@@ -205,11 +233,15 @@ func TestGapsAreDeclared(t *testing.T) {
 	for _, g := range b.Gaps {
 		got = append(got, fmt.Sprint(g.Session, " ", string(g.Kind), " ", g.Count, " ", g.To.Sub(g.From)))
 	}
-	want := []string{"erased content_erased 3 40ms", " retention 0 1m0s", "erased crash 0 1s", "unrecorded not_recorded 5 80ms", "unrecorded crash 0 1s"}
+	want := []string{
+		"erased content_erased 3 40ms", " retention 0 1m0s", "erased crash 0 1s",
+		"unrecorded not_recorded 5 80ms", "unrecorded crash 0 1s",
+	}
 	if !slices.Equal(got, want) || talkers(b) != "alice4 alice5 " {
 		t.Errorf("gaps %q, with the content %s", got, talkers(b))
 	}
-	contains(t, b.file("report.html"), "The content of 5 packets or pieces of messages was not recorded", "The relay failed")
+	contains(t, b.file("report.html"), "The content of 5 packets or pieces of messages was not recorded",
+		"The relay failed")
 }
 
 func TestAFolderThatEndsInAFarewellIsNoCrash(t *testing.T) {
@@ -222,11 +254,14 @@ func TestAFolderThatEndsInAFarewellIsNoCrash(t *testing.T) {
 		x := r.exporter()
 		x.Sources[0].Down = true
 		m, err := x.Export(t.Context(), warrantFor("sip:alice@example.com", false), io.Discard)
-		if must(t, err); !slices.ContainsFunc(m.Gaps, func(g Gap) bool { return g.Session == "s" && g.Kind == want }) {
+		must(t, err)
+		if !slices.ContainsFunc(m.Gaps, func(g Gap) bool { return g.Session == "s" && g.Kind == want }) {
 			t.Errorf("no gap is of the kind %s: %+v", want, m.Gaps)
 		}
 	}
-	endsAfter(journal.Change{Stream: journal.Farewells, Data: journal.Farewell(r.store.Position().Index + 1)}, GapOutage)
+	endsAfter(journal.Change{
+		Stream: journal.Farewells, Data: journal.Farewell(r.store.Position().Index + 1),
+	}, GapOutage)
 	endsAfter(journal.Change{Stream: "other/work", Data: []byte{0}}, GapCrash)
 }
 
@@ -235,11 +270,16 @@ func TestARecordedSnapshotIsNeverHandedOver(t *testing.T) {
 	r := newRig(t)
 	s := r.open(controller.Session{ID: "s", Group: "sip:fire@example.com"})
 	s.join("bob")
-	s.step(controller.Event{Kind: controller.Resume, Cause: controller.Restart, Gap: &controller.Gap{From: s.now, State: []byte("everyone's queue")}}, nil)
+	s.step(controller.Event{
+		Kind:  controller.Resume,
+		Cause: controller.Restart,
+		Gap:   &controller.Gap{From: s.now, State: []byte("everyone's queue")},
+	}, nil)
 	r.commit(true)
 	for _, target := range []string{"sip:bob@example.com", "sip:fire@example.com"} {
 		b := r.export(warrantFor(target, false))
-		if slices.ContainsFunc(b.records(), func(r disclosed) bool { return r.Event != nil && r.Event.Gap != nil }) || len(b.Gaps) != 1 {
+		if slices.ContainsFunc(b.records(), func(r disclosed) bool { return r.Event != nil && r.Event.Gap != nil }) ||
+			len(b.Gaps) != 1 {
 			t.Errorf("%s: the entry is handed over, or its gap not declared: %v", target, b.Gaps)
 		}
 	}

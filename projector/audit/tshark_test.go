@@ -14,7 +14,8 @@ import (
 	"github.com/talkstick/talkstick/projector/internal/capture"
 )
 
-// decode has tshark read PDUs, one to a packet, and returns a line of the fields that each has: all occurrences, or the first.
+// decode has tshark read PDUs, one to a packet, and returns a line of the fields that each has: all
+// occurrences, or the first.
 func decode(t *testing.T, pdus []byte, occurrence string, fields ...string) (lines []string) {
 	if _, err := exec.LookPath("tshark"); err != nil && os.Getenv("CI") != "true" {
 		t.Skip("tshark is not installed")
@@ -28,7 +29,10 @@ func decode(t *testing.T, pdus []byte, occurrence string, fields ...string) (lin
 		pdus = pdus[size:]
 	}
 	must(t, w.Close())
-	args := []string{"-r", "-", "-d", "udp.port==7777,5gli", "--enable-heuristic", "rtp_udp", "-T", "fields", "-E", "occurrence=" + occurrence, "-e", "_ws.malformed", "-e", "_ws.expert.severity"}
+	args := []string{
+		"-r", "-", "-d", "udp.port==7777,5gli", "--enable-heuristic", "rtp_udp",
+		"-T", "fields", "-E", "occurrence=" + occurrence, "-e", "_ws.malformed", "-e", "_ws.expert.severity",
+	}
 	for _, field := range fields {
 		args = append(args, "-e", field)
 	}
@@ -43,7 +47,8 @@ func decode(t *testing.T, pdus []byte, occurrence string, fields ...string) (lin
 			if i == 0 && value != "" || i == 1 && value != onlyTheComment {
 				t.Errorf("tshark objects: %s", line)
 			} else if i > 1 && value != "" {
-				values = append(values, strings.TrimPrefix(fields[i-2][strings.LastIndexByte(fields[i-2], '.')+1:], "pTC")+"="+value)
+				values = append(values,
+					strings.TrimPrefix(fields[i-2][strings.LastIndexByte(fields[i-2], '.')+1:], "pTC")+"="+value)
 			}
 		}
 		lines = append(lines, strings.ReplaceAll(strings.Join(values, " "), "@example.com", ""))
@@ -58,8 +63,10 @@ func expectLines(t *testing.T, got []string, want ...string) {
 	}
 }
 
-var recordFields = strings.Fields(`lix2.event lix2.pTCDirection lix2.sIPURI lix2.tELURI lix2.PTCFloorActivity lix2.pTCMaxTBTime lix2.pTCQueuedFloorControl
-	lix2.pTCQueuedPosition lix2.pTCTalkBurstPriority lix2.pTCTalkBurstReason lix2.pTCHoldRetrieveInd lix2.pTCMediaStreamAvail lix2.pTCSessionEndCause`)
+var recordFields = strings.Fields(`
+	lix2.event lix2.pTCDirection lix2.sIPURI lix2.tELURI lix2.PTCFloorActivity lix2.pTCMaxTBTime
+	lix2.pTCQueuedFloorControl lix2.pTCQueuedPosition lix2.pTCTalkBurstPriority lix2.pTCTalkBurstReason
+	lix2.pTCHoldRetrieveInd lix2.pTCMediaStreamAvail lix2.pTCSessionEndCause`)
 
 func TestWiresharkDecodesAUsersRecords(t *testing.T) {
 	t.Parallel()
@@ -69,7 +76,8 @@ func TestWiresharkDecodesAUsersRecords(t *testing.T) {
 		"event=49 Direction=2 sIPURI=sip:bob PTCFloorActivity=4",
 		"event=49 Direction=2 sIPURI=sip:bob,sip:alice PTCFloorActivity=5",
 		"event=49 Direction=1 sIPURI=sip:bob,sip:bob PTCFloorActivity=1 TalkBurstPriority=2",
-		"event=49 Direction=2 sIPURI=sip:bob,sip:bob PTCFloorActivity=7 QueuedFloorControl=1 QueuedPosition=1 TalkBurstPriority=2",
+		"event=49 Direction=2 sIPURI=sip:bob,sip:bob PTCFloorActivity=7 QueuedFloorControl=1 QueuedPosition=1 "+
+			"TalkBurstPriority=2",
 		"event=49 Direction=2 sIPURI=sip:bob PTCFloorActivity=4",
 		"event=49 Direction=2 sIPURI=sip:bob,sip:bob PTCFloorActivity=2 MaxTBTime=30",
 		"event=49 Direction=2 sIPURI=sip:bob,sip:bob PTCFloorActivity=6",
@@ -82,7 +90,8 @@ func TestWiresharkDecodesAUsersRecords(t *testing.T) {
 		"event=47 Direction=1 sIPURI=sip:bob MediaStreamAvail=1",
 		"event=40 Direction=1 sIPURI=sip:bob SessionEndCause=2",
 	)
-	headers := decode(t, b.file("records.x2"), "f", "li5g.ver", "li5g.type", "li5g.pf", "li5g.pd", "li5g.sq", "li5g.ts", "lix2.pTCSessionURI", "lix2.pTCSessionType")
+	headers := decode(t, b.file("records.x2"), "f", "li5g.ver", "li5g.type", "li5g.pf", "li5g.pd", "li5g.sq",
+		"li5g.ts", "lix2.pTCSessionURI", "lix2.pTCSessionType")
 	contains(t, b.file("records.x2"), "\x00\x11\x00\x20<impu>sip:bob@example.com</impu>")
 	expectLines(t, headers[:2],
 		"ver=5 type=1 pf=2 pd=3 sq=0 ts=Dec  1, 2026 06:00:01.000000000 UTC SessionURI=sip:fire SessionType=5",
@@ -125,5 +134,6 @@ func TestWiresharkDecodesContent(t *testing.T) {
 		"type=2 pf=13 pd=2 dst=192.0.2.1 dstport=7777",
 		"type=2 pf=5 pd=3 dst=192.0.2.1,192.0.2.9 dstport=7777,5196 seq=7",
 	)
-	contains(t, x3, "To-Path: msrp://198.51.100.7:2855/bob;tcp\r\n", "Byte-Range: 10-19/*\r\nContent-Type: text/plain\r\n\r\nstairs</b>\r\n-------")
+	contains(t, x3, "To-Path: msrp://198.51.100.7:2855/bob;tcp\r\n",
+		"Byte-Range: 10-19/*\r\nContent-Type: text/plain\r\n\r\nstairs</b>\r\n-------")
 }

@@ -18,11 +18,11 @@ import (
 // What is read of a bundle before its signature has been checked is bounded by these.
 // After that, each file is bounded by the size that was signed.
 const (
-	mostManifest     = 64 << 20
-	mostSignature    = 4 << 10
-	mostNesting      = 16
-	mostEndorsements = 4096
-	mostLine         = 4 << 20
+	maxManifest     = 64 << 20
+	maxSignature    = 4 << 10
+	maxNesting      = 16
+	maxEndorsements = 4096
+	maxLine         = 4 << 20
 )
 
 // Verify checks a bundle, which it does not trust, against public keys that it does. It needs nothing else.
@@ -68,7 +68,8 @@ func openZip(bundle io.ReaderAt, size int64) ([]*zip.File, error) {
 	start, end := make([]byte, localHeader+len(first.Name)), make([]byte, 4)
 	_, _ = bundle.ReadAt(start, 0) // what cannot be read does not match
 	_, _ = bundle.ReadAt(end, size-endRecord)
-	if !bytes.HasPrefix(start, []byte("PK\x03\x04")) || string(start[localHeader:]) != first.Name || string(end) != "PK\x05\x06" ||
+	if !bytes.HasPrefix(start, []byte("PK\x03\x04")) || string(start[localHeader:]) != first.Name ||
+		string(end) != "PK\x05\x06" ||
 		slices.ContainsFunc(archive.File, func(f *zip.File) bool { return f.Comment != "" }) {
 		return nil, errors.New("something has been added to the zip file, beside its members")
 	}
@@ -102,11 +103,11 @@ func copyMember(to io.Writer, member *zip.File) error {
 
 // readManifest decodes no more than the keys until the signature has been found to hold.
 func readManifest(members []*zip.File, keys []string) (*Manifest, error) {
-	text, err := readSmall(members, manifestFile, mostManifest)
+	text, err := readSmall(members, manifestFile, maxManifest)
 	if err != nil {
 		return nil, err
 	}
-	signature, err := readSmall(members, signatureFile, mostSignature)
+	signature, err := readSmall(members, signatureFile, maxSignature)
 	if err != nil {
 		return nil, err
 	}
@@ -118,9 +119,11 @@ func readManifest(members []*zip.File, keys []string) (*Manifest, error) {
 		return nil, fmt.Errorf("%s: %w", manifestFile, err)
 	}
 	if lead.Format > bundleFormat {
-		return nil, fmt.Errorf("the bundle claims format %d, and this build reads up to %d: use a newer talkstick", lead.Format, bundleFormat)
+		return nil, fmt.Errorf("the bundle claims format %d, and this build reads up to %d: use a newer talkstick",
+			lead.Format, bundleFormat)
 	}
-	ring, err := notary.ParseRing(slices.DeleteFunc(lead.Endorsements[:], func(signed string) bool { return signed == "" }))
+	notes := slices.DeleteFunc(lead.Endorsements[:], func(signed string) bool { return signed == "" })
+	ring, err := notary.ParseRing(notes)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", manifestFile, err)
 	}
@@ -132,8 +135,10 @@ func readManifest(members []*zip.File, keys []string) (*Manifest, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", signatureFile, err)
 	}
-	own, m := &digest{sum: sha256.New()}, new(Manifest)
-	if _, _ = own.Write(text); signed != signedText(own.file()) {
+	own := &digest{sum: sha256.New()}
+	m := new(Manifest)
+	_, _ = own.Write(text)
+	if signed != signedText(own.file()) {
 		return nil, fmt.Errorf("%s is not the one that was signed", manifestFile)
 	}
 	if err := json.Unmarshal(text, m); err != nil || m.Key != key {
@@ -142,11 +147,13 @@ func readManifest(members []*zip.File, keys []string) (*Manifest, error) {
 	return m, nil
 }
 
-// endorsements is an array, since the decoder passes over what does not fit one.
-type endorsements [mostEndorsements]string
+// endorsements is an array rather than a slice, so that the JSON decoder drops any beyond the limit.
+type endorsements [maxEndorsements]string
 
+// decodeJSON is json.Unmarshal with a bound on nesting.
 func decodeJSON(text []byte, into any) error {
-	depth, quoted := 0, false
+	depth := 0
+	quoted := false
 	for i := 0; i < len(text); i++ {
 		switch c := text[i]; {
 		case c == '\\':
@@ -155,8 +162,9 @@ func decodeJSON(text []byte, into any) error {
 			quoted = !quoted
 		case quoted:
 		case c == '[' || c == '{':
-			if depth++; depth > mostNesting {
-				return fmt.Errorf("it is nested more than %d deep", mostNesting)
+			depth++
+			if depth > maxNesting {
+				return fmt.Errorf("it is nested more than %d deep", maxNesting)
 			}
 		case c == ']' || c == '}':
 			depth--
@@ -179,7 +187,10 @@ func checkFiles(ctx context.Context, members []*zip.File, m *Manifest) error {
 	for i, f := range m.Files {
 		d := &digest{name: f.Name, sum: sha256.New()}
 		if members[i].UncompressedSize64 == uint64(f.Size) {
-			if err := errors.Join(ctx.Err(), copyMember(d, members[i])); err != nil {
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			if err := copyMember(d, members[i]); err != nil {
 				return err
 			}
 		}
@@ -199,7 +210,8 @@ func compareNames(found, wanted []string) error {
 		surplus[name]++
 	}
 	for _, name := range wanted {
-		if surplus[name]--; surplus[name] < 0 {
+		surplus[name]--
+		if surplus[name] < 0 {
 			return fmt.Errorf("%s is missing", name)
 		}
 	}
@@ -213,12 +225,15 @@ func checkDerived(v *evidence) error {
 	var digests []*digest
 	buffered := bufio.NewWriterSize(io.Discard, 64<<10)
 	err := derive(v, func(name string) io.Writer {
-		_ = buffered.Flush() // a hash takes everything
+		_ = buffered.Flush() // a write to a hash cannot fail
 		digests = append(digests, &digest{name: name, sum: sha256.New()})
 		buffered.Reset(digests[len(digests)-1])
 		return buffered
 	})
-	if err := errors.Join(err, buffered.Flush()); err != nil {
+	if err != nil {
+		return err
+	}
+	if err := buffered.Flush(); err != nil {
 		return err
 	}
 	listed := v.Files[2:]

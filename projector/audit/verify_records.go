@@ -17,7 +17,7 @@ import (
 type recordChecker struct {
 	*evidence
 	checkpoints []notary.Checkpoint
-	session     int    // the one in hand
+	session     int    // the index of the current one
 	left        uint64 // of its records
 	lastSeq     uint64
 	count       uint64
@@ -37,13 +37,17 @@ func checkRecords(members []*zip.File, v *evidence) error {
 		c.checkpoints = append(c.checkpoints, checkpoint)
 		return err
 	})
-	if err == nil {
-		err = eachLine(members[0], c.check)
+	if err != nil {
+		return err
 	}
-	if err == nil && (c.nextSession() || c.count != v.Records) {
-		err = fmt.Errorf("%s has fewer records than the manifest counts", recordsFile)
+	if err := eachLine(members[0], c.check); err != nil {
+		return err
 	}
-	return err
+	c.skipFinishedSessions()
+	if c.left > 0 || c.count != v.Records {
+		return fmt.Errorf("%s has fewer records than the manifest counts", recordsFile)
+	}
+	return nil
 }
 
 func eachLine[T any](member *zip.File, visit func(*T) error) error {
@@ -52,34 +56,38 @@ func eachLine[T any](member *zip.File, visit func(*T) error) error {
 		return err
 	}
 	defer r.Close()
-	lines, number := bufio.NewScanner(r), 0
-	lines.Buffer(make([]byte, 64<<10), mostLine)
-	for err == nil && lines.Scan() {
+	lines := bufio.NewScanner(r)
+	lines.Buffer(make([]byte, 64<<10), maxLine)
+	number := 1
+	atLine := func(err error) error { return fmt.Errorf("%s, line %d: %w", member.Name, number, err) }
+	for lines.Scan() {
 		var line T
-		if number, err = number+1, decodeJSON(lines.Bytes(), &line); err == nil {
-			err = visit(&line)
+		if err := decodeJSON(lines.Bytes(), &line); err != nil {
+			return atLine(err)
 		}
+		if err := visit(&line); err != nil {
+			return atLine(err)
+		}
+		number++
 	}
-	if err == nil {
-		number, err = number+1, lines.Err()
-	}
-	if err != nil {
-		return fmt.Errorf("%s, line %d: %w", member.Name, number, err)
+	if err := lines.Err(); err != nil {
+		return atLine(err)
 	}
 	return nil
 }
 
-// nextSession moves on while no record is left to come, and reports whether one still is.
-func (c *recordChecker) nextSession() bool {
+// skipFinishedSessions moves on to the next session that has records to come, if there is one.
+func (c *recordChecker) skipFinishedSessions() {
 	for c.left == 0 && c.session+1 < len(c.Sessions) {
 		c.session++
-		c.left, c.lastSeq = c.Sessions[c.session].Records, 0
+		c.left = c.Sessions[c.session].Records
+		c.lastSeq = 0
 	}
-	return c.left > 0
 }
 
 func (c *recordChecker) check(r *record) error {
-	if !c.nextSession() || r.Shard != c.Sessions[c.session].Shard || r.Session != c.Sessions[c.session].ID {
+	c.skipFinishedSessions()
+	if c.left == 0 || r.Shard != c.Sessions[c.session].Shard || r.Session != c.Sessions[c.session].ID {
 		return errors.New("the manifest counts no such record")
 	}
 	e, err := c.prove(&r.proven, journal.SessionStream(r.Session))
@@ -100,7 +108,9 @@ func (c *recordChecker) check(r *record) error {
 	if err != nil {
 		return err
 	}
-	c.left, c.lastSeq, c.count = c.left-1, e.Seq, c.count+1
+	c.left--
+	c.lastSeq = e.Seq
+	c.count++
 	return c.add(r)
 }
 
@@ -119,7 +129,8 @@ func (c *recordChecker) checkContent(r *record, e *journal.Entry) error {
 }
 
 func (c *recordChecker) prove(p *proven, streams ...journal.Stream) (*journal.Entry, error) {
-	if p.Checkpoint < 1 || p.Checkpoint > len(c.checkpoints) || !slices.Contains(streams, c.checkpoints[p.Checkpoint-1].Stream) {
+	if p.Checkpoint < 1 || p.Checkpoint > len(c.checkpoints) ||
+		!slices.Contains(streams, c.checkpoints[p.Checkpoint-1].Stream) {
 		return nil, errors.New("it names no checkpoint of its session")
 	}
 	e, err := journal.ParseCanonical(p.Canonical)

@@ -3,10 +3,12 @@
 //
 // A bundle's other files are derived from its proven entries, and Verify derives them again.
 // So the bytes that the code here writes are part of the format: to change them is to add a version.
+//
+// Start with Exporter.Export in export.go. scope.go decides what a warrant covers, disclose.go writes those
+// entries with their proofs, and derive in evidence.go makes the other files. Verify is in verify.go.
 package audit
 
 import (
-	"cmp"
 	"fmt"
 	"regexp"
 	"strings"
@@ -43,25 +45,53 @@ func ParseWarrant(file []byte) (Warrant, error) {
 	if err := yamlfile.Decode(file, &written); err != nil {
 		return Warrant{}, err
 	}
-	from, fromErr := parseInstant("from", written.From)
-	to, toErr := parseInstant("to", written.To)
-	trim := strings.TrimSpace
-	w := Warrant{trim(written.Reference), trim(written.Authority), trim(written.RequestedBy), trim(written.Target), from, to, written.Content}
-	err := cmp.Or(
-		CheckText("reference", w.Reference), CheckText("authority", w.Authority), CheckText("requested_by", w.RequestedBy),
-		CheckTarget("target", w.Target), fromErr, toErr,
-	)
-	if err == nil && to <= from {
-		err = refuse("to", "%v is not after from, %v: the window is reversed or empty", to, from)
+	w := Warrant{
+		Reference:   strings.TrimSpace(written.Reference),
+		Authority:   strings.TrimSpace(written.Authority),
+		RequestedBy: strings.TrimSpace(written.RequestedBy),
+		Target:      strings.TrimSpace(written.Target),
+		Content:     written.Content,
 	}
+	if err := w.checkTexts(); err != nil {
+		return w, yamlfile.Locate(file, err)
+	}
+	err := w.setWindow(written.From, written.To)
 	return w, yamlfile.Locate(file, err)
+}
+
+func (w *Warrant) checkTexts() error {
+	if err := CheckText("reference", w.Reference); err != nil {
+		return err
+	}
+	if err := CheckText("authority", w.Authority); err != nil {
+		return err
+	}
+	if err := CheckText("requested_by", w.RequestedBy); err != nil {
+		return err
+	}
+	return CheckTarget("target", w.Target)
+}
+
+func (w *Warrant) setWindow(from, to string) (err error) {
+	w.From, err = parseInstant("from", from)
+	if err != nil {
+		return err
+	}
+	w.To, err = parseInstant("to", to)
+	if err != nil {
+		return err
+	}
+	if w.To <= w.From {
+		return refuse("to", "%v is not after from, %v: the window is reversed or empty", w.To, w.From)
+	}
+	return nil
 }
 
 func refuse(field, format string, args ...any) error {
 	return &controller.FieldError{Field: field, Problem: fmt.Sprintf(format, args...)}
 }
 
-// CheckText checks a required line of text in a warrant, or in another order of the compliance desk.
+// CheckText checks a required line of text in a warrant, a hold or an erasure request.
 func CheckText(field, text string) error {
 	const longest = 512
 	switch {
@@ -75,7 +105,8 @@ func CheckText(field, text string) error {
 
 var targetPattern = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9+.-]*:\S+$`)
 
-// CheckTarget checks the URI of a user or group. One that could match nobody would pass for a target who did nothing.
+// CheckTarget checks the URI of a user or group. A malformed one would match nobody, and the empty export
+// would suggest that the target did nothing.
 func CheckTarget(field, target string) error {
 	if err := CheckText(field, target); err != nil || targetPattern.MatchString(uri.Key(target)) {
 		return err
@@ -85,7 +116,8 @@ func CheckTarget(field, target string) error {
 
 func parseInstant(field, text string) (controller.Time, error) {
 	const example = "such as 2026-12-01T00:00:00Z or 2026-12-01T01:00:00+01:00"
-	if text = strings.TrimSpace(text); text == "" {
+	text = strings.TrimSpace(text)
+	if text == "" {
 		return 0, refuse(field, "is required")
 	}
 	plain := strings.Replace(strings.ToUpper(text), " ", "T", 1) // RFC 3339, 5.6

@@ -32,7 +32,8 @@ func TestAWarrantIsRefusedByName(t *testing.T) {
 		{"content: false", "Target: sip:b@c"}:   "line 7: ",
 		{"é", "\xe9"}:                           "line 2: this is not UTF-8",
 	} {
-		if _, err := ParseWarrant([]byte(strings.Replace(cleanWarrant, edit[0], edit[1], 1))); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := ParseWarrant([]byte(strings.Replace(cleanWarrant, edit[0], edit[1], 1))); err == nil ||
+			!strings.Contains(err.Error(), want) {
 			t.Errorf("%q: want %q, got %v", edit, want, err)
 		}
 	}
@@ -40,7 +41,8 @@ func TestAWarrantIsRefusedByName(t *testing.T) {
 
 func TestAWarrantMeansTheSameHoweverItWasSaved(t *testing.T) {
 	want, err := ParseWarrant([]byte(cleanWarrant))
-	if must(t, err); want.Reference != "0417" || want.From != dawn-6*3600e6 {
+	must(t, err)
+	if want.Reference != "0417" || want.From != dawn-6*3600e6 {
 		t.Fatalf("%+v", want)
 	}
 	wide := []byte{0xFF, 0xFE}
@@ -49,12 +51,21 @@ func TestAWarrantMeansTheSameHoweverItWasSaved(t *testing.T) {
 	}
 	for _, file := range []string{
 		"\uFEFF" + cleanWarrant, string(wide), strings.ReplaceAll(cleanWarrant, "\n", "\r\n"),
-		strings.NewReplacer("target", "Target", "false", "FALSE", "12-01T00:00:00Z", "12-01 01:00:00+01:00").Replace(cleanWarrant),
+		strings.NewReplacer("target", "Target", "false", "FALSE", "12-01T00:00:00Z",
+			"12-01 01:00:00+01:00").Replace(cleanWarrant),
 		`{"reference": "0417", "authority": "Tribunal de Cr\u00e9teil", "requested_by": "compliance desk",
 	"target": "sip:alice@example.com", "from": "2026-12-01T00:00:00Z", "to": "2026-12-31T00:00:00Z"}`,
 	} {
 		if got, err := ParseWarrant([]byte(file)); got != want || err != nil {
 			t.Errorf("%q gives %+v, %v", file, got, err)
 		}
+	}
+}
+
+func TestReversedWindowIsRefused(t *testing.T) {
+	_, err := ParseWarrant([]byte(`{reference: r, authority: a, requested_by: b, target: "sip:alice@example.com",
+  from: "2026-12-31T00:00:00Z", to: "2026-12-01T00:00:00Z"}`))
+	if err == nil || !strings.HasPrefix(err.Error(), "line 2: to: ") || !strings.Contains(err.Error(), "reversed") {
+		t.Errorf("got %v", err)
 	}
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/talkstick/talkstick/controller/mbcp"
 )
 
-// The words here are a bundle's own, apart from those of a replay, which are free to change.
+// These texts are part of the bundle format. They are not shared with replay, whose wording may change.
 
 // describe returns an entry's kind, what happened, and the cause that was recorded.
 func describe(it *item) (kind, what, cause string) {
@@ -19,7 +19,8 @@ func describe(it *item) (kind, what, cause string) {
 	}
 	ev := it.Event
 	if ev.Packet != nil {
-		return string(ev.Kind), fmt.Sprintf("sent packet %d of %d bytes on %s", ev.Packet.Seq, ev.Packet.Size, ev.Channel), spaced(it.Fate)
+		return string(ev.Kind), fmt.Sprintf("sent packet %d of %d bytes on %s",
+			ev.Packet.Seq, ev.Packet.Size, ev.Channel), spaced(it.Fate)
 	}
 	return string(ev.Kind), describeEvent(ev), spaced(ev.Cause)
 }
@@ -59,7 +60,8 @@ func describeEvent(ev *controller.Event) string {
 	case ev.Kind == controller.Transport && ev.Who != "":
 		return "its connection changed"
 	case c != nil:
-		return fmt.Sprintf("sent %d bytes of message %s (%s), from byte %d", c.Size, c.MessageID, c.ContentType, c.Offset)
+		return fmt.Sprintf("sent %d bytes of message %s (%s), from byte %d",
+			c.Size, c.MessageID, c.ContentType, c.Offset)
 	case ev.Kind == controller.MessageIn:
 		return "sent " + describeMessage(ev.Message.Message)
 	case ev.Kind == controller.TimerFired:
@@ -130,7 +132,8 @@ func describeMessage(message mbcp.Message) string {
 func visible(text string) string {
 	var b strings.Builder
 	for _, r := range strings.ToValidUTF8(text, "\uFFFD") {
-		if unicode.IsControl(r) || r >= 0x2028 && r <= 0x202E || r >= 0x2066 && r <= 0x2069 || r == 0x200E || r == 0x200F || r == 0x061C {
+		if unicode.IsControl(r) || r >= 0x2028 && r <= 0x202E || r >= 0x2066 && r <= 0x2069 ||
+			r == 0x200E || r == 0x200F || r == 0x061C {
 			fmt.Fprintf(&b, `\u%04x`, r)
 		} else {
 			b.WriteRune(r)

@@ -18,13 +18,22 @@ import (
 // framerOf gives each export under one warrant the same task, and each session its own correlation id.
 func framerOf(m *Manifest, c *call) *x2.Framer {
 	task := sha256.Sum256([]byte(m.Warrant.Authority + "\n" + m.Warrant.Reference))
-	task[6], task[8] = task[6]&0x0F|0x80, task[8]&0x3F|0x80 // a UUID of version 8 (RFC 9562)
+	// a UUID of version 8 (RFC 9562)
+	task[6] = task[6]&0x0F | 0x80
+	task[8] = task[8]&0x3F | 0x80
 	correlation := sha256.Sum256([]byte(c.Shard + "/" + c.ID))
-	return &x2.Framer{Task: [16]byte(task[:]), Correlation: [8]byte(correlation[:]), Function: "talkstick", Point: cmp.Or(c.Shard, m.Node), Target: m.Warrant.Target}
+	return &x2.Framer{
+		Task:        [16]byte(task[:]),
+		Correlation: [8]byte(correlation[:]),
+		Function:    "talkstick",
+		Point:       cmp.Or(c.Shard, m.Node),
+		Target:      m.Warrant.Target,
+	}
 }
 
 var sessionTypes = map[controller.SessionType]int{
-	controller.OneToOne: x2.OnDemand, controller.AdHoc: x2.AdHoc, controller.Prearranged: x2.Prearranged, controller.Chat: x2.GroupSession,
+	controller.OneToOne: x2.OnDemand, controller.AdHoc: x2.AdHoc, controller.Prearranged: x2.Prearranged,
+	controller.Chat: x2.GroupSession,
 }
 
 // x2Writer turns one session's entries into records.
@@ -45,7 +54,8 @@ func writeX2(v *evidence, out io.Writer) error {
 			return nil
 		},
 		item: func(_ *call, it *item) error {
-			if w.at = it.At; it.Action != nil {
+			w.at = it.At
+			if it.Action != nil {
 				w.onAction(it.Action)
 			} else {
 				w.onEvent(it.Event)
@@ -58,8 +68,11 @@ func writeX2(v *evidence, out io.Writer) error {
 // write takes a function, since both the record and its frame hold the direction.
 func (w *x2Writer) write(who string, direction x2.Direction, record func(x2.Head) []byte) {
 	head := x2.Head{
-		Target: x2.Party{URI: w.uriOf(who)}, Direction: direction, Server: "urn:talkstick:relay:" + url.PathEscape(w.framer.Point),
-		SessionURI: cmp.Or(w.Group, "urn:talkstick:session:"+w.ID), SessionType: sessionTypes[w.Type],
+		Target:      x2.Party{URI: w.uriOf(who)},
+		Direction:   direction,
+		Server:      "urn:talkstick:relay:" + url.PathEscape(w.framer.Point),
+		SessionURI:  cmp.Or(w.Group, "urn:talkstick:session:"+w.ID),
+		SessionType: sessionTypes[w.Type],
 	}
 	if w.OfGroup {
 		head.Target = x2.Party{URI: w.Group, IsGroup: true}
@@ -72,7 +85,8 @@ func (w *x2Writer) write(who string, direction x2.Direction, record func(x2.Head
 func (w *x2Writer) targets() (ids []string, present []x2.Party) {
 	for _, id := range slices.Sorted(maps.Keys(w.members)) {
 		if w.isTarget(w.call, id) {
-			ids, present = append(ids, id), append(present, x2.Party{URI: w.uriOf(id)})
+			ids = append(ids, id)
+			present = append(present, x2.Party{URI: w.uriOf(id)})
 		}
 	}
 	return ids, present
@@ -86,17 +100,22 @@ func (w *x2Writer) originator(h x2.Head) x2.Party {
 func (w *x2Writer) begin() {
 	ids, present := w.targets()
 	if w.OfGroup && w.Underway {
-		w.write("", x2.NotApplicable, func(h x2.Head) []byte { return h.StartOfInterception(w.originator(h), present, true, "") })
+		w.write("", x2.NotApplicable, func(h x2.Head) []byte {
+			return h.StartOfInterception(w.originator(h), present, true, "")
+		})
 		return
 	}
 	for _, id := range ids {
 		m := w.members[id]
-		w.write(id, x2.NotApplicable, func(h x2.Head) []byte { return h.StartOfInterception(w.originator(h), nil, !m.Hold, m.SDP) })
+		w.write(id, x2.NotApplicable, func(h x2.Head) []byte {
+			return h.StartOfInterception(w.originator(h), nil, !m.Hold, m.SDP)
+		})
 	}
 }
 
 func (w *x2Writer) onEvent(ev *controller.Event) {
-	m, who := ev.Member, x2.Party{URI: w.uriOf(ev.Who)}
+	m := ev.Member
+	who := x2.Party{URI: w.uriOf(ev.Who)}
 	from := func(record func(x2.Head) []byte) { w.write(ev.Who, x2.FromTarget, record) }
 	switch {
 	case ev.Kind == controller.Open && w.OfGroup:
@@ -165,12 +184,18 @@ func (w *x2Writer) onEnd(recorded controller.Cause) {
 // No reason fits pre-emption, or a lack of resources.
 var (
 	denyReasons = map[mbcp.DenyReason]int{
-		mbcp.DenyFloorTaken: x2.NoQueuing, mbcp.DenyOnlyParticipant: x2.OneParticipant, mbcp.DenyListenOnly: x2.OnlyListening, mbcp.DenyRetryAfter: x2.Prevented,
+		mbcp.DenyFloorTaken: x2.NoQueuing, mbcp.DenyOnlyParticipant: x2.OneParticipant,
+		mbcp.DenyListenOnly: x2.OnlyListening, mbcp.DenyRetryAfter: x2.Prevented,
 	}
 	revokeReasons = map[mbcp.RevokeReason]int{
-		mbcp.RevokeOnlyParticipant: x2.OneParticipant, mbcp.RevokeTooLong: x2.TooLong, mbcp.RevokeOccupiedTooLong: x2.TooLong, mbcp.RevokeNoPermission: x2.Prevented,
+		mbcp.RevokeOnlyParticipant: x2.OneParticipant, mbcp.RevokeTooLong: x2.TooLong,
+		mbcp.RevokeOccupiedTooLong: x2.TooLong, mbcp.RevokeNoPermission: x2.Prevented,
 	}
-	priorities = map[mbcp.Priority]int{mbcp.PriorityNormal: x2.Normal, mbcp.PriorityHigh: x2.High, mbcp.PriorityPreemptive: x2.Preemptive}
+	priorities = map[mbcp.Priority]int{
+		mbcp.PriorityNormal:     x2.Normal,
+		mbcp.PriorityHigh:       x2.High,
+		mbcp.PriorityPreemptive: x2.Preemptive,
+	}
 )
 
 func (w *x2Writer) onMessage(who string, direction x2.Direction, message mbcp.Message) {
@@ -178,21 +203,27 @@ func (w *x2Writer) onMessage(who string, direction x2.Direction, message mbcp.Me
 	f := x2.Floor{Speaker: x2.Party{URI: w.uriOf(who)}}
 	switch m := message.(type) {
 	case mbcp.Request:
-		f.Activity, f.Priority = x2.Request, priorities[m.Priority]
+		f.Activity = x2.Request
+		f.Priority = priorities[m.Priority]
 	case mbcp.Granted:
-		f.Activity, f.MostSeconds = x2.Granted, int(m.StopTalking)
+		f.Activity = x2.Granted
+		f.MaxSeconds = int(m.StopTalking)
 	case mbcp.Deny:
-		f.Activity, f.Reason = x2.Deny, denyReasons[m.Reason]
+		f.Activity = x2.Deny
+		f.Reason = denyReasons[m.Reason]
 	case mbcp.Idle:
 		f = x2.Floor{Activity: x2.Idle}
 	case mbcp.Taken:
 		f = x2.Floor{Activity: x2.Taken, Speaker: x2.Party{URI: m.URI}}
 	case mbcp.Revoke:
-		f.Activity, f.Reason = x2.Revoke, revokeReasons[m.Reason]
+		f.Activity = x2.Revoke
+		f.Reason = revokeReasons[m.Reason]
 	case mbcp.Release:
 		f.Activity = x2.Release
 	case mbcp.QueueStatus:
-		f.Activity, f.Queued, f.Priority = x2.Queued, new(m.Position != mbcp.NotQueued), priorities[m.Priority]
+		f.Activity = x2.Queued
+		f.Queued = new(m.Position != mbcp.NotQueued)
+		f.Priority = priorities[m.Priority]
 		if m.Position != mbcp.PositionWithheld {
 			f.Position = int(m.Position)
 		}

@@ -19,12 +19,16 @@ import (
 func writeX3(v *evidence, out io.Writer) error {
 	var framer *x2.Framer
 	return v.walk(visitor{
-		begin: func(c *call) error { framer = framerOf(v.Manifest, c); return nil },
+		begin: func(c *call) error {
+			framer = framerOf(v.Manifest, c)
+			return nil
+		},
 		item: func(c *call, it *item) error {
 			if len(it.body) == 0 {
 				return nil
 			}
-			ev, format := it.Event, x2.MSRP
+			ev := it.Event
+			format := x2.MSRP
 			direction, from, to := v.pathOf(c, ev)
 			var payload []byte
 			if ev.Chunk != nil {
@@ -32,10 +36,12 @@ func writeX3(v *evidence, out io.Writer) error {
 			} else {
 				d := capture.Datagram{From: parseAddress(from), To: parseAddress(to), Payload: it.body}
 				var err error
-				if payload, err = d.IP(); err != nil {
+				payload, err = d.IP()
+				if err != nil {
 					return err
 				}
-				if format = x2.IPv6; payload[0]>>4 == 4 {
+				format = x2.IPv6
+				if payload[0]>>4 == 4 {
 					format = x2.IPv4
 				}
 			}
@@ -61,7 +67,7 @@ func (v *evidence) pathOf(c *call, ev *controller.Event) (direction x2.Direction
 	return x2.ToTarget, "", ""
 }
 
-// parseAddress gives an address that is not known one from the range for documentation (RFC 5737).
+// parseAddress replaces an unknown address with one from the range for documentation (RFC 5737).
 func parseAddress(text string) netip.AddrPort {
 	address, err := netip.ParseAddrPort(text)
 	if err != nil {
@@ -72,11 +78,21 @@ func parseAddress(text string) netip.AddrPort {
 
 func rebuildSend(c *controller.Chunk, body []byte, from, to string) []byte {
 	const unknownPath = "msrp://unknown.invalid/unknown;tcp"
-	sum, total := sha256.Sum256(body), "*" // no body holds its own hash, so the end line is safe
+	sum := sha256.Sum256(body) // the transaction id: no body holds its own hash, so none holds the end line
+	total := "*"
 	if c.Total > 0 {
 		total = fmt.Sprint(c.Total)
 	}
-	return fmt.Appendf(nil, "MSRP %[1]x SEND\r\nTo-Path: %s\r\nFrom-Path: %s\r\nMessage-ID: %s\r\nByte-Range: %d-%d/%s\r\nContent-Type: %s\r\n\r\n%s\r\n-------%[1]x%[10]s\r\n",
-		sum[:12], cmp.Or(to, unknownPath), cmp.Or(from, unknownPath), c.MessageID, c.Offset+1, c.Offset+int64(len(body)), total,
+	const layout = "MSRP %[1]x SEND\r\n" +
+		"To-Path: %s\r\n" +
+		"From-Path: %s\r\n" +
+		"Message-ID: %s\r\n" +
+		"Byte-Range: %d-%d/%s\r\n" +
+		"Content-Type: %s\r\n" +
+		"\r\n%s\r\n" +
+		"-------%[1]x%[10]s\r\n"
+	return fmt.Appendf(nil, layout,
+		sum[:12], cmp.Or(to, unknownPath), cmp.Or(from, unknownPath), c.MessageID,
+		c.Offset+1, c.Offset+int64(len(body)), total,
 		cmp.Or(c.ContentType, "application/octet-stream"), body, cmp.Or(c.End, controller.ChunkMore))
 }

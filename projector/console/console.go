@@ -25,9 +25,11 @@ func Files() fs.FS {
 
 // Policy is the Content-Security-Policy to serve the files under. Trusted Types with no policy
 // leave the page unable to turn any text into markup.
-const Policy = common + "script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; frame-ancestors 'none'"
+const Policy = common +
+	"script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; frame-ancestors 'none'"
 
-const common = "default-src 'none'; base-uri 'none'; form-action 'none'; require-trusted-types-for 'script'; trusted-types 'none'; "
+const common = "default-src 'none'; base-uri 'none'; form-action 'none'; require-trusted-types-for 'script'; " +
+	"trusted-types 'none'; "
 
 const report = `<!doctype html>
 <html lang="en">
@@ -48,7 +50,8 @@ func WriteReport(w io.Writer, timeline any) error {
 	if err != nil {
 		return err
 	}
-	style, script := file("base.css")+file("timeline.css")+file("bars.css"), bundle("report.js", map[string]bool{})
+	style := file("base.css") + file("timeline.css") + file("bars.css")
+	script := bundle("report.js", map[string]bool{})
 	_, err = fmt.Fprintf(w, report, common, hash(script), hash(style), style, data, script)
 	return err
 }

@@ -9,8 +9,8 @@ import (
 	"github.com/talkstick/talkstick/projector/internal/handsets"
 )
 
-// ending is how things stand where a replay stops.
-type ending struct {
+// finalState is how things stand where a replay stops.
+type finalState struct {
 	*projector.Session
 	at       controller.Time
 	handsets []handsetState
@@ -24,7 +24,7 @@ type handsetState struct {
 }
 
 // replay runs the reducers over every entry, and shows those that the options choose.
-func (r *reading) replay(show func(*journal.Entry) error) (*ending, error) {
+func (r *reading) replay(show func(*journal.Entry) error) (*finalState, error) {
 	var (
 		tracker handsets.Tracker
 		chosen  = filter{reading: r, show: show}
@@ -36,7 +36,7 @@ func (r *reading) replay(show func(*journal.Entry) error) (*ending, error) {
 	if session.Machine == nil || !readable(err) {
 		return nil, err
 	}
-	end := &ending{Session: session, at: r.until, handsets: []handsetState{}}
+	end := &finalState{Session: session, at: r.until, handsets: []handsetState{}}
 	if r.until == projector.Forever || err != nil {
 		end.at = session.At
 	}

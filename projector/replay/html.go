@@ -1,7 +1,6 @@
 package replay
 
 import (
-	"cmp"
 	"encoding/binary"
 	"errors"
 	"io"
@@ -15,28 +14,27 @@ import (
 
 // HTML writes the console's timeline as one page that needs nothing else.
 func HTML(w io.Writer, src journal.Source, id string, options Options) error {
-	r, err := open(src, id, options)
-	if err != nil {
-		return err
-	}
-	t, readErr := r.timeline()
+	r, t, readErr := openView(src, id, options)
 	if t == nil {
 		return readErr
 	}
 	if t.Voice == "g711" {
-		if err := r.addClips(t); !readable(err) {
+		err := r.addClips(t)
+		if !readable(err) {
 			return err
-		} else if readErr == nil && err != nil {
-			readErr, t.Error = err, err.Error()
+		}
+		if readErr == nil && err != nil {
+			readErr = err
+			t.Error = err.Error()
 		}
 	}
-	return cmp.Or(readErr, console.WriteReport(w, t))
+	return errors.Join(readErr, console.WriteReport(w, t))
 }
 
-// mostEmbedded keeps a report within what mail servers take: about 20 MB.
-const mostEmbedded = 15 * time.Minute
+// maxEmbedded keeps a report within what mail servers take: about 20 MB.
+const maxEmbedded = 15 * time.Minute
 
-func (r *reading) addClips(t *timeline) error {
+func (r *reading) addClips(t *timelineView) error {
 	var embedded time.Duration
 	errFull := errors.New("the report holds no more sound")
 	_, err := r.mix(func(at controller.Time, samples []int16) error {
@@ -44,7 +42,8 @@ func (r *reading) addClips(t *timeline) error {
 		if at.Add(length) < t.From {
 			return nil
 		}
-		if embedded += length; embedded > mostEmbedded {
+		embedded += length
+		if embedded > maxEmbedded {
 			t.ClipsUntil = at
 			return errFull
 		}

@@ -2,8 +2,8 @@ package replay
 
 import (
 	"bufio"
-	"cmp"
 	"encoding/json"
+	"errors"
 	"io"
 
 	"github.com/talkstick/talkstick/controller"
@@ -18,7 +18,8 @@ func JSON(w io.Writer, src journal.Source, id string, options Options) error {
 	if err != nil {
 		return err
 	}
-	out, separator := bufio.NewWriter(w), "\n"
+	out := bufio.NewWriter(w)
+	separator := "\n"
 	_, _ = out.WriteString(`{"entries":[`) // Flush reports any failure
 	session, readErr := r.replay(func(e *journal.Entry) error {
 		line, err := json.Marshal(e)
@@ -47,5 +48,5 @@ func JSON(w io.Writer, src journal.Source, id string, options Options) error {
 		return err
 	}
 	_, _ = out.WriteString("\n],\n" + string(fields[1:]) + "\n")
-	return cmp.Or(readErr, out.Flush())
+	return errors.Join(readErr, out.Flush())
 }

@@ -1,7 +1,6 @@
 package replay
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -17,15 +16,28 @@ import (
 // ErrNoSound is the kind of error for a replay that has no G.711 voice to give.
 var ErrNoSound = errors.New("there is no sound to write")
 
-// readWithContent is read with each entry's recorded body, or nil. Content that the session's own
-// settings did not ask for is never read, since it is not an operator's to hear.
+// readWithContent is read, with each entry's recorded body or nil. Content is only read if the session
+// itself was opened with record: what a warrant has had recorded is not for operators.
 func (r *reading) readWithContent(visit func(e *journal.Entry, body []byte) error) error {
 	if !r.session.Record {
 		return r.read(func(e *journal.Entry) error { return visit(e, nil) })
 	}
-	contents := capture.OpenContents(r.src, r.id)
-	err := r.read(func(e *journal.Entry) error { return visit(e, contents.Of(e.Seq)) })
-	return cmp.Or(err, contents.Close())
+	contents := capture.OpenContents(journal.OrEmpty(r.src), journal.ContentStream(r.id))
+	defer contents.Close()
+	if err := r.read(func(e *journal.Entry) error { return visit(e, contents.Body(e.Seq)) }); err != nil {
+		return err
+	}
+	return contents.Err()
+}
+
+// closeAfter closes an output even after err, so that what could be read is kept, and returns the first error.
+// It does not join them, since closing after a failed write only fails in the same way.
+func closeAfter(err error, output io.Closer) error {
+	closeErr := output.Close()
+	if err != nil {
+		return err
+	}
+	return closeErr
 }
 
 // PCAP writes the floor messages and the incoming RTP as a pcapng file that declares what is rebuilt.
@@ -45,7 +57,7 @@ func PCAP(w io.Writer, src journal.Source, id string, options Options) error {
 		}
 		return nil
 	})
-	return cmp.Or(err, file.Close())
+	return closeAfter(err, file)
 }
 
 // WAV writes a recorded session's G.711 voice on true time. It runs from the first sound to the
@@ -56,7 +68,8 @@ func WAV(w io.Writer, src journal.Source, id string, options Options) error {
 		return err
 	}
 	if !r.session.Record {
-		return fmt.Errorf("%w: session %s was opened without record; the format pcap shows its packets' headers", ErrNoSound, id)
+		return fmt.Errorf("%w: session %s was opened without record; the format pcap shows its packets' headers",
+			ErrNoSound, id)
 	}
 	file := &mix.WAV{W: w}
 	if options.From.set {
@@ -70,32 +83,35 @@ func WAV(w io.Writer, src journal.Source, id string, options Options) error {
 	case !file.Empty():
 		r.note("The sound begins at " + clock{options.Zone}.full(file.From) + ".")
 		if other != nil {
-			r.note(fmt.Sprintf("RTP of payload type %d is not G.711 and is left out; the format pcap holds it.", *other))
+			r.note(fmt.Sprintf("RTP of payload type %d is not G.711 and is left out; the format pcap holds it.",
+				*other))
 		}
-		return cmp.Or(err, file.Close())
+		return closeAfter(err, file)
 	case err != nil:
 		return err
 	case other != nil:
-		return fmt.Errorf("%w: session %s has RTP of payload type %d, not G.711; use the format pcap, and a decoder for that codec", ErrNoSound, id, *other)
+		return fmt.Errorf("%w: session %s has RTP of payload type %d, not G.711; use the format pcap, "+
+			"and a decoder for that codec", ErrNoSound, id, *other)
 	}
 	return fmt.Errorf("%w: no voice is recorded in that part of session %s", ErrNoSound, id)
 }
 
-// mixAhead reaches back to the start of a burst that is under way, which sets where its packets lie.
-const mixAhead = time.Minute
+// mixLeadIn is how long before the replay's start the mixer begins. The packets of a burst that is under
+// way are placed relative to its first one.
+const mixLeadIn = time.Minute
 
 // mix returns the payload type of any voice that it had to leave out.
 func (r *reading) mix(sink mix.Sink) (other *uint8, err error) {
 	mixer := mix.New(sink)
 	err = r.readWithContent(func(e *journal.Entry, body []byte) error {
-		longPast := e.At.Add(mixAhead) < r.from && e.Fate != controller.Buffered
+		longPast := e.At.Add(mixLeadIn) < r.from && e.Fate != controller.Buffered
 		if e.Event == nil || !r.shows(e.Event.Who) || longPast {
 			body = nil
 		}
 		return mixer.Add(e, body)
 	})
 	if readable(err) {
-		err = cmp.Or(err, mixer.Close())
+		err = closeAfter(err, mixer)
 	}
 	return mixer.Other, err
 }
@@ -104,7 +120,9 @@ func (r *reading) mix(sink mix.Sink) (other *uint8, err error) {
 // session it writes what can be read, and leaves the file without its end so that this shows.
 func Save(w io.Writer, src journal.Source, id string, options Options) error {
 	if options.From.set || options.At.set || len(options.Participants) > 0 {
-		return &controller.FieldError{Field: "format", Problem: "a journal file holds the whole session, so it takes no participant and no time"}
+		return &controller.FieldError{
+			Field: "format", Problem: "a journal file holds the whole session, so it takes no participant and no time",
+		}
 	}
 	r, err := open(src, id, Options{})
 	if err != nil {
@@ -115,7 +133,7 @@ func Save(w io.Writer, src journal.Source, id string, options Options) error {
 		return fmt.Errorf("%s: %w", journal.SessionStream(id), err)
 	}
 	if r.session.Record {
-		if err := src.Segments(journal.ContentStream(id), 1, file.Write); err != nil && !errors.Is(err, journal.ErrNotFound) {
+		if err := journal.OrEmpty(src).Segments(journal.ContentStream(id), 1, file.Write); err != nil {
 			return fmt.Errorf("%s: %w", journal.ContentStream(id), err)
 		}
 	}

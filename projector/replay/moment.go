@@ -23,7 +23,8 @@ func (m *Moment) UnmarshalText(text []byte) error {
 	}
 	offset, err := time.ParseDuration(string(text))
 	if err != nil || offset < 0 {
-		return fmt.Errorf("%q is neither an RFC 3339 time such as 2026-12-01T14:02:11Z nor an offset from the start such as 12.5s", text)
+		return fmt.Errorf("%q is neither an RFC 3339 time such as 2026-12-01T14:02:11Z "+
+			"nor an offset from the start such as 12.5s", text)
 	}
 	*m = Moment{set: true, relative: true, offset: offset}
 	return nil
@@ -40,7 +41,7 @@ func (m Moment) in(opened, otherwise controller.Time) controller.Time {
 	return m.instant
 }
 
-// clock words instants in one zone.
+// clock formats instants in one zone.
 type clock struct{ zone *time.Location }
 
 func (c clock) format(t controller.Time, layout string) string {
@@ -50,6 +51,6 @@ func (c clock) format(t controller.Time, layout string) string {
 	return t.UTC().In(c.zone).Format(layout)
 }
 
-// full gives the date and the zone, and time neither, for use below a full one.
+// full gives the date, time and zone. time gives only the time, for the lines below a full one.
 func (c clock) full(t controller.Time) string { return c.format(t, "2006-01-02 15:04:05.000 MST") }
 func (c clock) time(t controller.Time) string { return c.format(t, "15:04:05.000") }

@@ -4,6 +4,8 @@
 // What it shows is what the journal records, which is what was really sent. Today's reducers run
 // alongside: they give the state, and any place where they would decide otherwise is reported.
 // A damaged journal is told up to the damage, which is then returned as the error.
+//
+// Each output is a Format. Start with open, which applies the Options, and then Text.
 package replay
 
 import (
@@ -16,7 +18,7 @@ import (
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector"
 	"github.com/talkstick/talkstick/projector/internal/handsets"
-	"github.com/talkstick/talkstick/projector/internal/story"
+	"github.com/talkstick/talkstick/projector/internal/timeline"
 	"github.com/talkstick/talkstick/projector/uri"
 )
 
@@ -49,7 +51,7 @@ type reading struct {
 	note        func(text string)
 }
 
-var errEnough = errors.New("read far enough")
+var errStopReading = errors.New("read far enough")
 
 func open(src journal.Source, id string, options Options) (*reading, error) {
 	r := &reading{src: src, id: id, until: projector.Forever, note: options.Note}
@@ -60,8 +62,9 @@ func open(src journal.Source, id string, options Options) (*reading, error) {
 		if e.Event == nil || e.Event.Session == nil {
 			return nil
 		}
-		r.session, r.opened = *e.Event.Session, e.At
-		return errEnough
+		r.session = *e.Event.Session
+		r.opened = e.At
+		return errStopReading
 	})
 	if err != nil {
 		return nil, err
@@ -72,12 +75,18 @@ func open(src journal.Source, id string, options Options) (*reading, error) {
 	if err := r.choose(options); err != nil {
 		return nil, err
 	}
-	r.from, r.until = options.From.in(r.opened, r.opened), options.At.in(r.opened, projector.Forever)
+	r.from = options.From.in(r.opened, r.opened)
+	r.until = options.At.in(r.opened, projector.Forever)
 	switch {
 	case r.until < r.opened:
-		return nil, &controller.FieldError{Field: "at", Problem: fmt.Sprintf("session %s did not open until %v, which is after %v", id, r.opened, r.until)}
+		return nil, &controller.FieldError{
+			Field:   "at",
+			Problem: fmt.Sprintf("session %s did not open until %v, which is after %v", id, r.opened, r.until),
+		}
 	case r.from > r.until:
-		return nil, &controller.FieldError{Field: "from", Problem: fmt.Sprintf("%v is after the end of the replay, %v", r.from, r.until)}
+		return nil, &controller.FieldError{
+			Field: "from", Problem: fmt.Sprintf("%v is after the end of the replay, %v", r.from, r.until),
+		}
 	}
 	return r, nil
 }
@@ -87,7 +96,7 @@ func (r *reading) choose(options Options) error {
 	if len(options.Participants) == 0 && len(options.Handsets) == 0 {
 		return nil
 	}
-	s, readErr := r.story(nil)
+	s, readErr := r.buildTimeline(nil)
 	if s == nil {
 		return readErr
 	}
@@ -100,7 +109,8 @@ func (r *reading) choose(options Options) error {
 			r.chosen = map[string]bool{}
 		}
 		for _, p := range people {
-			r.chosen[p.ID], r.chosen[controller.UpstreamOf(p.ID)] = true, true
+			r.chosen[p.ID] = true
+			r.chosen[controller.UpstreamOf(p.ID)] = true
 		}
 	}
 	var err error
@@ -120,7 +130,7 @@ func (r *reading) choose(options Options) error {
 }
 
 // find names the damage too where that may be why someone is missing.
-func find(s *story.Story, name string, damage error) ([]*story.Person, error) {
+func find(s *timeline.Timeline, name string, damage error) ([]*timeline.Person, error) {
 	people, err := s.Find(name)
 	if err != nil && damage != nil {
 		err = fmt.Errorf("%w (as far as the journal can be read: %w)", err, damage)
@@ -130,23 +140,24 @@ func find(s *story.Story, name string, damage error) ([]*story.Person, error) {
 
 func (r *reading) shows(id string) bool { return r.chosen == nil || r.chosen[id] }
 
-// read visits the entries up to the end of the replay, or until visit returns errEnough.
+// read visits the entries up to the end of the replay, or until visit returns errStopReading.
 func (r *reading) read(visit func(*journal.Entry) error) error {
 	err := journal.Read(r.src, journal.SessionStream(r.id), 1, func(e *journal.Entry) error {
 		if e.At > r.until {
-			return errEnough
+			return errStopReading
 		}
 		return visit(e)
 	})
-	if errors.Is(err, errEnough) {
+	if errors.Is(err, errStopReading) {
 		return nil
 	}
 	return err
 }
 
-// story returns what comes before any damage. After any other failure it returns nil.
-func (r *reading) story(also func(*journal.Entry)) (*story.Story, error) {
-	var b story.Builder
+// buildTimeline returns the timeline up to any damage, and nil after any other failure. It shows each entry
+// to also, unless that is nil.
+func (r *reading) buildTimeline(also func(*journal.Entry)) (*timeline.Timeline, error) {
+	var b timeline.Builder
 	err := r.read(func(e *journal.Entry) error {
 		if also != nil {
 			also(e)

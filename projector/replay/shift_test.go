@@ -11,6 +11,7 @@ import (
 
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/journal/bolt"
+	"github.com/talkstick/talkstick/projector/internal/calltest"
 	"github.com/talkstick/talkstick/projector/replay"
 )
 
@@ -18,34 +19,37 @@ var keep = flag.String("keep", "", "a new data folder to leave the benchmark's s
 
 // shift is eight hours of 50 people: a burst of 5 s every 7.2 s, which is a million packets.
 // Of each four bursts, one has someone queue behind it and one has someone denied.
-func shift() *call {
-	c := newCall("")
+func shift() *calltest.Call {
+	c := calltest.New("")
 	for i := range 50 {
-		c.play(fmt.Sprintf(`unit-%d join {"queuing": %t}`, i, i%2 == 0))
+		c.Play(fmt.Sprintf(`unit-%d join {"queuing": %t}`, i, i%2 == 0))
 	}
-	for burst := 0; c.now < opening.Add(8*time.Hour); burst++ {
-		talker, other := fmt.Sprint("unit-", burst*7%50), fmt.Sprint("unit-", (burst*7+11)%50)
-		c.play(talker + " asks;" + talker + " talks; wait 2s")
+	for burst := 0; c.Now < calltest.Opening.Add(8*time.Hour); burst++ {
+		talker := fmt.Sprint("unit-", burst*7%50)
+		other := fmt.Sprint("unit-", (burst*7+11)%50)
+		c.Play(talker + " asks;" + talker + " talks; wait 2s")
 		if burst%4 < 2 {
-			c.play(other + " asks; wait 3s;" + other + " releases")
+			c.Play(other + " asks; wait 3s;" + other + " releases")
 		} else {
-			c.play("wait 3s")
+			c.Play("wait 3s")
 		}
-		c.play(talker + " releases; wait 2.2s")
+		c.Play(talker + " releases; wait 2.2s")
 	}
-	return c.play("end")
+	return c.Play("end")
 }
 
-func (c *call) file(tb testing.TB, dir string) *bolt.Store {
+func fileOf(c *calltest.Call, tb testing.TB, dir string) *bolt.Store {
 	store, err := bolt.Open(dir, bolt.Options{})
 	check(err)
 	tb.Cleanup(func() { store.Close() })
-	for segments := range maps.Values(c.segments) {
+	for segments := range maps.Values(c.Streams) {
 		for some := range slices.Chunk(segments, 1000) {
 			joined, err := journal.Repack(some, some[0].First, 1<<30)
 			check(err)
 			joined[0].Ended = some[len(some)-1].Ended
-			check(store.Append(&journal.Batch{Position: journal.Position{Index: store.Position().Index + 1}, Segments: joined}))
+			check(store.Append(&journal.Batch{
+				Position: journal.Position{Index: store.Position().Index + 1}, Segments: joined,
+			}))
 		}
 	}
 	check(store.File())
@@ -57,7 +61,7 @@ func BenchmarkShift(b *testing.B) {
 	if dir == "" {
 		dir = b.TempDir()
 	}
-	store := shift().file(b, dir)
+	store := fileOf(shift(), b, dir)
 	for _, run := range []struct {
 		name    string
 		format  replay.Format

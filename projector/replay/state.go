@@ -7,7 +7,7 @@ import (
 	"github.com/talkstick/talkstick/projector"
 )
 
-func (p *printer) state(end *ending, shows func(id string) bool) {
+func (p *printer) state(end *finalState, shows func(id string) bool) {
 	v := end.Machine.View()
 	p.printf("")
 	p.printf("State at %s (%v)", p.offset(end.at), end.at)
@@ -20,9 +20,9 @@ func (p *printer) state(end *ending, shows func(id string) bool) {
 	p.handsets(end.handsets, "", "")
 	for _, f := range v.Floors {
 		p.printf("  [%s] G: %s", f.ID, describeFloor(f.FloorStatus))
-		for _, seat := range f.Participants {
-			if shows(seat.ID) {
-				p.printf("  [%s] P %s: %s", f.ID, seat.ID, seat.State)
+		for _, m := range f.Participants {
+			if shows(m.ID) {
+				p.printf("  [%s] P %s: %s", f.ID, m.ID, m.State)
 			}
 		}
 		p.handsets(end.handsets, f.ID, "["+f.ID+"] ")

@@ -2,7 +2,7 @@ package replay
 
 import (
 	"bufio"
-	"cmp"
+	"errors"
 	"fmt"
 	"io"
 	"strconv"
@@ -11,7 +11,7 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
-	"github.com/talkstick/talkstick/projector/internal/story"
+	"github.com/talkstick/talkstick/projector/internal/timeline"
 )
 
 // Text writes each event with its decisions indented below it, and then the state.
@@ -33,7 +33,7 @@ func Text(w io.Writer, src journal.Source, id string, options Options) error {
 	p.flush()
 	p.state(end, r.shows)
 	p.differences(end.Differences())
-	return cmp.Or(readErr, p.out.Flush())
+	return errors.Join(readErr, p.out.Flush())
 }
 
 // printer folds entries that say the same: a run of packets, or one message to many people.
@@ -58,11 +58,14 @@ func (p *printer) add(e *journal.Entry) {
 	switch {
 	case !p.continues(e):
 		p.flush()
-		p.first, p.count = e.Clone(), 0
+		p.first = e.Clone()
+		p.count = 0
 	case e.Action != nil:
 		p.others = append(p.others, e.Action.Who)
 	}
-	p.last.seq, p.last.at, p.count = e.Seq, e.At, p.count+1
+	p.last.seq = e.Seq
+	p.last.at = e.At
+	p.count++
 	if isPacket(e) {
 		p.last.rtpSeq = e.Event.Packet.Seq
 	}
@@ -81,7 +84,8 @@ func (p *printer) continues(e *journal.Entry) bool {
 	case !isPacket(f) || !isPacket(e) || f.Event.Kind != e.Event.Kind || f.Fate != e.Fate || f.Listeners != e.Listeners:
 		return false
 	default:
-		return f.Event.Who == e.Event.Who && f.Event.Floor == e.Event.Floor && f.Event.Channel == e.Event.Channel && e.At.Sub(p.last.at) < runPause
+		return f.Event.Who == e.Event.Who && f.Event.Floor == e.Event.Floor &&
+			f.Event.Channel == e.Event.Channel && e.At.Sub(p.last.at) < runPause
 	}
 }
 
@@ -103,7 +107,8 @@ func (p *printer) flush() {
 	case e.Event != nil:
 		p.printf("%10s  %-13s %v", p.offset(e.At), numbers, e.Event)
 	}
-	p.first, p.others = nil, p.others[:0]
+	p.first = nil
+	p.others = p.others[:0]
 }
 
 func (p *printer) describeRun(first *journal.Entry) (text string) {
@@ -135,4 +140,4 @@ func (p *printer) printf(format string, args ...any) {
 }
 
 // Printable escapes whatever a terminal would act on instead of showing.
-func Printable(text string) string { return story.Printable(text) }
+func Printable(text string) string { return timeline.Printable(text) }

@@ -1,7 +1,6 @@
 package replay
 
 import (
-	"cmp"
 	"encoding/json"
 	"errors"
 	"io"
@@ -12,12 +11,12 @@ import (
 	"github.com/talkstick/talkstick/projector"
 	"github.com/talkstick/talkstick/projector/audio"
 	"github.com/talkstick/talkstick/projector/internal/handsets"
-	"github.com/talkstick/talkstick/projector/internal/story"
+	"github.com/talkstick/talkstick/projector/internal/timeline"
 )
 
-// timeline is all that the console's view needs.
-type timeline struct {
-	*story.Story
+// timelineView is all that the console needs to draw a session.
+type timelineView struct {
+	*timeline.Timeline
 	From     controller.Time   `json:"from"`
 	Partial  bool              `json:"partial,omitempty"` // the options left some of the session out
 	Handsets []*handsets.Track `json:"handsets"`
@@ -37,30 +36,39 @@ type clip struct {
 
 // Timeline writes the lanes, explanations and totals that the console draws, as one JSON object.
 func Timeline(w io.Writer, src journal.Source, id string, options Options) error {
-	r, err := open(src, id, options)
-	if err != nil {
-		return err
-	}
-	t, readErr := r.timeline()
+	_, t, readErr := openView(src, id, options)
 	if t == nil {
 		return readErr
 	}
-	return cmp.Or(readErr, json.NewEncoder(w).Encode(t))
+	return errors.Join(readErr, json.NewEncoder(w).Encode(t))
 }
 
-func (r *reading) timeline() (*timeline, error) {
+// openView opens a session and builds its view. For a damaged journal it returns the view as far as the
+// damage, along with the error. After any other failure the view is nil.
+func openView(src journal.Source, id string, options Options) (*reading, *timelineView, error) {
+	r, err := open(src, id, options)
+	if err != nil {
+		return nil, nil, err
+	}
+	t, err := r.view()
+	return r, t, err
+}
+
+func (r *reading) view() (*timelineView, error) {
 	var tracker handsets.Tracker
-	t := &timeline{From: max(r.from, r.opened), Partial: r.chosen != nil || r.from > r.opened}
-	s, err := r.story(func(e *journal.Entry) {
+	t := &timelineView{From: max(r.from, r.opened), Partial: r.chosen != nil || r.from > r.opened}
+	s, err := r.buildTimeline(func(e *journal.Entry) {
 		tracker.Add(e)
-		if r.session.Record && t.Voice != "g711" && isPacket(e) && (e.Fate == controller.Relayed || e.Fate == controller.Buffered) {
+		if r.session.Record && t.Voice != "g711" && isPacket(e) &&
+			(e.Fate == controller.Relayed || e.Fate == controller.Buffered) {
 			t.Voice = "other"
 			if _, g711 := audio.LawOf(e.Event.Packet.PayloadType); g711 {
 				t.Voice = "g711"
 			}
 		}
 	})
-	if t.Story = s; s == nil {
+	t.Timeline = s
+	if s == nil {
 		return nil, err
 	}
 	if err != nil {
@@ -69,23 +77,26 @@ func (r *reading) timeline() (*timeline, error) {
 	if t.Voice != "" && r.contentIsGone() {
 		t.Voice = "gone"
 	}
-	t.From, t.Partial = min(t.From, s.Until), t.Partial || r.until != projector.Forever && !s.Ended
-	t.Handsets = slices.DeleteFunc(tracker.Tracks(s.Until, r.exact), func(track *handsets.Track) bool { return !r.shows(track.ID) })
+	t.From = min(t.From, s.Until)
+	t.Partial = t.Partial || r.until != projector.Forever && !s.Ended
+	t.Handsets = slices.DeleteFunc(tracker.Tracks(s.Until, r.exact), func(track *handsets.Track) bool {
+		return !r.shows(track.ID)
+	})
 	t.narrow(r.shows)
 	return t, err
 }
 
 func (r *reading) contentIsGone() bool {
-	err := journal.Read(r.src, journal.ContentStream(r.id), 1, func(*journal.Entry) error { return errEnough })
-	return err == nil || errors.Is(err, journal.ErrNotFound)
+	stopAtFirst := func(*journal.Entry) error { return errStopReading }
+	return journal.Read(journal.OrEmpty(r.src), journal.ContentStream(r.id), 1, stopAtFirst) == nil
 }
 
 // narrow leaves out other people's lanes, and what was over before the timeline begins.
-func (t *timeline) narrow(shows func(id string) bool) {
+func (t *timelineView) narrow(shows func(id string) bool) {
 	everyone := t.People
-	t.People = slices.DeleteFunc(slices.Clone(everyone), func(p *story.Person) bool { return !shows(p.ID) })
-	t.Attempts = slices.DeleteFunc(t.Attempts, func(a *story.Attempt) bool { return !shows(a.Who) || a.To < t.From })
-	t.Marks = slices.DeleteFunc(t.Marks, func(m *story.Mark) bool { return m.To < t.From })
+	t.People = slices.DeleteFunc(slices.Clone(everyone), func(p *timeline.Person) bool { return !shows(p.ID) })
+	t.Attempts = slices.DeleteFunc(t.Attempts, func(a *timeline.Attempt) bool { return !shows(a.Who) || a.To < t.From })
+	t.Marks = slices.DeleteFunc(t.Marks, func(m *timeline.Mark) bool { return m.To < t.From })
 	if len(t.People) < len(everyone) {
 		for _, a := range t.Attempts {
 			a.Person = slices.Index(t.People, everyone[a.Person])

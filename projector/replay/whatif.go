@@ -11,7 +11,7 @@ import (
 	"github.com/talkstick/talkstick/controller/mbcp"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector/internal/rerun"
-	"github.com/talkstick/talkstick/projector/internal/story"
+	"github.com/talkstick/talkstick/projector/internal/timeline"
 )
 
 // Everyone stands for all participants in Changes. One who is also named keeps its own value.
@@ -39,11 +39,11 @@ type comparison struct {
 }
 
 type side struct {
-	Decision    *rerun.Decision `json:"decision,omitempty"`
-	Explanation string          `json:"explanation,omitempty"`
-	People      []*story.Person `json:"participants"`
+	Decision    *rerun.Decision    `json:"decision,omitempty"`
+	Explanation string             `json:"explanation,omitempty"`
+	People      []*timeline.Person `json:"participants"`
 
-	story *story.Story
+	timeline *timeline.Timeline
 }
 
 func (c Changes) compare(src journal.Source, id string) (*comparison, error) {
@@ -52,17 +52,20 @@ func (c Changes) compare(src journal.Source, id string) (*comparison, error) {
 		return nil, err
 	}
 	if r.session.Role != controller.Controlling {
-		return nil, fmt.Errorf("session %s has the role %s and decides nothing; use the controlling relay's journal", id, r.session.Role)
+		return nil, fmt.Errorf("session %s has the role %s and decides nothing; use the controlling relay's journal",
+			id, r.session.Role)
 	}
-	recorded, readErr := r.story(nil)
+	recorded, readErr := r.buildTimeline(nil)
 	if recorded == nil {
 		return nil, readErr
 	}
 	run := new(rerun.Run)
-	if run.Settings, err = c.settings(recorded); err != nil {
+	run.Settings, err = c.settings(recorded)
+	if err != nil {
 		return nil, err
 	}
-	if readErr = r.read(run.Add); !readable(readErr) || run.Real.Machine == nil {
+	readErr = r.read(run.Add)
+	if !readable(readErr) || run.Real.Machine == nil {
 		return nil, readErr
 	}
 	hypothetical, was, would := run.Finish()
@@ -80,15 +83,16 @@ func (c Changes) compare(src journal.Source, id string) (*comparison, error) {
 	return result, readErr
 }
 
-func sideOf(s *story.Story, d *rerun.Decision) side {
-	result := side{Decision: d, People: s.People, story: s}
+func sideOf(s *timeline.Timeline, d *rerun.Decision) side {
+	result := side{Decision: d, People: s.People, timeline: s}
 	if d == nil {
 		return result
 	}
 	result.Explanation = d.Action.String()
 	for _, a := range s.Attempts {
 		for _, statement := range a.Statements {
-			if a.Who == d.Action.Who && statement.At == d.At && statement.Entries[len(statement.Entries)-1][1] >= d.Seq {
+			if a.Who == d.Action.Who && statement.At == d.At &&
+				statement.Entries[len(statement.Entries)-1][1] >= d.Seq {
 				result.Explanation = s.People[a.Person].Name() + ": " + statement.Text
 				return result
 			}
@@ -97,7 +101,7 @@ func sideOf(s *story.Story, d *rerun.Decision) side {
 	return result
 }
 
-func (c Changes) settings(s *story.Story) (settings rerun.Settings, err error) {
+func (c Changes) settings(s *timeline.Timeline) (settings rerun.Settings, err error) {
 	settings.Session = s.Session
 	session := &settings.Session
 	session.Floors = slices.Clone(session.Floors)
@@ -112,16 +116,19 @@ func (c Changes) settings(s *story.Story) (settings rerun.Settings, err error) {
 	}
 	for _, priority := range c.Priority {
 		if priority > mbcp.PriorityPreemptive {
-			return settings, &controller.FieldError{Field: "priority", Problem: "must be from 0 (listen only) to 3 (pre-emptive)"}
+			return settings, &controller.FieldError{
+				Field: "priority", Problem: "must be from 0 (listen only) to 3 (pre-emptive)",
+			}
 		}
 	}
-	if settings.Priority, err = byID(s, c.Priority); err == nil {
+	settings.Priority, err = byID(s, c.Priority)
+	if err == nil {
 		settings.Queuing, err = byID(s, c.Queuing)
 	}
 	return settings, err
 }
 
-func byID[V any](s *story.Story, byName map[string]V) (map[string]V, error) {
+func byID[V any](s *timeline.Timeline, byName map[string]V) (map[string]V, error) {
 	values := map[string]V{}
 	if value, given := byName[Everyone]; given {
 		for _, p := range s.People {

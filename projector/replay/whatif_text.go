@@ -4,13 +4,14 @@ import (
 	"bufio"
 	"cmp"
 	"encoding/json"
+	"errors"
 	"io"
 
 	"github.com/talkstick/talkstick/journal"
 )
 
-// mostImagined is enough to see where a change leads. Further on, the guess is worth ever less.
-const mostImagined = 8
+// maxHypothetical attempts are enough to see where a change leads. Later ones are ever less likely.
+const maxHypothetical = 8
 
 // Text reruns a session under the changes. It writes the first decision that differs, and then
 // what would follow if everyone still did just what they did. Of the options it heeds only Zone.
@@ -25,11 +26,11 @@ func (c Changes) Text(w io.Writer, src journal.Source, id string, options Option
 	}
 	if result.Differs {
 		p.firstDifference(result, clock{options.Zone})
-		p.imagined(result, clock{options.Zone})
+		p.hypothetical(result, clock{options.Zone})
 	} else {
 		p.printf("With these changes, every decision in session %s would have been the same.", id)
 	}
-	return cmp.Or(readErr, p.out.Flush())
+	return errors.Join(readErr, p.out.Flush())
 }
 
 // JSON is Text as one object: differs, at, recorded and hypothetical.
@@ -38,13 +39,14 @@ func (c Changes) JSON(w io.Writer, src journal.Source, id string, _ Options) err
 	if result == nil {
 		return readErr
 	}
-	return cmp.Or(readErr, json.NewEncoder(w).Encode(result))
+	return errors.Join(readErr, json.NewEncoder(w).Encode(result))
 }
 
 func (p *printer) firstDifference(result *comparison, c clock) {
 	const nothing = "Nothing is decided at that moment."
-	p.opened = result.Recorded.story.Opened
-	p.printf("The first decision that differs is at %s, %s into session %s.", c.full(result.At), p.offset(result.At), result.Session)
+	p.opened = result.Recorded.timeline.Opened
+	p.printf("The first decision that differs is at %s, %s into session %s.",
+		c.full(result.At), p.offset(result.At), result.Session)
 	if d := result.Recorded.Decision; d != nil {
 		p.printf("  Recorded:          %s [entry %d]", result.Recorded.Explanation, d.Seq)
 	} else {
@@ -53,20 +55,22 @@ func (p *printer) firstDifference(result *comparison, c clock) {
 	p.printf("  With the changes:  %s\n", cmp.Or(result.Hypothetical.Explanation, nothing))
 }
 
-func (p *printer) imagined(result *comparison, c clock) {
+func (p *printer) hypothetical(result *comparison, c clock) {
 	p.printf("All that follows is hypothetical. It assumes that everyone pressed, spoke and let go just as they did,")
 	p.printf("though they would have heard other answers.\n")
-	would, count := result.Hypothetical.story, 0
+	would := result.Hypothetical.timeline
+	count := 0
 	for _, a := range would.Attempts {
 		if a.To < result.At {
 			continue
 		}
-		if count++; count <= mostImagined {
+		count++
+		if count <= maxHypothetical {
 			p.printf("  %s  %s: %s%s", c.time(a.From), would.People[a.Person].Name(), a.Headline, onFloor(a.Floor))
 		}
 	}
-	if count > mostImagined {
-		p.printf("  and %d more", count-mostImagined)
+	if count > maxHypothetical {
+		p.printf("  and %d more", count-maxHypothetical)
 	}
 	for i, person := range result.Recorded.People {
 		if i < len(would.People) && would.People[i].ID == person.ID && would.People[i].Totals != person.Totals {

@@ -6,7 +6,7 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/client"
 	"github.com/talkstick/talkstick/controller/mbcp"
-	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/projector/internal/calltest"
 	"github.com/talkstick/talkstick/projector/replay"
 )
 
@@ -17,16 +17,22 @@ func TestWhyOnAHandsetWhoseRequestCrossedAnotherBurst(t *testing.T) {
 		"voice": {Kind: controller.PacketIn, Channel: controller.RTP, Packet: &controller.Packet{SSRC: 2, Size: 160}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			c := &call{segments: map[journal.Stream][]*journal.Segment{}, machine: client.New(), now: opening}
-			c.step(controller.Event{
-				Kind: controller.Open, Session: &controller.Session{ID: "s", Role: controller.Client}, Handset: &controller.Handset{SSRC: 1},
-				Member: &controller.Member{Participant: controller.Participant{ID: "bob", MaxPriority: mbcp.PriorityNormal}},
+			c := calltest.Unopened(client.New())
+			c.Step(controller.Event{
+				Kind: controller.Open, Session: &controller.Session{ID: "s", Role: controller.Client},
+				Handset: &controller.Handset{SSRC: 1},
+				Member: &controller.Member{
+					Participant: controller.Participant{ID: "bob", MaxPriority: mbcp.PriorityNormal},
+				},
 			})
-			c.step(controller.Event{Kind: controller.Established, Handset: &controller.Handset{Origin: controller.Terminating}})
-			c.step(controller.Event{Kind: controller.Press})
-			c.step(crossing)
-			c.play("end")
-			says(t, tell(t, replay.Why, c, about("bob")), "Got no answer: someone else had the floor", "and stopped asking")
+			c.Step(controller.Event{
+				Kind: controller.Established, Handset: &controller.Handset{Origin: controller.Terminating},
+			})
+			c.Step(controller.Event{Kind: controller.Press})
+			c.Step(crossing)
+			c.Play("end")
+			says(t, tell(t, replay.Why, c, about("bob")), "Got no answer: someone else had the floor",
+				"and stopped asking")
 		})
 	}
 }

@@ -10,7 +10,8 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
-	"github.com/talkstick/talkstick/projector/internal/story"
+	"github.com/talkstick/talkstick/projector/internal/calltest"
+	"github.com/talkstick/talkstick/projector/internal/timeline"
 	"github.com/talkstick/talkstick/projector/replay"
 )
 
@@ -31,57 +32,72 @@ var complaints = []struct {
 	cause                 controller.Cause
 	told                  string
 }{
-	{"denied/held", "", pair + `wait 7.15s;` + aliceTalks + `wait 4.2s; bob asks; wait 1s; bob asks`, controller.FloorHeld, `
+	{"denied/held", "", pair + `wait 7.15s;` + aliceTalks + `wait 4.2s; bob asks; wait 1s; bob asks`,
+		controller.FloorHeld, `
 		2026-12-01 14:02:11.350 UTC  Denied: Alice (alice) had the floor
 		was denied, because Alice (alice) had held the floor for 4.2 s, and Bob (bob) has no queuing.
 		Asked again once, and was denied for the same reason.`},
 	{"denied/listen only", "", `alice join; bob join {"max_priority": 0}; bob asks`, controller.ListenOnly, `
 		Bob (bob) may only listen in this session`},
 	{"denied/alone", "", `bob join; bob asks`, controller.OnlyParticipant, `nobody else was in the session to hear`},
-	{"denied/congestion", "", pair + `bob congested`, controller.NoResources, `the relay was overloaded and took on no new talkers`},
+	{"denied/congestion", "", pair + `bob congested`, controller.NoResources,
+		`the relay was overloaded and took on no new talkers`},
 	{"denied/penalty", "", pair + bobTalks + `wait 33s; bob stops; wait 3s; bob asks`, controller.Penalty, `
 		Denied: serving a penalty
 		serving a penalty for talking too long, 3.0 s into its 5.0 s`},
-	{"denied/holder ranks as high", "", chief + `bob join {"max_priority": 3}; chief asks 3; wait 1s; bob asks 3`, controller.HolderPreemptive, `
+	{"denied/holder ranks as high", "", chief + `bob join {"max_priority": 3}; chief asks 3; wait 1s; bob asks 3`,
+		controller.HolderPreemptive, `
 		Chief (chief) had held the floor for 1.0 s at pre-emptive priority, which nobody can pre-empt`},
-	{"denied/another pre-empts", "", chief + `alice join; bob join {"max_priority": 3};` + aliceTalks + `chief asks 3; bob asks 3`, controller.PreemptorWaiting, `
+	{"denied/another pre-empts", "", chief + `alice join; bob join {"max_priority": 3};` + aliceTalks +
+		`chief asks 3; bob asks 3`, controller.PreemptorWaiting, `
 		Chief (chief) was already pre-empting`},
 	{"denied/asks above his rank", "", pair + aliceTalks + `bob asks 3`, controller.FloorHeld, `
 		at pre-emptive priority (but is allowed normal priority at most) and was denied`},
-	{"denied/lowered while pre-empting", "", `alice join; bob join {"max_priority": 3};` + aliceTalks + `bob asks 3; wait 1s; bob update {"max_priority": 1}`, controller.PriorityChanged, `
+	{"denied/lowered while pre-empting", "", `alice join; bob join {"max_priority": 3};` + aliceTalks +
+		`bob asks 3; wait 1s; bob update {"max_priority": 1}`, controller.PriorityChanged, `
 		Waited 1.0 s, then denied: priority was lowered
 		Taken out of the queue and denied, because Bob (bob) may no longer pre-empt`},
-	{"denied/left alone in the queue", "", bobQueues + aliceTalks + `bob asks; wait 2s; alice leave`, controller.OnlyParticipant, `
+	{"denied/left alone in the queue", "", bobQueues + aliceTalks + `bob asks; wait 2s; alice leave`,
+		controller.OnlyParticipant, `
 		Waited 2.0 s, then denied: nobody else was there`},
 	{"denied/ignored", "", pair + bobTalks + `wait 1s; bob releases 3; bob asks`, controller.NoProcedure, `
 		Got no answer: the last burst was still closing`},
 
-	{"wait/behind higher priority", "", bobQueues + `carol dave join {"queuing": true, "max_priority": 2};` + aliceTalks +
-		`wait 1s; bob asks; carol asks 2; dave asks 2; wait 2s; alice releases; wait 2s; carol releases; wait 2.1s; dave releases; bob talks; wait 1s; bob releases`,
+	{"wait/behind higher priority", "",
+		bobQueues + `carol dave join {"queuing": true, "max_priority": 2};` + aliceTalks +
+			`wait 1s; bob asks; carol asks 2; dave asks 2; wait 2s; alice releases; wait 2s; carol releases;` +
+			`wait 2.1s; dave releases; bob talks; wait 1s; bob releases`,
 		controller.HeadOfQueue, `
 		Waited 6.1 s, then had the floor for 1.0 s
 		was queued in place 1, because Alice (alice) had held the floor for 1.0 s.
 		Got the floor after waiting 6.1 s behind two of higher priority: Carol (carol) and Dave (dave).`},
-	{"wait/behind an earlier request", "", bobQueues + `carol join {"queuing": true};` + aliceTalks + `carol asks; wait 1s; bob asks; alice releases; wait 1s; carol releases`,
+	{"wait/behind an earlier request", "", bobQueues + `carol join {"queuing": true};` + aliceTalks +
+		`carol asks; wait 1s; bob asks; alice releases; wait 1s; carol releases`,
 		controller.FloorHeld, `
 		queued in place 2
 		behind one who had asked earlier: Carol (carol).`},
-	{"wait/pre-empting", "", `alice join; bob join {"max_priority": 3};` + aliceTalks + `bob asks 3; wait 3s`, controller.Preempting, `
+	{"wait/pre-empting", "", `alice join; bob join {"max_priority": 3};` + aliceTalks + `bob asks 3; wait 3s`,
+		controller.Preempting, `
 		which pre-empts Alice (alice), and waited for that talker to stop.
 		Got the floor after waiting 3.0 s.`},
-	{"wait/holder ranks as high", "", chief + `bob join {"max_priority": 3, "queuing": true}; chief asks 3; bob asks 3`, controller.HolderPreemptive, `
+	{"wait/holder ranks as high", "", chief +
+		`bob join {"max_priority": 3, "queuing": true}; chief asks 3; bob asks 3`, controller.HolderPreemptive, `
 		Is waiting for the floor
 		queued in place 1, because Chief (chief)
 		which nobody can pre-empt`},
-	{"wait/lowered", "", `alice join; bob join {"queuing": true, "max_priority": 2};` + aliceTalks + `bob asks 2; bob update {"max_priority": 1}`, controller.PriorityChanged, `
+	{"wait/lowered", "", `alice join; bob join {"queuing": true, "max_priority": 2};` + aliceTalks +
+		`bob asks 2; bob update {"max_priority": 1}`, controller.PriorityChanged, `
 		because the request was lowered to normal priority`},
 	{"wait/let go", "", bobQueues + aliceTalks + `bob asks; wait 2s; bob releases`, controller.Released, `
 		Waited 2.0 s, then never got the floor: let go of the button`},
-	{"wait/left", "", bobQueues + aliceTalks + `bob asks; wait 2s; bob leave`, controller.ParticipantLeft, `never got the floor: left the session`},
-	{"wait/session ended", "", bobQueues + aliceTalks + `bob asks; wait 2s; end`, controller.SessionReleased, `never got the floor: the session ended`},
+	{"wait/left", "", bobQueues + aliceTalks + `bob asks; wait 2s; bob leave`, controller.ParticipantLeft,
+		`never got the floor: left the session`},
+	{"wait/session ended", "", bobQueues + aliceTalks + `bob asks; wait 2s; end`, controller.SessionReleased,
+		`never got the floor: the session ended`},
 	{"wait/slow journal", "", pair + `bob asks; slow 800ms`, "", `the relay's answers went out up to 800 ms late`},
 
-	{"lost/pre-empted", "", pair + chief + bobTalks + `wait 2s; chief asks 3; wait 4.4s; bob stops`, controller.Preempted, `
+	{"lost/pre-empted", "", pair + chief + bobTalks + `wait 2s; chief asks 3; wait 4.4s; bob stops`,
+		controller.Preempted, `
 		Cut off after 5.0 s: pre-empted by Chief (chief), with 1.4 s of speech not relayed
 		Told to stop after 2.0 s: pre-empted by Chief (chief), who has pre-emptive priority.
 		Lost the floor when the 3.0 s allowed for finishing ran out (T3).
@@ -102,12 +118,18 @@ var complaints = []struct {
 	{"lost/last packet", "", pair + bobTalks + `wait 1s; bob releases 2; wait 5s`, controller.MediaEnded, `
 		Had the floor for 5.0 s
 		The floor was freed after 4.0 s with nothing more from the handset (T1).`},
-	{"lost/operator", "", pair + bobTalks + `wait 1s; revoke; bob releases`, controller.NoResources, `Cut off after 1.0 s: an operator took the floor back`},
-	{"lost/overload", "", pair + bobTalks + `wait 1s; shed`, controller.NoResources, `the relay was overloaded and shed this burst`},
-	{"lost/alone", "", pair + bobTalks + `wait 1s; alice leave`, controller.OnlyParticipant, `Told to stop after 1.0 s: everyone else had left.`},
-	{"lost/made listen-only", "", pair + bobTalks + `wait 1s; bob update {"max_priority": 0}`, controller.ListenOnly, `Bob (bob) was made listen-only`},
-	{"lost/left", "", pair + bobTalks + `wait 1s; bob leave`, controller.ParticipantLeft, `Left the session after 1.0 s`},
-	{"lost/session ended", "", pair + bobTalks + `wait 1s; end`, controller.SessionReleased, `Cut off after 1.0 s: the session ended`},
+	{"lost/operator", "", pair + bobTalks + `wait 1s; revoke; bob releases`, controller.NoResources,
+		`Cut off after 1.0 s: an operator took the floor back`},
+	{"lost/overload", "", pair + bobTalks + `wait 1s; shed`, controller.NoResources,
+		`the relay was overloaded and shed this burst`},
+	{"lost/alone", "", pair + bobTalks + `wait 1s; alice leave`, controller.OnlyParticipant,
+		`Told to stop after 1.0 s: everyone else had left.`},
+	{"lost/made listen-only", "", pair + bobTalks + `wait 1s; bob update {"max_priority": 0}`,
+		controller.ListenOnly, `Bob (bob) was made listen-only`},
+	{"lost/left", "", pair + bobTalks + `wait 1s; bob leave`, controller.ParticipantLeft,
+		`Left the session after 1.0 s`},
+	{"lost/session ended", "", pair + bobTalks + `wait 1s; end`, controller.SessionReleased,
+		`Cut off after 1.0 s: the session ended`},
 	{"lost/nobody joined", adhoc, bobCalls + `wait 15s`, controller.NobodyJoined, `
 		Asked for the floor by joining
 		nobody joined within 15.0 s to hear it`},
@@ -115,27 +137,35 @@ var complaints = []struct {
 		the relay was interrupted
 		heard the burst from its start, 3.0 s late
 		had not yet been played out was dropped`},
-	{"lost/no message", messages, pair + `bob asks; wait 5s`, controller.NoMessage, `no message was begun within 4.0 s (T19)`},
-	{"lost/floor time", messages, pair + `bob asks; bob sends +; wait 31s; bob sends $`, controller.TooLong, `the limit is 30.0 s (T18)`},
-	{"lost/last chunk", messages, pair + `bob asks; bob sends +; wait 1s; revoke; bob sends $`, controller.LastChunk, `The message under way was finished`},
+	{"lost/no message", messages, pair + `bob asks; wait 5s`, controller.NoMessage,
+		`no message was begun within 4.0 s (T19)`},
+	{"lost/floor time", messages, pair + `bob asks; bob sends +; wait 31s; bob sends $`,
+		controller.TooLong, `the limit is 30.0 s (T18)`},
+	{"lost/last chunk", messages, pair + `bob asks; bob sends +; wait 1s; revoke; bob sends $`,
+		controller.LastChunk, `The message under way was finished`},
 	{"lost/fault", "", pair + bobTalks + `wait 1s; fault`, controller.Fault, `
 		Cut off after 1.0 s: the session ended
 		A fault in the relay ended the session.`},
 
 	{"unheard/buffer full", `{"type": "adhoc", "buffer_limit": 8000}`, bobCalls + `wait 3s`, controller.BufferFull, `
 		2.0 s of speech (100 packets) was not relayed: nobody had joined yet and the buffer was full.`},
-	{"unheard/preload spent", adhoc, `bob join {"implicit_request": true, "preload": 50}; bob talks; wait 3s`, controller.SegmentSpent, `
+	{"unheard/preload spent", adhoc, `bob join {"implicit_request": true, "preload": 50}; bob talks; wait 3s`,
+		controller.SegmentSpent, `
 		2.0 s of speech (100 packets) was not relayed: it was more than may be sent before anyone has joined.`},
 	{"unheard/no floor", "", pair + `bob talks; wait 12s`, controller.KeptSending, `
 		Not heard: it was sent without the floor
 		Removed from the session, because the handset kept sending`},
-	{"unheard/on hold", "", `alice join {"hold": true}; bob join;` + bobTalks + `wait 1s; bob releases`, controller.Relayed, `
+	{"unheard/on hold", "", `alice join {"hold": true}; bob join;` + bobTalks + `wait 1s; bob releases`,
+		controller.Relayed, `
 		Had the floor for 1.0 s, but nobody could hear
 		1.0 s of speech (50 packets) went to nobody`},
-	{"unheard/loss", "", pair + bobTalks + `wait 1s; bob loses 7; wait 1s`, controller.Relayed, `7 packets of this burst never reached the journal`},
-	{"unheard/too large", messages, `alice join {"max_size": 10}; bob carol join; bob asks; bob sends $`, controller.TooLarge, `
+	{"unheard/loss", "", pair + bobTalks + `wait 1s; bob loses 7; wait 1s`, controller.Relayed,
+		`7 packets of this burst never reached the journal`},
+	{"unheard/too large", messages, `alice join {"max_size": 10}; bob carol join; bob asks; bob sends $`,
+		controller.TooLarge, `
 		did not reach Alice (alice) whole: it was larger than that handset takes`},
-	{"unheard/failover in mid-burst", "", pair + bobTalks + `wait 1s; takeover 1.2s; wait 1s; bob releases`, controller.Takeover, `
+	{"unheard/failover in mid-burst", "", pair + bobTalks + `wait 1s; takeover 1.2s; wait 1s; bob releases`,
+		controller.Takeover, `
 		The relay was failing over for up to 1.2 s, until the relay "b" took over.
 		Let go of the button after 3.2 s.
 		Any request made during these outages is not on record:
@@ -143,15 +173,15 @@ var complaints = []struct {
 }
 
 type whyAnswer struct {
-	Findings []story.Statement
-	Attempts []story.Attempt
+	Findings []timeline.Statement
+	Attempts []timeline.Attempt
 }
 
 func TestWhyExplainsEachCause(t *testing.T) {
 	t.Parallel()
 	for _, complaint := range complaints {
 		t.Run(complaint.name, func(t *testing.T) {
-			c := newCall(complaint.session).play(complaint.script)
+			c := calltest.New(complaint.session).Play(complaint.script)
 			says(t, tell(t, replay.Why, c, about("bob")), strings.Split(strings.TrimSpace(complaint.told), "\n\t\t")...)
 
 			cited := complaint.cause == ""
@@ -170,7 +200,7 @@ func TestWhyExplainsEachCause(t *testing.T) {
 	}
 }
 
-func causesIn(c *call, citation story.Citation) (causes []controller.Cause) {
+func causesIn(c *calltest.Call, citation timeline.Citation) (causes []controller.Cause) {
 	check(journal.Read(c, journal.SessionStream("s"), 1, func(e *journal.Entry) error {
 		switch {
 		case !slices.ContainsFunc(citation, func(run [2]uint64) bool { return run[0] <= e.Seq && e.Seq <= run[1] }):
@@ -191,43 +221,65 @@ func TestWhyAtAMomentWithoutARequest(t *testing.T) {
 		script string
 		told   []string
 	}{
-		"no request arrived": {pair + `wait 55s;` + aliceTalks + `wait 10s`, []string{none, "No outage of the relay is recorded", "Alice (alice) was talking then."}},
-		"failover":           {pair + `wait 59s; takeover 2s`, []string{none, "failing over for up to 2.0 s", "That covers the time asked about."}},
-		"handover":           {pair + `wait 50s; handover 100ms`, []string{none, "handing over for 100 ms"}},
-		"crash":              {pair + `wait 55s; crash 10s`, []string{none, "down for up to 10.0 s after a crash"}},
-		"restart":            {pair + `wait 55s; stop; restart 10s`, []string{none, "down for 10.0 s while it was restarted", "That covers"}},
-		"never restarted":    {pair + `wait 5s; stop`, []string{none, "none has carried on with this session since", "That covers"}},
-		"stall":              {pair + `wait 58s; stall 3s`, []string{none, "stood still for 3.0 s"}},
-		"journal outage":     {pair + `wait 58s; journal_outage 9s`, []string{none, "could not write its journal"}},
-		"not yet joined":     {`alice join; wait 100s; bob join`, []string{none, "did not join until 40.0 s later"}},
-		"left":               {pair + `wait 10s; bob leave; wait 90s; alice asks`, []string{none, "had left the session 50.0 s before"}},
-		"ended":              {pair + `wait 10s; end`, []string{none, "The session had ended 50.0 s before."}},
-		"a far attempt":      {pair + `wait 100s; bob congested`, []string{none, "began 40.0 s later", "Denied"}},
+		"no request arrived": {pair + `wait 55s;` + aliceTalks + `wait 10s`, []string{
+			none, "No outage of the relay is recorded", "Alice (alice) was talking then.",
+		}},
+		"failover": {pair + `wait 59s; takeover 2s`, []string{
+			none, "failing over for up to 2.0 s", "That covers the time asked about.",
+		}},
+		"handover": {pair + `wait 50s; handover 100ms`, []string{none, "handing over for 100 ms"}},
+		"crash":    {pair + `wait 55s; crash 10s`, []string{none, "down for up to 10.0 s after a crash"}},
+		"restart": {pair + `wait 55s; stop; restart 10s`, []string{
+			none, "down for 10.0 s while it was restarted", "That covers",
+		}},
+		"never restarted": {pair + `wait 5s; stop`, []string{
+			none, "none has carried on with this session since", "That covers",
+		}},
+		"stall":          {pair + `wait 58s; stall 3s`, []string{none, "stood still for 3.0 s"}},
+		"journal outage": {pair + `wait 58s; journal_outage 9s`, []string{none, "could not write its journal"}},
+		"not yet joined": {`alice join; wait 100s; bob join`, []string{none, "did not join until 40.0 s later"}},
+		"left": {pair + `wait 10s; bob leave; wait 90s; alice asks`,
+			[]string{none, "had left the session 50.0 s before"}},
+		"ended":         {pair + `wait 10s; end`, []string{none, "The session had ended 50.0 s before."}},
+		"a far attempt": {pair + `wait 100s; bob congested`, []string{none, "began 40.0 s later", "Denied"}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			says(t, tell(t, replay.Why, newCall("").play(c.script), replay.Options{Participants: []string{"bob"}, At: moment("1m")}), c.told...)
+			says(t, tell(t, replay.Why, calltest.New("").Play(c.script), replay.Options{
+				Participants: []string{"bob"}, At: moment("1m"),
+			}), c.told...)
 		})
 	}
 }
 
 func TestWhyAtPicksTheNearestAttempt(t *testing.T) {
 	t.Parallel()
-	c := newCall("").play(pair + `bob congested; wait 20s;` + bobTalks + `wait 1s; bob releases; wait 20s; bob congested`)
-	options := replay.Options{Participants: []string{"bob"}, At: moment("2026-12-01T15:02:25+01:00"), Zone: time.FixedZone("CET", 3600)}
-	if got := decode[whyAnswer](t, tell(t, replay.WhyJSON, c, options)); len(got.Attempts) != 1 || got.Attempts[0].Outcome != story.Talked {
+	c := calltest.New("").Play(pair + `bob congested; wait 20s;` + bobTalks +
+		`wait 1s; bob releases; wait 20s; bob congested`)
+	options := replay.Options{
+		Participants: []string{"bob"},
+		At:           moment("2026-12-01T15:02:25+01:00"),
+		Zone:         time.FixedZone("CET", 3600),
+	}
+	if got := decode[whyAnswer](t, tell(t, replay.WhyJSON, c, options)); len(got.Attempts) != 1 ||
+		got.Attempts[0].Outcome != timeline.Talked {
 		t.Errorf("got %+v", got)
 	}
-	says(t, tell(t, replay.Why, c, options), "3 attempts, had the floor for 1.0 s, 2 denials", "ended 4.0 s earlier", "15:02:20.000 CET")
+	says(t, tell(t, replay.Why, c, options), "3 attempts, had the floor for 1.0 s, 2 denials",
+		"ended 4.0 s earlier", "15:02:20.000 CET")
 }
 
 func TestWhyFindsPeopleByAnyName(t *testing.T) {
 	t.Parallel()
-	c := newCall("").play(`bob join {"nick": "Engine 7"}; carol dave join {"nick": "Medic"}; eve join {"nick": "\u001b[2J\u202e\n"}; eve asks; bob asks`)
+	c := calltest.New("").Play(
+		`bob join {"nick": "Engine 7"}; carol dave join {"nick": "Medic"};` +
+			`eve join {"nick": "\u001b[2J\u202e\n"}; eve asks; bob asks`)
 	for _, name := range []string{"bob", "sip:bob@EXAMPLE.com", "Engine 7", "engine 7"} {
-		says(t, tell(t, replay.Why, c, about(name)), "Engine 7 (bob), sip:bob@example.com", `Denied: \x1b[2J\u202e\n (eve) had the floor`)
+		says(t, tell(t, replay.Why, c, about(name)), "Engine 7 (bob), sip:bob@example.com",
+			`Denied: \x1b[2J\u202e\n (eve) had the floor`)
 	}
 	for name, want := range map[string]string{
-		"Engin 7": "did you mean Engine 7 (bob)", "Medic": "Medic (carol) <sip:carol@example.com> and Medic (dave)", "zachary": "it has Engine 7 (bob)",
+		"Engin 7": "did you mean Engine 7 (bob)", "Medic": "Medic (carol) <sip:carol@example.com> and Medic (dave)",
+		"zachary": "it has Engine 7 (bob)",
 	} {
 		err := replay.Why(io.Discard, c, "s", about(name))
 		if !errors.Is(err, journal.ErrNotFound) {

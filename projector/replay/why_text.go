@@ -2,15 +2,15 @@ package replay
 
 import (
 	"bufio"
-	"cmp"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"strings"
 	"time"
 
 	"github.com/talkstick/talkstick/journal"
-	"github.com/talkstick/talkstick/projector/internal/story"
+	"github.com/talkstick/talkstick/projector/internal/timeline"
 )
 
 // Why explains each attempt of the one participant in the options, or the attempt nearest to At.
@@ -35,7 +35,7 @@ func Why(w io.Writer, src journal.Source, id string, options Options) error {
 			if attempt.From > a.At {
 				relation = "began %s later"
 			}
-			p.printf("The attempt nearest to %s "+relation+":", a.clock.time(a.At), story.Length(off))
+			p.printf("The attempt nearest to %s "+relation+":", a.clock.time(a.At), timeline.Length(off))
 		}
 		p.printf("%s  %s%s", a.clock.full(attempt.From), attempt.Headline, onFloor(attempt.Floor))
 		p.statements(attempt.Statements, a.clock)
@@ -49,9 +49,10 @@ func Why(w io.Writer, src journal.Source, id string, options Options) error {
 	}
 	if readErr != nil {
 		p.printf("")
-		p.printf("This is as far as the journal can be read: entry %d, at %s.", a.story.Entries, a.clock.full(a.story.Until))
+		p.printf("This is as far as the journal can be read: entry %d, at %s.",
+			a.timeline.Entries, a.clock.full(a.timeline.Until))
 	}
-	return cmp.Or(readErr, p.out.Flush())
+	return errors.Join(readErr, p.out.Flush())
 }
 
 // WhyJSON is Why as one object: session, participants, findings and attempts.
@@ -60,30 +61,30 @@ func WhyJSON(w io.Writer, src journal.Source, id string, options Options) error 
 	if a == nil {
 		return readErr
 	}
-	return cmp.Or(readErr, json.NewEncoder(w).Encode(a))
+	return errors.Join(readErr, json.NewEncoder(w).Encode(a))
 }
 
-func describeTotals(t story.Totals) string {
+func describeTotals(t timeline.Totals) string {
 	if t.Attempts == 0 {
 		return "no request for the floor is recorded"
 	}
-	parts := []string{story.Count(t.Attempts, "attempt"), "never had the floor"}
+	parts := []string{timeline.Count(t.Attempts, "attempt"), "never had the floor"}
 	if t.Talked > 0 {
 		parts[1] = "had the floor for " + seconds(t.Talked)
 	}
 	if t.Waits > 0 {
-		parts = append(parts, story.Count(t.Waits, "wait")+" of "+seconds(t.Waited)+" in all")
+		parts = append(parts, timeline.Count(t.Waits, "wait")+" of "+seconds(t.Waited)+" in all")
 	}
 	if t.Denials > 0 {
-		parts = append(parts, story.Count(t.Denials, "denial"))
+		parts = append(parts, timeline.Count(t.Denials, "denial"))
 	}
 	if t.CutOff > 0 {
-		parts = append(parts, story.Count(t.CutOff, "burst")+" cut off")
+		parts = append(parts, timeline.Count(t.CutOff, "burst")+" cut off")
 	}
 	return strings.Join(parts, ", ")
 }
 
-func seconds(s float64) string { return story.Length(time.Duration(s * float64(time.Second))) }
+func seconds(s float64) string { return timeline.Length(time.Duration(s * float64(time.Second))) }
 
 func onFloor(id string) string {
 	if id == "" {
@@ -92,7 +93,7 @@ func onFloor(id string) string {
 	return fmt.Sprintf(" (on the floor %q)", id)
 }
 
-func (p *printer) statements(all []*story.Statement, c clock) {
+func (p *printer) statements(all []*timeline.Statement, c clock) {
 	for _, s := range all {
 		if len(s.Entries) == 0 {
 			p.printf("  %s  %s", c.time(s.At), s.Text)

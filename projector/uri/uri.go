@@ -18,7 +18,8 @@ func Same(a, b string) bool { return a == b || Key(a) == Key(b) }
 func Key(text string) string {
 	text = bare(text)
 	scheme, rest, found := strings.Cut(text, ":")
-	switch scheme = strings.ToLower(scheme); {
+	scheme = strings.ToLower(scheme)
+	switch {
 	case found && (scheme == "sip" || scheme == "sips"):
 		return sipKey(rest)
 	case found && scheme == "tel":
@@ -40,7 +41,8 @@ func bare(text string) string {
 func sipKey(rest string) string {
 	user, host, hasUser := strings.Cut(rest, "@")
 	if !hasUser {
-		user, host = "", rest
+		user = ""
+		host = rest
 	}
 	host, _, _ = strings.Cut(host, "?")
 	host, parameters, _ := strings.Cut(strings.ToLower(host), ";")
@@ -57,7 +59,8 @@ func sipKey(rest string) string {
 		return "sip:" + unescape(user) + "@" + host
 	}
 	// A global number is the same subscriber at any gateway (RFC 3261 19.1.6).
-	if user = number(user); strings.HasPrefix(user, "+") {
+	user = number(user)
+	if strings.HasPrefix(user, "+") {
 		return "tel:" + user
 	}
 	return "sip:" + user + "@" + host

@@ -32,10 +32,13 @@ func conform(node ast.Node, t reflect.Type) (_ ast.Node, err error) {
 		}
 	case *ast.SequenceNode:
 		if t.Kind() == reflect.Slice {
-			for i := 0; i < len(n.Values) && err == nil; i++ {
+			for i := range n.Values {
 				n.Values[i], err = conform(n.Values[i], t.Elem())
+				if err != nil {
+					return nil, err
+				}
 			}
-			return n, err
+			return n, nil
 		}
 	case *ast.StringNode, *ast.IntegerNode, *ast.FloatNode, *ast.BoolNode, *ast.InfinityNode, *ast.NanNode:
 		if conformed := conformScalar(n, t); conformed != nil {
@@ -58,12 +61,15 @@ func checkOwnForm(node ast.Node, into json.Unmarshaler) error {
 	}
 	if text, ok := node.(*ast.StringNode); ok && reflect.TypeOf(into).Elem().Name() == "Duration" {
 		text.Value = strings.ToLower(strings.ReplaceAll(text.Value, " ", ""))
-		text.Token.Value, text.Token.Origin = text.Value, text.Value // the decoder reads it again from these
+		// The decoder reads the value again from the token.
+		text.Token.Value = text.Value
+		text.Token.Origin = text.Value
 	}
 	if encoded, _ := json.Marshal(scalar.GetValue()); into.UnmarshalJSON(encoded) == nil {
 		return nil
 	}
-	return fmt.Errorf("line %d: %s is needed here, not %.60q", lineOf(node), describeType(reflect.TypeOf(into).Elem()), node.GetToken().Value)
+	return fmt.Errorf("line %d: %s is needed here, not %.60q",
+		lineOf(node), describeType(reflect.TypeOf(into).Elem()), node.GetToken().Value)
 }
 
 func conformFields(n *ast.MappingNode, t reflect.Type) (err error) {
@@ -73,22 +79,28 @@ func conformFields(n *ast.MappingNode, t reflect.Type) (err error) {
 		if !ok {
 			continue
 		}
-		if key.Value = strings.ToLower(key.Value); seen[key.Value] {
+		key.Value = strings.ToLower(key.Value)
+		if seen[key.Value] {
 			return fmt.Errorf("line %d: %.60q is given twice", lineOf(key), key.Value)
 		}
 		seen[key.Value] = true
 		for _, field := range reflect.VisibleFields(t) {
-			if name, _, _ := strings.Cut(field.Tag.Get("json"), ","); name == key.Value && err == nil {
-				pair.Value, err = conform(pair.Value, field.Type)
+			if name, _, _ := strings.Cut(field.Tag.Get("json"), ","); name != key.Value {
+				continue
+			}
+			pair.Value, err = conform(pair.Value, field.Type)
+			if err != nil {
+				return err
 			}
 		}
 	}
-	return err
+	return nil
 }
 
 // conformScalar returns nil for a value that does not suit the type.
 func conformScalar(node ast.Node, t reflect.Type) ast.Node {
-	written, zero := node.GetToken().Value, reflect.Zero(t)
+	written := node.GetToken().Value
+	zero := reflect.Zero(t)
 	_, isText := node.(*ast.StringNode)
 	switch word := strings.ToLower(written); {
 	case t.Kind() == reflect.String && isText && t.PkgPath() != "": // a type of its own is one of a set of words
@@ -99,7 +111,11 @@ func conformScalar(node ast.Node, t reflect.Type) ast.Node {
 	case t.Kind() == reflect.String:
 		return ast.String(node.GetToken())
 	case t.Kind() == reflect.Bool && (word == "true" || word == "yes" || word == "false" || word == "no"):
-		return &ast.BoolNode{BaseNode: new(ast.BaseNode), Token: node.GetToken(), Value: word == "true" || word == "yes"}
+		return &ast.BoolNode{
+			BaseNode: new(ast.BaseNode),
+			Token:    node.GetToken(),
+			Value:    word == "true" || word == "yes",
+		}
 	case zero.CanInt() || zero.CanUint():
 		n, err := strconv.ParseInt(written, 10, 64)
 		if number, ok := node.(*ast.IntegerNode); ok && !leadingZero.MatchString(written) {

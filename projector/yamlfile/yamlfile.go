@@ -1,4 +1,6 @@
 // Package yamlfile reads the YAML files that people write, settings and warrants, however their editor saved them.
+//
+// Start with Decode. conform.go adjusts the parsed document to the type that it is decoded into.
 package yamlfile
 
 import (
@@ -33,7 +35,8 @@ func Decode(file []byte, into any) error {
 	if err := checkAliases(body); err != nil {
 		return err
 	}
-	if body, err = conform(body, reflect.TypeOf(into)); err != nil {
+	body, err = conform(body, reflect.TypeOf(into))
+	if err != nil {
 		return err
 	}
 	return describe(yaml.NodeToValue(body, into, yaml.Strict(), yaml.UseJSONUnmarshaler()))
@@ -47,17 +50,20 @@ func Locate(file []byte, err error) error {
 	}
 	node, _ := parse(file) // nil for one that does not parse
 	line := 0
-	for _, step := range strings.FieldsFunc(field.Field, func(r rune) bool { return r == '.' || r == '[' || r == ']' }) {
+	isSeparator := func(r rune) bool { return r == '.' || r == '[' || r == ']' }
+	for _, step := range strings.FieldsFunc(field.Field, isSeparator) {
 		var found ast.Node
 		switch n := node.(type) {
 		case *ast.SequenceNode:
 			if i, err := strconv.Atoi(step); err == nil && i >= 0 && i < len(n.Values) {
-				found, line = n.Values[i], lineOf(n.Values[i])
+				found = n.Values[i]
+				line = lineOf(n.Values[i])
 			}
 		case *ast.MappingNode:
 			for _, pair := range n.Values {
 				if strings.EqualFold(pair.Key.GetToken().Value, step) {
-					found, line = pair.Value, lineOf(pair.Key)
+					found = pair.Value
+					line = lineOf(pair.Key)
 				}
 			}
 		}
@@ -69,7 +75,8 @@ func Locate(file []byte, err error) error {
 	return fmt.Errorf("line %d: %w", line, err)
 }
 
-// checkAliases is for the sake of the line, which the decoder does not give. A password that begins with * is an alias too.
+// checkAliases finds an alias without an anchor, which the decoder would report without its line. An
+// unquoted password that begins with * is such an alias.
 func checkAliases(body ast.Node) error {
 	anchors := map[string]bool{}
 	for _, anchor := range ast.Filter(ast.AnchorType, body) {
@@ -77,7 +84,8 @@ func checkAliases(body ast.Node) error {
 	}
 	for _, alias := range ast.Filter(ast.AliasType, body) {
 		if !anchors[alias.(*ast.AliasNode).Value.GetToken().Value] {
-			return fmt.Errorf("line %d: * refers to an anchor, and there is none of that name; put text in quotes", lineOf(alias))
+			return fmt.Errorf("line %d: * refers to an anchor, and there is none of that name; put text in quotes",
+				lineOf(alias))
 		}
 	}
 	return nil
@@ -91,7 +99,7 @@ func parse(file []byte) (body ast.Node, err error) {
 		return nil, err
 	}
 	if line, deep := tooDeep(text); deep {
-		return nil, fmt.Errorf("line %d: it is nested more than %d deep", line, mostNesting)
+		return nil, fmt.Errorf("line %d: it is nested more than %d deep", line, maxNesting)
 	}
 	parsed, err := parser.ParseBytes(text, 0)
 	if err != nil {
@@ -110,13 +118,14 @@ func parse(file []byte) (body ast.Node, err error) {
 }
 
 // The parser's memory grows with the square of the depth.
-const mostNesting = 32
+const maxNesting = 32
 
 func tooDeep(text []byte) (line int, deep bool) {
 	var brackets, dashes int
 	for _, t := range lexer.Tokenize(string(text)) {
 		if t.Position.Line != line {
-			line, dashes = t.Position.Line, 0
+			line = t.Position.Line
+			dashes = 0
 		}
 		switch t.Type {
 		case token.SequenceStartType, token.MappingStartType:
@@ -126,7 +135,7 @@ func tooDeep(text []byte) (line int, deep bool) {
 		case token.SequenceEntryType, token.MappingKeyType:
 			dashes++
 		}
-		if brackets+dashes > mostNesting {
+		if brackets+dashes > maxNesting {
 			return line, true
 		}
 	}
@@ -145,7 +154,9 @@ func decodeText(file []byte) ([]byte, error) {
 			return nil, fmt.Errorf("line %d: this is not UTF-8 text; save the file as UTF-8", i+1)
 		}
 	}
-	return layout.ReplaceAllFunc(text, func(b []byte) []byte { return bytes.ReplaceAll(b, []byte("\u00a0"), []byte(" ")) }), nil
+	return layout.ReplaceAllFunc(text, func(b []byte) []byte {
+		return bytes.ReplaceAll(b, []byte("\u00a0"), []byte(" "))
+	}), nil
 }
 
 // layout is a line up to its value. Text that was pasted from a page or a mail has no-break spaces there.

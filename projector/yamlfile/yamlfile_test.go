@@ -34,9 +34,12 @@ func Example() {
 
 func TestValuesAreReadAsTheyWereMeant(t *testing.T) {
 	for file, want := range map[string]sample{
-		"name: 1.10": {Name: "1.10"}, "name: 0x1F": {Name: "0x1F"}, "name: True": {Name: "True"}, "name: 'it''s' # note": {Name: "it's"},
-		"count: 046": {Count: new(46)}, "count: 089": {Count: new(89)}, `count: "7"`: {Count: new(7)}, "ON: Yes": {On: true},
-		"wait: 2s": {Wait: controller.Duration(2 * time.Second)}, "%YAML 1.2\n---\nname: a": {Name: "a"}, "# nothing\n": {},
+		"name: 1.10": {Name: "1.10"}, "name: 0x1F": {Name: "0x1F"}, "name: True": {Name: "True"},
+		"name: 'it''s' # note": {Name: "it's"},
+		"count: 046":           {Count: new(46)}, "count: 089": {Count: new(89)},
+		`count: "7"`: {Count: new(7)}, "ON: Yes": {On: true},
+		"wait: 2s":                {Wait: controller.Duration(2 * time.Second)},
+		"%YAML 1.2\n---\nname: a": {Name: "a"}, "# nothing\n": {},
 		"Members:\n  - &a {URI: 12}\n  - *a": {Members: []member{{"12"}, {"12"}}},
 	} {
 		var got sample
@@ -48,17 +51,25 @@ func TestValuesAreReadAsTheyWereMeant(t *testing.T) {
 
 func TestErrorsGiveTheLineAndTheCause(t *testing.T) {
 	for file, want := range map[string]string{
-		"\nwait: 5": "line 2: a duration such as", "\nwait: soon": "line 2: a duration such as", "\ncount: 1.5": "line 2: a whole number",
-		"name: a\nNAME: b": `line 2: "name" is given twice`, "\nmembers: alice": "line 2: a list is needed", "\nname: [a]": "line 2: text is needed",
-		"\nnom: a": `line 2: unknown field "nom"`, "name: a\n---\nname: b": "line 3: a second document", "just words": "line 1: a set of keys",
-		"\nname: " + strings.Repeat("[", 60000): "line 2: it is nested more", "\n" + strings.Repeat("- ", 30000): "line 2: it is nested more",
+		"\nwait: 5": "line 2: a duration such as", "\nwait: soon": "line 2: a duration such as",
+		"\ncount: 1.5":     "line 2: a whole number",
+		"name: a\nNAME: b": `line 2: "name" is given twice`, "\nmembers: alice": "line 2: a list is needed",
+		"\nname: [a]": "line 2: text is needed",
+		"\nnom: a":    `line 2: unknown field "nom"`, "name: a\n---\nname: b": "line 3: a second document",
+		"just words":                            "line 1: a set of keys",
+		"\nname: " + strings.Repeat("[", 60000): "line 2: it is nested more", "\n" +
+			strings.Repeat("- ", 30000): "line 2: it is nested more",
 	} {
 		if err := yamlfile.Decode([]byte(file), new(sample)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.40q: want %q, got %.200v", file, want, err)
 		}
 	}
 	file := []byte("name: a\nMembers:\n  - uri: x\n  - uri: y\n")
-	for field, want := range map[string]string{"members[1].uri": "line 4: members[1].uri: bad", "members[0].nick": "line 3: members[0].nick: bad", "count": "count: bad"} {
+	for field, want := range map[string]string{
+		"members[1].uri":  "line 4: members[1].uri: bad",
+		"members[0].nick": "line 3: members[0].nick: bad",
+		"count":           "count: bad",
+	} {
 		if got := yamlfile.Locate(file, &controller.FieldError{Field: field, Problem: "bad"}); got.Error() != want {
 			t.Errorf("got %v", got)
 		}

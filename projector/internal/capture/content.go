@@ -7,50 +7,73 @@ import (
 	"github.com/talkstick/talkstick/journal"
 )
 
-// Contents finds the recorded bodies of a session's entries, reading alongside them.
+// Contents is a cursor over a session's recorded content, which moves forward alongside the session's entries.
+// Entries must be asked for in order, and a result is valid until the next call.
 type Contents struct {
-	next    func() (journal.Content, bool)
+	next    func() (*journal.Entry, bool)
 	stop    func()
-	current journal.Content
+	entry   *journal.Entry  // the last one read from the content stream
+	current journal.Content // its data
+	firstOf uint64          // the session entry that the first content belongs to, or 0
 	err     error
 }
 
-// OpenContents reads nothing until the first Of. A session without content has no bodies.
-func OpenContents(src journal.Source, id string) *Contents {
-	c, errStopped := new(Contents), errors.New("stopped")
-	c.next, c.stop = iter.Pull(func(yield func(journal.Content) bool) {
-		err := journal.Read(src, journal.ContentStream(id), 1, func(e *journal.Entry) error {
+var errClosed = errors.New("the cursor is closed")
+
+// OpenContents returns a cursor over a content stream. It reads nothing until it is asked, and must be closed.
+func OpenContents(src journal.Source, stream journal.Stream) *Contents {
+	c := new(Contents)
+	c.next, c.stop = iter.Pull(func(yield func(*journal.Entry) bool) {
+		err := journal.Read(src, stream, 1, func(e *journal.Entry) error {
 			content, err := journal.ParseContent(e.Data)
-			if err == nil && !yield(content) {
-				return errStopped
+			if err != nil {
+				return err
 			}
-			return err
+			c.current = content
+			if !yield(e) {
+				return errClosed
+			}
+			return nil
 		})
-		if !errors.Is(err, errStopped) && !errors.Is(err, journal.ErrNotFound) {
+		if !errors.Is(err, errClosed) {
 			c.err = err
 		}
 	})
 	return c
 }
 
-// Of returns the body of an entry, or nil. Entries must be asked for in order, and a body is
-// valid until the next call.
-func (c *Contents) Of(entry uint64) []byte {
-	for c.current.Of < entry {
-		content, more := c.next()
+// Entry returns the content stream's entry that belongs to the session's entry seq, or nil.
+func (c *Contents) Entry(seq uint64) *journal.Entry {
+	for c.current.Of < seq {
+		e, more := c.next()
 		if !more {
 			return nil
 		}
-		c.current = content
+		c.entry = e
+		if c.firstOf == 0 {
+			c.firstOf = c.current.Of
+		}
 	}
-	if c.current.Of != entry {
+	if c.current.Of != seq {
+		return nil
+	}
+	return c.entry
+}
+
+// Body returns the packet or chunk that was recorded for the session's entry seq, or nil.
+func (c *Contents) Body(seq uint64) []byte {
+	if c.Entry(seq) == nil {
 		return nil
 	}
 	return c.current.Body
 }
 
-// Close returns what kept any content from being read.
-func (c *Contents) Close() error {
-	c.stop()
-	return c.err
-}
+// BeginsAfter reports whether the stream has no content for entry seq or any before it.
+// That entry must have been asked for.
+func (c *Contents) BeginsAfter(seq uint64) bool { return c.firstOf == 0 || seq < c.firstOf }
+
+// Err returns what has kept the cursor from reading on.
+func (c *Contents) Err() error { return c.err }
+
+// Close releases the cursor.
+func (c *Contents) Close() { c.stop() }

@@ -60,9 +60,18 @@ func (r *Rebuilder) Datagram(e *journal.Entry, content []byte) (d Datagram, ok b
 		d.Payload, err = ev.Message.MarshalBinary()
 		r.address(&d, ev.Who, ev.Floor, true)
 	case ev.Packet != nil:
-		d.Channel, d.Payload, d.Verbatim = cmp.Or(ev.Channel, controller.RTP), content, content != nil
+		d.Channel = cmp.Or(ev.Channel, controller.RTP)
+		d.Payload = content
+		d.Verbatim = content != nil
 		if p := ev.Packet; content == nil {
-			header := rtp.Header{Version: 2, Marker: p.Marker, PayloadType: p.PayloadType, SequenceNumber: p.Seq, Timestamp: p.Timestamp, SSRC: p.SSRC}
+			header := rtp.Header{
+				Version:        2,
+				Marker:         p.Marker,
+				PayloadType:    p.PayloadType,
+				SequenceNumber: p.Seq,
+				Timestamp:      p.Timestamp,
+				SSRC:           p.SSRC,
+			}
 			d.Payload, err = header.Marshal()
 			d.Missing = min(max(p.Size, 0), largestVoice)
 		}
@@ -80,18 +89,22 @@ func (r *Rebuilder) learn(ev *controller.Event) {
 	if r.members == nil {
 		r.members = map[string]*controller.Member{}
 	}
-	if r.members[ev.Member.ID] = ev.Member; ev.Kind == controller.Open || r.own != nil {
+	r.members[ev.Member.ID] = ev.Member
+	if ev.Kind == controller.Open || r.own != nil {
 		r.own = ev.Member
 	}
 }
 
 func (r *Rebuilder) address(d *Datagram, who, floor string, incoming bool) {
-	d.Who, d.From, d.To = who, unknownHandset, unknownRelay
+	d.Who = who
+	d.From = unknownHandset
+	d.To = unknownRelay
 	if m := cmp.Or(r.own, r.members[who]); m != nil {
 		d.Who = m.ID
 		d.From = parse(cmp.Or(m.Reach(floor, d.Channel), m.Address(floor, d.Channel)), d.From)
 		d.To = parse(m.Server.Address(floor, d.Channel), d.To)
 	}
+	// So far it runs from the handset to the relay, which is "incoming" in a relay's journal but not in a handset's.
 	if incoming == (r.own != nil) {
 		d.From, d.To = d.To, d.From
 	}
@@ -115,10 +128,23 @@ func (d *Datagram) IP() ([]byte, error) {
 		gopacket.SerializableLayer
 	}
 	if from.Is4() && to.Is4() {
-		network = &layers.IPv4{Version: 4, TTL: hops, Protocol: layers.IPProtocolUDP, SrcIP: from.AsSlice(), DstIP: to.AsSlice()}
+		network = &layers.IPv4{
+			Version:  4,
+			TTL:      hops,
+			Protocol: layers.IPProtocolUDP,
+			SrcIP:    from.AsSlice(),
+			DstIP:    to.AsSlice(),
+		}
 	} else {
-		source, destination := from.As16(), to.As16()
-		network = &layers.IPv6{Version: 6, HopLimit: hops, NextHeader: layers.IPProtocolUDP, SrcIP: source[:], DstIP: destination[:]}
+		source := from.As16()
+		destination := to.As16()
+		network = &layers.IPv6{
+			Version:    6,
+			HopLimit:   hops,
+			NextHeader: layers.IPProtocolUDP,
+			SrcIP:      source[:],
+			DstIP:      destination[:],
+		}
 	}
 	udp := &layers.UDP{SrcPort: layers.UDPPort(d.From.Port()), DstPort: layers.UDPPort(d.To.Port())}
 	if err := udp.SetNetworkLayerForChecksum(network); err != nil {
@@ -127,7 +153,8 @@ func (d *Datagram) IP() ([]byte, error) {
 	payload := make(gopacket.Payload, len(d.Payload)+d.Missing)
 	copy(payload, d.Payload)
 	buffer := gopacket.NewSerializeBufferExpectedSize(len(payload)+48, 0)
-	if err := gopacket.SerializeLayers(buffer, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, network, udp, payload); err != nil {
+	options := gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}
+	if err := gopacket.SerializeLayers(buffer, options, network, udp, payload); err != nil {
 		return nil, err
 	}
 	return buffer.Bytes()[:len(buffer.Bytes())-d.Missing], nil

@@ -13,11 +13,13 @@ import (
 )
 
 // Declaration is the file's comment.
-const Declaration = `Rebuilt from a Talkstick journal, not captured from a network. Times are those of the journal's entries, ` +
-	`which each packet's comment names. All IP and UDP headers are rebuilt; an address that the journal lacks is shown in 192.0.2.0/24. ` +
-	`Floor messages are encoded again from their recorded fields. Recorded RTP is verbatim; other RTP has a rebuilt header and is cut off after it. ` +
-	`The SAP/SDP packets were never sent: they only tell Wireshark which ports carry RTP. ` +
-	`The copies of RTP that went to listeners, other RTCP, MSRP and packets that never became entries are left out.`
+const Declaration = "Rebuilt from a Talkstick journal, not captured from a network. " +
+	"Times are those of the journal's entries, which each packet's comment names. " +
+	"All IP and UDP headers are rebuilt; an address that the journal lacks is shown in 192.0.2.0/24. " +
+	"Floor messages are encoded again from their recorded fields. " +
+	"Recorded RTP is verbatim; other RTP has a rebuilt header and is cut off after it. " +
+	"The SAP/SDP packets were never sent: they only tell Wireshark which ports carry RTP. " +
+	"The copies of RTP that went to listeners, other RTCP, MSRP and packets that never became entries are left out."
 
 // Writer writes datagrams as a pcapng file.
 type Writer struct {
@@ -44,7 +46,8 @@ func (w *Writer) Write(d *Datagram) error {
 	}
 	if d.Channel != controller.MBCP && !w.announced[d.From] {
 		w.announced[d.From] = true
-		if err := w.write(announcement(d), "never sent: it makes Wireshark decode this sender's packets as RTP"); err != nil {
+		const comment = "never sent: it makes Wireshark decode this sender's packets as RTP"
+		if err := w.write(announcement(d), comment); err != nil {
 			return err
 		}
 	}
@@ -67,9 +70,11 @@ func (w *Writer) Close() error { return w.file.Flush() }
 // but RTP only on a port that it has seen in SDP.
 func announcement(d *Datagram) *Datagram {
 	const sapPort, sapHeader = 9875, "\x20\x00\x00\x00\xc0\x00\x02\x02application/sdp\x00"
-	host, family := d.From.Addr(), "IP4"
+	host := d.From.Addr()
+	family := "IP4"
 	if !host.Is4() || !d.To.Addr().Is4() {
-		host, family = netip.AddrFrom16(host.As16()), "IP6"
+		host = netip.AddrFrom16(host.As16())
+		family = "IP6"
 	}
 	payloadType := byte(0)
 	if len(d.Payload) > 1 {
@@ -77,6 +82,7 @@ func announcement(d *Datagram) *Datagram {
 	}
 	sap := netip.AddrPortFrom(unknownRelay.Addr(), sapPort)
 	return &Datagram{Entry: d.Entry, At: d.At, From: sap, To: sap, Payload: fmt.Appendf([]byte(sapHeader),
-		"v=0\r\no=- 0 0 IN %[1]s %[2]s\r\ns=Rebuilt by Talkstick\r\nc=IN %[1]s %[2]s\r\nt=0 0\r\nm=audio %[3]d RTP/AVP %[4]d\r\n",
+		"v=0\r\no=- 0 0 IN %[1]s %[2]s\r\ns=Rebuilt by Talkstick\r\nc=IN %[1]s %[2]s\r\nt=0 0\r\n"+
+			"m=audio %[3]d RTP/AVP %[4]d\r\n",
 		family, host, d.From.Port(), payloadType)}
 }

@@ -1,6 +1,6 @@
 // Package handsets works out each handset's U state over a session: exactly from the handset's
 // own journal, and otherwise by feeding the client's reducer with the traffic that the relay saw.
-// What is inferred so assumes that every message arrived, and at once.
+// An inferred state assumes that every message arrived, and at once. Start with Tracker.Add.
 package handsets
 
 import (
@@ -76,7 +76,8 @@ func (k *Tracker) Add(e *journal.Entry) {
 func (k *Tracker) onEvent(ev *controller.Event) {
 	switch {
 	case ev.Kind == controller.Open && ev.Session != nil:
-		k.session, k.byID = *ev.Session, map[string][]*Track{}
+		k.session = *ev.Session
+		k.byID = map[string][]*Track{}
 		if ev.Member != nil { // a handset's own journal
 			k.track(ev.Member.ID, "").Exact = true
 		}
@@ -103,7 +104,8 @@ func (k *Tracker) onMember(ev *controller.Event) {
 		}
 		t.machine = client.New()
 		k.feed(t, controller.Event{
-			Kind: controller.Open, At: ev.At, Session: &k.session, Member: m, Handset: &controller.Handset{PreEstablished: m.PreEstablished},
+			Kind: controller.Open, At: ev.At, Session: &k.session, Member: m,
+			Handset: &controller.Handset{PreEstablished: m.PreEstablished},
 		})
 		call := controller.Handset{Origin: controller.Terminating}
 		if m.ImplicitRequest && e.Floor == "" {
@@ -121,7 +123,11 @@ func (k *Tracker) onMessage(t *Track, ev *controller.Event) {
 	case mbcp.Request:
 		// A handset that asks is plainly not sitting out a retry-after.
 		k.feed(t, controller.Event{Kind: controller.TimerFired, At: ev.At, Timer: controller.T12})
-		k.feed(t, controller.Event{Kind: controller.Press, At: ev.At, Handset: &controller.Handset{Priority: m.Priority}})
+		k.feed(t, controller.Event{
+			Kind:    controller.Press,
+			At:      ev.At,
+			Handset: &controller.Handset{Priority: m.Priority},
+		})
 	case mbcp.Release:
 		k.feed(t, controller.Event{Kind: controller.LetGo, At: ev.At})
 	}
@@ -140,7 +146,8 @@ func (k *Tracker) track(id, floor string) *Track {
 	t := k.find(id, floor)
 	if t == nil {
 		t = &Track{ID: id, Floor: floor, Changes: []Change{}}
-		k.tracks, k.byID[id] = append(k.tracks, t), append(k.byID[id], t)
+		k.tracks = append(k.tracks, t)
+		k.byID[id] = append(k.byID[id], t)
 	}
 	return t
 }
@@ -152,8 +159,13 @@ func (k *Tracker) feed(t *Track, ev controller.Event) {
 	}
 }
 
+// catchUp fires the handset's timers that ran out before now.
 func (k *Tracker) catchUp(t *Track, now controller.Time) {
-	for due, running := t.machine.Due(); running && due.At < now; due, running = t.machine.Due() {
+	for {
+		due, running := t.machine.Due()
+		if !running || due.At >= now {
+			return
+		}
 		k.step(t, due.Event(due.At))
 	}
 }
@@ -169,11 +181,12 @@ func (k *Tracker) step(t *Track, ev controller.Event) {
 	}
 }
 
-// Tracks returns every handset's history up to a moment, with those of exact instead of the inferred.
+// Tracks returns every handset's history up to a moment. A track in exact replaces the inferred one.
 func (k *Tracker) Tracks(until controller.Time, exact []*Track) []*Track {
 	tracks := make([]*Track, len(k.tracks))
 	for i, t := range k.tracks {
-		if tracks[i] = t; t.machine != nil {
+		tracks[i] = t
+		if t.machine != nil {
 			k.catchUp(t, until)
 		}
 		if j := slices.IndexFunc(exact, func(own *Track) bool { return own.ID == t.ID && t.Floor == "" }); j >= 0 {
@@ -185,7 +198,9 @@ func (k *Tracker) Tracks(until controller.Time, exact []*Track) []*Track {
 
 // ReadFiles returns the exact tracks in handsets' own journal files, once accept has passed each
 // handset. Files of the same handset become one track.
-func ReadFiles(paths []string, accept func(m *controller.Member, from, to controller.Time) error) (tracks []*Track, err error) {
+func ReadFiles(
+	paths []string, accept func(m *controller.Member, from, to controller.Time) error,
+) (tracks []*Track, err error) {
 	for _, path := range paths {
 		own, err := readFile(path, accept)
 		if err != nil {
@@ -215,18 +230,24 @@ func readFile(path string, accept func(m *controller.Member, from, to controller
 	)
 	err = journal.ReadFile(f, func(s *journal.Segment) error {
 		return s.Each(0, func(e *journal.Entry) error {
-			if to = e.At; own == nil {
-				if e.Event == nil || e.Event.Kind != controller.Open || e.Event.Session == nil || e.Event.Member == nil {
+			to = e.At
+			if own == nil {
+				if e.Event == nil || e.Event.Kind != controller.Open ||
+					e.Event.Session == nil || e.Event.Member == nil {
 					return errNotAHandset
 				}
-				own, from = e.Event.Member, e.At
+				own = e.Event.Member
+				from = e.At
 			}
 			k.Add(e)
 			return nil
 		})
 	})
-	if own == nil || err != nil {
-		return nil, cmp.Or(err, errNotAHandset)
+	if err != nil {
+		return nil, err
+	}
+	if own == nil {
+		return nil, errNotAHandset
 	}
 	return k.tracks[0], accept(own, from, to)
 }

@@ -2,6 +2,7 @@
 // silence for what was lost or never said, and floors that overlap added together.
 //
 // It is fed entries one by one, and holds only the few seconds that may still change.
+// Start with Mixer.Add; WAV writes the result as a file.
 package mix
 
 import (
@@ -22,8 +23,8 @@ const SamplePeriod = time.Second / audio.Rate
 // A sender's timestamps place its packets, which takes out the network's jitter, for as long as
 // they stay this close to the times of arrival. Some senders stop their clock in a silence.
 const (
-	mostBehind = audio.Rate / 2
-	mostAhead  = audio.Rate * 10
+	maxBehind = audio.Rate / 2
+	maxAhead  = audio.Rate * 10
 )
 
 // Sink takes stretches of sound in order. They never overlap, and the samples are only lent.
@@ -36,7 +37,7 @@ type Mixer struct {
 
 	sink    Sink
 	senders map[senderKey]*sender
-	floors  map[string]*early
+	floors  map[string]*playoutBuffer
 	start   int64   // the position of sum[0], in samples since the epoch
 	sum     []int32 // what has not gone to the sink
 	samples []int16
@@ -44,18 +45,18 @@ type Mixer struct {
 
 type senderKey struct{ who, floor, channel string }
 
-// sender ties a stream's RTP clock to true time.
+// sender anchors a stream's RTP clock to true time.
 type sender struct {
-	tied      bool
+	anchored  bool
 	ssrc      uint32
 	timestamp uint32
-	position  int64 // of that timestamp
-	end       int64 // of the furthest packet so far
-	seen      [64]uint32
+	position  int64      // of that timestamp
+	end       int64      // of the furthest packet so far
+	seen      [64]uint32 // recent sequence numbers, each with bit 16 set so that 0 means none
 }
 
-// early holds a floor's buffered packets until they are heard, or dropped.
-type early struct {
+// playoutBuffer holds a floor's buffered packets until they are heard, or dropped.
+type playoutBuffer struct {
 	playing bool
 	delay   time.Duration
 	packets []heldPacket
@@ -69,7 +70,7 @@ type heldPacket struct {
 
 // New returns a mixer that has heard nothing.
 func New(sink Sink) *Mixer {
-	return &Mixer{sink: sink, senders: map[senderKey]*sender{}, floors: map[string]*early{}}
+	return &Mixer{sink: sink, senders: map[senderKey]*sender{}, floors: map[string]*playoutBuffer{}}
 }
 
 // Add takes the next entry with its recorded packet, or nil to leave its voice out. The actions
@@ -104,9 +105,9 @@ func (m *Mixer) Add(e *journal.Entry, content []byte) error {
 	return nil
 }
 
-func (m *Mixer) floor(id string) *early {
+func (m *Mixer) floor(id string) *playoutBuffer {
 	if m.floors[id] == nil {
-		m.floors[id] = new(early)
+		m.floors[id] = new(playoutBuffer)
 	}
 	return m.floors[id]
 }
@@ -115,13 +116,14 @@ func (m *Mixer) onAction(a *controller.Action) {
 	switch {
 	case a.Kind == controller.PlayBuffer:
 		f := m.floor(a.Floor)
-		f.playing, f.delay = true, a.Delay.Value()
+		f.playing = true
+		f.delay = a.Delay.Value()
 	case a.Kind == controller.DropBuffer:
 		delete(m.floors, a.Floor)
 	case a.Kind == controller.FloorChanged && a.To == controller.Taken:
 		delete(m.floors, a.Floor)
 		for key, s := range m.senders {
-			s.tied = s.tied && key.floor != a.Floor
+			s.anchored = s.anchored && key.floor != a.Floor
 		}
 	}
 }
@@ -129,10 +131,16 @@ func (m *Mixer) onAction(a *controller.Action) {
 // playOut places the buffered packets that have been heard by now.
 func (m *Mixer) playOut(now controller.Time) error {
 	for _, f := range m.floors {
-		for ; f.playing && len(f.packets) > 0 && f.packets[0].arrived.Add(f.delay) <= now; f.packets = f.packets[1:] {
-			if err := m.place(f.packets[0].key, f.packets[0].arrived.Add(f.delay), f.packets[0].packet); err != nil {
+		for f.playing && len(f.packets) > 0 {
+			held := f.packets[0]
+			heard := held.arrived.Add(f.delay)
+			if heard > now {
+				break
+			}
+			if err := m.place(held.key, heard, held.packet); err != nil {
 				return err
 			}
+			f.packets = f.packets[1:]
 		}
 	}
 	return nil
@@ -141,22 +149,25 @@ func (m *Mixer) playOut(now controller.Time) error {
 func positionOf(at controller.Time) int64 { return int64(at) / SamplePeriod.Microseconds() }
 
 func (m *Mixer) place(key senderKey, heard controller.Time, p *rtp.Packet) error {
-	s, now := m.senders[key], positionOf(heard)
+	s := m.senders[key]
+	now := positionOf(heard)
 	if s == nil {
 		s = new(sender)
 		m.senders[key] = s
 	}
 	position := s.position + int64(int32(p.Timestamp-s.timestamp))
-	slot, id := &s.seen[int(p.SequenceNumber)%len(s.seen)], 1<<16|uint32(p.SequenceNumber)
-	if s.tied && s.ssrc == p.SSRC && *slot == id {
+	slot := &s.seen[int(p.SequenceNumber)%len(s.seen)]
+	id := 1<<16 | uint32(p.SequenceNumber)
+	if s.anchored && s.ssrc == p.SSRC && *slot == id {
 		return nil // a duplicate
 	}
-	if !s.tied || s.ssrc != p.SSRC || position < now-mostBehind || position > now+mostAhead {
-		position = min(max(now, s.end), now+mostAhead)
-		*s = sender{tied: true, ssrc: p.SSRC, timestamp: p.Timestamp, position: position}
+	if !s.anchored || s.ssrc != p.SSRC || position < now-maxBehind || position > now+maxAhead {
+		position = min(max(now, s.end), now+maxAhead)
+		*s = sender{anchored: true, ssrc: p.SSRC, timestamp: p.Timestamp, position: position}
 	}
-	*slot, s.end = id, max(s.end, position+int64(len(p.Payload)))
-	if err := m.settle(now - mostBehind); err != nil {
+	*slot = id
+	s.end = max(s.end, position+int64(len(p.Payload)))
+	if err := m.flush(now - maxBehind); err != nil {
 		return err
 	}
 	law, _ := audio.LawOf(p.PayloadType)
@@ -171,7 +182,8 @@ func (m *Mixer) add(position int64, samples []int16) {
 	}
 	offset := int(position - m.start)
 	if offset < 0 { // its place has gone to the sink already
-		samples, offset = samples[min(-offset, len(samples)):], 0
+		samples = samples[min(-offset, len(samples)):]
+		offset = 0
 	}
 	if short := offset + len(samples) - len(m.sum); short > 0 {
 		m.sum = append(m.sum, make([]int32, short)...)
@@ -181,8 +193,8 @@ func (m *Mixer) add(position int64, samples []int16) {
 	}
 }
 
-// settle hands over what lies before a position, once there is enough to be worth it.
-func (m *Mixer) settle(before int64) error {
+// flush passes the samples before a position to the sink, once there are enough to be worth it.
+func (m *Mixer) flush(before int64) error {
 	n := int(min(max(before-m.start, 0), int64(len(m.sum))))
 	if n == 0 || n < len(m.sum) && n < audio.Rate {
 		return nil
@@ -192,9 +204,10 @@ func (m *Mixer) settle(before int64) error {
 		m.samples = append(m.samples, int16(min(max(value, math.MinInt16), math.MaxInt16)))
 	}
 	at := controller.Time(m.start * SamplePeriod.Microseconds())
-	m.start, m.sum = m.start+int64(n), slices.Delete(m.sum, 0, n)
+	m.start += int64(n)
+	m.sum = slices.Delete(m.sum, 0, n)
 	return m.sink(at, m.samples)
 }
 
 // Close hands over the rest.
-func (m *Mixer) Close() error { return m.settle(m.start + int64(len(m.sum))) }
+func (m *Mixer) Close() error { return m.flush(m.start + int64(len(m.sum))) }

@@ -12,7 +12,7 @@ import (
 // ErrTooLong is the error for sound that spans more than a WAV file can count.
 var ErrTooLong = errors.New("a WAV file holds 74 hours at most; choose a shorter stretch of time")
 
-const mostSamples = int64(74 * time.Hour / SamplePeriod)
+const maxSamples = int64(74 * time.Hour / SamplePeriod)
 
 // WAV writes a mixer's sound as one file, with silence between the stretches.
 type WAV struct {
@@ -36,7 +36,8 @@ func (w *WAV) Sink(at controller.Time, samples []int16) error {
 		w.From = at
 	}
 	offset := positionOf(at) - positionOf(w.From)
-	if samples = samples[min(max(-offset, 0), int64(len(samples))):]; len(samples) == 0 {
+	samples = samples[min(max(-offset, 0), int64(len(samples))):]
+	if len(samples) == 0 {
 		return nil
 	}
 	if err := w.padTo(max(offset, 0)); err != nil {
@@ -46,18 +47,26 @@ func (w *WAV) Sink(at controller.Time, samples []int16) error {
 	return w.file.Write(samples)
 }
 
-func (w *WAV) padTo(position int64) (err error) {
-	if position > mostSamples {
+// padTo writes silence up to a position, after the header if that is still to come.
+func (w *WAV) padTo(position int64) error {
+	if position > maxSamples {
 		return ErrTooLong
 	}
 	if w.file == nil {
-		w.file, err = audio.NewWAVWriter(w.W, audio.UnknownLength)
+		file, err := audio.NewWAVWriter(w.W, audio.UnknownLength)
+		if err != nil {
+			return err
+		}
+		w.file = file
 	}
-	for err == nil && w.written < position {
+	for w.written < position {
 		n := min(position-w.written, int64(len(silence)))
-		w.written, err = w.written+n, w.file.Write(silence[:n])
+		if err := w.file.Write(silence[:n]); err != nil {
+			return err
+		}
+		w.written += n
 	}
-	return err
+	return nil
 }
 
 // Empty reports whether there has been no sound, and so nothing is written.

@@ -1,5 +1,7 @@
 // Package rerun plays a session's recorded input to a reducer with other settings, and finds the
 // first decision that differs from the record.
+//
+// With no setting changed, it makes the recorded decisions at the recorded times. Start with Run.Add.
 package rerun
 
 import (
@@ -11,7 +13,7 @@ import (
 	"github.com/talkstick/talkstick/controller/mbcp"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector"
-	"github.com/talkstick/talkstick/projector/internal/story"
+	"github.com/talkstick/talkstick/projector/internal/timeline"
 )
 
 // Settings are what a rerun changes. The maps are by participant id.
@@ -38,7 +40,7 @@ type Run struct {
 	outcome        controller.Outcome
 	now            controller.Time
 	seq            uint64
-	story          story.Builder
+	timeline       timeline.Builder
 	recorded, made []Decision
 }
 
@@ -62,7 +64,8 @@ func decides(a *controller.Action) bool {
 	case controller.Send:
 		_, denies := a.Message.Message.(mbcp.Deny)
 		return denies
-	case controller.FloorChanged, controller.ParticipantChanged, controller.SessionChanged, controller.Enqueue, controller.Dequeue:
+	case controller.FloorChanged, controller.ParticipantChanged, controller.SessionChanged,
+		controller.Enqueue, controller.Dequeue:
 		return true
 	}
 	return false
@@ -70,7 +73,8 @@ func decides(a *controller.Action) bool {
 
 func (r *Run) onEvent(ev controller.Event) {
 	if r.machine == nil {
-		r.machine, ev.Session = floor.New(), &r.Session
+		r.machine = floor.New()
+		ev.Session = &r.Session
 		r.step(ev)
 		return
 	}
@@ -89,7 +93,11 @@ func (r *Run) onEvent(ev controller.Event) {
 // fireChangedTimers fires timers on their deadlines. One that the real session had too is left to
 // its recorded firing, which came a moment late and maybe after other input.
 func (r *Run) fireChangedTimers(until controller.Time) {
-	for due, running := r.machine.Due(); running && due.At <= until && !r.unchanged(due); due, running = r.machine.Due() {
+	for {
+		due, running := r.machine.Due()
+		if !running || due.At > until || r.unchanged(due) {
+			return
+		}
 		r.step(due.Event(max(due.At, r.now)))
 	}
 }
@@ -107,7 +115,8 @@ func (r *Run) change(ev controller.Event) controller.Event {
 			ev.Member.Queuing = queuing
 		}
 		if priority, changed := r.Priority[ev.Member.ID]; changed {
-			ev.Member.MaxPriority, ev.Member.ImplicitPriority = priority, priority
+			ev.Member.MaxPriority = priority
+			ev.Member.ImplicitPriority = priority
 		}
 	}
 	if request, asks := ev.Message.Message.(mbcp.Request); asks && hasPriority {
@@ -121,24 +130,26 @@ func (r *Run) step(ev controller.Event) {
 	r.outcome.Reset()
 	r.now = max(r.now, ev.At)
 	r.machine.Step(&ev, &r.outcome)
-	r.tell(journal.Entry{Event: &ev, Fate: r.outcome.Fate, Listeners: len(r.outcome.Listeners)})
+	r.addToTimeline(journal.Entry{Event: &ev, Fate: r.outcome.Fate, Listeners: len(r.outcome.Listeners)})
 	for i := range r.outcome.Actions {
 		a := &r.outcome.Actions[i]
-		if r.tell(journal.Entry{Action: a}); decides(a) {
+		r.addToTimeline(journal.Entry{Action: a})
+		if decides(a) {
 			r.made = append(r.made, Decision{r.seq, r.now, *a})
 		}
 	}
 }
 
-func (r *Run) tell(e journal.Entry) {
+func (r *Run) addToTimeline(e journal.Entry) {
 	r.seq++
-	e.Seq, e.At = r.seq, r.now
-	_ = r.story.Add(&e) // it refuses only a session that does not open, and so does Real
+	e.Seq = r.seq
+	e.At = r.now
+	_ = r.timeline.Add(&e) // it refuses only a session that does not open, and so does Real
 }
 
-// Finish returns the hypothetical story, and the first two decisions that differ. Both are nil if
-// none do, and one is nil where the other came sooner than anything on its side.
-func (r *Run) Finish() (hypothetical *story.Story, recorded, made *Decision) {
+// Finish returns the hypothetical timeline, and the first pair of decisions that differ. Both are nil if
+// none do. If they were not made at the same time, only the earlier is returned.
+func (r *Run) Finish() (hypothetical *timeline.Timeline, recorded, made *Decision) {
 	i := 0
 	for i < min(len(r.recorded), len(r.made)) && alike(r.recorded[i], r.made[i]) {
 		i++
@@ -156,13 +167,17 @@ func (r *Run) Finish() (hypothetical *story.Story, recorded, made *Decision) {
 	case recorded.At > made.At:
 		recorded = nil
 	}
-	return r.story.Finish(), recorded, made
+	return r.timeline.Finish(), recorded, made
 }
 
-// alike overlooks the priority and the reason, which differ without anyone's turn changing.
+// alike compares decisions without their priority and reason, which can differ without changing who talks
+// when.
 func alike(a, b Decision) bool {
 	for _, d := range []*Decision{&a, &b} {
-		d.Seq, d.Action.Priority, d.Action.Cause, d.Action.Message = 0, 0, "", mbcp.Packet{}
+		d.Seq = 0
+		d.Action.Priority = 0
+		d.Action.Cause = ""
+		d.Action.Message = mbcp.Packet{}
 	}
 	return a == b
 }

@@ -6,7 +6,8 @@ import (
 	"strings"
 )
 
-// encoding/asn1 writes each tag and length. Its struct tags cannot express a CHOICE, so the values are put together here.
+// encoding/asn1 writes each tag and length. Its struct tags cannot express a CHOICE, so the values are put
+// together here.
 
 func marshal(value any, parameters string) []byte {
 	encoded, _ := asn1.MarshalWithParams(value, parameters) // raw values, numbers and booleans always encode
@@ -19,7 +20,12 @@ func primitive(tag int, content []byte) []byte {
 
 // constructed leaves out the fields that are nil.
 func constructed(tag int, fields ...[]byte) []byte {
-	return marshal(asn1.RawValue{Class: asn1.ClassContextSpecific, Tag: tag, IsCompound: true, Bytes: bytes.Join(fields, nil)}, "")
+	return marshal(asn1.RawValue{
+		Class:      asn1.ClassContextSpecific,
+		Tag:        tag,
+		IsCompound: true,
+		Bytes:      bytes.Join(fields, nil),
+	}, "")
 }
 
 func sequence(fields ...[]byte) []byte {

@@ -1,5 +1,7 @@
 // Package x2 encodes the push-to-talk records of 3GPP TS 33.128, and frames them and content
 // as X2 and X3 PDUs (ETSI TS 103 221-2).
+//
+// The bytes are part of the bundle format, so they must not change. Start with Framer.Frame, then Head.
 package x2
 
 import (
@@ -22,7 +24,7 @@ const (
 // Direction is as the target sees it.
 type Direction uint16
 
-// These are the header's values. A record has its own for the same.
+// These are the values in a PDU's header. A record numbers the same directions differently.
 const (
 	ToTarget      Direction = 2
 	FromTarget    Direction = 3
@@ -57,7 +59,8 @@ type Framer struct {
 //	| version | type | header length | payload length | format | direction | XID | correlation | attributes | payload
 //	|    2    |  2   |       4       |       4        |   2    |     2     | 16  |      8      |
 func (f *Framer) Frame(at time.Time, format Format, direction Direction, payload []byte) []byte {
-	be, pduType := binary.BigEndian, uint16(typeX3)
+	be := binary.BigEndian
+	pduType := uint16(typeX3)
 	var attributes []byte
 	add := func(attribute uint16, value []byte) {
 		attributes = append(be.AppendUint16(be.AppendUint16(attributes, attribute), uint16(len(value))), value...)
@@ -66,13 +69,20 @@ func (f *Framer) Frame(at time.Time, format Format, direction Direction, payload
 	add(attributePoint, []byte(f.Point))
 	add(attributeSequence, be.AppendUint32(nil, f.sequence))
 	add(attributeTime, be.AppendUint32(be.AppendUint32(nil, uint32(at.Unix())), uint32(at.Nanosecond())))
-	if f.sequence++; format == Record {
+	f.sequence++
+	if format == Record {
 		pduType = typeX2
 		add(attributeTarget, []byte("<impu>"+html.EscapeString(f.Target)+"</impu>"))
 	}
-	pdu := be.AppendUint16(be.AppendUint16(make([]byte, 0, fixedHeader+len(attributes)+len(payload)), version), pduType)
-	pdu = be.AppendUint32(be.AppendUint32(pdu, uint32(fixedHeader+len(attributes))), uint32(len(payload)))
-	pdu = be.AppendUint16(be.AppendUint16(pdu, uint16(format)), uint16(direction))
-	pdu = append(append(pdu, f.Task[:]...), f.Correlation[:]...)
-	return append(append(pdu, attributes...), payload...)
+	pdu := make([]byte, 0, fixedHeader+len(attributes)+len(payload))
+	pdu = be.AppendUint16(pdu, version)
+	pdu = be.AppendUint16(pdu, pduType)
+	pdu = be.AppendUint32(pdu, uint32(fixedHeader+len(attributes)))
+	pdu = be.AppendUint32(pdu, uint32(len(payload)))
+	pdu = be.AppendUint16(pdu, uint16(format))
+	pdu = be.AppendUint16(pdu, uint16(direction))
+	pdu = append(pdu, f.Task[:]...)
+	pdu = append(pdu, f.Correlation[:]...)
+	pdu = append(pdu, attributes...)
+	return append(pdu, payload...)
 }

@@ -84,7 +84,8 @@ func (h Head) SessionEnd(present []Party, cause int) []byte {
 
 // StartOfInterception tells that it was in one already when the window opened.
 func (h Head) StartOfInterception(originator Party, present []Party, media bool, sdp string) []byte {
-	return h.record(41, party(4, originator), h.session(5), parties(7, present), implicit(8, media), optional(9, sdp, text))
+	return h.record(41, party(4, originator), h.session(5), parties(7, present),
+		implicit(8, media), optional(9, sdp, text))
 }
 
 // PartyJoin tells that someone has joined a group's session.
@@ -109,7 +110,7 @@ func (h Head) MediaModification(media bool, sdp string) []byte {
 type Floor struct {
 	Activity         int
 	Speaker          Party
-	MostSeconds      int
+	MaxSeconds       int
 	Queued           *bool
 	Position         int
 	Priority, Reason int
@@ -121,6 +122,14 @@ func (h Head) FloorControl(f Floor) []byte {
 	if f.Queued != nil {
 		queued = implicit(7, *f.Queued)
 	}
-	return h.record(49, h.session(3), constructed(4, marshal(asn1.Enumerated(f.Activity), "")), optional(5, f.Speaker, party),
-		optional(6, f.MostSeconds, implicit), queued, optional(8, f.Position, implicit), optional(9, f.Priority, implicit), optional(10, f.Reason, implicit))
+	return h.record(49,
+		h.session(3),
+		constructed(4, marshal(asn1.Enumerated(f.Activity), "")),
+		optional(5, f.Speaker, party),
+		optional(6, f.MaxSeconds, implicit),
+		queued,
+		optional(8, f.Position, implicit),
+		optional(9, f.Priority, implicit),
+		optional(10, f.Reason, implicit),
+	)
 }

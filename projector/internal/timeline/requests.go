@@ -1,4 +1,4 @@
-package story
+package timeline
 
 import (
 	"fmt"
@@ -10,10 +10,10 @@ import (
 
 func (b *Builder) onDecision(a *controller.Action) {
 	switch a.Message.Message.(type) {
-	case mbcp.Idle, mbcp.Taken: // most of any journal, and news to nobody who asked
+	case mbcp.Idle, mbcp.Taken: // these are most of any journal, and change no attempt
 		return
 	}
-	s := b.seat(a.Who, a.Floor)
+	s := b.participant(a.Who, a.Floor)
 	if s == nil {
 		return
 	}
@@ -29,7 +29,7 @@ func (b *Builder) onDecision(a *controller.Action) {
 	case controller.FloorChanged:
 		b.onFloorChanged(s, a)
 	case controller.ParticipantChanged:
-		b.onStanding(s, a)
+		b.onPenalty(s, a)
 	case controller.Respond, controller.Abort:
 		b.onMessageFate(s, a)
 	case controller.PlayBuffer, controller.DropBuffer:
@@ -37,7 +37,7 @@ func (b *Builder) onDecision(a *controller.Action) {
 	}
 }
 
-func (b *Builder) onSend(s *seat, a *controller.Action) {
+func (b *Builder) onSend(s *participantState, a *controller.Action) {
 	if a.Message.IsZero() {
 		return
 	}
@@ -54,13 +54,13 @@ func (b *Builder) onSend(s *seat, a *controller.Action) {
 	}
 }
 
-func (b *Builder) onDeny(s *seat, cause controller.Cause) {
+func (b *Builder) onDeny(s *participantState, cause controller.Cause) {
 	var against *Attempt
 	if s.floor.holder != nil {
 		against = s.floor.holder.open
 	}
 	a := s.open
-	if a != nil && s.floor.holder == s { // its burst goes on, and is told of by itself
+	if a != nil && s.floor.holder == s { // the holder's burst goes on, so this is no new attempt
 		b.repeated(a)
 		return
 	}
@@ -73,16 +73,21 @@ func (b *Builder) onDeny(s *seat, cause controller.Cause) {
 	}
 	opening := "Taken out of the queue and denied"
 	if a == nil {
-		a, opening = b.begin(s, Denied), b.asked(s)+" and was denied"
+		a = b.begin(s, Denied)
+		opening = b.asked(s) + " and was denied"
 	}
 	short, long := b.denial(s, cause)
-	a.Outcome, a.reason, a.cause, a.against, s.open = Denied, short, cause, against, nil
+	a.Outcome = Denied
+	a.reason = short
+	a.cause = cause
+	a.against = against
+	s.open = nil
 	b.markDenied(a)
 	b.say(a, cause, "%s, because %s.", opening, long)
 }
 
-// asked words how the present event asks for the floor.
-func (b *Builder) asked(s *seat) string {
+// asked describes how the present event asks for the floor.
+func (b *Builder) asked(s *participantState) string {
 	request, _ := b.event.Message.Message.(mbcp.Request)
 	switch allowed := s.member.MaxPriority; {
 	case b.event.Kind == controller.Join:
@@ -90,7 +95,8 @@ func (b *Builder) asked(s *seat) string {
 	case b.event.Kind != controller.MessageIn:
 		return "Began to send"
 	case request.Priority > allowed && allowed != mbcp.PriorityNone:
-		return fmt.Sprintf("Asked for the floor at %s (but is allowed %s at most)", rank(request.Priority), rank(allowed))
+		return fmt.Sprintf("Asked for the floor at %s (but is allowed %s at most)",
+			rank(request.Priority), rank(allowed))
 	case request.Priority > mbcp.PriorityNormal:
 		return "Asked for the floor at " + rank(request.Priority)
 	}
@@ -98,7 +104,7 @@ func (b *Builder) asked(s *seat) string {
 }
 
 // denial gives the reason for a Deny in a few words, and in full.
-func (b *Builder) denial(s *seat, cause controller.Cause) (short, long string) {
+func (b *Builder) denial(s *participantState, cause controller.Cause) (short, long string) {
 	switch cause {
 	case controller.FloorHeld, controller.HolderPreemptive, controller.PreemptorWaiting:
 		return s.floor.holderName() + " had the floor", b.obstacle(s, cause) + ", and " + s.Name() + " has no queuing"
@@ -113,7 +119,8 @@ func (b *Builder) denial(s *seat, cause controller.Cause) (short, long string) {
 	case controller.Penalty:
 		long = s.Name() + " was serving a penalty for talking too long"
 		if s.burst != nil {
-			long += fmt.Sprintf(", %s into its %s", Length(b.now.Sub(s.burst.since(SpanPenalised))), Length(b.timers(s.floor.id).T9.Value()))
+			long += fmt.Sprintf(", %s into its %s",
+				Length(b.now.Sub(s.burst.since(SpanPenalised))), Length(b.timers(s.floor.id).T9.Value()))
 		}
 		return "serving a penalty", long
 	}
@@ -127,13 +134,14 @@ func (f *floor) holderName() string {
 	return f.holder.Name()
 }
 
-// obstacle words why a request could not have the floor at once.
-func (b *Builder) obstacle(s *seat, cause controller.Cause) string {
+// obstacle describes why a request could not have the floor at once.
+func (b *Builder) obstacle(s *participantState, cause controller.Cause) string {
 	f := s.floor
 	if f.holder == nil {
 		return "the floor was held"
 	}
-	held := fmt.Sprintf("%s had held the floor for %s", f.holder.Name(), Length(b.now.Sub(f.holder.open.since(SpanTalking))))
+	held := fmt.Sprintf("%s had held the floor for %s",
+		f.holder.Name(), Length(b.now.Sub(f.holder.open.since(SpanTalking))))
 	switch {
 	case cause == controller.HolderPreemptive:
 		return held + " at pre-emptive priority, which nobody can pre-empt"
@@ -143,7 +151,7 @@ func (b *Builder) obstacle(s *seat, cause controller.Cause) string {
 	return held
 }
 
-func (b *Builder) onDiscard(s *seat, cause controller.Cause) {
+func (b *Builder) onDiscard(s *participantState, cause controller.Cause) {
 	if _, isRequest := b.event.Message.Message.(mbcp.Request); !isRequest {
 		return
 	}
@@ -170,23 +178,28 @@ func (b *Builder) onDiscard(s *seat, cause controller.Cause) {
 	b.say(a, cause, "%s, and the relay ignored it: %s.", b.asked(s), a.reason)
 }
 
-func (b *Builder) onEnqueue(s *seat, action *controller.Action) {
+func (b *Builder) onEnqueue(s *participantState, action *controller.Action) {
 	f := s.floor
 	if f.holder == s {
-		return // only a journal that no reducer wrote says so
+		return // no reducer queues the holder, so the journal is not genuine
 	}
-	f.queue = slices.DeleteFunc(f.queue, func(other *seat) bool { return other == s })
-	a, cause, place := s.open, action.Cause, min(max(action.Position, 1), len(f.queue)+1)
+	f.queue = slices.DeleteFunc(f.queue, func(other *participantState) bool { return other == s })
+	a := s.open
+	cause := action.Cause
+	place := min(max(action.Position, 1), len(f.queue)+1)
 	again := a != nil
 	if !again {
 		a = b.begin(s, Waiting)
 		b.startSpan(a, SpanWaiting)
 	}
-	switch s.open, a.priority = a, action.Priority; {
+	s.open = a
+	a.priority = action.Priority
+	switch {
 	case cause == controller.Preempting:
 		b.say(a, cause, "%s, which pre-empts %s, and waited for that talker to stop.", b.asked(s), f.holderName())
 	case cause == controller.PriorityChanged:
-		b.say(a, cause, "Moved to place %d in the queue, because the request was lowered to %s.", place, rank(a.priority))
+		b.say(a, cause, "Moved to place %d in the queue, because the request was lowered to %s.",
+			place, rank(a.priority))
 	case again:
 		b.say(a, cause, "Asked again, now at %s, and moved to place %d in the queue.", rank(a.priority), place)
 	default:
@@ -197,12 +210,12 @@ func (b *Builder) onEnqueue(s *seat, action *controller.Action) {
 }
 
 // onDequeue leaves the attempt open where a grant or a Deny follows in the same step.
-func (b *Builder) onDequeue(s *seat, cause controller.Cause) {
+func (b *Builder) onDequeue(s *participantState, cause controller.Cause) {
 	f, a := s.floor, s.open
 	if !slices.Contains(f.queue, s) {
 		return
 	}
-	f.queue = slices.DeleteFunc(f.queue, func(other *seat) bool { return other == s })
+	f.queue = slices.DeleteFunc(f.queue, func(other *participantState) bool { return other == s })
 	b.noteFloor(f)
 	b.endSpans(a)
 	switch cause {
@@ -215,15 +228,16 @@ func (b *Builder) onDequeue(s *seat, cause controller.Cause) {
 	default:
 		return
 	}
-	a.Outcome, s.open = Withdrawn, nil
+	a.Outcome = Withdrawn
+	s.open = nil
 	b.say(a, cause, "Stopped waiting (%s) after %s%s.", a.reason, Length(b.now.Sub(a.From)), b.behind(a))
 }
 
-// behind words who was served from the queue while a waited, and what put them first.
+// behind describes who was served from the queue while a waited, and what put them first.
 func (b *Builder) behind(a *Attempt) string {
 	var higher, earlier, stamped []string
 	for _, other := range a.behind {
-		switch name := b.story.People[other.Person].Name(); {
+		switch name := b.timeline.People[other.Person].Name(); {
 		case other.priority > a.priority:
 			higher = append(higher, name)
 		case other.From <= a.From:

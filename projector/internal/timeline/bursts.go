@@ -1,4 +1,4 @@
-package story
+package timeline
 
 import (
 	"fmt"
@@ -7,7 +7,7 @@ import (
 	"github.com/talkstick/talkstick/controller"
 )
 
-func (b *Builder) onFloorChanged(s *seat, action *controller.Action) {
+func (b *Builder) onFloorChanged(s *participantState, action *controller.Action) {
 	f := s.floor
 	switch {
 	case action.To == controller.Taken:
@@ -18,16 +18,18 @@ func (b *Builder) onFloorChanged(s *seat, action *controller.Action) {
 	case action.To == controller.PendingRelease && action.Cause == controller.Buffered:
 		b.say(s.open, action.Cause, "Stopped, and kept the floor until the buffered speech had been played out.")
 	case action.To == controller.PendingRelease:
-		b.say(s.open, action.Cause, "Let go of the button. The relay kept the floor for the last of what had been sent.")
+		b.say(s.open, action.Cause,
+			"Let go of the button. The relay kept the floor for the last of what had been sent.")
 	default:
 		b.onBurstEnd(s, action)
-		f.holder, s.open = nil, nil
+		f.holder = nil
+		s.open = nil
 	}
 	f.state = action.To
 	b.noteFloor(f)
 }
 
-func (b *Builder) onGrant(s *seat, action *controller.Action) {
+func (b *Builder) onGrant(s *participantState, action *controller.Action) {
 	a := s.open
 	if a != nil {
 		b.say(a, action.Cause, "Got the floor after waiting %s%s.", Length(b.now.Sub(a.From)), b.behind(a))
@@ -35,25 +37,30 @@ func (b *Builder) onGrant(s *seat, action *controller.Action) {
 		a = b.begin(s, Talking)
 		b.say(a, action.Cause, "%s and got it at once, since it was free.", b.asked(s))
 	}
-	a.Outcome, a.priority = Talking, action.Priority
+	a.Outcome = Talking
+	a.priority = action.Priority
 	b.startSpan(a, SpanTalking)
-	s.open, s.burst, s.mute, s.floor.holder = a, a, nil, s
-	s.floor.queue = slices.DeleteFunc(s.floor.queue, func(other *seat) bool { return other == s })
+	s.open = a
+	s.burst = a
+	s.refused = nil
+	s.floor.holder = s
+	s.floor.queue = slices.DeleteFunc(s.floor.queue, func(other *participantState) bool { return other == s })
 	for _, waiting := range s.floor.queue {
 		waiting.open.behind = append(waiting.open.behind, a)
 	}
 }
 
-func (b *Builder) onRevoke(s *seat, cause controller.Cause) {
+func (b *Builder) onRevoke(s *participantState, cause controller.Cause) {
 	a := s.open
 	short, long := b.revocation(s, cause)
-	a.Outcome, a.reason = CutOff, short
+	a.Outcome = CutOff
+	a.reason = short
 	b.say(a, cause, "Told to stop after %s: %s.", Length(b.now.Sub(a.since(SpanTalking))), long)
 	b.startSpan(a, SpanRevoked)
 }
 
 // revocation gives the reason for taking the floor back in a few words, and in full.
-func (b *Builder) revocation(s *seat, cause controller.Cause) (short, long string) {
+func (b *Builder) revocation(s *participantState, cause controller.Cause) (short, long string) {
 	switch cause {
 	case controller.Preempted:
 		short = "pre-empted"
@@ -62,11 +69,14 @@ func (b *Builder) revocation(s *seat, cause controller.Cause) (short, long strin
 		}
 		return short, short + ", who has pre-emptive priority"
 	case controller.TooLong:
-		timer, limit := "T2", b.timers(s.floor.id).T2
+		timer := "T2"
+		limit := b.timers(s.floor.id).T2
 		if b.event.Timer == controller.T18 {
-			timer, limit = "T18", b.timers(s.floor.id).T18
+			timer = "T18"
+			limit = b.timers(s.floor.id).T18
 		}
-		return "talked too long", fmt.Sprintf("talked too long, since the limit is %s (%s)", Length(limit.Value()), timer)
+		return "talked too long", fmt.Sprintf("talked too long, since the limit is %s (%s)",
+			Length(limit.Value()), timer)
 	case controller.NoResources:
 		if b.event.Cause == controller.ByOperator {
 			return "an operator took the floor back", "an operator took the floor back"
@@ -79,20 +89,25 @@ func (b *Builder) revocation(s *seat, cause controller.Cause) (short, long strin
 	case controller.SessionReleased:
 		return "the session ended", "the session ended"
 	case controller.NobodyJoined:
-		return "nobody joined", fmt.Sprintf("nobody joined within %s to hear it", Length(b.timers(s.floor.id).Buffer.Value()))
+		return "nobody joined", fmt.Sprintf("nobody joined within %s to hear it",
+			Length(b.timers(s.floor.id).Buffer.Value()))
 	case controller.Resumed:
 		return "the relay was interrupted", "the relay was interrupted while it played out buffered speech"
 	}
 	return plain(cause), plain(cause)
 }
 
-func (b *Builder) onBurstEnd(s *seat, action *controller.Action) {
-	a, cause, timers := s.open, action.Cause, b.timers(s.floor.id)
-	held, released := Length(b.now.Sub(a.since(SpanTalking))), action.From == controller.PendingRelease
+func (b *Builder) onBurstEnd(s *participantState, action *controller.Action) {
+	a := s.open
+	cause := action.Cause
+	timers := b.timers(s.floor.id)
+	held := Length(b.now.Sub(a.since(SpanTalking)))
+	released := action.From == controller.PendingRelease
 	b.endSpans(a)
 	cutOff := func(reason string) {
 		if a.Outcome == Talking {
-			a.Outcome, a.reason = CutOff, reason
+			a.Outcome = CutOff
+			a.reason = reason
 		}
 	}
 	switch {
@@ -109,13 +124,16 @@ func (b *Builder) onBurstEnd(s *seat, action *controller.Action) {
 	case cause == controller.NoMessage:
 		b.say(a, cause, "Lost the floor, because no message was begun within %s (T19).", Length(timers.T19.Value()))
 	case cause == controller.MediaEnded && released:
-		b.say(a, cause, "The floor was freed after %s with nothing more from the handset (T1).", Length(timers.T1.Value()))
+		b.say(a, cause, "The floor was freed after %s with nothing more from the handset (T1).",
+			Length(timers.T1.Value()))
 	case cause == controller.MediaEnded && !a.sent:
-		b.say(a, cause, "Lost the floor, because no voice arrived within %s (T1). The grant may not have reached the handset, or its voice the relay.",
+		b.say(a, cause, "Lost the floor, because no voice arrived within %s (T1). "+
+			"The grant may not have reached the handset, or its voice the relay.",
 			Length(timers.T1.Value()))
 	case cause == controller.MediaEnded:
 		cutOff("voice stopped arriving")
-		b.say(a, cause, "Lost the floor, because no voice had arrived for %s (T1) and no release came. The handset may have lost coverage.",
+		b.say(a, cause, "Lost the floor, because no voice had arrived for %s (T1) and no release came. "+
+			"The handset may have lost coverage.",
 			Length(timers.T1.Value()))
 	default:
 		short, long := b.revocation(s, cause)
@@ -123,29 +141,33 @@ func (b *Builder) onBurstEnd(s *seat, action *controller.Action) {
 		b.say(a, cause, "Lost the floor after %s: %s.", held, long)
 	}
 	if a.Outcome == Talking {
-		if a.Outcome = Talked; !a.sent {
+		a.Outcome = Talked
+		if !a.sent {
 			a.Outcome = Silent
 		}
 	}
 }
 
-func (b *Builder) onStanding(s *seat, action *controller.Action) {
+// onPenalty follows the start and end of a penalty for talking too long.
+func (b *Builder) onPenalty(s *participantState, action *controller.Action) {
 	switch a := s.burst; {
 	case a == nil:
 	case action.To == controller.WaitingRevoke:
 		b.startSpan(a, SpanPenalised)
-		b.say(a, controller.Penalty, "Penalised for talking too long: may not ask again for %s (T9).", Length(b.timers(s.floor.id).T9.Value()))
+		b.say(a, controller.Penalty, "Penalised for talking too long: may not ask again for %s (T9).",
+			Length(b.timers(s.floor.id).T9.Value()))
 	case action.Cause == controller.PenaltyServed:
 		b.endSpans(a)
 		b.say(a, action.Cause, "The penalty was over.")
 	}
 }
 
-func (b *Builder) onBuffer(s *seat, action *controller.Action) {
+func (b *Builder) onBuffer(s *participantState, action *controller.Action) {
 	switch {
 	case s.open == nil:
 	case action.Kind == controller.PlayBuffer:
-		b.say(s.open, controller.Buffered, "The first listener joined, and heard the burst from its start, %s late.", Length(action.Delay.Value()))
+		b.say(s.open, controller.Buffered, "The first listener joined, and heard the burst from its start, %s late.",
+			Length(action.Delay.Value()))
 	default:
 		b.say(s.open, action.Cause, "Buffered speech that had not yet been played out was dropped.")
 	}

@@ -1,4 +1,4 @@
-package story
+package timeline
 
 import (
 	"github.com/talkstick/talkstick/controller"
@@ -8,34 +8,39 @@ import (
 // A handset and a participating relay decide nothing about the floor. Their journals hold only
 // what was asked and what the controlling relay answered, with the reason code that it sent.
 
-func (b *Builder) overhearEvent(ev *controller.Event) {
+func (b *Builder) observeEvent(ev *controller.Event) {
 	if b.own != nil {
-		b.told(b.seat(b.own.ID, ""), ev.Message.Message)
-	} else if s := b.seat(ev.Who, ev.Floor); s != nil {
-		b.sent(s, ev.Message.Message)
+		b.onMessageToHandset(b.participant(b.own.ID, ""), ev.Message.Message)
+	} else if s := b.participant(ev.Who, ev.Floor); s != nil {
+		b.onMessageFromHandset(s, ev.Message.Message)
 	}
 }
 
-func (b *Builder) overhearAction(a *controller.Action) {
+func (b *Builder) observeAction(a *controller.Action) {
 	if b.own == nil {
-		s := b.seat(a.Who, a.Floor)
+		s := b.participant(a.Who, a.Floor)
 		if s != nil && a.Kind == controller.Send {
-			b.told(s, a.Message.Message)
-		} else if s != nil && a.Kind == controller.Discard && b.event.Kind == controller.MessageIn && s.open != nil && s.open.Outcome == Unanswered {
-			b.giveUp(s, a.Cause, "there was no call", "The request went no further, because the handset was in no call.")
+			b.onMessageToHandset(s, a.Message.Message)
+		} else if s != nil && a.Kind == controller.Discard && b.event.Kind == controller.MessageIn &&
+			s.open != nil && s.open.Outcome == Unanswered {
+			b.giveUp(s, a.Cause, "there was no call",
+				"The request went no further, because the handset was in no call.")
 		}
 		return
 	}
-	switch s := b.seat(b.own.ID, ""); {
+	switch s := b.participant(b.own.ID, ""); {
 	case a.Kind == controller.Send:
-		b.sent(s, a.Message.Message)
+		b.onMessageFromHandset(s, a.Message.Message)
 	case a.Kind == controller.HandsetChanged && a.To == controller.HasPermission:
-		b.told(s, mbcp.Granted{})
+		b.onMessageToHandset(s, mbcp.Granted{})
 	case a.Kind == controller.Notify && a.Cause == controller.NoAnswer && s.open != nil:
-		b.giveUp(s, a.Cause, "the handset gave up", "No answer came, and the handset gave up. The request or its answer was lost, or the relay was down.")
-	case a.Kind == controller.HandsetChanged && (a.Cause == controller.FloorTaken || a.Cause == controller.MediaArrived) &&
+		b.giveUp(s, a.Cause, "the handset gave up",
+			"No answer came, and the handset gave up. The request or its answer was lost, or the relay was down.")
+	case a.Kind == controller.HandsetChanged &&
+		(a.Cause == controller.FloorTaken || a.Cause == controller.MediaArrived) &&
 		a.To == controller.HasNoPermission && s.open != nil && s.open.Outcome == Unanswered:
-		b.giveUp(s, a.Cause, "someone else had the floor", "Before an answer came, the handset found that someone else had the floor, and stopped asking.")
+		b.giveUp(s, a.Cause, "someone else had the floor",
+			"Before an answer came, the handset found that someone else had the floor, and stopped asking.")
 	case b.event.Kind == controller.Press && (a.Cause == controller.Penalty || a.Cause == controller.ListenOnly):
 		refused := b.begin(s, Denied)
 		refused.reason, _ = b.denial(s, a.Cause)
@@ -44,15 +49,17 @@ func (b *Builder) overhearAction(a *controller.Action) {
 	}
 }
 
-func (b *Builder) giveUp(s *seat, cause controller.Cause, reason, text string) {
+func (b *Builder) giveUp(s *participantState, cause controller.Cause, reason, text string) {
 	a := s.open
-	a.Outcome, a.reason, s.open = Unanswered, reason, nil
+	a.Outcome = Unanswered
+	a.reason = reason
+	s.open = nil
 	b.endSpans(a)
 	b.markDenied(a)
 	b.say(a, cause, "%s", text)
 }
 
-func (b *Builder) sent(s *seat, message mbcp.Message) {
+func (b *Builder) onMessageFromHandset(s *participantState, message mbcp.Message) {
 	switch message.(type) {
 	case mbcp.Request:
 		if a := s.open; a != nil && (a.Outcome != Unanswered || b.now.Sub(a.To) <= repeatWindow) {
@@ -63,11 +70,11 @@ func (b *Builder) sent(s *seat, message mbcp.Message) {
 		s.open.reason = "none is recorded here"
 		b.say(s.open, "", "Asked the controlling relay for the floor.")
 	case mbcp.Release:
-		b.overheardEnd(s, "let go of the button")
+		b.endObserved(s, "let go of the button")
 	}
 }
 
-func (b *Builder) told(s *seat, message mbcp.Message) {
+func (b *Builder) onMessageToHandset(s *participantState, message mbcp.Message) {
 	a := s.open
 	holds := a != nil && (a.Outcome == Talking || a.Outcome == CutOff)
 	switch m := message.(type) {
@@ -78,7 +85,8 @@ func (b *Builder) told(s *seat, message mbcp.Message) {
 		if a == nil {
 			a = b.begin(s, Talking)
 		}
-		a.Outcome, s.open = Talking, a
+		a.Outcome = Talking
+		s.open = a
 		b.startSpan(a, SpanTalking)
 		b.say(a, "", "Got the floor.")
 	case mbcp.QueueStatus:
@@ -89,38 +97,45 @@ func (b *Builder) told(s *seat, message mbcp.Message) {
 		}
 	case mbcp.Deny:
 		if a != nil {
-			a.Outcome, a.reason, s.open = Denied, coded(denyReasons, int(m.Reason)), nil
+			a.Outcome = Denied
+			a.reason = coded(denyReasons, int(m.Reason))
+			s.open = nil
 			b.endSpans(a)
 			b.markDenied(a)
-			b.say(a, "", "The controlling relay denied it with reason %d: %s. Its own journal says more.", m.Reason, a.reason)
+			b.say(a, "", "The controlling relay denied it with reason %d: %s. Its own journal says more.",
+				m.Reason, a.reason)
 		}
 	case mbcp.Revoke:
 		if holds && a.Outcome != CutOff {
-			a.Outcome, a.reason = CutOff, coded(revokeReasons, int(m.Reason))
+			a.Outcome = CutOff
+			a.reason = coded(revokeReasons, int(m.Reason))
 			b.startSpan(a, SpanRevoked)
-			b.say(a, "", "The controlling relay took the floor back with reason %d: %s. Its own journal says more.", m.Reason, a.reason)
+			b.say(a, "", "The controlling relay took the floor back with reason %d: %s. Its own journal says more.",
+				m.Reason, a.reason)
 		}
 	case mbcp.Idle, mbcp.Taken:
 		if holds {
-			b.overheardEnd(s, "the controlling relay moved on")
+			b.endObserved(s, "the controlling relay moved on")
 		}
 	}
 }
 
-func (b *Builder) overheardEnd(s *seat, reason string) {
+func (b *Builder) endObserved(s *participantState, reason string) {
 	a := s.open
 	if a == nil {
 		return
 	}
 	b.endSpans(a)
-	switch s.open = nil; a.Outcome {
+	s.open = nil
+	switch a.Outcome {
 	case Talking, CutOff:
 		if a.Outcome == Talking {
 			a.Outcome = Talked
 		}
 		b.say(a, "", "The burst was over: %s.", reason)
 	default:
-		a.Outcome, a.reason = Withdrawn, reason
+		a.Outcome = Withdrawn
+		a.reason = reason
 		b.say(a, "", "Stopped waiting: %s.", reason)
 	}
 }
@@ -128,10 +143,12 @@ func (b *Builder) overheardEnd(s *seat, reason string) {
 // By reason code, from 1.
 var (
 	denyReasons = []string{
-		"someone else had the floor", "an internal error", "nobody else was there", "serving a penalty", "may only listen", "no resources",
+		"someone else had the floor", "an internal error", "nobody else was there",
+		"serving a penalty", "may only listen", "no resources",
 	}
 	revokeReasons = []string{
-		"everyone else had left", "talked too long", "had no permission", "pre-empted", "held the floor too long", "no resources",
+		"everyone else had left", "talked too long", "had no permission", "pre-empted",
+		"held the floor too long", "no resources",
 	}
 )
 

@@ -1,4 +1,4 @@
-package story
+package timeline
 
 import (
 	"fmt"
@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/talkstick/talkstick/journal"
-	"github.com/talkstick/talkstick/projector/internal/near"
+	"github.com/talkstick/talkstick/projector/internal/fuzzy"
 	"github.com/talkstick/talkstick/projector/uri"
 )
 
@@ -18,9 +18,9 @@ func (u Unknown) Error() string { return string(u) }
 // Unwrap makes it the same kind of error as an unknown session.
 func (Unknown) Unwrap() error { return journal.ErrNotFound }
 
-// Find returns those whom an id, a URI or a nickname means, tried in that order. A user who has
-// joined under several ids is several people.
-func (s *Story) Find(name string) ([]*Person, error) {
+// Find returns the people that an id, a URI or a nickname means, tried in that order. A user who has joined
+// under several ids is several people.
+func (s *Timeline) Find(name string) ([]*Person, error) {
 	if found := s.where(func(p *Person) bool { return p.ID == name }); found != nil {
 		return found, nil
 	}
@@ -31,7 +31,8 @@ func (s *Story) Find(name string) ([]*Person, error) {
 	} {
 		found := s.where(matches)
 		if slices.ContainsFunc(found, func(p *Person) bool { return !uri.Same(p.URI, found[0].URI) }) {
-			return nil, Unknown(fmt.Sprintf("%.80q is the nickname of %s; give an id or a URI", name, list(found, " and ")))
+			return nil, Unknown(fmt.Sprintf("%.80q is the nickname of %s; give an id or a URI",
+				name, list(found, " and ")))
 		}
 		if found != nil {
 			return found, nil
@@ -40,16 +41,17 @@ func (s *Story) Find(name string) ([]*Person, error) {
 	return nil, s.nobody(name)
 }
 
-func (s *Story) nobody(name string) error {
+func (s *Timeline) nobody(name string) error {
 	var names []string
 	for _, p := range s.People {
 		names = append(names, p.ID, p.URI, p.Nick)
 	}
-	names = near.Matches(name, names)
+	names = fuzzy.Nearest(name, names)
 	problem := fmt.Sprintf("nobody in session %s has the id, URI or nickname %.80q", s.Session.ID, name)
-	switch nearest := s.where(func(p *Person) bool {
+	nearest := s.where(func(p *Person) bool {
 		return slices.Contains(names, p.ID) || slices.Contains(names, p.URI) || slices.Contains(names, p.Nick)
-	}); {
+	})
+	switch {
 	case nearest != nil:
 		problem += "; did you mean " + list(nearest, " or ") + "?"
 	case len(s.People) > 0:
@@ -58,7 +60,7 @@ func (s *Story) nobody(name string) error {
 	return Unknown(problem)
 }
 
-func (s *Story) where(matches func(*Person) bool) (found []*Person) {
+func (s *Timeline) where(matches func(*Person) bool) (found []*Person) {
 	for _, p := range s.People {
 		if matches(p) {
 			found = append(found, p)
@@ -80,6 +82,8 @@ func list(people []*Person, separator string) string {
 }
 
 // AttemptsOf returns the attempts of some people, in order.
-func (s *Story) AttemptsOf(people []*Person) []*Attempt {
-	return slices.DeleteFunc(slices.Clone(s.Attempts), func(a *Attempt) bool { return !slices.Contains(people, s.People[a.Person]) })
+func (s *Timeline) AttemptsOf(people []*Person) []*Attempt {
+	return slices.DeleteFunc(slices.Clone(s.Attempts), func(a *Attempt) bool {
+		return !slices.Contains(people, s.People[a.Person])
+	})
 }

@@ -1,4 +1,4 @@
-package story
+package timeline
 
 import (
 	"cmp"
@@ -12,14 +12,14 @@ import (
 
 // Builder is fed a session's entries in order. The zero value is ready for entry 1.
 type Builder struct {
-	story  Story
-	people map[string]*Person // by id, the latest to have joined under it
-	floors map[string]*floor
-	own    *Person // in a handset's journal
+	timeline Timeline
+	people   map[string]*Person // by id, the latest to have joined under it
+	floors   map[string]*floor
+	own      *Person // in a handset's journal
 
 	now      controller.Time
 	seq      uint64
-	event    controller.Event // that which the present actions follow from
+	event    controller.Event // the last one, which led to the current actions
 	eventSeq uint64
 	stopped  *Mark
 }
@@ -28,18 +28,18 @@ type Builder struct {
 type floor struct {
 	id     string
 	state  controller.State
-	holder *seat
-	queue  []*seat
+	holder *participantState
+	queue  []*participantState
 }
 
-// seat is a person on one floor.
-type seat struct {
+// participantState is what is known of a person on one floor.
+type participantState struct {
 	*Person
-	floor *floor
-	open  *Attempt // that which waits or holds the floor
-	last  *Attempt // the latest to begin
-	burst *Attempt // the latest to be granted
-	mute  *Attempt // that which media without the floor is put down to
+	floor   *floor
+	open    *Attempt // the one that is waiting or holds the floor
+	last    *Attempt // the latest to begin
+	burst   *Attempt // the latest to be granted
+	refused *Attempt // the one that its media without the floor is counted under
 }
 
 // Add takes the next entry.
@@ -48,16 +48,19 @@ func (b *Builder) Add(e *journal.Entry) error {
 		if e.Event == nil || e.Event.Kind != controller.Open || e.Event.Session == nil {
 			return fmt.Errorf("%w: the session does not begin by opening", journal.ErrDamaged)
 		}
-		b.people, b.floors = map[string]*Person{}, map[string]*floor{}
-		b.story = Story{
+		b.people = map[string]*Person{}
+		b.floors = map[string]*floor{}
+		b.timeline = Timeline{
 			Session: *e.Event.Session, Opened: e.At,
 			People: []*Person{}, Attempts: []*Attempt{}, Floors: []FloorChange{}, Marks: []*Mark{},
 		}
 	}
-	b.now, b.seq = max(b.now, e.At), e.Seq
+	b.now = max(b.now, e.At)
+	b.seq = e.Seq
 	switch {
 	case e.Event != nil:
-		b.event, b.eventSeq = *e.Event, e.Seq
+		b.event = *e.Event
+		b.eventSeq = e.Seq
 		b.onEvent(e)
 	case e.Action != nil:
 		b.onAction(e.Action)
@@ -79,7 +82,7 @@ func (b *Builder) onEvent(e *journal.Entry) {
 		}
 	case controller.MessageIn:
 		if !b.decides() {
-			b.overhearEvent(ev)
+			b.observeEvent(ev)
 		}
 	case controller.TimerFired:
 		b.onTimer(ev)
@@ -101,12 +104,12 @@ func (b *Builder) onAction(a *controller.Action) {
 	case b.decides():
 		b.onDecision(a)
 	default:
-		b.overhearAction(a)
+		b.observeAction(a)
 	}
 }
 
 // decides reports whether this journal is that of the relay which runs the floor.
-func (b *Builder) decides() bool { return b.story.Session.Role == controller.Controlling }
+func (b *Builder) decides() bool { return b.timeline.Session.Role == controller.Controlling }
 
 func (b *Builder) onJoin(ev *controller.Event) {
 	if ev.Member == nil {
@@ -121,10 +124,12 @@ func (b *Builder) onJoin(ev *controller.Event) {
 		return // the reducer discards it
 	}
 	if p == nil || !uri.Same(p.URI, m.URI) {
-		p = &Person{ID: m.ID, URI: m.URI, index: len(b.story.People), seats: map[string]*seat{}}
-		b.story.People, b.people[m.ID] = append(b.story.People, p), p
+		p = &Person{ID: m.ID, URI: m.URI, index: len(b.timeline.People), byFloor: map[string]*participantState{}}
+		b.timeline.People = append(b.timeline.People, p)
+		b.people[m.ID] = p
 	}
-	p.Nick, p.member = cmp.Or(m.Nick, p.Nick), *m
+	p.Nick = cmp.Or(m.Nick, p.Nick)
+	p.member = *m
 	p.Present = append(p.Present, Span{Kind: SpanPresent, From: b.now, Open: true, Entries: cite(b.seq)})
 	if ev.Kind == controller.Open {
 		b.own = p
@@ -139,43 +144,46 @@ func (b *Builder) onLeave(a *controller.Action) {
 	if closeSpans(p.Present, b.now) {
 		p.Present[len(p.Present)-1].Entries.add(b.seq)
 	}
-	for _, s := range p.seats {
-		if a.Cause == controller.KeptSending && s.mute != nil {
-			b.say(s.mute, a.Cause, "Removed from the session, because the handset kept sending though it was told to stop again and again.")
+	for _, s := range p.byFloor {
+		if a.Cause == controller.KeptSending && s.refused != nil {
+			b.say(s.refused, a.Cause,
+				"Removed from the session, "+
+					"because the handset kept sending though it was told to stop again and again.")
 		}
-		b.stand(s)
+		b.closeOnDeparture(s)
 	}
 }
 
-// stand ends what the decisions that follow a departure say nothing of.
-func (b *Builder) stand(s *seat) {
+// closeOnDeparture ends what no recorded decision will end when someone leaves: a penalty, or an attempt in
+// the journal of a handset or participating relay.
+func (b *Builder) closeOnDeparture(s *participantState) {
 	if s.burst != nil && s.burst != s.open {
 		b.endSpans(s.burst)
 	}
 	if !b.decides() && s.open != nil {
-		b.overheardEnd(s, "the call ended")
+		b.endObserved(s, "the call ended")
 	}
 }
 
-// seat returns nil for someone who never joined.
-func (b *Builder) seat(who, floorID string) *seat {
+// participant returns a person's state on a floor, or nil for someone who never joined.
+func (b *Builder) participant(who, floorID string) *participantState {
 	p := b.people[who]
 	if p == nil {
 		return nil
 	}
-	s := p.seats[floorID]
+	s := p.byFloor[floorID]
 	if s == nil {
 		if b.floors[floorID] == nil {
 			b.floors[floorID] = &floor{id: floorID, state: controller.Idle}
 		}
-		s = &seat{Person: p, floor: b.floors[floorID]}
-		p.seats[floorID] = s
+		s = &participantState{Person: p, floor: b.floors[floorID]}
+		p.byFloor[floorID] = s
 	}
 	return s
 }
 
 func (b *Builder) timers(floorID string) controller.Timers {
-	return cmp.Or(b.story.Session.Rules(floorID), &b.story.Session.FloorRules).Timers
+	return cmp.Or(b.timeline.Session.Rules(floorID), &b.timeline.Session.FloorRules).Timers
 }
 
 // noteFloor records how a floor stands now. Changes at one instant become one.
@@ -187,19 +195,21 @@ func (b *Builder) noteFloor(f *floor) {
 	for _, s := range f.queue {
 		change.Queue = append(change.Queue, s.ID)
 	}
-	if n := len(b.story.Floors); n > 0 && b.story.Floors[n-1].At == b.now && b.story.Floors[n-1].Floor == f.id {
-		b.story.Floors = b.story.Floors[:n-1]
+	if n := len(b.timeline.Floors); n > 0 && b.timeline.Floors[n-1].At == b.now &&
+		b.timeline.Floors[n-1].Floor == f.id {
+		b.timeline.Floors = b.timeline.Floors[:n-1]
 	}
-	b.story.Floors = append(b.story.Floors, change)
+	b.timeline.Floors = append(b.timeline.Floors, change)
 }
 
-// Finish returns the story, or nil if nothing opened. The builder takes no more entries.
-func (b *Builder) Finish() *Story {
+// Finish returns the timeline, or nil if nothing opened. The builder takes no more entries.
+func (b *Builder) Finish() *Timeline {
 	if b.people == nil {
 		return nil
 	}
-	s := &b.story
-	s.Until, s.Entries = b.now, b.seq
+	s := &b.timeline
+	s.Until = b.now
+	s.Entries = b.seq
 	for _, p := range s.People {
 		stretchOpenSpans(p.Present, b.now)
 	}

@@ -1,4 +1,4 @@
-package story
+package timeline
 
 import (
 	"fmt"
@@ -13,7 +13,7 @@ import (
 type Citation [][2]uint64
 
 // A handset that never stops asking must not make a statement endless.
-const mostRuns = 6
+const maxRuns = 6
 
 func cite(entries ...uint64) (c Citation) {
 	for _, seq := range entries {
@@ -23,7 +23,7 @@ func cite(entries ...uint64) (c Citation) {
 }
 
 func (c *Citation) add(seq uint64) {
-	if n := len(*c); n == mostRuns || n > 0 && seq >= (*c)[n-1][0] && seq <= (*c)[n-1][1]+1 {
+	if n := len(*c); n == maxRuns || n > 0 && seq >= (*c)[n-1][0] && seq <= (*c)[n-1][1]+1 {
 		(*c)[n-1][1] = max(seq, (*c)[n-1][1])
 		return
 	}
@@ -33,7 +33,8 @@ func (c *Citation) add(seq uint64) {
 func (c Citation) String() string {
 	runs := make([]string, len(c))
 	for i, run := range c {
-		if runs[i] = strconv.FormatUint(run[0], 10); run[1] > run[0] {
+		runs[i] = strconv.FormatUint(run[0], 10)
+		if run[1] > run[0] {
 			runs[i] += "-" + strconv.FormatUint(run[1], 10)
 		}
 	}
@@ -64,7 +65,7 @@ func Printable(text string) string {
 	return b.String()
 }
 
-// Length words a duration as finely as a listener would care about.
+// Length describes a duration as finely as a listener would care about.
 func Length(d time.Duration) string {
 	switch {
 	case d < 0:
@@ -74,7 +75,8 @@ func Length(d time.Duration) string {
 	case d < 59950*time.Millisecond:
 		return fmt.Sprintf("%.1f s", d.Seconds())
 	}
-	if d = d.Round(time.Second); d < time.Hour {
+	d = d.Round(time.Second)
+	if d < time.Hour {
 		return fmt.Sprintf("%d min %d s", d/time.Minute, d%time.Minute/time.Second)
 	}
 	return fmt.Sprintf("%d h %d min", d/time.Hour, d%time.Hour/time.Minute)
@@ -89,7 +91,8 @@ func Count(n int, noun string) string {
 }
 
 func spelled(n int) string {
-	if words := [...]string{"none", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"}; n < len(words) {
+	words := [...]string{"none", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"}
+	if n < len(words) {
 		return words[n]
 	}
 	return strconv.Itoa(n)
@@ -121,5 +124,5 @@ func rank(p mbcp.Priority) string {
 	return [...]string{"listen-only", "normal", "high", "pre-emptive"}[min(p, mbcp.PriorityPreemptive)] + " priority"
 }
 
-// plain words a cause that has no sentence here, such as one that a later version records.
+// plain describes a cause that has no sentence here, such as one that a later version records.
 func plain[T ~string](cause T) string { return Printable(strings.ReplaceAll(string(cause), "_", " ")) }

@@ -1,16 +1,19 @@
-// Package story turns a session's entries into what each participant tried and what came of it.
+// Package timeline turns a session's entries into what each participant tried and what came of it.
 //
-// It runs no rules. Every statement words a cause that a reducer recorded, and cites the entries
-// that hold it, so it tells what was really decided even after a rule has changed.
-package story
+// It runs no rules. Every statement describes a cause that a reducer recorded, and cites the entries that
+// hold it, so it tells what was really decided even after a rule has changed.
+//
+// Start with the types in timeline.go, then Builder.Add. requests.go, bursts.go and media.go follow a
+// controlling relay's decisions; observed.go reads the journals of handsets and participating relays.
+package timeline
 
 import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/mbcp"
 )
 
-// Story is a session as far as its journal could be read.
-type Story struct {
+// Timeline is a session as far as its journal could be read.
+type Timeline struct {
 	Session  controller.Session `json:"session"`
 	Opened   controller.Time    `json:"opened"`
 	Until    controller.Time    `json:"until"` // the time of the last entry
@@ -30,9 +33,9 @@ type Person struct {
 	Present []Span `json:"present"`
 	Totals  Totals `json:"totals"`
 
-	index  int
-	member controller.Participant
-	seats  map[string]*seat // by floor
+	index   int
+	member  controller.Participant
+	byFloor map[string]*participantState // by floor
 }
 
 // Totals add up a person's attempts.
@@ -61,7 +64,7 @@ const (
 	Talking    Outcome = "talking"
 )
 
-// Attempt is one wish to talk, from the first request to the last of its consequences.
+// Attempt is one try for the floor, from the first request to the last of its consequences.
 type Attempt struct {
 	Person     int             `json:"person"` // an index of People
 	Who        string          `json:"who"`
@@ -105,7 +108,7 @@ const (
 	SpanUnheard   SpanKind = "unheard"
 )
 
-// Span is a stretch of a lane. One that is still Open ends where the journal does.
+// Span is a period in which someone did one thing. One that is still Open ends where the journal does.
 type Span struct {
 	Kind SpanKind        `json:"kind"`
 	From controller.Time `json:"from"`

@@ -1,4 +1,4 @@
-package story
+package timeline
 
 import (
 	"fmt"
@@ -19,19 +19,20 @@ const (
 
 // voice follows the first RTP stream of an attempt.
 type voice struct {
-	at       controller.Time // of the last packet
-	ssrc     uint32
-	highest  uint16
-	missing  int
-	refused  time.Duration // speech that went no further than the relay
-	heard    bool          // by anyone
-	unheard  bool          // some of it was relayed to nobody
-	muteSpan int           // the span of media without the floor that is growing, from 1
+	at          controller.Time // of the last packet
+	ssrc        uint32
+	highest     uint16
+	missing     int
+	refused     time.Duration // speech that went no further than the relay
+	heard       bool          // by anyone
+	unheard     bool          // some of it was relayed to nobody
+	refusedSpan int           // the growing span of media without the floor: its index in Attempt.Spans plus 1
 }
 
 // take returns how much speech a packet holds. Only for G.711 does its size say so.
 func (v *voice) take(p *controller.Packet, at controller.Time) time.Duration {
-	length, pause := usualPacket, at.Sub(v.at)
+	length := usualPacket
+	pause := at.Sub(v.at)
 	if _, g711 := audio.LawOf(p.PayloadType); g711 {
 		length = time.Duration(p.Size) * time.Second / audio.Rate
 	} else if pause <= longestPacket {
@@ -39,9 +40,11 @@ func (v *voice) take(p *controller.Packet, at controller.Time) time.Duration {
 	}
 	switch ahead := int(int16(p.Seq - v.highest)); {
 	case v.at == 0 || v.ssrc != p.SSRC || ahead > largestDropout:
-		v.ssrc, v.highest = p.SSRC, p.Seq
+		v.ssrc = p.SSRC
+		v.highest = p.Seq
 	case ahead > 0:
-		v.missing, v.highest = v.missing+ahead-1, p.Seq
+		v.missing += ahead - 1
+		v.highest = p.Seq
 	case ahead < 0 && v.missing > 0:
 		v.missing--
 	}
@@ -49,7 +52,7 @@ func (v *voice) take(p *controller.Packet, at controller.Time) time.Duration {
 	return length
 }
 
-func (v *voice) flaw() string {
+func (v *voice) caveat() string {
 	if v.unheard && !v.heard {
 		return ", but nobody could hear"
 	}
@@ -58,7 +61,7 @@ func (v *voice) flaw() string {
 
 func (b *Builder) onPacket(e *journal.Entry) {
 	ev, fate := e.Event, e.Fate
-	s := b.seat(ev.Who, ev.Floor)
+	s := b.participant(ev.Who, ev.Floor)
 	if s == nil || fate == controller.KeepAlive {
 		return
 	}
@@ -71,27 +74,30 @@ func (b *Builder) onPacket(e *journal.Entry) {
 		a = b.withoutFloor(s, fate)
 	}
 	if ev.Channel != controller.RTP {
-		b.tally(a, ev.Channel+" "+string(fate), fate, wordStream(ev.Channel))
+		b.tally(a, ev.Channel+" "+string(fate), fate, describeStream(ev.Channel))
 		return
 	}
-	name, word := string(fate), wordSpeech
+	name := string(fate)
+	describe := describeSpeech
 	if fate == controller.Relayed && e.Listeners == 0 {
-		name, word, a.voice.unheard = "no listener", wordNoListener, true
+		name = "no listener"
+		describe = describeNoListener
+		a.voice.unheard = true
 	} else if fate == controller.Relayed {
 		a.voice.heard = true
 	}
 	missing := a.voice.missing
 	length := a.voice.take(ev.Packet, b.now)
-	b.tally(a, name, fate, word).length += length
+	b.tally(a, name, fate, describe).length += length
 	if fate != controller.Relayed && fate != controller.Buffered {
 		a.voice.refused += length
 	}
 	if a.voice.missing > missing {
-		b.tally(a, "missing", "", a.wordMissing)
+		b.tally(a, "missing", "", a.describeMissing)
 	}
 }
 
-func wordSpeech(t *tally) string {
+func describeSpeech(t *tally) string {
 	speech := fmt.Sprintf("%s of speech (%s)", Length(t.length), Count(t.count, "packet"))
 	switch t.Cause {
 	case controller.Relayed:
@@ -102,25 +108,26 @@ func wordSpeech(t *tally) string {
 	return speech + " was not relayed: " + refusal(t.Cause) + "."
 }
 
-func wordNoListener(t *tally) string {
-	return fmt.Sprintf("%s of speech (%s) went to nobody: every listener was on hold, out of reach or not meant to hear it.",
+func describeNoListener(t *tally) string {
+	return fmt.Sprintf(
+		"%s of speech (%s) went to nobody: every listener was on hold, out of reach or not meant to hear it.",
 		Length(t.length), Count(t.count, "packet"))
 }
 
-func wordStream(channel string) func(*tally) string {
+func describeStream(channel string) func(*tally) string {
 	return func(t *tally) string {
 		return fmt.Sprintf("The stream %q carried %s: %s.", channel, Count(t.count, "packet"), refusal(t.Cause))
 	}
 }
 
-func (a *Attempt) wordMissing(*tally) string {
+func (a *Attempt) describeMissing(*tally) string {
 	if a.voice.missing == 0 {
 		return "" // they were only out of order
 	}
 	return Count(a.voice.missing, "packet") + " of this burst never reached the journal, going by the sequence numbers."
 }
 
-// refusal words why media went no further.
+// refusal describes why media went no further.
 func refusal(cause controller.Cause) string {
 	switch cause {
 	case controller.Late:
@@ -155,9 +162,9 @@ func refusal(cause controller.Cause) string {
 	return plain(cause)
 }
 
-// withoutFloor returns the attempt that refused media belongs to, and marks it on the lane:
-// the one that it goes on from, or else one of its own.
-func (b *Builder) withoutFloor(s *seat, cause controller.Cause) *Attempt {
+// withoutFloor adds a span for refused media, and returns the attempt that it belongs to: the one that the
+// media continues, or else a new one.
+func (b *Builder) withoutFloor(s *participantState, cause controller.Cause) *Attempt {
 	a := s.open
 	switch {
 	case a != nil:
@@ -169,19 +176,20 @@ func (b *Builder) withoutFloor(s *seat, cause controller.Cause) *Attempt {
 		a = b.begin(s, Unheard)
 		a.reason = refusal(cause)
 	}
-	if i := a.voice.muteSpan - 1; i >= 0 && b.now.Sub(a.Spans[i].To) <= repeatWindow {
+	if i := a.voice.refusedSpan - 1; i >= 0 && b.now.Sub(a.Spans[i].To) <= repeatWindow {
 		a.Spans[i].To = b.now
 	} else {
 		a.Spans = append(a.Spans, Span{Kind: SpanUnheard, From: b.now, To: b.now})
-		a.voice.muteSpan = len(a.Spans)
+		a.voice.refusedSpan = len(a.Spans)
 	}
-	s.mute = a
+	s.refused = a
 	return a
 }
 
 // onMessageFate follows MSRP: the response to a sender, or an abort for one recipient.
-func (b *Builder) onMessageFate(s *seat, action *controller.Action) {
-	chunk, cause := b.event.Chunk, action.Cause
+func (b *Builder) onMessageFate(s *participantState, action *controller.Action) {
+	chunk := b.event.Chunk
+	cause := action.Cause
 	switch {
 	case action.Kind == controller.Abort:
 		b.undelivered(s, cause, action.MessageID)
@@ -191,13 +199,16 @@ func (b *Builder) onMessageFate(s *seat, action *controller.Action) {
 			return fmt.Sprintf("The relay refused %s: %s.", Count(t.count, "message chunk"), refusal(cause))
 		})
 	case s.floor.holder == s:
-		if s.open.sent = true; chunk.End == controller.ChunkComplete {
-			b.tally(s.open, "messages", cause, func(t *tally) string { return "The relay passed on " + Count(t.count, "message") + "." })
+		s.open.sent = true
+		if chunk.End == controller.ChunkComplete {
+			b.tally(s.open, "messages", cause, func(t *tally) string {
+				return "The relay passed on " + Count(t.count, "message") + "."
+			})
 		}
 	}
 }
 
-func (b *Builder) undelivered(recipient *seat, cause controller.Cause, messageID string) {
+func (b *Builder) undelivered(recipient *participantState, cause controller.Cause, messageID string) {
 	sender := recipient.floor.holder
 	if sender == nil || sender == recipient {
 		return

@@ -1,4 +1,4 @@
-package story
+package timeline
 
 import (
 	"cmp"
@@ -10,8 +10,13 @@ import (
 )
 
 func (b *Builder) mark(kind MarkKind, label string, from controller.Time, cause controller.Cause, text string) *Mark {
-	m := &Mark{Kind: kind, Label: label, To: b.now, Statement: Statement{At: from, Text: text, Cause: cause, Entries: cite(b.seq)}}
-	b.story.Marks = append(b.story.Marks, m)
+	m := &Mark{
+		Kind:      kind,
+		Label:     label,
+		To:        b.now,
+		Statement: Statement{At: from, Text: text, Cause: cause, Entries: cite(b.seq)},
+	}
+	b.timeline.Marks = append(b.timeline.Marks, m)
 	return m
 }
 
@@ -34,7 +39,8 @@ func (b *Builder) onTimer(ev *controller.Event) {
 	if !matters {
 		return
 	}
-	name, whose := strings.ToUpper(string(ev.Timer)), ""
+	name := strings.ToUpper(string(ev.Timer))
+	whose := ""
 	if f := b.floors[ev.Floor]; b.people[ev.Who] != nil {
 		whose = " for " + b.people[ev.Who].Name()
 	} else if f != nil && f.holder != nil {
@@ -45,9 +51,10 @@ func (b *Builder) onTimer(ev *controller.Event) {
 
 func (b *Builder) onTransport(ev *controller.Event) {
 	if ev.Cause == controller.RelayStopped && b.stopped == nil {
-		b.stopped = b.mark(MarkOutage, "stopped", b.now, ev.Cause, "The relay was stopped, and none has carried on with this session since.")
+		b.stopped = b.mark(MarkOutage, "stopped", b.now, ev.Cause,
+			"The relay was stopped, and none has carried on with this session since.")
 		b.stopped.Open = true
-	} else if s := b.seat(ev.Who, ev.Floor); s != nil && ev.Chunk != nil {
+	} else if s := b.participant(ev.Who, ev.Floor); s != nil && ev.Chunk != nil {
 		b.undelivered(s, ev.Cause, ev.Chunk.MessageID)
 	}
 }
@@ -56,32 +63,42 @@ func (b *Builder) onTransport(ev *controller.Event) {
 const noticeableDelay = 100 * time.Millisecond
 
 func (b *Builder) onGap(ev *controller.Event) {
-	from := min(max(ev.Gap.From, b.story.Opened), b.now)
+	from := min(max(ev.Gap.From, b.timeline.Opened), b.now)
 	length := Length(b.now.Sub(from))
 	var m *Mark
 	if ev.Kind == controller.Delayed {
 		if b.now.Sub(from) < noticeableDelay {
 			return
 		}
-		m = b.mark(MarkDelay, "slow", from, "", "The journal was slow to write, so the relay's answers went out up to "+length+" late.")
-	} else if m = b.stopped; m != nil {
+		m = b.mark(MarkDelay, "slow", from, "",
+			"The journal was slow to write, so the relay's answers went out up to "+length+" late.")
+	} else if b.stopped != nil {
+		m = b.stopped
 		m.Entries.add(b.seq)
-		m.To, m.Open, m.Cause, b.stopped = b.now, false, ev.Cause, nil
+		m.To = b.now
+		m.Open = false
+		m.Cause = ev.Cause
+		b.stopped = nil
 		m.Label, m.Text = outage(ev, Length(b.now.Sub(m.At)))
 	} else {
 		label, text := outage(ev, length)
 		m = b.mark(MarkOutage, label, from, ev.Cause, text)
 	}
 	for _, p := range b.people {
-		for _, s := range p.seats {
+		for _, s := range p.byFloor {
 			if a := cmp.Or(s.open, s.last); a != nil && (a == s.open || m.Kind == MarkDelay && a.To >= from) {
-				a.Statements = append(a.Statements, &Statement{At: max(m.At, a.From), Text: m.Text, Cause: m.Cause, Entries: m.Entries})
+				a.Statements = append(a.Statements, &Statement{
+					At:      max(m.At, a.From),
+					Text:    m.Text,
+					Cause:   m.Cause,
+					Entries: m.Entries,
+				})
 			}
 		}
 	}
 }
 
-// outage words a Resume. A relay that dies leaves only the time of its last write, hence "up to".
+// outage describes a Resume. A relay that dies leaves only the time of its last write, hence "up to".
 func outage(ev *controller.Event, length string) (label, text string) {
 	next := "another relay"
 	if ev.Gap.Node != "" {
@@ -97,7 +114,8 @@ func outage(ev *controller.Event, length string) (label, text string) {
 	case controller.Restart:
 		text = fmt.Sprintf("The relay was down for %s while it was restarted.", length)
 	case controller.Stall:
-		return "stall", fmt.Sprintf("The relay stood still for %s. What handsets sent in that time was late or lost.", length)
+		return "stall", fmt.Sprintf("The relay stood still for %s. What handsets sent in that time was late or lost.",
+			length)
 	case controller.JournalOutage:
 		text = fmt.Sprintf("The relay was out of service for %s, because it could not write its journal.", length)
 	default:
@@ -123,24 +141,25 @@ func (b *Builder) onSessionChanged(a *controller.Action) {
 	case controller.Fault:
 		text = "A fault in the relay ended the session."
 	}
-	b.story.Ended = true
+	b.timeline.Ended = true
 	b.mark(MarkEnd, "end", b.now, a.Cause, text)
 	for _, p := range b.people {
 		closeSpans(p.Present, b.now)
-		for _, s := range p.seats {
-			b.stand(s)
+		for _, s := range p.byFloor {
+			b.closeOnDeparture(s)
 			b.abandon(s, a.Cause, text)
 		}
 	}
 }
 
 // abandon ends an attempt that the session did not live to settle, as after a fault.
-func (b *Builder) abandon(s *seat, cause controller.Cause, text string) {
+func (b *Builder) abandon(s *participantState, cause controller.Cause, text string) {
 	a := s.open
 	if a == nil {
 		return
 	}
-	a.Outcome, a.reason = Withdrawn, "the session ended"
+	a.Outcome = Withdrawn
+	a.reason = "the session ended"
 	if s.floor.holder == s {
 		a.Outcome = CutOff
 	}

@@ -1,4 +1,4 @@
-package story
+package timeline
 
 import (
 	"cmp"
@@ -10,46 +10,56 @@ import (
 )
 
 // Requests this close together, and answered alike, are one attempt: a handset repeats its
-// Request every second, and so does an impatient thumb.
+// Request every second, and an impatient user presses again.
 const repeatWindow = 2500 * time.Millisecond
 
-func (b *Builder) begin(s *seat, outcome Outcome) *Attempt {
-	a := &Attempt{Person: s.index, Who: s.ID, Floor: s.floor.id, From: b.now, To: b.now, Outcome: outcome, Spans: []Span{}}
-	b.story.Attempts, s.last = append(b.story.Attempts, a), a
+func (b *Builder) begin(s *participantState, outcome Outcome) *Attempt {
+	a := &Attempt{
+		Person: s.index, Who: s.ID, Floor: s.floor.id, From: b.now, To: b.now, Outcome: outcome, Spans: []Span{},
+	}
+	b.timeline.Attempts = append(b.timeline.Attempts, a)
+	s.last = a
 	return a
 }
 
-// recent returns the seat's last attempt if it has only just come to that outcome.
-func (b *Builder) recent(s *seat, outcome Outcome) *Attempt {
+// recent returns the participant's last attempt if it has only just come to that outcome.
+func (b *Builder) recent(s *participantState, outcome Outcome) *Attempt {
 	if a := s.last; a != nil && a.Outcome == outcome && b.now.Sub(a.To) <= repeatWindow {
 		return a
 	}
 	return nil
 }
 
-// say adds a statement that rests on the present entry and the event behind it.
+// say adds a statement to an attempt, and cites the current entry and the event that led to it.
 func (b *Builder) say(a *Attempt, cause controller.Cause, format string, args ...any) {
-	statement := &Statement{At: b.now, Text: fmt.Sprintf(format, args...), Cause: cause, Entries: cite(b.eventSeq, b.seq)}
-	a.Statements, a.To = append(a.Statements, statement), b.now
+	statement := &Statement{
+		At:      b.now,
+		Text:    fmt.Sprintf(format, args...),
+		Cause:   cause,
+		Entries: cite(b.eventSeq, b.seq),
+	}
+	a.Statements = append(a.Statements, statement)
+	a.To = b.now
 }
 
 // tally is a statement about something that happens many times, worded once the count is known.
 type tally struct {
 	*Statement
-	count  int
-	length time.Duration
-	word   func(*tally) string
+	count    int
+	length   time.Duration
+	describe func(*tally) string
 }
 
 // tally counts the present entry towards the attempt's statement of that name.
-func (b *Builder) tally(a *Attempt, name string, cause controller.Cause, word func(*tally) string) *tally {
+func (b *Builder) tally(a *Attempt, name string, cause controller.Cause, describe func(*tally) string) *tally {
 	t := a.tallies[name]
 	if t == nil {
-		t = &tally{Statement: &Statement{At: b.now, Cause: cause}, word: word}
+		t = &tally{Statement: &Statement{At: b.now, Cause: cause}, describe: describe}
 		if a.tallies == nil {
 			a.tallies = map[string]*tally{}
 		}
-		a.tallies[name], a.Statements = t, append(a.Statements, t.Statement)
+		a.tallies[name] = t
+		a.Statements = append(a.Statements, t.Statement)
 	}
 	if b.event.Kind == controller.PacketIn && t.count > 0 {
 		t.Entries[len(t.Entries)-1][1] = b.seq // packets are cited from the first to the last
@@ -57,7 +67,8 @@ func (b *Builder) tally(a *Attempt, name string, cause controller.Cause, word fu
 		t.Entries.add(b.eventSeq)
 		t.Entries.add(b.seq)
 	}
-	t.count, a.To = t.count+1, b.now
+	t.count++
+	a.To = b.now
 	return t
 }
 
@@ -97,7 +108,8 @@ func closeSpans(spans []Span, at controller.Time) (found bool) {
 func stretchOpenSpans(spans []Span, to controller.Time) (found bool) {
 	for i := range spans {
 		if spans[i].Open {
-			spans[i].To, found = to, true
+			spans[i].To = to
+			found = true
 		}
 	}
 	return found
@@ -114,7 +126,8 @@ func (a *Attempt) since(kind SpanKind) controller.Time {
 func (a *Attempt) spent(kinds ...SpanKind) (total time.Duration, found bool) {
 	for _, s := range a.Spans {
 		if slices.Contains(kinds, s.Kind) {
-			total, found = total+s.To.Sub(s.From), true
+			total += s.To.Sub(s.From)
+			found = true
 		}
 	}
 	return total, found
@@ -122,7 +135,7 @@ func (a *Attempt) spent(kinds ...SpanKind) (total time.Duration, found bool) {
 
 func (a *Attempt) finish(totals *Totals) {
 	for _, t := range a.tallies {
-		t.Text = t.word(t)
+		t.Text = t.describe(t)
 	}
 	a.Statements = slices.DeleteFunc(a.Statements, func(s *Statement) bool { return s.Text == "" })
 	slices.SortStableFunc(a.Statements, func(a, b *Statement) int { return cmp.Compare(a.At, b.At) })
@@ -136,7 +149,8 @@ func (a *Attempt) finish(totals *Totals) {
 		a.Headline = "Waited " + Length(waited) + ", then " + string(a.Headline[0]|0x20) + a.Headline[1:]
 	}
 	totals.Attempts++
-	totals.Talked, totals.Waited = plusSeconds(totals.Talked, held), plusSeconds(totals.Waited, waited)
+	totals.Talked = plusSeconds(totals.Talked, held)
+	totals.Waited = plusSeconds(totals.Waited, waited)
 	if didWait {
 		totals.Waits++
 	}
@@ -146,7 +160,9 @@ func (a *Attempt) finish(totals *Totals) {
 	case CutOff:
 		totals.CutOff++
 	}
-	a.tallies, a.behind, a.against = nil, nil, nil
+	a.tallies = nil
+	a.behind = nil
+	a.against = nil
 }
 
 // plusSeconds keeps to whole microseconds, so that a total prints without a tail of rounding.
@@ -157,7 +173,7 @@ func plusSeconds(seconds float64, d time.Duration) float64 {
 func (a *Attempt) headline(held string) string {
 	switch a.Outcome {
 	case Talked:
-		return "Had the floor for " + held + a.voice.flaw()
+		return "Had the floor for " + held + a.voice.caveat()
 	case Talking:
 		return "Has the floor, for " + held + " so far"
 	case Waiting:

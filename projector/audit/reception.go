@@ -1,0 +1,102 @@
+package audit
+
+import (
+	"slices"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/projector"
+)
+
+// receptionTracker finds the media that a user was sent. A packet's entry only counts its listeners, so the
+// reducer is run again to name them. The rules for hold and for 1-many-1 sessions then need no copy here.
+type receptionTracker struct {
+	session projector.Session
+	chunk   uint64 // the entry that Deliver actions are about, if that is in the window
+	early   []earlyPacket
+	delays  map[string]controller.Duration // of the floors whose buffer is playing
+}
+
+// earlyPacket is a buffered packet. Its listeners are not known until it is played out.
+type earlyPacket struct {
+	seq                 uint64
+	at                  controller.Time
+	who, floor, channel string
+}
+
+func (t *receptionTracker) take(s *scope, e *journal.Entry, within bool) error {
+	if err := t.session.Apply(e); err != nil {
+		return err
+	}
+	if e.Action != nil {
+		t.onAction(s, e.Action)
+	}
+	ev := e.Event
+	if ev == nil {
+		return nil
+	}
+	t.chunk = 0
+	switch listeners := t.session.Outcome().Listeners; {
+	case ev.Kind == controller.Resume: // a buffer does not outlive an outage
+		t.early = nil
+		t.delays = nil
+	case !within:
+	case ev.Chunk != nil:
+		t.chunk = e.Seq
+	case e.Fate == controller.Buffered:
+		t.early = append(t.early, earlyPacket{e.Seq, e.At, ev.Who, ev.Floor, ev.Channel})
+	case e.Fate == controller.Relayed && len(listeners) == e.Listeners && s.isSent(ev.Who, listeners):
+		s.heard.add(e.Seq)
+	}
+	return nil
+}
+
+func (t *receptionTracker) onAction(s *scope, a *controller.Action) {
+	switch {
+	case a.Kind == controller.Deliver && t.chunk != 0 && s.targets[a.Who]:
+		s.heard.add(t.chunk)
+	case a.Kind == controller.PlayBuffer:
+		if t.delays == nil {
+			t.delays = map[string]controller.Duration{}
+		}
+		t.delays[a.Floor] = a.Delay
+	case a.Kind == controller.DropBuffer, a.Kind == controller.FloorChanged && a.To == controller.Idle:
+		t.early = slices.DeleteFunc(t.early, func(p earlyPacket) bool { return p.floor == a.Floor })
+		delete(t.delays, a.Floor)
+	}
+}
+
+// playOut sends the buffered packets that are due, as the relay does before each event.
+func (t *receptionTracker) playOut(s *scope, now controller.Time) {
+	if len(t.delays) == 0 {
+		return
+	}
+	t.early = slices.DeleteFunc(t.early, func(p earlyPacket) bool {
+		delay, playing := t.delays[p.floor]
+		sent := p.at.Add(delay.Value())
+		if !playing || sent > now {
+			return false
+		}
+		if buffering, ok := t.session.Machine.(controller.Buffering); ok && s.warrant.covers(sent) &&
+			s.isSent(p.who, buffering.Listeners(p.floor, p.channel)) {
+			s.heard.add(p.seq)
+		}
+		return true
+	})
+}
+
+// isSent reports whether a packet to those listeners reaches the target. On a trunk, one copy serves all
+// who share it.
+func (s *scope) isSent(talker string, listeners []string) bool {
+	for id := range s.targets {
+		target := s.members[id]
+		carries := func(listener string) bool {
+			m := s.members[listener]
+			return listener == id || target.Trunk != "" && !target.Hold && m != nil && m.Trunk == target.Trunk
+		}
+		if id != talker && slices.ContainsFunc(listeners, carries) {
+			return true
+		}
+	}
+	return false
+}
