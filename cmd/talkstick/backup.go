@@ -2,7 +2,6 @@ package main
 
 import (
 	"archive/tar"
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -16,12 +15,14 @@ import (
 )
 
 type backupCommand struct {
-	deskFlags
+	complianceFlags
 	Output string `short:"o" required:"" placeholder:"DIR" help:"The folder to make. It must be new, or empty."`
 }
 
 func (*backupCommand) Help() string {
-	return `Calls go on meanwhile. The copy is a data folder with the signing key and without the tokens, and is verified once it is made. To restore it, start a relay on it. It holds all that a warrant has recorded, so guard it as the original.
+	return `Calls go on meanwhile. The copy is a data folder with the signing key and without the tokens, and is
+verified once it is made. To restore it, start a relay on it. It holds all that a warrant has recorded, so guard
+it as the original.
 
 Example:
 
@@ -29,24 +30,7 @@ Example:
 }
 
 func (c *backupCommand) Run(ctx context.Context) error {
-	err := makeFolder(c.Output, func(dir string) error {
-		desk, err := c.open(ctx)
-		if err != nil {
-			return err
-		}
-		defer desk.Close()
-		response, err := desk.Call(http.MethodPost, "/v1/backups", nil)
-		if err != nil {
-			return err
-		}
-		defer response.Body.Close()
-		err = unpack(response.Body, dir)
-		if cause := response.Trailer.Get("Talkstick-Error"); cause != "" {
-			return fmt.Errorf("the relay could not finish: %s", cause)
-		}
-		return err
-	})
-	if err != nil {
+	if err := writeFolder(c.Output, func(dir string) error { return c.download(ctx, dir) }); err != nil {
 		return err
 	}
 	report, err := verifyFolder(ctx, c.Output)
@@ -56,13 +40,32 @@ func (c *backupCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("%s is written, but does not verify, so keep the older backups: %w", c.Output, err)
 	}
-	say("%s is written and sound. Sessions: %d.", c.Output, report.Sessions)
+	printLine("%s is written and sound. Sessions: %d.", c.Output, report.Sessions)
 	return nil
+}
+
+func (c *backupCommand) download(ctx context.Context, dir string) error {
+	api, err := c.open(ctx)
+	if err != nil {
+		return err
+	}
+	defer api.Close()
+	response, err := api.Do(http.MethodPost, "/v1/backups", nil)
+	if err != nil {
+		return err
+	}
+	defer response.Body.Close()
+	err = unpack(response.Body, dir)
+	if cause := response.Trailer.Get("Talkstick-Error"); cause != "" {
+		return fmt.Errorf("the relay could not finish: %s", cause)
+	}
+	return err
 }
 
 // unpack reads to the very end, since only that shows that nothing was cut off.
 func unpack(body io.Reader, dir string) error {
-	for files := tar.NewReader(body); ; {
+	files := tar.NewReader(body)
+	for {
 		header, err := files.Next()
 		if errors.Is(err, io.EOF) {
 			_, err = io.Copy(io.Discard, body)
@@ -71,46 +74,25 @@ func unpack(body io.Reader, dir string) error {
 		if err != nil {
 			return fmt.Errorf("the backup did not arrive whole: %w", err)
 		}
-		f, err := os.OpenFile(filepath.Join(dir, filepath.Base(header.Name)), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
-		if err != nil {
-			return err
-		}
-		_, err = io.Copy(f, files)
-		if err = cmp.Or(err, f.Sync(), f.Close()); err != nil {
+		if err := writeNewFile(filepath.Join(dir, filepath.Base(header.Name)), files); err != nil {
 			return err
 		}
 	}
 }
 
-// makeFolder has a folder appear whole and durable, or not at all.
-func makeFolder(path string, fill func(dir string) error) error {
-	path, err := filepath.Abs(path)
+func writeNewFile(path string, content io.Reader) error {
+	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 	if err != nil {
 		return err
 	}
-	if entries, err := os.ReadDir(path); len(entries) > 0 || err != nil && !errors.Is(err, os.ErrNotExist) {
-		return cmp.Or(err, fmt.Errorf("%s is not empty; name a new folder", path))
-	}
-	parent := filepath.Dir(path)
-	dir, err := os.MkdirTemp(parent, "."+filepath.Base(path)+".*")
-	if err != nil {
+	defer f.Close()
+	if _, err := io.Copy(f, content); err != nil {
 		return err
 	}
-	defer os.RemoveAll(dir) //nolint:errcheck // it is gone already if all went well
-	if err := cmp.Or(fill(dir), syncFolder(dir)); err != nil {
+	if err := f.Sync(); err != nil {
 		return err
 	}
-	_ = os.Remove(path) // an empty one; if it stays, the next step says why
-	return cmp.Or(os.Rename(dir, path), syncFolder(parent))
-}
-
-func syncFolder(path string) error {
-	dir, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	defer dir.Close()
-	return dir.Sync()
+	return f.Close()
 }
 
 func verifyFolder(ctx context.Context, dir string) (report notary.Report, err error) {
@@ -119,6 +101,6 @@ func verifyFolder(ctx context.Context, dir string) (report notary.Report, err er
 		return report, err
 	}
 	defer folder.Close()
-	err = folder.CallJSON(http.MethodPost, "/v1/verify", nil, &report)
+	err = folder.Call(http.MethodPost, "/v1/verify", nil, &report)
 	return report, err
 }

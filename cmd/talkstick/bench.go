@@ -10,6 +10,8 @@ import (
 	"os"
 	"time"
 
+	"github.com/alecthomas/kong"
+
 	"github.com/talkstick/talkstick/cmd/internal/archive"
 	"github.com/talkstick/talkstick/cmd/internal/bench"
 	"github.com/talkstick/talkstick/cmd/internal/child"
@@ -17,16 +19,22 @@ import (
 )
 
 type benchCommand struct {
-	API      string        `name:"api" placeholder:"URL" help:"Your own relay, with its token in the environment (default: start one on loopback)."`
-	From     netip.Addr    `default:"127.0.0.1" placeholder:"IP" help:"This host's address, as that relay reaches it (default: ${default})."`
+	API      string        `name:"api" placeholder:"URL" help:"${bench_api}"`
+	From     netip.Addr    `default:"127.0.0.1" placeholder:"IP" help:"${bench_from} (default: ${default})."`
 	Groups   int           `default:"200" help:"Groups that talk at once."`
 	Size     int           `default:"10" help:"Participants in each."`
 	Duration time.Duration `default:"10s" help:"How long they talk."`
 	Format   string        `enum:"text,json" default:"text" help:"text or json."`
 }
 
+var benchHelp = kong.Vars{
+	"bench_api":  "Your own relay, with its token in the environment (default: start one on loopback).",
+	"bench_from": "This host's address, as that relay reaches it",
+}
+
 func (*benchCommand) Help() string {
-	return `Talkers send on a fixed schedule, so a stall counts in the delay. It fails if 0.1% of the packets or more are lost. Its sessions are named bench-..., and stay in the relay's journal.
+	return `Talkers send on a fixed schedule, so a stall counts in the delay. It fails if 0.1% of the packets or more
+are lost. Its sessions are named bench-..., and stay in the relay's journal.
 
 Example:
 
@@ -46,7 +54,8 @@ func (c *benchCommand) Validate() error {
 }
 
 func (c *benchCommand) Run(ctx context.Context) error {
-	url, token := c.API, os.Getenv(operatorTokenVariable)
+	url := c.API
+	token := os.Getenv(operatorTokenVariable)
 	if url == "" {
 		token = rand.Text()
 		scratch, stop, err := startScratchRelay(ctx, token)
@@ -59,7 +68,8 @@ func (c *benchCommand) Run(ctx context.Context) error {
 	// An interrupted run still ends its sessions.
 	api := archive.OpenURL(context.WithoutCancel(ctx), url, token)
 	defer api.Close()
-	report, err := bench.Run(ctx, bench.Relay{API: api}, bench.Load{Groups: c.Groups, Size: c.Size, Duration: c.Duration, From: c.From.Unmap()})
+	load := bench.Load{Groups: c.Groups, Size: c.Size, Duration: c.Duration, From: c.From.Unmap()}
+	report, err := bench.Run(ctx, bench.Relay{API: api}, load)
 	if err != nil {
 		return err
 	}
@@ -80,23 +90,29 @@ func startScratchRelay(ctx context.Context, token string) (url string, stop func
 	if err != nil {
 		return "", nil, err
 	}
-	var process *child.Process
 	data, err := os.MkdirTemp("", "talkstick-bench-")
-	url, stop = "http://"+ports.Address(30), func() {
-		if process != nil {
-			process.Kill()
-		}
+	if err != nil {
+		ports.Close()
+		return "", nil, err
+	}
+	cleanUp := func() {
 		_ = os.RemoveAll(data) // it is under the temporary folder
 		ports.Close()
 	}
-	if err == nil {
-		process, err = child.Start([]string{operatorTokenVariable + "=" + token}, "relay", "--data", data, "--api", ports.Address(30), "--ports", ports.Range(0, 30))
-	}
-	if err == nil {
-		err = process.Await(ctx, url+"/readyz")
-	}
+	process, err := child.Start([]string{operatorTokenVariable + "=" + token},
+		"relay", "--data", data, "--api", ports.Address(30), "--ports", ports.Range(0, 30))
 	if err != nil {
-		stop()
+		cleanUp()
+		return "", nil, err
 	}
-	return url, stop, err
+	stop = func() {
+		process.Kill()
+		cleanUp()
+	}
+	url = "http://" + ports.Address(30)
+	if err := process.Await(ctx, url+"/readyz"); err != nil {
+		stop()
+		return "", nil, err
+	}
+	return url, stop, nil
 }

@@ -141,7 +141,8 @@ func TestReleasedTypesKeepTheirJSONNames(t *testing.T) {
 	t.Parallel()
 	var names []string
 	for name, value := range map[string]any{
-		"event": controller.Event{}, "action": controller.Action{}, "manifest": audit.Manifest{}, "bench": bench.Report{},
+		"event": controller.Event{}, "action": controller.Action{},
+		"manifest": audit.Manifest{}, "bench": bench.Report{},
 	} {
 		names = append(names, fieldsInType(name, reflect.TypeOf(value), nil)...)
 	}

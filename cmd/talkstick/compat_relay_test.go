@@ -36,8 +36,8 @@ func startFullRelay(t *testing.T) *fullRelay {
 	must(t, nats.Listen.UnmarshalText([]byte(ports.Address(10))))
 	runUntilCleanup(t, func(ctx context.Context) error { return natsd.Run(ctx, nats) })
 	options := relay.Options{
-		Data: t.TempDir(), Ports: ports.Range(0, 8), API: ports.Address(8), SIP: ports.Address(9), NATS: ports.Address(10),
-		Token: "operator", AuditToken: "auditor",
+		Data: t.TempDir(), Ports: ports.Range(0, 8), API: ports.Address(8), SIP: ports.Address(9),
+		NATS: ports.Address(10), Token: "operator", AuditToken: "auditor",
 	}
 	runUntilCleanup(t, func(ctx context.Context) error { return relay.Run(ctx, options) })
 	r := &fullRelay{t: t, url: "http://" + options.API, sip: options.SIP}
@@ -120,7 +120,8 @@ func (r *fullRelay) takesReleasedRequests() {
 		if response, answer := r.request(token, method, path, body); response.StatusCode == http.StatusBadRequest {
 			r.t.Errorf("%s is refused: %s", line, answer)
 		}
-		if response, _ := r.request(token, method, path, `{"unknown": 1}`); response.StatusCode != http.StatusBadRequest {
+		response, _ := r.request(token, method, path, `{"unknown": 1}`)
+		if response.StatusCode != http.StatusBadRequest {
 			r.t.Errorf("%s gives %s for an unknown field, so a missing one would not show", path, response.Status)
 		}
 	}
@@ -158,7 +159,8 @@ func (r *fullRelay) provokeCounters() {
 	must(r.t, err)
 	r.send("udp", server.RTP, "from a port that is nobody's")
 	r.send("tcp", msrp.Host, "this is not MSRP\r\n\r\n")
-	r.send("udp", r.sip, "INVITE sip:nobody@example.com SIP/2.0\r\nVia: SIP/2.0/UDP 127.0.0.1;rport;branch=z9hG4bK1\r\n"+
+	r.send("udp", r.sip, "INVITE sip:nobody@example.com SIP/2.0\r\n"+
+		"Via: SIP/2.0/UDP 127.0.0.1;rport;branch=z9hG4bK1\r\n"+
 		"From: <sip:a@example.com>;tag=1\r\nTo: <sip:nobody@example.com>\r\nCall-ID: 1\r\nCSeq: 1 INVITE\r\n"+
 		"Content-Length: 0\r\n\r\n")
 }

@@ -16,7 +16,8 @@ type demoCommand struct {
 }
 
 func (*demoCommand) Help() string {
-	return `Three handsets talk, queue and pre-empt on real sockets. The active relay is killed in mid-burst, and a standby takes over through embedded NATS. It fails if any of them hears something else than it should.
+	return `Three handsets talk, queue and pre-empt on real sockets. The active relay is killed in mid-burst, and a
+standby takes over through embedded NATS. It fails if any of them hears something else than it should.
 
 Example:
 
@@ -25,7 +26,8 @@ Example:
 
 func (c *demoCommand) Run(ctx context.Context) (err error) {
 	if c.Data == "" {
-		if c.Data, err = os.MkdirTemp("", "talkstick-demo-"); err != nil {
+		c.Data, err = os.MkdirTemp("", "talkstick-demo-")
+		if err != nil {
 			return err
 		}
 	}
@@ -34,14 +36,18 @@ func (c *demoCommand) Run(ctx context.Context) (err error) {
 		return err
 	}
 	fmt.Print("\nThis is what the journal says:\n\n")
-	if err := (&replayCommand{Session: session, journalFlags: journalFlags{Data: c.Data}}).Run(ctx); err != nil {
+	replay := replayCommand{Session: session, journalFlags: journalFlags{Data: c.Data}}
+	if err := replay.Run(ctx); err != nil {
 		return err
 	}
 	fmt.Print("\nTry next:\n")
 	page := shellWord(filepath.Join(c.Data, session+".html"))
 	for _, next := range []string{
-		"why " + session + " alice", "replay " + session + " --format html -o " + page, "replay " + session + " --at 1.2s",
-		"what-if " + session + " --priority chief=2", "sessions",
+		"why " + session + " alice",
+		"replay " + session + " --format html -o " + page,
+		"replay " + session + " --at 1.2s",
+		"what-if " + session + " --priority chief=2",
+		"sessions",
 	} {
 		fmt.Printf("  %s %s --data %s\n", shellWord(os.Args[0]), next, shellWord(c.Data))
 	}

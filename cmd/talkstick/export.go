@@ -12,13 +12,14 @@ import (
 )
 
 type exportCommand struct {
-	deskFlags
+	complianceFlags
 	Warrant string `required:"" placeholder:"FILE" help:"The warrant, in YAML or JSON."`
 	Output  string `short:"o" required:"" placeholder:"BUNDLE.zip" help:"Where to write the bundle."`
 }
 
 func (*exportCommand) Help() string {
-	return `A warrant has reference, authority, requested_by, target (the URI of a user or group), from, to, and content (true or false). The export goes into the handling log first, and a failed one leaves no file.
+	return `A warrant has reference, authority, requested_by, target (the URI of a user or group), from, to, and
+content (true or false). The export goes into the handling log first, and a failed one leaves no file.
 
 Example:
 
@@ -27,13 +28,13 @@ Example:
 
 // readWarrant leaves the checks to the relay, so that a refusal is in the handling log.
 func readWarrant(path string) (io.Reader, error) {
-	const beyondAnyWarrant = 1 << 20
+	const maxSize = 1 << 20 // more than the relay takes
 	f, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
 	defer f.Close()
-	file, err := io.ReadAll(io.LimitReader(f, beyondAnyWarrant))
+	file, err := io.ReadAll(io.LimitReader(f, maxSize))
 	return bytes.NewReader(file), err
 }
 
@@ -47,31 +48,36 @@ func (c *exportCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if input, output := statOrNil(c.Warrant), statOrNil(c.Output); os.SameFile(input, output) {
-		return wrongCall{errors.New("-o is the warrant itself")}
+	if os.SameFile(statOrNil(c.Warrant), statOrNil(c.Output)) {
+		return usageError{errors.New("-o is the warrant itself")}
 	}
-	desk, err := c.open(ctx)
+	api, err := c.open(ctx)
 	if err != nil {
 		return err
 	}
-	defer desk.Close()
+	defer api.Close()
 	var header http.Header
 	err = writeWhole(c.Output, func(w io.Writer) error {
-		response, err := desk.Call(http.MethodPost, "/v1/exports", warrant)
+		response, err := api.Do(http.MethodPost, "/v1/exports", warrant)
 		if err != nil {
 			return err
 		}
 		defer response.Body.Close()
-		sum := sha256.New()
 		header = response.Header
-		if _, err = io.Copy(io.MultiWriter(w, sum), response.Body); err == nil && fmt.Sprintf("%x", sum.Sum(nil)) != header.Get("Talkstick-Sha256") {
-			err = errors.New("the bundle that arrived is not the one that the relay made")
+		sum := sha256.New()
+		if _, err := io.Copy(io.MultiWriter(w, sum), response.Body); err != nil {
+			return err
 		}
-		return err
+		if fmt.Sprintf("%x", sum.Sum(nil)) != header.Get("Talkstick-Sha256") {
+			return errors.New("the bundle that arrived is not the one that the relay made")
+		}
+		return nil
 	})
-	if err == nil {
-		fmt.Fprintf(os.Stderr, "Exported. Records: %s. Sessions: %s. Declared gaps: %s.\nSHA-256: %s\n",
-			header.Get("Talkstick-Records"), header.Get("Talkstick-Sessions"), header.Get("Talkstick-Gaps"), header.Get("Talkstick-Sha256"))
+	if err != nil {
+		return err
 	}
-	return err
+	fmt.Fprintf(os.Stderr, "Exported. Records: %s. Sessions: %s. Declared gaps: %s.\nSHA-256: %s\n",
+		header.Get("Talkstick-Records"), header.Get("Talkstick-Sessions"), header.Get("Talkstick-Gaps"),
+		header.Get("Talkstick-Sha256"))
+	return nil
 }

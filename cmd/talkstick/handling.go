@@ -13,12 +13,13 @@ import (
 )
 
 type handlingCommand struct {
-	deskFlags
+	complianceFlags
 	Format string `enum:"text,json" default:"text" help:"text, or json with an object on each line."`
 }
 
 func (*handlingCommand) Help() string {
-	return `The log is signed like the rest of the journal, and 'talkstick verify' checks it. An entry without a number was made while no relay ran, and joins the journal at the next start.
+	return `The log is signed like the rest of the journal, and 'talkstick verify' checks it. An entry without a
+number was made while no relay ran, and joins the journal at the next start.
 
 Example:
 
@@ -27,7 +28,7 @@ Example:
 
 func (c *handlingCommand) Run(ctx context.Context) error {
 	var rows [][]string
-	for after, more := uint64(0), true; more; more = after != 0 {
+	for after := uint64(0); ; {
 		var page struct {
 			Entries []json.RawMessage
 			Next    uint64
@@ -41,9 +42,13 @@ func (c *handlingCommand) Run(ctx context.Context) error {
 				continue
 			}
 			row, err := handlingRow(entry)
-			if rows = append(rows, row); err != nil {
+			if err != nil {
 				return err
 			}
+			rows = append(rows, row)
+		}
+		if page.Next == 0 {
+			break
 		}
 		after = page.Next
 	}
@@ -60,13 +65,16 @@ func handlingRow(entry []byte) ([]string, error) {
 		Via, Action, Detail, SHA256 string
 		Warrant                     *audit.Warrant
 	}
-	err := json.Unmarshal(entry, &h)
+	if err := json.Unmarshal(entry, &h); err != nil {
+		return nil, err
+	}
 	if w := h.Warrant; w != nil {
 		h.Detail = fmt.Sprintf("warrant %s on %s, %s to %s, content %t, for %s: %s",
-			w.Reference, w.Target, w.From.UTC().Format(time.RFC3339), w.To.UTC().Format(time.RFC3339), w.Content, w.RequestedBy, h.Detail)
+			w.Reference, w.Target, timestamp(w.From), timestamp(w.To), w.Content, w.RequestedBy, h.Detail)
 	}
 	if h.SHA256 != "" {
 		h.Detail += ", SHA-256 " + h.SHA256
 	}
-	return []string{h.Seq.String(), h.At.Format(time.RFC3339), h.Action, h.Via, strings.TrimSuffix(h.Detail, ": ")}, err
+	detail := strings.TrimSuffix(h.Detail, ": ")
+	return []string{h.Seq.String(), h.At.Format(time.RFC3339), h.Action, h.Via, detail}, nil
 }

@@ -6,6 +6,8 @@ import (
 	"net/http"
 	"os"
 
+	"github.com/alecthomas/kong"
+
 	"github.com/talkstick/talkstick/cmd/internal/archive"
 	"github.com/talkstick/talkstick/relay"
 )
@@ -13,7 +15,11 @@ import (
 // activeFlags say where a command finds the active relay.
 type activeFlags struct {
 	Data string `xor:"relay" placeholder:"DIR" help:"Data folder of the active relay (default: ${data})."`
-	API  string `xor:"relay" name:"api" placeholder:"URL" help:"Its API instead, or that of each node with commas between. The token is in the environment."`
+	API  string `xor:"relay" name:"api" placeholder:"URL" help:"${handover_api}"`
+}
+
+var handoverHelp = kong.Vars{
+	"handover_api": "Its API instead, or that of each node with commas between. The token is in the environment.",
 }
 
 func (f *activeFlags) open(ctx context.Context) (*archive.Remote, error) {
@@ -29,7 +35,8 @@ type handoverCommand struct {
 }
 
 func (*handoverCommand) Help() string {
-	return `Every call carries on, and the relay stays up as a standby. It returns once the other node serves, and changes nothing if no standby is ready.
+	return `Every call carries on, and the relay stays up as a standby. It returns once the other node serves, and
+changes nothing if no standby is ready.
 
 Example:
 
@@ -43,9 +50,9 @@ func (c *handoverCommand) Run(ctx context.Context) error {
 	}
 	defer active.Close()
 	var after struct{ Node, Active string }
-	if err := active.CallJSON(http.MethodPost, "/v1/handover", jsonBody(map[string]string{"to": c.To}), &after); err != nil {
+	if err := active.Call(http.MethodPost, "/v1/handover", map[string]string{"to": c.To}, &after); err != nil {
 		return err
 	}
-	say("%s is active, and %s is a standby.", after.Active, after.Node)
+	printLine("%s is active, and %s is a standby.", after.Active, after.Node)
 	return nil
 }

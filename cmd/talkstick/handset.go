@@ -12,10 +12,13 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/alecthomas/kong"
+
 	"github.com/talkstick/talkstick/cmd/internal/archive"
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/mbcp"
 	"github.com/talkstick/talkstick/relay"
+	"github.com/talkstick/talkstick/relay/apiclient"
 	"github.com/talkstick/talkstick/relay/handset"
 	"github.com/talkstick/talkstick/relay/handset/terminal"
 )
@@ -23,43 +26,70 @@ import (
 type handsetCommand struct {
 	Session string `arg:"" help:"The session's id, or a SIP URI to dial."`
 
-	ID       string `group:"Joining" required:"" placeholder:"NAME" help:"Your id in the session."`
-	Nick     string `group:"Joining" placeholder:"TEXT" help:"The name that others see (default: the id)."`
-	URI      string `group:"Joining" placeholder:"URI" help:"Your address (default: sip:ID@talkstick.invalid)."`
-	API      string `group:"Joining" name:"api" placeholder:"URL" help:"The relay's API, or that of each node with commas between (default: http://127.0.0.1:7700)."`
-	Data     string `group:"Joining" placeholder:"DIR" help:"The relay's data folder, for its token if TALKSTICK_TOKEN is unset (default without --api: ${data})."`
-	Open     bool   `group:"Joining" help:"Open the session, for voice and messages, unless it is there."`
-	Replace  bool   `group:"Joining" help:"Take the place of a participant with your id, such as one that was killed."`
-	Floor    string `group:"Joining" placeholder:"ID" help:"The floor to take part in (default: the first)."`
-	Priority uint8  `group:"Joining" default:"1" enum:"0,1,2,3" help:"0 only listens, 1 is normal, 2 high, and 3 pre-empts."`
-	Queue    bool   `group:"Joining" default:"true" negatable:"" help:"Wait in the queue when the floor is taken."`
-	Privacy  bool   `group:"Joining" help:"Hide your name and address from the others."`
-	IP       string `group:"Joining" name:"ip" placeholder:"IP" help:"Address to listen on (default: the one that faces the API)."`
-	NAT      string `group:"Joining" name:"nat" placeholder:"IP" help:"Your public address, if you are behind NAT."`
-	Journal  string `group:"Joining" placeholder:"FILE" help:"Keep the handset's own journal in a new file."`
+	joiningFlags  `group:"Joining"`
+	diallingFlags `group:"Dialling"`
+	voiceFlags    `group:"Voice"`
+	messageFlags  `group:"Messages"`
+	batchFlags    `group:"Without a screen"`
+}
 
-	SIP    string   `group:"Dialling" name:"sip" placeholder:"HOST:PORT" help:"Where to send the call (default: the URI's host). The username is --id, and the password TALKSTICK_SIP_PASSWORD."`
-	Invite []string `group:"Dialling" sep:"none" placeholder:"URI" help:"Call that user into a 1-1 or ad-hoc session. May be repeated."`
+type joiningFlags struct {
+	ID       string `required:"" placeholder:"NAME" help:"Your id in the session."`
+	Nick     string `placeholder:"TEXT" help:"The name that others see (default: the id)."`
+	URI      string `placeholder:"URI" help:"Your address (default: sip:ID@talkstick.invalid)."`
+	API      string `name:"api" placeholder:"URL" help:"${handset_api}"`
+	Data     string `placeholder:"DIR" help:"${handset_data} (default without --api: ${data})."`
+	Open     bool   `help:"Open the session, for voice and messages, unless it is there."`
+	Replace  bool   `help:"Take the place of a participant with your id, such as one that was killed."`
+	Floor    string `placeholder:"ID" help:"The floor to take part in (default: the first)."`
+	Priority uint8  `default:"1" enum:"0,1,2,3" help:"0 only listens, 1 is normal, 2 high, and 3 pre-empts."`
+	Queue    bool   `default:"true" negatable:"" help:"Wait in the queue when the floor is taken."`
+	Privacy  bool   `help:"Hide your name and address from the others."`
+	IP       string `name:"ip" placeholder:"IP" help:"Address to listen on (default: the one that faces the API)."`
+	NAT      string `name:"nat" placeholder:"IP" help:"Your public address, if you are behind NAT."`
+	Journal  string `placeholder:"FILE" help:"Keep the handset's own journal in a new file."`
+}
 
-	Talk   string `group:"Voice" placeholder:"WAV" help:"File or pipe to speak from; - is stdin."`
-	Listen string `group:"Voice" placeholder:"WAV" help:"File or pipe for what you hear; - is stdout."`
-	Codec  string `group:"Voice" enum:"pcmu,pcma" default:"pcmu" help:"G.711 to send: pcmu (µ-law) or pcma (A-law). Both are heard."`
+type diallingFlags struct {
+	SIP    string   `name:"sip" placeholder:"HOST:PORT" help:"${handset_sip}"`
+	Invite []string `sep:"none" placeholder:"URI" help:"Call that user into a 1-1 or ad-hoc session. May be repeated."`
+}
 
-	Save    string `group:"Messages" default:"talkstick-files" placeholder:"DIR" help:"Folder for files that arrive (default: ${default})."`
-	MaxSize int64  `group:"Messages" placeholder:"BYTES" help:"The largest message to take (default: any)."`
-	TLS     bool   `group:"Messages" name:"tls" help:"Send and take messages over TLS."`
-	CA      string `group:"Messages" name:"ca" placeholder:"FILE" help:"Certificates that verify the relay's, in place of the system's. Implies --tls."`
+type voiceFlags struct {
+	Talk   string `placeholder:"WAV" help:"File or pipe to speak from; - is stdin."`
+	Listen string `placeholder:"WAV" help:"File or pipe for what you hear; - is stdout."`
+	Codec  string `enum:"pcmu,pcma" default:"pcmu" help:"G.711 to send: pcmu (µ-law) or pcma (A-law). Both are heard."`
+}
 
-	Batch  bool          `group:"Without a screen" help:"Show no screen, even on a terminal. The next four flags imply it."`
-	Text   []string      `group:"Without a screen" sep:"none" placeholder:"TEXT" help:"Send a text. May be repeated."`
-	Send   []string      `group:"Without a screen" sep:"none" placeholder:"FILE" help:"Send a file. May be repeated."`
-	Bursts uint16        `group:"Without a screen" placeholder:"N" help:"Leave once that many bursts of others have ended."`
-	For    time.Duration `group:"Without a screen" placeholder:"TIME" help:"Leave after that long, such as 30s."`
-	Wait   time.Duration `group:"Without a screen" default:"1m" placeholder:"TIME" help:"Fail if the floor takes longer to come; 0 is for ever (default: ${default})."`
+type messageFlags struct {
+	Save    string `default:"talkstick-files" placeholder:"DIR" help:"${handset_save} (default: ${default})."`
+	MaxSize int64  `placeholder:"BYTES" help:"The largest message to take (default: any)."`
+	TLS     bool   `name:"tls" help:"Send and take messages over TLS."`
+	CA      string `name:"ca" placeholder:"FILE" help:"${handset_ca}"`
+}
+
+type batchFlags struct {
+	Batch  bool          `help:"Show no screen, even on a terminal. The next four flags imply it."`
+	Text   []string      `sep:"none" placeholder:"TEXT" help:"Send a text. May be repeated."`
+	Send   []string      `sep:"none" placeholder:"FILE" help:"Send a file. May be repeated."`
+	Bursts uint16        `placeholder:"N" help:"Leave once that many bursts of others have ended."`
+	For    time.Duration `placeholder:"TIME" help:"Leave after that long, such as 30s."`
+	Wait   time.Duration `default:"1m" placeholder:"TIME" help:"${handset_wait} (default: ${default})."`
+}
+
+var handsetHelp = kong.Vars{
+	"handset_api":  "The relay's API, or that of each node with commas between (default: http://127.0.0.1:7700).",
+	"handset_data": "The relay's data folder, for its token if TALKSTICK_TOKEN is unset",
+	"handset_sip": "Where to send the call (default: the URI's host). The username is --id, and the password " +
+		"TALKSTICK_SIP_PASSWORD.",
+	"handset_save": "Folder for files that arrive",
+	"handset_ca":   "Certificates that verify the relay's, in place of the system's. Implies --tls.",
+	"handset_wait": "Fail if the floor takes longer to come; 0 is for ever",
 }
 
 func (*handsetCommand) Help() string {
-	return `On a terminal, space starts and stops talking, t sends a text, f a file, and q leaves. Without one, it sends what the flags give in one burst and leaves, or with nothing to send it listens until it is stopped.
+	return `On a terminal, space starts and stops talking, t sends a text, f a file, and q leaves. Without one, it
+sends what the flags give in one burst and leaves, or with nothing to send it listens until it is stopped.
 
 Examples:
 
@@ -78,7 +108,8 @@ func (c *handsetCommand) Validate() error {
 	case !c.dials() && (c.SIP != "" || len(c.Invite) > 0):
 		return errors.New("--sip and --invite need a SIP URI to dial, and no --api")
 	case c.dials() && (c.Open || c.Replace || c.Floor != "" || c.NAT != "" || c.Data != ""):
-		return errors.New("--open, --replace, --floor, --nat and --data are for joining through the API, not for dialling")
+		return errors.New("--open, --replace, --floor, --nat and --data are for joining through the API, " +
+			"not for dialling")
 	}
 	return nil
 }
@@ -94,23 +125,42 @@ func (c *handsetCommand) Run(ctx context.Context) error {
 	ctx, stop := signal.NotifyContext(ctx, syscall.SIGHUP, syscall.SIGQUIT)
 	defer stop()
 	signal.Ignore(syscall.SIGPIPE)
-	var dial terminal.Dial
-	if c.dials() {
-		dial = terminal.Dial{URI: c.Session, Server: c.SIP, Password: os.Getenv("TALKSTICK_SIP_PASSWORD"), Invite: c.Invite}
-	} else if c.API == "" { // a local relay's token goes to no other host unasked
-		c.API, c.Data = "http://127.0.0.1:7700", cmp.Or(c.Data, relay.DefaultData)
-	}
-	base, client := archive.Reach(c.API, cmp.Or(c.CA, os.Getenv(archive.CAVariable)))
-	return terminal.Run(ctx, terminal.Options{
-		API: handset.API{URL: base, Token: os.Getenv(operatorTokenVariable), Client: client}, Data: c.Data, Dial: dial,
-		Session: c.Session, Open: c.Open, Replace: c.Replace, Floor: c.Floor,
-		Participant: controller.Participant{
-			ID: c.ID, Nick: cmp.Or(c.Nick, c.ID), URI: cmp.Or(c.URI, "sip:"+url.PathEscape(c.ID)+"@talkstick.invalid"),
-			MaxPriority: mbcp.Priority(c.Priority), Queuing: c.Queue, Privacy: c.Privacy, NAT: c.NAT, MaxSize: c.MaxSize,
-		},
-		IP: c.IP, TLS: c.TLS, CA: c.CA, Journal: c.Journal,
+	return terminal.Run(ctx, c.options())
+}
+
+func (c *handsetCommand) options() terminal.Options {
+	o := terminal.Options{
+		Data: c.Data, Session: c.Session, Open: c.Open, Replace: c.Replace, Floor: c.Floor,
+		Participant: c.participant(), IP: c.IP, TLS: c.TLS, CA: c.CA, Journal: c.Journal,
 		Talk: c.Talk, Listen: c.Listen, ALaw: c.Codec == "pcma", Save: c.Save,
 		Batch: c.Batch, Texts: c.Text, Files: c.Send, Bursts: int(c.Bursts), For: c.For, Wait: c.Wait,
 		Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr,
-	})
+	}
+	if c.dials() {
+		password := os.Getenv("TALKSTICK_SIP_PASSWORD")
+		o.Dial = terminal.Dial{URI: c.Session, Server: c.SIP, Password: password, Invite: c.Invite}
+		return o
+	}
+	addresses := c.API
+	if addresses == "" {
+		// The default folder is read only here, so that its token goes to no other host unasked.
+		addresses = "http://127.0.0.1:7700"
+		o.Data = cmp.Or(c.Data, relay.DefaultData)
+	}
+	client := apiclient.New(addresses, os.Getenv(operatorTokenVariable), cmp.Or(c.CA, os.Getenv(archive.CAVariable)))
+	o.API = handset.API{URL: client.URL, Token: client.Token, Client: client.HTTP}
+	return o
+}
+
+func (c *handsetCommand) participant() controller.Participant {
+	return controller.Participant{
+		ID:          c.ID,
+		Nick:        cmp.Or(c.Nick, c.ID),
+		URI:         cmp.Or(c.URI, "sip:"+url.PathEscape(c.ID)+"@talkstick.invalid"),
+		MaxPriority: mbcp.Priority(c.Priority),
+		Queuing:     c.Queue,
+		Privacy:     c.Privacy,
+		NAT:         c.NAT,
+		MaxSize:     c.MaxSize,
+	}
 }

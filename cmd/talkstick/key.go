@@ -2,19 +2,20 @@ package main
 
 import (
 	"context"
-	"fmt"
-	"io"
 	"net/http"
-	"os"
 	"slices"
 
-	"github.com/talkstick/talkstick/journal"
+	"github.com/alecthomas/kong"
 )
 
 type keyCommand struct {
-	deskFlags
+	complianceFlags
 	All    bool `xor:"key" help:"Also print the keys that signed before, the oldest first."`
-	Rotate bool `xor:"key" help:"Replace it by a new one first. The old key goes on verifying all that the new one signs."`
+	Rotate bool `xor:"key" help:"${key_rotate}"`
+}
+
+var keyHelp = kong.Vars{
+	"key_rotate": "Replace it by a new one first. The old key goes on verifying all that the new one signs.",
 }
 
 func (*keyCommand) Help() string {
@@ -39,37 +40,11 @@ func (c *keyCommand) Run(ctx context.Context) error {
 	}
 	keys := []string{answer.Key}
 	if c.All {
-		keys = append(slices.DeleteFunc(answer.Signers, func(key string) bool { return key == answer.Key }), answer.Key)
+		earlier := slices.DeleteFunc(answer.Signers, func(key string) bool { return key == answer.Key })
+		keys = append(earlier, answer.Key)
 	}
 	for _, key := range keys {
-		say("%s", key)
+		printLine("%s", key)
 	}
 	return nil
-}
-
-type witnessCommand struct {
-	deskFlags
-	Output string `short:"o" required:"" placeholder:"FILE" help:"Where to write the copy."`
-}
-
-func (*witnessCommand) Help() string {
-	return `The copy holds session ids, counts, times and hashes. Kept out of the relay's reach, it lets 'verify --witness' show a journal that was rolled back or signed anew.
-
-Example:
-
-	talkstick witness --data /var/lib/talkstick -o monday.ledger`
-}
-
-func (c *witnessCommand) Run(ctx context.Context) error {
-	if info, err := os.Stat(c.Output); err == nil && info.Mode().IsRegular() && info.Size() > 0 {
-		return wrongCall{fmt.Errorf("-o: %s exists, and may be the only evidence of a rollback; give each copy a new name", c.Output)}
-	}
-	desk, err := c.open(ctx)
-	if err != nil {
-		return err
-	}
-	defer desk.Close()
-	return writeWhole(c.Output, func(w io.Writer) error {
-		return desk.Fetch("/v1/ledger", w, func(*journal.Segment) error { return nil })
-	})
 }

@@ -1,4 +1,7 @@
 // Command talkstick is a push-to-talk floor controller, and the tools that read its journal.
+//
+// Each command is a struct in a file of its name: kong reads the flags from its tags, and calls its Run.
+// A failure is one line on stderr, with exit status 2 for a usageError and 1 for any other. Start reading at run.
 package main
 
 import (
@@ -22,7 +25,7 @@ type commandLine struct {
 
 	Demo     demoCommand     `cmd:"" help:"Stage a call on loopback, kill the relay in mid-burst, and replay it."`
 	Relay    relayCommand    `cmd:"" help:"Run the floor controller."`
-	NATS     natsCommand     `cmd:"" name:"nats" help:"Run a NATS server, for the journal that a relay shares with its standbys."`
+	NATS     natsCommand     `cmd:"" name:"nats" help:"${main_nats}"`
 	Handover handoverCommand `cmd:"" help:"Pass the active role to a standby."`
 	Retire   retireCommand   `cmd:"" help:"Remove from NATS a shard whose relays have stopped for good."`
 	Handset  handsetCommand  `cmd:"" help:"Take part in a session: talk, listen, and send text and files."`
@@ -36,12 +39,17 @@ type commandLine struct {
 
 	Export   exportCommand   `cmd:"" group:"Compliance:" help:"Write the bundle that a warrant covers."`
 	Verify   verifyCommand   `cmd:"" group:"Compliance:" help:"Check a bundle, or else a whole journal."`
-	Key      keyCommand      `cmd:"" group:"Compliance:" help:"Print the public key that signs checkpoints and exports."`
+	Key      keyCommand      `cmd:"" group:"Compliance:" help:"${main_key}"`
 	Warrant  warrantCommand  `cmd:"" group:"Compliance:" help:"Keep the standing warrants, which turn on recording."`
 	Hold     holdCommand     `cmd:"" group:"Compliance:" help:"Keep the legal holds, which stop erasure."`
 	Erase    eraseCommand    `cmd:"" group:"Compliance:" help:"Erase a session that has ended."`
 	Handling handlingCommand `cmd:"" group:"Compliance:" help:"Print the log of exports, orders and refusals."`
 	Witness  witnessCommand  `cmd:"" group:"Compliance:" help:"Copy the log of checkpoints, to be kept elsewhere."`
+}
+
+var mainHelp = kong.Vars{
+	"main_nats": "Run a NATS server, for the journal that a relay shares with its standbys.",
+	"main_key":  "Print the public key that signs checkpoints and exports.",
 }
 
 const description = `Talkstick decides who talks in a push-to-talk call, relays their voice, and journals it all.
@@ -51,12 +59,12 @@ Example:
 	talkstick demo`
 
 const (
-	exitFailure   = 1
-	exitWrongCall = 2
+	exitFailure = 1
+	exitUsage   = 2
 )
 
-// wrongCall is an error in how the command was called, rather than in what it did.
-type wrongCall struct{ error }
+// usageError is an error in how the command was called, rather than in what it did.
+type usageError struct{ error }
 
 func main() { os.Exit(run(os.Args[1:])) }
 
@@ -66,13 +74,14 @@ func run(args []string) int {
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once
 	call, err := newParser(ctx).Parse(args)
 	if err != nil {
-		err = wrongCall{err}
-	} else if err = call.Run(); err == nil {
+		return reportUsage(err)
+	}
+	err = call.Run()
+	if err == nil {
 		return 0
 	}
-	if _, wrong := errors.AsType[wrongCall](err); wrong {
-		fmt.Fprintf(os.Stderr, "talkstick: %s (see --help)\n", replay.Printable(err.Error()))
-		return exitWrongCall
+	if _, ok := errors.AsType[usageError](err); ok {
+		return reportUsage(err)
 	}
 	if errors.Is(err, journal.ErrDamaged) && (call.Command() == "relay" || call.Command() == "backup") {
 		err = fmt.Errorf("%w; restore a backup, or see `talkstick salvage --help`", err)
@@ -81,10 +90,22 @@ func run(args []string) int {
 	return exitFailure
 }
 
+func reportUsage(err error) int {
+	fmt.Fprintf(os.Stderr, "talkstick: %s (see --help)\n", replay.Printable(err.Error()))
+	return exitUsage
+}
+
 func newParser(ctx context.Context) *kong.Kong {
-	return kong.Must(new(commandLine), kong.Name("talkstick"), kong.Description(description),
+	return kong.Must(new(commandLine),
+		kong.Name("talkstick"),
+		kong.Description(description),
 		kong.Vars{"version": "talkstick " + buildVersion(), "data": relay.DefaultData},
-		kong.BindTo(ctx, (*context.Context)(nil)), kong.ConfigureHelp(kong.HelpOptions{Compact: true}))
+		// The help texts that are too long for a struct tag.
+		benchHelp, complianceHelp, handoverHelp, handsetHelp, keyHelp, mainHelp, natsHelp, relayHelp, replayHelp,
+		salvageHelp, sourceHelp, verifyHelp, whatIfHelp, whyHelp,
+		kong.BindTo(ctx, (*context.Context)(nil)),
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
+	)
 }
 
 // version is set by the Makefile. A build by `go install` knows its module's version instead.

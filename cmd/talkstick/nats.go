@@ -6,6 +6,8 @@ import (
 	"log/slog"
 	"os"
 
+	"github.com/alecthomas/kong"
+
 	"github.com/talkstick/talkstick/cmd/internal/natsd"
 )
 
@@ -13,31 +15,40 @@ const natsTokenVariable = "TALKSTICK_NATS_TOKEN"
 
 type natsCommand struct {
 	Data     string          `required:"" placeholder:"DIR" help:"Folder for the streams."`
-	Name     string          `default:"nats" placeholder:"NAME" help:"This server's name; each in a cluster needs its own."`
-	Listen   natsd.Address   `default:"127.0.0.1:4222" placeholder:"HOST:PORT" help:"Address for the relays (default: 127.0.0.1:4222)."`
+	Name     string          `default:"nats" placeholder:"NAME" help:"${nats_name}"`
+	Listen   natsd.Address   `default:"127.0.0.1:4222" placeholder:"HOST:PORT" help:"${nats_listen}"`
 	Cluster  natsd.Address   `placeholder:"HOST:PORT" help:"Address for the other servers of a cluster."`
-	Routes   []natsd.Address `placeholder:"HOST:PORT" help:"The --cluster addresses of the servers; this one's may be among them."`
+	Routes   []natsd.Address `placeholder:"HOST:PORT" help:"${nats_routes}"`
 	Config   string          `placeholder:"FILE" help:"A nats-server configuration file, for TLS or accounts."`
 	LogLevel slog.Level      `default:"info" placeholder:"LEVEL" help:"Least level to log: debug, info, warn or error."`
 }
 
+var natsHelp = kong.Vars{
+	"nats_name":   "This server's name; each in a cluster needs its own.",
+	"nats_listen": "Address for the relays (default: 127.0.0.1:4222).",
+	"nats_routes": "The --cluster addresses of the servers; this one's may be among them.",
+}
+
 func (*natsCommand) Help() string {
-	return `It is nats-server with JetStream, and syncs every write before it confirms it. If TALKSTICK_NATS_TOKEN is set, the relays and the other servers need the same.
+	return `It is nats-server with JetStream, and syncs every write before it confirms it. If TALKSTICK_NATS_TOKEN is
+set, the relays and the other servers need the same.
 
 Example:
 
-	talkstick nats --data /var/lib/talkstick-nats --name a --listen 192.0.2.1:4222 --cluster 192.0.2.1:6222 --routes 192.0.2.2:6222,192.0.2.3:6222`
+	talkstick nats --data /var/lib/talkstick-nats --name a --listen 192.0.2.1:4222 \
+		--cluster 192.0.2.1:6222 --routes 192.0.2.2:6222,192.0.2.3:6222`
 }
 
 func (c *natsCommand) Run(ctx context.Context) error {
 	switch clustered := c.Cluster != (natsd.Address{}); {
 	case clustered != (len(c.Routes) > 0):
-		return wrongCall{errors.New("--cluster and --routes go together")}
+		return usageError{errors.New("--cluster and --routes go together")}
 	case clustered && c.Name == "nats":
-		return wrongCall{errors.New("each server of a cluster needs a --name of its own")}
+		return usageError{errors.New("each server of a cluster needs a --name of its own")}
 	}
 	return natsd.Run(ctx, natsd.Config{
 		Data: c.Data, Name: c.Name, Listen: c.Listen, Cluster: c.Cluster, Routes: c.Routes, File: c.Config,
-		Token: os.Getenv(natsTokenVariable), Logger: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: c.LogLevel})),
+		Token:  os.Getenv(natsTokenVariable),
+		Logger: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: c.LogLevel})),
 	})
 }

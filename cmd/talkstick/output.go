@@ -2,15 +2,20 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"io"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"text/tabwriter"
+	"time"
 
+	"github.com/talkstick/talkstick/controller"
+
+	"github.com/talkstick/talkstick/journal/atomicfile"
 	"github.com/talkstick/talkstick/projector/replay"
+	"github.com/talkstick/talkstick/relay"
 )
 
 // writeOutput runs write on stdout, or on a file that appears only if write has given it something.
@@ -25,34 +30,68 @@ func writeFile(path string, keepPart bool, write func(io.Writer) error) error {
 		return write(os.Stdout)
 	}
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
-		f, err := os.OpenFile(path, os.O_WRONLY, 0) // a device or a pipe cannot be replaced
-		if err != nil {
-			return err
-		}
-		return cmp.Or(write(f), f.Close())
+		return writeInPlace(path, write)
 	}
-	if inDataFolder(path) {
-		return wrongCall{fmt.Errorf("-o: %s is part of a data folder, and would be destroyed", path)}
+	if relay.IsDataFile(path) {
+		return usageError{fmt.Errorf("-o: %s is part of a data folder, and would be destroyed", path)}
 	}
-	f, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+".*")
+	f, err := atomicfile.Create(path, 0o600)
 	if err != nil {
-		return &os.PathError{Op: "create", Path: path, Err: err.(*os.PathError).Err} //nolint:errorlint // CreateTemp returns no other kind
+		return err
 	}
-	defer os.Remove(f.Name()) //nolint:errcheck // it is gone already if all went well
+	defer f.Abort()
 	writeErr := write(f)
-	size, _ := f.Seek(0, io.SeekEnd)
-	if err := f.Close(); err != nil || writeErr != nil && (size == 0 || !keepPart) {
-		return cmp.Or(writeErr, err)
+	if writeErr == nil {
+		return f.Commit()
 	}
-	return cmp.Or(writeErr, os.Rename(f.Name(), path))
+	if size, _ := f.Seek(0, io.SeekEnd); keepPart && size > 0 {
+		_ = f.Commit() // the first failure is the one to report
+	}
+	return writeErr
 }
 
-func inDataFolder(path string) bool {
-	_, err := os.Stat(filepath.Join(filepath.Dir(path), "journal.db"))
-	return err == nil && slices.Contains([]string{"journal.db", "log.db", "signing-key", "token", "audit-token", "pending", "shard"}, filepath.Base(path))
+// writeInPlace is for a device or a pipe, which cannot be replaced.
+func writeInPlace(path string, write func(io.Writer) error) error {
+	f, err := os.OpenFile(path, os.O_WRONLY, 0)
+	if err != nil {
+		return err
+	}
+	writeErr := write(f)
+	return errors.Join(writeErr, f.Close())
 }
 
-func say(format string, args ...any) { fmt.Println(replay.Printable(fmt.Sprintf(format, args...))) }
+// writeFolder has a folder appear whole and durable, or not at all. fill must sync the files that it writes.
+func writeFolder(path string, fill func(dir string) error) error {
+	path, err := filepath.Abs(path)
+	if err != nil {
+		return err
+	}
+	entries, err := os.ReadDir(path)
+	if err != nil && !errors.Is(err, os.ErrNotExist) {
+		return err
+	}
+	if len(entries) > 0 {
+		return fmt.Errorf("%s is not empty; name a new folder", path)
+	}
+	dir, err := os.MkdirTemp(filepath.Dir(path), "."+filepath.Base(path)+".*")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(dir) //nolint:errcheck // it is gone already if all went well
+	if err := fill(dir); err != nil {
+		return err
+	}
+	_ = os.Remove(path) // an empty one; if it stays, the next step says why
+	return atomicfile.Rename(dir, path)
+}
+
+// printLine prints one line to stdout, with whatever a terminal would act on escaped.
+func printLine(format string, args ...any) {
+	fmt.Println(replay.Printable(fmt.Sprintf(format, args...)))
+}
+
+// timestamp writes a time for a table: in UTC, to the second.
+func timestamp(t controller.Time) string { return t.UTC().Format(time.RFC3339) }
 
 // printTable prints a heading, whose columns are parted by tabs, and rows of anybody's text.
 func printTable(heading string, rows [][]string) error {

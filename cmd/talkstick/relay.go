@@ -10,20 +10,22 @@ import (
 	"runtime"
 	"syscall"
 
+	"github.com/alecthomas/kong"
+
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/relay"
 )
 
 type relayCommand struct {
 	Data      string     `placeholder:"DIR" help:"Folder for the journal and the tokens (default: ${data})."`
-	API       string     `name:"api" placeholder:"HOST:PORT" help:"Address of the HTTP API. Off loopback it needs tls in the settings, or http:// before it to be served in the clear (default: 127.0.0.1:7700)."`
-	Media     string     `placeholder:"IP" help:"Address of the media ports; for both families, IPV4,IPV6 (default: loopback)."`
+	API       string     `name:"api" placeholder:"HOST:PORT" help:"${relay_api}"`
+	Media     string     `placeholder:"IP" help:"${relay_media}"`
 	Advertise string     `placeholder:"IP" help:"Address that handsets are told to send to, for a host behind 1:1 NAT."`
 	Ports     string     `placeholder:"LOW-HIGH" help:"Pool of media ports (default: 42000-42063)."`
-	SIP       string     `name:"sip" placeholder:"HOST:PORT" help:"Address for SIP over UDP and TCP. The settings file says who may call (default: no SIP)."`
+	SIP       string     `name:"sip" placeholder:"HOST:PORT" help:"${relay_sip}"`
 	Node      string     `placeholder:"NAME" help:"This relay's name in the journal (default: the host's)."`
-	NATS      string     `name:"nats" placeholder:"URL,URL" help:"Every NATS server that holds the shard's journal. Without it the relay runs alone."`
-	Shard     string     `placeholder:"NAME" help:"Of the relays with the same shard, one is active and the others stand by (default: main)."`
+	NATS      string     `name:"nats" placeholder:"URL,URL" help:"${relay_nats}"`
+	Shard     string     `placeholder:"NAME" help:"${relay_shard}"`
 	Floating  string     `placeholder:"IP" help:"Media address that moves to the host of the active relay."`
 	Config    string     `placeholder:"FILE" help:"Settings file, in YAML. Flags override it."`
 	Check     bool       `help:"Validate the settings and exit."`
@@ -31,8 +33,18 @@ type relayCommand struct {
 	LogFormat string     `enum:"text,json" default:"text" help:"Format of the log on stderr: text or json."`
 }
 
+var relayHelp = kong.Vars{
+	"relay_api": "Address of the HTTP API. Off loopback it needs tls in the settings, or http:// before it to be " +
+		"served in the clear (default: 127.0.0.1:7700).",
+	"relay_media": "Address of the media ports; for both families, IPV4,IPV6 (default: loopback).",
+	"relay_sip":   "Address for SIP over UDP and TCP. The settings file says who may call (default: no SIP).",
+	"relay_nats":  "Every NATS server that holds the shard's journal. Without it the relay runs alone.",
+	"relay_shard": "Of the relays with the same shard, one is active and the others stand by (default: main).",
+}
+
 func (*relayCommand) Help() string {
-	return `It resumes the sessions that were live, stops cleanly on SIGTERM, and reads its groups and users again on SIGHUP. The API's token is TALKSTICK_TOKEN, or else the one that the first start leaves in DIR/token.
+	return `It resumes the sessions that were live, stops cleanly on SIGTERM, and reads its groups and users again on
+SIGHUP. The API's token is TALKSTICK_TOKEN, or else the one that the first start leaves in DIR/token.
 
 Example:
 
@@ -41,13 +53,18 @@ Example:
 
 func (c *relayCommand) Run(ctx context.Context) error {
 	options := relay.Options{
-		Config: c.Config, Data: c.Data, Node: c.Node, API: c.API, Media: c.Media, Advertise: c.Advertise, Ports: c.Ports,
-		SIP: c.SIP, NATS: c.NATS, Shard: c.Shard, Floating: c.Floating, NATSToken: os.Getenv(natsTokenVariable),
-		Token: os.Getenv(operatorTokenVariable), AuditToken: os.Getenv(auditorTokenVariable), Logger: c.logger(),
+		Config: c.Config, Data: c.Data, Node: c.Node, API: c.API,
+		Media: c.Media, Advertise: c.Advertise, Ports: c.Ports, SIP: c.SIP,
+		NATS: c.NATS, Shard: c.Shard, Floating: c.Floating,
+
+		Token:      os.Getenv(operatorTokenVariable),
+		AuditToken: os.Getenv(auditorTokenVariable),
+		NATSToken:  os.Getenv(natsTokenVariable),
+		Logger:     c.logger(),
 	}
 	err := relay.Check(options)
 	if field, ok := errors.AsType[*controller.FieldError](err); ok && c.Config == "" {
-		return wrongCall{fmt.Errorf("--%w", field)}
+		return usageError{fmt.Errorf("--%w", field)}
 	}
 	if err != nil {
 		return err
@@ -59,13 +76,13 @@ func (c *relayCommand) Run(ctx context.Context) error {
 	reload := make(chan os.Signal, 1)
 	signal.Notify(reload, syscall.SIGHUP)
 	options.Reload = reload
-	leaveRoomForSystemCalls()
+	raiseGOMAXPROCS()
 	return relay.Run(ctx, options)
 }
 
-// leaveRoomForSystemCalls matters on a small host. The reader, the senders and the committer live in
+// raiseGOMAXPROCS matters on a small host. The reader, the senders and the committer spend their time in
 // system calls, and the Go scheduler can take 10 ms to notice that one of them keeps another from running.
-func leaveRoomForSystemCalls() {
+func raiseGOMAXPROCS() {
 	const least = 4
 	if os.Getenv("GOMAXPROCS") == "" && runtime.GOMAXPROCS(0) < least {
 		runtime.GOMAXPROCS(least)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 
+	"github.com/alecthomas/kong"
 	"golang.org/x/term"
 
 	"github.com/talkstick/talkstick/projector/replay"
@@ -13,16 +14,24 @@ import (
 type replayCommand struct {
 	Session string `arg:"" optional:"" help:"The session's id. It may be left out for a file that holds one."`
 	journalFlags
-	From        replay.Moment `placeholder:"TIME" help:"Start at this moment: RFC 3339, or an offset from the start such as 12.5s."`
+	From        replay.Moment `placeholder:"TIME" help:"${replay_from}"`
 	At          replay.Moment `placeholder:"TIME" aliases:"to" help:"Stop at this moment, and show the state then."`
-	Participant []string      `placeholder:"WHO" sep:"none" help:"Show only what concerns this id, URI or nickname. May be repeated."`
-	Handset     []string      `placeholder:"FILE" sep:"none" help:"A handset's own journal, which makes its U state exact. May be repeated."`
-	Format      string        `enum:"text,json,html,pcap,wav,journal" default:"text" help:"text, json, html (a timeline in one file), pcap, wav, or journal (to read with --file)."`
+	Participant []string      `placeholder:"WHO" sep:"none" help:"${replay_participant}"`
+	Handset     []string      `placeholder:"FILE" sep:"none" help:"${replay_handset}"`
+	Format      string        `enum:"text,json,html,pcap,wav,journal" default:"text" help:"${replay_format}"`
 	Output      string        `short:"o" placeholder:"FILE" help:"Write to a file instead of stdout."`
 }
 
+var replayHelp = kong.Vars{
+	"replay_from":        "Start at this moment: RFC 3339, or an offset from the start such as 12.5s.",
+	"replay_participant": "Show only what concerns this id, URI or nickname. May be repeated.",
+	"replay_handset":     "A handset's own journal, which makes its U state exact. May be repeated.",
+	"replay_format":      "text, json, html (a timeline in one file), pcap, wav, or journal (to read with --file).",
+}
+
 func (*replayCommand) Help() string {
-	return `It shows each event with what was decided and why, then the state, and checks the record against today's rules.
+	return `It shows each event with what was decided and why, then the state, and checks the record against today's
+rules.
 
 Example:
 
@@ -32,14 +41,16 @@ Example:
 }
 
 func (c *replayCommand) Run(ctx context.Context) error {
-	format, forTerminal := replay.Format(replay.Text), true
-	if other, found := replayFormats[c.Format]; found {
-		format, forTerminal = other, c.Format == "json"
+	format, found := replayFormats[c.Format]
+	if !found {
+		format = replay.Text
 	}
+	forTerminal := !found || c.Format == "json"
 	if !forTerminal && c.Output == "" && term.IsTerminal(int(os.Stdout.Fd())) {
-		return wrongCall{fmt.Errorf("a terminal cannot show the format %s; name a file with -o", c.Format)}
+		return usageError{fmt.Errorf("a terminal cannot show the format %s; name a file with -o", c.Format)}
 	}
-	return c.tell(ctx, c.Session, format, c.Output, replay.Options{From: c.From, At: c.At, Participants: c.Participant, Handsets: c.Handset})
+	options := replay.Options{From: c.From, At: c.At, Participants: c.Participant, Handsets: c.Handset}
+	return c.render(ctx, c.Session, format, c.Output, options)
 }
 
 var replayFormats = map[string]replay.Format{

@@ -12,7 +12,8 @@ type retireCommand struct {
 }
 
 func (*retireCommand) Help() string {
-	return `While a shard has no relay, whatever needs every shard fails: lists, exports and erasure. This deletes its stream from NATS, so that it no longer counts. Give it the active relay of another shard.
+	return `While a shard has no relay, whatever needs every shard fails: lists, exports and erasure. This deletes its
+stream from NATS, so that it no longer counts. Give it the active relay of another shard.
 
 The retired shard's folders keep its journal, and exports no longer reach that. The handling log records it.
 
@@ -27,6 +28,9 @@ func (c *retireCommand) Run(ctx context.Context) error {
 		return err
 	}
 	defer active.Close()
-	err = active.CallJSON(http.MethodDelete, "/v1/shards/"+url.PathEscape(c.Shard), nil, nil)
-	return confirm(err, "Shard %s is retired. Its journal is now only in its nodes' folders.", c.Shard)
+	if err := active.Call(http.MethodDelete, "/v1/shards/"+url.PathEscape(c.Shard), nil, nil); err != nil {
+		return err
+	}
+	printLine("Shard %s is retired. Its journal is now only in its nodes' folders.", c.Shard)
+	return nil
 }

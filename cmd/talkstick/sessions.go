@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/talkstick/talkstick/cmd/internal/archive"
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/projector"
 	"github.com/talkstick/talkstick/projector/replay"
@@ -38,23 +39,16 @@ Example:
 
 func (c *sessionsCommand) Run(ctx context.Context) error {
 	if !c.To.IsZero() && c.To.Before(c.From) {
-		return wrongCall{errors.New("--to is before --from")}
+		return usageError{errors.New("--to is before --from")}
 	}
-	source, err := c.open(ctx, operatorTokenVariable)
+	source, err := c.open(ctx)
 	if err != nil {
 		return err
 	}
 	defer source.Close()
-	sessions, near := []projector.Summary{}, []string(nil)
-	for q := c.query(); ; {
-		page, err := source.List(q)
-		if err != nil {
-			return err
-		}
-		sessions, near = append(sessions, page.Sessions...), page.Near
-		if q.After = page.Next; q.After == "" {
-			break
-		}
+	sessions, near, err := listAll(source, c.query())
+	if err != nil {
+		return err
 	}
 	slices.SortStableFunc(sessions, func(a, b projector.Summary) int { return cmp.Compare(a.Opened, b.Opened) })
 	if c.Format == "json" {
@@ -68,8 +62,26 @@ func (c *sessionsCommand) Run(ctx context.Context) error {
 	return err
 }
 
+// listAll reads every page. near holds the ids that are close to the one asked for.
+func listAll(source archive.Archive, q projector.Query) (sessions []projector.Summary, near []string, err error) {
+	sessions = []projector.Summary{} // so that JSON shows an empty list, not null
+	for {
+		page, err := source.List(q)
+		if err != nil {
+			return nil, nil, err
+		}
+		sessions = append(sessions, page.Sessions...)
+		if page.Next == "" {
+			return sessions, page.Near, nil
+		}
+		q.After = page.Next
+	}
+}
+
 func (c *sessionsCommand) query() projector.Query {
-	q := projector.Query{Live: c.Live, Limit: projector.MaxLimit, Like: c.Like, Participant: c.Participant, Group: c.Group}
+	q := projector.Query{
+		Live: c.Live, Limit: projector.MaxLimit, Like: c.Like, Participant: c.Participant, Group: c.Group,
+	}
 	if !c.From.IsZero() {
 		q.From = controller.TimeOf(c.From)
 	}
@@ -93,17 +105,25 @@ func printSessions(sessions []projector.Summary, near []string) error {
 	}
 	var rows [][]string
 	for _, s := range sessions {
-		cells := []string{s.ID, "-", "damaged"}
-		if s.Error == "" {
-			cells = []string{
-				s.ID, string(s.Type), string(s.State), *cmp.Or(s.Holder, new("-")), fmt.Sprint(len(s.Queue)), fmt.Sprint(s.Participants),
-				s.Opened.UTC().Format(time.RFC3339), s.Updated.UTC().Format(time.RFC3339), s.Group,
-			}
-			if s.Shard != "" {
-				cells = append(cells, s.Shard)
-			}
-		}
-		rows = append(rows, cells)
+		rows = append(rows, sessionRow(s))
 	}
 	return printTable(heading, rows)
+}
+
+func sessionRow(s projector.Summary) []string {
+	if s.Error != "" {
+		return []string{s.ID, "-", "damaged"}
+	}
+	talker := "-"
+	if s.Holder != nil {
+		talker = *s.Holder
+	}
+	cells := []string{
+		s.ID, string(s.Type), string(s.State), talker, fmt.Sprint(len(s.Queue)), fmt.Sprint(s.Participants),
+		timestamp(s.Opened), timestamp(s.Updated), s.Group,
+	}
+	if s.Shard != "" {
+		cells = append(cells, s.Shard)
+	}
+	return cells
 }

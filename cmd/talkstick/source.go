@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"os"
 
+	"github.com/alecthomas/kong"
+
 	"github.com/talkstick/talkstick/cmd/internal/archive"
 	"github.com/talkstick/talkstick/relay"
 )
@@ -18,53 +20,59 @@ const (
 
 // journalFlags say where a command finds the journal.
 type journalFlags struct {
-	Data string `xor:"journal" placeholder:"DIR" help:"Data folder, with or without a relay running on it (default: ${data})."`
-	API  string `xor:"journal" name:"api" placeholder:"URL" help:"A relay's API instead, with its token in the environment."`
+	Data string `xor:"journal" placeholder:"DIR" help:"${source_data} (default: ${data})."`
+	API  string `xor:"journal" name:"api" placeholder:"URL" help:"${source_api}"`
 	File string `xor:"journal" placeholder:"FILE" help:"A journal file instead, such as a handset's own."`
 
 	Shard string `placeholder:"NAME" help:"Ask a running relay for this shard only, instead of all."`
 }
 
-// open opens the journal. Behind a URL, it uses the token in the named variable.
-func (f *journalFlags) open(ctx context.Context, tokenVariable string) (archive.Archive, error) {
-	source, err := f.locate(ctx, tokenVariable)
+var sourceHelp = kong.Vars{
+	"source_data": "Data folder, with or without a relay running on it",
+	"source_api":  "A relay's API instead, with its token in the environment.",
+}
+
+func (f *journalFlags) open(ctx context.Context) (archive.Archive, error) {
+	source, err := f.locate(ctx)
 	if err != nil || f.Shard == "" {
 		return source, err
 	}
 	running, ok := source.(*archive.Remote)
 	if !ok {
 		source.Close()
-		return nil, errors.New("only a running relay can be asked for a shard; leave out --shard to read what is here")
+		return nil, errors.New("only a running relay can be asked for a shard; " +
+			"leave out --shard to read what is here")
 	}
 	running.OnlyShard(f.Shard)
 	return running, nil
 }
 
-func (f *journalFlags) locate(ctx context.Context, tokenVariable string) (archive.Archive, error) {
+func (f *journalFlags) locate(ctx context.Context) (archive.Archive, error) {
 	if f.File != "" {
 		return archive.OpenFile(f.File)
 	}
 	if f.API != "" {
-		return archive.OpenURL(ctx, f.API, os.Getenv(tokenVariable)), nil
+		return archive.OpenURL(ctx, f.API, os.Getenv(operatorTokenVariable)), nil
 	}
 	return archive.OpenFolder(ctx, cmp.Or(f.Data, relay.DefaultData))
 }
 
 // openSession is open for a command about one session: the one named, or else a file's only one.
-func (f *journalFlags) openSession(ctx context.Context, tokenVariable, named string) (archive.Archive, string, error) {
+func (f *journalFlags) openSession(ctx context.Context, named string) (archive.Archive, string, error) {
 	switch {
 	case named != "":
-		source, err := f.open(ctx, tokenVariable)
+		source, err := f.open(ctx)
 		return source, named, err
 	case f.File == "":
-		return nil, "", wrongCall{errors.New(`expected "<session>"`)}
+		return nil, "", usageError{errors.New(`expected "<session>"`)}
 	}
 	file, err := archive.OpenFile(f.File)
 	if err != nil {
 		return nil, "", err
 	}
 	if len(file.Sessions) != 1 {
-		return nil, "", wrongCall{fmt.Errorf("%s holds %d sessions; name one of those that `sessions --file` lists", f.File, len(file.Sessions))}
+		const problem = "%s holds %d sessions; name one of those that `sessions --file` lists"
+		return nil, "", usageError{fmt.Errorf(problem, f.File, len(file.Sessions))}
 	}
 	return file, file.Sessions[0], nil
 }

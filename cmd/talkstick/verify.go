@@ -11,20 +11,29 @@ import (
 	"os"
 	"strings"
 
+	"github.com/alecthomas/kong"
+
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/journal/notary"
 	"github.com/talkstick/talkstick/projector/audit"
 )
 
 type verifyCommand struct {
-	deskFlags
+	complianceFlags
 	Bundle  string   `arg:"" optional:"" help:"A bundle. Without one, the journal is checked."`
-	Key     []string `sep:"none" placeholder:"KEY" help:"A public key to believe, as 'talkstick key' prints it, or a file that holds one. May be repeated."`
-	Witness string   `placeholder:"FILE" help:"An earlier output of 'talkstick witness', which the journal must still agree with."`
+	Key     []string `sep:"none" placeholder:"KEY" help:"${verify_key}"`
+	Witness string   `placeholder:"FILE" help:"${verify_witness}"`
+}
+
+var verifyHelp = kong.Vars{
+	"verify_key": "A public key to believe, as 'talkstick key' prints it, or a file that holds one. May be " +
+		"repeated.",
+	"verify_witness": "An earlier output of 'talkstick witness', which the journal must still agree with.",
 }
 
 func (*verifyCommand) Help() string {
-	return `A bundle is checked offline: that each record is in a journal signed by the key, and that its other files follow from the records. That cannot show that nothing was left out. For a journal, the first bad entry is named.
+	return `A bundle is checked offline: that each record is in a journal signed by the key, and that its other files
+follow from the records. That cannot show that nothing was left out. For a journal, the first bad entry is named.
 
 Example:
 
@@ -43,13 +52,13 @@ func (c *verifyCommand) Run(ctx context.Context) error {
 	_, err := notary.NewTrust(keys...)
 	switch {
 	case err != nil:
-		return wrongCall{fmt.Errorf("--key: %w, nor a file that holds one", err)}
+		return usageError{fmt.Errorf("--key: %w, nor a file that holds one", err)}
 	case len(keys) == 0 && (c.Bundle != "" || len(c.Key) > 0):
-		return wrongCall{errors.New("--key is needed: get it from `talkstick key`, and not by way of the bundle")}
+		return usageError{errors.New("--key is needed: get it from `talkstick key`, and not by way of the bundle")}
 	case c.Bundle == "":
 		return c.verifyJournal(ctx, keys)
 	case c.Witness != "":
-		return wrongCall{errors.New("--witness is for a journal, not a bundle")}
+		return usageError{errors.New("--witness is for a journal, not a bundle")}
 	}
 	return c.verifyBundle(ctx, keys)
 }
@@ -69,16 +78,22 @@ func (c *verifyCommand) verifyBundle(ctx context.Context, keys []string) error {
 		return fmt.Errorf("%s fails: %w", c.Bundle, err)
 	}
 	w := m.Warrant
-	say("%s is sound. Records: %d. Sessions: %d.", c.Bundle, m.Records, len(m.Sessions))
-	say("Warrant %s of %s, for %s from %v to %v. Content: %t.", w.Reference, w.Authority, w.Target, w.From, w.To, w.Content)
-	say("Exported at %v by %s, with the key %s.", m.Created, m.Node, m.Key)
-	say("Each record is in the signed journal, and the other files follow from the records. This does not show that nothing was left out.")
+	printLine("%s is sound. Records: %d. Sessions: %d.", c.Bundle, m.Records, len(m.Sessions))
+	printLine("Warrant %s of %s, for %s from %v to %v. Content: %t.",
+		w.Reference, w.Authority, w.Target, w.From, w.To, w.Content)
+	printLine("Exported at %v by %s, with the key %s.", m.Created, m.Node, m.Key)
+	printLine("Each record is in the signed journal, and the other files follow from the records. " +
+		"This does not show that nothing was left out.")
 	const mostShown = 10
 	for _, g := range m.Gaps[:min(len(m.Gaps), mostShown)] {
-		say("Gap from %v to %v%s: %v", g.From, g.To, strings.TrimSuffix(" in "+g.Session, " in "), g)
+		where := ""
+		if g.Session != "" {
+			where = " in " + g.Session
+		}
+		printLine("Gap from %v to %v%s: %v", g.From, g.To, where, g)
 	}
 	if len(m.Gaps) > mostShown {
-		say("report.html lists all %d gaps.", len(m.Gaps))
+		printLine("report.html lists all %d gaps.", len(m.Gaps))
 	}
 	return nil
 }
@@ -99,26 +114,30 @@ func (c *verifyCommand) verifyJournal(ctx context.Context, keys []string) error 
 		}
 		witness = io.NewSectionReader(f, 0, math.MaxInt64)
 	}
-	if err := c.call(ctx, http.MethodPost, "/v1/verify?"+url.Values{"key": keys}.Encode(), witness, &report); err != nil {
+	query := url.Values{"key": keys}
+	if err := c.call(ctx, http.MethodPost, "/v1/verify?"+query.Encode(), witness, &report); err != nil {
 		return err
 	}
 	if len(report.Problems) > 0 {
 		for _, problem := range report.Problems[1:] {
-			say("%s", problem)
+			printLine("%s", problem)
 		}
 		return fmt.Errorf("the journal fails: %s", report.Problems[0])
 	}
-	say("The journal is sound. Sessions: %d. Signed entries: %d. Checkpoints: %d.", report.Sessions, report.Entries, report.Checkpoints)
+	printLine("The journal is sound. Sessions: %d. Signed entries: %d. Checkpoints: %d.",
+		report.Sessions, report.Entries, report.Checkpoints)
 	if report.Unsigned > 0 {
-		say("Entries that no checkpoint covers yet: %d. Only their checksums were checked.", report.Unsigned)
+		printLine("Entries that no checkpoint covers yet: %d. Only their checksums were checked.", report.Unsigned)
 	}
 	for _, key := range report.Unlinked {
-		say("The key %s has signed too, and the present key does not vouch for it. Unless it was lost, find out whose it is.", key)
+		printLine("The key %s has signed too, and the present key does not vouch for it. "+
+			"Unless it was lost, find out whose it is.", key)
 	}
 	if c.Witness != "" {
-		say("The witness agrees on %d entries of the ledger.", report.Witnessed)
+		printLine("The witness agrees on %d entries of the ledger.", report.Witnessed)
 	} else if len(keys) == 0 {
-		say("It was checked against its own keys. --key or --witness would also show that it has not been signed anew.")
+		printLine("It was checked against its own keys. " +
+			"--key or --witness would also show that it has not been signed anew.")
 	}
 	return nil
 }

@@ -7,6 +7,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/alecthomas/kong"
+
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/mbcp"
 	"github.com/talkstick/talkstick/projector/replay"
@@ -16,10 +18,15 @@ type whatIfCommand struct {
 	Session string `arg:"" optional:"" help:"The session's id. It may be left out for a file that holds one."`
 	journalFlags
 	Timer    []string `placeholder:"NAME=LENGTH" help:"Another length for a timer, such as t2=60s."`
-	Priority []string `placeholder:"WHO=0..3" sep:"none" help:"What someone is allowed and asks for: 0 listen only, 1 normal, 2 high, 3 pre-emptive."`
-	Queuing  []string `placeholder:"WHO=on|off" sep:"none" help:"Whether someone's requests are queued. Without WHO= it is for everyone, as is a priority."`
+	Priority []string `placeholder:"WHO=0..3" sep:"none" help:"${whatif_priority}"`
+	Queuing  []string `placeholder:"WHO=on|off" sep:"none" help:"${whatif_queuing}"`
 	Zone     zone     `placeholder:"NAME" help:"Show times in this zone (default: this machine's)."`
 	Format   string   `enum:"text,json" default:"text" help:"text or json."`
+}
+
+var whatIfHelp = kong.Vars{
+	"whatif_priority": "What someone is allowed and asks for: 0 listen only, 1 normal, 2 high, 3 pre-emptive.",
+	"whatif_queuing":  "Whether someone's requests are queued. Without WHO= it is for everyone, as is a priority.",
 }
 
 func (*whatIfCommand) Help() string {
@@ -34,34 +41,51 @@ Example:
 func (c *whatIfCommand) Run(ctx context.Context) error {
 	changes, err := c.changes()
 	if err != nil {
-		return wrongCall{err}
+		return usageError{err}
 	}
 	format := changes.Text
 	if c.Format == "json" {
 		format = changes.JSON
 	}
-	return c.tell(ctx, c.Session, format, "", replay.Options{Zone: c.Zone.location})
+	return c.render(ctx, c.Session, format, "", replay.Options{Zone: c.Zone.location})
 }
 
 func (c *whatIfCommand) changes() (changes replay.Changes, err error) {
 	if len(c.Timer)+len(c.Priority)+len(c.Queuing) == 0 {
 		return changes, errors.New("name a change with --timer, --priority or --queuing")
 	}
-	t := &changes.Timers
-	timers := map[string]*controller.Duration{
-		"t1": &t.T1, "t2": &t.T2, "t3": &t.T3, "t4": &t.T4, "t7": &t.T7, "t8": &t.T8, "t9": &t.T9, "t18": &t.T18, "t19": &t.T19, "buffer": &t.Buffer,
+	changes.Timers, err = parseTimers(c.Timer)
+	if err != nil {
+		return changes, err
 	}
-	for _, setting := range c.Timer {
+	priorities := map[string]mbcp.Priority{"0": 0, "1": 1, "2": 2, "3": 3}
+	changes.Priority, err = byParticipant("--priority", c.Priority, "0, 1, 2 or 3", priorities)
+	if err != nil {
+		return changes, err
+	}
+	switches := map[string]bool{"on": true, "true": true, "off": false, "false": false}
+	changes.Queuing, err = byParticipant("--queuing", c.Queuing, "on or off", switches)
+	return changes, err
+}
+
+// parseTimers reads settings such as t2=60s.
+func parseTimers(settings []string) (t controller.Timers, err error) {
+	const problem = "--timer: %q must be like t2=60s, for t1, t2, t3, t4, t7, t8, t9, t18, t19 or buffer"
+	byName := map[string]*controller.Duration{
+		"t1": &t.T1, "t2": &t.T2, "t3": &t.T3, "t4": &t.T4, "t7": &t.T7, "t8": &t.T8, "t9": &t.T9,
+		"t18": &t.T18, "t19": &t.T19, "buffer": &t.Buffer,
+	}
+	for _, setting := range settings {
 		name, length, _ := strings.Cut(setting, "=")
-		if timer := timers[strings.ToLower(name)]; timer == nil || timer.UnmarshalJSON([]byte(strconv.Quote(length))) != nil {
-			return changes, fmt.Errorf("--timer: %q must be like t2=60s, for t1, t2, t3, t4, t7, t8, t9, t18, t19 or buffer", setting)
+		timer, known := byName[strings.ToLower(name)]
+		if !known {
+			return t, fmt.Errorf(problem, setting)
+		}
+		if err := timer.UnmarshalJSON([]byte(strconv.Quote(length))); err != nil {
+			return t, fmt.Errorf(problem, setting)
 		}
 	}
-	changes.Priority, err = byParticipant("--priority", c.Priority, "0, 1, 2 or 3", map[string]mbcp.Priority{"0": 0, "1": 1, "2": 2, "3": 3})
-	if err == nil {
-		changes.Queuing, err = byParticipant("--queuing", c.Queuing, "on or off", map[string]bool{"on": true, "true": true, "off": false, "false": false})
-	}
-	return changes, err
+	return t, nil
 }
 
 // byParticipant reads settings such as bob=on. It cuts at the last =, since a URI may hold others.

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/alecthomas/kong"
+
 	"github.com/talkstick/talkstick/projector/replay"
 )
 
@@ -13,13 +15,19 @@ type whyCommand struct {
 	Session     string `arg:"" help:"The session's id. It may be left out for a file that holds one."`
 	Participant string `arg:"" optional:"" help:"An id, URI or nickname."`
 	journalFlags
-	At     replay.Moment `placeholder:"TIME" help:"Only the attempt nearest this moment: RFC 3339, or an offset from the start such as 12.5s."`
-	Zone   zone          `placeholder:"NAME" help:"Show times in this zone, such as UTC or Europe/Oslo (default: this machine's)."`
+	At     replay.Moment `placeholder:"TIME" help:"${why_at}"`
+	Zone   zone          `placeholder:"NAME" help:"${why_zone}"`
 	Format string        `enum:"text,json" default:"text" help:"text or json."`
 }
 
+var whyHelp = kong.Vars{
+	"why_at":   "Only the attempt nearest this moment: RFC 3339, or an offset from the start such as 12.5s.",
+	"why_zone": "Show times in this zone, such as UTC or Europe/Oslo (default: this machine's).",
+}
+
 func (*whyCommand) Help() string {
-	return `For each time that the participant tried to talk, it says what happened and why, and cites the journal's entries.
+	return `For each time that the participant tried to talk, it says what happened and why, and cites the journal's
+entries.
 
 Example:
 
@@ -29,22 +37,26 @@ Example:
 func (c *whyCommand) Run(ctx context.Context) error {
 	if c.Participant == "" {
 		if c.File == "" {
-			return wrongCall{errors.New(`expected "<participant>"`)}
+			return usageError{errors.New(`expected "<participant>"`)}
 		}
-		c.Session, c.Participant = "", c.Session
+		// With a file, the one argument is the participant.
+		c.Participant = c.Session
+		c.Session = ""
 	}
 	format := replay.Why
 	if c.Format == "json" {
 		format = replay.WhyJSON
 	}
-	return c.tell(ctx, c.Session, format, "", replay.Options{At: c.At, Participants: []string{c.Participant}, Zone: c.Zone.location})
+	options := replay.Options{At: c.At, Participants: []string{c.Participant}, Zone: c.Zone.location}
+	return c.render(ctx, c.Session, format, "", options)
 }
 
 // zone is a time zone as a flag.
 type zone struct{ location *time.Location }
 
 func (z *zone) UnmarshalText(name []byte) (err error) {
-	if z.location, err = time.LoadLocation(string(name)); err != nil {
+	z.location, err = time.LoadLocation(string(name))
+	if err != nil {
 		return fmt.Errorf("%q is no time zone known here; try UTC, or a name such as Europe/Oslo", name)
 	}
 	return nil

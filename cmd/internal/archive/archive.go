@@ -1,5 +1,7 @@
 // Package archive opens a journal for the commands that read one, wherever it is: in a data
 // folder, behind the relay that has that folder locked, or behind a URL.
+//
+// Opening a folder never creates or changes its journal. Start reading at OpenFolder.
 package archive
 
 import (
@@ -9,6 +11,7 @@ import (
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/journal/bolt"
 	"github.com/talkstick/talkstick/projector"
+	"github.com/talkstick/talkstick/relay"
 )
 
 // Archive is a journal that is open for reading.
@@ -20,13 +23,13 @@ type Archive interface {
 
 // OpenFolder opens the journal in a data folder, whether or not a relay is running on it.
 func OpenFolder(ctx context.Context, dir string) (Archive, error) {
-	running := localRemote(ctx, dir)
-	if running.answers() {
+	running := folderRemote(ctx, relay.LocalClient(dir))
+	if running.isUp() {
 		return running, nil
 	}
 	store, err := bolt.Open(dir, bolt.Options{ReadOnly: true})
 	// A relay that is still starting has the lock, and answers in a moment.
-	if errors.Is(err, bolt.ErrInUse) && running.answers() {
+	if errors.Is(err, bolt.ErrInUse) && running.isUp() {
 		return running, nil
 	}
 	if err != nil {

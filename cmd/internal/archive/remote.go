@@ -1,10 +1,8 @@
 package archive
 
 import (
-	"cmp"
 	"context"
 	"crypto/x509"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -12,101 +10,110 @@ import (
 	"net/url"
 	"os"
 	"strconv"
+	"strings"
 
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector"
+	"github.com/talkstick/talkstick/relay/apiclient"
 )
 
-// Remote is a journal behind a relay's API.
+// CAVariable names the file of certificates that verify a relay's API, in place of the system's.
+const CAVariable = "TALKSTICK_CA"
+
+// Remote is a journal behind a relay's API. Its errors are worded for the command line.
 type Remote struct {
-	ctx        context.Context // of the command; a Source's methods take none
-	client     *http.Client
-	url, token string
-	shard      string
-	release    func() error // if set, of what serves the client
+	ctx     context.Context // of the command; a Source's methods take none
+	client  apiclient.Client
+	shard   string
+	release func() error // stops the API that this process serves for a folder without a relay; else nil
 }
 
-// OpenURL returns the journal behind a URL or HOST:PORT, or a list of them; see Reach.
-func OpenURL(ctx context.Context, address, token string) *Remote {
-	base, client := Reach(address, os.Getenv(CAVariable))
-	return &Remote{ctx: ctx, client: client, url: base, token: token}
+// OpenURL returns the journal behind a URL or HOST:PORT, or a list of them; see apiclient.New.
+func OpenURL(ctx context.Context, addresses, token string) *Remote {
+	return &Remote{ctx: ctx, client: apiclient.New(addresses, token, os.Getenv(CAVariable))}
 }
 
-// Refusal is an error that the relay answered with.
-type Refusal struct {
-	Status  int
-	Problem string `json:"error"`
+// OnlyShard has every later call ask for one shard, instead of all.
+func (r *Remote) OnlyShard(name string) { r.shard = name }
+
+// Do is apiclient.Client.Do.
+func (r *Remote) Do(method, path string, body any) (*http.Response, error) {
+	response, err := r.client.Do(r.ctx, method, r.withShard(path), body)
+	return response, r.explain(err)
 }
 
-func (r *Refusal) Error() string {
-	if r.Status == http.StatusUnauthorized {
-		return "the relay refuses the token; set TALKSTICK_TOKEN, or TALKSTICK_AUDIT_TOKEN for the auditor's commands"
+// Call is apiclient.Client.Call.
+func (r *Remote) Call(method, path string, body, answer any) error {
+	return r.explain(r.client.Call(r.ctx, method, r.withShard(path), body, answer))
+}
+
+func (r *Remote) withShard(path string) string {
+	if r.shard == "" {
+		return path
 	}
-	return r.Problem
-}
-
-// Is makes a 404 the same as a stream that a folder does not hold.
-func (r *Refusal) Is(target error) bool {
-	return target == journal.ErrNotFound && r.Status == http.StatusNotFound
-}
-
-// Call makes a request, and turns any answer but a success into a *Refusal.
-func (r *Remote) Call(method, path string, body io.Reader) (*http.Response, error) {
-	request, err := http.NewRequestWithContext(r.ctx, method, r.url+path, body)
-	if err != nil {
-		return nil, err
+	separator := "?"
+	if strings.Contains(path, "?") {
+		separator = "&"
 	}
-	r.narrow(request.URL)
-	request.Header.Set("Authorization", "Bearer "+r.token)
-	response, err := r.client.Do(request)
-	if _, unknown := errors.AsType[x509.UnknownAuthorityError](err); unknown {
-		return nil, fmt.Errorf("the certificate of %s is from an unknown authority; set %s to the file that holds that authority's", r.url, CAVariable)
+	return path + separator + "shard=" + url.QueryEscape(r.shard)
+}
+
+// explain says what to do about an error, in terms of the commands' flags and variables.
+func (r *Remote) explain(err error) error {
+	if _, ok := errors.AsType[x509.UnknownAuthorityError](err); ok {
+		return fmt.Errorf("the certificate of %s is from an unknown authority; "+
+			"set %s to the file that holds that authority's", r.client.URL, CAVariable)
 	}
 	if failure, ok := errors.AsType[*url.Error](err); ok {
-		return nil, fmt.Errorf("no relay answers at %s: %w", r.url, failure.Err)
+		return fmt.Errorf("no relay answers at %s: %w", r.client.URL, failure.Err)
 	}
-	if err != nil || response.StatusCode/100 == 2 {
-		return response, err
+	if answer, ok := errors.AsType[*apiclient.Error](err); ok {
+		return &refusal{status: answer.Status, text: r.describe(answer)}
 	}
-	defer response.Body.Close()
-	refusal := &Refusal{Status: response.StatusCode}
-	_ = json.NewDecoder(io.LimitReader(response.Body, 64<<10)).Decode(refusal) // a proxy's error page is not JSON
-	if refusal.Problem == "" && refusal.Status == http.StatusBadRequest && request.URL.Scheme == "http" {
-		refusal.Problem = r.url + " answers " + response.Status + "; if it serves TLS, write https://"
-	}
-	refusal.Problem = cmp.Or(refusal.Problem, r.url+" answers "+response.Status)
-	return nil, refusal
+	return err
 }
 
-// CallJSON is Call for an answer in JSON, or with a nil answer for none.
-func (r *Remote) CallJSON(method, path string, body io.Reader, answer any) error {
-	response, err := r.Call(method, path, body)
-	if err != nil {
-		return err
+func (r *Remote) describe(answer *apiclient.Error) string {
+	if answer.Status == http.StatusUnauthorized {
+		return "the relay refuses the token; set TALKSTICK_TOKEN, or TALKSTICK_AUDIT_TOKEN for the auditor's commands"
 	}
-	defer response.Body.Close()
-	if answer == nil {
-		return nil
+	if answer.Problem != "" {
+		return answer.Problem
 	}
-	if err := json.NewDecoder(response.Body).Decode(answer); err != nil {
-		return fmt.Errorf("%s does not answer as a relay does: %w", r.url, err)
+	text := fmt.Sprintf("%s answers %d %s", r.client.URL, answer.Status, http.StatusText(answer.Status))
+	if answer.Status == http.StatusBadRequest && strings.HasPrefix(strings.ToLower(r.client.URL), "http://") {
+		text += "; if it serves TLS, write https://"
 	}
-	return nil
+	return text
 }
 
-func (r *Remote) answers() bool {
-	return r.CallJSON(http.MethodGet, "/healthz", nil, new(struct{})) == nil
+// refusal is an error that the relay answered with.
+type refusal struct {
+	status int
+	text   string
+}
+
+func (r *refusal) Error() string { return r.text }
+
+// Is makes a 404 the same as a stream that a folder does not hold.
+func (r *refusal) Is(target error) bool {
+	return target == journal.ErrNotFound && r.status == http.StatusNotFound
+}
+
+func (r *Remote) isUp() bool {
+	return r.Call(http.MethodGet, "/healthz", nil, new(struct{})) == nil
 }
 
 // Segments implements journal.Source.
 func (r *Remote) Segments(stream journal.Stream, from uint64, visit func(*journal.Segment) error) error {
-	path := fmt.Sprintf("/v1/sessions/%s/journal?from=%d&content=%t", url.PathEscape(stream.Name()), max(from, 1), !stream.IsSession())
+	path := fmt.Sprintf("/v1/sessions/%s/journal?from=%d&content=%t",
+		url.PathEscape(stream.Name()), max(from, 1), !stream.IsSession())
 	return r.Fetch(path, io.Discard, visit)
 }
 
 // Fetch visits the segments of a journal file that a route answers with, and copies its bytes to w.
 func (r *Remote) Fetch(path string, w io.Writer, visit func(*journal.Segment) error) error {
-	response, err := r.Call(http.MethodGet, path, nil)
+	response, err := r.Do(http.MethodGet, path, nil)
 	if err != nil {
 		return err
 	}
@@ -130,13 +137,13 @@ func (remoteDamage) Unwrap() error { return journal.ErrDamaged }
 
 // List implements Archive.
 func (r *Remote) List(q projector.Query) (page projector.Page, err error) {
-	err = r.CallJSON(http.MethodGet, "/v1/sessions?"+q.Values().Encode(), nil, &page)
+	err = r.Call(http.MethodGet, "/v1/sessions?"+q.Values().Encode(), nil, &page)
 	return page, err
 }
 
 // Close implements Archive.
 func (r *Remote) Close() error {
-	r.client.CloseIdleConnections()
+	r.client.HTTP.CloseIdleConnections()
 	if r.release != nil {
 		return r.release()
 	}

@@ -4,20 +4,22 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/url"
+	"net/http"
 
 	"github.com/talkstick/talkstick/journal/bolt"
 	"github.com/talkstick/talkstick/relay"
+	"github.com/talkstick/talkstick/relay/apiclient"
 )
 
-func localRemote(ctx context.Context, dir string) *Remote {
-	return &Remote{ctx: ctx, client: relay.LocalClient(dir), url: "http://relay"}
+// folderRemote calls through a client that is tied to a data folder, and so needs no host and no token.
+func folderRemote(ctx context.Context, client *http.Client) *Remote {
+	return &Remote{ctx: ctx, client: apiclient.Client{URL: "http://relay", HTTP: client}}
 }
 
 // OpenRunning returns the API of the relay that is running on a data folder.
 func OpenRunning(ctx context.Context, dir string) (*Remote, error) {
-	running := localRemote(ctx, dir)
-	if !running.answers() {
+	running := folderRemote(ctx, relay.LocalClient(dir))
+	if !running.isUp() {
 		return nil, fmt.Errorf("no relay is running on %s", dir)
 	}
 	return running, nil
@@ -25,23 +27,19 @@ func OpenRunning(ctx context.Context, dir string) (*Remote, error) {
 
 // OpenAPI returns the API of a data folder, which this process serves itself if no relay is running there.
 func OpenAPI(ctx context.Context, dir string) (*Remote, error) {
-	running := localRemote(ctx, dir)
-	if running.answers() {
+	running := folderRemote(ctx, relay.LocalClient(dir))
+	if running.isUp() {
 		return running, nil
 	}
 	client, release, err := relay.OfflineClient(dir)
-	if errors.Is(err, bolt.ErrInUse) && running.answers() {
+	// A relay that is still starting has the lock, and answers in a moment.
+	if errors.Is(err, bolt.ErrInUse) && running.isUp() {
 		return running, nil
 	}
-	return &Remote{ctx: ctx, client: client, url: running.url, release: release}, err
-}
-
-// OnlyShard has every later call ask for one shard, instead of all.
-func (r *Remote) OnlyShard(name string) { r.shard = name }
-
-func (r *Remote) narrow(u *url.URL) {
-	if query := u.Query(); r.shard != "" {
-		query.Set("shard", r.shard)
-		u.RawQuery = query.Encode()
+	if err != nil {
+		return nil, err
 	}
+	offline := folderRemote(ctx, client)
+	offline.release = release
+	return offline, nil
 }

@@ -23,7 +23,9 @@ func Probe(ctx context.Context, g *Group, interval, duration time.Duration) (*Fl
 		r  FloorResult
 		in reader
 	)
-	for due, end := time.Now(), time.Now().Add(duration); due.Before(end) && ctx.Err() == nil; {
+	due := time.Now()
+	end := due.Add(duration)
+	for due.Before(end) && ctx.Err() == nil {
 		sleepUntil(due)
 		granted, err := g.ask(&in, mbcp.Request{}, mbcp.SubtypeGranted)
 		if err != nil {
@@ -60,10 +62,10 @@ func (g *Group) TakeFloor() error {
 
 func (g *Group) ask(in *reader, m mbcp.Message, answer mbcp.Subtype) (time.Time, error) {
 	datagram, err := mbcp.Packet{Message: m}.MarshalBinary()
-	if err == nil {
-		err = g.Members[0].send(sockaddr(g.Control), datagram)
-	}
 	if err != nil {
+		return time.Time{}, err
+	}
+	if err := g.Members[0].send(sockaddr(g.Control), datagram); err != nil {
 		return time.Time{}, err
 	}
 	return g.expect(in, g.Members[0], answer)
@@ -71,15 +73,19 @@ func (g *Group) ask(in *reader, m mbcp.Message, answer mbcp.Subtype) (time.Time,
 
 // expect returns when a message of that kind arrived.
 func (g *Group) expect(in *reader, s *Socket, kind mbcp.Subtype) (at time.Time, err error) {
-	for deadline := time.Now().Add(answerLimit); time.Now().Before(deadline); s.await(time.Until(deadline)) {
+	deadline := time.Now().Add(answerLimit)
+	for time.Now().Before(deadline) {
 		in.drain(s, func(datagram []byte, arrived time.Time) {
-			if p := new(mbcp.Packet); p.UnmarshalBinary(datagram) == nil && p.Message.Subtype() == kind {
+			var p mbcp.Packet
+			if err := p.UnmarshalBinary(datagram); err == nil && p.Message.Subtype() == kind {
 				at = arrived
 			}
 		})
 		if !at.IsZero() {
 			return at, nil
 		}
+		s.await(time.Until(deadline))
 	}
-	return at, fmt.Errorf("%v in %s got no %q within %v; the relay is overloaded, or cannot reach that address", s.Address, g.ID, kind, answerLimit)
+	return at, fmt.Errorf("%v in %s got no %q within %v; the relay is overloaded, or cannot reach that address",
+		s.Address, g.ID, kind, answerLimit)
 }

@@ -11,6 +11,7 @@ type Histogram struct {
 	Count   int
 }
 
+// Bucket i holds the durations near e^(i/bucketsPerE) microseconds.
 const bucketsPerE = 100
 
 // Add counts one duration.
@@ -24,7 +25,8 @@ func (h *Histogram) Add(d time.Duration) {
 func (h *Histogram) Quantile(q float64) time.Duration {
 	left := max(int(math.Ceil(q*float64(h.Count))), 1)
 	for i, n := range h.buckets {
-		if left -= n; left <= 0 {
+		left -= n
+		if left <= 0 {
 			return time.Duration(math.Round(math.Exp(float64(i)/bucketsPerE))) * time.Microsecond
 		}
 	}

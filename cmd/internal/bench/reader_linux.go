@@ -30,7 +30,8 @@ func (r *reader) drain(s *Socket, visit func(datagram []byte, arrived time.Time)
 			r.headers[i].Msghdr = unix.Msghdr{Iov: &r.buffers[i], Iovlen: 1, Control: &r.stamps[i].bytes()[0]}
 			r.headers[i].SetControllen(len(r.stamps[i].bytes()))
 		}
-		n, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, uintptr(s.fd), uintptr(unsafe.Pointer(&r.headers)), readAtOnce, unix.MSG_DONTWAIT, 0, 0)
+		n, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, uintptr(s.fd),
+			uintptr(unsafe.Pointer(&r.headers)), readAtOnce, unix.MSG_DONTWAIT, 0, 0)
 		if errno != 0 {
 			return
 		}

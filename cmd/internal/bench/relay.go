@@ -1,9 +1,7 @@
 package bench
 
 import (
-	"bytes"
 	"context"
-	"encoding/json"
 	"fmt"
 	"io"
 	"net/http"
@@ -38,21 +36,28 @@ func InParallel(count int, do func(i int) error) error {
 // Open opens a session whose talker may go on for as long as any run lasts.
 func (r Relay) Open(id string) error {
 	day := controller.Duration(24 * time.Hour)
-	// T4 clears away what an interrupted run leaves behind.
-	return r.post("/v1/sessions", controller.Session{ID: id, FloorRules: controller.FloorRules{
-		Timers: controller.Timers{T1: controller.Duration(10 * time.Minute), T2: day, T7: day, T4: controller.Duration(time.Hour)},
-	}}, new(struct{}))
+	session := controller.Session{ID: id}
+	session.Timers = controller.Timers{
+		T1: controller.Duration(10 * time.Minute),
+		T2: day,
+		T7: day,
+		T4: controller.Duration(time.Hour), // this clears away what an interrupted run leaves behind
+	}
+	return r.API.Call(http.MethodPost, "/v1/sessions", session, new(struct{}))
 }
 
 // Join adds the n-th participant of a session, with one address for voice and floor messages.
 func (r Relay) Join(session string, n int, address netip.AddrPort) (controller.Links, error) {
 	p := controller.Participant{
-		ID: fmt.Sprint("unit-", n), URI: fmt.Sprintf("sip:unit-%d@%s.example.com", n, session), Nick: fmt.Sprint("Unit ", n),
+		ID:          fmt.Sprint("unit-", n),
+		URI:         fmt.Sprintf("sip:unit-%d@%s.example.com", n, session),
+		Nick:        fmt.Sprint("Unit ", n),
 		MaxPriority: mbcp.PriorityNormal,
 	}
-	p.RTP, p.MBCP = address.String(), address.String()
+	p.RTP = address.String()
+	p.MBCP = address.String()
 	var answer controller.Member
-	err := r.post("/v1/sessions/"+session+"/participants", p, &answer)
+	err := r.API.Call(http.MethodPost, "/v1/sessions/"+session+"/participants", p, &answer)
 	return answer.Server, err
 }
 
@@ -76,20 +81,12 @@ func (r Relay) Connect(g *Group) error {
 
 // End ends a group's call.
 func (r Relay) End(g *Group) error {
-	return r.API.CallJSON(http.MethodDelete, "/v1/sessions/"+g.ID, nil, new(struct{}))
-}
-
-func (r Relay) post(path string, body, answer any) error {
-	encoded, err := json.Marshal(body)
-	if err != nil {
-		return err
-	}
-	return r.API.CallJSON(http.MethodPost, path, bytes.NewReader(encoded), answer)
+	return r.API.Call(http.MethodDelete, "/v1/sessions/"+g.ID, nil, new(struct{}))
 }
 
 // Metric returns the value of one of the relay's series that has no labels.
 func (r Relay) Metric(name string) (float64, error) {
-	response, err := r.API.Call(http.MethodGet, "/metrics", nil)
+	response, err := r.API.Do(http.MethodGet, "/metrics", nil)
 	if err != nil {
 		return 0, err
 	}

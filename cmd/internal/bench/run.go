@@ -1,7 +1,6 @@
 package bench
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"fmt"
@@ -59,12 +58,22 @@ const probeEvery = 100 * time.Millisecond
 func Run(ctx context.Context, relay Relay, load Load) (report Report, err error) {
 	prefix := "bench-" + strings.ToLower(rand.Text()[:6])
 	groups := make([]*Group, load.Groups+1)
-	defer func() { err = cmp.Or(err, hangUp(relay, groups)) }()
+	defer func() {
+		hangUpErr := hangUp(relay, groups)
+		if err == nil {
+			err = hangUpErr
+		}
+	}()
+	// The first group is the probe's, and its floor stays idle.
 	err = InParallel(len(groups), func(i int) (err error) {
-		if groups[i], err = NewGroup(fmt.Sprintf("%s-%d", prefix, i), load.From, load.Size); err != nil {
+		if err := ctx.Err(); err != nil {
 			return err
 		}
-		if err = cmp.Or(ctx.Err(), relay.Connect(groups[i])); err != nil || i == 0 {
+		groups[i], err = NewGroup(fmt.Sprintf("%s-%d", prefix, i), load.From, load.Size)
+		if err != nil {
+			return err
+		}
+		if err := relay.Connect(groups[i]); err != nil || i == 0 {
 			return err
 		}
 		return groups[i].TakeFloor()
@@ -84,16 +93,35 @@ func Run(ctx context.Context, relay Relay, load Load) (report Report, err error)
 	talking.Go(func() { voice = Talk(ctx, groups[1:], load.Duration) })
 	floor, probeErr := Probe(ctx, groups[0], probeEvery, load.Duration)
 	talking.Wait()
-	after, err := relay.Metric(cpuSeconds)
-	if err = cmp.Or(ctx.Err(), probeErr, err); err != nil {
+	if err := ctx.Err(); err != nil {
 		return report, err
 	}
+	if probeErr != nil {
+		return report, probeErr
+	}
+	after, err := relay.Metric(cpuSeconds)
+	if err != nil {
+		return report, err
+	}
+	return newReport(load, voice, floor, after-before), nil
+}
+
+func newReport(load Load, voice *VoiceResult, floor *FloorResult, cpuSeconds float64) Report {
 	return Report{
-		Groups: load.Groups, Size: load.Size, Seconds: voice.Duration.Seconds(),
-		Sent: voice.Sent, Expected: voice.Expected, Delivered: voice.Delay.Count, PerSecond: voice.Rate(), LossPercent: 100 * voice.Loss(),
-		Delay: spreadOf(&voice.Delay), GeneratorDelay: spreadOf(&voice.Behind), RequestToGranted: spreadOf(&floor.Granted),
-		Cores: (after - before) / voice.Duration.Seconds(), CPUPerPacket: 1e6 * (after - before) / float64(max(voice.Delay.Count, 1)),
-	}, nil
+		Groups:           load.Groups,
+		Size:             load.Size,
+		Seconds:          voice.Duration.Seconds(),
+		Sent:             voice.Sent,
+		Expected:         voice.Expected,
+		Delivered:        voice.Delay.Count,
+		PerSecond:        voice.Rate(),
+		LossPercent:      100 * voice.Loss(),
+		Delay:            spreadOf(&voice.Delay),
+		GeneratorDelay:   spreadOf(&voice.Behind),
+		RequestToGranted: spreadOf(&floor.Granted),
+		Cores:            cpuSeconds / voice.Duration.Seconds(),
+		CPUPerPacket:     1e6 * cpuSeconds / float64(max(voice.Delay.Count, 1)),
+	}
 }
 
 func hangUp(relay Relay, groups []*Group) error {

@@ -1,7 +1,6 @@
 package bench
 
 import (
-	"cmp"
 	"fmt"
 	"net/netip"
 	"time"
@@ -30,18 +29,28 @@ func Listen(ip netip.Addr) (*Socket, error) {
 	}
 	unix.CloseOnExec(fd)
 	s := &Socket{fd: fd}
-	err = cmp.Or(unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMP, 1), unix.Bind(fd, sockaddr(netip.AddrPortFrom(ip, 0))))
-	switch bound, _ := unix.Getsockname(fd); bound := bound.(type) {
+	if err := s.bind(ip); err != nil {
+		s.Close()
+		return nil, fmt.Errorf("listening on %v: %w", ip, err)
+	}
+	return s, nil
+}
+
+func (s *Socket) bind(ip netip.Addr) error {
+	if err := unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_TIMESTAMP, 1); err != nil {
+		return err
+	}
+	if err := unix.Bind(s.fd, sockaddr(netip.AddrPortFrom(ip, 0))); err != nil {
+		return err
+	}
+	bound, err := unix.Getsockname(s.fd)
+	switch bound := bound.(type) {
 	case *unix.SockaddrInet4:
 		s.Address = netip.AddrPortFrom(ip, uint16(bound.Port))
 	case *unix.SockaddrInet6:
 		s.Address = netip.AddrPortFrom(ip, uint16(bound.Port))
 	}
-	if err != nil {
-		s.Close()
-		return nil, fmt.Errorf("listening on %v: %w", ip, err)
-	}
-	return s, nil
+	return err
 }
 
 func sockaddr(address netip.AddrPort) unix.Sockaddr {

@@ -1,5 +1,7 @@
 // Package bench is the load generator behind `talkstick bench`: simulated groups whose talkers
 // send G.711 on a fixed schedule, and a probe that asks for the floor meanwhile.
+//
+// Every delay runs from when a packet was due, not from when it was sent, so no stall can hide. Start reading at Run.
 package bench
 
 import (
@@ -60,7 +62,8 @@ func (g *Group) Close() {
 // VoiceResult is what the listeners got.
 type VoiceResult struct {
 	Sent, Expected int
-	// Delay runs from when a packet was due to be sent, so a stall anywhere counts in it. Its Count is what was delivered.
+	// Delay runs from when a packet was due to be sent, so a stall anywhere counts in it.
+	// Its Count is what was delivered.
 	Delay Histogram
 	// Behind is how late the generator itself sent. If that is large, it is the generator that was measured.
 	Behind Histogram
@@ -80,12 +83,13 @@ func (r *VoiceResult) Rate() float64 { return float64(r.Delay.Count) / r.Duratio
 // Talk has every group's talker send for a time. Their packets are spread evenly over each
 // 20 ms, as those of independent talkers would be, which gives a relay the least to batch.
 func Talk(ctx context.Context, groups []*Group, duration time.Duration) *VoiceResult {
-	r, start := &VoiceResult{lastHeard: map[*Socket]time.Time{}}, time.Now().Add(packetTime)
+	r := &VoiceResult{lastHeard: map[*Socket]time.Time{}}
+	start := time.Now().Add(packetTime)
 	var listening sync.WaitGroup
-	hush := make(chan struct{})
-	listening.Go(func() { r.listen(groups, start, hush) })
+	talkEnded := make(chan struct{})
+	listening.Go(func() { r.listen(groups, start, talkEnded) })
 	r.send(ctx, groups, start, duration)
-	close(hush)
+	close(talkEnded)
 	listening.Wait()
 	for _, g := range groups {
 		for _, s := range g.Members[1:] {
@@ -101,7 +105,7 @@ func (r *VoiceResult) send(ctx context.Context, groups []*Group, start time.Time
 		ingress[i] = sockaddr(g.Voice)
 	}
 	packet := make([]byte, rtpHeaderSize+packetSamples)
-	packet[0] = 2 << 6
+	packet[0] = 2 << 6 // RTP version 2; the payload begins with the time at which the packet is due
 	for ; r.Duration < duration && ctx.Err() == nil; r.Duration += packetTime {
 		for i, g := range groups {
 			due := start.Add(r.Duration + packetTime*time.Duration(i)/time.Duration(len(groups)))
@@ -113,29 +117,33 @@ func (r *VoiceResult) send(ctx context.Context, groups []*Group, start time.Time
 			sleepUntil(due)
 			r.Behind.Add(time.Since(due))
 			_ = g.Members[0].send(ingress[i], packet) // one that is not sent is counted as lost
-			r.Sent, r.Expected = r.Sent+1, r.Expected+len(g.Members)-1
+			r.Sent++
+			r.Expected += len(g.Members) - 1
 		}
 	}
 }
 
 // listen reads a few groups at a time, so that it never keeps a processor for long.
-func (r *VoiceResult) listen(groups []*Group, start time.Time, hush <-chan struct{}) {
+func (r *VoiceResult) listen(groups []*Group, start time.Time, talkEnded <-chan struct{}) {
 	var in reader
 	read := func(g *Group) {
 		for _, s := range g.Members[1:] {
 			in.drain(s, func(datagram []byte, arrived time.Time) { r.count(s, datagram, arrived, start) })
 		}
 	}
-	for next, i := time.Now(), 0; ; i++ {
+	next := time.Now()
+	for i := 0; ; i++ {
 		next = next.Add(readEvery / time.Duration(len(groups)))
 		select {
 		case <-time.After(time.Until(next)):
 			read(groups[i%len(groups)])
-		case <-hush:
-			for deadline := time.Now().Add(lateLimit); r.Delay.Count < r.Expected && time.Now().Before(deadline); time.Sleep(packetTime) {
+		case <-talkEnded:
+			deadline := time.Now().Add(lateLimit)
+			for r.Delay.Count < r.Expected && time.Now().Before(deadline) {
 				for _, g := range groups {
 					read(g)
 				}
+				time.Sleep(packetTime)
 			}
 			return
 		}
@@ -154,5 +162,6 @@ func (r *VoiceResult) count(s *Socket, datagram []byte, arrived, start time.Time
 }
 
 func (r *VoiceResult) noteGap(s *Socket, until, start time.Time) {
-	r.Gap, r.lastHeard[s] = max(r.Gap, until.Sub(cmp.Or(r.lastHeard[s], start))), until
+	r.Gap = max(r.Gap, until.Sub(cmp.Or(r.lastHeard[s], start)))
+	r.lastHeard[s] = until
 }

@@ -26,10 +26,11 @@ type Ports struct {
 func ReservePorts() (*Ports, error) {
 	for _, block := range rand.Perm(blocks) {
 		p := &Ports{first: firstBlock + block*blockSize}
-		var err error
-		if p.reservation, err = net.Listen("tcp", p.Address(blockSize-1)); err != nil {
+		reservation, err := net.Listen("tcp", p.Address(blockSize-1))
+		if err != nil {
 			continue
 		}
+		p.reservation = reservation
 		if p.free() {
 			return p, nil
 		}

@@ -1,4 +1,6 @@
 // Package child runs further copies of this program on loopback, for the demo, the benchmarks and the tests.
+//
+// On Linux a child dies with its parent. Start reading at Start, and at ReservePorts for the ports to give it.
 package child
 
 import (
@@ -36,7 +38,8 @@ func Start(env []string, args ...string) (*Process, error) {
 // StartCommand runs any command, and keeps what that writes to stderr.
 func StartCommand(cmd *exec.Cmd) (*Process, error) {
 	p := &Process{cmd: cmd, exited: make(chan struct{})}
-	cmd.Stderr, cmd.SysProcAttr = &p.stderr, diesWithParent()
+	cmd.Stderr = &p.stderr
+	cmd.SysProcAttr = diesWithParent()
 	if err := cmd.Start(); err != nil {
 		return nil, err
 	}
@@ -52,7 +55,8 @@ func (p *Process) Await(ctx context.Context, url string) error {
 	client := &http.Client{Timeout: time.Second, Transport: &http.Transport{DisableKeepAlives: true}}
 	for {
 		if response, err := client.Get(url); err == nil {
-			if response.Body.Close(); response.StatusCode == http.StatusOK {
+			response.Body.Close()
+			if response.StatusCode == http.StatusOK {
 				return nil
 			}
 		}

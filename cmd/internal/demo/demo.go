@@ -1,10 +1,12 @@
 // Package demo stages a call on loopback: three handsets, a relay that is killed in mid-burst, a standby
 // that takes over, and a check of what each handset heard. It fails if anything goes otherwise than it says.
+//
+// Start reading at call.play, in script.go.
 package demo
 
 import (
-	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"time"
@@ -21,7 +23,7 @@ func Run(ctx context.Context, narration io.Writer, data string) (session string,
 	if err != nil {
 		return "", err
 	}
-	defer func() { err = cmp.Or(err, shard.close()) }()
+	defer func() { err = errors.Join(err, shard.close()) }()
 	c := &call{ctx: ctx, narration: narration, shard: shard, began: time.Now()}
 	if err := shard.start(); err != nil {
 		return "", err

@@ -22,12 +22,12 @@ const (
 
 // person is someone with a handset, who hums a note of their own whenever they have the floor.
 type person struct {
-	ctx     context.Context
-	name    string
-	handset *handset.Handset
-	ssrc    atomic.Uint32 // of the voice that they send
-	hush    context.CancelFunc
-	voice   sync.WaitGroup
+	ctx         context.Context
+	name        string
+	handset     *handset.Handset
+	ssrc        atomic.Uint32 // of the voice that they send
+	stopHumming context.CancelFunc
+	voice       sync.WaitGroup
 
 	lastHeard      time.Time
 	longestSilence time.Duration
@@ -38,10 +38,13 @@ func (c *call) newPerson(name string, maxPriority mbcp.Priority, pitch float64) 
 	if err != nil {
 		return nil, err
 	}
-	p, id := &person{ctx: c.ctx, name: name, handset: h}, strings.ToLower(name)
+	p := &person{ctx: c.ctx, name: name, handset: h}
+	id := strings.ToLower(name)
 	config := handset.Config{
-		Session:     c.session,
-		Participant: controller.Participant{ID: id, URI: "sip:" + id + "@example.com", Nick: name, Queuing: true, MaxPriority: maxPriority},
+		Session: c.session,
+		Participant: controller.Participant{
+			ID: id, URI: "sip:" + id + "@example.com", Nick: name, Queuing: true, MaxPriority: maxPriority,
+		},
 		Observe: func(_ *controller.Event, out *controller.Outcome) {
 			for _, a := range out.Actions {
 				if a.Kind == controller.Send {
@@ -54,8 +57,8 @@ func (c *call) newPerson(name string, maxPriority mbcp.Priority, pitch float64) 
 		h.Close()
 		return nil, err
 	}
-	ctx, hush := context.WithCancel(c.ctx)
-	p.hush = hush
+	ctx, stop := context.WithCancel(c.ctx)
+	p.stopHumming = stop
 	p.voice.Go(func() { p.hum(ctx, pitch) })
 	return p, nil
 }
@@ -69,7 +72,8 @@ func (p *person) hum(ctx context.Context, pitch float64) {
 			continue
 		}
 		for i := range samples {
-			samples[i], n = int16(6000*math.Sin(2*math.Pi*pitch*float64(n)/8000)), n+1
+			samples[i] = int16(6000 * math.Sin(2*math.Pi*pitch*float64(n)/audio.Rate))
+			n++
 		}
 		_ = p.handset.Send(audio.MuLaw.Encode(nil, samples), frameLength) // the floor may have gone just now
 	}
@@ -117,7 +121,8 @@ func (p *person) isHeard(packets int, listeners ...*person) error {
 			if err != nil {
 				return fmt.Errorf("%s heard %d of %d packets from %s: %w", listener.name, heard, packets, p.name, err)
 			}
-			listener.longestSilence, listener.lastHeard = max(listener.longestSilence, voice.At.Sub(listener.lastHeard)), voice.At
+			listener.longestSilence = max(listener.longestSilence, voice.At.Sub(listener.lastHeard))
+			listener.lastHeard = voice.At
 			if voice.SSRC == p.ssrc.Load() && voice.At.After(since) {
 				heard++
 			}
@@ -127,7 +132,7 @@ func (p *person) isHeard(packets int, listeners ...*person) error {
 }
 
 func (p *person) hangUp() {
-	p.hush()
+	p.stopHumming()
 	p.voice.Wait()
 	p.handset.Close()
 }

@@ -27,7 +27,10 @@ type call struct {
 }
 
 func (c *call) play() error {
-	for _, scene := range []func() error{c.open, c.join, c.aliceTalks, c.bobQueues, c.relayDies, c.chiefPreempts, c.relayReturns, c.bobsTurn, c.end} {
+	scenes := []func() error{
+		c.open, c.join, c.aliceTalks, c.bobQueues, c.relayDies, c.chiefPreempts, c.relayReturns, c.bobsTurn, c.end,
+	}
+	for _, scene := range scenes {
 		if err := scene(); err != nil {
 			return err
 		}
@@ -46,7 +49,10 @@ func (c *call) open() error {
 		session := controller.Session{ID: fmt.Sprintf("fire-%d", n), Group: "sip:fire@example.com", Record: true}
 		_, err := c.shard.view(c.shard.relays[0], session.ID)
 		if errors.Is(err, journal.ErrNotFound) {
-			return c.shard.call(func(api handset.API) (err error) { c.session, err = api.Open(c.ctx, session); return err })
+			return c.shard.call(func(api handset.API) (err error) {
+				c.session, err = api.Open(c.ctx, session)
+				return err
+			})
 		}
 		if err != nil {
 			return err
@@ -55,13 +61,16 @@ func (c *call) open() error {
 }
 
 func (c *call) join() (err error) {
-	if c.alice, err = c.newPerson("Alice", mbcp.PriorityNormal, 440); err != nil {
+	c.alice, err = c.newPerson("Alice", mbcp.PriorityNormal, 440)
+	if err != nil {
 		return err
 	}
-	if c.bob, err = c.newPerson("Bob", mbcp.PriorityNormal, 330); err != nil {
+	c.bob, err = c.newPerson("Bob", mbcp.PriorityNormal, 330)
+	if err != nil {
 		return err
 	}
-	if c.chief, err = c.newPerson("Chief", mbcp.PriorityPreemptive, 660); err != nil {
+	c.chief, err = c.newPerson("Chief", mbcp.PriorityPreemptive, 660)
+	if err != nil {
 		return err
 	}
 	c.say("Alice, Bob and the chief have joined %s, each on UDP sockets of their own.", c.session.ID)
@@ -85,28 +94,30 @@ func (c *call) bobQueues() error {
 }
 
 func (c *call) relayDies() (err error) {
-	if c.killed, err = c.shard.awaitActive(); err != nil {
+	c.killed, err = c.shard.awaitActive()
+	if err != nil {
 		return err
 	}
 	c.bob.longestSilence = 0
 	c.killed.Kill()
 	c.say("Relay %s is killed with SIGKILL, while Alice is still talking.", c.killed.name)
-	heir, err := c.shard.awaitActive()
+	successor, err := c.shard.awaitActive()
 	if err != nil {
 		return err
 	}
-	view, err := c.shard.view(heir, c.session.ID)
+	view, err := c.shard.view(successor, c.session.ID)
 	if err != nil {
 		return err
 	}
 	if view.Holder == nil || *view.Holder != "alice" || !slices.Equal(view.Queue, []string{"bob"}) {
 		return fmt.Errorf("the standby took over with the floor %s and the queue %q", view.State, view.Queue)
 	}
-	c.say("Relay %s has taken over: Alice still has the floor, and Bob his place.", heir.name)
+	c.say("Relay %s has taken over: Alice still has the floor, and Bob his place.", successor.name)
 	if err := c.alice.isHeard(40, c.bob, c.chief); err != nil {
 		return err
 	}
-	c.say("Both hear Alice again, after a gap of %v. The handsets did nothing.", c.bob.longestSilence.Round(time.Millisecond))
+	c.say("Both hear Alice again, after a gap of %v. The handsets did nothing.",
+		c.bob.longestSilence.Round(time.Millisecond))
 	return nil
 }
 

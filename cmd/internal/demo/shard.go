@@ -1,7 +1,6 @@
 package demo
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -38,10 +37,12 @@ func newShard(ctx context.Context, data string) (s *shard, err error) {
 	if _, err := os.Stat(membershipFile(data)); err == nil {
 		return nil, fmt.Errorf("%s belongs to a shard; give the demo a folder of its own", data)
 	}
-	if s.ports, err = child.ReservePorts(); err != nil {
+	s.ports, err = child.ReservePorts()
+	if err != nil {
 		return nil, err
 	}
-	if s.scratch, err = os.MkdirTemp("", "talkstick-standby-"); err != nil {
+	s.scratch, err = os.MkdirTemp("", "talkstick-standby-")
+	if err != nil {
 		s.ports.Close()
 		return nil, err
 	}
@@ -52,6 +53,7 @@ func newShard(ctx context.Context, data string) (s *shard, err error) {
 	return s, nil
 }
 
+// membershipFile is where a relay notes the shard that its folder belongs to.
 func membershipFile(data string) string { return filepath.Join(data, "shard") }
 
 func (s *shard) spawn(args ...string) (*child.Process, error) {
@@ -60,7 +62,8 @@ func (s *shard) spawn(args ...string) (*child.Process, error) {
 
 // start lets the first relay found the shard, since its folder may hold earlier demos.
 func (s *shard) start() (err error) {
-	if s.nats, err = s.spawn("nats", "--data", filepath.Join(s.scratch, "nats"), "--listen", s.ports.Address(10)); err != nil {
+	s.nats, err = s.spawn("nats", "--data", filepath.Join(s.scratch, "nats"), "--listen", s.ports.Address(10))
+	if err != nil {
 		return err
 	}
 	if err := s.launch(s.relays[0], "/readyz"); err != nil {
@@ -83,7 +86,10 @@ func (s *shard) addStandby(r *relay) error {
 	if err := s.launch(r, "/healthz"); err != nil {
 		return err
 	}
-	return s.await("a standby is ready", func() bool { _, standbys := s.active(); return standbys > 0 })
+	return s.await("a standby is ready", func() bool {
+		_, standbys := s.active()
+		return standbys > 0
+	})
 }
 
 func (s *shard) await(what string, holds func() bool) error {
@@ -100,7 +106,7 @@ func (s *shard) await(what string, holds func() bool) error {
 func (s *shard) get(r *relay, path string, answer any) error {
 	api := archive.OpenURL(s.ctx, r.address, s.token)
 	defer api.Close()
-	return api.CallJSON(http.MethodGet, path, nil, answer)
+	return api.Call(http.MethodGet, path, nil, answer)
 }
 
 // active returns the relay that says it is, or nil.
@@ -118,7 +124,10 @@ func (s *shard) active() (_ *relay, standbys int) {
 }
 
 func (s *shard) awaitActive() (r *relay, err error) {
-	err = s.await("a relay is active", func() bool { r, _ = s.active(); return r != nil })
+	err = s.await("a relay is active", func() bool {
+		r, _ = s.active()
+		return r != nil
+	})
 	return r, err
 }
 
@@ -126,10 +135,12 @@ func (s *shard) awaitActive() (r *relay, err error) {
 func (s *shard) call(do func(handset.API) error) error {
 	for {
 		r, err := s.awaitActive()
-		if err == nil {
-			err = do(handset.API{URL: "http://" + r.address, Token: s.token})
+		if err != nil {
+			return err
 		}
-		if refusal, ok := errors.AsType[*handset.APIError](err); !ok || refusal.Status != http.StatusServiceUnavailable {
+		err = do(handset.API{URL: "http://" + r.address, Token: s.token})
+		refusal, refused := errors.AsType[*handset.APIError](err)
+		if !refused || refusal.Status != http.StatusServiceUnavailable {
 			return err
 		}
 	}
@@ -141,7 +152,14 @@ func (s *shard) view(r *relay, session string) (view controller.View, err error)
 	return view, err
 }
 
-func (s *shard) stop() error { return cmp.Or(s.relays[0].Stop(), s.relays[1].Stop()) }
+func (s *shard) stop() error {
+	for _, r := range s.relays {
+		if err := r.Stop(); err != nil {
+			return fmt.Errorf("stopping relay %s: %w", r.name, err)
+		}
+	}
+	return nil
+}
 
 // close takes the user's folder out of the shard again, so that a relay can run on it alone.
 func (s *shard) close() error {
@@ -155,5 +173,5 @@ func (s *shard) close() error {
 	if errors.Is(err, fs.ErrNotExist) {
 		err = nil
 	}
-	return cmp.Or(err, os.RemoveAll(s.scratch))
+	return errors.Join(err, os.RemoveAll(s.scratch))
 }

@@ -1,4 +1,7 @@
 // Package natsd runs an embedded NATS server with the settings that a journal needs.
+//
+// Whatever a configuration file says, JetStream is on and each write is synced before it is acknowledged.
+// A folder serves one server at a time. Start reading at Run.
 package natsd
 
 import (
@@ -67,8 +70,10 @@ func Run(ctx context.Context, config Config) error {
 	s.Start()
 	defer s.WaitForShutdown()
 	defer s.Shutdown()
-	for len(failed) == 0 && ctx.Err() == nil && !s.ReadyForConnections(50*time.Millisecond) {
-		continue
+	for len(failed) == 0 && ctx.Err() == nil {
+		if s.ReadyForConnections(50 * time.Millisecond) {
+			break
+		}
 	}
 	if len(failed) == 0 {
 		config.announce(options)
@@ -87,16 +92,24 @@ func (c *Config) options() (*server.Options, error) {
 			return nil, err
 		}
 	}
-	o.ServerName, o.Host, o.Port, o.NoSigs = c.Name, c.Listen.Host, c.Listen.Port, true
-	// By default a server acknowledges what it syncs only every two minutes.
-	o.JetStream, o.StoreDir, o.SyncAlways = true, c.Data, true
-	o.MaxPayload, o.Authorization = cmp.Or(o.MaxPayload, 8<<20), cmp.Or(o.Authorization, c.Token)
+	o.ServerName = c.Name
+	o.Host = c.Listen.Host
+	o.Port = c.Listen.Port
+	o.NoSigs = true
+	o.JetStream = true
+	o.StoreDir = c.Data
+	o.SyncAlways = true // by default a server acknowledges at once, and syncs only every two minutes
+	o.MaxPayload = cmp.Or(o.MaxPayload, 8<<20)
+	o.Authorization = cmp.Or(o.Authorization, c.Token)
 	if c.Cluster == (Address{}) {
 		return o, nil
 	}
-	o.Cluster.Name, o.Cluster.Host, o.Cluster.Port = cmp.Or(o.Cluster.Name, "talkstick"), c.Cluster.Host, c.Cluster.Port
+	o.Cluster.Name = cmp.Or(o.Cluster.Name, "talkstick")
+	o.Cluster.Host = c.Cluster.Host
+	o.Cluster.Port = c.Cluster.Port
 	if c.Token != "" && o.Cluster.Username == "" {
-		o.Cluster.Username, o.Cluster.Password = "talkstick", c.Token
+		o.Cluster.Username = "talkstick"
+		o.Cluster.Password = c.Token
 	}
 	for _, peer := range c.Routes {
 		route := &url.URL{Scheme: "nats-route", Host: peer.String()}
@@ -110,7 +123,8 @@ func (c *Config) options() (*server.Options, error) {
 
 func (c *Config) announce(o *server.Options) {
 	c.Logger.Info("NATS started", "name", c.Name, "listen", c.Listen, "data", c.Data)
-	if o.Authorization == "" && c.File == "" && c.Listen.Host != "localhost" && !net.ParseIP(c.Listen.Host).IsLoopback() {
+	loopback := c.Listen.Host == "localhost" || net.ParseIP(c.Listen.Host).IsLoopback()
+	if o.Authorization == "" && c.File == "" && !loopback {
 		c.Logger.Warn("whoever reaches this server can read and write the journal; set TALKSTICK_NATS_TOKEN")
 	}
 }
@@ -124,7 +138,8 @@ func lock(dir string) (unlock func(), err error) {
 	if err != nil {
 		return nil, err
 	}
-	if err = unix.Flock(int(f.Fd()), unix.LOCK_EX|unix.LOCK_NB); errors.Is(err, unix.EWOULDBLOCK) {
+	err = unix.Flock(int(f.Fd()), unix.LOCK_EX|unix.LOCK_NB)
+	if errors.Is(err, unix.EWOULDBLOCK) {
 		err = fmt.Errorf("%s is in use by another NATS server", dir)
 	}
 	if err != nil {

@@ -1,4 +1,5 @@
 // Package progress shows how far a long read of a journal has come, and lets it be interrupted.
+// The line that it shows is erased before any result is written. Start reading at Watch.
 package progress
 
 import (
@@ -38,11 +39,12 @@ func (s *Source) Stop() {
 	if s.showing {
 		fmt.Fprint(s.terminal, eraseLine)
 	}
-	s.terminal, s.showing = nil, false
+	s.terminal = nil
+	s.showing = false
 }
 
-// Until returns a writer to the same terminal, whose first write ends the showing.
-func (s *Source) Until(w io.Writer) io.Writer { return stopper{s, w} }
+// StopOnWrite wraps a writer to the same terminal, so that its first write calls Stop.
+func (s *Source) StopOnWrite(w io.Writer) io.Writer { return stopper{s, w} }
 
 type stopper struct {
 	source *Source
@@ -63,9 +65,12 @@ func (s *Source) Segments(stream journal.Stream, from uint64, visit func(*journa
 		if err := s.ctx.Err(); err != nil {
 			return context.Cause(s.ctx)
 		}
-		if s.found = true; s.terminal != nil && stream.IsSession() && time.Now().After(s.due) {
-			fmt.Fprintf(s.terminal, "%sRead %d entries, up to %s", eraseLine, segment.First, segment.From.UTC().Format(time.RFC3339))
-			s.due, s.showing = time.Now().Add(interval), true
+		s.found = true
+		if s.terminal != nil && stream.IsSession() && time.Now().After(s.due) {
+			reached := segment.From.UTC().Format(time.RFC3339)
+			fmt.Fprintf(s.terminal, "%sRead %d entries, up to %s", eraseLine, segment.First, reached)
+			s.due = time.Now().Add(interval)
+			s.showing = true
 		}
 		return visit(segment)
 	})

@@ -30,9 +30,10 @@ func TestProgressIsErasedBeforeTheResult(t *testing.T) {
 		if err := read(s); err != nil {
 			t.Fatal(err)
 		}
-		_, _ = io.WriteString(s.Until(&terminal), "result ")
+		_, _ = io.WriteString(s.StopOnWrite(&terminal), "result ")
 	}
-	if want := eraseLine + "Read 5000 entries, up to 1970-01-01T00:00:00Z" + eraseLine + "result result "; terminal.String() != want {
+	want := eraseLine + "Read 5000 entries, up to 1970-01-01T00:00:00Z" + eraseLine + "result result "
+	if terminal.String() != want {
 		t.Errorf("want %q, got %q", want, terminal.String())
 	}
 }

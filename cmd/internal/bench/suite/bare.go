@@ -26,10 +26,11 @@ type bare struct {
 	answers *bufio.Scanner
 }
 
-const beBare = "bare-loop"
+// bareCommand is the argument that makes this program the bare loop.
+const bareCommand = "bare-loop"
 
 func startBare() *bare {
-	cmd := exec.Command(must(os.Executable()), beBare)
+	cmd := exec.Command(must(os.Executable()), bareCommand)
 	b := &bare{groups: must(cmd.StdinPipe()), answers: bufio.NewScanner(must(cmd.StdoutPipe()))}
 	b.Process = must(child.StartCommand(cmd))
 	return b
@@ -55,16 +56,21 @@ func runBare() {
 	var listeners sync.Map // a talker's address to the messages for its group
 	go func() {
 		defer os.Exit(0)
-		for lines := bufio.NewScanner(os.Stdin); lines.Scan(); fmt.Println(conn.LocalAddr()) {
+		lines := bufio.NewScanner(os.Stdin)
+		for lines.Scan() {
 			addresses := strings.Fields(lines.Text())
 			var messages []ipv4.Message
 			for _, address := range addresses[1:] {
-				messages = append(messages, ipv4.Message{Addr: net.UDPAddrFromAddrPort(netip.MustParseAddrPort(address)), Buffers: make([][]byte, 1)})
+				to := net.UDPAddrFromAddrPort(netip.MustParseAddrPort(address))
+				messages = append(messages, ipv4.Message{Addr: to, Buffers: make([][]byte, 1)})
 			}
 			listeners.Store(netip.MustParseAddrPort(addresses[0]), messages)
+			fmt.Println(conn.LocalAddr())
 		}
 	}()
-	for batch, buffer := ipv4.NewPacketConn(conn), make([]byte, 2048); ; {
+	batch := ipv4.NewPacketConn(conn)
+	buffer := make([]byte, 2048)
+	for {
 		n, from, err := conn.ReadFromUDPAddrPort(buffer)
 		check(err)
 		if found, ok := listeners.Load(from); ok {

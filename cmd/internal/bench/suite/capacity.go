@@ -21,7 +21,8 @@ func compareCapacity(ctx context.Context) {
 		most   [3]float64
 	)
 	for i, contender := range contenders {
-		curves[i], most[i] = findCapacity(ctx, contender.name, &calls{target: contender.start(ctx), size: groupSize})
+		c := &calls{target: contender.start(ctx), size: groupSize}
+		curves[i], most[i] = findCapacity(ctx, contender.name, c)
 	}
 	row("Most packets a second with under 0.1% loss",
 		fmt.Sprintf("%.0f, %.2f times rtpengine's %.0f; bare loop %.0f", most[0], most[0]/most[1], most[1], most[2]),
@@ -33,29 +34,48 @@ func compareCapacity(ctx context.Context) {
 
 func findCapacity(ctx context.Context, name string, c *calls) (curve []point, most float64) {
 	defer c.close()
-	const coarse, fine, mostGroups = 200, 25, 1900
-	carries := func(groups int) bool {
+	searchGroups(func(groups int) bool {
 		s := c.talk(ctx, groups, 5*time.Second)
-		// A socket's buffer can hide an overload for the length of a spell, so a packet 100 ms late is lost too.
-		p := point{float64(s.Expected) / s.Duration.Seconds(), s.cpu.Seconds() / s.Duration.Seconds(), s.Loss() < lossLimit && s.Delay.Quantile(1-lossLimit) < 100*time.Millisecond}
-		progress("%s, %d groups: %.2f cores, loss %.3f%%, p99.9 %v (generator %v)", name, groups, p.cores, 100*s.Loss(), s.Delay.Quantile(0.999), s.Behind.Quantile(0.999))
-		if curve = append(curve, p); p.passed {
+		p := point{
+			rate:  float64(s.Expected) / s.Duration.Seconds(),
+			cores: s.cpu.Seconds() / s.Duration.Seconds(),
+			// A socket's buffer can hide an overload for the length of a sample, so a packet 100 ms late is lost too.
+			passed: s.Loss() < lossLimit && s.Delay.Quantile(1-lossLimit) < 100*time.Millisecond,
+		}
+		progress("%s, %d groups: %.2f cores, loss %.3f%%, p99.9 %v (generator %v)",
+			name, groups, p.cores, 100*s.Loss(), s.Delay.Quantile(0.999), s.Behind.Quantile(0.999))
+		curve = append(curve, p)
+		if p.passed {
 			most = max(most, p.rate)
 		}
 		return p.passed
+	})
+	return curve, most
+}
+
+// searchGroups tries more groups in coarse steps until they are not carried, and then bisects the last step.
+func searchGroups(carries func(groups int) bool) {
+	const (
+		coarse     = 200
+		fine       = 25
+		mostGroups = 1900
+	)
+	passes := func(groups int) bool {
+		if groups > mostGroups {
+			return false
+		}
+		if carries(groups) {
+			return true
+		}
+		return carries(groups) // one failure may be the machine's doing
 	}
 	good := 0
-	for step := coarse; step >= fine; {
-		next, passed := good+step, false
-		for try := 0; try < 2 && !passed && next <= mostGroups; try++ { // one failure may be the machine's doing
-			passed = carries(next)
-		}
-		if passed {
-			if good = next; step == coarse {
-				continue
-			}
-		}
-		step /= 2
+	for passes(good + coarse) {
+		good += coarse
 	}
-	return curve, most
+	for step := coarse / 2; step >= fine; step /= 2 {
+		if passes(good + step) {
+			good += step
+		}
+	}
 }

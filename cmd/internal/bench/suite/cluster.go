@@ -19,18 +19,25 @@ func measureCluster(ctx context.Context) {
 		return strings.Join([]string{ports.Address(from), ports.Address(from + 1), ports.Address(from + 2)}, ",")
 	}
 	for i := range 3 {
-		server := must(child.StartCommand(exec.Command(*binary, "nats", "--data", must(os.MkdirTemp(scratch, "")), "--name", fmt.Sprint("n", i),
-			"--listen", ports.Address(i), "--cluster", ports.Address(3+i), "--routes", addresses(3))))
+		server := startTalkstick("nats", "--name", fmt.Sprint("n", i),
+			"--listen", ports.Address(i), "--cluster", ports.Address(3+i), "--routes", addresses(3))
 		defer server.Kill()
 	}
 	active := startRelay(ctx, "--nats", addresses(0), "--node", "a")
-	standby := must(child.StartCommand(exec.Command(*binary, "relay", "--data", must(os.MkdirTemp(scratch, "")), "--nats", addresses(0), "--node", "b",
-		"--api", ports.Address(6), "--ports", active.ports.Range(0, 30))))
+	standby := startTalkstick("relay", "--nats", addresses(0), "--node", "b",
+		"--api", ports.Address(6), "--ports", active.ports.Range(0, 30))
 	defer standby.Kill()
 	for must(active.Metric("talkstick_standbys")) == 0 {
 		time.Sleep(100 * time.Millisecond)
 	}
 	granted := probeUnderLoad(ctx, active).Granted
-	row("The same on three NATS servers, with a standby", fmt.Sprintf("%v (median %v)", granted.Quantile(0.99), granted.Quantile(0.5)),
+	row("The same on three NATS servers, with a standby",
+		fmt.Sprintf("%v (median %v)", granted.Quantile(0.99), granted.Quantile(0.5)),
 		"under 20 ms", granted.Quantile(0.99) < 20*time.Millisecond)
+}
+
+// startTalkstick runs a command of the measured binary, with a new data folder.
+func startTalkstick(args ...string) *child.Process {
+	data := must(os.MkdirTemp(scratch, ""))
+	return must(child.StartCommand(exec.Command(*binary, append(args, "--data", data)...)))
 }

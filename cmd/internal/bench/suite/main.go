@@ -1,5 +1,7 @@
 // Command suite takes the measurements of docs/performance.md in one run: Talkstick beside
 // rtpengine and a bare loop, on loopback, on Linux. `make bench` runs it.
+//
+// Any failure ends the whole run, by way of check. Start reading at run, which lists the parts.
 package main
 
 import (
@@ -23,7 +25,8 @@ var (
 )
 
 func main() {
-	if flag.Parse(); flag.Arg(0) == beBare {
+	flag.Parse()
+	if flag.Arg(0) == bareCommand {
 		runBare()
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)

@@ -32,11 +32,13 @@ const rtpengineIP = "127.0.0.2"
 
 func startRTPEngine(ctx context.Context) *rtpengine {
 	r := &rtpengine{ports: must(child.ReservePorts())}
-	r.Process = must(child.StartCommand(exec.Command("rtpengine", "--config-file=none", "--table=-1", "--foreground", "--log-stderr", "--log-level=3",
-		"--interface="+rtpengineIP, "--listen-ng="+r.ports.Address(0), "--port-min=2000", "--port-max=32000", "--timeout=3600",
-		fmt.Sprint("--num-threads=", runtime.NumCPU()))))
+	r.Process = must(child.StartCommand(exec.Command("rtpengine",
+		"--config-file=none", "--table=-1", "--foreground", "--log-stderr", "--log-level=3",
+		"--interface="+rtpengineIP, "--listen-ng="+r.ports.Address(0),
+		"--port-min=2000", "--port-max=32000", "--timeout=3600", fmt.Sprint("--num-threads=", runtime.NumCPU()))))
 	r.control = must(net.Dial("udp", r.ports.Address(0)))
-	for deadline := time.Now().Add(20 * time.Second); ; time.Sleep(50 * time.Millisecond) {
+	deadline := time.Now().Add(20 * time.Second)
+	for {
 		_, err := r.command("command", "ping")
 		if err == nil {
 			return r
@@ -45,6 +47,7 @@ func startRTPEngine(ctx context.Context) *rtpengine {
 			r.stop()
 			check(fmt.Errorf("rtpengine does not answer: %w\n%s", err, r.Log()))
 		}
+		time.Sleep(50 * time.Millisecond)
 	}
 }
 
@@ -63,16 +66,21 @@ func (r *rtpengine) command(pairs ...string) (string, error) {
 	_ = r.control.SetReadDeadline(time.Now().Add(10 * time.Second))
 	buffer := make([]byte, 8192)
 	n, err := r.control.Read(buffer)
-	if answer := string(buffer[:n]); err != nil || !strings.Contains(answer, "6:result5:error") {
-		return answer, err
+	if err != nil {
+		return "", err
 	}
-	return "", fmt.Errorf("rtpengine refuses %s: %s", pairs[1], buffer[:n])
+	answer := string(buffer[:n])
+	if strings.Contains(answer, "6:result5:error") {
+		return "", fmt.Errorf("rtpengine refuses %s: %s", pairs[1], answer)
+	}
+	return answer, nil
 }
 
 var audioPort = regexp.MustCompile(`m=audio (\d+) `)
 
 func (r *rtpengine) connect(g *bench.Group) error {
-	answer, err := r.command("command", "publish", "call-id", g.ID, "from-tag", "talker", "sdp", sdp(g.Members[0], "sendonly"))
+	offer := sdp(g.Members[0], "sendonly")
+	answer, err := r.command("command", "publish", "call-id", g.ID, "from-tag", "talker", "sdp", offer)
 	if err != nil {
 		return err
 	}
@@ -83,7 +91,8 @@ func (r *rtpengine) connect(g *bench.Group) error {
 		if _, err := r.command(append([]string{"command", "subscribe request"}, leg...)...); err != nil {
 			return err
 		}
-		if _, err := r.command(append([]string{"command", "subscribe answer", "sdp", sdp(listener, "recvonly")}, leg...)...); err != nil {
+		accept := []string{"command", "subscribe answer", "sdp", sdp(listener, "recvonly")}
+		if _, err := r.command(append(accept, leg...)...); err != nil {
 			return err
 		}
 	}
@@ -91,7 +100,8 @@ func (r *rtpengine) connect(g *bench.Group) error {
 }
 
 func sdp(s *bench.Socket, direction string) string {
-	return fmt.Sprintf("v=0\r\no=- 1 1 IN IP4 %[1]v\r\ns=-\r\nc=IN IP4 %[1]v\r\nt=0 0\r\nm=audio %d RTP/AVP 0\r\na=rtpmap:0 PCMU/8000\r\na=%s\r\n",
+	return fmt.Sprintf("v=0\r\no=- 1 1 IN IP4 %[1]v\r\ns=-\r\nc=IN IP4 %[1]v\r\nt=0 0\r\n"+
+		"m=audio %d RTP/AVP 0\r\na=rtpmap:0 PCMU/8000\r\na=%s\r\n",
 		s.Address.Addr(), s.Address.Port(), direction)
 }
 

@@ -21,7 +21,9 @@ func measureDisk(ctx context.Context) {
 		bytes += must(file.Info()).Size()
 	}
 	each := float64(bytes) / float64(packets)
-	row("Journal on disk without content", fmt.Sprintf("%.1f bytes per RTP packet, after %d of them", each, packets), "at most 16", each <= 16)
+	row("Journal on disk without content",
+		fmt.Sprintf("%.1f bytes per RTP packet, after %d of them", each, packets),
+		"at most 16", each <= 16)
 }
 
 // addIdle opens sessions from one number to another. Their handsets are at loopback addresses where nothing listens.
@@ -29,11 +31,16 @@ func (r *relay) addIdle(from, to int) {
 	check(bench.InParallel(to-from, func(i int) error {
 		n := from + i
 		id := fmt.Sprint("idle", n)
-		err := r.Open(id)
-		for member := 0; member < groupSize && err == nil; member++ {
-			_, err = r.Join(id, member, netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 1, byte(n >> 8), byte(n)}), uint16(1000+member)))
+		if err := r.Open(id); err != nil {
+			return err
 		}
-		return err
+		ip := netip.AddrFrom4([4]byte{127, 1, byte(n >> 8), byte(n)})
+		for member := range groupSize {
+			if _, err := r.Join(id, member, netip.AddrPortFrom(ip, uint16(1000+member))); err != nil {
+				return err
+			}
+		}
+		return nil
 	}))
 }
 
@@ -41,7 +48,8 @@ func (r *relay) addIdle(from, to int) {
 func (r *relay) settle() {
 	for range 120 {
 		before := cpuTime(r.Pid())
-		if time.Sleep(time.Second); cpuTime(r.Pid())-before < 20*time.Millisecond {
+		time.Sleep(time.Second)
+		if cpuTime(r.Pid())-before < 20*time.Millisecond {
 			return
 		}
 	}
@@ -58,16 +66,18 @@ func (r *relay) restart(g *bench.Group) time.Duration {
 
 // measureScale takes one relay through ten times the idle sessions, the history and the group size.
 func measureScale(ctx context.Context) {
-	const spell = 10 * time.Second
+	const sampleTime = 10 * time.Second
 	r := startRelay(ctx)
 	c := &calls{target: r, size: groupSize}
 	defer c.close()
 	cost := func(c *calls, groups int) float64 {
 		r.settle()
-		return c.talk(ctx, groups, spell).microsecondsPerPacket()
+		return c.talk(ctx, groups, sampleTime).microsecondsPerPacket()
 	}
 	compare := func(what string, before, after float64) {
-		row("Ten times the "+what, fmt.Sprintf("%.2f µs a packet, %.2f times the %.2f µs before", after, after/before, before), "within 1.5 times", after <= 1.5*before)
+		row("Ten times the "+what,
+			fmt.Sprintf("%.2f µs a packet, %.2f times the %.2f µs before", after, after/before, before),
+			"within 1.5 times", after <= 1.5*before)
 	}
 
 	r.addIdle(0, 1000)
@@ -80,17 +90,21 @@ func measureScale(ctx context.Context) {
 	const watched = time.Minute
 	before := cpuTime(r.Pid())
 	time.Sleep(watched)
-	share, heap := 100*float64(cpuTime(r.Pid())-before)/float64(watched), must(r.Metric(heapInUse))/(1<<20)
-	row("10,000 idle sessions of 10", fmt.Sprintf("%.0f MiB of heap (%.0f just after the load), %.2f%% of a core", heap, busy, share), "under 300 MiB and 2%", heap < 300 && share < 2)
+	share := 100 * float64(cpuTime(r.Pid())-before) / float64(watched)
+	heap := must(r.Metric(heapInUse)) / (1 << 20)
+	row("10,000 idle sessions of 10",
+		fmt.Sprintf("%.0f MiB of heap (%.0f just after the load), %.2f%% of a core", heap, busy, share),
+		"under 300 MiB and 2%", heap < 300 && share < 2)
 	compare("idle sessions (1,000 to 10,000)", few, many)
 
 	early := r.restart(c.groups[0])
-	// The two spells so far are the history. Nine times as much is added, at three times the rate.
-	bench.Talk(ctx, c.first(3**standardGroups), 9*2*(spell+time.Second)/3)
+	// The two samples so far are the history. Nine times as much is added, at three times the rate.
+	bench.Talk(ctx, c.first(3**standardGroups), 9*2*(sampleTime+time.Second)/3)
 	compare("history", many, cost(c, *standardGroups))
 	late := r.restart(c.groups[0])
 	row("Restart after SIGKILL to a first Granted, with those sessions",
-		fmt.Sprintf("%.2f s; %.2f s with ten times the history", early.Seconds(), late.Seconds()), "under 2 s", max(early, late) < 2*time.Second)
+		fmt.Sprintf("%.2f s; %.2f s with ten times the history", early.Seconds(), late.Seconds()),
+		"under 2 s", max(early, late) < 2*time.Second)
 
 	large := &calls{target: r, size: 10 * groupSize}
 	defer large.closeSockets()

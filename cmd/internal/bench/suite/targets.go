@@ -65,14 +65,19 @@ type relay struct {
 }
 
 func startRelay(ctx context.Context, flags ...string) *relay {
-	r := &relay{ctx: ctx, ports: must(child.ReservePorts()), data: must(os.MkdirTemp(scratch, "")), token: rand.Text(), flags: flags}
+	r := &relay{ctx: ctx, token: rand.Text(), flags: flags}
+	r.ports = must(child.ReservePorts())
+	r.data = must(os.MkdirTemp(scratch, ""))
 	r.API = archive.OpenURL(ctx, r.ports.Address(30), r.token)
 	r.start()
 	return r
 }
 
 func (r *relay) start() {
-	cmd := exec.Command(*binary, append([]string{"relay", "--data", r.data, "--api", r.ports.Address(30), "--ports", r.ports.Range(0, 30), "--log-level", "warn"}, r.flags...)...)
+	args := []string{
+		"relay", "--data", r.data, "--api", r.ports.Address(30), "--ports", r.ports.Range(0, 30), "--log-level", "warn",
+	}
+	cmd := exec.Command(*binary, append(args, r.flags...)...)
 	cmd.Env = append(os.Environ(), "TALKSTICK_TOKEN="+r.token)
 	r.Process = must(child.StartCommand(cmd))
 	check(r.Await(r.ctx, "http://"+r.ports.Address(30)+"/readyz"))
@@ -122,7 +127,7 @@ func (c *calls) closeSockets() {
 	}
 }
 
-// sample is one spell of talking.
+// sample is one period of talking.
 type sample struct {
 	*bench.VoiceResult
 	cpu time.Duration

@@ -22,9 +22,9 @@ var contenders = []struct {
 
 func median[T cmp.Ordered](values []T) T { return slices.Sorted(slices.Values(values))[len(values)/2] }
 
-// compareVoice takes turns among the targets, so that a change in the machine's mood falls on all alike.
+// compareVoice takes turns among the targets, so that a change in the machine's load falls on all alike.
 func compareVoice(ctx context.Context) {
-	const spell = 10 * time.Second
+	const sampleTime = 10 * time.Second
 	var (
 		cost, loss [3][]float64
 		p99        [3][]time.Duration
@@ -34,17 +34,20 @@ func compareVoice(ctx context.Context) {
 			s := func() sample {
 				c := &calls{target: contender.start(ctx), size: groupSize}
 				defer c.close()
-				return c.talk(ctx, *standardGroups, spell)
+				return c.talk(ctx, *standardGroups, sampleTime)
 			}()
 			progress("%s: %.2f µs a packet, delay median %v, p99 %v (generator %v), loss %.3f%%",
-				contender.name, s.microsecondsPerPacket(), s.Delay.Quantile(0.5), s.Delay.Quantile(0.99), s.Behind.Quantile(0.99), 100*s.Loss())
+				contender.name, s.microsecondsPerPacket(), s.Delay.Quantile(0.5), s.Delay.Quantile(0.99),
+				s.Behind.Quantile(0.99), 100*s.Loss())
 			loss[i] = append(loss[i], 100*s.Loss())
-			cost[i], p99[i] = append(cost[i], s.microsecondsPerPacket()), append(p99[i], s.Delay.Quantile(0.99))
+			cost[i] = append(cost[i], s.microsecondsPerPacket())
+			p99[i] = append(p99[i], s.Delay.Quantile(0.99))
 		}
 	}
 	ours, theirs := median(cost[0]), median(cost[1])
 	row(fmt.Sprintf("CPU per delivered packet, %d groups of 10", *standardGroups),
-		fmt.Sprintf("%.2f µs, %.2f of rtpengine's %.2f µs; bare loop %.2f µs", ours, ours/theirs, theirs, median(cost[2])),
+		fmt.Sprintf("%.2f µs, %.2f of rtpengine's %.2f µs; bare loop %.2f µs",
+			ours, ours/theirs, theirs, median(cost[2])),
 		"at most 0.75 of rtpengine", ours <= 0.75*theirs)
 	row("Delay of voice at that load, p99",
 		fmt.Sprintf("%v; rtpengine %v; bare loop %v. Lost: %.2f%%, %.2f%%, %.2f%%",

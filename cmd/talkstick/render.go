@@ -18,9 +18,11 @@ import (
 	"github.com/talkstick/talkstick/projector/replay"
 )
 
-// tell writes a session in some format to a file, or else to stdout.
-func (f *journalFlags) tell(ctx context.Context, named string, format replay.Format, path string, options replay.Options) error {
-	archive, session, err := f.openSession(ctx, operatorTokenVariable, named)
+// render writes a session in some format to a file, or else to stdout.
+func (f *journalFlags) render(
+	ctx context.Context, named string, format replay.Format, path string, options replay.Options,
+) error {
+	archive, session, err := f.openSession(ctx, named)
 	if err != nil {
 		return err
 	}
@@ -36,14 +38,14 @@ func (f *journalFlags) tell(ctx context.Context, named string, format replay.For
 	}
 	err = writeOutput(path, func(w io.Writer) error {
 		if w == os.Stdout && term.IsTerminal(int(os.Stdout.Fd())) {
-			w = source.Until(w)
+			w = source.StopOnWrite(w)
 		}
 		return format(w, source, session, options)
 	})
 	source.Stop()
 	// A moment before the session opened is a well-formed call that the journal cannot answer.
 	if bad, found := errors.AsType[*controller.FieldError](err); found && bad.Field != "at" {
-		return wrongCall{err}
+		return usageError{err}
 	}
 	if errors.Is(err, journal.ErrNotFound) && !source.Found() {
 		return projector.UnknownSession(session, archive.List)

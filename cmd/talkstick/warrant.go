@@ -1,0 +1,79 @@
+package main
+
+import (
+	"context"
+	"net/http"
+	"net/url"
+
+	"github.com/talkstick/talkstick/projector/audit"
+)
+
+type warrantCommand struct {
+	Add      warrantAdd      `cmd:"" help:"Record a warrant's target within its window."`
+	List     warrantList     `cmd:"" help:"List the standing warrants."`
+	Withdraw warrantWithdraw `cmd:"" help:"End a standing warrant early."`
+}
+
+func (*warrantCommand) Help() string {
+	return `What a standing warrant records is reached only by an export. It expires by itself.
+
+Example:
+
+	talkstick warrant add 2026-0502.yaml`
+}
+
+type warrantAdd struct {
+	complianceFlags
+	File string `arg:"" help:"The warrant, as for export, with content: true."`
+}
+
+func (*warrantAdd) Help() string { return "Example:\n\n\ttalkstick warrant add 2026-0502.yaml" }
+
+func (c *warrantAdd) Run(ctx context.Context) error {
+	file, err := readWarrant(c.File)
+	if err != nil {
+		return err
+	}
+	var w audit.Warrant
+	if err := c.call(ctx, http.MethodPost, "/v1/warrants", file, &w); err != nil {
+		return err
+	}
+	printLine("Warrant %s has %s recorded from %v to %v.", w.Reference, w.Target, w.From, w.To)
+	return nil
+}
+
+type warrantList struct{ complianceFlags }
+
+func (*warrantList) Help() string { return "Example:\n\n\ttalkstick warrant list" }
+
+func (c *warrantList) Run(ctx context.Context) error {
+	var answer struct {
+		Warrants []struct {
+			audit.Warrant
+			State string
+		}
+	}
+	if err := c.call(ctx, http.MethodGet, "/v1/warrants", nil, &answer); err != nil {
+		return err
+	}
+	var rows [][]string
+	for _, w := range answer.Warrants {
+		rows = append(rows, []string{w.Reference, w.State, w.Target, timestamp(w.From), timestamp(w.To), w.Authority})
+	}
+	return printTable("REFERENCE\tSTATE\tTARGET\tFROM\tTO\tAUTHORITY", rows)
+}
+
+type warrantWithdraw struct {
+	complianceFlags
+	Reference string `arg:"" help:"The warrant's reference."`
+}
+
+func (*warrantWithdraw) Help() string { return "Example:\n\n\ttalkstick warrant withdraw 2026-0502" }
+
+func (c *warrantWithdraw) Run(ctx context.Context) error {
+	if err := c.call(ctx, http.MethodDelete, "/v1/warrants/"+url.PathEscape(c.Reference), nil, nil); err != nil {
+		return err
+	}
+	printLine("Warrant %s is withdrawn.", c.Reference)
+	return nil
+}
