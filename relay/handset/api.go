@@ -1,23 +1,17 @@
 package handset
 
 import (
-	"bytes"
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"net/url"
-	"strings"
 	"time"
 
 	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/relay/apiclient"
 )
-
-// maxAnswer is room for a session with the most participants that there can be.
-const maxAnswer = 64 << 20
 
 // undoTimeout bounds the leaving that follows a join which could not be completed.
 const undoTimeout = 5 * time.Second
@@ -35,9 +29,7 @@ type APIError struct {
 	Problem string
 }
 
-func (e *APIError) Error() string {
-	return fmt.Sprintf("the relay answered %d: %q", e.Status, e.Problem)
-}
+func (e *APIError) Error() string { return (*apiclient.Error)(e).Error() }
 
 // Open opens a session, or finds it open already, and returns it with the relay's defaults filled in.
 func (a API) Open(ctx context.Context, session controller.Session) (controller.Session, error) {
@@ -63,7 +55,8 @@ func (a API) Join(ctx context.Context, h *Handset, config Config) error {
 		Answer
 		Floors controller.Links `json:"server"`
 	}
-	if err := a.call(ctx, http.MethodPost, config.Participant, &answer, "sessions", id, "participants"); err != nil {
+	err := a.call(ctx, http.MethodPost, config.Participant, &answer, "sessions", id, "participants")
+	if err != nil {
 		return err
 	}
 	answer.Server = answer.Floors.OfFloor(config.Floor)
@@ -95,46 +88,19 @@ func (a API) End(ctx context.Context, session string) error {
 func (a API) call(ctx context.Context, method string, body, answer any, segments ...string) error {
 	path := "/v1"
 	for _, segment := range segments {
-		// A server would resolve these, and a participant's route would become its session's.
+		// A server would clean these out of the path, so that removing a participant would end its session.
 		if segment == "" || segment == "." || segment == ".." {
 			return fmt.Errorf("handset: %q is not the id of a session or participant", segment)
 		}
 		path += "/" + url.PathEscape(segment)
 	}
-	if err := a.exchange(ctx, method, path, body, answer); err != nil {
+	client := apiclient.Client{URL: a.URL, Token: a.Token, HTTP: a.Client}
+	err := client.Call(ctx, method, path, body, answer)
+	if refusal, ok := errors.AsType[*apiclient.Error](err); ok {
+		err = &APIError{Status: refusal.Status, Problem: cmp.Or(refusal.Problem, http.StatusText(refusal.Status))}
+	}
+	if err != nil {
 		return fmt.Errorf("handset: %s %s: %w", method, path, err)
-	}
-	return nil
-}
-
-func (a API) exchange(ctx context.Context, method, path string, body, answer any) error {
-	var encoded bytes.Buffer
-	if body != nil {
-		if err := json.NewEncoder(&encoded).Encode(body); err != nil {
-			return err
-		}
-	}
-	request, err := http.NewRequestWithContext(ctx, method, strings.TrimSuffix(a.URL, "/")+path, &encoded)
-	if err != nil {
-		return err
-	}
-	request.Header.Set("Authorization", "Bearer "+a.Token)
-	request.Header.Set("Content-Type", "application/json")
-	response, err := cmp.Or(a.Client, http.DefaultClient).Do(request)
-	if err != nil {
-		return err
-	}
-	defer response.Body.Close()
-	text, err := io.ReadAll(io.LimitReader(response.Body, maxAnswer))
-	switch {
-	case err != nil:
-		return err
-	case response.StatusCode >= http.StatusMultipleChoices:
-		var refusal struct{ Error string }
-		_ = json.Unmarshal(text, &refusal) // a proxy's error page is no JSON
-		return &APIError{Status: response.StatusCode, Problem: cmp.Or(refusal.Error, http.StatusText(response.StatusCode))}
-	case answer != nil:
-		return json.Unmarshal(text, answer)
 	}
 	return nil
 }

@@ -28,12 +28,18 @@ func (s *server) serve(answers map[string]any) (API, func() []string) {
 		_ = json.NewEncoder(w).Encode(answer)
 	}))
 	s.Cleanup(relay.Close)
-	return API{URL: relay.URL + "/", Token: "secret"}, func() []string { relay.Close(); return calls }
+	return API{URL: relay.URL + "/", Token: "secret"}, func() []string {
+		relay.Close()
+		return calls
+	}
 }
 
 var (
 	fire  = controller.Session{ID: "fire", Type: controller.AdHoc}
-	alice = Config{Session: controller.Session{ID: "fire"}, Participant: controller.Participant{ID: "alice", ImplicitRequest: true}}
+	alice = Config{
+		Session:     controller.Session{ID: "fire"},
+		Participant: controller.Participant{ID: "alice", ImplicitRequest: true},
+	}
 )
 
 func TestOpenJoinLeaveEnd(t *testing.T) {
@@ -59,7 +65,10 @@ func TestOpenJoinLeaveEnd(t *testing.T) {
 
 func TestJoinIsUndoneIfItsAnswerIsOfNoUse(t *testing.T) {
 	s := newServer(t, loopback)
-	api, calls := s.serve(map[string]any{"GET /v1/sessions/fire": fire, "POST /v1/sessions/fire/participants": Answer{}})
+	api, calls := s.serve(map[string]any{
+		"GET /v1/sessions/fire":               fire,
+		"POST /v1/sessions/fire/participants": Answer{},
+	})
 	err := api.Join(s.ctx, s.handset, alice)
 	if got := calls(); err == nil || !slices.Contains(got, "DELETE /v1/sessions/fire/participants/alice") {
 		t.Errorf("%v after %q", err, got)
@@ -70,7 +79,8 @@ func TestRefusalsKeepTheirReason(t *testing.T) {
 	s := newServer(t, loopback)
 	api, calls := s.serve(nil)
 	err := api.Join(s.ctx, s.handset, alice)
-	if refused, ok := errors.AsType[*APIError](err); !ok || *refused != (APIError{http.StatusNotFound, "no such session"}) {
+	refused, ok := errors.AsType[*APIError](err)
+	if !ok || *refused != (APIError{http.StatusNotFound, "no such session"}) {
 		t.Error(err)
 	}
 	err = api.Leave(s.ctx, "fire", "..")

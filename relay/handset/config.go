@@ -56,7 +56,9 @@ type Answer struct {
 func (c *Config) link() controller.Link { return c.Participant.OfFloor(c.Floor) }
 
 func (c *Config) complete(h *Handset) error {
-	own, given, links := h.Link(), c.link(), c.Participant.Clone()
+	own := h.Link()
+	given := c.link()
+	links := c.Participant.Clone()
 	links.Set(c.Floor, controller.RTP, cmp.Or(given.RTP, own.RTP))
 	links.Set(c.Floor, controller.MBCP, cmp.Or(given.MBCP, own.MBCP))
 	if c.Messages {
@@ -95,7 +97,8 @@ func (c *Config) origin() controller.Origin {
 	return controller.Terminating
 }
 
-func (c Config) open(answer Answer, ssrc uint32) *controller.Event {
+// openEvent is the first event of the handset's machine, and of its journal.
+func (c Config) openEvent(answer Answer, ssrc uint32) *controller.Event {
 	c.Session.Role = controller.Client
 	server := controller.Links{Link: answer.Server}
 	if c.Floor != "" {

@@ -61,7 +61,8 @@ func ExampleJournal() {
 	must(h.Close())
 	must(record.Close())
 
-	_, err = projector.Replay(journal.File(path), "fire-1", projector.Forever, func(_ *projector.Session, e *journal.Entry) error {
+	file := journal.File(path)
+	_, err = projector.Replay(file, "fire-1", projector.Forever, func(_ *projector.Session, e *journal.Entry) error {
 		if e.Action != nil {
 			fmt.Println(e.Action)
 		}

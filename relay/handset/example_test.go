@@ -29,8 +29,10 @@ func ExampleAPI_Join() {
 	must(err)
 	defer h.Close()
 	must(relay.Join(ctx, h, handset.Config{
-		Session:     session,
-		Participant: controller.Participant{ID: "alice", URI: "sip:alice@example.com", MaxPriority: mbcp.PriorityNormal, Queuing: true},
+		Session: session,
+		Participant: controller.Participant{
+			ID: "alice", URI: "sip:alice@example.com", MaxPriority: mbcp.PriorityNormal, Queuing: true,
+		},
 	}))
 
 	must(h.Press())
@@ -56,7 +58,8 @@ func ExampleHandset_Start() {
 	must(err)
 	defer listener.Close()
 
-	must(caller.Start(handset.Config{Origin: controller.Originating}, handset.Answer{Server: listener.Link(), Granted: true}))
+	granted := handset.Answer{Server: listener.Link(), Granted: true}
+	must(caller.Start(handset.Config{Origin: controller.Originating}, granted))
 	must(listener.Start(handset.Config{}, handset.Answer{Server: caller.Link()}))
 
 	notice, err := caller.Notice(context.Background())

@@ -5,11 +5,11 @@
 // Press, Send and Release do the talking, and Notice and Voice the listening. SendMessage and Receive
 // carry text and files, and a Journal keeps a record of it all.
 //
-// A Handset may be used from several goroutines.
+// A Handset may be used from several goroutines. Every input, whether from the user, the network or a timer,
+// is an event that passes through Handset.step under one lock; start reading there, in step.go.
 package handset
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -47,8 +47,8 @@ func (e *RefusedError) Error() string {
 // Handset is one participant's end of one floor.
 type Handset struct {
 	rtp, mbcp *socket
-	notices   *mailbox[Notice]
-	voice     *mailbox[Voice]
+	notices   *dropQueue[Notice]
+	voice     *dropQueue[Voice]
 	pathID    string
 	epoch     time.Time
 	done      chan struct{}
@@ -60,14 +60,14 @@ type Handset struct {
 	config  Config
 	machine controller.Machine
 	state   controller.State
-	alarm   *time.Timer
+	timer   *time.Timer // fires at the machine's earliest deadline
 	stream  stream
 	waiters []*waiter
 
 	messages   *messages.Conn // nil if the floor carries none
 	sending    int            // calls of SendMessage that are under way
 	releaseDue bool           // Release waits for those
-	report     *Report        // the one that the machine is being shown
+	report     *Report        // during a DeliveryReport step, for the Notice that it leads to
 }
 
 type waiter struct {
@@ -82,13 +82,21 @@ func Listen(ip string) (*Handset, error) {
 		return nil, fmt.Errorf("handset: %q is not an IP address such as 127.0.0.1 or ::1", ip)
 	}
 	h := &Handset{
-		notices: newMailbox[Notice](), voice: newMailbox[Voice](), epoch: time.Now(), done: make(chan struct{}),
-		machine: client.New(), state: controller.StartStop, stream: newStream(), pathID: rand.Text(),
+		notices: newDropQueue[Notice](),
+		voice:   newDropQueue[Voice](),
+		pathID:  rand.Text(),
+		epoch:   time.Now(),
+		done:    make(chan struct{}),
+		machine: client.New(),
+		state:   controller.StartStop,
+		stream:  newStream(),
 	}
-	if h.rtp, err = listen(addr); err != nil {
+	h.rtp, err = listen(addr)
+	if err != nil {
 		return nil, err
 	}
-	if h.mbcp, err = listen(addr); err != nil {
+	h.mbcp, err = listen(addr)
+	if err != nil {
 		h.rtp.conn.Close()
 		return nil, err
 	}
@@ -112,7 +120,10 @@ func (h *Handset) Start(config Config, answer Answer) error {
 func (h *Handset) prepare(config *Config) error {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	return cmp.Or(h.startable(), config.complete(h))
+	if err := h.startable(); err != nil {
+		return err
+	}
+	return config.complete(h)
 }
 
 func (h *Handset) start(ctx context.Context, config Config, answer Answer) error {
@@ -120,7 +131,8 @@ func (h *Handset) start(ctx context.Context, config Config, answer Answer) error
 	if err != nil {
 		return err
 	}
-	if err = h.begin(config, answer, conn); err != nil && conn != nil {
+	err = h.begin(config, answer, conn)
+	if err != nil && conn != nil {
 		conn.Close()
 	}
 	return err
@@ -134,17 +146,21 @@ func (h *Handset) begin(config Config, answer Answer, conn *messages.Conn) error
 	}
 	var rtpErr error
 	if answer.Server.RTP != "" || conn == nil { // a floor may carry messages alone
-		rtpErr = h.rtp.aim(controller.RTP, answer.Server.RTP)
+		rtpErr = h.rtp.setServer(controller.RTP, answer.Server.RTP)
 	}
-	if err := errors.Join(rtpErr, h.mbcp.aim(controller.MBCP, answer.Server.MBCP)); err != nil {
+	mbcpErr := h.mbcp.setServer(controller.MBCP, answer.Server.MBCP)
+	if err := errors.Join(rtpErr, mbcpErr); err != nil {
 		return err
 	}
-	h.started, h.config, h.messages = true, config, conn
-	h.alarm = time.AfterFunc(time.Hour, h.onAlarm)
-	h.step(config.open(answer, h.stream.ssrc))
+	h.started = true
+	h.config = config
+	h.messages = conn
+	h.timer = time.AfterFunc(time.Hour, h.onTimer) // each step sets it afresh
+	h.step(config.openEvent(answer, h.stream.ssrc))
 	if origin := config.origin(); origin != "" {
 		h.step(&controller.Event{
-			Kind: controller.Established, Handset: &controller.Handset{Origin: origin, Granted: answer.Granted, Preload: answer.Preload},
+			Kind:    controller.Established,
+			Handset: &controller.Handset{Origin: origin, Granted: answer.Granted, Preload: answer.Preload},
 		})
 	}
 	h.workers.Go(func() { h.rtp.read(h.onRTP) })
@@ -197,7 +213,8 @@ func (h *Handset) AskPosition() error { return h.do(&controller.Event{Kind: cont
 
 // Refer says that a REFER has been sent in a pre-established session, which starts a call.
 func (h *Handset) Refer() error {
-	return h.do(&controller.Event{Kind: controller.Established, Handset: &controller.Handset{Origin: controller.Referring}})
+	referring := &controller.Handset{Origin: controller.Referring}
+	return h.do(&controller.Event{Kind: controller.Established, Handset: referring})
 }
 
 // State returns the state of the U machine.
@@ -232,7 +249,7 @@ func (h *Handset) Wait(ctx context.Context, states ...controller.State) (control
 	return h.state, fmt.Errorf("in state %s, waiting for %v: %w", h.state, states, err)
 }
 
-// wake lets those go who wait for the present state.
+// wake ends each Wait for the present state. The caller holds the lock.
 func (h *Handset) wake() {
 	h.waiters = slices.DeleteFunc(h.waiters, func(w *waiter) bool {
 		reached := slices.Contains(w.states, h.state)

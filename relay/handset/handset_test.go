@@ -73,7 +73,9 @@ func TestTalkAndListen(t *testing.T) {
 }
 
 func TestTimestampsCountTheSilenceBetweenBursts(t *testing.T) {
-	s, config, start := stream{timestamp: 1<<32 - 100}, &Config{ClockRate: 8000}, controller.Time(1)
+	s := stream{timestamp: 1<<32 - 100}
+	config := &Config{ClockRate: 8000}
+	start := controller.Time(1)
 	first := s.next(start, config)
 	s.sent(&first, start, frame, config.ClockRate)
 	s.talking = false
@@ -96,7 +98,8 @@ func TestRequestIsRepeatedThenGivenUp(t *testing.T) {
 }
 
 func TestQueue(t *testing.T) {
-	s := started(t, loopback, Config{Participant: controller.Participant{Queuing: true, MaxPriority: mbcp.PriorityNormal}})
+	queuer := controller.Participant{Queuing: true, MaxPriority: mbcp.PriorityNormal}
+	s := started(t, loopback, Config{Participant: queuer})
 	s.ok(s.handset.Press())
 	s.expect(mbcp.Request{})
 	s.say(mbcp.QueueStatus{Position: 2})
@@ -151,7 +154,9 @@ func TestLimitedSegment(t *testing.T) {
 	s.say(mbcp.Granted{})
 	s.await(controller.HasPermission)
 	s.ok(s.handset.Send([]byte("two"), frame))
-	if one, two := s.hear(), s.hear(); two.SequenceNumber != one.SequenceNumber+1 || two.Timestamp != one.Timestamp+160 {
+	one := s.hear()
+	two := s.hear()
+	if two.SequenceNumber != one.SequenceNumber+1 || two.Timestamp != one.Timestamp+160 {
 		t.Errorf("the refused frame left a gap:\n%v\n%v", one, two)
 	}
 }
@@ -205,7 +210,8 @@ func TestObservedEventsReplay(t *testing.T) {
 	var events []controller.Event
 	var live, replayed controller.Outcome
 	s := started(t, loopback, Config{Observe: func(ev *controller.Event, out *controller.Outcome) {
-		events, live.Actions = append(events, *ev), append(live.Actions, out.Actions...)
+		events = append(events, *ev)
+		live.Actions = append(live.Actions, out.Actions...)
 	}})
 	s.grant()
 	s.ok(s.handset.Send([]byte("one"), frame))
@@ -216,7 +222,9 @@ func TestObservedEventsReplay(t *testing.T) {
 	for _, ev := range events {
 		u.Step(&ev, &replayed)
 	}
-	if view := u.View(); !slices.Equal(live.Actions, replayed.Actions) || view.State != controller.Ended || view.Role != controller.Client {
+	view := u.View()
+	if !slices.Equal(live.Actions, replayed.Actions) || view.State != controller.Ended ||
+		view.Role != controller.Client {
 		t.Errorf("live:\n%v\nreplayed as %s, to %s:\n%v", live.Actions, view.Role, view.State, replayed.Actions)
 	}
 }
@@ -239,14 +247,15 @@ func TestWaitNamesTheStateItGaveUpIn(t *testing.T) {
 	s := started(t, loopback, Config{})
 	ctx, cancel := context.WithCancel(s.ctx)
 	cancel()
-	if _, err := s.handset.Wait(ctx, controller.Queued); !errors.Is(err, context.Canceled) || !strings.Contains(err.Error(), "has_no_permission") {
+	_, err := s.handset.Wait(ctx, controller.Queued)
+	if !errors.Is(err, context.Canceled) || !strings.Contains(err.Error(), "has_no_permission") {
 		t.Error(err)
 	}
 }
 
-func TestFullMailboxCountsWhatItDrops(t *testing.T) {
-	m := newMailbox[int]()
-	for i := range mailboxSize + 3 {
+func TestFullQueueCountsWhatItDrops(t *testing.T) {
+	m := newDropQueue[int]()
+	for i := range queueLimit + 3 {
 		m.put(i)
 	}
 	for _, want := range [][2]int{{3, 3}, {4, 0}} {

@@ -3,6 +3,7 @@ package handset
 import (
 	"bytes"
 	"cmp"
+	"errors"
 	"fmt"
 	"os"
 	"sync"
@@ -56,12 +57,16 @@ func (j *Journal) write(ev *controller.Event, out *controller.Outcome) error {
 	}
 	segment := &journal.Segment{Stream: j.stream, First: j.next}
 	j.encoded.Reset()
-	if err := cmp.Or(segment.AddStep(ev, out), j.writer.Write(segment)); err != nil {
+	if err := segment.AddStep(ev, out); err != nil {
+		return err
+	}
+	if err := j.writer.Write(segment); err != nil {
 		return err
 	}
 	// One write replaces the end mark by the entries and a new mark.
 	at := j.end
-	j.end, j.next = j.end+int64(j.encoded.Len()), segment.Next()
+	j.end += int64(j.encoded.Len())
+	j.next = segment.Next()
 	if err := j.writer.Finish(); err != nil {
 		return err
 	}
@@ -73,7 +78,12 @@ func (j *Journal) write(ev *controller.Event, out *controller.Outcome) error {
 func (j *Journal) Close() error {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	err := cmp.Or(j.err, j.file.Sync(), j.file.Close())
+	syncErr := j.file.Sync()
+	closeErr := j.file.Close()
+	err := j.err
+	if err == nil {
+		err = errors.Join(syncErr, closeErr)
+	}
 	if err == nil && j.stream == "" {
 		err = os.Remove(j.file.Name())
 	}

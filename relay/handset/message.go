@@ -47,7 +47,8 @@ type Report struct {
 // Path returns the handset's own MSRP path, for signalling. A secure one asks for TLS.
 func (h *Handset) Path(secure bool) string {
 	const activeOnly = 9 // the port of an end that only ever connects (RFC 6135)
-	scheme, ip := "msrp", netip.MustParseAddrPort(h.Link().MBCP).Addr()
+	scheme := "msrp"
+	ip := netip.MustParseAddrPort(h.Link().MBCP).Addr()
 	if secure {
 		scheme = "msrps"
 	}
@@ -55,10 +56,14 @@ func (h *Handset) Path(secure bool) string {
 }
 
 // dialMessages returns nil for a floor without messages.
-func (h *Handset) dialMessages(ctx context.Context, config *Config, answer Answer) (conn *client.Conn, err error) {
-	if own := config.link().MSRP; own != "" && answer.Server.MSRP != "" {
-		conn, err = client.Dial(ctx, client.Config{LocalPath: own, RemotePath: answer.Server.MSRP, TLS: config.TLS, Arrived: h.onChunk})
+func (h *Handset) dialMessages(ctx context.Context, config *Config, answer Answer) (*client.Conn, error) {
+	own := config.link().MSRP
+	if own == "" || answer.Server.MSRP == "" {
+		return nil, nil //nolint:nilnil // having no messages is no error
 	}
+	conn, err := client.Dial(ctx, client.Config{
+		LocalPath: own, RemotePath: answer.Server.MSRP, TLS: config.TLS, Arrived: h.onChunk,
+	})
 	if err != nil {
 		return nil, fmt.Errorf("handset: connecting for messages: %w", err)
 	}
@@ -74,37 +79,60 @@ func (h *Handset) SendMessage(ctx context.Context, m Message) (id string, err er
 	if m.Body == nil || m.Size < 0 {
 		return "", errors.New("handset: a message needs a Body, and a Size that is not negative")
 	}
-	conn, err := h.connection(func() { h.sending++ })
+	conn, err := h.startSending()
 	if err != nil {
 		return "", err
 	}
 	defer h.finishSending()
-	out := client.Outgoing{ID: cmp.Or(m.ID, msrp.NewID()), ContentType: m.ContentType, Size: m.Size, SuccessReport: true}
-	out.Body = &permittedBody{h, m.Body, controller.Chunk{MessageID: out.ID, ContentType: m.ContentType, Total: m.Size}}
+	id = cmp.Or(m.ID, msrp.NewID())
+	firstChunk := controller.Chunk{MessageID: id, ContentType: m.ContentType, Total: m.Size}
+	out := client.Outgoing{
+		ID:            id,
+		ContentType:   m.ContentType,
+		Size:          m.Size,
+		Body:          &permittedBody{handset: h, source: m.Body, next: firstChunk},
+		SuccessReport: true,
+	}
 	if m.Filename != "" {
-		out.Headers = []msrp.Header{{Name: disposition, Value: mime.FormatMediaType("attachment", map[string]string{"filename": m.Filename})}}
+		attachment := mime.FormatMediaType("attachment", map[string]string{"filename": m.Filename})
+		out.Headers = []msrp.Header{{Name: disposition, Value: attachment}}
 	}
 	return conn.Send(ctx, out)
 }
 
-// connection returns the MSRP session, and if there is one calls found under the lock.
-func (h *Handset) connection(found func()) (*client.Conn, error) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
+// canMessage says why there is no MSRP session to use, or nil. The caller holds the lock.
+func (h *Handset) canMessage() error {
 	if err := h.usable(); err != nil {
-		return nil, err
+		return err
 	}
 	if h.messages == nil {
-		return nil, ErrNoMessages
+		return ErrNoMessages
 	}
-	found()
+	return nil
+}
+
+func (h *Handset) connection() (*client.Conn, error) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.messages, h.canMessage()
+}
+
+// startSending holds back any release of the floor until finishSending.
+func (h *Handset) startSending() (*client.Conn, error) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if err := h.canMessage(); err != nil {
+		return nil, err
+	}
+	h.sending++
 	return h.messages, nil
 }
 
 func (h *Handset) finishSending() {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if h.sending--; h.sending > 0 || h.closed {
+	h.sending--
+	if h.sending > 0 || h.closed {
 		return
 	}
 	if h.releaseDue {
@@ -127,8 +155,10 @@ func (b *permittedBody) Read(p []byte) (int, error) {
 		return 0, err
 	}
 	chunk := b.next
-	chunk.Size, chunk.End = int64(n), controller.ChunkMore
-	if b.next.Offset += chunk.Size; b.next.Offset == chunk.Total || atEOF && chunk.Total == 0 {
+	chunk.Size = int64(n)
+	chunk.End = controller.ChunkMore
+	b.next.Offset += chunk.Size
+	if b.next.Offset == chunk.Total || atEOF && chunk.Total == 0 {
 		chunk.End = controller.ChunkComplete
 	}
 	if refusal := b.handset.do(&controller.Event{Kind: controller.ChunkOut, Chunk: &chunk}); refusal != nil {
@@ -149,19 +179,22 @@ type Received struct {
 
 // Receive returns the next message as soon as its first bytes are in.
 func (h *Handset) Receive(ctx context.Context) (Received, error) {
-	conn, err := h.connection(func() {})
+	conn, err := h.connection()
 	if err != nil {
 		return Received{}, err
 	}
 	in, err := conn.Receive(ctx)
 	if err != nil {
-		_, closed := h.connection(func() {})
-		return Received{}, cmp.Or(closed, err)
+		if _, closedErr := h.connection(); closedErr != nil {
+			return Received{}, closedErr
+		}
+		return Received{}, err
 	}
 	m := Received{ContentType: in.ContentType, Size: in.Size, Body: in}
 	for _, header := range in.Headers {
 		if strings.EqualFold(header.Name, disposition) {
-			_, parameters, _ := mime.ParseMediaType(header.Value) // a message without a usable name is still a message
+			// A message without a usable name is still a message.
+			_, parameters, _ := mime.ParseMediaType(header.Value)
 			m.Filename = parameters["filename"]
 		}
 	}
@@ -171,7 +204,8 @@ func (h *Handset) Receive(ctx context.Context) (Received, error) {
 func (h *Handset) onChunk(chunk controller.Chunk) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	// TCP can lag far behind the floor, so the tail of a message does not show that it is still held.
+	// To the machine, media means that somebody else has the floor. But TCP can lag far behind the floor,
+	// so while a request is pending it is shown only the start of a message, and not a late tail.
 	if h.usable() == nil && (h.state != controller.PendingRequest || chunk.Offset == 0) {
 		h.step(&controller.Event{Kind: controller.ChunkIn, Chunk: &chunk})
 	}
@@ -185,6 +219,8 @@ func (h *Handset) onReport(r client.Report) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.report = new(Report(r))
-	_ = h.attempt(&controller.Event{Kind: controller.DeliveryReport, Chunk: chunk, Handset: &controller.Handset{Status: r.Status}}) // Observe sees it discarded
+	ev := &controller.Event{Kind: controller.DeliveryReport, Chunk: chunk}
+	ev.Handset = &controller.Handset{Status: r.Status}
+	_ = h.attempt(ev) // if the machine discards it, Observe sees that
 	h.report = nil
 }

@@ -27,7 +27,8 @@ func startRelay() (api handset.API, stop func()) {
 		port := 18000 + 2*rand.N(500)
 		go func() {
 			stopped <- relay.Run(ctx, relay.Options{
-				Data: data, API: "127.0.0.1:0", Ports: fmt.Sprintf("%d-%d", port, port+1), Token: "token", Started: func(url string) { started <- url },
+				Data: data, API: "127.0.0.1:0", Ports: fmt.Sprintf("%d-%d", port, port+1), Token: "token",
+				Started: func(url string) { started <- url },
 			})
 		}()
 		select {
@@ -47,14 +48,14 @@ func startRelay() (api handset.API, stop func()) {
 func twoOnARelay(timers controller.Timers) (alice, bob *handset.Handset, stop func()) {
 	api, stopRelay := startRelay()
 	timers.T19 = controller.Duration(time.Hour)
-	session, err := api.Open(context.Background(), controller.Session{ID: "s", FloorRules: controller.FloorRules{Media: []string{controller.MSRP}, Timers: timers}})
+	rules := controller.FloorRules{Media: []string{controller.MSRP}, Timers: timers}
+	session, err := api.Open(context.Background(), controller.Session{ID: "s", FloorRules: rules})
 	must(err)
 	join := func(id string) *handset.Handset {
 		h, err := handset.Listen("127.0.0.1")
 		must(err)
-		must(api.Join(context.Background(), h, handset.Config{
-			Session: session, Messages: true, Participant: controller.Participant{ID: id, URI: "sip:" + id + "@example.com", MaxPriority: mbcp.PriorityNormal},
-		}))
+		who := controller.Participant{ID: id, URI: "sip:" + id + "@example.com", MaxPriority: mbcp.PriorityNormal}
+		must(api.Join(context.Background(), h, handset.Config{Session: session, Messages: true, Participant: who}))
 		return h
 	}
 	alice, bob = join("alice"), join("bob")
@@ -114,7 +115,8 @@ func TestFloorIsKeptUntilTheLastResponse(t *testing.T) {
 
 			message, err := bob.Receive(ctx)
 			check(nil, err)
-			if text, err := io.ReadAll(message.Body); string(text) != "first last" || message.Filename != "plan é.txt" || err != nil {
+			text, err := io.ReadAll(message.Body)
+			if string(text) != "first last" || message.Filename != "plan é.txt" || err != nil {
 				t.Errorf("bob got %q as %q, %v", text, message.Filename, err)
 			}
 		})

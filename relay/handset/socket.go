@@ -7,6 +7,8 @@ import (
 	"net/netip"
 	"sync/atomic"
 	"time"
+
+	"github.com/talkstick/talkstick/controller"
 )
 
 const maxDatagram = 1 << 16
@@ -19,8 +21,9 @@ type socket struct {
 }
 
 func listen(ip netip.Addr) (*socket, error) {
+	ip = ip.Unmap()
 	network := "udp6"
-	if ip = ip.Unmap(); ip.Is4() {
+	if ip.Is4() {
 		network = "udp4"
 	}
 	conn, err := net.ListenUDP(network, net.UDPAddrFromAddrPort(netip.AddrPortFrom(ip, 0)))
@@ -30,14 +33,15 @@ func listen(ip netip.Addr) (*socket, error) {
 	return &socket{conn: conn}, nil
 }
 
-func (s *socket) aim(channel, address string) error {
+func (s *socket) setServer(channel, address string) error {
 	server, err := netip.ParseAddrPort(address)
 	if err != nil || server.Port() == 0 {
 		return fmt.Errorf("handset: the server's %s address %q is not an IP address and port", channel, address)
 	}
-	s.server = netip.AddrPortFrom(server.Addr().Unmap(), server.Port())
+	s.server = controller.Unmap(server)
 	if own := s.conn.LocalAddr().(*net.UDPAddr); (own.IP.To4() != nil) != s.server.Addr().Is4() {
-		return fmt.Errorf("handset: the server's %s address %s cannot be reached from %s; listen on the same IP version", channel, server, own.IP)
+		return fmt.Errorf("handset: the server's %s address %s cannot be reached from %s; "+
+			"listen on the same IP version", channel, server, own.IP)
 	}
 	return nil
 }
@@ -58,8 +62,10 @@ func (s *socket) read(handle func(datagram []byte) error) {
 		case err != nil: // some systems report here that an earlier datagram found nobody
 		case from != s.server:
 			s.strangers.Add(1)
-		case n > 0 && handle(buffer[:n]) != nil:
-			s.malformed.Add(1)
+		case n > 0: // an empty one is a keep-alive
+			if err := handle(buffer[:n]); err != nil {
+				s.malformed.Add(1)
+			}
 		}
 	}
 }
@@ -75,7 +81,8 @@ func (h *Handset) keepAlive(interval time.Duration) {
 	defer ticker.Stop()
 	for {
 		// The next tick is the retry.
-		_, _ = h.rtp.write(nil), h.mbcp.write(nil)
+		_ = h.rtp.write(nil)
+		_ = h.mbcp.write(nil)
 		select {
 		case <-ticker.C:
 		case <-h.done:

@@ -27,6 +27,7 @@ func (h *Handset) usable() error {
 	return nil
 }
 
+// attempt applies an event, and returns a *RefusedError if the machine discards it. The caller holds the lock.
 func (h *Handset) attempt(ev *controller.Event) error {
 	if err := h.usable(); err != nil {
 		return err
@@ -41,7 +42,9 @@ func (h *Handset) attempt(ev *controller.Event) error {
 
 // step is the one path of every event. The caller holds the lock.
 func (h *Handset) step(ev *controller.Event) *controller.Outcome {
-	ev.At, ev.Who, ev.Floor = h.now(), h.config.Participant.ID, h.config.Floor
+	ev.At = h.now()
+	ev.Who = h.config.Participant.ID
+	ev.Floor = h.config.Floor
 	out := new(controller.Outcome)
 	h.machine.Step(ev, out)
 	if h.config.Observe != nil {
@@ -51,9 +54,9 @@ func (h *Handset) step(ev *controller.Event) *controller.Outcome {
 		h.perform(a, ev.At)
 	}
 	if due, ok := h.machine.Due(); ok {
-		h.alarm.Reset(due.At.Sub(h.now()))
+		h.timer.Reset(due.At.Sub(h.now()))
 	} else {
-		h.alarm.Stop()
+		h.timer.Stop()
 	}
 	h.followUp(ev)
 	return out
@@ -103,14 +106,14 @@ func (h *Handset) endSession() {
 	h.step(&controller.Event{Kind: controller.End})
 }
 
-func (h *Handset) onAlarm() {
+func (h *Handset) onTimer() {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	due, ok := h.machine.Due()
 	switch left := due.At.Sub(h.now()); {
 	case !ok:
 	case left > 0: // it was started again while this call waited for the lock
-		h.alarm.Reset(left)
+		h.timer.Reset(left)
 	default:
 		ev := due.Event(h.now())
 		h.step(&ev)

@@ -39,7 +39,8 @@ func (h *Handset) Voice(ctx context.Context) (Voice, error) {
 // Without permission to talk it returns a RefusedError.
 func (h *Handset) Send(payload []byte, length time.Duration) error {
 	if len(payload) == 0 || len(payload) > maxPayload || length < 0 {
-		return fmt.Errorf("handset: a frame has 1 to %d bytes and no negative length, not %d bytes and %v", maxPayload, len(payload), length)
+		return fmt.Errorf("handset: a frame has 1 to %d bytes and no negative length, not %d bytes and %v",
+			maxPayload, len(payload), length)
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
@@ -75,7 +76,11 @@ func (h *Handset) onRTP(datagram []byte) error {
 	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if ev := packetEvent(controller.PacketIn, &packet); !h.closed && h.step(ev).Fate == controller.Relayed {
+	if h.closed {
+		return nil
+	}
+	ev := packetEvent(controller.PacketIn, &packet)
+	if out := h.step(ev); out.Fate == controller.Relayed {
 		h.voice.put(Voice{At: ev.At.UTC(), Packet: *ev.Packet, Payload: bytes.Clone(packet.Payload)})
 	}
 	return nil
@@ -83,7 +88,8 @@ func (h *Handset) onRTP(datagram []byte) error {
 
 func packetEvent(kind controller.EventKind, p *rtp.Packet) *controller.Event {
 	return &controller.Event{Kind: kind, Channel: controller.RTP, Packet: &controller.Packet{
-		SSRC: p.SSRC, Seq: p.SequenceNumber, Timestamp: p.Timestamp, PayloadType: p.PayloadType, Marker: p.Marker, Size: len(p.Payload),
+		SSRC: p.SSRC, Seq: p.SequenceNumber, Timestamp: p.Timestamp,
+		PayloadType: p.PayloadType, Marker: p.Marker, Size: len(p.Payload),
 	}}
 }
 
@@ -105,7 +111,8 @@ func newStream() stream {
 // next marks a burst's first packet, whose timestamp counts the silence before it (RFC 3551, section 4.1).
 func (s *stream) next(now controller.Time, c *Config) rtp.Header {
 	header := rtp.Header{
-		Version: rtpVersion, Marker: !s.talking, PayloadType: c.PayloadType, SequenceNumber: s.seq, Timestamp: s.timestamp, SSRC: s.ssrc,
+		Version: rtpVersion, Marker: !s.talking, PayloadType: c.PayloadType,
+		SequenceNumber: s.seq, Timestamp: s.timestamp, SSRC: s.ssrc,
 	}
 	if !s.talking && s.ended != 0 {
 		header.Timestamp += ticks(max(now.Sub(s.ended), 0), c.ClockRate)
@@ -114,8 +121,10 @@ func (s *stream) next(now controller.Time, c *Config) rtp.Header {
 }
 
 func (s *stream) sent(header *rtp.Header, now controller.Time, length time.Duration, clockRate int) {
-	s.seq, s.timestamp = header.SequenceNumber+1, header.Timestamp+ticks(length, clockRate)
-	s.ended, s.talking = now.Add(length), true
+	s.seq = header.SequenceNumber + 1
+	s.timestamp = header.Timestamp + ticks(length, clockRate)
+	s.ended = now.Add(length)
+	s.talking = true
 }
 
 func ticks(d time.Duration, clockRate int) uint32 {

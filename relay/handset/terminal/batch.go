@@ -1,12 +1,12 @@
 package terminal
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"time"
 
 	"github.com/talkstick/talkstick/relay/handset"
+	"github.com/talkstick/talkstick/relay/handset/internal/wait"
 )
 
 // quietTime is how long after the last burst its stragglers are waited for.
@@ -40,56 +40,76 @@ func (c *call) runBatch(ctx context.Context) error {
 }
 
 func (c *call) sendAll(ctx context.Context) error {
-	if err := c.board.read().carries(c.Talk != "", len(c.Texts)+len(c.Files) > 0); err != nil {
+	if err := c.tracker.Floor().Carries(c.Talk != "", c.sendsMessages()); err != nil {
 		return err
 	}
-	var parcels []*parcel
-	send := func(m handset.Message) error {
-		p, err := c.send(ctx, m)
-		parcels = append(parcels, p)
-		return err
-	}
-	err := c.withFloor(ctx, c.Wait, func() error {
-		for _, text := range c.Texts {
-			if err := send(handset.Text(text)); err != nil {
-				return err
-			}
+	var deliveries []*delivery
+	err := c.withFloor(ctx, c.Wait, func() (err error) {
+		deliveries, err = c.sendMessages(ctx)
+		if err != nil || c.source == nil {
+			return err
 		}
-		for _, path := range c.Files {
-			m, file, err := fileMessage(path)
-			if err != nil {
-				return err
-			}
-			if err := cmp.Or(send(m), file.Close()); err != nil {
-				return err
-			}
-		}
-		if c.source == nil {
-			return nil
-		}
-		c.source.flow(false)
+		c.source.startReading(false)
 		return c.talk(ctx)
 	})
 	if err != nil {
 		return fmt.Errorf("not everything was sent: %w", err)
 	}
-	for _, p := range parcels {
-		err = cmp.Or(err, c.confirm(ctx, p))
+	// Each is confirmed, so that the user learns of those that did arrive.
+	var firstErr error
+	for _, d := range deliveries {
+		err := c.confirm(ctx, d)
+		if firstErr == nil {
+			firstErr = err
+		}
 	}
-	return err
+	return firstErr
+}
+
+func (c *call) sendMessages(ctx context.Context) ([]*delivery, error) {
+	var deliveries []*delivery
+	for _, text := range c.Texts {
+		d, err := c.send(ctx, handset.Text(text))
+		if err != nil {
+			return nil, err
+		}
+		deliveries = append(deliveries, d)
+	}
+	for _, path := range c.Files {
+		m, file, err := fileMessage(path)
+		if err != nil {
+			return nil, err
+		}
+		d, err := c.send(ctx, m)
+		file.Close()
+		if err != nil {
+			return nil, err
+		}
+		deliveries = append(deliveries, d)
+	}
+	return deliveries, nil
 }
 
 // awaitBursts also waits for voice and messages that the end of the last burst has overtaken.
 func (c *call) awaitBursts(ctx context.Context) error {
-	for quiet, heard := 0, int64(-1); quiet < 2 && sleep(ctx, quietTime/2); {
+	const checks = 2 // in a row, that must find all quiet
+	heard := int64(-1)
+	for quiet := 0; quiet < checks; {
+		if !wait.Sleep(ctx, quietTime/checks) {
+			break
+		}
 		before := heard
-		if heard, quiet = c.heard.Load(), quiet+1; c.arriving.Load() > 0 || c.board.read().bursts < c.Bursts {
+		heard = c.heard.Load()
+		floor := c.tracker.Floor()
+		// What arrives while the floor is taken again belongs to a later burst.
+		stragglers := heard != before && !floor.Taken
+		if floor.Bursts < c.Bursts || c.arriving.Load() > 0 || stragglers {
 			quiet = 0
-		} else if heard != before && !c.board.read().taken {
-			quiet = 0
+		} else {
+			quiet++
 		}
 	}
-	if ended := c.board.read().bursts; ended < c.Bursts {
+	if ended := c.tracker.Floor().Bursts; ended < c.Bursts {
 		return fmt.Errorf("only %d of %d bursts were heard: %w", ended, c.Bursts, context.Cause(ctx))
 	}
 	return nil

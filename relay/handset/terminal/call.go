@@ -5,25 +5,26 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"runtime/debug"
 	"sync"
 	"sync/atomic"
 
-	"golang.org/x/term"
-
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/projector/replay"
 	"github.com/talkstick/talkstick/relay/handset"
+	"github.com/talkstick/talkstick/relay/handset/internal/screen"
+	"github.com/talkstick/talkstick/relay/handset/internal/signalling"
+	"github.com/talkstick/talkstick/relay/handset/internal/status"
+	"github.com/talkstick/talkstick/relay/handset/internal/wait"
 )
 
 // call is the handset's time in one session.
 type call struct {
 	Options
 	handset *handset.Handset
-	board   board
+	tracker status.Tracker
 	source  *source
-	screen  *screen // nil without one
+	screen  *screen.Screen // nil without one
 
 	end      context.CancelCauseFunc
 	tasks    sync.WaitGroup
@@ -31,34 +32,40 @@ type call struct {
 	arriving atomic.Int64 // messages that are still coming in
 	unsaved  atomic.Int64 // those that did not come in whole
 
-	floor sync.Mutex
-	users int // of the floor: the voice, and each message
+	floorMu    sync.Mutex
+	floorUsers int // the voice and each message that hold the floor, or wait for it
 
-	reports sync.Map // by message id, a func(handset.Report)
-	output  sync.Mutex
+	reports  sync.Map // by message id, a func(handset.Report)
+	outputMu sync.Mutex
 }
 
 // errDone ends a call that has gone well.
 var errDone = errors.New("done")
 
-func (c *call) run(parent context.Context, l line) error {
+func (c *call) run(parent context.Context, signaller signalling.Signaller) error {
 	ctx, end := context.WithCancelCause(parent)
 	c.end = end
 	defer end(errDone)
-	recording, err := unlessDone(ctx, func() (*sink, error) { return openSink(c.Listen, c.Stdout) })
+	recording, err := wait.UnlessDone(ctx, func() (*sink, error) { return openSink(c.Listen, c.Stdout) })
 	if err != nil {
 		return err
 	}
 	interact := c.runBatch
-	if c.screen = c.openScreen(); c.screen != nil {
+	if c.wantsScreen() {
+		c.screen = screen.Open()
+	}
+	if c.screen != nil {
 		interact = c.runScreen
 	}
-	c.say("Joined %s as %s.", c.Session, c.Participant.ID)
-	c.spawn(func() error { return l.watch(ctx) })
+	c.inform("Joined %s as %s.", c.Session, c.Participant.ID)
+	c.spawn(func() error { return signaller.Watch(ctx) })
 	c.spawn(func() error { return c.announce(ctx) })
 	c.spawn(func() error { return c.receive(ctx) })
 	var recordErr error
-	c.spawn(func() error { recordErr = c.record(ctx, recording); return recordErr })
+	c.spawn(func() error {
+		recordErr = c.record(ctx, recording)
+		return recordErr
+	})
 
 	err = interact(ctx)
 	end(errDone)
@@ -66,7 +73,7 @@ func (c *call) run(parent context.Context, l line) error {
 	switch cause := context.Cause(ctx); {
 	case err != nil:
 		return err
-	case errors.Is(cause, errEnded):
+	case errors.Is(cause, signalling.ErrEnded):
 		c.print(c.Stderr, "The session has ended.")
 	case !errors.Is(cause, errDone) && parent.Err() == nil:
 		return cause
@@ -103,19 +110,28 @@ func (c *call) announce(ctx context.Context) error {
 			}
 			continue
 		}
-		// Only after a question does the server report changes of position (ruling 12).
-		if n.What == controller.RequestQueued && c.board.firstInLine() {
-			_ = c.handset.AskPosition() // refused if the wait is over already
+		if n.What == controller.RequestQueued {
+			c.followPosition()
 		}
-		if text := describe(n.What, n.Message); text != last && text != "" {
-			c.say("%s", sentence(text))
+		if text := status.Describe(n.What, n.Message); text != last && text != "" {
+			c.inform("%s", status.Sentence(text))
 			last = text
 		}
 	}
 }
 
-// say reports on the call.
-func (c *call) say(format string, args ...any) { c.emit(c.Stderr, plain, fmt.Sprintf(format, args...)) }
+// followPosition asks for the position in the queue, since the server reports
+// changes of it only to those who have asked (ruling 12 in docs/conformance.md).
+func (c *call) followPosition() {
+	if c.tracker.ShouldAskPosition() {
+		_ = c.handset.AskPosition() // refused if the wait is over already
+	}
+}
+
+// inform reports on the call.
+func (c *call) inform(format string, args ...any) {
+	c.emit(c.Stderr, screen.Plain, fmt.Sprintf(format, args...))
+}
 
 // show gives what others have sent, which is the result of a run unless Stdout carries the voice.
 func (c *call) show(format string, args ...any) {
@@ -123,24 +139,19 @@ func (c *call) show(format string, args ...any) {
 	if c.Listen == "-" {
 		w = c.Stderr
 	}
-	c.emit(w, bold, fmt.Sprintf(format, args...))
+	c.emit(w, screen.Bold, fmt.Sprintf(format, args...))
 }
 
-func (c *call) emit(w io.Writer, s style, text string) {
+func (c *call) emit(w io.Writer, style screen.Style, text string) {
 	if c.screen != nil {
-		c.screen.log(s, text)
+		c.screen.Log(style, text)
 	} else {
 		c.print(w, text)
 	}
 }
 
 func (c *call) print(w io.Writer, text string) {
-	c.output.Lock()
-	defer c.output.Unlock()
+	c.outputMu.Lock()
+	defer c.outputMu.Unlock()
 	fmt.Fprintln(w, replay.Printable(text))
-}
-
-func isTerminal(stream any) bool {
-	f, ok := stream.(*os.File)
-	return ok && term.IsTerminal(int(f.Fd()))
 }

@@ -10,6 +10,7 @@ import (
 	"unicode"
 
 	"github.com/talkstick/talkstick/relay/handset"
+	"github.com/talkstick/talkstick/relay/handset/internal/screen"
 )
 
 const (
@@ -21,81 +22,87 @@ const (
 // keyboard turns keys into what the call does.
 type keyboard struct {
 	*call
-	prompt string // empty unless something is being typed
-	input  []rune
-	hush   context.CancelFunc // stops the voice
-	hushed chan struct{}      // closed once it has stopped
-	posted chan struct{}      // closed once the last message has gone out
+	prompt      string // empty unless something is being typed
+	input       []rune
+	stopTalking context.CancelFunc
+	talkEnded   chan struct{} // closed while the user is neither talking nor waiting to
+	lastSent    chan struct{} // closed once the last message has gone out
 }
 
 // runScreen returns when the user quits or the call ends, with the terminal restored.
 func (c *call) runScreen(ctx context.Context) error {
-	defer c.screen.close()
-	c.source.flow(true)
-	keys, redraw := make(chan key), time.NewTicker(redrawInterval)
+	defer c.screen.Close()
+	c.source.startReading(true)
+	keys := c.screen.Keys(ctx)
+	redraw := time.NewTicker(redrawInterval)
 	defer redraw.Stop()
-	go readKeys(ctx, c.screen.tty, keys)
-	k := &keyboard{call: c, hushed: make(chan struct{})}
-	close(k.hushed)
-	k.posted = k.hushed
+	closed := make(chan struct{})
+	close(closed)
+	k := &keyboard{call: c, talkEnded: closed, lastSent: closed}
 	title := strings.TrimSuffix("Talkstick: "+c.Participant.ID+" in "+c.Session+"/"+c.Floor, "/")
 	for {
-		c.screen.draw(view{
-			standing: c.board.read(), now: time.Now(), colour: os.Getenv("NO_COLOR") == "", title: title,
-			talking: k.talking(), prompt: k.prompt, input: string(k.input),
+		c.screen.Draw(screen.Content{
+			Floor: c.tracker.Floor(), Title: title, Talking: k.talking(), Prompt: k.prompt, Input: string(k.input),
 		})
 		select {
 		case <-redraw.C:
 		case <-ctx.Done():
 			return nil
-		case pressed, open := <-keys:
-			if !open || !k.press(ctx, pressed) {
+		case key, open := <-keys:
+			if !open {
+				return nil
+			}
+			if quit := k.onKey(ctx, key); quit {
 				return nil
 			}
 		}
 	}
 }
 
-// press acts on a key, and reports false if that is the end.
-func (k *keyboard) press(ctx context.Context, pressed key) bool {
-	switch r := unicode.ToLower(pressed.rune); {
-	case r == ctrlC:
-		return false
+func (k *keyboard) onKey(ctx context.Context, key screen.Key) (quit bool) {
+	switch r := unicode.ToLower(key.Rune); {
+	case r == screen.CtrlC:
+		return true
 	case k.prompt != "":
-		k.edit(ctx, pressed.rune)
-	case pressed.pasted:
-	case r == 'q' || r == ctrlD:
-		return false
+		k.edit(ctx, key.Rune)
+	case key.Pasted:
+	case r == 'q' || r == screen.CtrlD:
+		return true
 	case r == ' ' && k.talking():
-		k.hush()
-	case r == ' ' && k.offers(true, false):
+		k.stopTalking()
+	case r == ' ':
 		k.startTalking(ctx)
-	case (r == 't' || r == enter) && k.offers(false, true):
-		k.prompt = textPrompt
-	case r == 'f' && k.offers(false, true):
-		k.prompt = filePrompt
+	case r == 't' || r == screen.Enter:
+		k.startTyping(textPrompt)
+	case r == 'f':
+		k.startTyping(filePrompt)
 	}
-	return true
+	return false
 }
 
-func (k *keyboard) offers(voice, messages bool) bool {
-	err := k.board.read().carries(voice, messages)
-	k.complain(err)
-	return err == nil
+func (k *keyboard) startTyping(prompt string) {
+	if err := k.tracker.Floor().Carries(false, true); err != nil {
+		k.showError(err)
+		return
+	}
+	k.prompt = prompt
+}
+
+func (k *keyboard) stopTyping() {
+	k.prompt = ""
+	k.input = nil
 }
 
 func (k *keyboard) edit(ctx context.Context, r rune) {
 	switch {
-	case r == enter || r == '\n':
-		if len(k.input) > 0 {
-			k.complain(k.post(ctx, k.prompt == filePrompt, string(k.input)))
-		}
-		k.prompt, k.input = "", nil
-	case r == escape:
-		k.prompt, k.input = "", nil
-	case r == backspace || r == ctrlH:
+	case r == screen.Enter || r == '\n':
+		k.submit(ctx)
+		k.stopTyping()
+	case r == screen.Escape:
+		k.stopTyping()
+	case r == screen.Backspace || r == screen.CtrlH:
 		k.input = k.input[:max(0, len(k.input)-1)]
-	case r == ctrlU:
+	case r == screen.CtrlU:
 		k.input = nil
 	case !unicode.IsControl(r):
 		k.input = append(k.input, r)
@@ -104,7 +111,7 @@ func (k *keyboard) edit(ctx context.Context, r rune) {
 
 func (k *keyboard) talking() bool {
 	select {
-	case <-k.hushed:
+	case <-k.talkEnded:
 		return false
 	default:
 		return true
@@ -112,60 +119,83 @@ func (k *keyboard) talking() bool {
 }
 
 func (k *keyboard) startTalking(ctx context.Context) {
-	ctx, hush := context.WithCancel(ctx)
-	hushed := make(chan struct{})
-	k.hush, k.hushed = hush, hushed
+	if err := k.tracker.Floor().Carries(true, false); err != nil {
+		k.showError(err)
+		return
+	}
+	ctx, stop := context.WithCancel(ctx)
+	ended := make(chan struct{})
+	k.stopTalking = stop
+	k.talkEnded = ended
 	k.spawn(func() error {
-		defer close(hushed)
-		defer hush()
+		defer close(ended)
+		defer stop()
 		err := k.source.rewind()
 		if err == nil {
 			err = k.withFloor(ctx, 0, func() error { return k.talk(ctx) })
 		}
-		// What the floor has done is on the screen already.
-		if err != nil && ctx.Err() == nil && err.Error() != k.board.read().setback {
-			k.complain(err)
+		// A denial or a revocation is on the screen already.
+		if err != nil && ctx.Err() == nil && err.Error() != k.tracker.Floor().Failure {
+			k.showError(err)
 		}
 		return nil
 	})
 }
 
-// post sends a text or a file as soon as the floor can be had, after those typed before it.
-func (k *keyboard) post(ctx context.Context, isFile bool, typed string) (err error) {
-	m, file := handset.Text(typed), (*os.File)(nil)
-	if isFile {
-		if m, file, err = fileMessage(expandHome(strings.TrimSpace(typed))); err != nil {
-			return err
-		}
-	} else {
+// submit sends the text that has been typed, or the file that it names.
+func (k *keyboard) submit(ctx context.Context) {
+	typed := string(k.input)
+	if typed == "" {
+		return
+	}
+	if k.prompt == textPrompt {
 		k.show("You: %s", typed)
+		k.sendInTurn(ctx, handset.Text(typed), func() {})
+		return
 	}
-	before, posted := k.posted, make(chan struct{})
-	k.posted = posted
+	m, file, err := fileMessage(expandHome(strings.TrimSpace(typed)))
+	if err != nil {
+		k.showError(err)
+		return
+	}
+	k.sendInTurn(ctx, m, func() {
+		k.screen.SetActivity("")
+		file.Close()
+	})
+}
+
+// sendInTurn sends a message as soon as the floor can be had, after those typed before it.
+// It calls finish once the message has been confirmed, or has failed.
+func (k *keyboard) sendInTurn(ctx context.Context, m handset.Message, finish func()) {
+	previous := k.lastSent
+	sent := make(chan struct{})
+	k.lastSent = sent
 	k.spawn(func() error {
-		if isFile {
-			defer file.Close()
-			defer k.screen.progress("")
+		defer finish()
+		<-previous
+		var d *delivery
+		err := k.withFloor(ctx, 0, func() (err error) {
+			d, err = k.send(ctx, m)
+			return err
+		})
+		close(sent)
+		if err != nil {
+			k.screen.Log(screen.Bold, "Not sent: "+err.Error()+".")
+			return nil
 		}
-		<-before
-		var p *parcel
-		err := k.withFloor(ctx, 0, func() (err error) { p, err = k.send(ctx, m); return err })
-		if close(posted); err != nil {
-			k.screen.log(bold, "Not sent: "+err.Error()+".")
-		} else {
-			k.complain(k.confirm(ctx, p))
+		if err := k.confirm(ctx, d); err != nil {
+			k.showError(err)
 		}
 		return nil
 	})
-	return nil
 }
 
-func (c *call) complain(err error) {
+func (k *keyboard) showError(err error) {
+	text := "Failed: " + err.Error() + "."
 	if failure, ok := errors.AsType[*os.PathError](err); ok {
-		c.screen.log(bold, failure.Path+": "+failure.Err.Error())
-	} else if err != nil {
-		c.screen.log(bold, "Failed: "+err.Error()+".")
+		text = failure.Path + ": " + failure.Err.Error()
 	}
+	k.screen.Log(screen.Bold, text)
 }
 
 func expandHome(path string) string {

@@ -1,7 +1,6 @@
 package terminal
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +11,8 @@ import (
 	"github.com/talkstick/talkstick/projector/audio"
 	"github.com/talkstick/talkstick/relay/handset"
 	"github.com/talkstick/talkstick/relay/handset/internal/jitter"
+	"github.com/talkstick/talkstick/relay/handset/internal/screen"
+	"github.com/talkstick/talkstick/relay/handset/internal/wait"
 )
 
 // sink is where others' voice goes.
@@ -21,19 +22,22 @@ type sink struct {
 }
 
 func openSink(path string, stdout io.Writer) (_ *sink, err error) {
-	s, w := new(sink), stdout
+	s := new(sink)
+	w := stdout
 	switch {
 	case path == "":
 		w = io.Discard
-	case path == "-" && isTerminal(stdout):
+	case path == "-" && screen.IsTerminal(stdout):
 		return nil, errors.New("the voice is to go to stdout, which is a terminal; pipe it to a player")
 	case path != "-":
-		if s.file, err = os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600); err != nil {
+		s.file, err = os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+		if err != nil {
 			return nil, err
 		}
 		w = s.file
 	}
-	if s.WAVWriter, err = audio.NewWAVWriter(w, audio.UnknownLength); err != nil && s.file != nil {
+	s.WAVWriter, err = audio.NewWAVWriter(w, audio.UnknownLength)
+	if err != nil && s.file != nil {
 		s.file.Close()
 	}
 	return s, err
@@ -42,7 +46,7 @@ func openSink(path string, stdout io.Writer) (_ *sink, err error) {
 func (s *sink) close() error {
 	err := s.Close()
 	if s.file != nil {
-		err = cmp.Or(err, s.file.Close())
+		err = errors.Join(err, s.file.Close())
 	}
 	return err
 }
@@ -50,17 +54,26 @@ func (s *sink) close() error {
 // record writes what the handset hears until ctx ends, and then what is left.
 func (c *call) record(ctx context.Context, s *sink) error {
 	// A player that has stopped reading must not keep the handset from leaving.
-	patient, cancel := context.WithCancelCause(context.WithoutCancel(ctx))
-	defer cancel(nil)
-	defer context.AfterFunc(ctx, func() {
-		sleep(patient, leaveTimeout)
-		cancel(errors.New("nobody reads it"))
-	})()
-	_, err := unlessDone(patient, func() (struct{}, error) { return struct{}{}, cmp.Or(c.play(ctx, s), s.close()) })
+	writing, giveUp := context.WithCancelCause(context.WithoutCancel(ctx))
+	defer giveUp(nil)
+	stop := context.AfterFunc(ctx, func() {
+		wait.Sleep(writing, leaveTimeout)
+		giveUp(errors.New("nobody reads it"))
+	})
+	defer stop()
+	_, err := wait.UnlessDone(writing, func() (struct{}, error) { return struct{}{}, c.playAndClose(ctx, s) })
 	if err != nil {
 		return fmt.Errorf("writing the voice: %w", err)
 	}
 	return nil
+}
+
+func (c *call) playAndClose(ctx context.Context, s *sink) error {
+	if err := c.play(ctx, s); err != nil {
+		_ = s.close() // it would only repeat that failure
+		return err
+	}
+	return s.close()
 }
 
 func (c *call) play(ctx context.Context, s *sink) error {
@@ -74,7 +87,7 @@ func (c *call) play(ctx context.Context, s *sink) error {
 		case err == nil:
 			c.heard.Add(1)
 			if _, known := audio.LawOf(v.PayloadType); !known && !warned {
-				c.say("Packets of payload type %d are not G.711, and are left out.", v.PayloadType)
+				c.inform("Packets of payload type %d are not G.711, and are left out.", v.PayloadType)
 				warned = true
 			}
 			samples = buffer.Add(samples[:0], v.Packet, v.Payload, v.At)

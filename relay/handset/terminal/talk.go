@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/talkstick/talkstick/projector/audio"
+	"github.com/talkstick/talkstick/relay/handset/internal/screen"
+	"github.com/talkstick/talkstick/relay/handset/internal/wait"
 	"github.com/talkstick/talkstick/relay/handset/internal/wav"
 )
 
@@ -28,10 +30,10 @@ type source struct {
 	file   *os.File // if it was opened here
 	isPipe bool
 	// frames carries a pipe's voice, since a read of a pipe cannot be called off.
-	frames chan []int16
-	err    error // why frames was closed
-	closed chan struct{}
-	taken  atomic.Bool // the user is talking
+	frames  chan []int16
+	err     error // why frames was closed
+	closed  chan struct{}
+	talking atomic.Bool
 }
 
 func openSource(path string, stdin io.Reader) (_ *source, err error) {
@@ -39,12 +41,13 @@ func openSource(path string, stdin io.Reader) (_ *source, err error) {
 	switch {
 	case path == "":
 		return nil, nil //nolint:nilnil // silence
-	case path == "-" && (stdin == nil || isTerminal(stdin)):
+	case path == "-" && (stdin == nil || screen.IsTerminal(stdin)):
 		return nil, errors.New("the voice is to come from stdin, but nothing is piped in")
 	case path == "-":
 		s.name = "stdin"
 	default:
-		if s.file, err = os.Open(path); err != nil {
+		s.file, err = os.Open(path)
+		if err != nil {
 			return nil, err
 		}
 		s.in = s.file
@@ -53,7 +56,8 @@ func openSource(path string, stdin io.Reader) (_ *source, err error) {
 		info, err := file.Stat()
 		s.isPipe = err != nil || !info.Mode().IsRegular()
 	}
-	if s.reader, err = wav.NewReader(s.in); err != nil {
+	s.reader, err = wav.NewReader(s.in)
+	if err != nil {
 		s.close()
 		return nil, fmt.Errorf("%s: %w", s.name, err)
 	}
@@ -64,13 +68,14 @@ func (s *source) close() {
 	if s == nil {
 		return
 	}
-	if close(s.closed); s.file != nil {
+	close(s.closed)
+	if s.file != nil {
 		s.file.Close()
 	}
 }
 
-// flow starts to read a pipe. A live one is a microphone: what is said between bursts is dropped.
-func (s *source) flow(live bool) {
+// startReading starts to read a pipe. A live one is a microphone: what is said between bursts is dropped.
+func (s *source) startReading(live bool) {
 	if s == nil || !s.isPipe {
 		return
 	}
@@ -79,11 +84,12 @@ func (s *source) flow(live bool) {
 		defer close(s.frames)
 		for {
 			frame, err := s.read()
-			if s.err = err; err != nil {
+			if err != nil {
+				s.err = err
 				return
 			}
 			var dropped <-chan time.Time
-			if live && !s.taken.Load() {
+			if live && !s.talking.Load() {
 				dropped = time.After(frameLength / 2) // faster than a microphone, so that no backlog builds up
 			}
 			select {
@@ -128,34 +134,36 @@ func (s *source) rewind() (err error) {
 	if s == nil || s.isPipe {
 		return nil
 	}
-	if _, err = s.in.(io.Seeker).Seek(0, io.SeekStart); err == nil {
-		s.reader, err = wav.NewReader(s.in)
+	if _, err := s.in.(io.Seeker).Seek(0, io.SeekStart); err != nil {
+		return err
 	}
+	s.reader, err = wav.NewReader(s.in)
 	return err
 }
 
 // talk sends the source's voice in real time, until that ends.
 func (c *call) talk(ctx context.Context) error {
 	if s := c.source; s != nil {
-		s.taken.Store(true)
-		defer s.taken.Store(false)
+		s.talking.Store(true)
+		defer s.talking.Store(false)
 	}
 	for due := time.Now(); ; {
 		frame, err := c.source.next(ctx)
 		if errors.Is(err, io.EOF) {
 			return nil
 		}
-		length := time.Duration(len(frame)) * time.Second / audio.Rate
-		if err == nil {
-			err = c.handset.Send(c.law().Encode(nil, frame), length)
-		}
 		if err != nil {
 			return err
 		}
-		if due = due.Add(length); time.Since(due) > maxCatchUp {
+		length := time.Duration(len(frame)) * time.Second / audio.Rate
+		if err := c.handset.Send(c.law().Encode(nil, frame), length); err != nil {
+			return err
+		}
+		due = due.Add(length)
+		if time.Since(due) > maxCatchUp {
 			due = time.Now()
 		}
-		if !sleep(ctx, time.Until(due)) {
+		if !wait.Sleep(ctx, time.Until(due)) {
 			return context.Cause(ctx)
 		}
 	}

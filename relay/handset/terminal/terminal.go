@@ -1,20 +1,25 @@
 // Package terminal is `talkstick handset`: a push-to-talk client with a screen and keys, which
 // also runs without a terminal, from its options alone.
+//
+// However a call ends, the terminal is restored and the user leaves the session. Start reading at Run;
+// batch.go and interactive.go are the two ways in which a call is driven.
 package terminal
 
 import (
-	"cmp"
 	"context"
-	"crypto/tls"
-	"crypto/x509"
 	"fmt"
 	"io"
+	"net"
 	"os"
 	"time"
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/projector/audio"
+	"github.com/talkstick/talkstick/relay/apiclient"
 	"github.com/talkstick/talkstick/relay/handset"
+	"github.com/talkstick/talkstick/relay/handset/internal/screen"
+	"github.com/talkstick/talkstick/relay/handset/internal/signalling"
+	"github.com/talkstick/talkstick/relay/handset/internal/wait"
 )
 
 // Options are the flags of `talkstick handset`.
@@ -52,82 +57,133 @@ type Options struct {
 	Stdout, Stderr io.Writer
 }
 
+// Dial says how to join by SIP instead of the API.
+type Dial struct {
+	URI      string // the group, user or session to call
+	Server   string // HOST:PORT, if that is not the URI's own
+	Password string // for the participant's id as the username
+	Invite   []string
+}
+
 // leaveTimeout bounds the way out when the relay does not answer.
 const leaveTimeout = 5 * time.Second
 
-// keepAlive holds a NAT's bindings (RFC 6263, section 7).
-const keepAlive = 15 * time.Second
-
 // Run takes part in a session until its work is done, the user quits, the session ends or ctx is
 // done, and then leaves. It fails if anything that the options ask for did not come about.
-func Run(ctx context.Context, o Options) (err error) {
-	o.Stdout, o.Stderr = cmp.Or(o.Stdout, io.Discard), cmp.Or(o.Stderr, io.Discard)
-	c := &call{Options: o}
-	if c.source, err = c.checkInputs(ctx); err != nil {
+func Run(ctx context.Context, o Options) error {
+	if o.Stdout == nil {
+		o.Stdout = io.Discard
+	}
+	if o.Stderr == nil {
+		o.Stderr = io.Discard
+	}
+	if err := o.checkFiles(); err != nil {
 		return err
 	}
-	defer c.source.close()
+	voice, err := wait.UnlessDone(ctx, func() (*source, error) { return openSource(o.Talk, o.Stdin) })
+	if err != nil {
+		return err
+	}
+	defer voice.close()
+	c := &call{Options: o, source: voice}
 	config, err := c.config()
 	if err != nil {
 		return err
 	}
-	if o.Journal != "" {
-		journal, openErr := handset.CreateJournal(o.Journal)
-		if openErr != nil {
-			return openErr
-		}
-		defer func() { err = cmp.Or(err, journal.Close()) }()
-		config.Observe = func(ev *controller.Event, out *controller.Outcome) {
-			journal.Observe(ev, out)
-			c.board.observe(ev, out)
-		}
+	if o.Journal == "" {
+		return c.joinAndRun(ctx, config)
 	}
-	var line line
-	if o.Dial.URI != "" {
-		line, err = newSIPLine(ctx, o)
-	} else {
-		line, err = newAPILine(o)
-	}
+
+	journal, err := handset.CreateJournal(o.Journal)
 	if err != nil {
 		return err
 	}
-	if c.handset, err = listen(ctx, o.IP, line); err != nil {
+	config.Observe = func(ev *controller.Event, out *controller.Outcome) {
+		journal.Observe(ev, out)
+		c.tracker.Observe(ev, out)
+	}
+	err = c.joinAndRun(ctx, config)
+	closeErr := journal.Close()
+	if err != nil {
+		return err
+	}
+	return closeErr
+}
+
+func (c *call) joinAndRun(ctx context.Context, config handset.Config) (err error) {
+	signaller, err := c.newSignaller(ctx)
+	if err != nil {
+		return err
+	}
+	c.handset, err = listen(ctx, c.IP, signaller.Host())
+	if err != nil {
 		return err
 	}
 	defer c.handset.Close()
-	if err := line.join(ctx, c.handset, config); err != nil {
+	if err := signaller.Join(ctx, c.handset, config); err != nil {
 		return err
 	}
 	defer func() {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), leaveTimeout)
 		defer cancel()
-		err = cmp.Or(err, line.leave(ctx))
+		leaveErr := signaller.Leave(ctx)
+		if err == nil {
+			err = leaveErr
+		}
 	}()
-	return c.run(ctx, line)
+	return c.run(ctx, signaller)
 }
 
-func (c *call) config() (handset.Config, error) {
-	config := handset.Config{
+func (o *Options) newSignaller(ctx context.Context) (signalling.Signaller, error) {
+	if o.Dial.URI == "" {
+		return signalling.NewAPI(signalling.APIConfig{API: o.API, Data: o.Data, Open: o.Open, Replace: o.Replace})
+	}
+	return signalling.NewSIP(ctx, signalling.SIPConfig{
+		From:      o.Participant.URI,
+		URI:       o.Dial.URI,
+		Server:    o.Dial.Server,
+		Password:  o.Dial.Password,
+		Invite:    o.Dial.Invite,
+		KeepFloor: o.sends() && !o.wantsScreen(),
+	})
+}
+
+// listen opens the handset's sockets on ip, or without one on the address that faces the relay.
+func listen(ctx context.Context, ip, relayHost string) (*handset.Handset, error) {
+	if ip == "" {
+		// Connecting a UDP socket asks the routing table, and sends nothing.
+		probe, err := new(net.Dialer).DialContext(ctx, "udp", net.JoinHostPort(relayHost, "9"))
+		if err != nil {
+			return nil, fmt.Errorf("no way leads to the relay: %w", err)
+		}
+		defer probe.Close()
+		ip = probe.LocalAddr().(*net.UDPAddr).IP.String()
+	}
+	return handset.Listen(ip)
+}
+
+func (c *call) config() (config handset.Config, err error) {
+	config = handset.Config{
 		Session: controller.Session{ID: c.Session}, Participant: c.Participant, Floor: c.Floor,
-		PayloadType: uint8(c.law()), Messages: true, Observe: c.board.observe,
+		PayloadType: uint8(c.law()), Messages: true, Observe: c.tracker.Observe,
 	}
 	if c.Participant.NAT != "" {
-		config.KeepAlive = keepAlive
+		config.KeepAlive = signalling.KeepAlive
 	}
 	if c.TLS || c.CA != "" {
-		config.TLS = &tls.Config{MinVersion: tls.VersionTLS12}
-	}
-	if c.CA == "" {
-		return config, nil
-	}
-	certificates, err := os.ReadFile(c.CA)
-	if config.TLS.RootCAs = x509.NewCertPool(); err == nil && !config.TLS.RootCAs.AppendCertsFromPEM(certificates) {
-		err = fmt.Errorf("%s holds no certificate in PEM form", c.CA)
+		config.TLS, err = apiclient.TLSConfig(c.CA)
 	}
 	return config, err
 }
 
-func (o *Options) sends() bool { return o.Talk != "" || len(o.Texts)+len(o.Files) > 0 }
+func (o *Options) sends() bool { return o.Talk != "" || o.sendsMessages() }
+
+func (o *Options) sendsMessages() bool { return len(o.Texts)+len(o.Files) > 0 }
+
+func (o *Options) wantsScreen() bool {
+	scripted := o.Batch || o.sendsMessages() || o.Bursts > 0 || o.For > 0
+	return !scripted && screen.IsTerminal(o.Stderr) && os.Getenv("TERM") != "dumb"
+}
 
 func (o *Options) law() audio.Law {
 	if o.ALaw {
@@ -136,35 +192,19 @@ func (o *Options) law() audio.Law {
 	return audio.MuLaw
 }
 
-// checkInputs finds what cannot be sent before anybody is disturbed, and opens the voice.
-func (o *Options) checkInputs(ctx context.Context) (*source, error) {
+// checkFiles finds what cannot be sent, before anybody in the session is disturbed.
+func (o *Options) checkFiles() error {
 	for _, path := range o.Files {
 		_, file, err := fileMessage(path)
 		if err != nil {
-			return nil, err
+			return err
 		}
 		file.Close()
 	}
 	talk, talkErr := os.Stat(o.Talk)
-	if listen, err := os.Stat(o.Listen); err == nil && talkErr == nil && talk.Mode().IsRegular() && os.SameFile(talk, listen) {
-		return nil, fmt.Errorf("%s cannot be both spoken and recorded over", o.Talk)
+	listen, listenErr := os.Stat(o.Listen)
+	if talkErr == nil && listenErr == nil && talk.Mode().IsRegular() && os.SameFile(talk, listen) {
+		return fmt.Errorf("%s cannot be both spoken and recorded over", o.Talk)
 	}
-	return unlessDone(ctx, func() (*source, error) { return openSource(o.Talk, o.Stdin) })
-}
-
-// unlessDone runs something that may block on a pipe, and leaves it behind if ctx ends first.
-func unlessDone[T any](ctx context.Context, blocking func() (T, error)) (none T, err error) {
-	var value T
-	done := make(chan error, 1)
-	go func() {
-		var err error
-		value, err = blocking()
-		done <- err
-	}()
-	select {
-	case err := <-done:
-		return value, err
-	case <-ctx.Done():
-		return none, context.Cause(ctx)
-	}
+	return nil
 }

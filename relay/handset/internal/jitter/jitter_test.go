@@ -11,7 +11,7 @@ import (
 )
 
 // A script has a character for each arrival. A letter is a packet of one sample, numbered from just
-// below the wrap; a is marked. Capitals are another talker's, and a comma lets Patience pass.
+// below the wrap; a is marked. Capitals are another talker's, and a comma lets MaxDelay pass.
 // What is played is written the same way, with _ for silence.
 func play(script string) string {
 	var (
@@ -21,7 +21,7 @@ func play(script string) string {
 	)
 	for _, c := range []byte(script) {
 		if c == ',' {
-			now = now.Add(jitter.Patience)
+			now = now.Add(jitter.MaxDelay)
 			samples = b.Advance(samples, now)
 			continue
 		}
@@ -54,7 +54,8 @@ func TestPausesAndOtherCodecsAddNothing(t *testing.T) {
 	var b jitter.Buffer
 	samples := b.Add(nil, controller.Packet{Seq: 1, Marker: true}, make([]byte, 160), time.Time{})
 	samples = b.Add(samples, controller.Packet{Seq: 2, Timestamp: 160, PayloadType: 101}, make([]byte, 4), time.Time{})
-	samples = b.Add(samples, controller.Packet{Seq: 4, Timestamp: 80000, PayloadType: 8}, make([]byte, 160), time.Time{})
+	afterPause := controller.Packet{Seq: 4, Timestamp: 80000, PayloadType: 8}
+	samples = b.Add(samples, afterPause, make([]byte, 160), time.Time{})
 	if got := len(b.Flush(samples)); got != 3*160 {
 		t.Errorf("got %d samples, want two packets and one lost", got)
 	}

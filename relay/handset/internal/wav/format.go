@@ -36,7 +36,9 @@ func parseFormat(body []byte) (format, error) {
 	if len(body) < plainSize {
 		return format{}, errors.New("the fmt chunk is cut short")
 	}
-	tag, frameSize, bits := le.Uint16(body), int(le.Uint16(body[12:])), int(le.Uint16(body[14:]))
+	tag := le.Uint16(body)
+	frameSize := int(le.Uint16(body[12:]))
+	bits := int(le.Uint16(body[14:]))
 	if tag == tagExtensible && len(body) == extensibleSize && string(body[26:]) == guidTail {
 		tag = le.Uint16(body[24:])
 	}
@@ -45,7 +47,8 @@ func parseFormat(body []byte) (format, error) {
 	f.decode = decoder(tag, f.width)
 	switch {
 	case f.decode == nil:
-		return f, fmt.Errorf("encoding %#04x with %d bits is not supported; convert the file to PCM, floating point or G.711", tag, bits)
+		return f, fmt.Errorf("encoding %#04x with %d bits is not supported; "+
+			"convert the file to PCM, floating point or G.711", tag, bits)
 	case f.channels < 1 || f.channels > maxChannels:
 		return f, fmt.Errorf("%d channels are not supported; there must be 1 to %d", f.channels, maxChannels)
 	case rate < minRate || rate > maxRate:

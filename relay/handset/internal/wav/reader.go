@@ -2,6 +2,8 @@
 //
 // It takes PCM of 8 to 32 bits, floating point and G.711, at any usual rate and with any number
 // of channels. Audio that is 16-bit mono at 8 kHz already passes sample for sample.
+//
+// It never seeks, and its memory does not grow with the file. Start reading at NewReader.
 package wav
 
 import (
@@ -44,7 +46,8 @@ func NewReader(r io.Reader) (*Reader, error) {
 func (r *Reader) Read(samples []int16) (n int, err error) {
 	for n < len(samples) && r.err == nil {
 		var sample float64
-		if sample, r.err = r.next(); r.err == nil {
+		sample, r.err = r.next()
+		if r.err == nil {
 			samples[n] = int16(min(max(math.Round(sample), math.MinInt16), math.MaxInt16))
 			n++
 		}
@@ -64,7 +67,8 @@ func (r *Reader) nextFrame() (float64, error) {
 	ended := errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
 	switch {
 	case ended && sized:
-		return 0, fmt.Errorf("wav: the last %d bytes of the audio are missing: %w", r.left-int64(n), io.ErrUnexpectedEOF)
+		missing := r.left - int64(n)
+		return 0, fmt.Errorf("wav: the last %d bytes of the audio are missing: %w", missing, io.ErrUnexpectedEOF)
 	case ended:
 		return 0, io.EOF
 	case err != nil:

@@ -18,7 +18,8 @@ import (
 func pack(values ...any) (b []byte) {
 	for _, value := range values {
 		var err error
-		if b, err = binary.Append(b, le, value); err != nil {
+		b, err = binary.Append(b, le, value)
+		if err != nil {
 			panic(err)
 		}
 	}
@@ -62,16 +63,21 @@ type example struct {
 
 func examples() map[string]example {
 	streamed := func(riffSize, dataSize uint32) example {
-		return example{pack([]byte("RIFF"), riffSize, []byte("WAVE"), telephone, []byte("data"), dataSize, []int16{1, 2}, byte(3)), []int16{1, 2}}
+		header := pack([]byte("RIFF"), riffSize, []byte("WAVE"), telephone, []byte("data"), dataSize)
+		return example{pack(header, []int16{1, 2}, byte(3)), []int16{1, 2}}
 	}
 	extremes := []int16{0, 1, -1, math.MaxInt16, math.MinInt16}
 	return map[string]example{
 		"16 bits": {riff(telephone, data(extremes)), extremes},
 		"8 bits":  {riff(fmtChunk(tagPCM, 1, 8000, 8), data([]byte{128, 255, 0})), []int16{0, 32512, -32768}},
-		"24 bits": {riff(fmtChunk(tagPCM, 1, 8000, 24), data([]byte{0xc0, 1, 0, 0, 0xff, 0xff, 0xff, 0xff, 0x7f})), []int16{2, -1, 32767}},
+		"24 bits": {
+			riff(fmtChunk(tagPCM, 1, 8000, 24), data([]byte{0xc0, 1, 0, 0, 0xff, 0xff, 0xff, 0xff, 0x7f})),
+			[]int16{2, -1, 32767},
+		},
 		"32 bits": {riff(fmtChunk(tagPCM, 1, 8000, 32), data([]int32{5 << 16, math.MinInt32})), []int16{5, -32768}},
 		"float": {
-			riff(fmtChunk(tagFloat, 1, 8000, 32), data([]float32{0.5, 2, float32(math.Inf(-1)), float32(math.NaN())})),
+			riff(fmtChunk(tagFloat, 1, 8000, 32),
+				data([]float32{0.5, 2, float32(math.Inf(-1)), float32(math.NaN())})),
 			[]int16{16384, 32767, -32768, 0},
 		},
 		"double": {riff(fmtChunk(tagFloat, 1, 8000, 64), data([]float64{-0.25})), []int16{-8192}},
@@ -79,11 +85,14 @@ func examples() map[string]example {
 		"A-law":  {riff(fmtChunk(tagALaw, 1, 8000, 8, uint16(0)), data([]byte{0xd5, 0x2a})), []int16{8, -32256}},
 		"stereo": {riff(fmtChunk(tagPCM, 2, 8000, 16), data([]int16{100, 300, 32767, 32767})), []int16{200, 32767}},
 		"extensible": {
-			riff(fmtChunk(tagExtensible, 1, 8000, 32, uint16(22), uint16(32), uint32(4), uint16(tagFloat), []byte(guidTail)), data(float32(0.5))),
+			riff(fmtChunk(tagExtensible, 1, 8000, 32,
+				uint16(22), uint16(32), uint32(4), uint16(tagFloat), []byte(guidTail)),
+				data(float32(0.5))),
 			[]int16{16384},
 		},
 		"extra and odd-sized chunks": {
-			riff(chunk("JUNK", make([]byte, 101)), telephone, chunk("LIST", []byte("data!")), data(int16(7)), chunk("id3 ", []byte("no audio"))),
+			riff(chunk("JUNK", make([]byte, 101)), telephone, chunk("LIST", []byte("data!")),
+				data(int16(7)), chunk("id3 ", []byte("no audio"))),
 			[]int16{7},
 		},
 		"no audio, then a chunk": {riff(telephone, data(), chunk("LIST", []byte("no audio"))), nil},
@@ -95,7 +104,8 @@ func examples() map[string]example {
 
 func TestFormats(t *testing.T) {
 	for name, e := range examples() {
-		if got, err := readAll(iotest.OneByteReader(bytes.NewReader(e.file)), 2); err != nil || !slices.Equal(got, e.want) {
+		got, err := readAll(iotest.OneByteReader(bytes.NewReader(e.file)), 2)
+		if err != nil || !slices.Equal(got, e.want) {
 			t.Errorf("%s: got %v, %v; want %v", name, got, err, e.want)
 		}
 	}
@@ -125,7 +135,8 @@ func TestBadFilesNameTheirFault(t *testing.T) {
 func TestCutFileGivesWhatItHas(t *testing.T) {
 	file := riff(telephone, data([]int16{1, 2, 3, 4}))
 	got, err := readAll(bytes.NewReader(file[:len(file)-3]), 160)
-	if !slices.Equal(got, []int16{1, 2}) || !errors.Is(err, io.ErrUnexpectedEOF) || !strings.Contains(err.Error(), "last 3 bytes") {
+	if !slices.Equal(got, []int16{1, 2}) || !errors.Is(err, io.ErrUnexpectedEOF) ||
+		!strings.Contains(err.Error(), "last 3 bytes") {
 		t.Errorf("got %v, %v", got, err)
 	}
 }
@@ -168,7 +179,8 @@ func FuzzReader(f *testing.F) {
 		if len(whole) > len(file)*audio.Rate/minRate {
 			t.Fatalf("%d bytes gave %d samples", len(file), len(whole))
 		}
-		if again, err := readAll(bytes.NewReader(riff(telephone, data(whole))), 160); err != nil || !slices.Equal(again, whole) {
+		again, err := readAll(bytes.NewReader(riff(telephone, data(whole))), 160)
+		if err != nil || !slices.Equal(again, whole) {
 			t.Fatalf("%v came back as %v, %v", whole, again, err)
 		}
 	})

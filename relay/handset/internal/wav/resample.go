@@ -54,7 +54,8 @@ func (r *resampler) next() (float64, error) {
 	}
 	r.produced++
 
-	table, sum := kernel(), 0.0
+	table := kernel()
+	sum := 0.0
 	for i, sample := range r.window {
 		distance := math.Abs(float64(r.first+int64(i)-centre)-fraction) * r.scale * steps
 		if at := int(distance); at+1 < len(table) {
@@ -68,11 +69,13 @@ func (r *resampler) next() (float64, error) {
 func (r *resampler) slide(first, last int64) {
 	for r.err == nil && r.first+int64(len(r.window)) <= last {
 		var sample float64
-		if sample, r.err = r.source(); r.err == nil {
+		sample, r.err = r.source()
+		if r.err == nil {
 			r.window = append(r.window, sample)
 		}
 	}
 	if passed := min(first-r.first, int64(len(r.window))); passed > 0 {
-		r.window, r.first = r.window[passed:], r.first+passed
+		r.window = r.window[passed:]
+		r.first += passed
 	}
 }

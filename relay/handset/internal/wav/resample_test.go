@@ -47,7 +47,8 @@ func TestResamplingKeepsSpeechAndRemovesWhatWouldAlias(t *testing.T) {
 			if hertz > audio.Rate/2 {
 				clear(want)
 			}
-			checkClose(t, []int{rate, hertz}, riff(fmtChunk(tagPCM, 1, uint32(rate), 16), data(tone(rate, hertz))), want, -70)
+			file := riff(fmtChunk(tagPCM, 1, uint32(rate), 16), data(tone(rate, hertz)))
+			checkClose(t, []int{rate, hertz}, file, want, -70)
 		}
 	}
 }

@@ -1,4 +1,4 @@
-package terminal
+package status
 
 import (
 	"cmp"
@@ -38,8 +38,8 @@ var otherNews = map[controller.Cause]string{
 	controller.ListenOnly:     "you may only listen",
 }
 
-// describe puts news of the floor in words that suit an error too.
-func describe(news controller.Cause, message mbcp.Message) string {
+// Describe puts news of the floor in words that suit an error too.
+func Describe(news controller.Cause, message mbcp.Message) string {
 	switch m := message.(type) {
 	case mbcp.Taken:
 		return "the floor goes to " + nameOf(m)
@@ -49,21 +49,22 @@ func describe(news controller.Cause, message mbcp.Message) string {
 		return "the floor was taken back: " + cmp.Or(revocations[m.Reason], m.String())
 	case mbcp.QueueStatus:
 		if news == controller.RequestQueued {
-			return place(m.Position)
+			return QueuePosition(m.Position)
 		}
 	}
 	return otherNews[news]
 }
 
-func place(position uint16) string {
+// QueuePosition puts the position of a Queue Status into words.
+func QueuePosition(position uint16) string {
 	if position == mbcp.PositionWithheld {
 		return "you are in the queue"
 	}
 	return fmt.Sprintf("you are number %d in the queue", position)
 }
 
-// sentence is for the phrases of this package, which begin with an ASCII letter.
-func sentence(phrase string) string { return strings.ToUpper(phrase[:1]) + phrase[1:] + "." }
+// Sentence gives a phrase its capital and full stop. The phrase must begin with an ASCII letter.
+func Sentence(phrase string) string { return strings.ToUpper(phrase[:1]) + phrase[1:] + "." }
 
 func nameOf(m mbcp.Taken) string {
 	if m.Private {
@@ -72,12 +73,14 @@ func nameOf(m mbcp.Taken) string {
 	return cmp.Or(m.Nick, m.URI, "Someone")
 }
 
-func clock(d time.Duration) string {
+// Clock writes a duration as minutes and seconds, such as 1:05.
+func Clock(d time.Duration) string {
 	seconds := int(max(d, 0) / time.Second)
 	return fmt.Sprintf("%d:%02d", seconds/60, seconds%60)
 }
 
-func byteCount(n int64) string {
+// ByteCount writes a size in the unit that suits it.
+func ByteCount(n int64) string {
 	switch {
 	case n < 10<<10:
 		return fmt.Sprintf("%d bytes", n)

@@ -2,7 +2,6 @@ package terminal
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,7 +14,10 @@ import (
 	"time"
 	"unicode"
 
+	"github.com/talkstick/talkstick/journal/atomicfile"
 	"github.com/talkstick/talkstick/relay/handset"
+	"github.com/talkstick/talkstick/relay/handset/internal/status"
+	"github.com/talkstick/talkstick/relay/handset/internal/wait"
 )
 
 const (
@@ -25,14 +27,14 @@ const (
 	maxName = 200
 )
 
-// awaitSender gives a second to the first Taken, which a message can overtake.
+// awaitSender waits up to a second for the first Taken, which names the sender and which a message can overtake.
 func (c *call) awaitSender(ctx context.Context) string {
 	for range 100 {
-		if c.board.read().talker != "" || !sleep(ctx, 10*time.Millisecond) {
+		if c.tracker.Floor().Talker != "" || !wait.Sleep(ctx, 10*time.Millisecond) {
 			break
 		}
 	}
-	return c.board.read().sender()
+	return c.tracker.Floor().Sender()
 }
 
 // receive shows the texts and saves the files that arrive.
@@ -42,22 +44,25 @@ func (c *call) receive(ctx context.Context) error {
 	for {
 		m, err := c.handset.Receive(ctx)
 		if err != nil {
-			return nil //nolint:nilerr // the floor has no messages, or the call is over and the line will say why
+			return nil //nolint:nilerr // the floor has no messages, or the call is over and the signaller will say why
 		}
 		c.heard.Add(1)
 		c.arriving.Add(1)
-		sender, before, done := c.awaitSender(ctx), shown, make(chan struct{})
+		sender := c.awaitSender(ctx)
+		previous := shown
+		done := make(chan struct{})
 		shown = done
 		c.spawn(func() error {
 			defer c.arriving.Add(-1)
 			defer close(done)
 			defer m.Body.Close()
-			defer context.AfterFunc(ctx, func() { m.Body.Close() })()
-			result, err := c.take(m, sender)
-			<-before // so that messages are told in the order sent
+			stop := context.AfterFunc(ctx, func() { m.Body.Close() })
+			defer stop()
+			result, err := c.readMessage(m, sender)
+			<-previous // so that messages are shown in the order sent
 			if err != nil {
 				c.unsaved.Add(1)
-				c.say("A message from %s was lost: %v.", sender, err)
+				c.inform("A message from %s was lost: %v.", sender, err)
 			} else {
 				c.show("%s", result)
 			}
@@ -66,13 +71,14 @@ func (c *call) receive(ctx context.Context) error {
 	}
 }
 
-// take reads a message, and returns the line that tells of it.
-func (c *call) take(m handset.Received, sender string) (string, error) {
+// readMessage reads a text or saves a file, and returns the line to show for it.
+func (c *call) readMessage(m handset.Received, sender string) (string, error) {
 	var text []byte
 	mediaType, _, _ := mime.ParseMediaType(m.ContentType) // what cannot be parsed is saved
 	if m.Filename == "" && mediaType == "text/plain" {
 		var err error
-		if text, err = io.ReadAll(io.LimitReader(m.Body, maxText+1)); err != nil || len(text) <= maxText {
+		text, err = io.ReadAll(io.LimitReader(m.Body, maxText+1))
+		if err != nil || len(text) <= maxText {
 			return sender + ": " + string(text), err
 		}
 		m.Filename = "message.txt"
@@ -81,7 +87,7 @@ func (c *call) take(m handset.Received, sender string) (string, error) {
 		return "", errors.New("there is no folder to save it in")
 	}
 	path, size, err := save(c.Save, m.Filename, io.MultiReader(bytes.NewReader(text), m.Body))
-	return fmt.Sprintf("%s sent a file: %s (%s)", sender, path, byteCount(size)), err
+	return fmt.Sprintf("%s sent a file: %s (%s)", sender, path, status.ByteCount(size)), err
 }
 
 // save keeps a file in a folder. It appears only once it is whole, and replaces nothing.
@@ -95,19 +101,23 @@ func save(folder, name string, body io.Reader) (path string, size int64, err err
 	}
 	defer os.Remove(partial.Name()) //nolint:errcheck // it is gone already if all went well
 	size, err = io.Copy(partial, body)
-	if err = cmp.Or(err, partial.Close()); err != nil {
+	closeErr := partial.Close()
+	if err := errors.Join(err, closeErr); err != nil {
 		return "", 0, err
 	}
-	if path, err = reserve(folder, safeName(name)); err != nil {
+	// The name is chosen only now, so that a file that never arrives takes none.
+	path, err = reserve(folder, safeName(name))
+	if err != nil {
 		return "", 0, err
 	}
-	return path, size, os.Rename(partial.Name(), path)
+	return path, size, atomicfile.Rename(partial.Name(), path)
 }
 
 // reserve makes an empty file of that name, or else of that name with the first free number.
 func reserve(folder, name string) (string, error) {
 	extension := filepath.Ext(name)
-	for n, candidate := 2, name; ; n++ {
+	candidate := name
+	for n := 2; ; n++ {
 		path := filepath.Join(folder, candidate)
 		file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 		if err == nil {
@@ -130,7 +140,8 @@ func safeName(name string) string {
 		return '_'
 	}, name[strings.LastIndexAny(name, `/\`)+1:])
 	name = strings.ToValidUTF8(name[max(0, len(name)-maxName):], "")
-	if name = strings.Trim(name, " .-"); !filepath.IsLocal(name) {
+	name = strings.Trim(name, " .-")
+	if !filepath.IsLocal(name) {
 		return "file"
 	}
 	return name

@@ -1,4 +1,4 @@
-package terminal
+package screen
 
 import (
 	"cmp"
@@ -11,33 +11,42 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/projector/replay"
+	"github.com/talkstick/talkstick/relay/handset/internal/status"
 )
 
-// style is a terminal's code for how text looks.
-type style string
+// Style is a terminal's code for how text looks.
+type Style string
 
+// The styles of the history's lines, and then those of the rest.
 const (
-	plain  style = "0"
-	bold   style = "1"
-	dim    style = "2"
-	invert style = "7"
-	green  style = "30;42"
-	amber  style = "30;43"
-	blue   style = "97;44"
-	red    style = "97;41"
+	Plain Style = "0"
+	Bold  Style = "1"
+
+	dim    Style = "2"
+	invert Style = "7"
+	green  Style = "30;42"
+	amber  Style = "30;43"
+	blue   Style = "97;44"
+	red    Style = "97;41"
 )
 
-func (s style) apply(text string) string { return "\x1b[" + string(s) + "m" + text + "\x1b[0m" }
+func (s Style) apply(text string) string { return "\x1b[" + string(s) + "m" + text + "\x1b[0m" }
+
+// Content is the caller's part of a frame.
+type Content struct {
+	status.Floor
+	Title   string
+	Talking bool   // the user is talking, or waiting to
+	Prompt  string // empty unless something is being typed
+	Input   string
+}
 
 // view is all that one frame shows. Any of its texts may be another user's.
 type view struct {
-	standing
+	Content
 	width, height int
 	now           time.Time
 	colour        bool
-	title         string
-	talking       bool
-	prompt, input string
 	history       []entry
 	activity      string
 }
@@ -48,41 +57,44 @@ func (v *view) rows() []string {
 		look = invert
 	}
 	top := []string{
-		bold.apply(v.fit(v.title)),
-		look.apply(v.fit("")), look.apply(v.fit(" " + headline)), look.apply(v.fit(" " + detail)), look.apply(v.fit("")),
+		Bold.apply(v.fit(v.Title)),
+		look.apply(v.fit("")),
+		look.apply(v.fit(" " + headline)),
+		look.apply(v.fit(" " + detail)),
+		look.apply(v.fit("")),
 	}
 	bottom := []string{v.inputRow(), dim.apply(v.fit(v.help()))}
 	room := v.height - len(top) - len(bottom)
-	if room < 1 {
+	if room < 1 { // only the banner's text, the input and the help
 		return []string{top[2], top[3], bottom[0], bottom[1]}[:min(v.height, 4)]
 	}
 	return slices.Concat(top, v.historyRows(room), bottom)
 }
 
-func (v *view) banner() (look style, headline, detail string) {
+func (v *view) banner() (look Style, headline, detail string) {
 	look, headline = invert, "The floor is free"
-	if v.taken {
-		held := " has the floor (" + clock(v.now.Sub(v.since)) + ")"
-		look, headline = blue, head(replay.Printable(v.talker), v.width-len(held)-2)+held
+	if v.Taken {
+		held := " has the floor (" + status.Clock(v.now.Sub(v.Since)) + ")"
+		look, headline = blue, head(replay.Printable(v.Talker), v.width-len(held)-2)+held
 	}
-	switch v.state {
+	switch v.State {
 	case controller.HasPermission, controller.LimitedSegment:
 		look, headline, detail = green, "You have the floor", "No time limit"
-		if !v.until.IsZero() {
-			detail = clock(v.until.Sub(v.now)+time.Second-1) + " left"
+		if !v.Until.IsZero() {
+			detail = status.Clock(v.Until.Sub(v.now)+time.Second-1) + " left"
 		}
-		if v.alerted {
+		if v.Alerted {
 			look = amber
 		}
 	case controller.PendingRevoke:
-		return red, "Finish now", sentence(cmp.Or(v.setback, "the floor was taken back"))
+		return red, "Finish now", status.Sentence(cmp.Or(v.Failure, "the floor was taken back"))
 	case controller.PendingRequest:
 		look, detail = amber, "Asking for the floor..."
 	case controller.Queued:
-		look, detail = amber, sentence(place(v.position))
+		look, detail = amber, status.Sentence(status.QueuePosition(v.Position))
 	default:
-		if v.retryAt.After(v.now) {
-			detail = "You may ask again in " + clock(v.retryAt.Sub(v.now)+time.Second-1)
+		if v.RetryAt.After(v.now) {
+			detail = "You may ask again in " + status.Clock(v.RetryAt.Sub(v.now)+time.Second-1)
 		}
 	}
 	return look, headline, detail
@@ -103,20 +115,20 @@ func (v *view) historyRows(room int) []string {
 
 // inputRow shows the end of what is being typed.
 func (v *view) inputRow() string {
-	if v.prompt == "" {
+	if v.Prompt == "" {
 		return v.fit(v.activity)
 	}
-	label := " " + v.prompt + ": "
-	return bold.apply(label) + tail(replay.Printable(v.input), v.width-len(label)-1) + invert.apply(" ")
+	label := " " + v.Prompt + ": "
+	return Bold.apply(label) + tail(replay.Printable(v.Input), v.width-len(label)-1) + invert.apply(" ")
 }
 
 func (v *view) help() string {
 	switch {
-	case v.prompt != "":
+	case v.Prompt != "":
 		return "enter send   esc cancel"
-	case v.talking && v.state == controller.HasPermission:
+	case v.Talking && v.State == controller.HasPermission:
 		return "space stop talking   t text   f file   q quit"
-	case v.talking:
+	case v.Talking:
 		return "space stop waiting   t text   f file   q quit"
 	}
 	return "space talk   t text   f file   q quit"
@@ -138,14 +150,16 @@ func wrap(text string, limit int) (rows []string) {
 		if space := strings.LastIndexByte(row, ' '); space > 0 {
 			row = row[:space+1]
 		}
-		rows, text = append(rows, row), text[len(row):]
+		rows = append(rows, row)
+		text = text[len(row):]
 	}
 }
 
 // head returns as much of a text as fits that many columns, and one character at least.
 func head(text string, limit int) string {
 	for i, r := range text {
-		if limit -= columns(string(r)); limit < 0 && i > 0 {
+		limit -= columns(string(r))
+		if limit < 0 && i > 0 {
 			return text[:i]
 		}
 	}

@@ -26,53 +26,59 @@ func fileMessage(path string) (handset.Message, *os.File, error) {
 		return handset.Message{}, nil, fmt.Errorf("%s is empty, and MSRP would take it for a keep-alive", path)
 	}
 	file, err := os.Open(path)
+	if err != nil {
+		return handset.Message{}, nil, err
+	}
 	return handset.Message{
-		ContentType: mime.TypeByExtension(filepath.Ext(path)), Filename: filepath.Base(path), Body: file, Size: info.Size(),
-	}, file, err
+		ContentType: mime.TypeByExtension(filepath.Ext(path)),
+		Filename:    filepath.Base(path),
+		Body:        file,
+		Size:        info.Size(),
+	}, file, nil
 }
 
-// parcel is a message whose reports are awaited.
-type parcel struct {
+// delivery is a message whose reports are awaited.
+type delivery struct {
 	id, name string
 	final    chan handset.Report
 }
 
 // send sends a message under a floor that the user holds.
-func (c *call) send(ctx context.Context, m handset.Message) (*parcel, error) {
+func (c *call) send(ctx context.Context, m handset.Message) (*delivery, error) {
 	m.ID = rand.Text()
-	p := &parcel{id: m.ID, name: "the text", final: make(chan handset.Report, 1)}
+	d := &delivery{id: m.ID, name: "the text", final: make(chan handset.Report, 1)}
 	if m.Filename != "" {
-		p.name = "the file " + m.Filename
+		d.name = "the file " + m.Filename
 	}
 	c.reports.Store(m.ID, func(r handset.Report) {
 		if r.Final {
-			c.reports.Delete(p.id)
-			p.final <- r
+			c.reports.Delete(d.id)
+			d.final <- r
 		} else if c.screen != nil {
-			c.screen.progress(fmt.Sprintf("Sending %s: %d%%", m.Filename, 100*r.Bytes/max(m.Size, 1)))
+			c.screen.SetActivity(fmt.Sprintf("Sending %s: %d%%", m.Filename, 100*r.Bytes/max(m.Size, 1)))
 		}
 	})
 	if _, err := c.handset.SendMessage(ctx, m); err != nil {
 		c.reports.Delete(m.ID)
-		return nil, fmt.Errorf("%s was not sent: %w", p.name, err)
+		return nil, fmt.Errorf("%s was not sent: %w", d.name, err)
 	}
-	return p, nil
+	return d, nil
 }
 
 // confirm waits until a message is known to have reached everybody, or not to have.
-func (c *call) confirm(ctx context.Context, p *parcel) error {
+func (c *call) confirm(ctx context.Context, d *delivery) error {
 	const statusOK = 200
-	defer c.reports.Delete(p.id)
+	defer c.reports.Delete(d.id)
 	select {
-	case r := <-p.final:
+	case r := <-d.final:
 		if r.Status != statusOK {
-			return fmt.Errorf("%s did not reach everybody: %s (MSRP %d)", p.name, r.Comment, r.Status)
+			return fmt.Errorf("%s did not reach everybody: %s (MSRP %d)", d.name, r.Comment, r.Status)
 		}
-		c.say("Sent %s. %s.", p.name, r.Comment)
+		c.inform("Sent %s. %s.", d.name, r.Comment)
 		return nil
 	case <-time.After(reportWait):
-		return fmt.Errorf("%s was sent, but no report of its delivery came", p.name)
+		return fmt.Errorf("%s was sent, but no report of its delivery came", d.name)
 	case <-ctx.Done():
-		return fmt.Errorf("%s was sent, but its delivery is unconfirmed: %w", p.name, context.Cause(ctx))
+		return fmt.Errorf("%s was sent, but its delivery is unconfirmed: %w", d.name, context.Cause(ctx))
 	}
 }

@@ -1,4 +1,4 @@
-package terminal
+package screen
 
 import (
 	"bufio"
@@ -8,32 +8,37 @@ import (
 	"unicode"
 )
 
+// The control keys that the client acts on.
 const (
-	ctrlC     = 0x03
-	ctrlD     = 0x04
-	ctrlH     = 0x08
-	ctrlU     = 0x15
-	escape    = 0x1b
-	backspace = 0x7f
-	enter     = '\r'
+	CtrlC     = 0x03
+	CtrlD     = 0x04
+	CtrlH     = 0x08
+	CtrlU     = 0x15
+	Escape    = 0x1b
+	Backspace = 0x7f
+	Enter     = '\r'
 )
 
-// key is something typed. What was pasted is only ever text, never a command.
-type key struct {
-	rune
-	pasted bool
+// Key is something typed. What was pasted is only ever text, never a command.
+type Key struct {
+	Rune   rune
+	Pasted bool
 }
 
 // readKeys closes keys when the terminal is gone. It passes over arrows and other such sequences.
-func readKeys(ctx context.Context, tty io.Reader, keys chan<- key) {
+func readKeys(ctx context.Context, tty io.Reader, keys chan<- Key) {
 	defer close(keys)
-	for in, pasting := bufio.NewReader(tty), false; ; {
+	in := bufio.NewReader(tty)
+	pasting := false
+	for {
 		r, _, err := in.ReadRune()
 		if err != nil {
 			return
 		}
-		if r == escape && startsSequence(in) {
-			if sequence := readSequence(in); strings.HasPrefix(sequence, "[20") && len(sequence) == len("[200~") {
+		if r == Escape && startsSequence(in) {
+			// A paste lies between [200~ and [201~.
+			sequence := readSequence(in)
+			if strings.HasPrefix(sequence, "[20") && len(sequence) == len("[200~") {
 				pasting = sequence == "[200~"
 			}
 			continue
@@ -42,7 +47,7 @@ func readKeys(ctx context.Context, tty io.Reader, keys chan<- key) {
 			r = ' '
 		}
 		select {
-		case keys <- key{r, pasting}:
+		case keys <- Key{r, pasting}:
 		case <-ctx.Done():
 			return
 		}
@@ -58,8 +63,13 @@ func startsSequence(in *bufio.Reader) bool {
 // readSequence reads up to the final byte (ECMA-48, section 5.4).
 func readSequence(in *bufio.Reader) string {
 	var sequence []byte
-	for b, err := in.ReadByte(); err == nil; b, err = in.ReadByte() {
-		if sequence = append(sequence, b); len(sequence) > 1 && b >= '@' {
+	for {
+		b, err := in.ReadByte()
+		if err != nil {
+			break
+		}
+		sequence = append(sequence, b)
+		if len(sequence) > 1 && b >= '@' {
 			break
 		}
 	}

@@ -1,0 +1,127 @@
+// Package status follows a handset's floor for its user, and puts what happens there into words.
+//
+// A Tracker is updated from within each step of the handset's machine, so it is never behind what
+// a call to the handset has returned. Start reading at Tracker.Observe.
+package status
+
+import (
+	"cmp"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/controller/mbcp"
+)
+
+// Floor is the floor as the user needs to know it.
+type Floor struct {
+	State    controller.State
+	Server   controller.Link // its addresses show what the floor carries
+	Taken    bool            // by another
+	Talker   string          // the last one, also once the floor is free
+	Since    time.Time       // the start of that talker's burst
+	Bursts   int             // of others, that have ended
+	Position uint16          // in the queue
+	Until    time.Time       // when the user's time is up; zero if it has no limit
+	Alerted  bool            // that time is running out
+	RetryAt  time.Time       // when the user may ask again after a Revoke
+	Failure  string          // why the last request failed, or the last burst was cut short
+}
+
+// Carries returns an error if the floor lacks a medium that the user is about to take it for.
+func (f Floor) Carries(voice, messages bool) error {
+	switch {
+	case voice && f.Server.RTP == "":
+		return errors.New("this floor carries no voice")
+	case messages && f.Server.MSRP == "":
+		return errors.New("this floor carries no messages")
+	}
+	return nil
+}
+
+// Sender names whoever sent a message that arrives now.
+func (f Floor) Sender() string { return cmp.Or(f.Talker, "Someone") }
+
+// Tracker keeps a Floor up to date. The zero value is ready, and several goroutines may use it.
+type Tracker struct {
+	mu            sync.Mutex
+	floor         Floor
+	askedPosition bool // since the last press
+}
+
+// Floor returns the floor as it is now.
+func (t *Tracker) Floor() Floor {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.floor
+}
+
+// ShouldAskPosition is true once for each press, so that the position in the queue is asked for only once.
+func (t *Tracker) ShouldAskPosition() bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	first := !t.askedPosition
+	t.askedPosition = true
+	return first
+}
+
+// Observe is for handset.Config.Observe.
+func (t *Tracker) Observe(ev *controller.Event, out *controller.Outcome) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	switch ev.Kind {
+	case controller.Open:
+		t.floor.Server = ev.Member.Server.OfFloor(ev.Floor)
+	case controller.Press:
+		t.floor.Failure = ""
+		t.askedPosition = false
+	}
+	for _, a := range out.Actions {
+		switch a.Kind {
+		case controller.HandsetChanged:
+			t.floor.State = a.To
+		case controller.Notify:
+			t.floor.onNotice(a.Cause, a.Message.Message, time.Now())
+		}
+	}
+}
+
+func (f *Floor) onNotice(news controller.Cause, message mbcp.Message, now time.Time) {
+	switch news {
+	case controller.FloorIdle, controller.FloorGranted, controller.MediaEnded:
+		f.endBurst()
+	case controller.FloorDenied, controller.FloorRevoked, controller.NoAnswer, controller.NotQueued,
+		controller.ListenOnly:
+		f.Failure = Describe(news, message)
+	case controller.TimeRunningOut:
+		f.Alerted = true
+	}
+	switch m := message.(type) {
+	case mbcp.Taken:
+		if f.Taken && f.Talker == nameOf(m) {
+			return // a repeat, as after a restart
+		}
+		f.endBurst()
+		f.Taken = true
+		f.Talker = nameOf(m)
+		f.Since = now
+	case mbcp.Granted:
+		f.Alerted = false
+		f.Until = now.Add(time.Duration(m.StopTalking) * time.Second)
+		if m.StopTalking == mbcp.Unlimited {
+			f.Until = time.Time{}
+		}
+	case mbcp.QueueStatus:
+		f.Position = m.Position
+	case mbcp.Revoke:
+		f.RetryAt = now.Add(time.Duration(m.RetryAfter) * time.Second)
+	}
+}
+
+func (f *Floor) endBurst() {
+	if f.Taken {
+		f.Taken = false
+		f.Bursts++
+	}
+}
