@@ -36,7 +36,7 @@ set, the relays and the other servers need the same.
 Example:
 
 	talkstick nats --data /var/lib/talkstick-nats --name a --listen 192.0.2.1:4222 \
-		--cluster 192.0.2.1:6222 --routes 192.0.2.2:6222,192.0.2.3:6222`
+	    --cluster 192.0.2.1:6222 --routes 192.0.2.2:6222,192.0.2.3:6222`
 }
 
 func (c *natsCommand) Run(ctx context.Context) error {
