@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/alecthomas/kong"
 
@@ -57,19 +58,23 @@ func TestReplayIsTheSameFromEverySource(t *testing.T) {
 	r := newRelay(t)
 	r.data = filepath.Join(r.data, strings.Repeat("too-long-for-a-socket-", 6))
 	r.args = append(r.args, "--data", r.data)
-	r.start().open(patient)
-	alice, bob := r.join("s", "alice", `"nick": "Al\u001b[2Jice\u202e"`), r.join("s", "bob", `"queuing": true`)
+	r.start().open(untimedSession)
+	alice := r.join("s", "alice", `"nick": "Al\u001b[2Jice\u202e"`)
+	bob := r.join("s", "bob", `"queuing": true`)
 	alice.takeFloor()
-	alice.talk(1, 2, 3)
-	bob.hears(alice, 1, 2, 3)
+	for seq := range uint16(3) {
+		alice.speak(seq+1, bob)
+	}
 	bob.send(mbcp.Request{})
 	bob.expect("queue_status")
 
 	text, asJSON := r.replay("s"), r.replay("s", "--format", "json")
-	contains(t, text, `taken by="Al\x1b[2Jice\u202e" -> bob`, "alice rtp seq=1..3, 3 packets", "G: taken, held by alice; queue: bob")
+	contains(t, text, `taken by="Al\x1b[2Jice\u202e" -> bob`, "alice rtp seq=1..3, 3 packets",
+		"G: taken, held by alice; queue: bob")
 	var whole replayed
 	must(t, json.Unmarshal([]byte(asJSON), &whole))
-	if live := r.call(http.StatusOK, http.MethodGet, "/v1/sessions/s", ""); string(whole.State)+"\n" != live || len(whole.Differences) > 0 {
+	live := r.call(http.StatusOK, http.MethodGet, "/v1/sessions/s", "")
+	if string(whole.State)+"\n" != live || len(whole.Differences) > 0 {
 		t.Errorf("replay gives\n%s\nand the API\n%s", whole.State, live)
 	}
 	if viaAPI := talkstick(t, "replay", "s", "--api", r.url).succeeds(t); viaAPI != text {
@@ -94,10 +99,53 @@ func TestReplayIsTheSameFromEverySource(t *testing.T) {
 
 func TestDemoLeavesAJournalThatItsCommandsRead(t *testing.T) {
 	t.Parallel()
-	story, next, _ := strings.Cut(talkstick(t, "demo", "--data", filepath.Join(t.TempDir(), "demo")).succeeds(t), "Try next:\n")
-	contains(t, story, "(takeover)", "revoke reason=4 -> alice", "G: idle -> taken, bob (head_of_queue)", "today's rules give every decision")
+	output := talkstick(t, "demo", "--data", filepath.Join(t.TempDir(), "demo")).succeeds(t)
+	timeline, next, _ := strings.Cut(output, "Try next:\n")
+	contains(t, timeline, "(takeover)", "revoke reason=4 -> alice", "G: idle -> taken, bob (head_of_queue)",
+		"today's rules give every decision")
 	contains(t, next, "sessions", "why", "--format html")
 	for line := range strings.Lines(next) {
 		talkstick(t, strings.Fields(line)[1:]...).succeeds(t)
+	}
+}
+
+func TestJournalFileOfSeveralSessions(t *testing.T) {
+	t.Parallel()
+	r := startRelay(t)
+	saved := func(id string) string {
+		r.open(`{"id": "` + id + `"}`)
+		return r.call(http.StatusOK, http.MethodGet, "/v1/sessions/"+id+"/journal", "")
+	}
+	north := strings.TrimSuffix(saved("north"), "\x00\x00\x00\x00")
+	south := strings.TrimPrefix(saved("south"), "talkstick journal\n")
+	file := fileWith(t, "both", north+south)
+	contains(t, talkstick(t, "sessions", "--file", file).succeeds(t), "north", "south")
+	contains(t, talkstick(t, "replay", "south", "--file", file).succeeds(t), "Session south")
+	talkstick(t, "replay", "--file", file).failsWith(t, 2, "holds 2 sessions")
+}
+
+func TestSearchingSessions(t *testing.T) {
+	t.Parallel()
+	r := startRelay(t)
+	r.open(`{"id": "north", "group": "sip:fire@example.com"}`)
+	r.join("north", "alice", `"nick": "Engine 7"`)
+	r.call(http.StatusOK, http.MethodDelete, "/v1/sessions/north", "")
+	r.open(`{"id": "south"}`)
+	r.join("south", "bob")
+	between := r.view("south").Opened.UTC()
+	for want, searches := range map[string][][]string{
+		"north": {
+			{"--participant", "engine 7"},
+			{"--group", "sip:fire@example.com"},
+			{"--to", between.Add(-time.Microsecond).Format(time.RFC3339Nano)},
+		},
+		"south": {{"--participant", "sip:bob@example.com"}, {"--from", between.Format(time.RFC3339Nano)}},
+	} {
+		for _, flags := range searches {
+			list := talkstick(t, append([]string{"sessions", "--data", r.data}, flags...)...).succeeds(t)
+			if !strings.Contains(list, want) || strings.Count(list, "\n") != 2 {
+				t.Errorf("%q should find only %s:\n%s", flags, want, list)
+			}
+		}
 	}
 }

@@ -110,6 +110,9 @@ func TestReleasedEnvironmentVariablesRemain(t *testing.T) {
 	variable := regexp.MustCompile(`^"(TALKSTICK_[A-Z_]+|NO_COLOR)=?"$`)
 	var names []string
 	visit := func(path string, _ fs.DirEntry, err error) error {
+		if filepath.Base(path) == "relaytest" { // which sets variables as any user would
+			return fs.SkipDir
+		}
 		if err != nil || !strings.HasSuffix(path, ".go") || strings.HasSuffix(path, "_test.go") {
 			return err
 		}

@@ -22,7 +22,8 @@ var topFolders = []string{"controller", "journal", "projector", "relay", "cmd"}
 // goList returns, for each package, the fields of a `go list` template.
 func goList(t *testing.T, template string, args ...string) (packages [][]string) {
 	cmd := exec.Command("go", append([]string{"list", "-f", template}, args...)...)
-	cmd.Dir, cmd.Stderr = "../..", os.Stderr
+	cmd.Dir = "../.."
+	cmd.Stderr = os.Stderr
 	out, err := cmd.Output()
 	must(t, err)
 	for line := range strings.Lines(string(out)) {
@@ -38,8 +39,12 @@ func layerOf(path string) int {
 
 func TestPackagesImportOnlyDownwards(t *testing.T) {
 	t.Parallel()
-	for _, p := range goList(t, "{{.ImportPath}}\t{{.Doc}}\t{{.Imports}} {{.TestImports}} {{.XTestImports}}\t{{.CgoFiles}}", "./...") {
-		path, doc, imports, cgo := p[0], p[1], strings.Fields(strings.NewReplacer("[", "", "]", "").Replace(p[2])), p[3]
+	const fields = "{{.ImportPath}}\t{{.Doc}}\t{{.Imports}} {{.TestImports}} {{.XTestImports}}\t{{.CgoFiles}}"
+	for _, p := range goList(t, fields, "./...") {
+		path := p[0]
+		doc := p[1]
+		imports := strings.Fields(strings.NewReplacer("[", "", "]", "").Replace(p[2]))
+		cgo := p[3]
 		if layerOf(path) < 0 || doc == "" || cgo != "[]" {
 			t.Errorf("%s must be within %v, have a doc comment, and do without cgo", path, topFolders)
 		}
@@ -56,14 +61,17 @@ var pureImports = strings.Fields(`bytes cmp encoding/binary encoding/json errors
 	reflect regexp slices strconv strings time unicode unicode/utf8`)
 
 // Of time and fmt, it may not use these.
-var impureCalls = strings.Fields(`time.Now time.Since time.Until time.Sleep time.After time.AfterFunc time.Tick time.NewTimer
-	time.NewTicker time.LoadLocation time.Local fmt.Print fmt.Printf fmt.Println fmt.Scan fmt.Scanf fmt.Scanln`)
+var impureCalls = strings.Fields(`time.Now time.Since time.Until time.Sleep time.After time.AfterFunc time.Tick
+	time.NewTimer time.NewTicker time.LoadLocation time.Local
+	fmt.Print fmt.Printf fmt.Println fmt.Scan fmt.Scanf fmt.Scanln`)
 
 func TestControllerIsPure(t *testing.T) {
 	t.Parallel()
 	reducers := []string{"./controller/floor", "./controller/client", "./controller/participating"}
-	listed := goList(t, "{{.ImportPath}}\t{{.Export}}\t{{.Dir}}\t{{join .GoFiles \" \"}}", append([]string{"-deps", "-export"}, reducers...)...)
-	files, checked := token.NewFileSet(), 0
+	listed := goList(t, "{{.ImportPath}}\t{{.Export}}\t{{.Dir}}\t{{join .GoFiles \" \"}}",
+		append([]string{"-deps", "-export"}, reducers...)...)
+	files := token.NewFileSet()
+	checked := 0
 	compiled := importer.ForCompiler(files, "gc", func(path string) (io.ReadCloser, error) {
 		return os.Open(listed[slices.IndexFunc(listed, func(p []string) bool { return p[0] == path })][1])
 	})
@@ -97,7 +105,8 @@ func TestControllerIsPure(t *testing.T) {
 func impurity(node ast.Node, info *types.Info) string {
 	switch n := node.(type) {
 	case *ast.ImportSpec:
-		if path := strings.Trim(n.Path.Value, `"`); !slices.Contains(pureImports, path) && !strings.HasPrefix(path, module+"controller") {
+		path := strings.Trim(n.Path.Value, `"`)
+		if !slices.Contains(pureImports, path) && !strings.HasPrefix(path, module+"controller") {
 			return "imports " + path
 		}
 	case *ast.SelectorExpr:

@@ -6,12 +6,14 @@ import (
 	"errors"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
 )
 
-// The tests in this package use talkstick as its users do: as processes, over loopback.
+// The tests in this package use talkstick as its users do: as processes, over loopback. They are about the command
+// line, signals and disks. Those of the relay's protocols stand beside their subjects, with relay/internal/relaytest.
 // The test binary stands in for it, so that the race detector watches those processes too.
 const beTalkstick = "TALKSTICK_TEST_MAIN"
 
@@ -51,7 +53,8 @@ func talkstick(t testing.TB, args ...string) result {
 	must(t, err)
 	var stdout, stderr bytes.Buffer
 	cmd := exec.CommandContext(ctx, self, args...)
-	cmd.Stdout, cmd.Stderr = &stdout, &stderr
+	cmd.Stdout = &stdout
+	cmd.Stderr = &stderr
 	if err := cmd.Run(); !errors.As(err, new(*exec.ExitError)) {
 		must(t, err)
 	}
@@ -97,22 +100,19 @@ func eventually(t testing.TB, what string, holds func() bool) {
 	t.Helper()
 	poll := time.NewTicker(5 * time.Millisecond)
 	defer poll.Stop()
-	for deadline := time.Now().Add(patience); !holds(); <-poll.C {
+	deadline := time.Now().Add(patience)
+	for !holds() {
 		if time.Now().After(deadline) {
 			t.Fatalf("gave up waiting until %s", what)
 		}
+		<-poll.C
 	}
 }
 
-// needs returns the path of an outside tool. Without it the test is skipped, except in CI.
-func needs(t testing.TB, tool string) string {
+// fileWith writes a file that lasts as long as the test, and returns its path.
+func fileWith(t testing.TB, name, content string) string {
 	t.Helper()
-	path, err := exec.LookPath(tool)
-	if err != nil && os.Getenv("CI") == "true" {
-		t.Fatalf("%s is not installed, and CI skips nothing", tool)
-	}
-	if err != nil {
-		t.Skipf("%s is not installed", tool)
-	}
+	path := filepath.Join(t.TempDir(), name)
+	must(t, os.WriteFile(path, []byte(content), 0o600))
 	return path
 }

@@ -12,7 +12,7 @@ import (
 )
 
 // format1 was written by the first release, and is never written again: every later one must open it as it is.
-// Its relay was killed while Alice talked and Bob waited, with batches in the log that had not been filed.
+// Its relay was killed while Alice talked and Bob waited, with batches in the log that had not been compacted.
 const format1 = "testdata/format1"
 
 func format1Key(t *testing.T) string {
@@ -30,7 +30,8 @@ func format1Relay(t *testing.T) *testRelay {
 func TestFormat1BundlesVerify(t *testing.T) {
 	t.Parallel()
 	for _, bundle := range []string{"user.zip", "group.zip"} {
-		contains(t, talkstick(t, "verify", filepath.Join(format1, bundle), "--key", format1Key(t)).succeeds(t), "is sound")
+		printed := talkstick(t, "verify", filepath.Join(format1, bundle), "--key", format1Key(t)).succeeds(t)
+		contains(t, printed, "is sound")
 	}
 }
 
@@ -44,10 +45,13 @@ func TestFormat1ReplaysAndVerifies(t *testing.T) {
 	if saved := talkstick(t, "replay", "--file", filepath.Join(format1, "s.journal")).succeeds(t); saved != ended {
 		t.Errorf("the saved session tells another story:\n%s", saved)
 	}
-	contains(t, r.desk("verify", "--key", format1Key(t), "--witness", filepath.Join(format1, "witness.ledger")).succeeds(t), "is sound. Sessions: 2.")
-	contains(t, r.desk("handling").succeeds(t), "warrant_lodged", "hold_placed", "session_erased", "key_rotated", "exported")
-	contains(t, r.desk("hold", "list").succeeds(t), "case-88")
-	contains(t, r.desk("sessions", "--participant", "sip:chief@example.com").succeeds(t), "sip:fire@example.com")
+	printed := r.command("verify", "--key", format1Key(t), "--witness",
+		filepath.Join(format1, "witness.ledger")).succeeds(t)
+	contains(t, printed, "is sound. Sessions: 2.")
+	printed = r.command("handling").succeeds(t)
+	contains(t, printed, "warrant_lodged", "hold_placed", "session_erased", "key_rotated", "exported")
+	contains(t, r.command("hold", "list").succeeds(t), "case-88")
+	contains(t, r.command("sessions", "--participant", "sip:chief@example.com").succeeds(t), "sip:fire@example.com")
 }
 
 func TestFormat1Resumes(t *testing.T) {
@@ -60,7 +64,9 @@ func TestFormat1Resumes(t *testing.T) {
 		}
 		return err == nil
 	})
-	alice, bob, r := peerAt(t, "alice", 14210), peerAt(t, "bob", 14212), format1Relay(t)
+	alice := newPeer(t, "alice", 14210, 14211)
+	bob := newPeer(t, "bob", 14212, 14213)
+	r := format1Relay(t)
 	r.start()
 	servers := map[string]controller.Links{}
 	for _, m := range r.view("live").Participants {
@@ -68,21 +74,10 @@ func TestFormat1Resumes(t *testing.T) {
 	}
 	alice.server, bob.server = servers["alice"], servers["bob"]
 	alice.expect("granted")
-	alice.talk(10, 11)
-	bob.hears(alice, 10, 11)
+	alice.speak(10, bob)
+	alice.speak(11, bob)
 	alice.send(mbcp.Release{IgnoreSeq: true})
 	bob.expect("granted")
 	must(t, r.Stop())
-	contains(t, r.desk("verify").succeeds(t), "is sound")
-}
-
-func peerAt(t *testing.T, id string, port int) *peer {
-	p := newPeer(t, id, "127.0.0.1")
-	for i, socket := range []**net.UDPConn{&p.rtp, &p.mbcp} {
-		conn, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1), Port: port + i})
-		must(t, err)
-		t.Cleanup(func() { conn.Close() })
-		*socket = conn
-	}
-	return p
+	contains(t, r.command("verify").succeeds(t), "is sound")
 }

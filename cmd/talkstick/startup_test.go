@@ -16,7 +16,7 @@ import (
 // stoppedRelay leaves a folder with a live session in it.
 func stoppedRelay(t *testing.T) *testRelay {
 	r := startRelay(t)
-	r.open(patient)
+	r.open(untimedSession)
 	r.join("s", "alice")
 	must(t, r.Stop())
 	return r
@@ -49,7 +49,7 @@ func (r *testRelay) refusesToStart(t *testing.T, words ...string) {
 func TestSecondRelayOnAFolderIsRefused(t *testing.T) {
 	t.Parallel()
 	r := startRelay(t)
-	r.open(patient)
+	r.open(untimedSession)
 	talkstick(t, r.args...).failsWith(t, 1, r.data, "in use by another talkstick process")
 	contains(t, talkstick(t, "sessions", "--data", r.data).succeeds(t), "idle")
 }
@@ -87,12 +87,17 @@ func TestDamagedFilesAreRefused(t *testing.T) {
 	}
 	page := os.Getpagesize()
 	for name, damage := range map[string]func(string) error{
-		"missing":       os.Remove,
-		"empty":         rewrite(func([]byte) []byte { return nil }),
-		"text":          rewrite(func([]byte) []byte { return []byte("not a journal\n") }),
-		"cut short":     rewrite(func(b []byte) []byte { return b[:2*page+100] }),
-		"one meta page": rewrite(func(b []byte) []byte { b[page+40] ^= 1; return b }),
-		"data pages":    rewrite(func(b []byte) []byte { return append(b[:2*page], bytes.Repeat([]byte{0xa5}, len(b)-2*page)...) }),
+		"missing":   os.Remove,
+		"empty":     rewrite(func([]byte) []byte { return nil }),
+		"text":      rewrite(func([]byte) []byte { return []byte("not a journal\n") }),
+		"cut short": rewrite(func(b []byte) []byte { return b[:2*page+100] }),
+		"one meta page": rewrite(func(b []byte) []byte {
+			b[page+40] ^= 1
+			return b
+		}),
+		"data pages": rewrite(func(b []byte) []byte {
+			return append(b[:2*page], bytes.Repeat([]byte{0xa5}, len(b)-2*page)...)
+		}),
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -116,7 +121,8 @@ func TestNewerFormatIsRefused(t *testing.T) {
 	db, err := bbolt.Open(filepath.Join(r.data, "log.db"), 0o600, nil)
 	must(t, err)
 	must(t, db.Update(func(tx *bbolt.Tx) error {
-		key, value := []byte("identity"), []byte{2, 0, 'x'}
+		key := []byte("identity")
+		value := []byte{2, 0, 'x'}
 		sum := crc32.Checksum(append(bytes.Clone(key), value...), crc32.MakeTable(crc32.Castagnoli))
 		return tx.Bucket([]byte("meta")).Put(key, binary.BigEndian.AppendUint32(value, sum))
 	}))
@@ -132,6 +138,6 @@ func TestSettingsFileIsReadAndChecked(t *testing.T) {
 	must(t, os.WriteFile(path, []byte("\uFEFFLimits:\r\n  Sessions: 1\r\n"), 0o600))
 	contains(t, talkstick(t, "relay", "--config", path, "--check").succeeds(t), "valid")
 	r := startRelay(t, "--config", path)
-	r.open(patient)
+	r.open(untimedSession)
 	contains(t, r.call(429, "POST", "/v1/sessions", ""), "1 live sessions at most")
 }

@@ -6,6 +6,7 @@ import (
 	"io"
 	"net/http"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -13,6 +14,9 @@ import (
 	"github.com/talkstick/talkstick/cmd/internal/child"
 	"github.com/talkstick/talkstick/controller"
 )
+
+// untimedSession is session s, with timers that never fire within a test.
+const untimedSession = `{"id": "s", "timers": {"t1": "1h", "t2": "1h", "t3": "1h", "t7": "1h", "t8": "1h"}}`
 
 // testRelay is a relay process with a folder and ports of its own. Of its block of ports,
 // 0 to 7 are for media and 8 is the API's; the rest are free for a test to use.
@@ -31,7 +35,9 @@ func newRelay(t testing.TB, flags ...string) *testRelay {
 	ports, err := child.ReservePorts()
 	must(t, err)
 	r := &testRelay{t: t, data: filepath.Join(t.TempDir(), "data"), ports: ports, url: "http://" + ports.Address(8)}
-	r.args = append([]string{"relay", "--data", r.data, "--api", ports.Address(8), "--ports", ports.Range(0, 8)}, flags...)
+	r.args = append([]string{
+		"relay", "--data", r.data, "--api", ports.Address(8), "--ports", ports.Range(0, 8),
+	}, flags...)
 	t.Cleanup(func() {
 		if r.Process != nil {
 			r.Kill()
@@ -50,19 +56,24 @@ func startRelay(t testing.TB, flags ...string) *testRelay {
 }
 
 // start runs the relay, again if need be, and waits until it is ready.
-func (r *testRelay) start(env ...string) *testRelay {
+func (r *testRelay) start() *testRelay {
 	r.t.Helper()
-	must(r.t, r.tryToStart(env...))
+	must(r.t, r.launch("/readyz"))
 	return r
 }
 
-func (r *testRelay) tryToStart(env ...string) (err error) {
+// launch runs the relay, and waits until a path answers 200.
+func (r *testRelay) launch(path string) (err error) {
 	r.t.Helper()
-	r.Process, err = child.Start(env, r.args...)
+	r.Process, err = child.Start(nil, r.args...)
 	must(r.t, err)
+	return r.await(path)
+}
+
+func (r *testRelay) await(path string) error {
 	ctx, cancel := context.WithTimeout(r.t.Context(), patience)
 	defer cancel()
-	return r.Await(ctx, r.url+"/readyz")
+	return r.Await(ctx, r.url+path)
 }
 
 // A connection that is kept would outlive the relay that a test kills.
@@ -127,12 +138,13 @@ func (r *testRelay) metric(series string) float64 {
 	return 0
 }
 
-func (r *testRelay) awaitDrops(cause string, count float64) {
+// command runs a command on the relay's folder.
+func (r *testRelay) command(args ...string) result {
 	r.t.Helper()
-	eventually(r.t, "the drops are counted as "+cause, func() bool { return r.metric(`packets_dropped_total{cause="`+cause+`"}`) == count })
+	return talkstick(r.t, slices.Concat(args, []string{"--data", r.data})...)
 }
 
 func (r *testRelay) replay(session string, flags ...string) string {
 	r.t.Helper()
-	return talkstick(r.t, append([]string{"replay", session, "--data", r.data}, flags...)...).succeeds(r.t)
+	return r.command(append([]string{"replay", session}, flags...)...).succeeds(r.t)
 }

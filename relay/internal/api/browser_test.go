@@ -1,0 +1,168 @@
+package api_test
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/chromedp/cdproto/emulation"
+	"github.com/chromedp/cdproto/network"
+	"github.com/chromedp/cdproto/runtime"
+	"github.com/chromedp/chromedp"
+
+	"github.com/talkstick/talkstick/relay/internal/relaytest"
+)
+
+// tab is a page in a Chromium of its own, which is worked by real key presses and clicks.
+// An exception or a breach of the page's policy fails the test.
+type tab struct {
+	t   testing.TB
+	ctx context.Context
+
+	mu       sync.Mutex
+	requests []string
+	faults   []string
+}
+
+func openBrowser(t testing.TB) *tab {
+	t.Helper()
+	options := append(chromedp.DefaultExecAllocatorOptions[:],
+		chromedp.ExecPath(relaytest.Needs(t, "chromium")),
+		chromedp.DisableGPU,
+		chromedp.WindowSize(1280, 1000),
+		chromedp.Env("TZ=UTC"),
+		chromedp.Flag("no-sandbox", os.Geteuid() == 0),
+		chromedp.Flag("disable-quic", true),
+		chromedp.Flag("disable-component-update", true),
+		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
+		chromedp.WSURLReadTimeout(relaytest.Timeout))
+	bounded, cancel := context.WithTimeout(context.Background(), 3*relaytest.Timeout)
+	allocator, closeBrowser := chromedp.NewExecAllocator(bounded, options...)
+	ctx, closeTab := chromedp.NewContext(allocator)
+	b := &tab{t: t, ctx: ctx}
+	t.Cleanup(func() {
+		closeTab()
+		closeBrowser()
+		cancel()
+		b.mu.Lock()
+		defer b.mu.Unlock()
+		if len(b.faults) > 0 {
+			t.Errorf("the page reports:\n%s", strings.Join(b.faults, "\n"))
+		}
+	})
+	messages := chromedp.Console(ctx)
+	go func() {
+		for m, err := range messages {
+			if err == nil && !strings.HasPrefix(m.Text, "Failed to load resource") &&
+				(m.Type == chromedp.ConsoleException || m.Type == "error") {
+				b.note(&b.faults, m.Text)
+			}
+		}
+	}()
+	relaytest.Must(t, chromedp.Listen(ctx, func(ev any) {
+		if sent, ok := ev.(*network.EventRequestWillBeSent); ok && !strings.HasPrefix(sent.Request.URL, "data:") {
+			b.note(&b.requests, sent.Request.URL)
+		}
+	}))
+	return b
+}
+
+func (b *tab) note(list *[]string, text string) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	*list = append(*list, text)
+}
+
+// takeRequests returns the URLs that were asked for since the last call.
+func (b *tab) takeRequests() []string {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	requests := b.requests
+	b.requests = nil
+	return requests
+}
+
+func (b *tab) do(steps ...chromedp.Action[chromedp.Void]) {
+	b.t.Helper()
+	relaytest.Must(b.t, chromedp.Do(b.ctx, steps...))
+}
+
+func (b *tab) press(keys ...string) {
+	b.t.Helper()
+	b.do(chromedp.KeyEvent(strings.Join(keys, "")))
+}
+
+// value gives what an expression comes to, as text.
+func (b *tab) value(format string, args ...any) string {
+	b.t.Helper()
+	asUser := func(p *runtime.EvaluateParams) { p.UserGesture = new(true) }
+	text, err := chromedp.Run(b.ctx, chromedp.Evaluate[string]("String("+fmt.Sprintf(format, args...)+")", asUser))
+	relaytest.Must(b.t, err)
+	return text
+}
+
+func (b *tab) text(selector string) string {
+	b.t.Helper()
+	return b.value(`document.querySelector(%q)?.innerText ?? ""`, selector)
+}
+
+// shows waits until an element holds each of the words.
+func (b *tab) shows(selector string, words ...string) {
+	b.t.Helper()
+	poll := time.NewTicker(20 * time.Millisecond)
+	defer poll.Stop()
+	deadline := time.Now().Add(relaytest.Timeout)
+	for {
+		text := b.text(selector)
+		if !slices.ContainsFunc(words, func(word string) bool { return !strings.Contains(text, word) }) {
+			return
+		}
+		if time.Now().After(deadline) {
+			b.t.Fatalf("%s should show %q. The page has:\n%s", selector, words, b.text("body"))
+		}
+		<-poll.C
+	}
+}
+
+// click presses the mouse on the middle of the first element that matches and has the words.
+func (b *tab) click(selector, words string) {
+	b.t.Helper()
+	const findMiddle = `[...document.querySelectorAll(%q)]
+		.filter((e) => e.textContent.includes(%q))
+		.slice(0, 1)
+		.map((e) => {
+			e.scrollIntoView({block: "nearest"});
+			const box = e.getBoundingClientRect();
+			return [box.x + box.width / 2, box.y + box.height / 2];
+		})`
+	var x, y float64
+	relaytest.Eventually(b.t, selector+" is there to click", func() bool {
+		n, _ := fmt.Sscanf(b.value(findMiddle, selector, words), "%g,%g", &x, &y)
+		return n == 2
+	})
+	b.do(chromedp.MouseClickXY(x, y))
+}
+
+// tabTo presses Tab until an element has the focus.
+func (b *tab) tabTo(selector string) {
+	b.t.Helper()
+	for range 60 {
+		if b.value(`document.activeElement.matches(%q)`, selector) == "true" {
+			return
+		}
+		b.press("\t")
+	}
+	b.t.Fatalf("Tab never reaches %s", selector)
+}
+
+func (b *tab) prefer(scheme string) {
+	b.t.Helper()
+	features := []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}}
+	_, err := chromedp.Call(b.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{Features: features})
+	relaytest.Must(b.t, err)
+}
