@@ -13,7 +13,10 @@ import (
 func ExampleRun() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	defer stop()
-	err := relay.Run(ctx, relay.Options{Data: "talkstick-data", Started: func(url string) { fmt.Println("the API is at", url) }})
+	err := relay.Run(ctx, relay.Options{
+		Data:    "talkstick-data",
+		Started: func(url string) { fmt.Println("the API is at", url) },
+	})
 	if err != nil {
 		log.Print(err)
 	}

@@ -22,20 +22,33 @@ func Salvage(ctx context.Context, from, to string) (*bolt.Salvaged, error) {
 		return nil, err
 	}
 	for _, name := range []string{local.SigningKey, local.PendingHandling, local.OperatorToken, local.AuditorToken} {
-		content, err := os.ReadFile(filepath.Join(from, name))
-		secret := strings.TrimSpace(string(content))
-		if err == nil && name == local.SigningKey {
-			_, err = notary.ParseKey(secret)
-		}
-		switch {
-		case errors.Is(err, fs.ErrNotExist) || err == nil && secret == "":
-		case err != nil:
+		secret, err := readSoundSecret(from, name)
+		if err != nil {
 			result.Losses = append(result.Losses, fmt.Sprintf("%s is left behind: %v", name, err))
-		default:
-			if err := local.WriteSecret(filepath.Join(to, name), secret); err != nil {
-				return nil, err
-			}
+			continue
+		}
+		if secret == "" {
+			continue
+		}
+		if err := local.WriteSecret(filepath.Join(to, name), secret); err != nil {
+			return nil, err
 		}
 	}
 	return result, nil
+}
+
+// readSoundSecret returns "" for a file that is not there.
+func readSoundSecret(dir, name string) (string, error) {
+	content, err := os.ReadFile(filepath.Join(dir, name))
+	if errors.Is(err, fs.ErrNotExist) {
+		return "", nil
+	}
+	if err != nil {
+		return "", err
+	}
+	secret := strings.TrimSpace(string(content))
+	if name == local.SigningKey {
+		_, err = notary.ParseKey(secret)
+	}
+	return secret, err
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/journal/notary"
 	"github.com/talkstick/talkstick/projector/audit"
-	"github.com/talkstick/talkstick/relay/internal/desk"
+	"github.com/talkstick/talkstick/relay/internal/compliance"
 )
 
 func (s *Server) auditRoutes() []route {
@@ -28,8 +28,8 @@ func (s *Server) auditRoutes() []route {
 		{"POST /v1/erasures", auditor, s.erase},
 		{"GET /v1/handling", auditor, s.handlingLog},
 		{"GET /v1/ledger", auditor, s.ledger},
-		{"POST /v1/backups", auditor, atOnce(1, "backups")(s.backup)},
-		{"POST /v1/verify", auditor, atOnce(4, "checks")(s.verify)},
+		{"POST /v1/backups", auditor, limitConcurrent(1, "backups")(s.backup)},
+		{"POST /v1/verify", auditor, limitConcurrent(4, "checks")(s.verify)},
 	}
 }
 
@@ -42,7 +42,7 @@ func via(r *http.Request) string {
 }
 
 func (s *Server) keys(w http.ResponseWriter, _ *http.Request) error {
-	keys, err := s.Desk.Keys()
+	keys, err := s.Compliance.Keys()
 	if err != nil {
 		return err
 	}
@@ -50,13 +50,13 @@ func (s *Server) keys(w http.ResponseWriter, _ *http.Request) error {
 }
 
 func (s *Server) rotateKey(w http.ResponseWriter, r *http.Request) error {
-	if err := s.Desk.Rotate(r.Context(), via(r)); err != nil {
+	if err := s.Compliance.RotateKey(r.Context(), via(r)); err != nil {
 		return err
 	}
 	return s.keys(w, r)
 }
 
-// withWarrant reads one in YAML or JSON. A failure names it, since that goes into the handling log.
+// withWarrant reads the body as a warrant, in YAML or JSON. A failure names it, for the handling log.
 func withWarrant(w http.ResponseWriter, r *http.Request, use func(audit.Warrant) error) error {
 	body, err := readBody(w, r)
 	if err != nil {
@@ -76,28 +76,38 @@ func withWarrant(w http.ResponseWriter, r *http.Request, use func(audit.Warrant)
 
 func (s *Server) export(w http.ResponseWriter, r *http.Request) error {
 	return withWarrant(w, r, func(warrant audit.Warrant) error {
-		bundle, err := s.Desk.Export(r.Context(), via(r), warrant)
+		bundle, err := s.Compliance.Export(r.Context(), via(r), warrant)
 		if err != nil {
 			return err
 		}
 		defer bundle.Close()
-		for name, value := range map[string]string{
-			"Content-Type": "application/zip", "Content-Disposition": `attachment; filename="bundle.zip"`, "Content-Length": fmt.Sprint(bundle.Size),
-			"Talkstick-Sha256": bundle.SHA256, "Talkstick-Records": fmt.Sprint(bundle.Manifest.Records),
-			"Talkstick-Sessions": fmt.Sprint(len(bundle.Manifest.Sessions)), "Talkstick-Gaps": fmt.Sprint(len(bundle.Manifest.Gaps)),
-		} {
-			w.Header().Set(name, value)
-		}
-		for rest := io.NewSectionReader(bundle, 0, bundle.Size); err == nil; _, err = io.CopyN(w, rest, 1<<20) {
-			extendDeadline(w)
-		}
-		return nil // a caller that has gone has the length to show for it
+		sendBundle(w, bundle)
+		return nil
 	})
+}
+
+func sendBundle(w http.ResponseWriter, bundle *compliance.Bundle) {
+	header := w.Header()
+	header.Set("Content-Type", "application/zip")
+	header.Set("Content-Disposition", `attachment; filename="bundle.zip"`)
+	header.Set("Content-Length", fmt.Sprint(bundle.Size))
+	header.Set("Talkstick-Sha256", bundle.SHA256)
+	header.Set("Talkstick-Records", fmt.Sprint(bundle.Manifest.Records))
+	header.Set("Talkstick-Sessions", fmt.Sprint(len(bundle.Manifest.Sessions)))
+	header.Set("Talkstick-Gaps", fmt.Sprint(len(bundle.Manifest.Gaps)))
+	content := io.NewSectionReader(bundle, 0, bundle.Size)
+	for {
+		extendDeadline(w)
+		// The last piece gives io.EOF. After any other error, the caller sees that the length is short.
+		if _, err := io.CopyN(w, content, 1<<20); err != nil {
+			return
+		}
+	}
 }
 
 func (s *Server) lodgeWarrant(w http.ResponseWriter, r *http.Request) error {
 	return withWarrant(w, r, func(warrant audit.Warrant) error {
-		lodged, err := s.Desk.Lodge(r.Context(), via(r), warrant)
+		lodged, err := s.Compliance.LodgeWarrant(r.Context(), via(r), warrant)
 		if err != nil {
 			return err
 		}
@@ -106,7 +116,7 @@ func (s *Server) lodgeWarrant(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (s *Server) listWarrants(w http.ResponseWriter, _ *http.Request) error {
-	warrants, err := s.Desk.Warrants()
+	warrants, err := s.Compliance.Warrants()
 	if err != nil {
 		return err
 	}
@@ -114,15 +124,15 @@ func (s *Server) listWarrants(w http.ResponseWriter, _ *http.Request) error {
 }
 
 func (s *Server) withdrawWarrant(w http.ResponseWriter, r *http.Request) error {
-	return noContent(w, s.Desk.Withdraw(r.Context(), via(r), r.PathValue("reference")))
+	return noContent(w, s.Compliance.WithdrawWarrant(r.Context(), via(r), r.PathValue("reference")))
 }
 
 func (s *Server) placeHold(w http.ResponseWriter, r *http.Request) error {
-	var hold desk.Hold
+	var hold compliance.Hold
 	if err := readJSON(w, r, &hold); err != nil {
 		return err
 	}
-	placed, err := s.Desk.Place(r.Context(), via(r), hold)
+	placed, err := s.Compliance.PlaceHold(r.Context(), via(r), hold)
 	if err != nil {
 		return err
 	}
@@ -130,7 +140,7 @@ func (s *Server) placeHold(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (s *Server) listHolds(w http.ResponseWriter, _ *http.Request) error {
-	holds, err := s.Desk.Holds()
+	holds, err := s.Compliance.Holds()
 	if err != nil {
 		return err
 	}
@@ -138,7 +148,7 @@ func (s *Server) listHolds(w http.ResponseWriter, _ *http.Request) error {
 }
 
 func (s *Server) liftHold(w http.ResponseWriter, r *http.Request) error {
-	return noContent(w, s.Desk.Lift(r.Context(), via(r), r.PathValue("reference")))
+	return noContent(w, s.Compliance.LiftHold(r.Context(), via(r), r.PathValue("reference")))
 }
 
 func (s *Server) erase(w http.ResponseWriter, r *http.Request) error {
@@ -149,7 +159,7 @@ func (s *Server) erase(w http.ResponseWriter, r *http.Request) error {
 	if err := readJSON(w, r, &body); err != nil {
 		return err
 	}
-	return noContent(w, s.Desk.Erase(r.Context(), via(r), body.Session, body.Reference))
+	return noContent(w, s.Compliance.Erase(r.Context(), via(r), body.Session, body.Reference))
 }
 
 func (s *Server) handlingLog(w http.ResponseWriter, r *http.Request) error {
@@ -159,7 +169,7 @@ func (s *Server) handlingLog(w http.ResponseWriter, r *http.Request) error {
 	if q.err != nil {
 		return q.err
 	}
-	entries, more, err := s.Desk.Handlings(after, pageSize)
+	entries, more, err := s.Compliance.Handlings(after, pageSize)
 	if err != nil {
 		return err
 	}
@@ -170,7 +180,7 @@ func (s *Server) handlingLog(w http.ResponseWriter, r *http.Request) error {
 	return reply(w, http.StatusOK, page)
 }
 
-// ledger answers as sendJournal does.
+// ledger sends the checkpoints as a journal file, for a witness to keep.
 func (s *Server) ledger(w http.ResponseWriter, _ *http.Request) error {
 	w.Header().Set("Content-Type", "application/octet-stream")
 	w.Header().Set("Trailer", errorTrailer)
@@ -190,18 +200,23 @@ func (s *Server) verify(w http.ResponseWriter, r *http.Request) error {
 	if q.err != nil {
 		return q.err
 	}
-	connection, body := http.NewResponseController(w), bufio.NewReader(r.Body)
-	await := func() { _ = connection.SetReadDeadline(time.Now().Add(bodyTimeout)) }
-	await()
+	// A witness may be of any size, so its deadline is renewed with each segment, and lifted while none is read.
+	connection := http.NewResponseController(w)
+	renewDeadline := func() { _ = connection.SetReadDeadline(time.Now().Add(bodyTimeout)) }
+	renewDeadline()
+	body := bufio.NewReader(r.Body)
 	if _, err := body.Peek(1); err == nil {
 		options.Witness = func(visit func(*journal.Segment) error) error {
 			defer connection.SetReadDeadline(time.Time{}) //nolint:errcheck // not every writer has one
-			await()
-			return journal.ReadFile(body, func(segment *journal.Segment) error { defer await(); return visit(segment) })
+			renewDeadline()
+			return journal.ReadFile(body, func(segment *journal.Segment) error {
+				defer renewDeadline()
+				return visit(segment)
+			})
 		}
 	}
 	_ = connection.SetReadDeadline(time.Time{})
-	report, err := s.Desk.Verify(r.Context(), options)
+	report, err := s.Compliance.Verify(r.Context(), options)
 	if err != nil {
 		return err
 	}

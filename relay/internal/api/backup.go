@@ -4,10 +4,10 @@ import (
 	"net/http"
 )
 
-// backup answers as tell does: a failure after the first byte is named in a trailer.
+// backup sends a tar archive. A failure after the first byte is named in a trailer.
 func (s *Server) backup(w http.ResponseWriter, r *http.Request) error {
-	out := &answerWriter{w: w, format: telling{mediaType: "application/x-tar", extension: ".tar"}, id: "backup"}
-	err := s.Desk.Backup(r.Context(), via(r), out)
+	out := &downloadWriter{w: w, format: replayFormat{mediaType: "application/x-tar", extension: ".tar"}, id: "backup"}
+	err := s.Compliance.Backup(r.Context(), via(r), out)
 	if err != nil && out.begun {
 		failLate(w, err)
 		return nil

@@ -11,7 +11,10 @@ import (
 
 // The host's own table of types is not asked, since a wrong one would stop the scripts.
 var consoleTypes = map[string]string{
-	".html": "text/html; charset=utf-8", ".css": "text/css; charset=utf-8", ".js": "text/javascript; charset=utf-8", ".svg": "image/svg+xml",
+	".html": "text/html; charset=utf-8",
+	".css":  "text/css; charset=utf-8",
+	".js":   "text/javascript; charset=utf-8",
+	".svg":  "image/svg+xml",
 }
 
 // serveConsole needs no token: the files hold no data, and the page signs in as any other caller does.

@@ -9,7 +9,7 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
-	"github.com/talkstick/talkstick/relay/internal/engine"
+	"github.com/talkstick/talkstick/relay/internal/control"
 )
 
 // statusError is a refusal that has no kind of its own elsewhere.
@@ -32,13 +32,13 @@ func statusOf(err error) int {
 	switch {
 	case badField:
 		return http.StatusBadRequest
-	case errors.Is(err, engine.ErrNotFound), errors.Is(err, journal.ErrNotFound):
+	case errors.Is(err, control.ErrNotFound), errors.Is(err, journal.ErrNotFound):
 		return http.StatusNotFound
-	case errors.Is(err, engine.ErrConflict), errors.Is(err, engine.ErrEnded):
+	case errors.Is(err, control.ErrConflict), errors.Is(err, control.ErrEnded):
 		return http.StatusConflict
-	case errors.Is(err, engine.ErrFull):
+	case errors.Is(err, control.ErrFull):
 		return http.StatusTooManyRequests
-	case errors.Is(err, engine.ErrUnavailable), errors.Is(err, shards.ErrUnreachable):
+	case errors.Is(err, control.ErrUnavailable), errors.Is(err, shards.ErrUnreachable):
 		return http.StatusServiceUnavailable
 	}
 	return http.StatusInternalServerError

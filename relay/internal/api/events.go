@@ -26,10 +26,11 @@ func (s *Server) streamEvents(w http.ResponseWriter, r *http.Request) error {
 		return q.err
 	}
 	if last := r.Header.Get("Last-Event-ID"); last != "" {
-		var err error
-		if events.sent, err = strconv.ParseUint(last, 10, 63); err != nil {
+		seq, err := strconv.ParseUint(last, 10, 63)
+		if err != nil {
 			return &controller.FieldError{Field: "Last-Event-ID", Problem: "must be the number of an entry"}
 		}
+		events.sent = seq
 	}
 	store, err := s.storeOf(r)
 	if err != nil {
@@ -47,12 +48,12 @@ func (s *Server) streamEvents(w http.ResponseWriter, r *http.Request) error {
 		return nil
 	}
 	w.Header().Set("Content-Type", "text/event-stream")
-	beat := time.NewTicker(heartbeat)
-	defer beat.Stop()
+	ticker := time.NewTicker(heartbeat)
+	defer ticker.Stop()
 	for events.catchUp(store, stream) {
 		select {
 		case <-added:
-		case <-beat.C:
+		case <-ticker.C:
 			fmt.Fprint(w, ":\n\n")
 		case <-r.Context().Done():
 			return nil
@@ -76,19 +77,22 @@ func (es *eventStream) catchUp(src journal.Source, stream journal.Stream) bool {
 		fmt.Fprintf(es.w, "event: error\ndata: %s\n\n", problem)
 	}
 	extendDeadline(es.w)
-	return http.NewResponseController(es.w).Flush() == nil && err == nil && !es.ended
+	flushErr := http.NewResponseController(es.w).Flush()
+	return flushErr == nil && err == nil && !es.ended
 }
 
 func (es *eventStream) send(e *journal.Entry) error {
-	es.sent, es.ended = e.Seq, e.Action != nil && e.Action.Kind == controller.SessionChanged && e.Action.To == controller.Ended
+	es.sent = e.Seq
+	es.ended = e.Action != nil && e.Action.Kind == controller.SessionChanged && e.Action.To == controller.Ended
 	if e.Fate != "" && !es.packets {
 		return nil
 	}
 	data, err := json.Marshal(e)
-	if err == nil {
-		extendDeadline(es.w)
-		_, err = fmt.Fprintf(es.w, "id: %d\ndata: %s\n\n", e.Seq, data)
+	if err != nil {
+		return err
 	}
+	extendDeadline(es.w)
+	_, err = fmt.Fprintf(es.w, "id: %d\ndata: %s\n\n", e.Seq, data)
 	return err
 }
 

@@ -11,7 +11,8 @@ import (
 // A failure part of the way leaves the file without its end, and is named in a trailer.
 func (s *Server) sendJournal(w http.ResponseWriter, r *http.Request) error {
 	q := parseQuery(r, "content", "from", "shard")
-	stream, from := journal.SessionStream(r.PathValue("id")), q.number("from", 1, math.MaxInt64)
+	from := q.number("from", 1, math.MaxInt64)
+	stream := journal.SessionStream(r.PathValue("id"))
 	if q.flag("content", false) {
 		stream = journal.ContentStream(stream.Name())
 	}

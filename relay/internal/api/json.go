@@ -54,7 +54,8 @@ func readJSON(w http.ResponseWriter, r *http.Request, into any) error {
 	if err != nil {
 		return err
 	}
-	if body = bytes.TrimSpace(bytes.TrimPrefix(body, []byte("\uFEFF"))); len(body) == 0 {
+	body = bytes.TrimSpace(bytes.TrimPrefix(body, []byte("\uFEFF")))
+	if len(body) == 0 {
 		return nil
 	}
 	if !utf8.Valid(body) { // the decoder would quietly change the text
@@ -68,8 +69,8 @@ func readJSON(w http.ResponseWriter, r *http.Request, into any) error {
 	if err := decoder.Decode(into); err != nil {
 		return describeJSONError(err)
 	}
-	if decoder.InputOffset() < int64(len(body)) {
-		return statusErrorf(http.StatusBadRequest, "the body goes on after its JSON object, at byte %d", decoder.InputOffset())
+	if end := decoder.InputOffset(); end < int64(len(body)) {
+		return statusErrorf(http.StatusBadRequest, "the body goes on after its JSON object, at byte %d", end)
 	}
 	return nil
 }
@@ -77,8 +78,10 @@ func readJSON(w http.ResponseWriter, r *http.Request, into any) error {
 func describeJSONError(err error) error {
 	if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
 		// The path also names embedded Go structs, which the caller never wrote.
-		path := slices.DeleteFunc(strings.Split(mismatch.Field, "."), func(name string) bool { return strings.ContainsFunc(name, unicode.IsUpper) })
-		return &controller.FieldError{Field: strings.Join(path, "."), Problem: "must be " + describeType(mismatch.Type) + ", not " + mismatch.Value}
+		isGoName := func(name string) bool { return strings.ContainsFunc(name, unicode.IsUpper) }
+		path := slices.DeleteFunc(strings.Split(mismatch.Field, "."), isGoName)
+		problem := "must be " + describeType(mismatch.Type) + ", not " + mismatch.Value
+		return &controller.FieldError{Field: strings.Join(path, "."), Problem: problem}
 	}
 	if name, unknown := strings.CutPrefix(err.Error(), "json: unknown field "); unknown {
 		return statusErrorf(http.StatusBadRequest, "unknown field %s", name)

@@ -4,14 +4,14 @@ import "net/http"
 
 // Calls that last are kept well below the connections that are allowed, so that they cannot keep out the short ones.
 const (
-	mostEventStreams = 2048
-	mostLongReads    = 64 // each may hold a whole session in memory
+	maxEventStreams = 2048
+	maxLongReads    = 64 // each may hold a whole session in memory
 )
 
 type handler = func(http.ResponseWriter, *http.Request) error
 
-// atOnce returns what bounds, together, the handlers that it is applied to.
-func atOnce(most int, what string) func(handler) handler {
+// limitConcurrent returns a wrapper. All the handlers that it wraps share the limit.
+func limitConcurrent(most int, what string) func(handler) handler {
 	busy := make(chan struct{}, most)
 	return func(handle handler) handler {
 		return func(w http.ResponseWriter, r *http.Request) error {
@@ -21,7 +21,8 @@ func atOnce(most int, what string) func(handler) handler {
 				return handle(w, r)
 			default:
 				w.Header().Set("Retry-After", "1")
-				return statusErrorf(http.StatusTooManyRequests, "limit reached: this relay serves %s %d at a time", what, most)
+				const problem = "limit reached: this relay serves %s %d at a time"
+				return statusErrorf(http.StatusTooManyRequests, problem, what, most)
 			}
 		}
 	}

@@ -11,7 +11,10 @@ func TestCallsBeyondTheLimitAreRefusedUntilOneEnds(t *testing.T) {
 		limited handler
 		depth   int
 	)
-	limited = atOnce(3, "these")(func(w http.ResponseWriter, r *http.Request) error { depth++; return limited(w, r) })
+	limited = limitConcurrent(3, "these")(func(w http.ResponseWriter, r *http.Request) error {
+		depth++
+		return limited(w, r)
+	})
 	for range 2 {
 		depth = 0
 		if err := limited(httptest.NewRecorder(), nil); statusOf(err) != http.StatusTooManyRequests || depth != 3 {

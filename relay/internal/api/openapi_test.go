@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"encoding"
 	"encoding/json"
 	"fmt"
@@ -19,8 +20,8 @@ import (
 	"github.com/talkstick/talkstick/journal/notary"
 	"github.com/talkstick/talkstick/projector"
 	"github.com/talkstick/talkstick/projector/audit"
-	"github.com/talkstick/talkstick/relay/internal/desk"
-	"github.com/talkstick/talkstick/relay/internal/engine"
+	"github.com/talkstick/talkstick/relay/internal/compliance"
+	"github.com/talkstick/talkstick/relay/internal/control"
 )
 
 type (
@@ -66,7 +67,8 @@ func TestOpenAPIHasEveryRouteWithItsTokenAndParameters(t *testing.T) {
 	for _, r := range new(Server).routes() {
 		method, path, _ := strings.Cut(strings.TrimSuffix(r.pattern, "{$}"), " ")
 		described, found := spec.Paths[path][strings.ToLower(method)]
-		if delete(spec.Paths[path], strings.ToLower(method)); !found {
+		delete(spec.Paths[path], strings.ToLower(method))
+		if !found {
 			t.Errorf("%s is not described", r.pattern)
 			continue
 		}
@@ -74,7 +76,8 @@ func TestOpenAPIHasEveryRouteWithItsTokenAndParameters(t *testing.T) {
 		for _, scheme := range described.Security {
 			tokens = slices.AppendSeq(tokens, maps.Keys(scheme))
 		}
-		if want := map[access]string{operator: "operator", auditor: "auditor", either: "operator auditor"}[r.access]; strings.Join(tokens, " ") != want {
+		want := map[access]string{operator: "operator", auditor: "auditor", either: "operator auditor"}[r.access]
+		if strings.Join(tokens, " ") != want {
 			t.Errorf("%s is opened by %q, not %q", r.pattern, want, tokens)
 		}
 		var names []string
@@ -111,8 +114,10 @@ func lastName(ref string) string { return ref[strings.LastIndexByte(ref, '/')+1:
 // bodies are the Go types behind the schemas that routes name. All that these hold is checked with them.
 var bodies = map[string]any{
 	"Session": controller.Session{}, "SessionState": controller.View{}, "Page": projector.Page{}, "Health": Health{},
-	"Participant": controller.Participant{}, "Change": change{}, "Seated": seated{}, "Call": engine.Call{}, "Links": controller.Links{},
-	"Upstream": upstream{}, "Warrant": audit.Warrant{}, "Hold": desk.Hold{}, "Handling": desk.Handling{}, "Keys": desk.Keys{}, "Report": notary.Report{},
+	"Participant": controller.Participant{}, "Change": change{}, "Seated": participantAnswer{},
+	"Call": control.Call{}, "Links": controller.Links{}, "Upstream": control.Leg{},
+	"Warrant": audit.Warrant{}, "Hold": compliance.Hold{}, "Handling": compliance.Handling{},
+	"Keys": compliance.Keys{}, "Report": notary.Report{},
 }
 
 func TestOpenAPISchemasHaveTheFieldsOfTheGoTypes(t *testing.T) {
@@ -130,7 +135,9 @@ func TestOpenAPISchemasHaveTheFieldsOfTheGoTypes(t *testing.T) {
 			check(place+"[]", *s.Items, goType.Elem())
 		case kind == "object":
 			fields := fieldsOf(goType)
-			if got, want := slices.Sorted(maps.Keys(s.Properties)), slices.Sorted(maps.Keys(fields)); !slices.Equal(got, want) {
+			got := slices.Sorted(maps.Keys(s.Properties))
+			want := slices.Sorted(maps.Keys(fields))
+			if !slices.Equal(got, want) {
 				t.Errorf("%s has %q, not %q", place, want, got)
 				return
 			}
@@ -152,11 +159,10 @@ func jsonTypeOf(t reflect.Type) (_ reflect.Type, kind string) {
 	case *controller.Time, *controller.Duration, *[]byte, encoding.TextMarshaler:
 		return t, "string"
 	}
-	kinds := map[reflect.Kind]string{reflect.String: "string", reflect.Bool: "boolean", reflect.Slice: "array", reflect.Struct: "object"}
-	if kind = kinds[t.Kind()]; kind == "" {
-		kind = "integer"
+	kinds := map[reflect.Kind]string{
+		reflect.String: "string", reflect.Bool: "boolean", reflect.Slice: "array", reflect.Struct: "object",
 	}
-	return t, kind
+	return t, cmp.Or(kinds[t.Kind()], "integer")
 }
 
 func fieldsOf(t reflect.Type) map[string]reflect.StructField {

@@ -5,40 +5,44 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/mbcp"
-	"github.com/talkstick/talkstick/relay/internal/engine"
+	"github.com/talkstick/talkstick/relay/internal/control"
 )
 
-func (s *Server) join(w http.ResponseWriter, r *http.Request) error {
-	p := controller.Participant{MaxPriority: mbcp.PriorityNormal}
-	if err := readJSON(w, r, &p); err != nil {
+// participantOf names the participant in a request's path.
+func participantOf(r *http.Request) control.Ref {
+	return control.Ref{Session: r.PathValue("id"), Who: r.PathValue("pid")}
+}
+
+func join(plane control.Plane, w http.ResponseWriter, r *http.Request) error {
+	described := controller.Participant{MaxPriority: mbcp.PriorityNormal}
+	if err := readJSON(w, r, &described); err != nil {
 		return err
 	}
-	o, err := readOffer(p.SDP)
+	offer, err := readOffer(described.SDP)
 	if err != nil {
 		return err
 	}
-	if p.SDP != "" && len(p.Endpoints()) > 0 {
-		return &controller.FieldError{Field: "sdp", Problem: "gives the addresses, so leave out rtp, mbcp, msrp, streams and floors"}
+	if described.SDP != "" && len(described.Endpoints()) > 0 {
+		const problem = "gives the addresses, so leave out rtp, mbcp, msrp, streams and floors"
+		return &controller.FieldError{Field: "sdp", Problem: problem}
 	}
 	var (
 		id     = r.PathValue("id")
+		answer control.Answer
 		joined bool
-		answer seated
 	)
-	err = s.Node.Do(r.Context(), func(e *engine.Engine) error {
-		p, err := o.apply(e, id, p)
+	err = control.RetryStale(func() error {
+		p, basis, err := offer.negotiate(plane, id, described)
 		if err != nil {
 			return err
 		}
-		if joined, err = e.Join(id, p); err == nil {
-			answer, err = o.answer(e, id, p.ID)
-		}
+		answer, joined, err = plane.Join(r.Context(), control.Join{Session: id, Participant: p, Basis: basis})
 		return err
 	})
 	if err != nil {
 		return err
 	}
-	return reply(w, createdOrOK(joined), answer)
+	return reply(w, createdOrOK(joined), offer.answer(id, answer))
 }
 
 // change holds the fields of a participant that can change. Those left out stay as they are.
@@ -78,40 +82,37 @@ func set[T any](field, value *T) {
 	}
 }
 
-func (s *Server) changeParticipant(w http.ResponseWriter, r *http.Request) error {
+func changeParticipant(plane control.Plane, w http.ResponseWriter, r *http.Request) error {
 	var c change
 	if err := readJSON(w, r, &c); err != nil {
 		return err
 	}
-	o, err := readOffer(c.SDP)
+	offer, err := readOffer(c.SDP)
 	if err != nil {
 		return err
 	}
-	var (
-		id, who = r.PathValue("id"), r.PathValue("pid")
-		answer  seated
-	)
-	err = s.Node.Do(r.Context(), func(e *engine.Engine) error {
-		present, err := e.Member(id, who)
+	who := participantOf(r)
+	var answer control.Answer
+	err = control.RetryStale(func() error {
+		present, err := plane.Member(who)
 		if err != nil {
 			return err
 		}
-		p, err := o.apply(e, id, c.apply(present.Participant))
-		if err == nil {
-			err = e.Update(id, p, c.NAT != nil)
+		p, basis, err := offer.negotiate(plane, who.Session, c.apply(present.Participant))
+		if err != nil {
+			return err
 		}
-		if err == nil {
-			answer, err = o.answer(e, id, who)
-		}
+		basis.Participant = &present.Participant
+		update := control.Update{Session: who.Session, Participant: p, Basis: basis, Relatch: c.NAT != nil}
+		answer, err = plane.Update(r.Context(), update)
 		return err
 	})
 	if err != nil {
 		return err
 	}
-	return reply(w, http.StatusOK, answer)
+	return reply(w, http.StatusOK, offer.answer(who.Session, answer))
 }
 
-func (s *Server) leave(w http.ResponseWriter, r *http.Request) error {
-	err := s.Node.Do(r.Context(), func(e *engine.Engine) error { return e.Leave(r.PathValue("id"), r.PathValue("pid")) })
-	return noContent(w, err)
+func leave(plane control.Plane, w http.ResponseWriter, r *http.Request) error {
+	return noContent(w, plane.Leave(r.Context(), control.Leave{Ref: participantOf(r)}))
 }

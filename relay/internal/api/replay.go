@@ -13,8 +13,8 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
 )
 
-// telling is a form that a session can be sent in.
-type telling struct {
+// replayFormat is a form that a session can be sent in.
+type replayFormat struct {
 	write     replay.Format
 	mediaType string
 	extension string // set for a file to save
@@ -22,7 +22,7 @@ type telling struct {
 
 const jsonType = "application/json"
 
-var replayFormats = map[string]telling{
+var replayFormats = map[string]replayFormat{
 	"json":    {replay.JSON, jsonType, ""},
 	"html":    {replay.HTML, "text/html; charset=utf-8", ".html"},
 	"pcap":    {replay.PCAP, "application/x-pcapng", ".pcap"},
@@ -31,11 +31,13 @@ var replayFormats = map[string]telling{
 }
 
 func (s *Server) why(w http.ResponseWriter, r *http.Request) error {
-	return s.tell(w, r, parseQuery(r, "participant", "at", "shard"), telling{replay.WhyJSON, jsonType, ""})
+	q := parseQuery(r, "participant", "at", "shard")
+	return s.sendReplay(w, r, q, replayFormat{replay.WhyJSON, jsonType, ""})
 }
 
 func (s *Server) timeline(w http.ResponseWriter, r *http.Request) error {
-	return s.tell(w, r, parseQuery(r, "participant", "from", "at", "shard"), telling{replay.Timeline, jsonType, ""})
+	q := parseQuery(r, "participant", "from", "at", "shard")
+	return s.sendReplay(w, r, q, replayFormat{replay.Timeline, jsonType, ""})
 }
 
 func (s *Server) replay(w http.ResponseWriter, r *http.Request) error {
@@ -44,12 +46,13 @@ func (s *Server) replay(w http.ResponseWriter, r *http.Request) error {
 	if !known {
 		q.fail("format", "must be json, html, pcap, wav or journal")
 	}
-	return s.tell(w, r, q, format)
+	return s.sendReplay(w, r, q, format)
 }
 
-// tell sends what can be read. A failure after the first byte is named in a trailer.
-func (s *Server) tell(w http.ResponseWriter, r *http.Request, q *query, format telling) error {
-	id, options := r.PathValue("id"), replay.Options{Participants: q.Values["participant"], From: q.moment("from"), At: q.moment("at")}
+// sendReplay sends what can be read. A failure after the first byte is named in a trailer.
+func (s *Server) sendReplay(w http.ResponseWriter, r *http.Request, q *query, format replayFormat) error {
+	id := r.PathValue("id")
+	options := replay.Options{Participants: q.Values["participant"], From: q.moment("from"), At: q.moment("at")}
 	if q.err != nil {
 		return q.err
 	}
@@ -60,8 +63,9 @@ func (s *Server) tell(w http.ResponseWriter, r *http.Request, q *query, format t
 	if err != nil {
 		return err
 	}
-	out := &answerWriter{w: w, format: format, id: id}
-	switch err = format.write(out, untilDone{r.Context(), store}, id, options); {
+	out := &downloadWriter{w: w, format: format, id: id}
+	err = format.write(out, cancellableSource{r.Context(), store}, id, options)
+	switch {
 	case err == nil || r.Context().Err() != nil:
 	case out.begun:
 		failLate(w, err)
@@ -93,34 +97,35 @@ func (q *query) moment(name string) (m replay.Moment) {
 	return m
 }
 
-// answerWriter sets the headers only with the first byte, so that an error before it is still JSON.
-type answerWriter struct {
+// downloadWriter sets the headers only with the first byte, so that an error before it is still JSON.
+type downloadWriter struct {
 	w      http.ResponseWriter
-	format telling
+	format replayFormat
 	id     string
 	begun  bool
 }
 
-func (a *answerWriter) Write(b []byte) (int, error) {
+func (a *downloadWriter) Write(b []byte) (int, error) {
 	if header := a.w.Header(); !a.begun {
 		a.begun = true
 		header.Set("Content-Type", a.format.mediaType)
 		header.Set("Trailer", errorTrailer)
 		if a.format.extension != "" {
-			header.Set("Content-Disposition", mime.FormatMediaType("attachment", map[string]string{"filename": a.id + a.format.extension}))
+			name := map[string]string{"filename": a.id + a.format.extension}
+			header.Set("Content-Disposition", mime.FormatMediaType("attachment", name))
 		}
 	}
 	extendDeadline(a.w)
 	return a.w.Write(b)
 }
 
-// untilDone stops reading for a caller that has gone.
-type untilDone struct {
+// cancellableSource stops reading for a caller that has gone.
+type cancellableSource struct {
 	ctx    context.Context
 	source journal.Source
 }
 
-func (u untilDone) Segments(stream journal.Stream, from uint64, visit func(*journal.Segment) error) error {
+func (u cancellableSource) Segments(stream journal.Stream, from uint64, visit func(*journal.Segment) error) error {
 	return u.source.Segments(stream, from, func(segment *journal.Segment) error {
 		if err := u.ctx.Err(); err != nil {
 			return err

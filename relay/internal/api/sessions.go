@@ -10,10 +10,10 @@ import (
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector"
 	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
-	"github.com/talkstick/talkstick/relay/internal/engine"
+	"github.com/talkstick/talkstick/relay/internal/control"
 )
 
-func (s *Server) openSession(w http.ResponseWriter, r *http.Request) error {
+func (s *Server) openSession(plane control.Plane, w http.ResponseWriter, r *http.Request) error {
 	var spec controller.Session
 	if err := readJSON(w, r, &spec); err != nil {
 		return err
@@ -24,13 +24,9 @@ func (s *Server) openSession(w http.ResponseWriter, r *http.Request) error {
 	if err := spec.Complete(); err != nil {
 		return err
 	}
-	var opened bool
-	err := s.Node.Do(r.Context(), func(e *engine.Engine) (err error) {
-		opened, err = e.Open(spec)
-		return err
-	})
+	opened, err := plane.Open(r.Context(), control.Open{Spec: spec})
 	// A call that is repeated late may find its session over already, and the answer says so.
-	if errors.Is(err, engine.ErrEnded) && s.hasEndedAs(&spec) {
+	if errors.Is(err, control.ErrEnded) && s.hasEndedAs(&spec) {
 		err = nil
 	}
 	if err != nil {
@@ -42,7 +38,7 @@ func (s *Server) openSession(w http.ResponseWriter, r *http.Request) error {
 
 func (s *Server) hasEndedAs(spec *controller.Session) bool {
 	stored, err := projector.Load(s.Store, spec.ID)
-	return err == nil && engine.Same(stored.Machine.Session(), spec)
+	return err == nil && control.Same(stored.Machine.Session(), spec)
 }
 
 func createdOrOK(created bool) int {
@@ -75,8 +71,14 @@ func replyFrom(store journal.Store, w http.ResponseWriter, status int, id string
 func (s *Server) listSessions(w http.ResponseWriter, r *http.Request) error {
 	q := parseQuery(r, "after", "limit", "live", "like", "participant", "group", "from", "to", "shard")
 	wanted := projector.Query{
-		After: q.Get("after"), Limit: int(q.number("limit", 1, projector.MaxLimit)), Live: q.flag("live", false),
-		Like: q.Get("like"), Participant: q.Get("participant"), Group: q.Get("group"), From: q.instant("from"), To: q.instant("to"),
+		After:       q.Get("after"),
+		Limit:       int(q.number("limit", 1, projector.MaxLimit)),
+		Live:        q.flag("live", false),
+		Like:        q.Get("like"),
+		Participant: q.Get("participant"),
+		Group:       q.Get("group"),
+		From:        q.instant("from"),
+		To:          q.instant("to"),
 	}
 	if q.err != nil {
 		return q.err
@@ -92,21 +94,19 @@ func (s *Server) listSessions(w http.ResponseWriter, r *http.Request) error {
 	return reply(w, http.StatusOK, page)
 }
 
-func (s *Server) endSession(w http.ResponseWriter, r *http.Request) error {
+func (s *Server) endSession(plane control.Plane, w http.ResponseWriter, r *http.Request) error {
 	id := r.PathValue("id")
-	err := s.Node.Do(r.Context(), func(e *engine.Engine) error {
-		if err := e.End(id, controller.ByOperator); !errors.Is(err, engine.ErrEnded) {
-			return err
-		}
-		return nil
-	})
+	err := plane.End(r.Context(), control.End{Session: id, Cause: controller.ByOperator})
+	if errors.Is(err, control.ErrEnded) { // the call is a repeat, but the first may not be durable yet
+		err = plane.Sync(r.Context())
+	}
 	if err != nil {
 		return err
 	}
 	return s.replyWithSession(w, http.StatusOK, id)
 }
 
-func (s *Server) revoke(w http.ResponseWriter, r *http.Request) error {
+func (s *Server) revoke(plane control.Plane, w http.ResponseWriter, r *http.Request) error {
 	var body struct {
 		Floor string `json:"floor"`
 	}
@@ -114,7 +114,7 @@ func (s *Server) revoke(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	id := r.PathValue("id")
-	if err := s.Node.Do(r.Context(), func(e *engine.Engine) error { return e.Revoke(id, body.Floor) }); err != nil {
+	if err := plane.Revoke(r.Context(), id, body.Floor); err != nil {
 		return err
 	}
 	return s.replyWithSession(w, http.StatusOK, id)

@@ -4,52 +4,33 @@ import (
 	"net/http"
 
 	"github.com/talkstick/talkstick/controller"
-	"github.com/talkstick/talkstick/relay/internal/engine"
+	"github.com/talkstick/talkstick/relay/internal/control"
 )
 
-// upstream is the answer about a handset's upstream leg.
-type upstream struct {
-	State controller.State `json:"state"`
-	// Participant is the body with which to join the controlling relay.
-	Participant controller.Participant `json:"participant"`
-}
-
-func (s *Server) beginCall(w http.ResponseWriter, r *http.Request) error {
-	var call engine.Call
+func beginCall(plane control.Plane, w http.ResponseWriter, r *http.Request) error {
+	var call control.Call
 	if err := readJSON(w, r, &call); err != nil {
 		return err
 	}
-	return s.changeUpstream(w, r, func(e *engine.Engine, id, who string) (bool, error) { return e.BeginCall(id, who, call) })
+	leg, begun, err := plane.BeginCall(r.Context(), participantOf(r), call)
+	if err != nil {
+		return err
+	}
+	return reply(w, createdOrOK(begun), leg)
 }
 
-func (s *Server) directCall(w http.ResponseWriter, r *http.Request) error {
+func directCall(plane control.Plane, w http.ResponseWriter, r *http.Request) error {
 	var addresses controller.Links
 	if err := readJSON(w, r, &addresses); err != nil {
 		return err
 	}
-	return s.changeUpstream(w, r, func(e *engine.Engine, id, who string) (bool, error) { return false, e.Direct(id, who, addresses) })
-}
-
-func (s *Server) changeUpstream(w http.ResponseWriter, r *http.Request, change func(e *engine.Engine, id, who string) (bool, error)) error {
-	var (
-		id, who = r.PathValue("id"), r.PathValue("pid")
-		created bool
-		leg     controller.MemberView
-		offer   controller.Participant
-	)
-	err := s.Node.Do(r.Context(), func(e *engine.Engine) (err error) {
-		if created, err = change(e, id, who); err == nil {
-			leg, offer, err = e.Offer(id, who)
-		}
-		return err
-	})
+	leg, err := plane.DirectCall(r.Context(), participantOf(r), addresses)
 	if err != nil {
 		return err
 	}
-	return reply(w, createdOrOK(created), upstream{leg.State, offer})
+	return reply(w, http.StatusOK, leg)
 }
 
-func (s *Server) endCall(w http.ResponseWriter, r *http.Request) error {
-	err := s.Node.Do(r.Context(), func(e *engine.Engine) error { return e.EndCall(r.PathValue("id"), r.PathValue("pid")) })
-	return noContent(w, err)
+func endCall(plane control.Plane, w http.ResponseWriter, r *http.Request) error {
+	return noContent(w, plane.EndCall(r.Context(), participantOf(r)))
 }

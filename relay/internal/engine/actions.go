@@ -8,16 +8,21 @@ import (
 	"github.com/talkstick/talkstick/controller/mbcp"
 )
 
-// outgoing is a floor message that waits for its entry to be durable.
-type outgoing struct {
-	port     uint16
-	to       netip.AddrPort
-	datagram []byte
+// outbox holds the floor messages of one step until its entries are durable.
+type outbox struct {
+	datagrams []addressedDatagram
+	// A plain phone is sent none. They go to the U machine that the relay runs for it.
+	toPhones []phoneMessage
 }
 
-// toPhone is one that goes to the U machine of a plain phone instead.
-type toPhone struct {
-	line   *line
+type addressedDatagram struct {
+	port  uint16
+	to    netip.AddrPort
+	bytes []byte
+}
+
+type phoneMessage struct {
+	phone  *plainPhone
 	action controller.Action
 }
 
@@ -28,19 +33,11 @@ func (e *Engine) apply(s *session, actions []controller.Action) {
 		return
 	}
 	actions = slices.Clone(actions)
-	messages, told := e.address(s, actions)
-	decided := e.now
-	e.afterCommit(func() {
-		for _, m := range messages {
-			e.Network.Send(m.port, m.to, m.datagram)
-		}
-		e.Metrics.Sent.Add(float64(len(messages)))
-		for _, a := range actions {
-			e.report(s, a, decided)
-		}
-		for _, m := range told {
-			m.line.Enqueue(m.action)
-		}
+	messages := s.address(actions)
+	decidedAt := e.now
+	e.pipeline.AfterCommit(func() {
+		e.send(messages)
+		e.report(s, actions, decidedAt)
 	})
 	for _, a := range actions {
 		e.track(s, a)
@@ -51,9 +48,9 @@ func (e *Engine) apply(s *session, actions []controller.Action) {
 }
 
 // address encodes the messages among the actions, each distinct one once.
-func (e *Engine) address(s *session, actions []controller.Action) (messages []outgoing, told []toPhone) {
+func (s *session) address(actions []controller.Action) (out outbox) {
 	var (
-		last     mbcp.Packet
+		encoded  mbcp.Packet
 		datagram []byte
 		err      error
 	)
@@ -62,47 +59,80 @@ func (e *Engine) address(s *session, actions []controller.Action) (messages []ou
 		if a.Kind != controller.Send {
 			continue
 		}
-		if a.Message != last {
-			last = a.Message
-			datagram, err = last.MarshalBinary()
+		if a.Message != encoded {
+			encoded = a.Message
+			datagram, err = encoded.MarshalBinary()
 		}
-		switch r := s.route(a.Who, a.Floor, controller.MBCP); {
-		case r == nil:
-		case r.line != nil:
-			told = append(told, toPhone{r.line, *a})
-		case err == nil && r.remote.IsValid():
-			messages = append(messages, outgoing{r.port, r.remote, datagram})
+		switch c := s.channel(a.Who, a.Floor, controller.MBCP); {
+		case c == nil:
+		case c.phone != nil:
+			out.toPhones = append(out.toPhones, phoneMessage{c.phone, *a})
+		case err == nil && c.IsLatched():
+			out.datagrams = append(out.datagrams, addressedDatagram{c.Port, c.Remote, datagram})
 		}
 	}
-	return messages, told
+	return out
+}
+
+func (e *Engine) send(messages outbox) {
+	for _, d := range messages.datagrams {
+		e.Network.Send(d.port, d.to, d.bytes)
+	}
+	e.Metrics.Sent.Add(float64(len(messages.datagrams)))
+	for _, m := range messages.toPhones {
+		m.phone.Enqueue(m.action)
+	}
+}
+
+// report tells the metrics, the log and the observers of actions that are durable.
+func (e *Engine) report(s *session, actions []controller.Action, decidedAt controller.Time) {
+	for i := range actions {
+		a := &actions[i]
+		_, denied := a.Message.Message.(mbcp.Deny)
+		switch {
+		case denied:
+			e.Metrics.Denials.WithLabelValues(string(a.Cause)).Inc()
+		case a.Kind == controller.FloorChanged && a.To == controller.Taken:
+			e.Metrics.Grants.Inc()
+			e.Metrics.AccessTime.Observe(e.now.Sub(decidedAt).Seconds())
+		case a.Kind == controller.FloorChanged && a.To == controller.PendingRevoke:
+			e.Metrics.Revocations.WithLabelValues(string(a.Cause)).Inc()
+		case a.Kind == controller.SessionChanged && a.To == controller.Ended:
+			e.Logger.Info("session ended", "session", s.id, "cause", a.Cause)
+		}
+	}
+	e.Notify(Notice{Session: s.id, Actions: actions})
 }
 
 // track keeps the engine's own bookkeeping in line with a decision.
 func (e *Engine) track(s *session, a controller.Action) {
 	switch {
 	case a.Kind == controller.FloorChanged:
-		e.holdTimers(s, a.To == controller.Taken || a.To == controller.PendingRevoke)
+		talkTimeAtStake := a.To == controller.Taken || a.To == controller.PendingRevoke
+		e.pauseTimers(s, talkTimeAtStake)
 		if a.To == controller.Taken {
-			e.closeGate(s, a.Floor)
+			s.closeGate(a.Floor, e.pipeline.OpenIndex())
 		}
 		if a.To == controller.Idle {
-			s.fans = nil
+			s.fanOuts = nil
 			s.dropBuffer(a.Floor)
 		}
 	case a.Kind == controller.PlayBuffer:
-		e.closeGate(s, a.Floor)
+		s.closeGate(a.Floor, e.pipeline.OpenIndex())
 		s.startPlayout(a.Floor, a.Delay.Value())
 	case a.Kind == controller.DropBuffer:
 		s.dropBuffer(a.Floor)
 	case a.Kind == controller.ParticipantChanged && a.To == controller.Ended:
-		e.dropMember(s, a.Who)
+		e.retirePhone(s, a.Who)
+		e.removeMember(s, a.Who)
 		e.countParticipants()
 	case a.Kind == controller.SessionChanged && a.To == controller.Ended:
 		e.retire(s)
 	}
 }
 
-// finishRelease takes the second stage of a release. No control plane of ours needs a pause between the two.
+// finishRelease takes the second stage of a release. The standard leaves room between the two for
+// the control plane to hang up, and none of ours needs that.
 func (e *Engine) finishRelease(s *session, a controller.Action) {
 	if a.To != controller.Releasing || s.ended {
 		return
@@ -116,27 +146,8 @@ func (e *Engine) finishRelease(s *session, a controller.Action) {
 	default:
 		return
 	}
-	first := e.outcome // whoever caused stage 1 has yet to read it
+	firstStage := e.outcome // whoever caused that has yet to read it
 	e.outcome = controller.Outcome{}
 	e.step(s, &next)
-	e.outcome = first
-}
-
-// report tells the metrics, the log and the observers of an action that is durable.
-func (e *Engine) report(s *session, a controller.Action, decided controller.Time) {
-	_, denied := a.Message.Message.(mbcp.Deny)
-	switch {
-	case denied:
-		e.Metrics.Denials.WithLabelValues(string(a.Cause)).Inc()
-	case a.Kind == controller.FloorChanged && a.To == controller.Taken:
-		e.Metrics.Grants.Inc()
-		e.Metrics.AccessTime.Observe(e.now.Sub(decided).Seconds())
-	case a.Kind == controller.FloorChanged && a.To == controller.PendingRevoke:
-		e.Metrics.Revocations.WithLabelValues(string(a.Cause)).Inc()
-	case a.Kind == controller.SessionChanged && a.To == controller.Ended:
-		e.Logger.Info("session ended", "session", s.id, "cause", a.Cause)
-	}
-	for _, observe := range e.Observers {
-		observe(s.id, a)
-	}
+	e.outcome = firstStage
 }

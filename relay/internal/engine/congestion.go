@@ -11,77 +11,71 @@ import (
 
 const loadWindow = 500 * time.Millisecond
 
-type talker struct {
-	session *session
-	floor   string
+// loadMeter counts the packets that each burst makes the relay send.
+type loadMeter struct {
+	windowStart controller.Time
+	sent        map[floorRef]int
+	congested   bool // the last window was over the limit, so requests are marked for the reducer to deny
 }
 
-// load counts the packets that each burst makes the relay send.
-type load struct {
-	since     controller.Time
-	sent      map[talker]int
-	congested bool // in the last window
-}
-
-func (l *load) add(t talker, packets int) {
+func (l *loadMeter) add(burst floorRef, packets int) {
 	if l.sent == nil {
-		l.sent = map[talker]int{}
+		l.sent = map[floorRef]int{}
 	}
-	l.sent[t] += packets
+	l.sent[burst] += packets
 }
 
-func (e *Engine) congested() bool { return e.load.congested }
-
-// watchLoad closes a window. If it was over the limit, bursts are revoked until the rest
-// fit: the lowest priority first, then the costliest. A pre-emptive one never is.
+// watchLoad closes a window. If that was over the limit, bursts are revoked until the rest fit.
 func (e *Engine) watchLoad() {
-	l := &e.load
-	elapsed := e.now.Sub(l.since)
+	elapsed := e.now.Sub(e.load.windowStart)
 	if e.Limits.Congestion == 0 || elapsed < loadWindow {
 		return
 	}
-	excess := -int(float64(e.Limits.Congestion) * elapsed.Seconds())
+	allowed := int(float64(e.Limits.Congestion) * elapsed.Seconds())
+	for _, burst := range e.load.closeWindow(e.now, allowed) {
+		if !burst.session.ended {
+			revoke := controller.Event{Kind: controller.Congestion, Floor: burst.floor, Cause: controller.NoResources}
+			e.step(burst.session, &revoke)
+		}
+	}
+}
+
+// closeWindow returns the bursts to revoke: the lowest priority first, then the costliest, and never a pre-emptive one.
+func (l *loadMeter) closeWindow(now controller.Time, allowed int) (revoked []floorRef) {
+	defer clear(l.sent)
+	excess := -allowed
 	for _, sent := range l.sent {
 		excess += sent
 	}
-	if l.congested = excess > 0; l.congested {
-		e.shed(excess)
+	l.windowStart = now
+	l.congested = excess > 0
+	if !l.congested {
+		return nil
 	}
-	l.since = e.now
-	clear(l.sent)
-}
-
-func (e *Engine) shed(excess int) {
-	type burst struct {
-		talker
+	type candidate struct {
+		floorRef
 		priority mbcp.Priority
 		sent     int
 	}
-	var bursts []burst
-	for t, sent := range e.load.sent {
-		status := t.status()
-		switch {
+	var candidates []candidate
+	for burst, sent := range l.sent {
+		switch status := burst.status(); {
 		case status.State != controller.Taken: // it is ending anyway
 			excess -= sent
 		case status.Priority < mbcp.PriorityPreemptive:
-			bursts = append(bursts, burst{t, status.Priority, sent})
+			candidates = append(candidates, candidate{burst, status.Priority, sent})
 		}
 	}
-	slices.SortFunc(bursts, func(a, b burst) int {
+	slices.SortFunc(candidates, func(a, b candidate) int {
 		return cmp.Or(cmp.Compare(a.priority, b.priority), cmp.Compare(b.sent, a.sent),
 			cmp.Compare(a.session.id, b.session.id), cmp.Compare(a.floor, b.floor))
 	})
-	for _, b := range bursts {
-		if excess > 0 && !b.session.ended {
-			e.step(b.session, &controller.Event{Kind: controller.Congestion, Floor: b.floor, Cause: controller.NoResources})
-			excess -= b.sent
+	for _, c := range candidates {
+		if excess <= 0 {
+			break
 		}
+		revoked = append(revoked, c.floorRef)
+		excess -= c.sent
 	}
-}
-
-func (t talker) status() controller.FloorStatus {
-	if t.session.ended {
-		return controller.FloorStatus{State: controller.Ended}
-	}
-	return t.session.machine.Floor(t.floor)
+	return revoked
 }

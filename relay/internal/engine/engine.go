@@ -1,10 +1,3 @@
-// Package engine is the relay's logic with no I/O of its own: it turns datagrams, calls and the
-// passing of time into events, journals them with their actions, and lets those actions out
-// once they are durable.
-//
-// It is handed the time with every call, sends through a Network, and offers its batches to
-// whoever stores them. So a simulator runs the very code that production does.
-// It is not safe for concurrent use.
 package engine
 
 import (
@@ -15,42 +8,43 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/relay/internal/commit"
+	"github.com/talkstick/talkstick/relay/internal/control"
 	"github.com/talkstick/talkstick/relay/internal/metrics"
+	"github.com/talkstick/talkstick/relay/internal/route"
 )
+
+const never = commit.Never
 
 // Network sends datagrams in the order given. It may hold on to the bytes until the engine's caller flushes it.
 type Network interface {
 	Send(port uint16, to netip.AddrPort, datagram []byte)
 }
 
-// History is what the engine needs to know of the journal that it continues.
-type History interface {
-	Position() journal.Position
-	Head(journal.Stream) (journal.Head, error)
+// Notice is something durable that the world outside must hear of. One of its parts is set.
+type Notice struct {
+	// Session has had Actions, which must not be changed.
+	Session string
+	Actions []controller.Action
+	// Dial is an MSRP session that this relay has to connect.
+	Dial *control.MSRPEnd
+	// Inherit is the holder of a floor with MSRP whose burst began before this engine did.
+	Inherit *control.MSRPEnd
 }
 
 // Config is what an engine is handed.
 type Config struct {
-	Node    string
-	Epoch   uint64
-	Ports   Ports
-	Limits  Limits
-	Network Network
-	History History
-	// Advertise returns this relay's address as a participant at remote must write it.
-	Advertise func(remote netip.Addr) (netip.Addr, error)
-	// Own is an address at which this relay reaches its own ports; see Bridge.
-	Own netip.Addr
-	// NewMSRPPath returns a fresh path at this relay, on one of its advertised addresses.
-	NewMSRPPath func(local netip.Addr, secure bool) (string, error)
-	// DialMSRP, if set, is told of each path that this relay has to connect to. It must not block or call the engine.
-	DialMSRP func(PathEnd)
-	// InheritMSRP, likewise, is told of the holders whose bursts are resumed.
-	InheritMSRP func(PathEnd)
-	// Observers are shown every action once it is durable. They must not block or call the engine.
-	Observers []func(session string, a controller.Action)
-	Metrics   *metrics.Metrics
-	Logger    *slog.Logger
+	Node  string
+	Epoch uint64
+	// Last is where the journal ends that this engine continues.
+	Last      journal.Position
+	Addresses route.Addresses
+	Limits    Limits
+	Network   Network
+	// Notify, if set, is given each notice in order. It must only queue it.
+	Notify  func(Notice)
+	Metrics *metrics.Metrics
+	Logger  *slog.Logger
 }
 
 // Limits bound what an engine takes on. Zero means the default.
@@ -68,27 +62,33 @@ type Limits struct {
 const DefaultOutage = 30 * time.Second
 
 func (l Limits) withDefaults() Limits {
-	l.Sessions, l.Outage = cmp.Or(l.Sessions, 100_000), cmp.Or(l.Outage, DefaultOutage)
-	l.Participants = cmp.Or(l.Participants, 1_000_000)
-	l.MediaRate, l.ControlRate = cmp.Or(l.MediaRate, 2000), cmp.Or(l.ControlRate, 100)
-	return l
+	return Limits{
+		Sessions:     cmp.Or(l.Sessions, 100_000),
+		Participants: cmp.Or(l.Participants, 1_000_000),
+		Outage:       cmp.Or(l.Outage, DefaultOutage),
+		Congestion:   l.Congestion,
+		MediaRate:    cmp.Or(l.MediaRate, 2000),
+		ControlRate:  cmp.Or(l.ControlRate, 100),
+	}
 }
 
-// Engine runs the live sessions of one relay.
+// Engine runs the live sessions of one relay. It is not safe for concurrent use.
 type Engine struct {
 	Config
 	roster
 	now       controller.Time
-	tapes     map[journal.Stream]*tape // of streams that belong to no session
-	proposed  int                      // the pair of ports that Propose gave last
-	alarms    alarms
-	commits   commits
-	load      load
-	unresumed unresumed
-	stopping  bool
+	pipeline  *commit.Pipeline
+	pool      route.Pool[*channel]
+	deadlines deadlineHeap
+	load      loadMeter
+	taps      tapSet
+	unresumed resumeQueue
 
-	taps        map[string][]Tap // by the key of the target's URI
-	tapsVersion int
+	inOpenBatch     []*session // those with entries there
+	handoverMarkers *commit.Writer
+	stopping        bool
+	// inputClosedAt is since when all input has been dropped for want of a journal, or 0.
+	inputClosedAt controller.Time
 
 	// Reused for every packet, which so costs no allocation.
 	event   controller.Event
@@ -96,48 +96,44 @@ type Engine struct {
 	outcome controller.Outcome
 }
 
-// New returns an engine that has no sessions yet; see Resume.
+// New returns an engine. It must be told the time, and then given its sessions by Resume.
 func New(config Config) *Engine {
 	config.Limits = config.Limits.withDefaults()
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	if config.Metrics == nil {
 		config.Metrics = metrics.New()
 	}
-	e := &Engine{Config: config, roster: newRoster(0), tapes: map[journal.Stream]*tape{}}
-	e.commits.durable = config.History.Position().Index
-	e.commits.open = newBatch(e.commits.durable + 1)
-	return e
+	if config.Notify == nil {
+		config.Notify = func(Notice) {}
+	}
+	return &Engine{Config: config, pipeline: commit.New(config.Node, config.Epoch, config.Last.Index)}
 }
 
 // Advance tells the engine the time, and does what has fallen due by then.
 // Whatever else is asked of the engine happens at that time.
 func (e *Engine) Advance(now controller.Time) {
-	before := e.now
-	e.now = max(now, before)
+	lastRan := e.now
+	e.now = max(now, lastRan)
+	e.pipeline.Advance(e.now)
 	e.watchBacklog()
-	if e.accepting() {
-		e.ringAlarms(before)
+	if e.takesInput() {
+		e.serveDeadlines(lastRan)
 		e.runPhones()
 		e.watchLoad()
 	}
 	e.sealIfOverdue()
 }
 
-// Now returns the time of the last Advance.
-func (e *Engine) Now() controller.Time { return e.now }
-
 // Wake returns when Advance must be called next, at the latest.
 func (e *Engine) Wake() (at controller.Time, needed bool) {
-	at = e.commits.sealAt()
-	if e.accepting() && len(e.alarms) > 0 {
-		at = min(at, e.alarms[0].alarm)
-	}
-	if e.accepting() {
-		at = min(at, e.phones.due())
+	at = e.pipeline.SealDeadline()
+	if e.takesInput() {
+		at = min(at, e.deadlines.earliest(), e.phones.nextFrame())
 	}
 	return at, at != never
 }
 
-func (e *Engine) accepting() bool { return !e.stopping && e.commits.closedSince == 0 }
+func (e *Engine) takesInput() bool { return !e.stopping && e.inputClosedAt == 0 }
 
+// drop counts a datagram that goes no further.
 func (e *Engine) drop(cause string) { e.Metrics.Dropped.WithLabelValues(cause).Inc() }

@@ -12,32 +12,31 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/relay/internal/control"
 )
 
 // The limits are a tenth of the defaults, and so are the bounds that docs/limits.md gives.
 const (
 	floodMediaRate, floodControlRate = 200, 10
 
-	mostByControl = floodControlRate * (4 << 10)
-	mostByMedia   = floodMediaRate * 256
-	mostRecorded  = mostByMedia * contentDiscount
+	maxByControl = floodControlRate * (4 << 10)
+	maxByMedia   = floodMediaRate * 256
+	maxRecorded  = maxByMedia * contentDiscount
 )
 
 // floodRig has mallory in a recorded group of the given size, and a session of two beside it.
 func floodRig(t *testing.T, size int) *rig {
 	r := newRig(t, Limits{MediaRate: floodMediaRate, ControlRate: floodControlRate})
-	r.Network, r.NewMSRPPath = silentNetwork{}, func(netip.Addr, bool) (string, error) {
-		return fmt.Sprintf("msrp://127.0.0.1:1/%d;tcp", len(r.names)), nil
-	}
+	r.Network = silentNetwork{}
 	hour := controller.Duration(time.Hour)
-	rules := controller.FloorRules{Media: []string{controller.RTP, controller.MSRP}, Timers: controller.Timers{T1: hour, T2: hour, T18: hour}}
-	_, err := r.Open(controller.Session{ID: "flooded", Record: true, FloorRules: rules})
-	r.must(err)
+	rules := controller.FloorRules{
+		Media: []string{controller.RTP, controller.MSRP}, Timers: controller.Timers{T1: hour, T2: hour, T18: hour},
+	}
+	r.must(r.openSession(controller.Session{ID: "flooded", Record: true, FloorRules: rules}))
 	for i := range size {
 		p := r.participant("mallory" + strings.Repeat("s", i))
 		p.MSRP = "msrp://127.0.0.1:2/own;tcp"
-		_, err := r.Join("flooded", p)
-		r.must(err)
+		r.must(r.join("flooded", p))
 	}
 	r.call("calm", defaults, "alice", "bob")
 	return r
@@ -78,7 +77,8 @@ func TestAFloodAddsOnlySoMuchAndOthersAreServed(t *testing.T) {
 	packets := func(r *rig) func(int) {
 		from, payload := netip.MustParseAddrPort(r.participant("mallory").RTP), make([]byte, 9000)
 		return func(n int) { // a new SSRC each time defeats the packing
-			datagram, _ := rtp.Packet{Header: rtp.Header{Version: 2, SequenceNumber: uint16(n), SSRC: uint32(n)}, Payload: payload}.Marshal()
+			header := rtp.Header{Version: 2, SequenceNumber: uint16(n), SSRC: uint32(n)}
+			datagram, _ := rtp.Packet{Header: header, Payload: payload}.Marshal()
 			r.Receive(42000, from, datagram)
 		}
 	}
@@ -86,8 +86,12 @@ func TestAFloodAddsOnlySoMuchAndOthersAreServed(t *testing.T) {
 		return func(r *rig) func(int) {
 			body := make([]byte, size)
 			return func(n int) {
-				chunk := &controller.Chunk{MessageID: fmt.Sprint(n), ContentType: "text/" + strings.Repeat("x", 2000), Size: int64(size), End: controller.ChunkComplete}
-				_, err := r.SubmitChunk("flooded", controller.Event{Kind: controller.ChunkIn, Who: "mallory", Chunk: chunk}, body)
+				chunk := &controller.Chunk{
+					MessageID: fmt.Sprint(n), ContentType: "text/" + strings.Repeat("x", 2000),
+					Size: int64(size), End: controller.ChunkComplete,
+				}
+				ev := controller.Event{Kind: controller.ChunkIn, Who: "mallory", Chunk: chunk}
+				_, err := r.SubmitChunk("flooded", ev, body)
 				r.must(err)
 			}
 		}
@@ -108,13 +112,13 @@ func TestAFloodAddsOnlySoMuchAndOthersAreServed(t *testing.T) {
 		send  func(*rig) func(int)
 		most  int
 	}{
-		{"RTP without the floor", 2, false, packets, mostByMedia / 10},
-		{"RTP with the floor", 2, true, packets, mostRecorded},
-		{"requests and releases in a large group", 90, false, presses, mostByControl},
-		{"MSRP without the floor", 2, false, chunks(10), mostByMedia},
-		{"empty MSRP chunks", 2, false, chunks(0), mostByMedia},
-		{"short messages to a large group", 90, true, chunks(1), mostByMedia},
-		{"long messages", 2, true, chunks(32 << 10), mostRecorded},
+		{"RTP without the floor", 2, false, packets, maxByMedia / 10},
+		{"RTP with the floor", 2, true, packets, maxRecorded},
+		{"requests and releases in a large group", 90, false, presses, maxByControl},
+		{"MSRP without the floor", 2, false, chunks(10), maxByMedia},
+		{"empty MSRP chunks", 2, false, chunks(0), maxByMedia},
+		{"short messages to a large group", 90, true, chunks(1), maxByMedia},
+		{"long messages", 2, true, chunks(32 << 10), maxRecorded},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
@@ -137,13 +141,12 @@ func TestParticipantsOfAllSessionsAreLimited(t *testing.T) {
 	r := newRig(t, Limits{Participants: 2})
 	r.call("a", defaults, "alice")
 	r.call("b", defaults, "bob")
-	if _, err := r.Join("b", r.participant("carol")); !errors.Is(err, ErrFull) {
+	if err := r.join("b", r.participant("carol")); !errors.Is(err, control.ErrFull) {
 		t.Fatalf("a third joins with %v", err)
 	}
-	r.must(r.End("a", controller.ByOperator))
+	r.must(r.end("a", controller.ByOperator))
 	r.commit()
-	_, err := r.Join("b", r.participant("carol"))
-	r.must(err)
+	r.must(r.join("b", r.participant("carol")))
 }
 
 func TestAHeaderExtensionCannotCarryWhatThePayloadMayNot(t *testing.T) {
@@ -151,7 +154,8 @@ func TestAHeaderExtensionCannotCarryWhatThePayloadMayNot(t *testing.T) {
 	r.call("s", defaults, "alice", "bob")
 	r.holds("alice")
 	for seq, size := range []int{8000, 200} {
-		p := rtp.Packet{Header: rtp.Header{Version: 2, SequenceNumber: uint16(seq), Extension: true, ExtensionProfile: 1}, Payload: []byte{0}}
+		header := rtp.Header{Version: 2, SequenceNumber: uint16(seq), Extension: true, ExtensionProfile: 1}
+		p := rtp.Packet{Header: header, Payload: []byte{0}}
 		r.must(p.SetExtension(0, make([]byte, size)))
 		datagram, err := p.Marshal()
 		r.must(err)

@@ -16,98 +16,101 @@ type media struct {
 
 // gate keeps a floor's media behind the batch that allows it.
 type gate struct {
-	floor string
-	until uint64
+	floor      string
+	untilBatch uint64
 }
 
-func (e *Engine) closeGate(s *session, floor string) {
+func (s *session) closeGate(floor string, untilBatch uint64) {
 	for i := range s.gates {
 		if s.gates[i].floor == floor {
-			s.gates[i].until = e.commits.open.Index
+			s.gates[i].untilBatch = untilBatch
 			return
 		}
 	}
-	s.gates = append(s.gates, gate{floor, e.commits.open.Index})
+	s.gates = append(s.gates, gate{floor, untilBatch})
 }
 
 // forward sends media at once if its grant is durable, and otherwise right after that grant.
-func (e *Engine) forward(from *route, m media) {
+func (e *Engine) forward(from *channel, m media) {
 	for _, g := range from.session.gates {
-		if g.floor == from.floor && g.until > e.commits.durable {
-			e.holdBack(from, m, e.commits.batch(g.until))
+		if g.floor == from.Floor && !e.pipeline.IsDurable(g.untilBatch) {
+			e.holdBack(from, m, g.untilBatch)
 			return
 		}
 	}
-	e.fanOut(from, m)
+	e.sendToListeners(from, m)
 }
 
-func (e *Engine) holdBack(from *route, m media, grant *batch) {
+// holdBack is a function of its own so that only media which has to wait is moved to the heap.
+func (e *Engine) holdBack(from *channel, m media, untilBatch uint64) {
 	m.datagram = bytes.Clone(m.datagram)
-	grant.effects = append(grant.effects, func() { e.fanOut(from, m) })
-	e.commits.open.size += len(m.datagram) // so that it counts towards the backlog
+	e.pipeline.AfterBatch(untilBatch, len(m.datagram), func() { e.sendToListeners(from, m) })
 }
 
-func (e *Engine) fanOut(from *route, m media) {
-	s, sent := from.session, 0
-	for _, to := range s.destinations(from.floor, cmp.Or(m.reportVia, from.channel), m.listeners) {
-		if to.since > e.commits.durable {
-			continue
+func (e *Engine) sendToListeners(from *channel, m media) {
+	isReport := m.reportVia != ""
+	sent := 0
+	for _, to := range from.session.destinations(from.Floor, cmp.Or(m.reportVia, from.Channel), m.listeners) {
+		switch {
+		case !e.pipeline.IsDurable(to.joinBatch):
+		case to.phone != nil && isReport: // it describes another stream than the one that a phone is sent
+		case to.phone != nil:
+			sent += e.sendToPhone(to.phone, to.phone.Downlink(e.now, m.datagram, from.payloadType))
+		case to.payloadType != nil && !isReport:
+			e.Network.Send(to.port, to.remote, withPayloadType(m.datagram, from.payloadType, *to.payloadType))
+			sent++
+		default:
+			e.Network.Send(to.port, to.remote, m.datagram)
+			sent++
 		}
-		if to.line != nil {
-			sent += e.forwardToPhone(from, to.line, &m)
-			continue
-		}
-		datagram := m.datagram
-		if to.payloadType != nil && m.reportVia == "" {
-			datagram = renumber(datagram, from.payloadType, *to.payloadType)
-		}
-		e.Network.Send(to.port, to.remote, datagram)
-		sent++
 	}
 	e.Metrics.Sent.Add(float64(sent))
 	if e.Limits.Congestion > 0 {
-		e.load.add(talker{s, from.floor}, sent)
+		e.load.add(floorRef{from.session, from.Floor}, sent)
 	}
 }
 
-// fan is a list of listeners, looked up. Between a talker's packets the processor's caches
-// forget the routes, and fetching each again would cost more than the rest of the engine.
-type fan struct {
+// fanOut caches the destinations of a list of listeners. Between a talker's packets their channels drop
+// out of the processor's caches, and fetching each again would cost more than the rest of the engine.
+type fanOut struct {
 	floor, channel string
 	listeners      []string
 	destinations   []destination
 }
 
-// destination is what forwarding needs of a route.
+// destination is what forwarding needs of a channel.
 type destination struct {
 	remote      netip.AddrPort
-	since       uint64
+	joinBatch   uint64
 	payloadType *uint8
-	line        *line
+	phone       *plainPhone
 	port        uint16
 }
 
 // destinations relies on the reducer's giving the very same slice for as long as the listeners stay the same.
 func (s *session) destinations(floor, channel string, listeners []string) []destination {
-	i := slices.IndexFunc(s.fans, func(f fan) bool { return f.floor == floor && f.channel == channel })
+	i := slices.IndexFunc(s.fanOuts, func(f fanOut) bool { return f.floor == floor && f.channel == channel })
 	if i < 0 {
-		i, s.fans = len(s.fans), append(s.fans, fan{floor: floor, channel: channel})
+		i = len(s.fanOuts)
+		s.fanOuts = append(s.fanOuts, fanOut{floor: floor, channel: channel})
 	}
-	f := &s.fans[i]
+	f := &s.fanOuts[i]
 	if len(listeners) == len(f.listeners) && (len(listeners) == 0 || &listeners[0] == &f.listeners[0]) {
 		return f.destinations
 	}
-	f.listeners, f.destinations = listeners, f.destinations[:0]
+	f.listeners = listeners
+	f.destinations = f.destinations[:0]
 	for _, who := range listeners {
-		if r := s.route(who, floor, channel); r != nil && r.remote.IsValid() {
-			f.destinations = append(f.destinations, destination{r.remote, r.since, r.payloadType, r.line, r.port})
+		if c := s.channel(who, floor, channel); c != nil && c.IsLatched() {
+			f.destinations = append(f.destinations, destination{c.Remote, c.joinBatch, c.payloadType, c.phone, c.Port})
 		}
 	}
 	return f.destinations
 }
 
-// renumber gives a packet of the stream's codec the listener's number for that codec (ruling 30).
-func renumber(packet []byte, talkers *uint8, listeners uint8) []byte {
+// withPayloadType gives a packet of the stream's codec the listener's number for that codec
+// (docs/conformance.md, ruling 30).
+func withPayloadType(packet []byte, talkers *uint8, listeners uint8) []byte {
 	const marker = 0x80
 	if talkers == nil || *talkers == listeners || packet[1]&^marker != *talkers {
 		return packet

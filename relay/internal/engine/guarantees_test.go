@@ -13,6 +13,8 @@ import (
 	"github.com/talkstick/talkstick/controller/mbcp"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector"
+	"github.com/talkstick/talkstick/relay/internal/commit"
+	"github.com/talkstick/talkstick/relay/internal/control"
 )
 
 var defaults controller.Timers
@@ -38,13 +40,12 @@ func TestVoiceDoesNotWaitForTheDisk(t *testing.T) {
 	if r.HasBatch() {
 		t.Error("one packet forces a commit")
 	}
-	r.pass(mediaWindow)
+	r.pass(commit.MediaWindow)
 	r.commit()
 	r.journaled("s", "alice rtp seq=1")
 
 	r.says("bob", mbcp.Request{})
-	_, err := r.Join("s", r.participant("carol"))
-	r.must(err)
+	r.must(r.join("s", r.participant("carol")))
 	r.talks("alice", 2)
 	r.expect("rtp 2 -> bob") // not held by bob's request, and not sent to a joiner that may be forgotten
 }
@@ -80,7 +81,8 @@ func TestTalkerIsNotChargedForASlowCommit(t *testing.T) {
 }
 
 func TestTalkerIsNotChargedForAnOutageOrAStall(t *testing.T) {
-	for cause, wake := range map[string]func(*rig){"crash": (*rig).restart, "stall": func(r *rig) { r.Advance(r.clock) }} {
+	wakings := map[string]func(*rig){"crash": (*rig).restart, "stall": func(r *rig) { r.Advance(r.clock) }}
+	for cause, wake := range wakings {
 		r := newRig(t, Limits{})
 		r.call("s", defaults, "alice", "bob")
 		r.holds("alice")
@@ -90,7 +92,8 @@ func TestTalkerIsNotChargedForAnOutageOrAStall(t *testing.T) {
 		}
 		r.says("bob", mbcp.Request{})
 		r.commit()
-		r.sent, r.clock = nil, r.clock.Add(time.Hour)
+		r.sent = nil
+		r.clock = r.clock.Add(time.Hour)
 		wake(r)
 		r.commit()
 		r.expect("granted time=22s -> alice", `taken by="alice" -> bob`, "queue_status position=1 priority=1 -> bob")
@@ -122,8 +125,7 @@ func TestTimersRunOnAfterTheClockWasSetBack(t *testing.T) {
 func TestIdleSessionsResumeInTurnOrWhenTheyAreNeeded(t *testing.T) {
 	r := newRig(t, Limits{})
 	for i := range 2 * resumesPerCommit {
-		_, err := r.Open(controller.Session{ID: fmt.Sprint("idle-", i), Type: controller.AdHoc}) // T4 is 30 s
-		r.must(err)
+		r.must(r.openSession(controller.Session{ID: fmt.Sprint("idle-", i), Type: controller.AdHoc})) // T4 is 30 s
 	}
 	r.call("last", defaults, "alice", "bob")
 	r.clock = r.clock.Add(time.Hour)
@@ -164,10 +166,10 @@ func TestFailClosedAndRecover(t *testing.T) {
 	r.says("carol", mbcp.Request{})
 	r.NextBatch()
 	r.Failed(errors.New("no space left on device"))
-	if err := r.Ready(); !errors.Is(err, ErrUnavailable) || !strings.Contains(err.Error(), "no space left") {
+	if err := r.Ready(); !errors.Is(err, control.ErrUnavailable) || !strings.Contains(err.Error(), "no space left") {
 		t.Errorf("readiness says %v", err)
 	}
-	if _, err := r.Open(controller.Session{ID: "new"}); !errors.Is(err, ErrUnavailable) {
+	if err := r.openSession(controller.Session{ID: "new"}); !errors.Is(err, control.ErrUnavailable) {
 		t.Errorf("a call is answered with %v", err)
 	}
 	for seq := range uint16(3) {
@@ -215,13 +217,17 @@ func TestSessionOutlivesAChangeOfRules(t *testing.T) {
 	// The old rules granted a floor where today's would not: on a Release.
 	s := r.sessions["s"]
 	r.outcome.Reset()
-	s.machine.Step(&controller.Event{Kind: controller.MessageIn, At: r.clock, Who: "alice", Message: mbcp.Packet{Message: mbcp.Request{}}}, &r.outcome)
-	r.must(r.journalStep(s, &controller.Event{Kind: controller.MessageIn, At: r.clock, Who: "alice", Message: mbcp.Packet{Message: mbcp.Release{}}}))
+	from := func(m mbcp.Message) *controller.Event {
+		packet := mbcp.Packet{Message: m}
+		return &controller.Event{Kind: controller.MessageIn, At: r.clock, Who: "alice", Message: packet}
+	}
+	s.machine.Step(from(mbcp.Request{}), &r.outcome)
+	r.must(r.journalStep(s, from(mbcp.Release{})))
 	r.Stop()
 	r.WhenDurable(func() {})
 	r.commit()
 
-	sessions := r.loadWarm()
+	sessions := r.loadReplica()
 	sessions.states["s"].Rules--
 	r.resumeWith(sessions)
 	r.commit()
@@ -229,7 +235,8 @@ func TestSessionOutlivesAChangeOfRules(t *testing.T) {
 	replayed, err := projector.Replay(r.store, "s", projector.Forever, nil)
 	r.must(err)
 	differences, total := replayed.Differences()
-	if total != 1 || !strings.Contains(differences[0].Recorded[1], "granted") || !strings.Contains(differences[0].Today[0], "idle -> alice") {
+	if total != 1 || !strings.Contains(differences[0].Recorded[1], "granted") ||
+		!strings.Contains(differences[0].Today[0], "idle -> alice") {
 		t.Errorf("replay reports %v", differences)
 	}
 	if state := replayed.Machine.View().State; state != controller.Taken {
@@ -240,11 +247,9 @@ func TestSessionOutlivesAChangeOfRules(t *testing.T) {
 func TestContentIsKeptOnlyWhenAskedFor(t *testing.T) {
 	for _, record := range []bool{false, true} {
 		r := newRig(t, Limits{})
-		_, err := r.Open(controller.Session{ID: "s", Record: record})
-		r.must(err)
+		r.must(r.openSession(controller.Session{ID: "s", Record: record}))
 		for _, who := range []string{"alice", "bob"} {
-			_, err := r.Join("s", r.participant(who))
-			r.must(err)
+			r.must(r.join("s", r.participant(who)))
 		}
 		r.holds("alice")
 		r.talks("alice", 1)
@@ -252,15 +257,16 @@ func TestContentIsKeptOnlyWhenAskedFor(t *testing.T) {
 		r.commit()
 		r.restart()
 		r.talks("alice", 3)
-		r.pass(mediaWindow)
+		r.pass(commit.MediaWindow)
 		r.commit()
 		var kept [][]byte
-		err = journal.Read(r.store, journal.ContentStream("s"), 1, func(e *journal.Entry) error {
+		err := journal.Read(r.store, journal.ContentStream("s"), 1, func(e *journal.Entry) error {
 			content, err := journal.ParseContent(e.Clone().Data)
 			kept = append(kept, content.Body)
 			return err
 		})
-		if record && !bytes.Equal(bytes.Join(kept, nil), append(voice(1), voice(3)...)) || !record && !errors.Is(err, journal.ErrNotFound) {
+		heard := append(voice(1), voice(3)...)
+		if record && !bytes.Equal(bytes.Join(kept, nil), heard) || !record && !errors.Is(err, journal.ErrNotFound) {
 			t.Errorf("record %v: %d packets are kept, and reading gives %v", record, len(kept), err)
 		}
 	}
@@ -275,7 +281,7 @@ func TestFloodIsCutOffBeforeTheJournal(t *testing.T) {
 	r.says("alice", mbcp.Request{})
 	r.commit()
 	r.journaled("s", "alice request")
-	if n := strings.Count(r.story("s"), "bob queue_status_request"); n != 61 {
+	if n := strings.Count(r.events("s"), "bob queue_status_request"); n != 61 {
 		t.Errorf("%d of the flood are journaled, not a minute's worth", n)
 	}
 }

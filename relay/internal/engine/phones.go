@@ -7,162 +7,157 @@ import (
 	"github.com/pion/rtp"
 
 	"github.com/talkstick/talkstick/controller"
-	"github.com/talkstick/talkstick/controller/mbcp"
 	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/relay/internal/commit"
 	"github.com/talkstick/talkstick/relay/internal/phone"
 )
 
-// Why a plain phone's datagram is dropped before it becomes an event.
-const dropOpenMicrophone = "open_microphone"
-
-// seqBlock is how many sequence numbers one entry of a phone's stream sets aside. A restart
+// seqBlock is how many RTP sequence numbers one entry of a phone's stream reserves. A restart
 // goes on from the next block, which the phone takes for a little loss (RFC 3550, A.1).
 const seqBlock = 512
 
-// line ties a plain phone to its participant. What the phone is sent passes through it.
-type line struct {
+// plainPhone ties an ordinary SIP phone to its participant. All that the phone is sent passes through it.
+type plainPhone struct {
 	*phone.Phone
-	voice *route
-	hold  bool
-	// reserved is the first sequence number that has not been set aside; 0 before any has been.
-	reserved uint64
-	gone     bool
+	voice  *channel
+	onHold bool
+	gone   bool
+
+	reservations *commit.Writer // nil if that stream is damaged, and then the phone is sent nothing
+	// reservedUpTo is the first sequence number that is not reserved; 0 before any is.
+	reservedUpTo uint64
 }
 
-// switchboard holds the lines, which all move on together once a frame.
-type switchboard struct {
-	lines []*line
-	next  controller.Time
+func (p *plainPhone) stream() journal.Stream {
+	return journal.PhoneStream(p.voice.session.id, p.voice.Who)
 }
 
-func (b *switchboard) due() controller.Time {
-	if len(b.lines) == 0 {
+// phoneSet holds the plain phones of all sessions, which move on together once a frame.
+type phoneSet struct {
+	all     []*plainPhone
+	frameAt controller.Time
+}
+
+func (set *phoneSet) nextFrame() controller.Time {
+	if len(set.all) == 0 {
 		return never
 	}
-	return b.next
+	return set.frameAt
 }
 
-func (b *switchboard) prune() {
-	b.lines = slices.DeleteFunc(b.lines, func(l *line) bool { return l.gone })
+func (set *phoneSet) prune() {
+	set.all = slices.DeleteFunc(set.all, func(p *plainPhone) bool { return p.gone })
 }
 
-// connect gives the routes of a plain phone its line: the one that it had, if any.
-func (b *switchboard) connect(s *session, m *controller.Member, routes []*route) {
-	l := s.lines[m.ID]
-	if m.Protocol != controller.ProtocolDTMF {
-		s.disconnectPhone(m.ID)
-		return
-	}
-	if l == nil {
-		if s.lines == nil {
-			s.lines = map[string]*line{}
+// connect gives a member's channels their phone: the one that it had, if any.
+func (set *phoneSet) connect(s *session, m *controller.Member) {
+	p := s.phones[m.ID]
+	if p == nil {
+		p = &plainPhone{Phone: phone.New(s.id, &m.Participant)}
+		if s.phones == nil {
+			s.phones = map[string]*plainPhone{}
 		}
-		l = &line{Phone: phone.New(s.id, &m.Participant)}
-		s.lines[m.ID], b.lines = l, append(b.lines, l)
+		s.phones[m.ID] = p
+		set.all = append(set.all, p)
 	}
-	l.Update(&m.Participant)
-	l.hold = m.Hold
-	for _, r := range routes {
-		if r.line = l; r.channel == controller.RTP {
-			l.voice = r
+	p.Update(&m.Participant)
+	p.onHold = m.Hold
+	for _, c := range s.channels[m.ID] {
+		c.phone = p
+		if c.Channel == controller.RTP {
+			p.voice = c
 		}
 	}
 }
 
 func (s *session) disconnectPhone(who string) {
-	if l := s.lines[who]; l != nil {
-		l.gone = true
-		delete(s.lines, who)
+	if p := s.phones[who]; p != nil {
+		p.gone = true
+		delete(s.phones, who)
 	}
 }
 
-// runPhones does what a frame's time brings each phone.
+// retirePhone is for a participant that is no plain phone any more, or has left. Its id may come back as one.
+func (e *Engine) retirePhone(s *session, who string) {
+	if p := s.phones[who]; p != nil && p.reservations != nil {
+		e.pipeline.Return(p.reservations)
+	}
+	s.disconnectPhone(who)
+}
+
+// runPhones does what a frame's time brings each phone: its timers, its tones and its keep-alives.
 func (e *Engine) runPhones() {
-	b := &e.phones
-	if e.now < b.due() {
+	if e.now < e.phones.nextFrame() {
 		return
 	}
-	if b.next = b.next.Add(phone.Frame); b.next <= e.now {
-		b.next = e.now.Add(phone.Frame)
+	e.phones.frameAt = e.phones.frameAt.Add(phone.Frame)
+	if e.phones.frameAt <= e.now { // frames that were missed are not made up for
+		e.phones.frameAt = e.now.Add(phone.Frame)
 	}
-	b.prune()
-	for _, l := range b.lines {
-		if l.gone { // by a step of this very round
+	e.phones.prune()
+	for _, p := range e.phones.all {
+		if p.gone { // by a step of this very round
 			continue
 		}
-		e.reserve(l)
-		if l.hold { // what it sends now is music at best
-			l.Key(e.now, phone.LetGo)
+		e.reserveSequenceNumbers(p)
+		if p.onHold { // what it sends now is music at best
+			p.Key(e.now, phone.LetGo)
 		}
-		e.servePhone(l)
-		e.Metrics.Sent.Add(float64(e.sendToPhone(l, l.Tick(e.now))))
+		e.servePhone(p)
+		sent := e.sendToPhone(p, p.Tick(e.now))
+		e.Metrics.Sent.Add(float64(sent))
 		e.sealIfFull()
 	}
 }
 
-// reserve journals how far a phone's sequence numbers may go, well before they get there.
-func (e *Engine) reserve(l *line) {
-	if l.Seq+seqBlock/2 < l.reserved {
+// reserveSequenceNumbers journals how far a phone's numbers may go, well before they get there.
+func (e *Engine) reserveSequenceNumbers(p *plainPhone) {
+	if p.Seq+seqBlock/2 < p.reservedUpTo || p.reservations == nil || e.admit() != nil {
 		return
 	}
-	blocks, err := e.Append(journal.PhoneStream(l.voice.session.id, l.voice.who), binary.AppendUvarint(nil, seqBlock))
-	if err != nil {
-		return // the next frame tries again
+	if p.reservedUpTo == 0 {
+		p.Seq = p.reservations.Count() * seqBlock
 	}
-	if l.reserved == 0 {
-		l.Seq = (blocks - 1) * seqBlock
-	}
-	l.reserved = blocks * seqBlock
+	e.pipeline.AddData(p.reservations, binary.AppendUvarint(nil, seqBlock))
+	e.pipeline.Hurry()
+	p.reservedUpTo = p.reservations.Count() * seqBlock
 }
 
-// servePhone lets the phone's U machine catch up, and gives the session what that has to say.
-func (e *Engine) servePhone(l *line) {
-	for _, p := range l.Poll(e.now) {
-		if !l.gone {
-			_, isRequest := p.Message.(mbcp.Request)
-			e.step(l.voice.session, &controller.Event{Kind: controller.MessageIn, Who: l.voice.who, Message: p, Congested: isRequest && e.congested()})
+// servePhone lets the phone's U machine catch up, and gives the session the floor messages that it sends.
+func (e *Engine) servePhone(p *plainPhone) {
+	for _, message := range p.Poll(e.now) {
+		if !p.gone {
+			e.receiveMessage(p.voice.session, p.voice.Who, "", message)
 		}
 	}
 }
 
-func (e *Engine) sendToPhone(l *line, datagram []byte) (sent int) {
-	to := l.voice
-	if datagram == nil || l.gone || l.hold || l.reserved == 0 || to.since > e.commits.durable || !to.remote.IsValid() {
+func (e *Engine) sendToPhone(p *plainPhone, datagram []byte) (sent int) {
+	to := p.voice
+	listens := !p.gone && !p.onHold && to.IsLatched()
+	if datagram == nil || !listens || p.reservedUpTo == 0 || !e.pipeline.IsDurable(to.joinBatch) {
 		return 0
 	}
-	e.Network.Send(to.port, to.remote, datagram)
+	e.Network.Send(to.Port, to.Remote, datagram)
 	return 1
 }
 
-// forwardToPhone splices a talker's packet into the phone's one stream. Its reports describe another stream.
-func (e *Engine) forwardToPhone(from *route, l *line, m *media) (sent int) {
-	if m.reportVia != "" {
-		return 0
+// receiveFromPhone takes the DTMF keys out of a phone's packets, and reports whether this one is
+// voice that may pass. That gets a new sequence number, in packet and in the datagram.
+func (e *Engine) receiveFromPhone(p *plainPhone, packet *rtp.Packet, datagram []byte) (isVoice bool) {
+	isKey := p.KeyEvent(e.now, packet)
+	e.servePhone(p)
+	talking := false
+	if !p.gone {
+		talking = p.Uplink(e.now, packet) // also for a key, whose number leaves a gap to be closed
 	}
-	return e.sendToPhone(l, l.Downlink(e.now, m.datagram, from.payloadType))
-}
-
-// fromPhone takes the keys out of a phone's packets, and reports whether this one is voice that may pass.
-// That gets a new sequence number, in p and in the datagram.
-func (e *Engine) fromPhone(l *line, p *rtp.Packet, datagram []byte) bool {
-	isKey := l.KeyEvent(e.now, p)
-	e.servePhone(l)
-	speaks := !l.gone && l.Uplink(e.now, p) && !isKey
-	if speaks {
-		binary.BigEndian.PutUint16(datagram[2:], p.SequenceNumber)
-	} else if !isKey {
+	switch {
+	case isKey:
+		return false
+	case !talking:
 		e.drop(dropOpenMicrophone)
+		return false
 	}
-	return speaks
-}
-
-// Key presses a key of a plain phone's that did not come as RTP. Other participants have none.
-func (e *Engine) Key(id, who string, key byte) error {
-	s, _, err := e.member(id, who)
-	if err == nil && s.lines[who] != nil {
-		s.lines[who].Key(e.now, key)
-		e.servePhone(s.lines[who])
-		e.sealIfFull()
-	}
-	return err
+	binary.BigEndian.PutUint16(datagram[2:], packet.SequenceNumber)
+	return true
 }

@@ -3,6 +3,7 @@ package engine
 import (
 	"bytes"
 	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -26,9 +27,10 @@ func newPhoneRig(t *testing.T, timers controller.Timers) *phoneRig {
 	r.Network = r
 	r.call("s", timers, "alice", "bob")
 	pat := r.participant("pat")
-	pat.Protocol, pat.DTMFPayloadType, pat.MaxPriority = controller.ProtocolDTMF, new(uint8(101)), mbcp.PriorityNormal
-	_, err := r.Join("s", pat)
-	r.must(err)
+	pat.Protocol = controller.ProtocolDTMF
+	pat.DTMFPayloadType = new(uint8(101))
+	pat.MaxPriority = mbcp.PriorityNormal
+	r.must(r.join("s", pat))
 	r.wait(100 * time.Millisecond)
 	return r
 }
@@ -53,7 +55,7 @@ func (r *phoneRig) crash() {
 // wait spares the disk the commits that nobody waits for, but one in a few seconds.
 func (r *phoneRig) wait(d time.Duration) {
 	for range d / (10 * time.Millisecond) {
-		if r.commits.open.urgent || r.waited() > 5*time.Second {
+		if r.pipeline.IsUrgent() || r.pipeline.Waited() > 5*time.Second {
 			r.commit()
 		}
 		r.pass(10 * time.Millisecond)
@@ -72,7 +74,8 @@ func (r *phoneRig) presses(code byte) {
 	timestamp := uint32(r.clock)
 	for _, end := range []byte{0, 0x80, 0x80} {
 		r.seq++
-		r.sends("pat", rtp.Header{PayloadType: 101, SequenceNumber: r.seq, Timestamp: timestamp}, []byte{code, end, 0, 160})
+		header := rtp.Header{PayloadType: 101, SequenceNumber: r.seq, Timestamp: timestamp}
+		r.sends("pat", header, []byte{code, end, 0, 160})
 		r.wait(20 * time.Millisecond)
 	}
 }
@@ -109,7 +112,8 @@ func (r *phoneRig) hearsTone(want ...int) {
 			pitches = append(pitches, 50*rises)
 		}
 	}
-	if r.heard = nil; !Same(&pitches, &want) {
+	r.heard = nil
+	if !slices.Equal(pitches, want) {
 		r.t.Fatalf("the phone was played %v Hz, not %v", pitches, want)
 	}
 }
@@ -131,8 +135,10 @@ func TestPhoneTalksOnlyBetweenItsKeys(t *testing.T) {
 	r.hearsTone()
 	r.commit()
 	r.journaled("s", "pat rtp seq=31\npat rtp seq=32\n") // with no gap where the 5 was
-	if story := r.story("s"); strings.Count(story, "pat request") != 1 || strings.Count(story, "pat release") != 1 || strings.Count(story, "pat rtp") != 20 {
-		t.Fatalf("the journal should hold one request, one release and no open microphone:\n%s", story)
+	events := r.events("s")
+	count := func(what string) int { return strings.Count(events, "pat "+what) }
+	if count("request") != 1 || count("release") != 1 || count("rtp") != 20 {
+		t.Fatalf("the journal should hold one request, one release and no open microphone:\n%s", events)
 	}
 }
 
@@ -150,12 +156,13 @@ func TestPhoneIsToldOfEachSetback(t *testing.T) {
 	r.hearsTone(600, 1050)
 	r.wait(time.Second) // muted, until T1 ends the burst
 	r.hearsTone(1050, 600, 400)
-	if r.microphone(50); len(r.sent) > 2 {
+	r.microphone(50)
+	if len(r.sent) > 2 {
 		t.Fatalf("after T1 only Idle should be repeated, not %v", r.sent)
 	}
 
-	r.must(r.Leave("s", "alice"))
-	r.must(r.Leave("s", "bob"))
+	r.must(r.leave("s", "alice"))
+	r.must(r.leave("s", "bob"))
 	r.presses(star)
 	r.hearsTone(400)
 }
@@ -195,7 +202,9 @@ func TestPhoneHearsOneStreamThatNeverRunsBackwards(t *testing.T) {
 				r.crash()
 				r.commit()
 			}
-			header := rtp.Header{SSRC: uint32(n), SequenceNumber: uint16(turn.timestamp + i), Timestamp: turn.timestamp + 160*i}
+			header := rtp.Header{
+				SSRC: uint32(n), SequenceNumber: uint16(turn.timestamp + i), Timestamp: turn.timestamp + 160*i,
+			}
 			r.sends(turn.who, header, speech)
 			r.sends(turn.who, header, speech) // a duplicate
 			r.wait(20 * time.Millisecond)
@@ -207,7 +216,8 @@ func TestPhoneHearsOneStreamThatNeverRunsBackwards(t *testing.T) {
 	for i, p := range r.heard[1:] {
 		before := r.heard[i]
 		step := int16(p.SequenceNumber - before.SequenceNumber)
-		if p.SSRC != before.SSRC || step < 1 || step > 2*seqBlock || int32(p.Timestamp-before.Timestamp) < 160 || p.Timestamp-before.Timestamp > 6*8000 {
+		elapsed := int32(p.Timestamp - before.Timestamp)
+		if p.SSRC != before.SSRC || step < 1 || step > 2*seqBlock || elapsed < 160 || elapsed > 6*8000 {
 			t.Fatalf("%v\nis followed by %v", before, p)
 		}
 		if step > 1 {
@@ -218,6 +228,7 @@ func TestPhoneHearsOneStreamThatNeverRunsBackwards(t *testing.T) {
 		}
 	}
 	if spoken != frames*len(turns) || jumps != 1 {
-		t.Fatalf("the phone heard %d of %d frames, with %d jumps in their numbers for one crash", spoken, frames*len(turns), jumps)
+		t.Fatalf("the phone heard %d of %d frames, with %d jumps in their numbers for one crash",
+			spoken, frames*len(turns), jumps)
 	}
 }

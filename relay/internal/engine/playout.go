@@ -8,7 +8,7 @@ import (
 	"github.com/talkstick/talkstick/controller"
 )
 
-// earlyBuffer holds the bytes of the packets that a floor has given the fate Buffered.
+// earlyBuffer holds early media: what a talker has said before anyone was there to hear it.
 type earlyBuffer struct {
 	floor   string
 	packets []earlyPacket
@@ -19,12 +19,12 @@ type earlyBuffer struct {
 
 type earlyPacket struct {
 	at       controller.Time
-	from     *route
+	from     *channel
 	datagram []byte
 }
 
-// The reducer limits payloads while nobody listens. This bounds the rest: headers, and
-// a talker that sends faster than the playout drains.
+// bufferHeadroom is how many times its buffer_limit a buffer may grow to. The reducer limits payloads while
+// nobody listens. This bounds the rest: headers, and a talker that sends faster than the playout drains.
 const bufferHeadroom = 16
 
 func (s *session) bufferOf(floor string) *earlyBuffer {
@@ -38,21 +38,23 @@ func (s *session) bufferOf(floor string) *earlyBuffer {
 	return b
 }
 
-func (e *Engine) buffer(from *route, datagram []byte) {
+func (e *Engine) buffer(from *channel, datagram []byte) {
 	s := from.session
-	b := s.bufferOf(from.floor)
-	if b.size > bufferHeadroom*s.machine.Session().Rules(from.floor).BufferLimit {
+	b := s.bufferOf(from.Floor)
+	if b.size > bufferHeadroom*s.machine.Session().Rules(from.Floor).BufferLimit {
 		e.drop(string(controller.BufferFull))
 		return
 	}
-	b.packets, b.size = append(b.packets, earlyPacket{e.now, from, bytes.Clone(datagram)}), b.size+len(datagram)
+	b.packets = append(b.packets, earlyPacket{e.now, from, bytes.Clone(datagram)})
+	b.size += len(datagram)
 	e.playDue(s)
-	e.setAlarm(s)
+	e.schedule(s)
 }
 
 func (s *session) startPlayout(floor string, delay time.Duration) {
 	b := s.bufferOf(floor)
-	b.playing, b.delay = true, delay
+	b.playing = true
+	b.delay = delay
 }
 
 func (s *session) dropBuffer(floor string) {
@@ -80,8 +82,9 @@ func (e *Engine) playDue(s *session) {
 		for b.next() <= e.now {
 			p := b.packets[0]
 			b.packets[0] = earlyPacket{}
-			b.packets, b.size = b.packets[1:], b.size-len(p.datagram)
-			listeners := s.machine.(controller.Buffering).Listeners(b.floor, p.from.channel)
+			b.packets = b.packets[1:]
+			b.size -= len(p.datagram)
+			listeners := s.machine.(controller.Buffering).Listeners(b.floor, p.from.Channel)
 			e.forward(p.from, media{datagram: p.datagram, listeners: listeners})
 		}
 	}

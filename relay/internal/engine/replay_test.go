@@ -2,7 +2,6 @@ package engine
 
 import (
 	"bytes"
-	"errors"
 	"testing"
 	"time"
 
@@ -12,6 +11,7 @@ import (
 	"github.com/talkstick/talkstick/controller/mbcp"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector"
+	"github.com/talkstick/talkstick/relay/internal/control"
 )
 
 // After any call, with crashes, filing and snapshots at any moments, three states are the
@@ -19,7 +19,7 @@ import (
 func TestReplayAndSnapshotWithTailEqualLive(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		r := newRig(t, Limits{})
-		_, err := r.Open(controller.Session{ID: "s", Type: controller.AdHoc, FloorRules: controller.FloorRules{
+		err := r.openSession(controller.Session{ID: "s", Type: controller.AdHoc, FloorRules: controller.FloorRules{
 			Timers: controller.Timers{T2: controller.Duration(2 * time.Second), T4: controller.Off},
 		}})
 		r.must(err)
@@ -40,7 +40,8 @@ func TestReplayAndSnapshotWithTailEqualLive(t *testing.T) {
 		r.must(err)
 		live := stateOf(r, r.sessions["s"].machine)
 		if !bytes.Equal(stateOf(r, replayed.Machine), live) || !bytes.Equal(stateOf(r, loaded.Machine), live) {
-			t.Fatalf("live:     %+v\nreplayed: %+v\nloaded:   %+v", r.sessions["s"].machine.View(), replayed.Machine.View(), loaded.Machine.View())
+			t.Fatalf("live:     %+v\nreplayed: %+v\nloaded:   %+v",
+				r.sessions["s"].machine.View(), replayed.Machine.View(), loaded.Machine.View())
 		}
 	})
 }
@@ -52,34 +53,37 @@ func stateOf(r *rig, m controller.Machine) []byte {
 }
 
 func randomCall(r *rig) map[string]func(*rapid.T) {
-	someone := func(t *rapid.T) string { return rapid.SampledFrom([]string{"alice", "bob", "carol"}).Draw(t, "who") }
+	people := rapid.SampledFrom([]string{"alice", "bob", "carol"})
+	someone := func(t *rapid.T) string { return people.Draw(t, "who") }
 	seq := func(t *rapid.T) uint16 { return uint16(rapid.IntRange(-3, 3).Draw(t, "seq")) }
-	tolerate := func(err error) {
-		if !errors.Is(err, ErrNotFound) && !errors.Is(err, ErrConflict) && !errors.Is(err, ErrUnavailable) {
-			r.must(err)
-		}
-	}
+	tolerate := func(err error) { r.tolerate(err, control.ErrNotFound, control.ErrConflict, control.ErrUnavailable) }
 	join := func(t *rapid.T) {
 		p := r.participant(someone(t))
-		p.Queuing, p.ImplicitRequest, p.Hold = rapid.Bool().Draw(t, "queuing"), rapid.Bool().Draw(t, "implicit"), rapid.Bool().Draw(t, "hold")
-		_, err := r.Join("s", p)
-		tolerate(err)
-		tolerate(r.Update("s", p, false))
+		p.Queuing = rapid.Bool().Draw(t, "queuing")
+		p.ImplicitRequest = rapid.Bool().Draw(t, "implicit")
+		p.Hold = rapid.Bool().Draw(t, "hold")
+		tolerate(r.join("s", p))
+		tolerate(r.change("s", p, false))
 	}
 	return map[string]func(*rapid.T){
-		"join":     join,
-		"join too": func(t *rapid.T) { join(t); r.commit() },
-		"leave":    func(t *rapid.T) { tolerate(r.Leave("s", someone(t))) },
-		"revoke":   func(*rapid.T) { tolerate(r.Revoke("s", "")) },
+		"join": join,
+		"join too": func(t *rapid.T) {
+			join(t)
+			r.commit()
+		},
+		"leave":  func(t *rapid.T) { tolerate(r.leave("s", someone(t))) },
+		"revoke": func(*rapid.T) { tolerate(r.Revoke("s", "")) },
 		"request": func(t *rapid.T) {
 			r.says(someone(t), mbcp.Request{Priority: mbcp.Priority(rapid.IntRange(0, 3).Draw(t, "priority"))})
 		},
 		"release": func(t *rapid.T) {
 			r.says(someone(t), mbcp.Release{LastSeq: seq(t), IgnoreSeq: rapid.Bool().Draw(t, "ignore")})
 		},
-		"status":   func(t *rapid.T) { r.says(someone(t), mbcp.QueueStatusRequest{}) },
-		"talk":     func(t *rapid.T) { r.talks(someone(t), seq(t)) },
-		"wait":     func(t *rapid.T) { r.pass(time.Duration(rapid.IntRange(1, 3000).Draw(t, "ms")) * time.Millisecond) },
+		"status": func(t *rapid.T) { r.says(someone(t), mbcp.QueueStatusRequest{}) },
+		"talk":   func(t *rapid.T) { r.talks(someone(t), seq(t)) },
+		"wait": func(t *rapid.T) {
+			r.pass(time.Duration(rapid.IntRange(1, 3000).Draw(t, "ms")) * time.Millisecond)
+		},
 		"commit":   func(*rapid.T) { r.commit() },
 		"snapshot": func(*rapid.T) { r.snapshot(r.sessions["s"]) },
 		"file":     func(*rapid.T) { r.must(r.store.File()) },

@@ -9,27 +9,29 @@ import (
 )
 
 // receiveReport offers the sender report among some RTCP packets to the session, and reports whether there was one.
-func (e *Engine) receiveReport(r *route, packets [][]byte) bool {
-	datagram := senderReport(packets, r.private)
+func (e *Engine) receiveReport(c *channel, packets [][]byte) bool {
+	datagram := senderReport(packets, c.private)
 	if datagram == nil {
 		return false
 	}
 	// The first stream's RTCP shares the MBCP port. A further stream's shares that stream's own.
-	stream, via := r.channel, r.channel
+	stream := c.Channel
+	via := c.Channel
 	if stream == controller.MBCP || stream == controller.RTP {
-		stream, via = controller.RTP, controller.MBCP
+		stream = controller.RTP
+		via = controller.MBCP
 	}
-	e.step(r.session, &controller.Event{Kind: controller.ReportIn, Who: r.who, Floor: r.floor, Channel: stream})
+	e.step(c.session, &controller.Event{Kind: controller.ReportIn, Who: c.Who, Floor: c.Floor, Channel: stream})
 	if e.outcome.Fate == controller.Relayed {
-		e.forward(r, media{datagram: datagram, listeners: e.outcome.Listeners, reportVia: via})
-	} else if r.channel != controller.MBCP {
-		r.allowance.charge(e.now, e.rateOf(r), uselessPacketCost)
+		e.forward(c, media{datagram: datagram, listeners: e.outcome.Listeners, reportVia: via})
+	} else if c.Channel != controller.MBCP {
+		e.charge(c, uselessPacketCost)
 	}
 	return true
 }
 
-// senderReport returns the compound packet that may follow a talker's media (ruling 30):
-// its report and its description, or with privacy one that names nobody (ruling 29).
+// senderReport returns the compound packet that may follow a talker's media: its report and its
+// description, or with privacy one that names nobody (docs/conformance.md, rulings 29 and 30).
 func senderReport(packets [][]byte, private bool) []byte {
 	var (
 		report      rtcp.SenderReport
@@ -51,6 +53,7 @@ func senderReport(packets [][]byte, private bool) []byte {
 		return bytes.Join([][]byte{reportBytes, description}, nil)
 	}
 	report.ProfileExtensions = nil
-	anonymous, _ := rtcp.Marshal([]rtcp.Packet{&report, rtcp.NewCNAMESourceDescription(report.SSRC, "anonymous@anonymous.invalid")})
+	nameless := rtcp.NewCNAMESourceDescription(report.SSRC, "anonymous@anonymous.invalid")
+	anonymous, _ := rtcp.Marshal([]rtcp.Packet{&report, nameless}) // the report has just been parsed
 	return anonymous
 }

@@ -1,9 +1,11 @@
 package engine
 
 import (
+	"errors"
 	"fmt"
 	"net/netip"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -13,6 +15,8 @@ import (
 	"github.com/talkstick/talkstick/controller/mbcp"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/journal/bolt"
+	"github.com/talkstick/talkstick/relay/internal/control"
+	"github.com/talkstick/talkstick/relay/internal/route"
 )
 
 // tester is what both testing and rapid offer.
@@ -42,7 +46,10 @@ func newRig(t tester, limits Limits) *rig {
 	r.must(err)
 	r.store, err = bolt.Open(dir, bolt.Options{})
 	r.must(err)
-	t.Cleanup(func() { r.store.Close(); _ = os.RemoveAll(dir) })
+	t.Cleanup(func() {
+		r.store.Close()
+		_ = os.RemoveAll(dir)
+	})
 	r.restart()
 	return r
 }
@@ -55,18 +62,22 @@ func (r *rig) must(err error) {
 }
 
 // restart forgets whatever has not been committed.
-func (r *rig) restart() { r.resumeWith(r.loadWarm()) }
+func (r *rig) restart() { r.resumeWith(r.loadReplica()) }
 
-func (r *rig) loadWarm() *Warm {
-	w, err := LoadWarm(r.store)
+func (r *rig) loadReplica() *Replica {
+	w, err := LoadReplica(r.store)
 	r.must(err)
 	return w
 }
 
-func (r *rig) resumeWith(sessions *Warm) {
+func (r *rig) resumeWith(sessions *Replica) {
 	r.Engine = New(Config{
-		Ports: Ports{Low: 42000, High: 42007}, Limits: r.limits, Network: r, History: r.store,
-		Advertise: func(netip.Addr) (netip.Addr, error) { return loopback, nil },
+		Last: r.store.Position(), Limits: r.limits, Network: r,
+		Addresses: route.Addresses{
+			Ports:     route.Ports{Low: 42000, High: 42007},
+			Advertise: func(netip.Addr) (netip.Addr, error) { return loopback, nil },
+			Own:       loopback,
+		},
 	})
 	r.Advance(r.clock)
 	r.must(r.Resume(sessions, controller.Restart))
@@ -103,7 +114,8 @@ func (r *rig) settle() (batches []*journal.Batch) {
 	for done := false; !done; r.commit() {
 		r.WhenDurable(func() { done = true })
 	}
-	batches, r.stored = r.stored, nil
+	batches = r.stored
+	r.stored = nil
 	return batches
 }
 
@@ -125,17 +137,67 @@ func (r *rig) participant(who string) controller.Participant {
 	}
 	return controller.Participant{
 		ID: who, URI: "sip:" + who + "@example.com", Queuing: true, MaxPriority: mbcp.PriorityPreemptive,
-		Links: controller.Links{Link: controller.Link{RTP: fmt.Sprint("127.0.0.1:", 2*n+2), MBCP: fmt.Sprint("127.0.0.1:", 2*n+3)}},
+		Links: controller.Links{Link: controller.Link{
+			RTP: fmt.Sprint("127.0.0.1:", 2*n+2), MBCP: fmt.Sprint("127.0.0.1:", 2*n+3),
+		}},
+	}
+}
+
+// complete makes a call as the driver would, reading from the store whatever heads that needs.
+func (r *rig) complete(call func() error) error {
+	exclusive := func(work func()) error {
+		work()
+		return nil
+	}
+	return r.Complete(r.store, exclusive, call)
+}
+
+func (r *rig) openSession(spec controller.Session) error {
+	return r.complete(func() error {
+		_, err := r.Open(control.Open{Spec: spec})
+		return err
+	})
+}
+
+func (r *rig) joinWith(request control.Join) error {
+	return r.complete(func() error {
+		_, _, err := r.Join(request)
+		return err
+	})
+}
+
+func (r *rig) join(id string, p controller.Participant) error {
+	return r.joinWith(control.Join{Session: id, Participant: p})
+}
+
+func (r *rig) change(id string, p controller.Participant, relatch bool) error {
+	return r.complete(func() error {
+		_, err := r.Update(control.Update{Session: id, Participant: p, Relatch: relatch})
+		return err
+	})
+}
+
+func (r *rig) leave(id, who string) error {
+	return r.Leave(control.Leave{Ref: control.Ref{Session: id, Who: who}})
+}
+
+func (r *rig) end(id string, cause controller.Cause) error {
+	return r.End(control.End{Session: id, Cause: cause})
+}
+
+// tolerate lets a call be refused in those ways, and in no other.
+func (r *rig) tolerate(err error, refusals ...error) {
+	r.t.Helper()
+	if !slices.ContainsFunc(refusals, func(refusal error) bool { return errors.Is(err, refusal) }) {
+		r.must(err)
 	}
 }
 
 // call opens a session with its participants, and settles it.
 func (r *rig) call(id string, timers controller.Timers, people ...string) {
-	_, err := r.Open(controller.Session{ID: id, FloorRules: controller.FloorRules{Timers: timers}})
-	r.must(err)
+	r.must(r.openSession(controller.Session{ID: id, FloorRules: controller.FloorRules{Timers: timers}}))
 	for _, who := range people {
-		_, err := r.Join(id, r.participant(who))
-		r.must(err)
+		r.must(r.join(id, r.participant(who)))
 	}
 	r.commit()
 	r.sent = nil
@@ -148,7 +210,8 @@ func (r *rig) says(who string, m mbcp.Message) {
 }
 
 func voice(seq uint16) []byte {
-	datagram, _ := rtp.Packet{Header: rtp.Header{Version: 2, SequenceNumber: seq, Timestamp: 160 * uint32(seq)}, Payload: make([]byte, 160)}.Marshal()
+	header := rtp.Header{Version: 2, SequenceNumber: seq, Timestamp: 160 * uint32(seq)}
+	datagram, _ := rtp.Packet{Header: header, Payload: make([]byte, 160)}.Marshal()
 	return datagram
 }
 
@@ -163,8 +226,8 @@ func (r *rig) holds(who string) {
 	r.sent = nil
 }
 
-// story returns a session's journaled events, one to a line.
-func (r *rig) story(id string) string {
+// events returns a session's journaled events, one to a line.
+func (r *rig) events(id string) string {
 	var lines strings.Builder
 	r.must(journal.Read(r.store, journal.SessionStream(id), 1, func(e *journal.Entry) error {
 		if e.Event != nil {
@@ -177,7 +240,7 @@ func (r *rig) story(id string) string {
 
 func (r *rig) journaled(id, line string) {
 	r.t.Helper()
-	if story := r.story(id); !strings.Contains(story, line) {
-		r.t.Fatalf("%q is not in the journal:\n%s", line, story)
+	if events := r.events(id); !strings.Contains(events, line) {
+		r.t.Fatalf("%q is not in the journal:\n%s", line, events)
 	}
 }

@@ -6,101 +6,103 @@ import (
 	"slices"
 
 	"github.com/talkstick/talkstick/controller"
-	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector/uri"
+	"github.com/talkstick/talkstick/relay/internal/route"
 )
 
 // roster is who takes part in which session, and at what addresses. All of it follows from the
-// reducers' state, so a standby can keep one ready for its engine; see Warm.
+// reducers' state, so a standby can keep one ready for its engine; see Replica.
 type roster struct {
 	sessions     map[string]*session
-	groups       map[string][]string // the live sessions of each group
-	routes       routeTable
-	phones       switchboard
+	groups       map[string][]string // the ids of each group's live sessions, by uri.Key
+	routes       *route.Table[*channel]
+	phones       phoneSet
 	participants int // of all sessions
 }
 
 func newRoster(sessions int) roster {
-	return roster{sessions: make(map[string]*session, sessions), groups: map[string][]string{}, routes: newRouteTable(sessions)}
+	const typicalRoutes = 8 // a map that has to grow is rebuilt many times
+	return roster{
+		sessions: make(map[string]*session, sessions),
+		groups:   map[string][]string{},
+		routes:   route.NewTable[*channel](typicalRoutes * sessions),
+	}
 }
 
-func (ro *roster) addSession(spec *controller.Session) *session {
-	s := &session{id: spec.ID, entries: tape{stream: journal.SessionStream(spec.ID)}, legs: map[string][]*route{}}
-	ro.sessions[s.id] = s
+func (r *roster) addSession(spec *controller.Session) *session {
+	s := &session{id: spec.ID, channels: map[string][]*channel{}}
+	r.sessions[s.id] = s
 	if spec.Group != "" && spec.Role == controller.Controlling {
 		s.group = uri.Key(spec.Group)
-		ro.groups[s.group] = append(ro.groups[s.group], s.id)
+		r.groups[s.group] = append(r.groups[s.group], s.id)
 	}
 	return s
 }
 
 // vacate frees the addresses and the group of a session, and leaves only its id.
-func (ro *roster) vacate(s *session) {
-	for who := range s.legs {
-		ro.dropMember(s, who)
+func (r *roster) vacate(s *session) {
+	for who := range s.channels {
+		r.removeMember(s, who)
 	}
-	if ro.groups[s.group] = slices.DeleteFunc(ro.groups[s.group], func(id string) bool { return id == s.id }); len(ro.groups[s.group]) == 0 {
-		delete(ro.groups, s.group)
+	r.groups[s.group] = slices.DeleteFunc(r.groups[s.group], func(id string) bool { return id == s.id })
+	if len(r.groups[s.group]) == 0 {
+		delete(r.groups, s.group)
 	}
 }
 
-// addRoutes enters each channel of m's that the relay serves.
-func (ro *roster) addRoutes(s *session, m *controller.Member, since uint64) (routes []*route) {
-	endpoints := m.Endpoints()
-	routes = make([]*route, 0, len(endpoints))
-	for _, endpoint := range endpoints {
-		local := m.Server.Address(endpoint.Floor, endpoint.Channel)
-		if local == "" {
-			continue
-		}
-		r := newRoute(s, m, endpoint)
-		if r.since = since; r.channel == controller.MSRP {
-			r.path = local
-		} else {
-			r.port = parseAddress(local).Port()
-		}
-		ro.routes.add(r)
-		routes = append(routes, r)
+func (r *roster) addChannels(s *session, m *controller.Member, joinBatch uint64) {
+	channels := channelsOf(s, m, joinBatch)
+	for _, c := range channels {
+		r.routes.Add(&c.Route, c)
 	}
-	s.legs[m.ID], s.fans = routes, nil
-	ro.phones.connect(s, m, routes)
-	ro.participants++
-	return routes
+	s.channels[m.ID] = channels
+	s.fanOuts = nil
+	if m.Protocol == controller.ProtocolDTMF {
+		r.phones.connect(s, m)
+	}
+	r.participants++
 }
 
-func (ro *roster) dropRoutes(s *session, who string) {
-	routes, present := s.legs[who]
+// removeChannels leaves a plain phone's state, for the channels that replace these.
+func (r *roster) removeChannels(s *session, who string) {
+	channels, present := s.channels[who]
 	if !present {
 		return
 	}
-	for _, r := range routes {
-		ro.routes.remove(r)
+	for _, c := range channels {
+		r.routes.Remove(&c.Route)
 	}
-	delete(s.legs, who)
-	s.fans = nil
-	ro.participants--
+	delete(s.channels, who)
+	s.fanOuts = nil
+	r.participants--
 }
 
-func (ro *roster) dropMember(s *session, who string) {
-	ro.dropRoutes(s, who)
+func (r *roster) removeMember(s *session, who string) {
+	r.removeChannels(s, who)
 	s.disconnectPhone(who)
 }
 
-// checkPorts finds a session that could not be served from a pool.
-func (ro *roster) checkPorts(pool Ports) error {
-	within := true
-	for host := range ro.routes.hosts { // far quicker than to visit each route
-		within = within && pool.contains(host.port)
+// liveSessions lists the sessions by id, so that a simulated run repeats exactly.
+func (r *roster) liveSessions() (live []*session) {
+	for _, id := range slices.Sorted(maps.Keys(r.sessions)) {
+		if s := r.sessions[id]; !s.ended {
+			live = append(live, s)
+		}
 	}
-	if within {
+	return live
+}
+
+// checkPorts finds a session that could not be served from a range of ports.
+func (r *roster) checkPorts(ports route.Ports) error {
+	if r.routes.Within(ports) { // far quicker than to visit each channel
 		return nil
 	}
-	for _, id := range slices.Sorted(maps.Keys(ro.sessions)) {
-		legs := ro.sessions[id].legs
-		for _, who := range slices.Sorted(maps.Keys(legs)) {
-			for _, r := range legs[who] {
-				if r.path == "" && !pool.contains(r.port) {
-					return fmt.Errorf("session %s is live on port %d, outside the ports %v: start with the ports that it had", id, r.port, pool)
+	for _, s := range r.liveSessions() {
+		for _, who := range slices.Sorted(maps.Keys(s.channels)) {
+			for _, c := range s.channels[who] {
+				if c.Path == "" && !ports.Contains(c.Port) {
+					return fmt.Errorf("session %s is live on port %d, outside the ports %v: "+
+						"start with the ports that it had", s.id, c.Port, ports)
 				}
 			}
 		}

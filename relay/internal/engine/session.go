@@ -6,71 +6,80 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/projector"
+	"github.com/talkstick/talkstick/relay/internal/commit"
 )
 
 // session is a reducer with all that ties it to the journal, the network and the clock.
 type session struct {
 	id      string
-	group   string // its key in roster.groups, if it has one
-	machine controller.Machine
+	group   string             // its key in roster.groups, if it has one
+	machine controller.Machine // nil after a fault
 	ended   bool
-	// skew keeps the session's time from running backwards after the clock was set back.
+	// skew is how far the session's time is ahead of the engine's. It keeps that from running
+	// backwards when the session is resumed after the clock was set back.
 	skew controller.Time
 
-	entries tape
-	content *tape // nil unless it is recorded
-	tapping *tapping
-	// sinceSnapshot weighs the entries that a restart would have to replay.
-	sinceSnapshot int
+	entries   *commit.Writer
+	content   *commit.Writer // nil unless it is recorded
+	warranted *commit.Writer // for what a tap records; nil if that stream is damaged
+	taps      *sessionTaps
 
-	legs    map[string][]*route // by participant
-	lines   map[string]*line    // of the plain phones among them
-	fans    []fan               // forgotten whenever legs change
-	gates   []gate
-	buffers []*earlyBuffer
+	// replayCost weighs the entries since the last snapshot, which a restart would have to replay.
+	replayCost int
+	// snapshotEarly is set when it is resumed idle. Nobody waits for that batch,
+	// and without a snapshot each restart would slow the next.
+	snapshotEarly bool
 
-	alarm      controller.Time
-	alarmIndex int // in the heap, from 1
-	held       heldTimers
-	owed       *resumption
+	channels map[string][]*channel // by participant
+	phones   map[string]*plainPhone
+	fanOuts  []fanOut // forgotten whenever channels change
+	gates    []gate
+	buffers  []*earlyBuffer
+
+	deadline     controller.Time
+	heapPosition int // from 1; 0 if it has no deadline
+	paused       pausedTimers
+	owedResume   *resumption
 }
 
-// step is the one path by which anything happens to a session. It returns the event's
-// number in the journal, and leaves what followed in e.outcome until the next step.
+// step is the one path by which anything happens to a session. It returns the event's number in
+// the journal, or 0 if the session has failed. What followed is in e.outcome until the next step.
 func (e *Engine) step(s *session, ev *controller.Event) (seq uint64) {
-	if seq = e.decide(s, ev); seq != 0 {
+	seq = e.decide(s, ev)
+	if seq != 0 {
 		e.act(s)
 	}
 	return seq
 }
 
-// decide is the first half of a step. It returns 0 if the session has failed.
+// decide is the first half of a step: it runs the reducer, and journals the event with its actions.
 func (e *Engine) decide(s *session, ev *controller.Event) (seq uint64) {
-	if e.catchUp(s); s.machine == nil {
+	e.resumeIfOwed(s)
+	if s.machine == nil {
 		return 0
 	}
-	seq = s.entries.count + 1
+	seq = s.entries.Count() + 1
 	ev.At = e.now + s.skew
 	e.playDue(s)
 	if err := e.reduce(s, ev); err != nil {
 		e.abandon(s, err)
 		return 0
 	}
-	if s.tapping != nil && (ev.Kind == controller.Join || ev.Kind == controller.Left) {
-		s.tapping.version = 0
+	if ev.Kind == controller.Join || ev.Kind == controller.Left {
+		s.taps = nil
 	}
 	if ev.Member != nil {
-		e.syncRoutes(s, ev.Who)
+		e.syncChannels(s, ev.Who)
 	}
 	return seq
 }
 
-// act is the second half.
+// act is the second half: it carries out the actions, most of them only after the commit.
 func (e *Engine) act(s *session) {
 	if len(e.outcome.Actions) > 0 {
 		e.apply(s, e.outcome.Actions)
 	}
-	e.setAlarm(s)
+	e.schedule(s)
 }
 
 // reduce runs the reducer and journals the result. An event that makes it panic is not
@@ -86,21 +95,18 @@ func (e *Engine) reduce(s *session, ev *controller.Event) (err error) {
 	return e.journalStep(s, ev)
 }
 
-// Decoding any other entry costs a restart about this many packets.
-const entryWeight = 32
+// entryCost is the replayCost of any entry but a packet's, whose cost is 1.
+const entryCost = 32
 
 func (e *Engine) journalStep(s *session, ev *controller.Event) error {
-	if s.entries.in != e.commits.open.Index {
-		e.commits.open.sessions = append(e.commits.open.sessions, s)
+	if !e.pipeline.HasWritten(s.entries) {
+		e.inOpenBatch = append(e.inOpenBatch, s)
 	}
-	segment := e.segmentOf(&s.entries)
-	before := len(segment.Packed)
-	defer func() { e.wind(&s.entries, before); e.commits.open.entries += len(segment.Packed) - before }()
-	s.sinceSnapshot += 1 + entryWeight*len(e.outcome.Actions)
+	s.replayCost += 1 + entryCost*len(e.outcome.Actions)
 	if ev.Kind != controller.PacketIn {
-		s.sinceSnapshot += entryWeight
+		s.replayCost += entryCost
 	}
-	return segment.AddStep(ev, &e.outcome)
+	return e.pipeline.AddStep(s.entries, ev, &e.outcome)
 }
 
 // abandon ends a session whose reducer has failed, without asking that reducer.
@@ -111,39 +117,69 @@ func (e *Engine) abandon(s *session, fault error) {
 	e.outcome.Add(controller.Action{Kind: controller.SessionChanged, To: controller.Ended, Cause: controller.Fault})
 	// These fixed values always encode.
 	_ = e.journalStep(s, &controller.Event{Kind: controller.End, At: e.now + s.skew, Cause: controller.Fault})
-	s.machine = nil // and no snapshot is taken of it
+	s.machine = nil
 	e.apply(s, e.outcome.Actions)
 }
 
-// retire frees the addresses of a session that has ended. Its id stays known here until History knows that too.
+// retire frees the addresses of a session that has ended. Its id stays known here until the store knows that too.
 func (e *Engine) retire(s *session) {
-	s.ended, s.buffers = true, nil
+	s.ended = true
+	s.buffers = nil
 	e.vacate(s)
 	e.countParticipants()
-	e.alarms.set(s, never)
+	e.deadlines.set(s, never)
 	e.Metrics.Sessions.Dec()
-	e.afterCommit(func() { delete(e.sessions, s.id) })
+	e.pipeline.AfterCommit(func() { delete(e.sessions, s.id) })
 }
 
-// wantsSnapshot keeps what a restart replays in proportion to the snapshot itself. A session that
-// has come to rest may stay so for long, and there may be very many such, so it is allowed less.
+// wantsSnapshot keeps what a restart replays in proportion to the snapshot itself. A session with no
+// timer running may stay so for long, and there may be very many such, so it is allowed less.
 func (s *session) wantsSnapshot() bool {
 	if s.machine == nil {
 		return false
 	}
-	allowed := entryWeight * (8 + 2*len(s.legs))
-	if s.alarmIndex != 0 {
+	allowed := entryCost * (8 + 2*len(s.channels))
+	if s.heapPosition != 0 {
 		allowed *= 16
 	}
-	return s.ended || s.sinceSnapshot > allowed
+	if s.snapshotEarly {
+		allowed /= 4
+	}
+	return s.ended || s.replayCost > allowed
 }
 
 func (e *Engine) snapshot(s *session) {
-	snapshot, err := projector.TakeSnapshot(s.machine, s.entries.count, e.now+s.skew)
+	snapshot, err := projector.TakeSnapshot(s.machine, s.entries.Count(), e.now+s.skew)
 	if err != nil {
 		e.Logger.Error("no snapshot was taken; a restart will take longer", "session", s.id, "error", err)
 		return
 	}
-	e.segmentOf(&s.entries).Snapshot, s.sinceSnapshot = snapshot, 0
-	e.commits.open.size += len(snapshot.State)
+	e.pipeline.AddSnapshot(s.entries, snapshot)
+	s.replayCost = 0
+	s.snapshotEarly = false
+}
+
+// floorRef names one floor of a session.
+type floorRef struct {
+	session *session
+	floor   string
+}
+
+func (f floorRef) status() controller.FloorStatus {
+	if f.session.ended {
+		return controller.FloorStatus{State: controller.Ended}
+	}
+	return f.session.machine.Floor(f.floor)
+}
+
+// floorIDs yields the id of each of the session's floors. The first has none.
+func (s *session) floorIDs(yield func(string) bool) {
+	if !yield("") {
+		return
+	}
+	for _, f := range s.machine.Session().Floors {
+		if !yield(f.ID) {
+			return
+		}
+	}
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/relay/internal/control"
 )
 
 func TestHandoverJournalsOneEntryWhateverTheSessions(t *testing.T) {
@@ -46,7 +47,7 @@ func TestHandoverDoesNotHideAnEarlierCrash(t *testing.T) {
 	r.journaled(fmt.Sprintf("%03d", 2*resumesPerCommit-1), "(crash)")
 }
 
-func TestRelayThatHasLostInputBidsNoFarewell(t *testing.T) {
+func TestRelayThatHasLostInputLeavesNoHandoverMarker(t *testing.T) {
 	r := newRig(t, Limits{Outage: time.Second})
 	r.call("s", defaults, "alice", "bob")
 	r.holds("alice")
@@ -55,7 +56,7 @@ func TestRelayThatHasLostInputBidsNoFarewell(t *testing.T) {
 	r.HandOver()
 	r.settle()
 	if _, err := r.store.Head(journal.Farewells); !errors.Is(err, journal.ErrNotFound) {
-		t.Errorf("the farewell's stream gives %v", err)
+		t.Errorf("the markers' stream gives %v", err)
 	}
 }
 
@@ -75,15 +76,15 @@ func TestVoiceAfterACleanStopWaitsForTheResume(t *testing.T) {
 	}
 }
 
-func TestSoDoesVoiceThroughAParticipatingRelay(t *testing.T) {
+func TestVoiceThroughAParticipatingRelayWaitsForTheResumeToo(t *testing.T) {
 	r := newRig(t, Limits{})
-	_, err := r.Open(controller.Session{ID: "s", Role: controller.Participating})
+	r.must(r.openSession(controller.Session{ID: "s", Role: controller.Participating}))
+	r.must(r.join("s", r.participant("alice")))
+	alice := control.Ref{Session: "s", Who: "alice"}
+	_, _, err := r.BeginCall(alice, control.Call{Host: "127.0.0.1"})
 	r.must(err)
-	_, err = r.Join("s", r.participant("alice"))
+	_, err = r.DirectCall(alice, r.participant("upstream").Links)
 	r.must(err)
-	_, err = r.BeginCall("s", "alice", Call{Host: "127.0.0.1"})
-	r.must(err)
-	r.must(r.Direct("s", "alice", r.participant("upstream").Links))
 	r.Stop()
 	r.settle()
 	r.restart()

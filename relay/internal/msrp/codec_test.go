@@ -91,10 +91,8 @@ func TestFramesMatchTheirBytes(t *testing.T) {
 			if _, err := want.WriteTo(&wire); err != nil || wire.String() != sample.wire {
 				t.Errorf("wrote %q, %v; want %q", wire.String(), err, sample.wire)
 			}
-			if got, err := readFrame(
-				msrp.NewReader(strings.NewReader(sample.wire)),
-			); err != nil ||
-				!reflect.DeepEqual(got, want) {
+			got, err := readFrame(msrp.NewReader(strings.NewReader(sample.wire)))
+			if err != nil || !reflect.DeepEqual(got, want) {
 				t.Errorf("read %+v, %v; want %+v", got, err, want)
 			}
 		})
@@ -116,11 +114,8 @@ func (s *stuttering) Read(p []byte) (int, error) {
 }
 
 func TestBodySurvivesSplitsAndTimeouts(t *testing.T) {
-	source := &stuttering{
-		Reader: strings.NewReader(
-			"MSRP tid1 SEND\r\n" + paths + "Content-Type: a/b\r\n\r\n" + awkward + "\r\n-------tid1$\r\n",
-		),
-	}
+	wire := "MSRP tid1 SEND\r\n" + paths + "Content-Type: a/b\r\n\r\n" + awkward + "\r\n-------tid1$\r\n"
+	source := &stuttering{Reader: strings.NewReader(wire)}
 	in := msrp.NewReader(source)
 	if _, err := in.Next(); err != nil {
 		t.Fatal(err)
@@ -230,10 +225,8 @@ func TestPaths(t *testing.T) {
 		}
 	}
 	path := msrp.NewPath("192.0.2.1:9", true)
-	if uri, err := msrp.ParsePath(
-		path,
-	); err != nil || !uri.Secure || len(uri.SessionID) < 26 ||
-		path == msrp.NewPath("192.0.2.1:9", true) {
+	uri, err := msrp.ParsePath(path)
+	if err != nil || !uri.Secure || len(uri.SessionID) < 26 || path == msrp.NewPath("192.0.2.1:9", true) {
 		t.Errorf("NewPath = %q, %v", path, err)
 	}
 }

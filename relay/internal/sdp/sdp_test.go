@@ -170,11 +170,8 @@ func TestOfferAndAnswer(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			want := "v=0\r\no=- 0 0 IN IP4 192.0.2.9\r\ns=-\r\nc=IN IP4 192.0.2.9\r\nt=0 0\r\n" + strings.ReplaceAll(
-				c.answer,
-				"\n\t\t\t",
-				"\r\n",
-			) + "\r\n"
+			want := "v=0\r\no=- 0 0 IN IP4 192.0.2.9\r\ns=-\r\nc=IN IP4 192.0.2.9\r\nt=0 0\r\n" +
+				strings.ReplaceAll(c.answer, "\n\t\t\t", "\r\n") + "\r\n"
 			if got := negotiated.Answer(server, c.grant).String(); got != want {
 				t.Errorf("got:\n%s\nwant:\n%s", got, want)
 			}
@@ -212,12 +209,8 @@ func TestRefusalsGiveTheReason(t *testing.T) {
 		{head + "m=audio 5000 RTP/AVP 8\nm=application 5001 udp TBCP", "PCMU/8000", ErrUnacceptable},
 		{head + "m=audio 5000 RTP/SAVP 0", "RTP/AVP", ErrUnacceptable},
 	} {
-		if _, err := negotiate(
-			c.offer,
-			controller.Codecs{{Name: "PCMU/8000"}},
-			alice,
-		); !errors.Is(err, c.kind) ||
-			!strings.Contains(err.Error(), c.reason) {
+		_, err := negotiate(c.offer, controller.Codecs{{Name: "PCMU/8000"}}, alice)
+		if !errors.Is(err, c.kind) || !strings.Contains(err.Error(), c.reason) {
 			t.Errorf("%.70q: want %v and %q, got %v", c.offer, c.kind, c.reason, err)
 		}
 	}

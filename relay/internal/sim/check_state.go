@@ -10,7 +10,7 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector"
-	"github.com/talkstick/talkstick/relay/internal/engine"
+	"github.com/talkstick/talkstick/relay/internal/control"
 )
 
 // sameState compares every other way to a session's state with a replay from its first entry:
@@ -31,7 +31,7 @@ func (c sameState) resumed(at journal.Position, sessions []*projector.Session) e
 		switch h := &g.history; {
 		case h.live != (i >= 0):
 			return fmt.Errorf("a session of %s is live: %t; one is resumed: %t", g.name, h.live, i >= 0)
-		case h.live && (sessions[i].Seq != h.replay.Seq || !engine.Same(new(sessions[i].Machine.Snapshot()), new(h.replay.Machine.Snapshot()))):
+		case h.live && (sessions[i].Seq != h.replay.Seq || !control.Same(new(sessions[i].Machine.Snapshot()), new(h.replay.Machine.Snapshot()))):
 			return differs("the resumed", sessions[i].Machine.Snapshot(), h.replay.Machine.Snapshot())
 		}
 	}

@@ -9,7 +9,7 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/client"
 	"github.com/talkstick/talkstick/controller/mbcp"
-	"github.com/talkstick/talkstick/relay/internal/engine"
+	"github.com/talkstick/talkstick/relay/internal/control"
 )
 
 // handset is a U machine with its sockets. Its user is in user.go.
@@ -63,7 +63,7 @@ func (h *handset) dial() {
 	})
 }
 
-func (h *handset) connect(answer engine.Answer) {
+func (h *handset) connect(answer control.Answer) {
 	h.server = netip.MustParseAddrPort(answer.Server.RTP).Port()
 	origin := controller.Terminating
 	if h.spec.ImplicitRequest {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/relay/internal/cluster/failover"
+	"github.com/talkstick/talkstick/relay/internal/control"
 	"github.com/talkstick/talkstick/relay/internal/engine"
 )
 
@@ -79,7 +80,9 @@ func (p *process) Activate(won failover.Epoch) {
 func (p *process) AppendRecord(data []byte) {
 	t := p.term
 	p.later(0, func() {
-		t.do(func(e *engine.Engine) error { _, err := e.Append(failover.EpochStream, data); return err },
+		t.do(func(e *engine.Engine) error {
+			return e.Write([]control.Record{{Stream: failover.EpochStream, Data: data}}, nil)
+		},
 			func(err error) { p.run(fromTimers, func() { p.node.RecordAppended(p.time(), err) }) })
 	})
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/relay/internal/control"
 	"github.com/talkstick/talkstick/relay/internal/engine"
 )
 
@@ -55,9 +56,9 @@ func (g *group) call(c call) {
 	g.say("api", "%s, at %s", c.name, p.name)
 	p.term.do(c.make, func(err error) {
 		switch {
-		case errors.Is(err, engine.ErrUnavailable):
+		case errors.Is(err, control.ErrUnavailable):
 			again()
-		case errors.Is(err, engine.ErrEnded), errors.Is(err, engine.ErrNotFound), errors.Is(err, engine.ErrConflict):
+		case errors.Is(err, control.ErrEnded), errors.Is(err, control.ErrNotFound), errors.Is(err, control.ErrConflict):
 			g.say("api", "%s: %v", c.name, err)
 			if c.then != nil { // what it was refused for may not be durable
 				again()
@@ -86,7 +87,7 @@ func (g *group) open() {
 	session, current := g.session, g.during()
 	g.call(call{
 		name: "open " + session.ID, wanted: current,
-		make:  func(e *engine.Engine) error { _, err := e.Open(session); return err },
+		make:  func(e *engine.Engine) error { _, err := e.Open(control.Open{Spec: session}); return err },
 		shows: func(h *history) bool { return h.live },
 		then: func() {
 			g.join(g.members[0])
@@ -109,14 +110,12 @@ func (g *group) joinDuring(h *handset, current func() bool) func() {
 
 func (g *group) join(h *handset) {
 	h.dial()
-	var answer engine.Answer
+	var answer control.Answer
 	id, spec := g.session.ID, h.spec
 	g.call(call{
 		name: "join " + spec.ID, wanted: h.during(),
 		make: func(e *engine.Engine) (err error) {
-			if _, err = e.Join(id, spec); err == nil {
-				answer, err = e.Answer(id, spec.ID)
-			}
+			answer, _, err = e.Join(control.Join{Session: id, Participant: spec})
 			return err
 		},
 		shows: func(h *history) bool { _, joined := h.replay.Machine.Member(spec.ID); return joined },
@@ -136,14 +135,16 @@ func (g *group) meddle(current func() bool) {
 		case kind == 0:
 			g.call(call{
 				name: "end " + id, wanted: current, shows: func(h *history) bool { return !h.live },
-				make: func(e *engine.Engine) error { return e.End(id, controller.ByOperator) },
+				make: func(e *engine.Engine) error { return e.End(control.End{Session: id, Cause: controller.ByOperator}) },
 			})
 		case kind < 4:
 			g.call(call{name: "revoke in " + id, wanted: current, make: func(e *engine.Engine) error { return e.Revoke(id, "") }})
 		case !h.connected():
 		case kind < 6:
 			g.call(call{
-				name: "remove " + h.spec.ID, wanted: h.during(), make: func(e *engine.Engine) error { return e.Leave(id, h.spec.ID) },
+				name: "remove " + h.spec.ID, wanted: h.during(), make: func(e *engine.Engine) error {
+					return e.Leave(control.Leave{Ref: control.Ref{Session: id, Who: h.spec.ID}})
+				},
 				shows: func(history *history) bool { _, there := history.replay.Machine.Member(h.spec.ID); return !there },
 			})
 		default:
@@ -157,7 +158,10 @@ func (g *group) update(h *handset) {
 	spec.Hold, spec.MaxPriority = g.chance(30), drawPriority(g.dice)
 	g.call(call{
 		name: fmt.Sprintf("update %s: hold=%t max_priority=%d", spec.ID, spec.Hold, spec.MaxPriority), wanted: h.during(),
-		make: func(e *engine.Engine) error { return e.Update(id, spec, false) },
+		make: func(e *engine.Engine) error {
+			_, err := e.Update(control.Update{Session: id, Participant: spec})
+			return err
+		},
 		then: func() {
 			h.spec = spec
 			h.step(&controller.Event{Kind: controller.Update, Member: &controller.Member{Participant: spec}})

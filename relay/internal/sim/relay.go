@@ -60,7 +60,7 @@ func (r *relay) boot() {
 		p.join()
 		return
 	}
-	sessions, err := engine.LoadWarm(r.disk)
+	sessions, err := engine.LoadReplica(r.disk)
 	must(err)
 	p.activate(failover.Epoch{Sessions: sessions, Cause: controller.Restart})
 }

@@ -7,8 +7,10 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/relay/internal/cluster/failover"
+	"github.com/talkstick/talkstick/relay/internal/control"
 	"github.com/talkstick/talkstick/relay/internal/engine"
 	"github.com/talkstick/talkstick/relay/internal/metrics"
+	"github.com/talkstick/talkstick/relay/internal/route"
 )
 
 // term is an engine with what package driver gives it in production: a timer and a committer.
@@ -42,10 +44,13 @@ func (p *process) activate(won failover.Epoch) {
 	p.tally.Resumes += len(sessions)
 	p.check(func(c checker) error { return c.resumed(p.disk.Position(), sessions) })
 	t.engine = engine.New(engine.Config{
-		Node: p.name, Epoch: won.Number, Ports: engine.Ports{Low: 42000, High: 42003},
+		Node: p.name, Epoch: won.Number, Last: p.disk.Position(),
 		Limits:  engine.Limits{Outage: p.plan.outage, Congestion: p.plan.congestion},
-		Network: &t.gate, History: p.disk, Metrics: unreadMetrics, Logger: p.logger(p.name),
-		Advertise: func(netip.Addr) (netip.Addr, error) { return relayIP, nil },
+		Network: &t.gate, Metrics: unreadMetrics, Logger: p.logger(p.name),
+		Addresses: route.Addresses{
+			Ports:     route.Ports{Low: 42000, High: 42003},
+			Advertise: func(netip.Addr) (netip.Addr, error) { return relayIP, nil },
+		},
 	})
 	t.enter(func() { must(t.engine.Resume(won.Sessions, won.Cause)) })
 }
@@ -133,12 +138,20 @@ func (t *term) failed(err error) {
 
 // do makes a call, and answers once all that it decided is durable, or never will be known to be.
 func (t *term) do(call func(*engine.Engine) error, answer func(error)) {
-	err := engine.ErrUnavailable
-	t.enter(func() {
-		if err = call(t.engine); err == nil {
-			t.callers = append(t.callers, &answer)
-			t.engine.WhenDurable(func() { t.reply(&answer, nil) })
+	exclusive := func(work func()) error {
+		if t.halted {
+			return control.ErrUnavailable
 		}
+		t.enter(work)
+		return nil
+	}
+	err := t.engine.Complete(t.disk, exclusive, func() error {
+		if err := call(t.engine); err != nil {
+			return err
+		}
+		t.callers = append(t.callers, &answer)
+		t.engine.WhenDurable(func() { t.reply(&answer, nil) })
+		return nil
 	})
 	if err != nil {
 		t.reply(&answer, err)
@@ -166,7 +179,7 @@ func (t *term) drain(stop func(*engine.Engine), then func()) {
 func (t *term) halt() {
 	t.halted, t.term = true, nil
 	for _, answer := range t.callers {
-		t.reply(answer, engine.ErrUnavailable)
+		t.reply(answer, control.ErrUnavailable)
 	}
 }
 

@@ -9,37 +9,43 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"github.com/talkstick/talkstick/relay/internal/engine"
 	"github.com/talkstick/talkstick/relay/internal/sip/stack"
 )
 
+// The values of Allow, Supported and Accept.
 const (
 	allowed   = "INVITE, ACK, CANCEL, BYE, UPDATE, INFO, REFER, OPTIONS, REGISTER"
 	supported = "timer, recipient-list-invite, multiple-refer, norefersub, path, pref"
-	accepted  = "application/sdp, multipart/mixed, application/resource-lists+xml, application/dtmf-relay, application/dtmf"
+	accepted  = "application/sdp, multipart/mixed, application/resource-lists+xml, " +
+		"application/dtmf-relay, application/dtmf"
 )
 
-// admit decides, with no journal and no transaction, whether a request deserves either.
-// One within a dialog needs no credentials: it has to know our tag, which is random.
+// admit decides whether a request is given a transaction and a handler, and uses neither those nor the journal.
+// A request within a dialog needs no credentials: it has to know our tag, which is random.
 func (s *Server) admit(in *stack.Incoming) (handle func()) {
-	d, tag := s.find(in.CallID().Value(), stack.Param(in.From().Params, "tag")), stack.Param(in.To().Params, "tag")
+	d := s.find(in.CallID().Value(), stack.Param(in.From().Params, "tag"))
+	tag := stack.Param(in.To().Params, "tag")
+	inDialog := d != nil && tag == d.tag
+	repeatedInvite := d != nil && tag == "" && in.IsInvite() && in.Flow.IP() == d.source
 	switch {
-	case d != nil && tag == d.tag && in.IsAck():
+	case inDialog && in.IsAck():
 		return func() { s.onAck(d, in) }
 	case in.IsAck():
 		return nil
-	case d != nil && tag == d.tag && !in.IsCancel():
-		return s.handler(in, func() error { return s.inDialog(d, in) })
-	case d != nil && tag == "" && in.IsInvite() && in.Flow.IP() == d.source:
+	case inDialog && !in.IsCancel():
+		return s.handler(in, func() error { return s.onRequestInDialog(d, in) })
+	case repeatedInvite && d.inviteLost && in.Flow.Transport == stack.UDP:
+		return nil // that dialog is being ended, and the next retransmission starts afresh
+	case repeatedInvite:
 		return s.handler(in, func() error { return s.onRepeatedInvite(d, in) })
 	case tag != "" || !in.IsInvite() && in.Method != sip.REGISTER:
-		s.answerStranger(in, func() *sip.Response { return s.outsideDialog(in) })
+		s.answerUnauthenticated(in, func() *sip.Response { return s.answerOutsideDialog(in) })
 		return nil
 	}
 	who, err := s.identify(in)
 	switch {
 	case err != nil:
-		s.answerStranger(in, func() *sip.Response { return s.answerTo(in, err) })
+		s.answerUnauthenticated(in, func() *sip.Response { return s.refusalResponse(in, err) })
 		return nil
 	case in.IsInvite():
 		return s.handler(in, func() error { return s.onInvite(in, who) })
@@ -47,77 +53,78 @@ func (s *Server) admit(in *stack.Incoming) (handle func()) {
 	return s.handler(in, func() error { return s.onRegister(in, who) })
 }
 
-// handler answers for a function that fails. One that succeeds has answered.
+// handler returns a function that serves a request, and refuses it if that fails. A serve that succeeds has answered.
 func (s *Server) handler(in *stack.Incoming, serve func() error) func() {
 	return func() {
-		err := checkRequired(in)
-		defer func() {
-			if p := recover(); p != nil { // a fault stays with its request
-				err = fmt.Errorf("%v\n%s", p, debug.Stack())
-			}
-			if err != nil {
-				in.Respond(s.answerTo(in, err))
-			}
-		}()
-		if err == nil {
-			err = serve()
+		if err := serveGuarded(in, serve); err != nil {
+			in.Respond(s.refusalResponse(in, err))
 		}
 	}
 }
 
+// serveGuarded turns a panic into an error, so that a fault costs only its own request.
+func serveGuarded(in *stack.Incoming, serve func() error) (err error) {
+	defer func() {
+		if p := recover(); p != nil {
+			err = fmt.Errorf("%v\n%s", p, debug.Stack())
+		}
+	}()
+	if err := checkRequired(in); err != nil {
+		return err
+	}
+	return serve()
+}
+
+// checkRequired refuses a request that requires an extension which is not supported (RFC 3261, 8.2.2.3).
 func checkRequired(in *stack.Incoming) error {
 	unknown := slices.DeleteFunc(stack.List(in.Request, "Require"), func(option string) bool {
 		return slices.Contains(strings.Split(supported, ", "), strings.ToLower(option))
 	})
 	if len(unknown) > 0 {
-		return refuse(sip.StatusBadExtension, "a required extension is not supported").with("Unsupported", strings.Join(unknown, ", "))
+		return refuse(sip.StatusBadExtension, "a required extension is not supported").
+			with("Unsupported", strings.Join(unknown, ", "))
 	}
 	return nil
 }
 
-// answerStranger sends an answer if the rate allows. Over a connection, where nobody
-// repeats a request and no address can be forged, the sender is told to wait.
-func (s *Server) answerStranger(in *stack.Incoming, answer func() *sip.Response) {
-	switch {
-	case s.withinRate(in.Flow.IP()):
+// answerUnauthenticated sends an answer if the rate allows. Over a connection, where nobody
+// repeats a request and no address can be forged, the sender is otherwise told to wait.
+func (s *Server) answerUnauthenticated(in *stack.Incoming, answer func() *sip.Response) {
+	if allowed := s.allowAnswer(in.Flow.IP()); allowed {
 		in.RespondStateless(answer())
-	case in.Flow.Transport != stack.UDP:
+	} else if in.Flow.Transport != stack.UDP {
 		in.RespondStateless(stack.With(in.Response(sip.StatusServiceUnavailable), "Retry-After", "1"))
 	}
 }
 
-func (s *Server) withinRate(ip netip.Addr) bool {
-	within := s.Directory().Trusts(ip) || s.guard.mayAnswer(ip)
-	if !within {
+// allowAnswer charges an address for one answer, and reports false if it is over its rate. Proxies have none.
+func (s *Server) allowAnswer(ip netip.Addr) bool {
+	if s.Directory().Trusts(ip) {
+		return true
+	}
+	allowed := s.guard.allowAnswer(ip)
+	if !allowed {
 		s.Metrics.SIPRefused.WithLabelValues("rate_limit").Inc()
 	}
-	return within
+	return allowed
 }
 
 func (s *Server) onMalformed(from netip.Addr) bool {
 	s.Metrics.SIPRefused.WithLabelValues("malformed").Inc()
-	return s.withinRate(from)
+	return s.allowAnswer(from)
 }
 
-func (s *Server) outsideDialog(in *stack.Incoming) *sip.Response {
+func (s *Server) answerOutsideDialog(in *stack.Incoming) *sip.Response {
 	switch {
 	case !slices.Contains(strings.Split(allowed, ", "), string(in.Method)):
-		return s.answerTo(in, errMethod())
+		return s.refusalResponse(in, errMethod())
 	case in.Method != sip.OPTIONS || in.To().Params.Has("tag"):
-		return s.answerTo(in, errNoDialog())
+		return s.refusalResponse(in, errNoDialog())
 	}
-	if err := s.engine.Peek((*engine.Engine).Ready); err != nil { // proxies probe with OPTIONS
-		return s.answerTo(in, err)
+	if err := s.plane.Ready(); err != nil { // proxies probe with OPTIONS
+		return s.refusalResponse(in, err)
 	}
 	return capabilities(in)
-}
-
-func errMethod() error {
-	return refuse(sip.StatusMethodNotAllowed, "the method is not served").with("Allow", allowed)
-}
-
-func errNoDialog() error {
-	return refuse(sip.StatusCallTransactionDoesNotExists, "there is no such call")
 }
 
 func capabilities(in *stack.Incoming) *sip.Response {

@@ -7,11 +7,14 @@ import (
 	"io"
 	"mime"
 	"mime/multipart"
+	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/talkstick/talkstick/relay/internal/phone"
 	"github.com/talkstick/talkstick/relay/internal/sdp"
 	"github.com/talkstick/talkstick/relay/internal/sip/stack"
 )
@@ -28,37 +31,51 @@ type body struct {
 	recipients []string
 }
 
-func readBody(m sip.Message) (b body, err error) {
+func readBody(m sip.Message) (body, error) {
+	var b body
 	if len(bytes.TrimSpace(m.Body())) == 0 {
 		return b, nil
 	}
+	var err error
 	kind, params, _ := mime.ParseMediaType(stack.Header(m, "Content-Type"))
-	if kind == sdpType || kind == listType {
-		return b, b.take(kind, m.Body())
+	switch {
+	case kind == sdpType || kind == listType:
+		err = b.readPart(kind, m.Body())
+	case strings.HasPrefix(kind, "multipart/"):
+		err = b.readParts(multipart.NewReader(bytes.NewReader(m.Body()), params["boundary"]))
+	default:
+		err = refuse(sip.StatusUnsupportedMediaType, "the body's Content-Type is not one of those accepted").
+			with("Accept", accepted)
 	}
-	if !strings.HasPrefix(kind, "multipart/") {
-		return b, refuse(sip.StatusUnsupportedMediaType, "the body's Content-Type is not one of those accepted").with("Accept", accepted)
-	}
-	for parts := multipart.NewReader(bytes.NewReader(m.Body()), params["boundary"]); ; {
+	return b, err
+}
+
+func (b *body) readParts(parts *multipart.Reader) error {
+	for {
 		part, err := parts.NextPart()
 		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a body that was cut short
-			return b, nil
-		}
-		var content []byte
-		if err == nil {
-			content, err = io.ReadAll(part)
+			return nil
 		}
 		if err != nil {
-			return b, refuse(sip.StatusBadRequest, "the multipart body is malformed: %v", err)
+			return errMultipart(err)
+		}
+		content, err := io.ReadAll(part)
+		if err != nil {
+			return errMultipart(err)
 		}
 		kind, _, _ := mime.ParseMediaType(part.Header.Get("Content-Type"))
-		if err := b.take(kind, content); err != nil {
-			return b, err
+		if err := b.readPart(kind, content); err != nil {
+			return err
 		}
 	}
 }
 
-func (b *body) take(kind string, content []byte) (err error) {
+func errMultipart(cause error) error {
+	return refuse(sip.StatusBadRequest, "the multipart body is malformed: %v", cause)
+}
+
+// readPart takes in a description or a recipient list, and ignores any other kind of part.
+func (b *body) readPart(kind string, content []byte) (err error) {
 	switch kind {
 	case sdpType:
 		b.Remote, err = sdp.ParseRemote(string(content))
@@ -69,27 +86,56 @@ func (b *body) take(kind string, content []byte) (err error) {
 }
 
 // readRecipients returns the entries of a resource list (RFC 4826), however they are nested.
-func readRecipients(content []byte) (recipients []string, err error) {
+func readRecipients(content []byte) ([]string, error) {
 	document := xml.NewDecoder(bytes.NewReader(bytes.TrimSpace(content)))
 	document.CharsetReader = func(_ string, in io.Reader) (io.Reader, error) { return in, nil } // URIs are ASCII
+	var recipients []string
 	for {
 		token, err := document.Token()
-		switch {
-		case errors.Is(err, io.EOF) && len(recipients) > 0 && len(recipients) <= maxRecipients:
-			return recipients, nil
-		case errors.Is(err, io.EOF):
-			return nil, refuse(sip.StatusBadRequest, "a recipient list must have 1 to %d entries", maxRecipients)
-		case err != nil:
+		if errors.Is(err, io.EOF) {
+			break
+		}
+		if err != nil {
 			return nil, refuse(sip.StatusBadRequest, "the recipient list is malformed: %v", err)
 		}
-		entry, _ := token.(xml.StartElement)
-		if i := slices.IndexFunc(entry.Attr, func(a xml.Attr) bool { return a.Name.Local == "uri" }); i >= 0 && entry.Name.Local == "entry" {
-			recipient, err := stack.ParseURI(strings.TrimSpace(entry.Attr[i].Value))
-			if err != nil {
-				return nil, refuse(sip.StatusBadRequest, "the recipient %v", err)
-			}
-			recipient.Password, recipient.Headers = "", nil
-			recipients = append(recipients, recipient.String())
+		element, _ := token.(xml.StartElement)
+		i := slices.IndexFunc(element.Attr, func(a xml.Attr) bool { return a.Name.Local == "uri" })
+		if element.Name.Local != "entry" || i < 0 {
+			continue
 		}
+		recipient, err := stack.ParseURI(strings.TrimSpace(element.Attr[i].Value))
+		if err != nil {
+			return nil, refuse(sip.StatusBadRequest, "the recipient %v", err)
+		}
+		recipients = append(recipients, bareURI(recipient))
 	}
+	if len(recipients) == 0 || len(recipients) > maxRecipients {
+		return nil, refuse(sip.StatusBadRequest, "a recipient list must have 1 to %d entries", maxRecipients)
+	}
+	return recipients, nil
+}
+
+// bareURI returns a URI without its password and headers, which must be neither journaled nor passed on.
+func bareURI(address sip.Uri) string {
+	address.Password = ""
+	address.Headers = nil
+	return address.String()
+}
+
+var signalPattern = regexp.MustCompile(`(?im)^\s*(?:signal\s*=)?\s*([*#]|\d+|[a-d])\s*$`)
+
+// readKey returns the DTMF key in an INFO, which names it as itself or by its event code of RFC 4733.
+func readKey(m sip.Message) (byte, error) {
+	kind, _, _ := mime.ParseMediaType(stack.Header(m, "Content-Type"))
+	if kind != "application/dtmf-relay" && kind != "application/dtmf" {
+		return 0, refuse(sip.StatusUnsupportedMediaType, "INFO carries only keys here").with("Accept", accepted)
+	}
+	signal := signalPattern.FindSubmatch(m.Body())
+	if signal == nil {
+		return 0, refuse(sip.StatusBadRequest, "the body names no key, as Signal=* would")
+	}
+	if code, err := strconv.ParseUint(string(signal[1]), 10, 8); err == nil {
+		return phone.KeyOf(byte(code)), nil
+	}
+	return signal[1][0], nil
 }

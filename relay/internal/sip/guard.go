@@ -12,46 +12,38 @@ import (
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/talkstick/talkstick/relay/internal/ratelimit"
 )
 
-// rate is so many in a second, of which burst may come at once.
-type rate struct{ perSecond, burst time.Duration }
-
 var (
-	answersToOne = rate{50, 200}    // to requests from one address that have not proved who sent them
-	answersToAll = rate{5000, 5000} // likewise, from all addresses
-	guessesByOne = rate{1, 20}      // wrong passwords from one address
+	// The answers to requests that have not proved who sent them: to one address, and to all together.
+	answersToOne = ratelimit.Every(time.Second/50, 200)
+	answersToAll = ratelimit.Every(time.Second/5000, 5000)
+	// The wrong passwords from one address.
+	guessesByOne = ratelimit.Every(time.Second, 20)
 )
 
 const (
 	nonceLife = 5 * time.Minute
-	// Addresses share this many allowances, so that forged ones cannot fill the memory.
+	// Addresses share this many limiters, so that forged ones cannot fill the memory.
 	buckets = 1 << 14
 )
 
-// allowance is the time up to which a rate has been spent.
-type allowance time.Duration
-
-func (a allowance) left(now time.Duration, r rate) bool {
-	return time.Duration(a)-now < r.burst*time.Second/r.perSecond
-}
-
-func (a *allowance) spend(now time.Duration, r rate, n time.Duration) {
-	*a = allowance(max(time.Duration(*a), now) + n*time.Second/r.perSecond)
-}
-
-// guard rations what strangers get, and keeps digest's nonces. A nonce costs no memory until it has been answered rightly.
+// guard limits the rate of what unauthenticated peers get, and issues and checks digest's nonces.
+// A nonce is signed, so it costs no memory until it has been answered with the right password.
 type guard struct {
 	began  time.Time
 	seed   maphash.Seed
 	secret string
 
-	mu               sync.Mutex
-	all              allowance
-	answers, guesses [buckets]allowance
-	// The highest count of each nonce in use. The older map goes once all in it have expired.
-	counts, older map[string]int
-	rotated       time.Duration
+	mu         sync.Mutex
+	allAnswers ratelimit.Limiter
+	answers    [buckets]ratelimit.Limiter
+	guesses    [buckets]ratelimit.Limiter
+	// The highest nonce count seen with each nonce in use. The older map goes once all in it have expired.
+	counts, olderCounts map[string]int
+	rotatedAt           time.Duration
 }
 
 func newGuard() *guard {
@@ -59,25 +51,28 @@ func newGuard() *guard {
 }
 
 func (g *guard) bucket(ip netip.Addr) uint64 {
-	if network, err := ip.Prefix(64); err == nil { // one IPv6 host has all of that
+	if network, err := ip.Prefix(64); err == nil { // one IPv6 host may have a whole /64
 		ip = network.Addr()
 	}
 	return maphash.Comparable(g.seed, ip) % buckets
 }
 
-func (g *guard) mayAnswer(ip netip.Addr) bool {
+// allowAnswer charges for one answer to an address, unless that would be over either rate.
+func (g *guard) allowAnswer(ip netip.Addr) bool {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	now, own := time.Since(g.began), &g.answers[g.bucket(ip)]
-	if !own.left(now, answersToOne) || !g.all.left(now, answersToAll) {
+	now := time.Since(g.began)
+	own := &g.answers[g.bucket(ip)]
+	if own.Wait(now, answersToOne) > 0 || g.allAnswers.Wait(now, answersToAll) > 0 {
 		return false
 	}
-	own.spend(now, answersToOne, 1)
-	g.all.spend(now, answersToAll, 1)
+	own.Charge(now, answersToOne, 1)
+	g.allAnswers.Charge(now, answersToAll, 1)
 	return true
 }
 
-// nonce is good only at that address, so that nobody can spend another's guesses by forging it.
+// nonce returns SECONDS.RANDOM-SIGNATURE. It is good only at that address, so that nobody can use up
+// another's guesses by forging the address.
 func (g *guard) nonce(ip netip.Addr) string {
 	text := fmt.Sprintf("%d.%s", time.Since(g.began)/time.Second, rand.Text()[:12])
 	return text + "-" + g.sign(text, ip)
@@ -89,38 +84,51 @@ func (g *guard) sign(text string, ip netip.Addr) string {
 	return hex.EncodeToString(mac.Sum(nil)[:16])
 }
 
-// verdict is what becomes of an answer to a challenge.
-type verdict int
+// isFresh reports whether this guard gave that address the nonce, within nonceLife.
+func (g *guard) isFresh(nonce string, ip netip.Addr, now time.Duration) bool {
+	text, signature, _ := strings.Cut(nonce, "-")
+	if !hmac.Equal([]byte(signature), []byte(g.sign(text, ip))) {
+		return false
+	}
+	secondsText, _, _ := strings.Cut(text, ".")
+	seconds, _ := strconv.Atoi(secondsText) // the signature shows that nonce wrote it
+	return now-time.Duration(seconds)*time.Second <= nonceLife
+}
+
+// authResult is what becomes of an answer to a challenge.
+type authResult int
 
 const (
-	right verdict = iota
-	wrong
-	stale   // the nonce is old, used or not ours, and the password was not looked at
-	tooMany // likewise, since its address has guessed too often
+	staleNonce     authResult = iota // it is old, used or not ours, and the password was not looked at
+	tooManyGuesses                   // its address has guessed too often, and the password was not looked at
+	wrongPassword
+	authenticated
 )
 
-func (g *guard) judge(ip netip.Addr, nonce string, count int, matches func() bool) verdict {
-	text, signature, _ := strings.Cut(nonce, "-")
-	secondsText, _, _ := strings.Cut(text, ".")
-	seconds, _ := strconv.Atoi(secondsText)
+// checkCredentials checks a nonce and its count, and only then asks whether the password matches.
+func (g *guard) checkCredentials(ip netip.Addr, nonce string, count int, matches func() bool) authResult {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	now, bucket := time.Since(g.began), g.bucket(ip)
-	if now-g.rotated > nonceLife {
-		g.counts, g.older, g.rotated = map[string]int{}, g.counts, now
+	now := time.Since(g.began)
+	if now-g.rotatedAt > nonceLife {
+		g.olderCounts = g.counts
+		g.counts = map[string]int{}
+		g.rotatedAt = now
 	}
-	used := max(g.counts[nonce], g.older[nonce])
+	bucket := g.bucket(ip)
+	used := max(g.counts[nonce], g.olderCounts[nonce])
 	switch {
-	case !hmac.Equal([]byte(signature), []byte(g.sign(text, ip))), now-time.Duration(seconds)*time.Second > nonceLife, count <= used:
-		return stale
-	case !g.guesses[bucket].left(now, guessesByOne):
-		return tooMany
+	case !g.isFresh(nonce, ip, now) || count <= used:
+		return staleNonce
+	case g.guesses[bucket].Wait(now, guessesByOne) > 0:
+		return tooManyGuesses
 	case !matches():
-		g.guesses[bucket].spend(now, guessesByOne, 1)
-		return wrong
+		g.guesses[bucket].Charge(now, guessesByOne, 1)
+		return wrongPassword
 	}
-	if g.counts[nonce] = count; used == 0 { // its challenge was no stranger's after all
-		g.answers[bucket].spend(now, answersToOne, -1)
+	g.counts[nonce] = count
+	if used == 0 { // the challenge went to a user after all, so it is refunded
+		g.answers[bucket].Charge(now, answersToOne, -1)
 	}
-	return right
+	return authenticated
 }

@@ -15,29 +15,39 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/sip/stack"
 )
 
-// identity is who is at the far end of a dialog.
+// identity is who is at the far end of a dialog. Its stored names never change.
 type identity struct {
 	URI     string `json:"uri"`
 	Nick    string `json:"nick,omitempty"`
 	Private bool   `json:"private,omitempty"`
-	// Proxied says that a proxy vouches for it, and stands between. Otherwise it is one of the users.
+	// Proxied says that a trusted proxy asserted it, and stands between. Otherwise it is one of the users.
 	Proxied bool `json:"proxied,omitempty"`
 }
 
-// identify finds who sent a request. From is never believed.
-func (s *Server) identify(in *stack.Incoming) (who identity, err error) {
+// anonymous stands for a caller who asks for privacy (RFC 3323, 4.1.1.3).
+var anonymous = identity{URI: "sip:anonymous@anonymous.invalid", Nick: "Anonymous"}
+
+// shown returns the identity that others may be told.
+func (who identity) shown() identity {
+	if who.Private {
+		return anonymous
+	}
+	return who
+}
+
+// identify finds who sent a request, by a trusted proxy's word or by digest. From's URI is never believed.
+func (s *Server) identify(in *stack.Incoming) (identity, error) {
 	directory := s.Directory()
-	who.Private, who.Nick = asksForPrivacy(in.Request), plainName(in.From().DisplayName)
-	if asserted := stack.List(in.Request, "P-Asserted-Identity"); len(asserted) > 0 && directory.Trusts(in.Flow.IP()) {
-		// Of a SIP and a tel URI (RFC 3325, 9.1), the first.
-		text := asserted[max(0, slices.IndexFunc(asserted, func(a string) bool { return strings.Contains(strings.ToLower(a), "sip:") }))]
-		var address sip.Uri
-		name, err := sip.ParseAddressValue(text, &address, nil)
-		address.Password, address.Headers = "", nil
-		if _, unfit := stack.ParseURI(address.String()); err != nil || unfit != nil {
-			return who, refuse(sip.StatusBadRequest, "P-Asserted-Identity holds no SIP or tel URI of up to 255 bytes")
+	who := identity{Nick: nickOf(in.From().DisplayName), Private: asksForPrivacy(in.Request)}
+	asserted := stack.List(in.Request, "P-Asserted-Identity")
+	if len(asserted) > 0 && directory.Trusts(in.Flow.IP()) {
+		address, nick, err := parseAsserted(asserted)
+		if err != nil {
+			return who, err
 		}
-		who.URI, who.Nick, who.Proxied = address.String(), cmp.Or(plainName(name), who.Nick), true
+		who.URI = address
+		who.Nick = cmp.Or(nick, who.Nick)
+		who.Proxied = true
 		return who, nil
 	}
 	if !directory.HasUsers() {
@@ -47,62 +57,109 @@ func (s *Server) identify(in *stack.Incoming) (who identity, err error) {
 	if err != nil {
 		return who, err
 	}
-	who.URI, who.Nick = user.URI, cmp.Or(user.Nick, who.Nick)
+	who.URI = user.URI
+	who.Nick = cmp.Or(user.Nick, who.Nick)
 	return who, nil
 }
 
-// authenticate checks digest credentials (RFC 3261, 22.4). An unknown user fares as a wrong password does.
-func (s *Server) authenticate(in *stack.Incoming, directory *settings.Directory) (*settings.User, error) {
-	outcome, answered := stale, false
-	var user *settings.User
-	for _, header := range in.GetHeaders("Authorization") {
-		given, err := digest.ParseCredentials(header.Value())
-		if err != nil || given.Realm != directory.Realm {
-			continue
-		}
-		count := 1 // without qop the count is not signed, and a nonce is good once
-		if given.QOP != "" {
-			count = given.Nc
-		}
-		user, answered = directory.Login(given.Username), true
-		outcome = s.guard.judge(in.Flow.IP(), given.Nonce, count, func() bool { return proves(given, in.Method, user) })
-		break
+// parseAsserted reads P-Asserted-Identity. Of a SIP and a tel URI (RFC 3325, 9.1), it takes the SIP one.
+func parseAsserted(values []string) (address, nick string, err error) {
+	isSIP := func(value string) bool { return strings.Contains(strings.ToLower(value), "sip:") }
+	chosen := values[max(0, slices.IndexFunc(values, isSIP))]
+	malformed := refuse(sip.StatusBadRequest, "P-Asserted-Identity holds no SIP or tel URI of up to 255 bytes")
+	var parsed sip.Uri
+	name, err := sip.ParseAddressValue(chosen, &parsed, nil)
+	if err != nil {
+		return "", "", malformed
 	}
-	switch outcome {
-	case right:
-		return user, nil
-	case wrong:
-		return nil, refuse(sip.StatusForbidden, "the username or the password is wrong")
-	case tooMany:
-		return nil, refuse(sip.StatusServiceUnavailable, "too many wrong passwords have come from your address").with("Retry-After", "5")
+	address = bareURI(parsed)
+	if _, err := stack.ParseURI(address); err != nil {
+		return "", "", malformed
 	}
-	challenge := digest.Challenge{Realm: directory.Realm, Nonce: s.guard.nonce(in.Flow.IP()), Algorithm: "MD5", QOP: []string{"auth"}, Stale: answered}
-	return nil, refuse(sip.StatusUnauthorized, "no credentials").with("WWW-Authenticate", challenge.String())
+	return address, nickOf(name), nil
 }
 
-func proves(given *digest.Credentials, method sip.RequestMethod, user *settings.User) bool {
+// authenticate checks digest credentials (RFC 3261, 22.4). An unknown user is answered as a wrong password is.
+func (s *Server) authenticate(in *stack.Incoming, directory *settings.Directory) (*settings.User, error) {
+	given := credentialsFor(in, directory.Realm)
+	if given == nil {
+		return nil, s.challenge(in, directory.Realm, false)
+	}
+	count := 1 // without qop the count is not signed, and a nonce is good once
+	if given.QOP != "" {
+		count = given.Nc
+	}
+	user := directory.Login(given.Username)
+	matches := func() bool { return passwordMatches(given, in.Method, user) }
+	result := s.guard.checkCredentials(in.Flow.IP(), given.Nonce, count, matches)
+	switch result {
+	case authenticated:
+		return user, nil
+	case wrongPassword:
+		return nil, refuse(sip.StatusForbidden, "the username or the password is wrong")
+	case tooManyGuesses:
+		return nil, refuse(sip.StatusServiceUnavailable, "too many wrong passwords have come from your address").
+			with("Retry-After", "5")
+	}
+	return nil, s.challenge(in, directory.Realm, true)
+}
+
+// credentialsFor returns a request's first digest credentials for a realm, or nil.
+func credentialsFor(in *stack.Incoming, realm string) *digest.Credentials {
+	for _, header := range in.GetHeaders("Authorization") {
+		if given, err := digest.ParseCredentials(header.Value()); err == nil && given.Realm == realm {
+			return given
+		}
+	}
+	return nil
+}
+
+func (s *Server) challenge(in *stack.Incoming, realm string, stale bool) error {
+	challenge := digest.Challenge{
+		Realm:     realm,
+		Nonce:     s.guard.nonce(in.Flow.IP()),
+		Algorithm: "MD5",
+		QOP:       []string{"auth"},
+		Stale:     stale,
+	}
+	return refuse(sip.StatusUnauthorized, "no credentials").with("WWW-Authenticate", challenge.String())
+}
+
+// passwordMatches does the same work for a nil user, so that its timing does not show who exists.
+func passwordMatches(given *digest.Credentials, method sip.RequestMethod, user *settings.User) bool {
 	challenge := &digest.Challenge{Realm: given.Realm, Nonce: given.Nonce}
 	if given.QOP != "" {
 		challenge.QOP = []string{"auth"}
 	}
 	known := cmp.Or(user, new(settings.User))
 	wanted, err := digest.Digest(challenge, digest.Options{
-		Method: string(method), URI: given.URI, Count: given.Nc, Cnonce: given.Cnonce, Username: given.Username, Password: known.Password, A1: known.HA1,
+		Method:   string(method),
+		URI:      given.URI,
+		Count:    given.Nc,
+		Cnonce:   given.Cnonce,
+		Username: given.Username,
+		Password: known.Password,
+		A1:       known.HA1,
 	})
-	return err == nil && subtle.ConstantTimeCompare([]byte(wanted.Response), []byte(strings.ToLower(given.Response))) == 1 && user != nil
+	if err != nil {
+		return false
+	}
+	same := subtle.ConstantTimeCompare([]byte(wanted.Response), []byte(strings.ToLower(given.Response))) == 1
+	return same && user != nil
 }
 
-// asksForPrivacy reads RFC 3323's header, whose values are parted by semicolons.
+// asksForPrivacy reads RFC 3323's header, whose values are separated by semicolons.
 func asksForPrivacy(m sip.Message) bool {
-	values := strings.FieldsFunc(strings.ToLower(strings.Join(stack.List(m, "Privacy"), ";")), func(r rune) bool { return r == ';' || r == ' ' })
+	text := strings.ToLower(strings.Join(stack.List(m, "Privacy"), ";"))
+	values := strings.FieldsFunc(text, func(r rune) bool { return r == ';' || r == ' ' })
 	return slices.Contains(values, "id") || slices.Contains(values, "user")
 }
 
-var escaped = regexp.MustCompile(`\\(.)`)
+var quotedPair = regexp.MustCompile(`\\(.)`)
 
-// plainName makes a nickname of a display name.
-func plainName(display string) string {
-	name := escaped.ReplaceAllString(display, "$1")
+// nickOf unescapes a display name, and cuts it to what MBCP can carry.
+func nickOf(display string) string {
+	name := quotedPair.ReplaceAllString(display, "$1")
 	return strings.ToValidUTF8(name[:min(len(name), mbcp.MaxText)], "")
 }
 

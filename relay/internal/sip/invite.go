@@ -1,15 +1,15 @@
 package sip
 
 import (
-	"context"
-
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/talkstick/talkstick/controller"
-	"github.com/talkstick/talkstick/relay/internal/engine"
+	"github.com/talkstick/talkstick/relay/internal/control"
 	"github.com/talkstick/talkstick/relay/internal/sdp"
 	"github.com/talkstick/talkstick/relay/internal/sip/stack"
 )
+
+// This file holds the called side of a dialog: from a peer's INVITE to its ACK.
 
 // onInvite joins a caller to what it has dialled.
 func (s *Server) onInvite(in *stack.Incoming, caller identity) error {
@@ -20,154 +20,179 @@ func (s *Server) onInvite(in *stack.Incoming, caller identity) error {
 	if err != nil {
 		return err
 	}
-	d := newDialog(record{Dialog: stack.NewUASDialog(in), Peer: caller, Answered: in.CSeq().SeqNo, PreEstablished: in.Recipient.User == preEstablishedUser})
-	if d.Timer, err = s.agreeTimer(in); err != nil {
+	timer, err := agreeTimer(in.Request, s.Settings)
+	if err != nil {
 		return err
 	}
+	d := newDialog(record{
+		Dialog:         stack.NewUASDialog(in),
+		Peer:           caller,
+		Answered:       in.CSeq().SeqNo,
+		Unanswered:     true,
+		Timer:          timer,
+		PreEstablished: in.Recipient.User == preEstablishedUser,
+	})
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if !s.enrol(d) {
+	if added := s.add(d); !added {
 		return refuse(sip.StatusServiceUnavailable, "the relay has that call already, or as many as it takes")
 	}
-	var (
-		at      place
-		ringing context.Context
-	)
-	err = s.do(func(e *engine.Engine) (err error) {
-		switch at, err = s.placeOf(e, d, in, offer); {
-		case err != nil:
-		case offer.Description == nil:
-			ringing, err = s.offerToCaller(e, d, &at)
-		default:
-			ringing, err = s.joinCaller(e, d, &at, offer.Remote)
-		}
-		return err
-	})
-	var outcome <-chan error
-	if ringing != nil && len(at.invitees) > 0 {
-		outcome = s.inviteAll(ringing, &at, caller, err == nil)
-	}
-	if err == nil && d.Ringing {
-		err = s.ring(d, in, outcome)
-	}
-	select {
-	case <-in.Cancelled:
-		err = errCancelled()
-	default:
-	}
+	t, err := s.establish(d, in, offer)
 	if err != nil {
-		_ = s.abandon(d, controller.NeverConfirmed) // the refusal stands either way
+		_ = s.endWithoutBye(d, controller.NeverConfirmed) // the refusal stands either way
 		return err
 	}
-	s.arm(d)
-	s.accept(d, in, len(at.invitees) > 0 && !offer.IsPhone())
+	s.startSessionTimer(d)
+	s.accept(d, in, len(t.invitees) > 0 && !offer.IsPhone())
 	return nil
 }
 
-func errCancelled() error { return refuse(sip.StatusRequestTerminated, "the call was cancelled") }
+// establish does all that must be durable before an INVITE gets its 200.
+func (s *Server) establish(d *dialog, in *stack.Incoming, offer body) (t *target, err error) {
+	err = control.RetryStale(func() (err error) {
+		t, err = s.targetOfInvite(d, in, offer)
+		if err != nil {
+			return err
+		}
+		d.Contact = s.focusContact(&t.spec, d.Flow)
+		if offer.Description == nil {
+			return s.offerToCaller(d, t)
+		}
+		return s.joinCaller(d, t, offer.Remote)
+	})
+	if err != nil {
+		return nil, err
+	}
+	outcome := s.inviteAll(t, d.Peer)
+	if offer.IsPhone() && t.rings() {
+		if err := s.ring(d, in, outcome); err != nil {
+			return nil, err
+		}
+	}
+	// The SDP answer depends on the outcome of the join, so the record in the join's batch lacks it.
+	d.Unanswered = false
+	d.Timer.Since = now()
+	if err := s.save(d); err != nil {
+		return nil, err
+	}
+	select {
+	case <-in.Cancelled:
+		return nil, errCancelled()
+	default:
+		return t, nil
+	}
+}
 
-func (s *Server) placeOf(e *engine.Engine, d *dialog, in *stack.Incoming, offer body) (place, error) {
+func (s *Server) targetOfInvite(d *dialog, in *stack.Incoming, offer body) (*target, error) {
 	to := dialled{uri: in.Recipient, alias: in.To().Address.String(), recipients: offer.recipients}
 	if offer.Description != nil {
 		to.media.Media, to.media.Streams = offer.FloorMedia()
 	}
-	if !d.PreEstablished {
-		return s.locate(e, d.Peer, to)
+	switch {
+	case !d.PreEstablished:
+		return s.findTarget(d.Peer, to)
+	case offer.IsPhone():
+		return nil, refuse(sip.StatusNotAcceptableHere, "a pre-established session needs an offer with a TBCP line")
 	}
-	if offer.IsPhone() {
-		return place{}, refuse(sip.StatusNotAcceptableHere, "a pre-established session needs an offer with a TBCP line")
-	}
-	at := place{isNew: true, spec: controller.Session{
-		ID: preEstablishedUser + "-" + randomID(12), Role: controller.Participating, Initiator: d.Peer.URI, FloorRules: to.media,
-	}}
-	at.spec.Timers = s.Directory().AdHoc.Timers
-	at.spec.Timers.T4 = controller.Off
-	err := at.spec.Complete()
-	return at, err
+	return s.preEstablishedTarget(d.Peer, to.media)
 }
 
-func (s *Server) joinCaller(e *engine.Engine, d *dialog, at *place, offer sdp.Remote) (context.Context, error) {
-	where, p, err := s.seatFor(e, &at.spec, d)
-	if err != nil {
-		return nil, err
+// joinCaller joins a caller by its offer, and gives the dialog the answer.
+func (s *Server) joinCaller(d *dialog, t *target, offer sdp.Remote) error {
+	// A user who rejoins a session replaces its earlier calls there. Their dialogs are then hung up,
+	// as is any whose participant has gone.
+	var replaces []string
+	if t.rejoin {
+		replaces = s.participantsOf(t.spec.ID, d.user)
 	}
-	p.ImplicitRequest, p.PreEstablished = at.asks(), d.PreEstablished
-	terms, err := d.settle(offer, &at.spec, at.codecs(e), p)
-	if err != nil {
-		return nil, err
-	}
-	if at.rejoin { // only now, since a call that is refused must not cost the one that works
-		s.displace(e, at.spec.ID, d)
-		where, p, _ = s.seatFor(e, &at.spec, d) // it may have its id back
-		terms.Participant.ID = p.ID
-	}
-	return s.enter(e, at, func() error {
-		if _, err := e.Join(where.Session, terms.Participant); err != nil {
-			return err
-		}
-		answer, err := e.Answer(where.Session, where.Who)
-		if err != nil {
-			return err
-		}
-		d.Seat, d.Contact, d.Ringing = where, s.focus(&at.spec, d.Flow), offer.IsPhone() && at.rings()
-		d.describe(terms.Answer(answer.Server, sdp.Grant{Granted: answer.Granted, Preload: answer.Preload}))
-		s.occupy(d, where)
-		return d.save(e)
-	})
-}
-
-// offerToCaller serves an INVITE that has no offer, as some exchanges send. Its caller joins with the ACK.
-func (s *Server) offerToCaller(e *engine.Engine, d *dialog, at *place) (context.Context, error) {
-	where, _, err := s.seatFor(e, &at.spec, d)
-	if err != nil {
-		return nil, err
-	}
-	if at.isNew { // its invitees will be offered the same
-		at.spec.Codecs = withVoice(&at.spec, at.spec.Codecs)
-	}
-	return s.enter(e, at, func() error {
-		proposed, err := s.propose(e, d, &at.spec)
-		if err != nil {
-			return err
-		}
-		d.Seat, d.Contact, d.Ringing = where, s.focus(&at.spec, d.Flow), at.rings()
-		d.Offered, d.proposed = true, &proposed
-		return d.save(e)
-	})
-}
-
-// ring keeps a caller waiting until somebody answers, and lets go of the dialog's lock meanwhile.
-func (s *Server) ring(d *dialog, in *stack.Incoming, outcome <-chan error) (err error) {
-	in.Respond(d.response(in, sip.StatusRinging))
-	d.mu.Unlock()
-	select {
-	case err = <-outcome:
-	case <-in.Cancelled:
-		err = errCancelled()
-	case <-d.hungUp:
-		select {
-		case err = <-outcome: // which says why better
-		default:
-		}
-	}
-	if d.mu.Lock(); err == nil && d.closing {
-		err = errCancelled()
-	}
+	ref, p, err := s.newParticipant(d, t, replaces)
 	if err != nil {
 		return err
 	}
-	d.Ringing, d.Timer.Since = false, now()
-	return s.do(d.save)
+	p.ImplicitRequest = t.requestsFloor()
+	p.PreEstablished = d.PreEstablished
+	negotiated, err := d.negotiate(offer, &t.spec, t.codecs, p)
+	if err != nil {
+		return err
+	}
+	request := t.joinRequest(negotiated.Participant)
+	request.Replaces = replaces
+	answer, err := s.join(d, ref, request)
+	if err != nil {
+		return err
+	}
+	d.setLocalSDP(negotiated.Answer(answer.Server, sdp.Grant{Granted: answer.Granted, Preload: answer.Preload}))
+	return nil
+}
+
+// offerToCaller serves an INVITE that has no offer, as some exchanges send. Its caller joins with the ACK.
+func (s *Server) offerToCaller(d *dialog, t *target) error {
+	ref, _, err := s.newParticipant(d, t, nil)
+	if err != nil {
+		return err
+	}
+	d.Participant = ref
+	d.Offered = true
+	if t.isNew {
+		t.spec.Codecs = withVoice(&t.spec, t.spec.Codecs) // its invitees will be offered the same
+		if err := s.open(d, t); err != nil {
+			return err
+		}
+	}
+	proposed, err := s.propose(d, t.spec.ID)
+	if err != nil {
+		return err
+	}
+	d.proposed = &proposed
+	return nil
+}
+
+// open opens a target that nobody joins yet. The dialog is journaled with it, so that a successor ends both.
+func (s *Server) open(d *dialog, t *target) error {
+	return d.journalWith(func(entry control.Record) error {
+		request := t.openRequest()
+		request.Records = []control.Record{entry}
+		_, err := s.plane.Open(s.ctx, request)
+		return err
+	})
+}
+
+// ring keeps a caller waiting until an invitee answers, and releases the dialog's lock meanwhile.
+func (s *Server) ring(d *dialog, in *stack.Incoming, outcome <-chan error) error {
+	in.Respond(d.response(in, sip.StatusRinging))
+	d.mu.Unlock()
+	err := s.awaitInvitee(d, in, outcome)
+	d.mu.Lock()
+	if err == nil && d.closing {
+		return errCancelled()
+	}
+	return err
+}
+
+func (s *Server) awaitInvitee(d *dialog, in *stack.Incoming, outcome <-chan error) error {
+	select {
+	case err := <-outcome:
+		return err
+	case <-in.Cancelled:
+	case <-s.ctx.Done():
+	case <-d.hungUp:
+		select {
+		case err := <-outcome: // a refusal ends the session, and tells the caller more than a 487 would
+			return err
+		default:
+		}
+	}
+	return errCancelled()
 }
 
 // onRepeatedInvite gives the same answer again, also after a restart.
 func (s *Server) onRepeatedInvite(d *dialog, in *stack.Incoming) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.closing || d.Ringing || in.CSeq().SeqNo != d.Answered {
+	if d.closing || d.Unanswered || in.CSeq().SeqNo != d.Answered {
 		return refuse(sip.StatusLoopDetected, "that Call-ID and tag belong to a call that has moved on")
 	}
-	if err := s.do(func(*engine.Engine) error { return nil }); err != nil { // only the active relay may answer
+	if err := s.plane.Sync(s.ctx); err != nil { // only the active relay may answer
 		return err
 	}
 	d.Flow = in.Flow
@@ -183,7 +208,10 @@ func (d *dialog) response(in *stack.Incoming, status int) *sip.Response {
 
 // success is the 200 to an INVITE or UPDATE, as yet without a body.
 func (d *dialog) success(in *stack.Incoming) *sip.Response {
-	response := stack.With(d.response(in, sip.StatusOK), "Allow", allowed, "Supported", supported, "Session-Expires", d.Timer.header("uas", "uac"))
+	response := stack.With(d.response(in, sip.StatusOK),
+		"Allow", allowed,
+		"Supported", supported,
+		"Session-Expires", d.Timer.header("uas", "uac"))
 	if stack.Lists(in.Request, "Supported", "timer") {
 		stack.With(response, "Require", "timer")
 	}
@@ -191,24 +219,26 @@ func (d *dialog) success(in *stack.Incoming) *sip.Response {
 }
 
 // accept sends the 200 to an INVITE until its ACK comes, and hangs up if none does.
+// Unconfirmed tells the caller that no invitee has answered yet (RFC 4964).
 func (s *Server) accept(d *dialog, in *stack.Incoming, unconfirmed bool) {
 	response := d.success(in)
-	if unconfirmed { // nobody has answered yet (RFC 4964)
+	if unconfirmed {
 		stack.With(response, "P-Answer-State", "Unconfirmed")
 	}
 	stack.SetBody(response, sdpType, d.SDP)
-	d.confirm()
+	d.stopRepeating()
 	acked := make(chan struct{})
 	d.acked = acked
 	in.Respond(response)
-	go func() {
-		if !in.Repeat(response, acked) {
+	s.spawn(func() {
+		if inTime := in.Repeat(response, acked); !inTime {
 			s.hangUp(d, controller.NeverConfirmed)
 		}
-	}()
+	})
 }
 
-func (d *dialog) confirm() {
+// stopRepeating ends the retransmission of our last 200, if that is still going on.
+func (d *dialog) stopRepeating() {
 	if d.acked != nil {
 		close(d.acked)
 		d.acked = nil
@@ -221,14 +251,18 @@ func (s *Server) onAck(d *dialog, in *stack.Incoming) {
 	if d.closing || in.CSeq().SeqNo != d.Answered {
 		return
 	}
-	offered, proposed := d.Offered, d.proposed
-	d.Offered, d.proposed = false, nil
-	switch d.confirm(); {
-	case proposed != nil:
-		if s.joinByAnswer(d, d.Seat.Session, in.Request, *proposed) != nil {
-			go s.hangUp(d, controller.NeverConfirmed)
-		}
-	case offered:
-		s.takeAnswer(d, in.Request)
+	d.stopRepeating()
+	if !d.Offered {
+		return
+	}
+	d.Offered = false
+	if d.proposed == nil { // the offer was in the 200 to a re-INVITE
+		s.applyAnswer(d, in.Request)
+		return
+	}
+	proposed := *d.proposed
+	d.proposed = nil
+	if err := s.joinByAnswer(d, d.Participant.Session, in.Request, proposed); err != nil {
+		s.hangUpLater(d, controller.NeverConfirmed)
 	}
 }

@@ -9,25 +9,36 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/talkstick/talkstick/controller"
-	"github.com/talkstick/talkstick/relay/internal/engine"
+	"github.com/talkstick/talkstick/relay/internal/control"
 	"github.com/talkstick/talkstick/relay/internal/sdp"
 	"github.com/talkstick/talkstick/relay/internal/sip/stack"
 )
 
-// settle holds the peer's description against a session.
-func (d *dialog) settle(remote sdp.Remote, spec *controller.Session, codecs controller.Codecs, p controller.Participant) (*sdp.Negotiated, error) {
-	terms, err := remote.Negotiate(spec, codecs, p)
+// This file holds a dialog's offers and answers (RFC 3264).
+
+// negotiate matches the peer's description against a session, and returns a participant that is ready to join.
+func (d *dialog) negotiate(
+	remote sdp.Remote, spec *controller.Session, codecs controller.Codecs, p controller.Participant,
+) (*sdp.Negotiated, error) {
+	negotiated, err := remote.Negotiate(spec, codecs, p)
 	if err != nil {
 		return nil, err
 	}
-	settled := &terms.Participant
-	// A direct peer that names a private address, and calls from another, is behind NAT. A proxy's address says nothing.
-	if own, err := netip.ParseAddrPort(settled.MBCP); err == nil && !d.Peer.Proxied && own.Addr() != d.Flow.IP() && isPrivate(own.Addr()) {
-		settled.NAT = d.Flow.IP().String()
-	} else {
-		settled.NAT = ""
+	negotiated.Participant.NAT = d.natAddress(negotiated.Participant.MBCP)
+	if err := negotiated.Participant.Complete(spec); err != nil {
+		return nil, err
 	}
-	return terms, settled.Complete(spec)
+	return negotiated, nil
+}
+
+// natAddress returns the public IP of a peer that is behind NAT, or "". A direct peer is, if it names a
+// private address and calls from another. The address of a proxy says nothing of the peer behind it.
+func (d *dialog) natAddress(named string) string {
+	own, err := netip.ParseAddrPort(named)
+	if err != nil || d.Peer.Proxied || own.Addr() == d.Flow.IP() || !isPrivate(own.Addr()) {
+		return ""
+	}
+	return d.Flow.IP().String()
 }
 
 var carrierNAT = netip.MustParsePrefix("100.64.0.0/10")
@@ -36,65 +47,86 @@ func isPrivate(ip netip.Addr) bool {
 	return ip.IsPrivate() || !ip.IsGlobalUnicast() || carrierNAT.Contains(ip)
 }
 
-// renew gives the dialog's participant a new description, and returns the relay's addresses for it.
-func (d *dialog) renew(e *engine.Engine, remote sdp.Remote) (*sdp.Negotiated, controller.Links, error) {
-	m, err := d.member(e, d.Seat)
-	if err != nil {
-		return nil, m.Server, err
-	}
-	spec, _, _ := e.Spec(d.Seat.Session) // it has just been found
-	p := m.Participant
-	p.MaxPriority = d.Seat.Ceiling
-	terms, err := d.settle(remote, spec, e.Codecs(d.Seat.Session), p)
-	if err != nil {
-		return nil, m.Server, err
-	}
-	if sdp.AskedPriority(m.SDP) == sdp.AskedPriority(terms.Participant.SDP) { // then what an operator has set stands
-		terms.Participant.MaxPriority = m.MaxPriority
-	}
-	if err := e.Update(d.Seat.Session, terms.Participant, !engine.Same(&m.Links, &terms.Participant.Links)); err != nil {
-		return nil, m.Server, err
-	}
-	m, err = d.member(e, d.Seat)
-	return terms, m.Server, err
+// renegotiation is the outcome of a new description for a participant that has joined.
+type renegotiation struct {
+	*sdp.Negotiated
+	before, after controller.Links // the relay's addresses for it
 }
 
-// describe makes ours the description that is sent, with a version that rises when it changes (RFC 3264, section 8).
-func (d *dialog) describe(ours *sdp.Description) {
-	ours.ID, ours.Version = uint64(rand.Uint32()), 1
+// renegotiate gives the dialog's participant a new description.
+func (s *Server) renegotiate(d *dialog, remote sdp.Remote) (result renegotiation, err error) {
+	err = control.RetryStale(func() (err error) {
+		result, err = s.tryRenegotiate(d, remote)
+		return err
+	})
+	return result, err
+}
+
+func (s *Server) tryRenegotiate(d *dialog, remote sdp.Remote) (renegotiation, error) {
+	session, err := s.liveSession(d.Participant.Session)
+	if err != nil {
+		return renegotiation{}, err
+	}
+	present, err := s.plane.Member(d.ref(d.Participant))
+	if err != nil {
+		return renegotiation{}, err
+	}
+	p := present.Participant
+	p.MaxPriority = d.Participant.Ceiling
+	negotiated, err := d.negotiate(remote, session.Spec, session.Codecs, p)
+	if err != nil {
+		return renegotiation{}, err
+	}
+	next := &negotiated.Participant
+	if sdp.AskedPriority(present.SDP) == sdp.AskedPriority(next.SDP) { // then what an operator has set stands
+		next.MaxPriority = present.MaxPriority
+	}
+	answer, err := s.plane.Update(s.ctx, control.Update{
+		Session:     d.Participant.Session,
+		Participant: *next,
+		Basis:       control.Basis{Codecs: &session.Codecs, Participant: &present.Participant},
+		Relatch:     !control.Same(&present.Links, &next.Links),
+	})
+	return renegotiation{Negotiated: negotiated, before: present.Server, after: answer.Server}, err
+}
+
+// setLocalSDP makes ours the description that is sent. Its version rises when it changes (RFC 3264, section 8).
+func (d *dialog) setLocalSDP(ours *sdp.Description) {
+	ours.ID = uint64(rand.Uint32())
+	ours.Version = 1
 	if before, err := sdp.Parse(d.SDP); err == nil {
-		if ours.ID, ours.Version = before.ID, before.Version; ours.String() != d.SDP {
+		ours.ID = before.ID
+		ours.Version = before.Version
+		if ours.String() != d.SDP {
 			ours.Version++
 		}
 	}
 	d.SDP = ours.String()
 }
 
-// takeAnswer applies the answer to an offer of ours. One that cannot be served leaves the call as it was.
-func (s *Server) takeAnswer(d *dialog, m sip.Message) {
+// applyAnswer takes the answer to an offer of ours. One that cannot be served leaves the call as it was.
+func (s *Server) applyAnswer(d *dialog, m sip.Message) {
 	answer, err := readBody(m)
 	if err != nil || answer.Description == nil {
 		return
 	}
-	err = s.do(func(e *engine.Engine) error {
-		before, _ := d.member(e, d.Seat) // renew finds the same error
-		terms, server, err := d.renew(e, answer.Remote)
-		if err == nil {
-			s.correct(d, terms, before.Server, server)
-		}
-		return errors.Join(err, d.save(e))
-	})
-	if err != nil {
-		s.Logger.Debug("an SDP answer was not taken", "session", d.Seat.Session, "error", err)
+	result, err := s.renegotiate(d, answer.Remote)
+	if err == nil {
+		s.reofferIfMoved(d, result.Negotiated, result.before, result.after)
+	} else {
+		s.Logger.Debug("an SDP answer was not taken", "session", d.Participant.Session, "error", err)
+	}
+	if err := s.save(d); err != nil {
+		s.Logger.Debug("a dialog was not journaled", "session", d.Participant.Session, "error", err)
 	}
 }
 
-// correct offers again if the answer has made the relay move an address that it had offered.
-func (s *Server) correct(d *dialog, terms *sdp.Negotiated, offered, actual controller.Links) {
+// reofferIfMoved sends a re-INVITE if the answer has made the relay move an address that it had offered.
+func (s *Server) reofferIfMoved(d *dialog, negotiated *sdp.Negotiated, offered, actual controller.Links) {
 	for _, e := range actual.Endpoints() {
 		if offered.Address(e.Floor, e.Channel) != e.Address {
-			d.describe(terms.Answer(actual, sdp.Grant{}))
-			go s.refresh(d, sip.INVITE)
+			d.setLocalSDP(negotiated.Answer(actual, sdp.Grant{}))
+			s.spawn(func() { s.refresh(d, sip.INVITE) })
 			return
 		}
 	}
@@ -109,44 +141,56 @@ func withVoice(spec *controller.Session, codecs controller.Codecs) controller.Co
 }
 
 // propose gives the dialog an offer for a peer that has yet to join, and returns the addresses in it.
-func (s *Server) propose(e *engine.Engine, d *dialog, spec *controller.Session) (controller.Links, error) {
-	_, p, err := s.seatFor(e, spec, d)
-	if err == nil {
-		p.Links, err = e.Propose(spec.ID, d.Flow.IP(), d.Flow.Transport == stack.TLS)
+func (s *Server) propose(d *dialog, sessionID string) (controller.Links, error) {
+	session, err := s.liveSession(sessionID)
+	if err != nil {
+		return controller.Links{}, err
 	}
-	if err == nil {
-		p.Codecs, p.Queuing, p.Timestamp = withVoice(spec, e.Codecs(spec.ID)), true, true
-		d.describe(sdp.Offer(&p, true))
+	_, p, err := s.authorize(d, session.Spec)
+	if err != nil {
+		return controller.Links{}, err
 	}
-	return p.Links, err
+	p.Links, err = s.plane.Propose(sessionID, d.Flow.IP(), d.Flow.Transport == stack.TLS)
+	if err != nil {
+		return controller.Links{}, err
+	}
+	p.Codecs = withVoice(session.Spec, session.Codecs)
+	p.Queuing = true
+	p.Timestamp = true
+	d.setLocalSDP(sdp.Offer(&p, true))
+	return p.Links, nil
 }
 
 // joinByAnswer joins the peer by the message that answers what propose has offered.
-func (s *Server) joinByAnswer(d *dialog, session string, m sip.Message, offered controller.Links) error {
+func (s *Server) joinByAnswer(d *dialog, sessionID string, m sip.Message, offered controller.Links) error {
 	answer, err := readBody(m)
-	if err != nil || answer.Description == nil {
-		return errors.Join(err, errors.New("there is no SDP answer"))
+	if err != nil {
+		return err
 	}
-	return s.do(func(e *engine.Engine) error {
-		spec, _, err := e.Spec(session)
+	if answer.Description == nil {
+		return errors.New("there is no SDP answer")
+	}
+	return control.RetryStale(func() error {
+		session, err := s.liveSession(sessionID)
 		if err != nil {
 			return err
 		}
-		where, p, err := s.seatFor(e, spec, d)
+		t := liveTarget(session)
+		ref, p, err := s.newParticipant(d, t, nil)
 		if err != nil {
 			return err
 		}
-		terms, err := d.settle(answer.Remote, spec, e.Codecs(session), p)
-		if err == nil {
-			err = e.JoinAt(session, terms.Participant, offered)
-		}
+		negotiated, err := d.negotiate(answer.Remote, &t.spec, t.codecs, p)
 		if err != nil {
 			return err
 		}
-		d.Seat = where
-		s.occupy(d, where)
-		joined, _ := d.member(e, where) // it has just joined
-		s.correct(d, terms, offered, joined.Server)
-		return d.save(e)
+		request := t.joinRequest(negotiated.Participant)
+		request.Offered = offered
+		joined, err := s.join(d, ref, request)
+		if err != nil {
+			return err
+		}
+		s.reofferIfMoved(d, negotiated, offered, joined.Server)
+		return nil
 	})
 }

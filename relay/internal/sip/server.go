@@ -1,8 +1,3 @@
-// Package sip is the relay's SIP front end. It turns dialogs into the engine's calls, the same
-// that the HTTP API makes, and has no floor rules of its own.
-//
-// A dialog is journaled in the batch that joins its participant, and nothing is answered or sent
-// before that is durable. A dialog's lock may be held while calling the engine; the server's may not.
 package sip
 
 import (
@@ -14,26 +9,11 @@ import (
 	"sync"
 	"time"
 
-	"github.com/talkstick/talkstick/controller"
-	"github.com/talkstick/talkstick/journal"
-	"github.com/talkstick/talkstick/relay/internal/engine"
+	"github.com/talkstick/talkstick/relay/internal/control"
 	"github.com/talkstick/talkstick/relay/internal/metrics"
 	"github.com/talkstick/talkstick/relay/internal/settings"
 	"github.com/talkstick/talkstick/relay/internal/sip/stack"
 )
-
-// Engine is a running engine; see driver.Driver.
-type Engine interface {
-	Do(ctx context.Context, call func(*engine.Engine) error) error
-	Peek(look func(*engine.Engine) error) error
-}
-
-// Store is the journal that the dialogs and registrations are restored from.
-type Store interface {
-	journal.Source
-	Head(journal.Stream) (journal.Head, error)
-	Unended(prefix journal.Stream) ([]journal.Stream, error)
-}
 
 // Config is what a server is handed.
 type Config struct {
@@ -49,31 +29,37 @@ type Config struct {
 // Server serves SIP for as long as its relay is active.
 type Server struct {
 	Config
-	engine Engine
-	stack  *stack.Stack
-	guard  *guard
-	ctx    context.Context
-	stop   context.CancelFunc
-	keeper sync.WaitGroup
+	plane     control.Plane // from Serve until Close
+	stack     *stack.Stack
+	guard     *guard
+	registrar *registrar
+	ctx       context.Context
+	stop      context.CancelFunc
+
+	tasksMu sync.Mutex // orders the start of a task against Close
+	tasks   sync.WaitGroup
 
 	mu             sync.Mutex
 	dialogs        map[dialogKey]*dialog
-	seats          map[string]map[string]*dialog // by session and participant
-	preEstablished map[string][]*dialog          // by uri.Key of their user
-	ringing        map[string]context.CancelFunc // by session: gives up its invitations
-	bindings       map[string][]*binding         // by uri.Key of their user
-	bound          int
+	participants   map[string]map[string][]*dialog // by session and participant; see indexParticipant
+	preEstablished map[string][]*dialog            // by uri.Key of their user
+	ringing        map[string]context.CancelFunc   // by session: cancels its invitations
 }
 
 // Listen binds without serving, so that a port in use is found before any session is resumed.
-func Listen(config Config) (_ *Server, err error) {
+func Listen(config Config) (*Server, error) {
 	s := &Server{
-		Config: config, guard: newGuard(), dialogs: map[dialogKey]*dialog{}, seats: map[string]map[string]*dialog{},
-		preEstablished: map[string][]*dialog{}, ringing: map[string]context.CancelFunc{}, bindings: map[string][]*binding{},
+		Config:         config,
+		guard:          newGuard(),
+		registrar:      newRegistrar(config.Directory, config.Metrics),
+		dialogs:        map[dialogKey]*dialog{},
+		participants:   map[string]map[string][]*dialog{},
+		preEstablished: map[string][]*dialog{},
+		ringing:        map[string]context.CancelFunc{},
 	}
-	s.stack, err = stack.Listen(config.Settings.Listen, config.Settings.ListenTLS, config.TLS, stack.Config{
-		Admit: s.admit, Malformed: s.onMalformed, Stray: s.onStray, Host: s.host,
-	})
+	callbacks := stack.Config{Admit: s.admit, Malformed: s.onMalformed, Stray: s.onStray, Host: s.host}
+	var err error
+	s.stack, err = stack.Listen(config.Settings.Listen, config.Settings.ListenTLS, config.TLS, callbacks)
 	if err != nil {
 		return nil, err
 	}
@@ -81,12 +67,13 @@ func Listen(config Config) (_ *Server, err error) {
 	return s, nil
 }
 
+// host returns the host that a peer is given in Via and Contact.
 func (s *Server) host(bound, peer netip.Addr) string {
 	if s.Settings.Advertise != "" {
 		return s.Settings.Advertise
 	}
 	facing := settings.Addresses{Bound: []netip.Addr{bound}, Advertised: s.Addresses.Advertised}
-	if bound.IsUnspecified() { // which is of both families
+	if bound.IsUnspecified() { // such a socket takes both families
 		facing.Bound = []netip.Addr{netip.IPv4Unspecified(), netip.IPv6Unspecified()}
 	}
 	if ip, err := facing.Facing(peer); err == nil {
@@ -97,16 +84,18 @@ func (s *Server) host(bound, peer netip.Addr) string {
 
 // Serve restores what the journal holds and then answers. It does both in the background,
 // so that a takeover's voice does not wait. Requests wait in the sockets meanwhile.
-func (s *Server) Serve(e Engine) {
-	s.engine = e
-	s.keeper.Go(func() {
+func (s *Server) Serve(plane control.Plane) {
+	s.plane = plane
+	s.spawn(func() {
 		s.restore()
 		s.stack.Serve()
-		s.Review()
-		for tick := time.Tick(sweepEvery); ; {
+		s.reviewAll()
+		ticker := time.NewTicker(sweepEvery)
+		defer ticker.Stop()
+		for {
 			select {
-			case <-tick:
-				s.sweep()
+			case <-ticker.C:
+				s.registrar.sweep(s.ctx, s.plane)
 			case <-s.ctx.Done():
 				return
 			}
@@ -114,77 +103,58 @@ func (s *Server) Serve(e Engine) {
 	})
 }
 
-// Close frees the ports. It ends no call, since the next relay carries on with them.
+// Close frees the ports, and returns once no goroutine or timer of the server is left. It ends no call,
+// since the next relay carries on with them. A closed server keeps neither its dialogs nor the plane alive.
 func (s *Server) Close() {
+	s.tasksMu.Lock()
 	s.stop()
+	s.tasksMu.Unlock()
 	s.stack.Close()
-	s.keeper.Wait()
-	s.Metrics.Dialogs.Set(0)
-	s.Metrics.Registrations.Set(0)
-}
+	s.tasks.Wait()
 
-// Observe is an observer of the engine. It finds the dialogs whose participant may have gone.
-func (s *Server) Observe(session string, a controller.Action) {
-	sessionEnded := a.Kind == controller.SessionChanged && a.To == controller.Ended
-	if !sessionEnded && (a.Kind != controller.ParticipantChanged || a.To != controller.Ended && a.To != controller.NotInUse) {
-		return
+	for _, d := range s.allDialogs() {
+		d.mu.Lock()
+		d.stopTimer()
+		d.mu.Unlock()
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if !sessionEnded {
-		if d := s.seats[session][a.Who]; d != nil {
-			go s.review(d, a.Cause)
-		}
-		return
-	}
-	if giveUp := s.ringing[session]; giveUp != nil {
-		giveUp()
-	}
-	for _, d := range s.seats[session] {
-		go s.review(d, a.Cause)
-	}
+	s.dialogs = nil
+	s.participants = nil
+	s.preEstablished = nil
+	s.plane = nil
+	s.registrar.clear()
+	s.Metrics.Dialogs.Set(0)
 }
 
-func (s *Server) do(call func(*engine.Engine) error) error { return s.engine.Do(s.ctx, call) }
+// spawn runs a task that Close waits for. Once Close has begun, it does nothing and reports false.
+func (s *Server) spawn(task func()) bool {
+	s.tasksMu.Lock()
+	defer s.tasksMu.Unlock()
+	if s.ctx.Err() != nil {
+		return false
+	}
+	s.tasks.Go(task)
+	return true
+}
 
-// insist repeats an attempt for as long as the journal is out, and reports false if the server stops first.
-func (s *Server) insist(attempt func() error) bool {
+const retryEvery = 250 * time.Millisecond
+
+// retryThroughOutage repeats an attempt for as long as the journal is unavailable, and logs any other error.
+// It reports false if the server stops first.
+func (s *Server) retryThroughOutage(attempt func() error) bool {
 	for s.ctx.Err() == nil {
 		err := attempt()
-		if !errors.Is(err, engine.ErrUnavailable) {
+		if !errors.Is(err, control.ErrUnavailable) {
 			if err != nil {
 				s.Logger.Error("a SIP call could not be wound up", "error", err)
 			}
 			return true
 		}
 		select {
-		case <-time.After(250 * time.Millisecond):
+		case <-time.After(retryEvery):
 		case <-s.ctx.Done():
 		}
 	}
 	return false
-}
-
-// restore reads the last entry of each stream that has not ended. One that is damaged costs only its own call.
-func (s *Server) restore() {
-	each := func(prefix journal.Stream, take func(stream journal.Stream, data []byte) error) {
-		streams, err := s.Store.Unended(prefix)
-		if err != nil {
-			s.Logger.Error("SIP could not be restored", "streams", prefix, "error", err)
-		}
-		for _, stream := range streams {
-			if s.ctx.Err() != nil {
-				return
-			}
-			head, err := s.Store.Head(stream)
-			if err == nil {
-				err = journal.Read(s.Store, stream, head.Count, func(e *journal.Entry) error { return take(stream, e.Data) })
-			}
-			if err != nil {
-				s.Logger.Error("SIP could not be restored", "stream", stream, "error", err)
-			}
-		}
-	}
-	each(journal.Dialogs, s.restoreDialog)
-	each(journal.Registrations, s.restoreBinding)
 }

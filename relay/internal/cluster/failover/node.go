@@ -55,7 +55,7 @@ type Store interface {
 // Epoch is what a node has won with its claim.
 type Epoch struct {
 	Number   uint64
-	Sessions *engine.Warm
+	Sessions *engine.Replica
 	Cause    controller.Cause // for engine.Resume
 }
 

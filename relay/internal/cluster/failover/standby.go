@@ -16,8 +16,8 @@ const retryAfter = time.Second
 
 // standby is the state of a node that follows the log.
 type standby struct {
-	sessions *engine.Warm // nil until they are loaded
-	partial  bool         // a copy has begun, and not ended well
+	sessions *engine.Replica // nil until they are loaded
+	partial  bool            // a copy has begun, and not ended well
 	fetching bool
 	restTill controller.Time
 	known    uint64          // the highest index that is known to exist
@@ -71,7 +71,7 @@ func (n *Node) follow() {
 }
 
 func (n *Node) load() bool {
-	sessions, err := engine.LoadWarm(n.Store)
+	sessions, err := engine.LoadReplica(n.Store)
 	if err = cmp.Or(err, n.term.load(n.Store)); err != nil {
 		n.rest("the sessions cannot be loaded", err)
 		return false

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/talkstick/talkstick/relay/internal/engine"
+	"github.com/talkstick/talkstick/relay/internal/control"
 )
 
 // Status is how a node stands.
@@ -21,7 +21,7 @@ type Status struct {
 	// Behind and Lag say by how many batches a standby trails, and since when it has not been level.
 	Behind uint64
 	Lag    time.Duration
-	// Refusal is why it cannot decide, or nil. It wraps engine.ErrUnavailable.
+	// Refusal is why it cannot decide, or nil. It wraps control.ErrUnavailable.
 	Refusal error
 	// Fatal is why the process must end, or nil.
 	Fatal error
@@ -46,7 +46,7 @@ func (n *Node) Status() Status {
 		s.Behind, s.Lag = n.known-min(n.known, position.Index), n.now.Sub(max(n.level, n.since))
 	}
 	if reason := n.refusal(s.ActiveNode); reason != "" {
-		s.Refusal = fmt.Errorf("%w: %s", engine.ErrUnavailable, reason)
+		s.Refusal = fmt.Errorf("%w: %s", control.ErrUnavailable, reason)
 	}
 	return s
 }

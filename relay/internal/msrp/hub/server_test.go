@@ -20,22 +20,9 @@ func TestSameBytesArriveHoweverTheyAreWritten(t *testing.T) {
 	r := newRig(t, hub.Config{}, "alice", "bob")
 	alice, bob := r.bound("alice"), r.bound("bob")
 	bodies := []string{"one\xff\xfe", "\r\n-------other$\r\n", "\x00three\r"}
-	sends := alice.chunk(
-		"1-5/29",
-		"",
-		bodies[0],
-		'+',
-	) + alice.chunk(
-		"6-22/29",
-		"",
-		bodies[1],
-		'+',
-	) + alice.chunk(
-		"23-29/29",
-		"",
-		bodies[2],
-		'$',
-	)
+	sends := alice.chunk("1-5/29", "", bodies[0], '+') +
+		alice.chunk("6-22/29", "", bodies[1], '+') +
+		alice.chunk("23-29/29", "", bodies[2], '$')
 	for _, step := range []int{1, len(sends)} {
 		for i := 0; i < len(sends); i += step {
 			alice.write(sends[i : i+step])
@@ -71,14 +58,8 @@ func TestRecipientLearnsNothingOfTheSender(t *testing.T) {
 		r := newRig(t, hub.Config{}, "alice", "bob")
 		r.setPeer("alice", func(p *hub.Peer) { p.Private = private })
 		alice, bob := r.bound("alice"), r.bound("bob")
-		alice.write(
-			alice.chunk(
-				"1-2/2",
-				"X-From: alice\r\nContent-Disposition: inline\r\nContent-ID: <1@alice>\r\n",
-				"hi",
-				'$',
-			),
-		)
+		const headers = "X-From: alice\r\nContent-Disposition: inline\r\nContent-ID: <1@alice>\r\n"
+		alice.write(alice.chunk("1-2/2", headers, "hi", '$'))
 		f := bob.expectChunk("hi", msrp.Complete)
 		ownLeg := f.To == bob.peer.RemotePath && f.From == bob.peer.LocalPath && f.Transaction != "tid1" &&
 			f.MessageID != "m001"
@@ -312,9 +293,8 @@ func TestSessionsShareAConnection(t *testing.T) {
 	bob.bind()
 	written := make(chan error, 1)
 	go func() {
-		_, err := alice.Write(
-			[]byte(alice.chunk(fmt.Sprint("1-*/", size), "Failure-Report: no\r\n", strings.Repeat("x", size), '$')),
-		)
+		send := alice.chunk(fmt.Sprint("1-*/", size), "Failure-Report: no\r\n", strings.Repeat("x", size), '$')
+		_, err := alice.Write([]byte(send))
 		written <- err
 	}()
 	for got := 0; got < size; {

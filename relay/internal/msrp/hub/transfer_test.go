@@ -91,10 +91,8 @@ func TestFileCrossesWithProgress(t *testing.T) {
 	for _, known := range []bool{true, false} {
 		reports := transfer(t, size, known, alice, bob, carol)
 		expectFinal(t, reports, 200, "Delivered to 2 of 2")
-		if last := len(
-			reports,
-		) - 1; last == 0 || reports[0].Bytes >= size || reports[last].Bytes != size ||
-			reports[last].Total != size {
+		last := len(reports) - 1
+		if last == 0 || reports[0].Bytes >= size || reports[last].Bytes != size || reports[last].Total != size {
 			t.Errorf("reports = %+v", reports)
 		}
 	}
@@ -141,10 +139,8 @@ func TestTransferSurvivesLostConnections(t *testing.T) {
 	proxy, connections := flaky(t, r.address, 3<<20)
 	through := func(who string) *client.Conn {
 		peer := r.peer(who)
-		return dial(
-			t,
-			client.Config{LocalPath: peer.RemotePath, RemotePath: strings.Replace(peer.LocalPath, r.address, proxy, 1)},
-		)
+		proxied := strings.Replace(peer.LocalPath, r.address, proxy, 1)
+		return dial(t, client.Config{LocalPath: peer.RemotePath, RemotePath: proxied})
 	}
 	expectFinal(t, transfer(t, 5<<20, true, through("alice"), through("bob")), 200, "Delivered to 1 of 1")
 	if n := connections.Load(); n < 4 {
@@ -186,10 +182,8 @@ func TestHandsetIsToldWhatWentWrong(t *testing.T) {
 	alice, bob, carol := r.handset("alice"), r.handset("bob"), r.handset("carol")
 	_, err := bob.Send(t.Context(), client.Outgoing{Body: noise(9)})
 	expectRefusal(t, err, 403)
-	_, err = client.Dial(
-		t.Context(),
-		client.Config{LocalPath: r.peer("bob").RemotePath, RemotePath: msrp.NewPath(r.address, false)},
-	)
+	unknown := client.Config{LocalPath: r.peer("bob").RemotePath, RemotePath: msrp.NewPath(r.address, false)}
+	_, err = client.Dial(t.Context(), unknown)
 	expectRefusal(t, err, 481)
 
 	r.apply(controller.Event{Kind: controller.Leave, Who: "carol"})
@@ -252,9 +246,8 @@ func participating(t *testing.T, r *rig, who, address string) *rig {
 				return
 			}
 			if ev.Chunk.Offset+ev.Chunk.Size > 0 {
-				out.Add(
-					controller.Action{Kind: controller.Deliver, Who: opposite[ev.Who], MessageID: ev.Chunk.MessageID},
-				)
+				to := opposite[ev.Who]
+				out.Add(controller.Action{Kind: controller.Deliver, Who: to, MessageID: ev.Chunk.MessageID})
 			} else {
 				out.Add(controller.Action{Kind: controller.Respond, Who: ev.Who, Status: 200})
 			}

@@ -36,33 +36,10 @@ func TestTsharkDecodesWhatTheRelaySends(t *testing.T) {
 	alice.write(alice.chunk("1-3/*", "", "cut", '#'))
 	bob.expectChunk("cut", msrp.Aborted)
 
-	tshark := exec.CommandContext(
-		t.Context(),
-		"tshark",
-		"-n",
-		"-r",
-		"-",
-		"-d",
-		"tcp.port==2855,msrp",
-		"-T",
-		"fields",
-		"-E",
-		"separator=|",
-		"-e",
-		"msrp.method",
-		"-e",
-		"msrp.status.code",
-		"-e",
-		"msrp.byte.range",
-		"-e",
-		"msrp.status",
-		"-e",
-		"msrp.content.type",
-		"-e",
-		"msrp.cnt.flg",
-		"-e",
-		"_ws.malformed",
-	)
+	tshark := exec.CommandContext(t.Context(), "tshark",
+		"-n", "-r", "-", "-d", "tcp.port==2855,msrp", "-T", "fields", "-E", "separator=|",
+		"-e", "msrp.method", "-e", "msrp.status.code", "-e", "msrp.byte.range", "-e", "msrp.status",
+		"-e", "msrp.content.type", "-e", "msrp.cnt.flg", "-e", "_ws.malformed")
 	tshark.Stdin = capture(t, seen.Bytes())
 	got, err := tshark.Output()
 	check(t, err)
@@ -93,24 +70,11 @@ func capture(t *testing.T, stream []byte) io.Reader {
 	for _, rest := range bytes.Split(stream, []byte("MSRP "))[1:] {
 		frame := append([]byte("MSRP "), rest...)
 		packet := gopacket.NewSerializeBuffer()
-		check(
-			t,
-			gopacket.SerializeLayers(
-				packet,
-				gopacket.SerializeOptions{FixLengths: true},
-				ip,
-				tcp,
-				gopacket.Payload(frame),
-			),
-		)
+		options := gopacket.SerializeOptions{FixLengths: true}
+		check(t, gopacket.SerializeLayers(packet, options, ip, tcp, gopacket.Payload(frame)))
 		size := len(packet.Bytes())
-		check(
-			t,
-			pcap.WritePacket(
-				gopacket.CaptureInfo{Timestamp: time.Now(), CaptureLength: size, Length: size},
-				packet.Bytes(),
-			),
-		)
+		info := gopacket.CaptureInfo{Timestamp: time.Now(), CaptureLength: size, Length: size}
+		check(t, pcap.WritePacket(info, packet.Bytes()))
 		tcp.Seq += uint32(len(frame))
 	}
 	return &file

@@ -83,9 +83,8 @@ func (d *Dialog) request(method sip.RequestMethod, seq uint32) *sip.Request {
 	for _, route := range d.Routes {
 		request.AppendHeader(sip.NewHeader("Route", route))
 	}
-	request.AppendHeader(
-		&sip.FromHeader{DisplayName: d.Local.Name, Address: uriOf(d.Local.URI), Params: d.Local.params()},
-	)
+	from := &sip.FromHeader{DisplayName: d.Local.Name, Address: uriOf(d.Local.URI), Params: d.Local.params()}
+	request.AppendHeader(from)
 	request.AppendHeader(&sip.ToHeader{Address: uriOf(d.Remote.URI), Params: d.Remote.params()})
 	request.AppendHeader(new(sip.CallIDHeader(d.CallID)))
 	request.AppendHeader(&sip.CSeqHeader{SeqNo: seq, MethodName: method})

@@ -1,0 +1,61 @@
+package api
+
+import (
+	"hash/crc32"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/relay/internal/control"
+	"github.com/talkstick/talkstick/relay/internal/sdp"
+)
+
+// participantAnswer is the answer to a join or a change.
+type participantAnswer struct {
+	control.Answer
+	SDPAnswer string `json:"sdp_answer,omitempty"`
+}
+
+// sdpOffer is what a call may have in place of addresses and options. The zero value is none.
+type sdpOffer struct {
+	remote     sdp.Remote
+	negotiated *sdp.Negotiated
+}
+
+func readOffer(text string) (*sdpOffer, error) {
+	if text == "" {
+		return new(sdpOffer), nil
+	}
+	remote, err := sdp.ParseRemote(text)
+	if err != nil {
+		return nil, &controller.FieldError{Field: "sdp", Problem: err.Error()}
+	}
+	return &sdpOffer{remote: remote}, nil
+}
+
+// negotiate returns p with what the offer says, and what of the session that rests on.
+func (o *sdpOffer) negotiate(
+	plane control.Sessions, session string, p controller.Participant,
+) (controller.Participant, control.Basis, error) {
+	if o.remote.Description == nil {
+		return p, control.Basis{}, nil
+	}
+	info, err := plane.Session(session)
+	if err != nil {
+		return p, control.Basis{}, err
+	}
+	o.negotiated, err = o.remote.Negotiate(info.Spec, info.Codecs, p)
+	if err != nil {
+		return p, control.Basis{}, &controller.FieldError{Field: "sdp", Problem: err.Error()}
+	}
+	return o.negotiated.Participant, control.Basis{Codecs: &info.Codecs}, nil
+}
+
+// answer is the same for the same offer. It takes the offer's version, and so a new one for each new offer.
+func (o *sdpOffer) answer(session string, answer control.Answer) participantAnswer {
+	if o.negotiated == nil {
+		return participantAnswer{Answer: answer}
+	}
+	ours := o.negotiated.Answer(answer.Server, sdp.Grant{Granted: answer.Granted, Preload: answer.Preload})
+	ours.ID = uint64(crc32.ChecksumIEEE([]byte(session + "/" + answer.ID)))
+	ours.Version = o.remote.Version
+	return participantAnswer{answer, ours.String()}
+}

@@ -1,0 +1,67 @@
+package cluster
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/relay/internal/cluster/failover"
+)
+
+const (
+	// appendTimeout outlasts the election of a JetStream leader, so that calls wait for one rather than fail.
+	appendTimeout    = 12 * time.Second
+	retryAppendAfter = 20 * time.Millisecond
+)
+
+// quorumLog is the active relay's driver.Log: the shard's stream first, and then its own store.
+type quorumLog struct {
+	member *Member
+	ctx    context.Context
+
+	index        uint64          // of the batch in hand
+	firstAttempt controller.Time // at that batch; the lease that its commit earns runs from then
+}
+
+func (l *quorumLog) Append(b *journal.Batch) error {
+	m := l.member
+	if b.Index != l.index {
+		l.index = b.Index
+		l.firstAttempt = m.clock()
+	}
+	if err := l.replicate(b); err != nil {
+		return err
+	}
+	if err := m.Store.Append(b); err != nil {
+		m.enter(m.node.StoreFailed)
+		return err
+	}
+	m.enter(func(now controller.Time) { m.node.Committed(now, l.firstAttempt, b) })
+	return nil
+}
+
+func (l *quorumLog) replicate(b *journal.Batch) error {
+	m := l.member
+	for {
+		err := m.stream.Append(l.ctx, b)
+		if err == nil {
+			return nil
+		}
+		if errors.Is(err, failover.ErrFenced) {
+			m.enter(m.node.Fenced)
+			<-l.ctx.Done() // there is nothing to try again
+		}
+		if l.ctx.Err() != nil {
+			return l.ctx.Err()
+		}
+		if m.clock().Sub(l.firstAttempt) > appendTimeout {
+			return err
+		}
+		select {
+		case <-l.ctx.Done():
+		case <-time.After(retryAppendAfter):
+		}
+	}
+}

@@ -1,0 +1,132 @@
+package compliance
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/journal/notary"
+	"github.com/talkstick/talkstick/relay/internal/local"
+)
+
+func (s *Service) keyFile() string { return filepath.Join(s.Dir, local.SigningKey) }
+
+func (s *Service) loadKey() error {
+	kept, err := os.ReadFile(s.keyFile())
+	secret := strings.TrimSpace(string(kept))
+	if errors.Is(err, fs.ErrNotExist) {
+		if s.Offline {
+			return nil // a journal can be checked without it
+		}
+		secret, err = local.Secret(s.Dir, local.SigningKey, notary.NewSecret)
+	}
+	if err != nil {
+		return err
+	}
+	key, err := notary.ParseKey(secret)
+	if err != nil {
+		return fmt.Errorf("%s: %w; restore it, or remove it to have a new one made", s.keyFile(), err)
+	}
+	s.key.Store(&key)
+	return nil
+}
+
+func (s *Service) signingKey() (notary.Key, error) {
+	if key := s.key.Load(); key != nil {
+		return *key, nil
+	}
+	const advice = "restore it, or start a relay on the folder to have a new one made"
+	return notary.Key{}, fmt.Errorf("%s is missing; %s", s.keyFile(), advice)
+}
+
+// Keys is the answer of GET /v1/key.
+type Keys struct {
+	Key     string   `json:"key"`     // this node's own
+	Signers []string `json:"signers"` // all that have signed for its journal, the present one last
+}
+
+// Keys returns the public keys.
+func (s *Service) Keys() (Keys, error) {
+	key, err := s.signingKey()
+	if err != nil {
+		return Keys{}, err
+	}
+	ring, err := notary.LoadRing(s.Store)
+	if err != nil {
+		return Keys{}, err
+	}
+	return Keys{key.Public(), append([]string{}, ring.Signers()...)}, nil
+}
+
+// ringChanges adds signed notes to the key ring: the stream in which keys vouch for each other.
+func ringChanges(notes ...string) (changes []journal.Change) {
+	for _, signed := range notes {
+		changes = append(changes, journal.Change{Stream: notary.KeysStream, Data: []byte(signed)})
+	}
+	return changes
+}
+
+// introduceKey tells the journal which key signs from now on.
+func (a *Active) introduceKey() error {
+	key := a.notary.Key
+	ring, err := notary.LoadRing(a.Store)
+	if err != nil {
+		return err
+	}
+	if ring.Signer() == key.Public() {
+		return nil
+	}
+	own, err := key.Endorse(ring, key.Public(), a.now())
+	if err != nil {
+		return err
+	}
+	return a.write(ringChanges(own))
+}
+
+// RotateKey replaces this node's key by a new one. Every proof still holds
+// under both, but the old cannot sign in the name of the new.
+func (s *Service) RotateKey(ctx context.Context, via string) error {
+	return s.update(ctx, func(a *Active) error { return a.rotateKey(via) })
+}
+
+func (a *Active) rotateKey(via string) error {
+	secret := notary.NewSecret()
+	next, err := notary.ParseKey(secret)
+	if err != nil {
+		return err
+	}
+	ring, err := notary.LoadRing(a.Store)
+	if err != nil {
+		return err
+	}
+	old := a.notary.Key
+	endorsement, err := old.Endorse(ring, next.Public(), a.now())
+	if err != nil {
+		return err
+	}
+	retirement, err := next.Retire(old.Public(), a.now())
+	if err != nil {
+		return err
+	}
+	// The journal first, so that a crash leaves a key in the file that the journal knows.
+	handling := Handling{Action: "key_rotated", Via: via, Detail: next.Public()}
+	if err := a.record(handling, ringChanges(endorsement, retirement)...); err != nil {
+		return err
+	}
+	path, err := filepath.EvalSymlinks(a.keyFile()) // it may be kept on another volume
+	if err != nil {
+		return err
+	}
+	if err := local.WriteSecret(path, secret); err != nil {
+		return err
+	}
+	a.key.Store(&next)
+	a.notary.Key = next
+	a.introduced = false // so that the next update tries again if this fails
+	return a.introduceKey()
+}

@@ -1,0 +1,102 @@
+package engine
+
+import (
+	"net/netip"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/relay/internal/ratelimit"
+	"github.com/talkstick/talkstick/relay/internal/route"
+)
+
+// channel is one participant's RTP stream, MBCP or MSRP on one floor.
+type channel struct {
+	route.Route
+	session     *session
+	payloadType *uint8
+	codec       *controller.Codec
+	phone       *plainPhone // nil for a handset
+	private     bool
+
+	// joinBatch holds the participant's join. Until that is durable it may yet be forgotten, and gets no media.
+	joinBatch uint64
+	limiter   ratelimit.Limiter
+}
+
+// channelsOf describes each channel of a member that the relay serves.
+func channelsOf(s *session, m *controller.Member, joinBatch uint64) []*channel {
+	endpoints := m.Endpoints()
+	channels := make([]*channel, 0, len(endpoints))
+	for _, endpoint := range endpoints {
+		assigned, served := route.Assigned(m, endpoint.Floor, endpoint.Channel)
+		if !served {
+			continue
+		}
+		c := &channel{
+			Route: assigned, session: s, payloadType: endpoint.PayloadType, private: m.Privacy, joinBatch: joinBatch,
+		}
+		if codec, named := m.Codecs.Of(endpoint.Floor, endpoint.Channel); named {
+			c.codec = new(codec)
+		}
+		channels = append(channels, c)
+	}
+	return channels
+}
+
+func (s *session) channel(who, floor, name string) *channel {
+	for _, c := range s.channels[who] {
+		if c.Channel == name && c.Floor == floor {
+			return c
+		}
+	}
+	return nil
+}
+
+// syncChannels makes the roster say what the reducer says of a participant.
+func (e *Engine) syncChannels(s *session, who string) {
+	joinBatch := e.pipeline.OpenIndex()
+	if before := s.channels[who]; len(before) > 0 {
+		joinBatch = before[0].joinBatch
+	}
+	e.removeChannels(s, who)
+	if m, present := s.machine.Member(who); present {
+		if m.Protocol != controller.ProtocolDTMF {
+			e.retirePhone(s, who)
+		}
+		e.addChannels(s, &m.Member, joinBatch)
+		if p := s.phones[who]; p != nil && p.reservations == nil {
+			p.reservations = e.pipeline.Take(p.stream())
+		}
+		e.dialUpstream(s.channels[who])
+	}
+	e.countParticipants()
+}
+
+func (e *Engine) countParticipants() { e.Metrics.Participants.Set(float64(e.participants)) }
+
+// assignAddresses gives a member the relay's addresses. Those that it has at present do not stand in its way.
+func (e *Engine) assignAddresses(s *session, m *controller.Member) error {
+	present := s.channels[m.ID]
+	for _, c := range present {
+		e.routes.Remove(&c.Route)
+	}
+	err := e.pool.Assign(s.machine.Session(), m)
+	for _, c := range present {
+		e.routes.Add(&c.Route, c)
+	}
+	return err
+}
+
+// latch returns the channel of a datagram that has proved well-formed; only such a one may teach an address.
+// For the first from behind NAT, it journals where that came from. It returns nil if that ends the session.
+func (e *Engine) latch(c *channel, from netip.AddrPort) *channel {
+	if c.IsLatched() {
+		return c
+	}
+	s := c.session
+	m, _ := s.machine.Member(c.Who)
+	route.Latch(&m.Member, &c.Route, from)
+	e.step(s, &controller.Event{
+		Kind: controller.Update, Who: c.Who, Member: &m.Member, Cause: controller.AddressLearned,
+	})
+	return s.channel(c.Who, c.Floor, c.Channel)
+}

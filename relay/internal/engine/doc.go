@@ -1,0 +1,13 @@
+// Package engine runs the live sessions of one relay. It turns datagrams, calls and the passing of
+// time into events, journals each with the actions that the reducers decide, and carries those out.
+//
+// These always hold:
+//   - Only Engine.step changes a session, and it journals what it does.
+//   - No floor message or notice leaves before its batch is durable. Media under a durable grant leaves at once.
+//   - It never reads the store. A call that needs to know what is there says so, having changed nothing; see Complete.
+//   - It has no clock, lock or goroutine. It is told the time, sends through a Network and offers its batches
+//     to whoever stores them, so the simulator runs the very code that production does. Package driver adds the rest.
+//
+// To follow a Request, read receive.go, session.go, actions.go and batches.go; for voice, add forward.go.
+// The files named call_* carry out the calls of package control. Replica and resume.go start an engine from a journal.
+package engine

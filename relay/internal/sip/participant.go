@@ -1,0 +1,116 @@
+package sip
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/projector/uri"
+	"github.com/talkstick/talkstick/relay/internal/control"
+	"github.com/talkstick/talkstick/relay/internal/settings"
+)
+
+// This file holds how a dialog's peer becomes a participant of a session, and stops being one.
+
+// authorize describes a dialog's peer as a participant of a session, or refuses one that may not be there.
+func (s *Server) authorize(d *dialog, spec *controller.Session) (participantRef, controller.Participant, error) {
+	directory := s.Directory()
+	ref := participantRef{Session: spec.ID, Who: idOf(d.Peer.URI), Group: spec.Group}
+	member := directory.Group(spec.Group).Member(d.Peer.URI)
+	switch {
+	case member != nil:
+	case spec.Role == controller.Participating: // each call has a ceiling of its own
+		member = &settings.Member{MaxPriority: new(mbcp.PriorityPreemptive)}
+	case slices.ContainsFunc(spec.Invited, func(invited string) bool { return uri.Key(invited) == d.user }):
+		member = &settings.Member{MaxPriority: directory.AdHoc.MaxPriority}
+		ref.Group = ""
+	default:
+		return ref, controller.Participant{}, refuse(sip.StatusForbidden, "%s is not a member", d.Peer.URI)
+	}
+	ref.Ceiling = member.Ceiling()
+	return ref, controller.Participant{
+		ID:            ref.Who,
+		URI:           d.Peer.URI,
+		Nick:          cmp.Or(member.Nick, d.Peer.Nick),
+		Privacy:       d.Peer.Private,
+		CallID:        d.key.callID,
+		MaxPriority:   ref.Ceiling,
+		Distinguished: member.Distinguished,
+	}, nil
+}
+
+// newParticipant is authorize for a peer that is about to join. It chooses an id that is free in the
+// target once those in replaces have left.
+func (s *Server) newParticipant(
+	d *dialog, t *target, replaces []string,
+) (participantRef, controller.Participant, error) {
+	ref, p, err := s.authorize(d, &t.spec)
+	if err != nil || t.isNew || slices.Contains(replaces, ref.Who) {
+		return ref, p, err
+	}
+	_, err = s.plane.Member(control.Ref{Session: ref.Session, Who: ref.Who})
+	if err == nil { // another device of the same user, or a namesake
+		ref.Who += "-" + randomID(6)
+		p.ID = ref.Who
+	}
+	return ref, p, nil
+}
+
+// join makes ref the dialog's participant, and journals the dialog in the batch of the join.
+func (s *Server) join(d *dialog, ref participantRef, request control.Join) (answer control.Answer, err error) {
+	before := d.Participant
+	d.Participant = ref
+	s.indexParticipant(d, ref)
+	err = d.journalWith(func(entry control.Record) (err error) {
+		request.Records = []control.Record{entry}
+		answer, _, err = s.plane.Join(s.ctx, request)
+		return err
+	})
+	if !control.Decided(err) {
+		s.unindexParticipant(d, ref)
+		d.Participant = before
+	}
+	return answer, err
+}
+
+// leave takes a participant out, unless it has gone. The error is nil if that is decided, durable or not.
+// The caller journals the dialog next, which waits for both.
+func (s *Server) leave(d *dialog, ref participantRef, cause controller.Cause) error {
+	session, live, err := s.plane.FindSession(ref.Session)
+	if err != nil {
+		return err
+	}
+	if live {
+		err := s.plane.Leave(s.ctx, control.Leave{Ref: d.ref(ref), Cause: cause, Quorum: quorum(session.Spec, cause)})
+		if !control.Decided(err) && !control.IsGone(err) {
+			return err
+		}
+	}
+	s.unindexParticipant(d, ref)
+	return nil
+}
+
+// quorum returns how many must remain, after one has left for that cause, for a session to go on.
+// One that SIP opened ends with its last participant, or a 1-1 with either. One that the API opened stays.
+func quorum(spec *controller.Session, cause controller.Cause) int {
+	switch {
+	case spec.Initiator == "":
+		return 0
+	case spec.Type == controller.OneToOne && cause != controller.Replaced:
+		return 2
+	}
+	return 1
+}
+
+// leaveAll takes out the dialog's participant, and first that of a pre-established session's call.
+func (s *Server) leaveAll(d *dialog, cause controller.Cause) error {
+	if d.Call != nil {
+		if err := s.leave(d, *d.Call, cause); err != nil {
+			return err
+		}
+	}
+	return s.leave(d, d.Participant, cause)
+}

@@ -1,0 +1,207 @@
+package sip
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/projector/uri"
+	"github.com/talkstick/talkstick/relay/internal/control"
+	"github.com/talkstick/talkstick/relay/internal/settings"
+	"github.com/talkstick/talkstick/relay/internal/sip/stack"
+)
+
+// preEstablishedUser is the user part of the URI at which a handset sets up a pre-established session.
+const preEstablishedUser = "pre-established"
+
+// dialled is what an INVITE or a REFER asks for.
+type dialled struct {
+	uri        sip.Uri
+	alias      string // its To, in case a proxy has rewritten the URI
+	recipients []string
+	media      controller.FloorRules // for a session that has no settings of its own
+}
+
+// target is the session that a request leads to, as it was when it was looked up.
+type target struct {
+	spec     controller.Session
+	codecs   controller.Codecs // those that are settled
+	isNew    bool              // it has yet to be opened
+	rejoin   bool              // it was dialled by its own URI
+	invitees []string
+}
+
+func liveTarget(session control.SessionInfo) *target {
+	return &target{spec: *session.Spec, codecs: session.Codecs}
+}
+
+func newTarget(spec controller.Session, invitees []string) (*target, error) {
+	if err := spec.Complete(); err != nil {
+		return nil, err
+	}
+	return &target{spec: spec, codecs: spec.Codecs, isNew: true, invitees: invitees}, nil
+}
+
+// requestsFloor reports whether joining is also an implicit request for the floor.
+func (t *target) requestsFloor() bool { return !t.rejoin && t.spec.Type != controller.Chat }
+
+// rings reports whether a phone's user would expect to hear it ring. A handset talks into the buffer instead.
+func (t *target) rings() bool { return len(t.invitees) > 0 && t.spec.Group == "" }
+
+// openRequest opens a new target. Of two callers who find one group idle, the second gets control.ErrStale.
+func (t *target) openRequest() control.Open {
+	return control.Open{Spec: t.spec, OnlyOfGroup: t.spec.Group != ""}
+}
+
+// joinRequest adds a participant, and fails with control.ErrStale if what it was worked out from has changed.
+func (t *target) joinRequest(p controller.Participant) control.Join {
+	request := control.Join{Session: t.spec.ID, Participant: p, Basis: control.Basis{IDIsFree: true}}
+	if t.isNew {
+		request.Open = new(t.openRequest())
+	} else {
+		request.Basis.Codecs = &t.codecs
+	}
+	return request
+}
+
+// liveSession finds a session that the caller expects to be there, without reading the store.
+func (s *Server) liveSession(id string) (control.SessionInfo, error) {
+	session, live, err := s.plane.FindSession(id)
+	if err == nil && !live {
+		err = fmt.Errorf("session %s %w", id, control.ErrEnded)
+	}
+	return session, err
+}
+
+// isLocal reports whether a URI may name something here by its user part alone.
+func (s *Server) isLocal(address sip.Uri) bool {
+	host := strings.Trim(address.Host, "[]")
+	if _, err := netip.ParseAddr(host); err == nil {
+		return true
+	}
+	return strings.EqualFold(host, s.Settings.Advertise) || strings.EqualFold(host, "localhost")
+}
+
+// findTarget finds or describes the session that a caller has dialled. It changes nothing.
+func (s *Server) findTarget(caller identity, to dialled) (*target, error) {
+	id, _ := url.PathUnescape(to.uri.User) // what cannot be unescaped names no session
+	session, live, err := s.plane.FindSession(id)
+	if err != nil {
+		return nil, err
+	}
+	directory := s.Directory()
+	group := directory.Group(to.uri.String())
+	if group == nil && live && session.Spec.Role == controller.Controlling {
+		t := liveTarget(session)
+		t.rejoin = true
+		return t, nil
+	}
+	group = cmp.Or(group, directory.Group(to.alias))
+	user := directory.User(to.uri.String())
+	if !live && s.isLocal(to.uri) {
+		group = cmp.Or(group, directory.GroupNamed(to.uri.User))
+		user = cmp.Or(user, directory.UserNamed(to.uri.User))
+	}
+	switch {
+	case group != nil:
+		return s.groupTarget(caller, group)
+	case len(to.recipients) > 0:
+		return s.adHocTarget(caller, to.recipients, to.media)
+	case user != nil:
+		return s.adHocTarget(caller, []string{user.URI}, to.media)
+	}
+	return nil, refuse(sip.StatusNotFound, "no group, user or live session has that URI")
+}
+
+func (s *Server) groupTarget(caller identity, group *settings.Group) (*target, error) {
+	session, live, err := s.plane.FindGroupSession(group.URI)
+	if err != nil {
+		return nil, err
+	}
+	if live {
+		return liveTarget(session), nil
+	}
+	spec := group.Session(idOf(group.URI) + "-" + randomID(8))
+	spec.Initiator = caller.URI
+	var invitees []string
+	for _, m := range group.Members {
+		if group.Type == controller.Prearranged && !uri.Same(m.URI, caller.URI) {
+			invitees = append(invitees, m.URI)
+		}
+	}
+	return newTarget(spec, invitees)
+}
+
+func (s *Server) adHocTarget(caller identity, recipients []string, media controller.FloorRules) (*target, error) {
+	invited := []string{caller.URI}
+	for _, recipient := range recipients {
+		recipient = s.canonicalUser(recipient)
+		if !slices.ContainsFunc(invited, func(other string) bool { return uri.Same(other, recipient) }) {
+			invited = append(invited, recipient)
+		}
+	}
+	invitees := invited[1:]
+	if !slices.ContainsFunc(invitees, s.isReachable) {
+		return nil, refuse(sip.StatusTemporarilyUnavailable, "nobody whom you have called is registered")
+	}
+	adHoc := s.Directory().AdHoc
+	spec := controller.Session{
+		Type:       controller.AdHoc,
+		Initiator:  caller.URI,
+		Invited:    invited,
+		Record:     adHoc.Record,
+		FloorRules: media,
+	}
+	if len(invitees) == 1 {
+		spec.Type = controller.OneToOne
+	}
+	// Its URI goes to every invitee, so it must not name a caller who wants privacy.
+	spec.ID = string(spec.Type) + "-" + randomID(12)
+	spec.Timers = adHoc.Timers
+	spec.Timers.T18 = cmp.Or(spec.Timers.T18, spec.Timers.T2)
+	return newTarget(spec, invitees)
+}
+
+// canonicalUser returns the directory's URI for a user who is addressed as NAME@this-relay, or else the same URI.
+func (s *Server) canonicalUser(recipient string) string {
+	directory := s.Directory()
+	address, _ := stack.ParseURI(recipient) // it has been parsed before
+	named := directory.UserNamed(address.User)
+	if named != nil && s.isLocal(address) && directory.User(recipient) == nil {
+		return named.URI
+	}
+	return recipient
+}
+
+// preEstablishedTarget describes the participating session that a pre-established session is.
+func (s *Server) preEstablishedTarget(caller identity, media controller.FloorRules) (*target, error) {
+	spec := controller.Session{
+		ID:         preEstablishedUser + "-" + randomID(12),
+		Role:       controller.Participating,
+		Initiator:  caller.URI,
+		FloorRules: media,
+	}
+	spec.Timers = s.Directory().AdHoc.Timers
+	spec.Timers.T4 = controller.Off
+	return newTarget(spec, nil)
+}
+
+// sessionURI returns the URI at which a session can be rejoined.
+func (s *Server) sessionURI(spec *controller.Session, f stack.Flow) string {
+	address := s.stack.URI(strings.NewReplacer("@", "%40", ":", "%3A").Replace(spec.ID), f)
+	if spec.Role == controller.Controlling {
+		address.UriParams.Add("session", string(spec.Type))
+	}
+	return address.String()
+}
+
+// focusContact returns that URI as a Contact (RFC 4579).
+func (s *Server) focusContact(spec *controller.Session, f stack.Flow) string {
+	return "<" + s.sessionURI(spec, f) + ">;isfocus;+g.poc.talkburst"
+}

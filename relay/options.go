@@ -1,0 +1,51 @@
+package relay
+
+import (
+	"log/slog"
+	"os"
+
+	"github.com/talkstick/talkstick/relay/internal/settings"
+)
+
+// DefaultData is the data folder of a relay that is given none.
+const DefaultData = settings.DefaultData
+
+// Options are the flags of `talkstick relay`. Each that is set overrides the settings file,
+// and the zero value serves loopback from DefaultData.
+type Options struct {
+	Config    string // the path of the settings file
+	Data      string
+	Node      string
+	API       string // HOST:PORT, after https:// or http:// to say how it is served
+	Media     string // an IP, or one of each family with a comma between
+	Advertise string // likewise
+	Ports     string // LOW-HIGH
+	NATS      string // the URL of each server, with commas between; without it the relay runs alone
+	Shard     string
+	Floating  string // like Media
+	SIP       string // HOST:PORT; without it, or the file's sip.listen, SIP is not served
+
+	// A token that is not given is made at the first start, and kept in the data folder.
+	Token, AuditToken string
+	NATSToken         string
+
+	Logger *slog.Logger
+	// Each value from Reload makes the relay read the file's groups, users and trusted proxies again.
+	Reload <-chan os.Signal
+	// Started, if set, is called with the API's URL once that is being served.
+	Started func(url string)
+}
+
+// settings merges the options into the file's settings. A *controller.FieldError names a bad one.
+func (o *Options) settings() (*settings.Settings, error) {
+	return settings.Load(o.Config, settings.Flags{
+		Data: o.Data, Node: o.Node, API: o.API, Media: o.Media, Advertise: o.Advertise, Ports: o.Ports,
+		NATS: o.NATS, Shard: o.Shard, Floating: o.Floating, SIP: o.SIP,
+	})
+}
+
+// Check validates the options and the settings file, and touches nothing else.
+func Check(options Options) error {
+	_, err := options.settings()
+	return err
+}
