@@ -18,13 +18,14 @@ type checker interface {
 	answered(*group, *call) error                         // a call of the API has succeeded
 	notified(*handset, controller.Cause) error            // a handset has told its user something
 	resumed(journal.Position, []*projector.Session) error // an engine is about to take on these sessions
-	committed(*term) error                                // an engine has been told of a commit
+	committed(*driver) error                              // an engine has been told of a commit
 	finished() error
 }
 
 func newCheckers(w *world) []checker {
 	return []checker{
-		&oneHolder{}, &holdersMedia{floors: make([]floorRecord, w.plan.groups)}, &queueOrder{queues: make([][]waiter, w.plan.groups)},
+		&oneHolder{}, &holdersMedia{floors: make([]floorRecord, w.plan.groups)},
+		&queueOrder{queues: make([][]waiter, w.plan.groups)},
 		writeFirst{}, newHonestGaps(), sameState{world: w}, privacy{}, nobodyStuck{world: w},
 	}
 }
@@ -45,5 +46,5 @@ func (indifferent) sent(*departure) error                                { retur
 func (indifferent) answered(*group, *call) error                         { return nil }
 func (indifferent) notified(*handset, controller.Cause) error            { return nil }
 func (indifferent) resumed(journal.Position, []*projector.Session) error { return nil }
-func (indifferent) committed(*term) error                                { return nil }
+func (indifferent) committed(*driver) error                              { return nil }
 func (indifferent) finished() error                                      { return nil }

@@ -9,7 +9,8 @@ func (writeFirst) property() string { return "nothing is announced before it is 
 
 func (writeFirst) sent(d *departure) error {
 	if d.talker == nil && d.decision == nil {
-		return fmt.Errorf("%s sends %s to %s, which the journal does not hold", d.term.name, d.describe(), d.to.spec.ID)
+		return fmt.Errorf("%s sends %s to %s, which the journal does not hold",
+			d.driver.name, d.describe(), d.to.spec.ID)
 	}
 	return nil
 }

@@ -14,7 +14,7 @@ import (
 type honestGaps struct {
 	indifferent
 	journaled map[packet]bool
-	owed      map[packet]*term // heard, and not in the journal yet
+	owed      map[packet]*driver // heard, and not in the journal yet
 }
 
 type packet struct {
@@ -24,7 +24,7 @@ type packet struct {
 }
 
 func newHonestGaps() *honestGaps {
-	return &honestGaps{journaled: map[packet]bool{}, owed: map[packet]*term{}}
+	return &honestGaps{journaled: map[packet]bool{}, owed: map[packet]*driver{}}
 }
 
 func (*honestGaps) property() string { return "no entry is lost without a trace" }
@@ -32,14 +32,14 @@ func (*honestGaps) property() string { return "no entry is lost without a trace"
 func (c *honestGaps) sent(d *departure) error {
 	if d.talker != nil && !mbcp.IsRTCP(d.bytes) {
 		if p := (packet{d.to.group, d.talker.spec.ID, binary.BigEndian.Uint16(d.bytes[2:])}); !c.journaled[p] {
-			c.owed[p] = d.term
+			c.owed[p] = d.driver
 		}
 	}
 	return nil
 }
 
 func (c *honestGaps) decided(s *step) error {
-	lost := func(p packet, heardFrom *term) bool { return p.group == s.group && heardFrom != s.from }
+	lost := func(p packet, heardFrom *driver) bool { return p.group == s.group && heardFrom != s.from }
 	switch ev := &s.event; {
 	case ev.Kind == controller.PacketIn:
 		p := packet{s.group, ev.Who, ev.Packet.Seq}

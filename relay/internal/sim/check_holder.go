@@ -11,7 +11,7 @@ import (
 // from one relay at a time: from two, handsets would get two stories however sound the journal is.
 type oneHolder struct {
 	indifferent
-	latest *term // to have sent anything
+	latest *driver // to have sent anything
 }
 
 func (*oneHolder) property() string { return "one holder at most" }
@@ -36,14 +36,16 @@ func (*oneHolder) decided(s *step) error {
 }
 
 func (c *oneHolder) sent(d *departure) error {
-	if c.latest != nil && d.term.number < c.latest.number {
-		return fmt.Errorf("%s sends %s after its successor, %s, has begun to send", d.term.name, d.describe(), c.latest.name)
+	if c.latest != nil && d.driver.number < c.latest.number {
+		return fmt.Errorf("%s sends %s after its successor, %s, has begun to send",
+			d.driver.name, d.describe(), c.latest.name)
 	}
-	c.latest = d.term
+	c.latest = d.driver
 	// Whether or not a predecessor has anything to send just now, it must not be free to.
-	for _, r := range d.term.relays {
-		if p := r.process; p != nil && p.term != nil && p.term.number < d.term.number && p.time() < p.node.Lease() {
-			return fmt.Errorf("%s sends while %s still has its lease", d.term.name, p.name)
+	for _, r := range d.driver.relays {
+		p := r.process
+		if p != nil && p.driver != nil && p.driver.number < d.driver.number && p.time() < p.node.Lease() {
+			return fmt.Errorf("%s sends while %s still has its lease", d.driver.name, p.name)
 		}
 	}
 	return nil

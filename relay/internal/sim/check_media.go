@@ -46,7 +46,9 @@ func (c *holdersMedia) decided(s *step) error {
 func (c *holdersMedia) sent(d *departure) error {
 	bursts := &c.floors[d.to.index]
 	if d.decision != nil {
-		*bursts = slices.DeleteFunc(*bursts, func(b burst) bool { return b.ended != 0 && b.ended < d.decision.position })
+		*bursts = slices.DeleteFunc(*bursts, func(b burst) bool {
+			return b.ended != 0 && b.ended < d.decision.position
+		})
 	}
 	if d.talker == nil {
 		return nil
@@ -54,7 +56,8 @@ func (c *holdersMedia) sent(d *departure) error {
 	switch i := slices.IndexFunc(*bursts, func(b burst) bool { return b.talker == d.talker.spec.ID }); {
 	case i < 0:
 		return fmt.Errorf("%s goes to %s outside any burst of that talker's", d.describe(), d.to.spec.ID)
-	case d.talker == d.to, (*bursts)[i].oneMany && i == len(*bursts)-1 && d.talker.spec.Distinguished == d.to.spec.Distinguished:
+	case d.talker == d.to,
+		(*bursts)[i].oneMany && i == len(*bursts)-1 && d.talker.spec.Distinguished == d.to.spec.Distinguished:
 		return fmt.Errorf("%s goes to %s, who is not meant to hear it", d.describe(), d.to.spec.ID)
 	}
 	return nil

@@ -40,7 +40,7 @@ func (w *world) ailment() error {
 	case p == nil || p.quitting:
 		return errors.New("no relay is active")
 	case p.node == nil:
-		return p.term.engine.Ready()
+		return p.driver.engine.Ready()
 	case p.disk.last.Epoch != w.nats.log[len(w.nats.log)-1].Epoch:
 		return errors.New("the active relay has been replaced")
 	}
@@ -49,10 +49,13 @@ func (w *world) ailment() error {
 			return errors.New(r.name + " is not running")
 		}
 		if status := r.process.node.Status(); !status.UpToDate || status.Fatal != nil {
-			return cmp.Or(status.Fatal, errors.New(r.name+" is not up to date"))
+			return errors.Join(errors.New(r.name+" is not up to date"), status.Fatal)
 		}
 	}
-	return cmp.Or(p.node.Status().Refusal, p.term.engine.Ready())
+	if refusal := p.node.Status().Refusal; refusal != nil {
+		return refusal
+	}
+	return p.driver.engine.Ready()
 }
 
 // unrest returns who is still busy, or nil. All must come to rest before the last round too,

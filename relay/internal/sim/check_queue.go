@@ -40,7 +40,8 @@ func (c *queueOrder) decided(s *step) error {
 			*queue = slices.Delete(*queue, at, at+1)
 		case beginsBurst(a):
 			if ahead := passedOver(*queue, at); ahead != nil {
-				return fmt.Errorf("%s is granted ahead of %s; in the order of arrival the queue is %v", a.Who, ahead.who, *queue)
+				return fmt.Errorf("%s is granted ahead of %s; in the order of arrival the queue is %v",
+					a.Who, ahead.who, *queue)
 			}
 			*queue = slices.DeleteFunc(*queue, func(w waiter) bool { return w.who == a.Who })
 		}
@@ -53,7 +54,8 @@ func enqueue(queue []waiter, at int, s *step, a *controller.Action) []waiter {
 	w := waiter{who: a.Who, priority: a.Priority}
 	if request, asked := s.event.Message.Message.(mbcp.Request); asked {
 		m, _ := s.group.history.replay.Machine.Member(a.Who)
-		if w.priority = min(cmp.Or(request.Priority, mbcp.PriorityNormal), m.MaxPriority); m.Timestamp {
+		w.priority = min(cmp.Or(request.Priority, mbcp.PriorityNormal), m.MaxPriority)
+		if m.Timestamp {
 			w.timestamp = request.Timestamp
 		}
 	} else if at >= 0 {

@@ -1,7 +1,6 @@
 package sim
 
 import (
-	"cmp"
 	"encoding/json"
 	"fmt"
 	"reflect"
@@ -14,7 +13,7 @@ import (
 )
 
 // sameState compares every other way to a session's state with a replay from its first entry:
-// the live engine, a standby's warm copy, a restart from a snapshot, and each node's disk.
+// the live engine, a standby's replica, a restart from a snapshot, and each node's disk.
 type sameState struct {
 	indifferent
 	*world
@@ -27,18 +26,21 @@ func (c sameState) resumed(at journal.Position, sessions []*projector.Session) e
 		return nil // it has been replaced already, and the history has moved on
 	}
 	for _, g := range c.groups {
-		i := slices.IndexFunc(sessions, func(s *projector.Session) bool { return c.groupOf(s.Machine.Session().ID) == g })
+		i := slices.IndexFunc(sessions, func(s *projector.Session) bool {
+			return c.groupOf(s.Machine.Session().ID) == g
+		})
 		switch h := &g.history; {
 		case h.live != (i >= 0):
 			return fmt.Errorf("a session of %s is live: %t; one is resumed: %t", g.name, h.live, i >= 0)
-		case h.live && (sessions[i].Seq != h.replay.Seq || !control.Same(new(sessions[i].Machine.Snapshot()), new(h.replay.Machine.Snapshot()))):
+		case h.live && (sessions[i].Seq != h.replay.Seq ||
+			!control.Same(new(sessions[i].Machine.Snapshot()), new(h.replay.Machine.Snapshot()))):
 			return differs("the resumed", sessions[i].Machine.Snapshot(), h.replay.Machine.Snapshot())
 		}
 	}
 	return nil
 }
 
-func (c sameState) committed(t *term) error {
+func (c sameState) committed(t *driver) error {
 	if c.nats != nil && t.disk.last.Index != uint64(len(c.nats.log)) || !t.settled() || t.engine.HasBatch() {
 		return nil
 	}
@@ -58,14 +60,16 @@ func (sameState) decided(s *step) error {
 		return fmt.Errorf("a reducer has panicked in %s", s.group.session.ID)
 	}
 	if differences, count := s.group.history.replay.Differences(); count > 0 {
-		return fmt.Errorf("the relay decided %q, and a replay decides %q", differences[0].Recorded, differences[0].Today)
+		return fmt.Errorf("the relay decided %q, and a replay decides %q",
+			differences[0].Recorded, differences[0].Today)
 	}
 	return nil
 }
 
 func (c sameState) finished() error {
 	for _, r := range c.relays {
-		if c.nats != nil && !slices.EqualFunc(r.disk.batches, c.nats.log[:min(len(r.disk.batches), len(c.nats.log))], sameBatch) {
+		if c.nats != nil &&
+			!slices.EqualFunc(r.disk.batches, c.nats.log[:min(len(r.disk.batches), len(c.nats.log))], sameBatch) {
 			return fmt.Errorf("the disk of %s holds other batches than the stream", r.name)
 		}
 	}
@@ -74,7 +78,13 @@ func (c sameState) finished() error {
 		return nil
 	}
 	loaded, err := projector.LoadLive(p.disk)
-	return cmp.Or(err, c.resumed(p.disk.last, loaded), c.committed(p.term))
+	if err != nil {
+		return err
+	}
+	if err := c.resumed(p.disk.last, loaded); err != nil {
+		return err
+	}
+	return c.committed(p.driver)
 }
 
 // sameView falls back on the slower comparison, to which a nil list and an empty one are alike.

@@ -25,7 +25,9 @@ var faults = []fault{
 var clusterFaults = slices.Concat(faults, []fault{
 	{"SIGKILL", (*process).exit},
 	{"SIGSTOP", freeze},
-	{"handover", func(p *process) { p.run(fromTimers, func() { _ = p.node.Handover(p.time(), "") }) }}, // it may be refused
+	{"handover", func(p *process) {
+		p.run(fromTimers, func() { _ = p.node.Handover(p.time(), "") }) // it may be refused
+	}},
 	{"it is cut off from NATS", func(p *process) { cut(p, len(p.links)) }},
 	{"it is cut off from part of NATS", func(p *process) { cut(p, 1+p.IntN(len(p.links))) }},
 	{"the stream's leader dies", func(p *process) { killServers(p, 1) }},
@@ -55,7 +57,10 @@ func (w *world) lift(end func()) {
 	length := w.upTo(oneOf(w.dice, 200*ms, 800*ms, 800*ms, 2500*ms))
 	w.say("FAULT", "for %v", length.Round(time.Millisecond))
 	w.troubles++
-	w.after(length, func() { w.troubles--; end() })
+	w.after(length, func() {
+		w.troubles--
+		end()
+	})
 }
 
 func (w *world) raise(trouble *int) {
@@ -107,7 +112,8 @@ func loseDisk(p *process) {
 	if held <= p.nats.dropped {
 		return
 	}
-	if p.nats.dropped = held - 1; victim == p.relay {
+	p.nats.dropped = held - 1
+	if victim == p.relay {
 		return
 	}
 	if victim.process != nil {

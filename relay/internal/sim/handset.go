@@ -35,7 +35,8 @@ func newHandset(g *group, spec controller.Participant) *handset {
 	number := len(g.handsets) + 1
 	ip := netip.AddrFrom4([4]byte{198, 51, 100, byte(number)})
 	h := &handset{
-		group: g, spec: spec, ssrc: uint32(number), rtp: netip.AddrPortFrom(ip, 5000), mbcp: netip.AddrPortFrom(ip, 5001),
+		group: g, spec: spec, ssrc: uint32(number),
+		rtp: netip.AddrPortFrom(ip, 5000), mbcp: netip.AddrPortFrom(ip, 5001),
 		clock: g.newClock(), seq: oneOf[uint16](g.dice, 0, 32760, 65530), state: controller.StartStop,
 	}
 	h.spec.RTP, h.spec.MBCP = h.rtp.String(), h.mbcp.String()
@@ -69,7 +70,8 @@ func (h *handset) connect(answer control.Answer) {
 	if h.spec.ImplicitRequest {
 		origin = controller.Originating
 	}
-	h.step(&controller.Event{Kind: controller.Established, Handset: &controller.Handset{Origin: origin, Granted: answer.Granted, Preload: answer.Preload}})
+	established := &controller.Handset{Origin: origin, Granted: answer.Granted, Preload: answer.Preload}
+	h.step(&controller.Event{Kind: controller.Established, Handset: established})
 	h.keepAlive()
 }
 
@@ -93,7 +95,8 @@ func (h *handset) receive(d *departure) {
 	case d.talker == nil:
 		h.step(&controller.Event{Kind: controller.MessageIn, Message: d.message})
 	case !mbcp.IsRTCP(d.bytes):
-		h.step(&controller.Event{Kind: controller.PacketIn, Channel: controller.RTP, Packet: &controller.Packet{Size: voiceSize}})
+		packet := &controller.Packet{Size: voiceSize}
+		h.step(&controller.Event{Kind: controller.PacketIn, Channel: controller.RTP, Packet: packet})
 	}
 }
 
@@ -150,7 +153,11 @@ const rtpHeader, voiceSize = 12, 4
 // speak sends a packet if the U machine allows it, or regardless.
 func (h *handset) speak(regardless bool) {
 	packet := &controller.Packet{SSRC: h.ssrc, Seq: h.seq, Size: voiceSize}
-	if !regardless && h.step(&controller.Event{Kind: controller.PacketOut, Channel: controller.RTP, Packet: packet}) != controller.Relayed {
+	fate := controller.Relayed
+	if !regardless {
+		fate = h.step(&controller.Event{Kind: controller.PacketOut, Channel: controller.RTP, Packet: packet})
+	}
+	if fate != controller.Relayed {
 		return
 	}
 	datagram := make([]byte, rtpHeader+voiceSize)
@@ -164,7 +171,8 @@ func (h *handset) speak(regardless bool) {
 
 // report sends RTCP that gives away who the talker is.
 func (h *handset) report() {
-	datagram, err := rtcp.Marshal([]rtcp.Packet{&rtcp.SenderReport{SSRC: h.ssrc}, rtcp.NewCNAMESourceDescription(h.ssrc, h.spec.URI)})
+	description := rtcp.NewCNAMESourceDescription(h.ssrc, h.spec.URI)
+	datagram, err := rtcp.Marshal([]rtcp.Packet{&rtcp.SenderReport{SSRC: h.ssrc}, description})
 	must(err)
 	h.uplink(h, h.mbcp, h.server+1, datagram)
 }

@@ -17,14 +17,14 @@ type history struct {
 	holder  string
 	actions int // so far, which gives each its position
 
-	unsent map[*term][]decision // the messages that each term has decided on, in order
+	unsent map[*driver][]decision // the messages that each driver has decided on, in order
 	step   step
 }
 
 // step is a durable event with its actions.
 type step struct {
 	group   *group
-	from    *term
+	from    *driver
 	event   controller.Event
 	fate    controller.Cause
 	actions []controller.Action
@@ -38,7 +38,7 @@ type decision struct {
 }
 
 // record is called at the instant when a batch becomes durable.
-func (w *world) record(b *journal.Batch, from *term) {
+func (w *world) record(b *journal.Batch, from *driver) {
 	if w.tracing() {
 		w.say("journal", "batch %d is durable, from %s in epoch %d", b.Index, b.Node, b.Epoch)
 	}
@@ -53,7 +53,7 @@ func (w *world) groupOf(session string) *group {
 	return w.groups[slices.IndexFunc(w.groups, func(g *group) bool { return strings.HasPrefix(session, g.name) })]
 }
 
-func (g *group) read(segment *journal.Segment, from *term) {
+func (g *group) read(segment *journal.Segment, from *driver) {
 	h := &g.history
 	if segment.First == 1 {
 		h.replay, h.live = new(projector.Session), true
@@ -77,7 +77,7 @@ func (g *group) read(segment *journal.Segment, from *term) {
 	g.endStep(from)
 }
 
-func (g *group) endStep(from *term) {
+func (g *group) endStep(from *driver) {
 	h, s := &g.history, &g.history.step
 	if s.event.Kind == "" {
 		return
@@ -114,11 +114,11 @@ func endsBurst(a *controller.Action) bool {
 
 // find returns the decision behind a message. Those that it passes over had no address to go to.
 func (h *history) find(d *departure) *decision {
-	unsent := h.unsent[d.term]
+	unsent := h.unsent[d.driver]
 	i := slices.IndexFunc(unsent, func(u decision) bool { return u.to == d.to.spec.ID && u.message == d.message })
 	if i < 0 {
 		return nil
 	}
-	h.unsent[d.term] = unsent[i+1:]
+	h.unsent[d.driver] = unsent[i+1:]
 	return &unsent[i]
 }

@@ -15,13 +15,15 @@ import (
 
 func (p *process) join() {
 	p.node = failover.New(failover.Config{
-		Name: p.name, Run: fmt.Sprint(p.name, "#", p.boots), Links: len(p.links), Timeout: p.plan.timeout, Outage: p.plan.outage,
+		Name: p.name, Run: fmt.Sprint(p.name, "#", p.boots), Links: len(p.links),
+		Timeout: p.plan.timeout, Outage: p.plan.outage,
 		Host: p, Store: p.disk, Logger: p.logger(p.name),
 	}, p.time())
 	var tick func()
 	wake := func() { p.run(fromTimers, tick) }
 	tick = func() {
-		if p.node.Tick(p.time()); p.quitting && !p.node.Status().Active {
+		p.node.Tick(p.time())
+		if p.quitting && !p.node.Status().Active {
 			p.exit()
 		}
 		p.after(p.node.Interval(), wake)
@@ -29,12 +31,15 @@ func (p *process) join() {
 	tick()
 }
 
-func (p *process) Broadcast(beat failover.Heartbeat) { p.nats.broadcast(p, &beat) }
+func (p *process) Broadcast(heartbeat failover.Heartbeat) { p.nats.broadcast(p, &heartbeat) }
 
 func (p *process) Fetch(from, _ uint64) {
 	var batches []*journal.Batch
 	p.nats.request(p,
-		func() (err error) { batches, err = p.nats.fetch(from); return err },
+		func() (err error) {
+			batches, err = p.nats.fetch(from)
+			return err
+		},
 		func(err error) {
 			if err != nil {
 				batches = nil
@@ -47,7 +52,8 @@ func (p *process) Copy() {
 	var batches []*journal.Batch
 	p.nats.request(p, func() error {
 		i := slices.IndexFunc(p.relays, func(r *relay) bool {
-			return r.process != nil && r.process.frozen == 0 && r.process.node.Status().UpToDate && r.disk.last.Index >= p.disk.last.Index
+			return r.process != nil && r.process.frozen == 0 &&
+				r.process.node.Status().UpToDate && r.disk.last.Index >= p.disk.last.Index
 		})
 		if i < 0 {
 			return errors.New("no relay that is up to date answers")
@@ -68,7 +74,8 @@ func (p *process) Claim(b *journal.Batch) {
 
 func (p *process) Activate(won failover.Epoch) {
 	p.later(p.upTo(20*ms), func() {
-		if p.plan.oneHost && slices.ContainsFunc(p.relays, func(r *relay) bool { return r.process != nil && r.process.term != nil }) {
+		holdsPorts := func(r *relay) bool { return r.process != nil && r.process.driver != nil }
+		if p.plan.oneHost && slices.ContainsFunc(p.relays, holdsPorts) {
 			p.node.Activated(p.time(), errors.New("the ports are in use"))
 			return
 		}
@@ -78,17 +85,16 @@ func (p *process) Activate(won failover.Epoch) {
 }
 
 func (p *process) AppendRecord(data []byte) {
-	t := p.term
+	t := p.driver
 	p.later(0, func() {
-		t.do(func(e *engine.Engine) error {
-			return e.Write([]control.Record{{Stream: failover.EpochStream, Data: data}}, nil)
-		},
+		records := []control.Record{{Stream: failover.EpochStream, Data: data}}
+		t.do(func(e *engine.Engine) error { return e.Write(records, nil) },
 			func(err error) { p.run(fromTimers, func() { p.node.RecordAppended(p.time(), err) }) })
 	})
 }
 
 func (p *process) Deactivate(exit failover.StopMode) {
-	t := p.term
+	t := p.driver
 	end := func() {
 		if t != nil {
 			t.halt()
@@ -105,7 +111,7 @@ func (p *process) Deactivate(exit failover.StopMode) {
 }
 
 // replicate tries a batch on the shard's log until the outcome is known.
-func (t *term) replicate(b *journal.Batch) {
+func (t *driver) replicate(b *journal.Batch) {
 	t.nats.request(t.process, func() error { return t.nats.append(b, t) }, func(err error) {
 		switch {
 		case t.halted:

@@ -61,26 +61,26 @@ func (n *nats) send(p *process, server int, arrive func()) {
 	})
 }
 
-func (n *nats) broadcast(p *process, beat *failover.Heartbeat) {
+func (n *nats) broadcast(p *process, heartbeat *failover.Heartbeat) {
 	for via := range n.down {
 		n.send(p, via, func() {
 			for server, down := range n.down {
 				if down == 0 && (server == via || n.plan.routed) {
-					n.deliver(server, beat)
+					n.deliver(server, heartbeat)
 				}
 			}
 		})
 	}
 }
 
-func (n *nats) deliver(server int, beat *failover.Heartbeat) {
+func (n *nats) deliver(server int, heartbeat *failover.Heartbeat) {
 	for _, r := range n.relays {
 		switch p, l := r.process, &r.links[server]; {
 		case p == nil || l.broken > 0:
 		case l.stalled == 0 && p.frozen == 0: // most of a run's events, so spare them the closures
-			p.node.Receive(p.time(), server, *beat)
+			p.node.Receive(p.time(), server, *heartbeat)
 		default:
-			l.pass(func() { p.run(fromNATS, func() { p.node.Receive(p.time(), server, *beat) }) })
+			l.pass(func() { p.run(fromNATS, func() { p.node.Receive(p.time(), server, *heartbeat) }) })
 		}
 	}
 }
@@ -121,8 +121,8 @@ func (n *nats) hasLeader() bool {
 	return n.electing == 0 && up > len(n.down)/2
 }
 
-// append takes a batch from a term, or a claim from none.
-func (n *nats) append(b *journal.Batch, from *term) error {
+// append takes a batch from a driver, or a claim from none.
+func (n *nats) append(b *journal.Batch, from *driver) error {
 	switch {
 	case !n.hasLeader():
 		if n.chance(20) { // the last leader had passed it on

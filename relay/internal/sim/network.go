@@ -29,8 +29,8 @@ func (w *world) carry(h *handset, arrive func()) {
 func (w *world) uplink(h *handset, from netip.AddrPort, port uint16, datagram []byte) {
 	w.carry(h, func() {
 		for _, r := range w.relays {
-			if p := r.process; p != nil && p.term != nil {
-				t := p.term
+			if p := r.process; p != nil && p.driver != nil {
+				t := p.driver
 				p.run(fromHandsets, func() { t.enter(func() { t.engine.Receive(port, from, datagram) }) })
 			}
 		}
@@ -39,7 +39,7 @@ func (w *world) uplink(h *handset, from netip.AddrPort, port uint16, datagram []
 
 // departure is a datagram as it leaves a relay.
 type departure struct {
-	term     *term
+	driver   *driver
 	to       *handset
 	bytes    []byte
 	talker   *handset    // of voice or a sender report
@@ -47,12 +47,12 @@ type departure struct {
 	decision *decision   // the durable action behind that message, if there is one
 }
 
-// wire is the network beyond a term's gate.
-type wire struct{ *term }
+// wire is the network beyond a driver's gate.
+type wire struct{ *driver }
 
 func (out wire) Send(_ uint16, to netip.AddrPort, datagram []byte) {
 	w := out.world
-	d := &departure{term: out.term, to: w.handsets[to.Addr().As4()[3]-1], bytes: bytes.Clone(datagram)}
+	d := &departure{driver: out.driver, to: w.handsets[to.Addr().As4()[3]-1], bytes: bytes.Clone(datagram)}
 	if !mbcp.IsRTCP(datagram) || d.message.UnmarshalBinary(datagram) != nil {
 		d.talker = w.talkerOf(datagram)
 	} else {

@@ -22,9 +22,10 @@ type group struct {
 }
 
 func newGroup(w *world, index int) *group {
-	g := &group{world: w, index: index, name: fmt.Sprintf("group%d-", index), history: history{unsent: map[*term][]decision{}}}
-	for seat := range oneOf(w.dice, 2, 2, 3, 3, 3, 4, 4, len(names)) {
-		h := newHandset(g, drawParticipant(w.dice, index, seat))
+	g := &group{world: w, index: index, name: fmt.Sprintf("group%d-", index)}
+	g.history.unsent = map[*driver][]decision{}
+	for position := range oneOf(w.dice, 2, 2, 3, 3, 3, 4, 4, len(names)) {
+		h := newHandset(g, drawParticipant(w.dice, index, position))
 		g.members, w.handsets = append(g.members, h), append(w.handsets, h)
 	}
 	return g
@@ -54,7 +55,7 @@ func (g *group) call(c call) {
 		return
 	}
 	g.say("api", "%s, at %s", c.name, p.name)
-	p.term.do(c.make, func(err error) {
+	p.driver.do(c.make, func(err error) {
 		switch {
 		case errors.Is(err, control.ErrUnavailable):
 			again()
@@ -87,7 +88,10 @@ func (g *group) open() {
 	session, current := g.session, g.during()
 	g.call(call{
 		name: "open " + session.ID, wanted: current,
-		make:  func(e *engine.Engine) error { _, err := e.Open(control.Open{Spec: session}); return err },
+		make: func(e *engine.Engine) error {
+			_, err := e.Open(control.Open{Spec: session})
+			return err
+		},
 		shows: func(h *history) bool { return h.live },
 		then: func() {
 			g.join(g.members[0])
@@ -118,8 +122,11 @@ func (g *group) join(h *handset) {
 			answer, _, err = e.Join(control.Join{Session: id, Participant: spec})
 			return err
 		},
-		shows: func(h *history) bool { _, joined := h.replay.Machine.Member(spec.ID); return joined },
-		then:  func() { h.connect(answer) },
+		shows: func(h *history) bool {
+			_, joined := h.replay.Machine.Member(spec.ID)
+			return joined
+		},
+		then: func() { h.connect(answer) },
 	})
 }
 
@@ -135,17 +142,25 @@ func (g *group) meddle(current func() bool) {
 		case kind == 0:
 			g.call(call{
 				name: "end " + id, wanted: current, shows: func(h *history) bool { return !h.live },
-				make: func(e *engine.Engine) error { return e.End(control.End{Session: id, Cause: controller.ByOperator}) },
+				make: func(e *engine.Engine) error {
+					return e.End(control.End{Session: id, Cause: controller.ByOperator})
+				},
 			})
 		case kind < 4:
-			g.call(call{name: "revoke in " + id, wanted: current, make: func(e *engine.Engine) error { return e.Revoke(id, "") }})
+			g.call(call{
+				name: "revoke in " + id, wanted: current,
+				make: func(e *engine.Engine) error { return e.Revoke(id, "") },
+			})
 		case !h.connected():
 		case kind < 6:
 			g.call(call{
 				name: "remove " + h.spec.ID, wanted: h.during(), make: func(e *engine.Engine) error {
 					return e.Leave(control.Leave{Ref: control.Ref{Session: id, Who: h.spec.ID}})
 				},
-				shows: func(history *history) bool { _, there := history.replay.Machine.Member(h.spec.ID); return !there },
+				shows: func(history *history) bool {
+					_, there := history.replay.Machine.Member(h.spec.ID)
+					return !there
+				},
 			})
 		default:
 			g.update(h)
@@ -157,7 +172,8 @@ func (g *group) update(h *handset) {
 	id, spec := g.session.ID, h.spec
 	spec.Hold, spec.MaxPriority = g.chance(30), drawPriority(g.dice)
 	g.call(call{
-		name: fmt.Sprintf("update %s: hold=%t max_priority=%d", spec.ID, spec.Hold, spec.MaxPriority), wanted: h.during(),
+		name:   fmt.Sprintf("update %s: hold=%t max_priority=%d", spec.ID, spec.Hold, spec.MaxPriority),
+		wanted: h.during(),
 		make: func(e *engine.Engine) error {
 			_, err := e.Update(control.Update{Session: id, Participant: spec})
 			return err

@@ -18,7 +18,7 @@ type plan struct {
 
 	relays, servers int  // without servers, one relay runs alone
 	oneHost         bool // the relays want the same ports; otherwise every one of them gets every datagram
-	routed          bool // the servers pass beats on to one another
+	routed          bool // the servers pass heartbeats on to one another
 	timeout, outage time.Duration
 	congestion      int
 
@@ -61,8 +61,10 @@ func drawSession(d dice) controller.Session {
 			TakenAck: d.chance(15), StrictPenalty: d.chance(20),
 			AlertMargin: oneOf(d, 0, 0, 0, controller.Duration(time.Second)),
 			Timers: controller.Timers{
-				T1: length(150*ms, 400*ms), T2: length(150*ms, 600*ms), T3: length(50*ms, 250*ms), T4: oneOf(d, controller.Off, length(800*ms, 3000*ms)),
-				T7: length(100*ms, 300*ms), T8: length(50*ms, 150*ms), T9: length(100*ms, 500*ms), Buffer: length(200*ms, 1500*ms),
+				T1: length(150*ms, 400*ms), T2: length(150*ms, 600*ms), T3: length(50*ms, 250*ms),
+				T4: oneOf(d, controller.Off, length(800*ms, 3000*ms)),
+				T7: length(100*ms, 300*ms), T8: length(50*ms, 150*ms), T9: length(100*ms, 500*ms),
+				Buffer: length(200*ms, 1500*ms),
 			},
 		},
 	}
@@ -70,20 +72,22 @@ func drawSession(d dice) controller.Session {
 
 // A handset goes on asking for longer than any grace lasts, as it does by default.
 var handsetTimers = controller.HandsetTimers{
-	T10: controller.Duration(120 * ms), T11: controller.Duration(120 * ms), T13: controller.Duration(400 * ms), Tx: controller.Duration(120 * ms),
+	T10: controller.Duration(120 * ms), T11: controller.Duration(120 * ms),
+	T13: controller.Duration(400 * ms), Tx: controller.Duration(120 * ms),
 }
 
 var names = []string{"alice", "bob", "carol", "dave", "erin", "frank"}
 
-func drawParticipant(d dice, group, seat int) controller.Participant {
-	id := fmt.Sprint(names[seat], group)
+func drawParticipant(d dice, group, position int) controller.Participant {
+	id := fmt.Sprint(names[position], group)
 	p := controller.Participant{
 		ID: id, URI: "sip:" + id + "@example.com", Nick: oneOf(d, "", "Unit "+id),
 		Protocol: oneOf(d, controller.ProtocolMBCP, controller.ProtocolMBCP, controller.ProtocolTBCP),
 		Queuing:  d.chance(70), Timestamp: d.chance(40), Privacy: d.chance(25), LocalGrant: d.chance(10),
-		MaxPriority: drawPriority(d), Distinguished: seat == 0,
+		MaxPriority: drawPriority(d), Distinguished: position == 0,
 	}
-	if p.ImplicitRequest = d.chance(15) || seat == 0 && d.chance(60); p.ImplicitRequest {
+	p.ImplicitRequest = d.chance(15) || position == 0 && d.chance(60)
+	if p.ImplicitRequest {
 		p.ImplicitPriority, p.GrantedInAnswer, p.Preload = mbcp.Priority(d.IntN(4)), d.chance(30), oneOf(d, 0, 0, 3)
 	}
 	return p

@@ -22,15 +22,17 @@ type relay struct {
 }
 
 func newRelay(w *world, index int) *relay {
-	return &relay{world: w, name: fmt.Sprintf("relay-%c", 'a'+index), disk: newDisk(), links: make([]link, w.plan.servers)}
+	return &relay{
+		world: w, name: fmt.Sprintf("relay-%c", 'a'+index), disk: newDisk(), links: make([]link, w.plan.servers),
+	}
 }
 
 // process is one run of the program on a relay.
 type process struct {
 	*relay
-	clock clock
-	node  *failover.Node // nil if it runs alone
-	term  *term          // while it has an engine
+	clock  clock
+	node   *failover.Node // nil if it runs alone
+	driver *driver        // while it has an engine
 
 	dead, quitting bool
 	frozen         int
@@ -56,7 +58,8 @@ func (r *relay) boot() {
 	r.boots++
 	r.say(r.name, "starts")
 	p := &process{relay: r, clock: r.newClock()}
-	if r.process = p; r.nats != nil {
+	r.process = p
+	if r.nats != nil {
 		p.join()
 		return
 	}
@@ -82,7 +85,8 @@ func (p *process) later(d time.Duration, do func()) { p.after(d, func() { p.run(
 
 // thaw wakes the process's goroutines in any order.
 func (p *process) thaw() {
-	if p.frozen--; p.frozen > 0 {
+	p.frozen--
+	if p.frozen > 0 {
 		return
 	}
 	waiting, rank := p.waiting, p.Perm(int(sources))
@@ -98,11 +102,12 @@ func (p *process) terminate() {
 	if p.quitting {
 		return
 	}
-	if p.quitting = true; p.node != nil {
+	p.quitting = true
+	if p.node != nil {
 		p.node.Quit(p.time())
 		return
 	}
-	p.term.drain((*engine.Engine).Stop, p.exit)
+	p.driver.drain((*engine.Engine).Stop, p.exit)
 }
 
 // exit ends the process, which its supervisor then starts again.
@@ -112,15 +117,15 @@ func (p *process) exit() {
 	}
 	p.say(p.name, "is down")
 	p.dead, p.process = true, nil
-	if p.term != nil {
-		p.term.halt()
+	if p.driver != nil {
+		p.driver.halt()
 	}
 	p.after(oneOf(p.dice, 20*ms, 200*ms, 1000*ms), p.boot)
 }
 
 // serving reports whether the process would take a call of the API.
 func (p *process) serving() bool {
-	return p != nil && p.term != nil && (p.node == nil || p.node.Status().Serving)
+	return p != nil && p.driver != nil && (p.node == nil || p.node.Status().Serving)
 }
 
 // active returns a process that is serving, if any is.

@@ -22,7 +22,8 @@ func (b bent) Step(ev *controller.Event, out *controller.Outcome) {
 	if b.before != nil {
 		b.before(&seen)
 	}
-	if b.Machine.Step(&seen, out); b.after != nil {
+	b.Machine.Step(&seen, out)
+	if b.after != nil {
 		b.after(b.Machine, ev, out)
 	}
 }
@@ -63,8 +64,12 @@ func catches[C checker](t *testing.T, broken sabotage, words string, unfit ...fu
 			continue
 		}
 		w.sabotage = broken
-		w.checkers = slices.DeleteFunc(w.checkers, func(c checker) bool { _, is := c.(C); return !is })
-		if w.run(); w.violation == nil {
+		w.checkers = slices.DeleteFunc(w.checkers, func(c checker) bool {
+			_, is := c.(C)
+			return !is
+		})
+		w.run()
+		if w.violation == nil {
 			continue
 		}
 		if got := w.violation.Error(); !strings.HasPrefix(got, w.checkers[0].property()) {
@@ -78,7 +83,8 @@ func catches[C checker](t *testing.T, broken sabotage, words string, unfit ...fu
 }
 
 func TestGrantingInsteadOfDenyingIsCaught(t *testing.T) {
-	catches[*oneHolder](t, rewriting(func(controller.Machine, mbcp.Deny) mbcp.Message { return mbcp.Granted{StopTalking: 1} }), "is sent Granted")
+	grant := func(controller.Machine, mbcp.Deny) mbcp.Message { return mbcp.Granted{StopTalking: 1} }
+	catches[*oneHolder](t, rewriting(grant), "is sent Granted")
 }
 
 func TestSendingWithoutALeaseIsCaught(t *testing.T) {
@@ -110,19 +116,23 @@ func TestAnnouncingBeforeTheCommitIsCaught(t *testing.T) {
 }
 
 func TestCallingACrashACleanStopIsCaught(t *testing.T) {
-	catches[*honestGaps](t, sabotage{resumed: func(s *projector.Session) { s.Stopped = true }}, "lacks voice that was heard")
+	claimCleanStop := func(s *projector.Session) { s.Stopped = true }
+	catches[*honestGaps](t, sabotage{resumed: claimCleanStop}, "lacks voice that was heard")
 }
 
 func TestStandbyThatForgetsTheQueueIsCaught(t *testing.T) {
 	catches[sameState](t, sabotage{resumed: func(s *projector.Session) {
 		for _, who := range s.Machine.View().Queue {
-			s.Machine.Step(&controller.Event{Kind: controller.MessageIn, Who: who, Message: mbcp.Packet{Message: mbcp.Release{}}}, new(controller.Outcome))
+			packet := mbcp.Packet{Message: mbcp.Release{}}
+			release := controller.Event{Kind: controller.MessageIn, Who: who, Message: packet}
+			s.Machine.Step(&release, new(controller.Outcome))
 		}
 	}}, "the resumed state is")
 }
 
 func TestDecidingOnWhatIsNotJournaledIsCaught(t *testing.T) {
-	catches[sameState](t, reinterpreting(func(ev *controller.Event, _ mbcp.Request) { ev.Congested = true }), "a replay decides")
+	congest := func(ev *controller.Event, _ mbcp.Request) { ev.Congested = true }
+	catches[sameState](t, reinterpreting(congest), "a replay decides")
 }
 
 func TestNamingAPrivateTalkerIsCaught(t *testing.T) {
@@ -135,9 +145,11 @@ func TestNamingAPrivateTalkerIsCaught(t *testing.T) {
 }
 
 func TestLeavingARequestUnansweredIsCaught(t *testing.T) {
-	catches[nobodyStuck](t, reinterpreting(func(ev *controller.Event, _ mbcp.Request) { ev.Who = "nobody" }), "gets no answer")
+	misdirect := func(ev *controller.Event, _ mbcp.Request) { ev.Who = "nobody" }
+	catches[nobodyStuck](t, reinterpreting(misdirect), "gets no answer")
 }
 
 func TestLeavingAHandsetInTheQueueIsCaught(t *testing.T) {
-	catches[nobodyStuck](t, rewriting(func(controller.Machine, mbcp.Message) mbcp.Message { return mbcp.QueueStatus{Position: 1} }), "is in queued")
+	queued := func(controller.Machine, mbcp.Message) mbcp.Message { return mbcp.QueueStatus{Position: 1} }
+	catches[nobodyStuck](t, rewriting(queued), "is in queued")
 }

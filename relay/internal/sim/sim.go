@@ -63,7 +63,7 @@ type world struct {
 	troubles int // faults that have not been lifted
 	relays   []*relay
 	nats     *nats // nil for a relay that runs alone
-	terms    int   // engines started so far
+	drivers  int   // engines started so far
 	groups   []*group
 	handsets []*handset
 
@@ -173,12 +173,13 @@ func (w *world) logger(who string) *slog.Logger {
 	if !w.tracing() {
 		return nil
 	}
-	return slog.New(slog.NewTextHandler(logLines{w, who}, &slog.HandlerOptions{ReplaceAttr: func(_ []string, a slog.Attr) slog.Attr {
+	withoutTime := func(_ []string, a slog.Attr) slog.Attr {
 		if a.Key == slog.TimeKey {
 			return slog.Attr{}
 		}
 		return a
-	}}))
+	}
+	return slog.New(slog.NewTextHandler(logLines{w, who}, &slog.HandlerOptions{ReplaceAttr: withoutTime}))
 }
 
 type logLines struct {

@@ -63,7 +63,8 @@ func report(seed uint64) string {
 	var transcript strings.Builder
 	_, err := Run(seed, &transcript)
 	lines := strings.SplitAfter(transcript.String(), "\n")
-	return fmt.Sprintf("seed %d: %v\n\n%s\nFor the whole transcript:\n\tgo test ./relay/internal/sim -run TestSeeds -seed %d",
+	return fmt.Sprintf("seed %d: %v\n\n%s\nFor the whole transcript:\n"+
+		"\tgo test ./relay/internal/sim -run TestSeeds -seed %d",
 		seed, err, strings.Join(lines[max(0, len(lines)-80):], ""), seed)
 }
 

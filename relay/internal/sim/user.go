@@ -60,7 +60,8 @@ func (h *handset) press() {
 	}
 	h.intend(200*ms, h.press) // a penalty may keep the handset from asking
 	h.step(&controller.Event{Kind: controller.Press, Handset: &controller.Handset{Priority: mbcp.Priority(h.IntN(4))}})
-	h.askedLast = h.phase == lastRound && (h.state != controller.HasNoPermission || h.spec.MaxPriority == mbcp.PriorityNone)
+	h.askedLast = h.phase == lastRound &&
+		(h.state != controller.HasNoPermission || h.spec.MaxPriority == mbcp.PriorityNone)
 }
 
 func (h *handset) talk(packets int) {

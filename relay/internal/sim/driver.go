@@ -13,8 +13,8 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/route"
 )
 
-// term is an engine with what package driver gives it in production: a timer and a committer.
-type term struct {
+// driver is an engine with what package driver gives it in production: a timer and a committer.
+type driver struct {
 	*process
 	number int // in the order of starting
 	engine *engine.Engine
@@ -32,9 +32,9 @@ type term struct {
 var unreadMetrics = metrics.New()
 
 func (p *process) activate(won failover.Epoch) {
-	p.terms++
-	t := &term{process: p, number: p.terms}
-	t.gate.Network, p.term = wire{t}, t
+	p.drivers++
+	t := &driver{process: p, number: p.drivers}
+	t.gate.Network, p.driver = wire{t}, t
 	sessions := won.Sessions.States()
 	for _, s := range sessions {
 		if p.sabotage.resumed != nil {
@@ -56,7 +56,7 @@ func (p *process) activate(won failover.Epoch) {
 }
 
 // enter runs one piece of work on the engine, and then sees to whatever that has left to do.
-func (t *term) enter(work func()) {
+func (t *driver) enter(work func()) {
 	if t.halted {
 		return
 	}
@@ -78,9 +78,10 @@ func (t *term) enter(work func()) {
 	}
 }
 
-func (t *term) commit() {
+func (t *driver) commit() {
 	var b *journal.Batch
-	if t.enter(func() { b = t.engine.NextBatch() }); b == nil {
+	t.enter(func() { b = t.engine.NextBatch() })
+	if b == nil {
 		return
 	}
 	if b.Index != t.index {
@@ -98,7 +99,7 @@ func (t *term) commit() {
 }
 
 // write puts a batch on the relay's own disk. A crash may come between that and the engine's hearing of it.
-func (t *term) write(b *journal.Batch) {
+func (t *driver) write(b *journal.Batch) {
 	t.later(t.upTo(t.plan.commit/2), func() {
 		switch {
 		case t.halted:
@@ -119,7 +120,7 @@ func (t *term) write(b *journal.Batch) {
 	})
 }
 
-func (t *term) committed() {
+func (t *driver) committed() {
 	t.committing = false
 	if t.sabotage.confirmsEarly(t.index) {
 		t.enter(func() {})
@@ -131,13 +132,13 @@ func (t *term) committed() {
 	}
 }
 
-func (t *term) failed(err error) {
+func (t *driver) failed(err error) {
 	t.enter(func() { t.engine.Failed(err) })
 	t.later(50*ms, t.commit)
 }
 
 // do makes a call, and answers once all that it decided is durable, or never will be known to be.
-func (t *term) do(call func(*engine.Engine) error, answer func(error)) {
+func (t *driver) do(call func(*engine.Engine) error, answer func(error)) {
 	exclusive := func(work func()) error {
 		if t.halted {
 			return control.ErrUnavailable
@@ -158,7 +159,7 @@ func (t *term) do(call func(*engine.Engine) error, answer func(error)) {
 	}
 }
 
-func (t *term) reply(answer *func(error), err error) {
+func (t *driver) reply(answer *func(error), err error) {
 	if tell := *answer; tell != nil {
 		*answer = nil
 		t.after(0, func() { tell(err) })
@@ -166,25 +167,29 @@ func (t *term) reply(answer *func(error), err error) {
 }
 
 // drain is a clean stop, which gives up on a journal that does not answer.
-func (t *term) drain(stop func(*engine.Engine), then func()) {
+func (t *driver) drain(stop func(*engine.Engine), then func()) {
 	done := func() {
 		if !t.halted {
 			then()
 		}
 	}
-	t.do(func(e *engine.Engine) error { stop(e); return nil }, func(error) { t.later(0, done) })
+	call := func(e *engine.Engine) error {
+		stop(e)
+		return nil
+	}
+	t.do(call, func(error) { t.later(0, done) })
 	t.later(time.Second, done)
 }
 
-func (t *term) halt() {
-	t.halted, t.term = true, nil
+func (t *driver) halt() {
+	t.halted, t.driver = true, nil
 	for _, answer := range t.callers {
 		t.reply(answer, control.ErrUnavailable)
 	}
 }
 
 // settled reports whether the journal holds all that the engine has done.
-func (t *term) settled() (settled bool) {
+func (t *driver) settled() (settled bool) {
 	t.engine.WhenDurable(func() { settled = true })
 	defer t.enter(func() {}) // asking has hurried the open batch
 	return settled

@@ -1,0 +1,58 @@
+package compliance
+
+import (
+	"testing"
+	"time"
+
+	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/relay/internal/control"
+)
+
+func TestContentExpiresFirstAndAHoldKeepsBoth(t *testing.T) {
+	r := newRig(t, Policy{Content: time.Hour, Metadata: 24 * time.Hour})
+	r.session("ended", "alice", false)
+	r.session("live", "alice", true)
+	r.session("held", "bob", false)
+	_, err := r.PlaceHold(t.Context(), "test", Hold{Reference: "H1", Target: "SIP:bob@Example.com"})
+	r.must(err)
+
+	r.pass(2 * time.Hour)
+	r.must(r.work.eraseExpired())
+	r.expectKept(journal.ContentStream("ended"), false)
+	r.expectKept(journal.ContentStream("live"), false)
+	r.expectKept(journal.SessionStream("ended"), true)
+
+	r.pass(24 * time.Hour)
+	r.must(r.work.eraseExpired())
+	r.expectKept(journal.SessionStream("ended"), false)
+	r.expectKept(journal.SessionStream("live"), true)
+	r.expectKept(journal.ContentStream("held"), true)
+
+	r.must(r.LiftHold(t.Context(), "test", "H1"))
+	r.must(r.work.eraseExpired())
+	r.expectKept(journal.SessionStream("held"), false)
+	r.expectSound()
+}
+
+func TestErasureSparesWhatIsLiveHeldOrBeingRead(t *testing.T) {
+	r := newRig(t, Policy{})
+	ctx := t.Context()
+	r.session("ended", "alice", false)
+	r.session("live", "alice", true)
+	r.session("held", "alice", false)
+	_, err := r.PlaceHold(ctx, "test", Hold{Reference: "H1", Session: "held"})
+	r.must(err)
+
+	r.refused(r.Erase(ctx, "test", "live", "E1"), control.ErrConflict)
+	r.refused(r.Erase(ctx, "test", "held", "E1"), control.ErrConflict)
+	r.refused(r.Erase(ctx, "test", "unknown", "E1"), journal.ErrNotFound)
+	r.erasing.RLock()
+	r.refused(r.Erase(ctx, "test", "ended", "E1"), errBusy)
+	r.erasing.RUnlock()
+
+	r.must(r.Erase(ctx, "test", "ended", "E1"))
+	r.expectKept(journal.SessionStream("ended"), false)
+	r.expectKept(journal.ContentStream("ended"), false)
+	r.expectLog("hold_placed", "session_erased")
+	r.expectSound()
+}
