@@ -1,4 +1,4 @@
-package main
+package conventions
 
 import (
 	"go/ast"
@@ -14,7 +14,17 @@ import (
 	"testing"
 )
 
-const module = "github.com/talkstick/talkstick/"
+const (
+	module = "github.com/talkstick/talkstick/"
+	root   = "../../.."
+)
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
 
 // topFolders are the layers: a package imports only from its own and those before it.
 var topFolders = []string{"controller", "journal", "projector", "relay", "cmd"}
@@ -22,7 +32,7 @@ var topFolders = []string{"controller", "journal", "projector", "relay", "cmd"}
 // goList returns, for each package, the fields of a `go list` template.
 func goList(t *testing.T, template string, args ...string) (packages [][]string) {
 	cmd := exec.Command("go", append([]string{"list", "-f", template}, args...)...)
-	cmd.Dir = "../.."
+	cmd.Dir = root
 	cmd.Stderr = os.Stderr
 	out, err := cmd.Output()
 	must(t, err)
