@@ -2,7 +2,6 @@ package driver
 
 import (
 	"context"
-	"fmt"
 	"net/netip"
 	"time"
 
@@ -42,8 +41,7 @@ func (d *Driver) call(ctx context.Context, method func() error) error {
 	case <-d.committerDone:
 	case <-ctx.Done():
 	}
-	return fmt.Errorf("%w: the journal has not confirmed the call, which may yet take effect; repeat it",
-		control.ErrUnavailable)
+	return control.ErrUnconfirmed
 }
 
 // whenDurable needs the lock.
