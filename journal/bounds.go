@@ -47,7 +47,10 @@ func skipValue(in *cursor, depth int) {
 	if children > 0 && (depth == 0 || children > maxElements) {
 		in.fail(fmt.Errorf("%w: a value is too large or too deeply nested", ErrDamaged))
 	}
-	for ; children > 0 && in.err == nil; children-- {
+	for range children {
+		if in.err != nil {
+			return
+		}
 		skipValue(in, depth-1)
 	}
 }

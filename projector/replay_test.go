@@ -65,7 +65,7 @@ func recordCall(store *bolt.Store, bursts int) (events int) {
 	return events
 }
 
-// From the filed chunks on disk, through checksum, decompression, decoding, the reducer and the check.
+// From the compacted chunks on disk, through checksum, decompression, decoding, the reducer and the check.
 func BenchmarkReplay(b *testing.B) {
 	store, err := bolt.Open(b.TempDir(), bolt.Options{})
 	if err != nil {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"hash/fnv"
 	"os"
+	"slices"
 
 	"github.com/talkstick/talkstick/journal"
 )
@@ -165,8 +166,11 @@ func (f *rawFile) free() (ids []uint64, list page, err error) {
 		return nil, list, damagef("the list of free pages is unreadable")
 	}
 	b, err := f.read(extent{start, 8 * int64(count)})
-	for ; err == nil && len(b) > 0; b = b[8:] {
-		ids = append(ids, native.Uint64(b))
+	if err != nil {
+		return nil, list, err
 	}
-	return ids, list, err
+	for id := range slices.Chunk(b, 8) {
+		ids = append(ids, native.Uint64(id))
+	}
+	return ids, list, nil
 }

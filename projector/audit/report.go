@@ -159,7 +159,8 @@ func (r *report) add(it *item) {
 }
 
 func (p *packetRun) takes(it *item) bool {
-	first, next := p.first.Event, it.Event
+	first := p.first.Event
+	next := it.Event
 	return first.Who == next.Who && first.Floor == next.Floor && p.first.Fate == it.Fate
 }
 

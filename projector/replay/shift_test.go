@@ -38,7 +38,7 @@ func shift() *calltest.Call {
 	return c.Play("end")
 }
 
-func fileOf(c *calltest.Call, tb testing.TB, dir string) *bolt.Store {
+func storeOf(tb testing.TB, c *calltest.Call, dir string) *bolt.Store {
 	store, err := bolt.Open(dir, bolt.Options{})
 	check(err)
 	tb.Cleanup(func() { store.Close() })
@@ -61,7 +61,7 @@ func BenchmarkShift(b *testing.B) {
 	if dir == "" {
 		dir = b.TempDir()
 	}
-	store := fileOf(shift(), b, dir)
+	store := storeOf(b, shift(), dir)
 	for _, run := range []struct {
 		name    string
 		format  replay.Format
