@@ -1,7 +1,6 @@
 package local
 
 import (
-	"cmp"
 	"crypto/rand"
 	"errors"
 	"fmt"
@@ -9,6 +8,8 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+
+	"github.com/talkstick/talkstick/journal/atomicfile"
 )
 
 // The files of a data folder that only its owner may read.
@@ -22,7 +23,8 @@ const (
 
 // Token returns the token that was given, or else the one in the named file, which the first start makes.
 func Token(dir, name, given string) (string, error) {
-	if given = strings.TrimSpace(given); given != "" {
+	given = strings.TrimSpace(given)
+	if given != "" {
 		return given, nil
 	}
 	return Secret(dir, name, rand.Text)
@@ -36,22 +38,17 @@ func Secret(dir, name string, generate func() string) (string, error) {
 		secret := generate()
 		return secret, WriteSecret(path, secret)
 	}
-	secret := strings.TrimSpace(string(kept))
-	if err == nil && secret == "" {
-		err = fmt.Errorf("%s is empty; remove it to have a new one made", path)
+	if err != nil {
+		return "", err
 	}
-	return secret, err
+	secret := strings.TrimSpace(string(kept))
+	if secret == "" {
+		return "", fmt.Errorf("%s is empty; remove it to have a new one made", path)
+	}
+	return secret, nil
 }
 
-// WriteSecret replaces a file whole or not at all.
+// WriteSecret replaces a file whole or not at all, and durably.
 func WriteSecret(path, secret string) error {
-	f, err := os.OpenFile(path+".new", os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
-	if err != nil {
-		return err
-	}
-	_, err = f.WriteString(secret + "\n")
-	if err = cmp.Or(err, f.Sync(), f.Close()); err != nil {
-		return err
-	}
-	return os.Rename(f.Name(), path)
+	return atomicfile.WriteFile(path, []byte(secret+"\n"), 0o600)
 }

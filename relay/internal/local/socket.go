@@ -1,5 +1,9 @@
 // Package local is what a relay keeps in its data folder besides the journal: its secrets, and
 // a socket through which commands read a journal that the relay has locked.
+//
+// Only the folder's owner can read a secret or reach the socket. A secret's file is there whole, or not at all.
+//
+// Start with Token and Listen.
 package local
 
 import (

@@ -27,7 +27,10 @@ const (
 )
 
 func (f *file) parseRetention() (r Retention, err error) {
-	r.Checkpoints = cmp.Or(f.Checkpoints.Value(), defaultCheckpoints)
+	r.Checkpoints = f.Checkpoints.Value()
+	if r.Checkpoints == 0 {
+		r.Checkpoints = defaultCheckpoints
+	}
 	r.LowDiskMiB = *cmp.Or(f.Retention.LowDiskMiB, new(defaultLowDiskMiB))
 	r.Metadata, err = parsePeriod("retention.metadata", f.Retention.Metadata)
 	if err != nil {

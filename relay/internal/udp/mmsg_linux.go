@@ -49,6 +49,7 @@ type vector struct {
 	names   [batchLength]sockaddr
 }
 
+// point makes the i-th header refer to those bytes, and to the i-th address.
 func (v *vector) point(i int, bytes []byte, nameSize uint32) {
 	v.buffers[i].Base = unsafe.SliceData(bytes)
 	v.buffers[i].SetLen(len(bytes))
@@ -57,7 +58,8 @@ func (v *vector) point(i int, bytes []byte, nameSize uint32) {
 
 // call runs sendmmsg or recvmmsg on the headers from one index to another.
 func (v *vector) call(trap uintptr, fd, from, to, flags int) (int, unix.Errno) {
-	n, _, errno := unix.Syscall6(trap, uintptr(fd), uintptr(unsafe.Pointer(&v.headers[from])), uintptr(to-from), uintptr(flags), 0, 0)
+	first := unsafe.Pointer(&v.headers[from])
+	n, _, errno := unix.Syscall6(trap, uintptr(fd), uintptr(first), uintptr(to-from), uintptr(flags), 0, 0)
 	return int(n), errno
 }
 
@@ -85,10 +87,16 @@ func (in *inbox) drain(fd int, port uint16, handle func([]Datagram)) {
 		}
 		for i := range n {
 			h := &in.headers[i]
-			in.datagrams[i] = Datagram{Port: port, From: in.names[i].get(), Bytes: in.space[i][:h.length], Truncated: h.Flags&unix.MSG_TRUNC != 0}
+			in.datagrams[i] = Datagram{
+				Port:      port,
+				From:      in.names[i].get(),
+				Bytes:     in.space[i][:h.length],
+				Truncated: h.Flags&unix.MSG_TRUNC != 0,
+			}
 			h.Namelen = unix.SizeofSockaddrInet6
 		}
-		if handle(in.datagrams[:n]); n < batchLength {
+		handle(in.datagrams[:n])
+		if n < batchLength {
 			return
 		}
 	}
@@ -105,8 +113,10 @@ func (o *outbox) add(fd int, to netip.AddrPort, datagram []byte) {
 	if fd != o.fd || o.length == batchLength {
 		o.send()
 	}
-	o.point(o.length, datagram, o.names[o.length].set(to))
-	o.fd, o.length = fd, o.length+1
+	nameSize := o.names[o.length].set(to)
+	o.point(o.length, datagram, nameSize)
+	o.fd = fd
+	o.length++
 }
 
 func (o *outbox) send() {
@@ -116,9 +126,11 @@ func (o *outbox) send() {
 			next += n
 		case unix.EINTR:
 		case unix.EAGAIN: // the link is full, and waiting again for each would stall every session
-			o.failed, next = o.failed+o.length-next, o.length
+			o.failed += o.length - next
+			next = o.length
 		default: // the call stops at a bad address; the others still get theirs
-			o.failed, next = o.failed+1, next+1
+			o.failed++
+			next++
 		}
 	}
 	o.length = 0
@@ -126,6 +138,7 @@ func (o *outbox) send() {
 
 func (o *outbox) flush() (failed int) {
 	o.send()
-	failed, o.failed = o.failed, 0
+	failed = o.failed
+	o.failed = 0
 	return failed
 }

@@ -1,5 +1,9 @@
 // Package udp is the relay's pool of media ports. On Linux it reads and writes in batches;
 // elsewhere it uses the standard library, a datagram at a time.
+//
+// What goes to one address leaves in the order it was queued. A bad address costs only its own datagram.
+//
+// Start with Pool. pool_linux.go reads, sender_linux.go sends, and mmsg_linux.go makes the system calls.
 package udp
 
 import (
@@ -74,7 +78,8 @@ func describeBindError(local netip.AddrPort, err error) error {
 	case errors.Is(err, syscall.EADDRINUSE):
 		return fmt.Errorf("UDP port %v: %w; free it, or choose other ports", local, syscall.EADDRINUSE)
 	case errors.Is(err, syscall.EADDRNOTAVAIL):
-		return fmt.Errorf("%v is no address of this host (%w); behind 1:1 NAT, bind the private one and advertise the public one", local.Addr(), syscall.EADDRNOTAVAIL)
+		return fmt.Errorf("%v is no address of this host (%w); "+
+			"behind 1:1 NAT, bind the private one and advertise the public one", local.Addr(), syscall.EADDRNOTAVAIL)
 	}
 	return fmt.Errorf("UDP port %v: %w", local, err)
 }

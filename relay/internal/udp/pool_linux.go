@@ -1,7 +1,6 @@
 package udp
 
 import (
-	"cmp"
 	"errors"
 	"net/netip"
 	"slices"
@@ -11,7 +10,7 @@ import (
 )
 
 // linuxPool serves all its sockets from one loop over epoll. They stay out of Go's own poller,
-// which would wake a goroutine for each, and hand a Release over before the packets ahead of it.
+// which would wake a goroutine for each, and so could deliver a Release before the RTP sent ahead of it.
 type linuxPool struct {
 	Config
 	sockets     []int // -1 where the family is not served
@@ -25,7 +24,13 @@ const quitIndex = -1
 
 // Listen binds every port of the pool, or none.
 func Listen(config Config) (Pool, error) {
-	p := &linuxPool{Config: config, sockets: slices.Repeat([]int{-1}, config.size()), epoll: -1, quit: -1, sender: newSender()}
+	p := &linuxPool{
+		Config:  config,
+		sockets: slices.Repeat([]int{-1}, config.size()),
+		epoll:   -1,
+		quit:    -1,
+		sender:  newSender(),
+	}
 	if err := p.open(); err != nil {
 		p.Close()
 		return nil, err
@@ -34,13 +39,18 @@ func Listen(config Config) (Pool, error) {
 }
 
 func (p *linuxPool) open() (err error) {
-	if p.epoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err != nil {
+	p.epoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC)
+	if err != nil {
 		return err
 	}
-	if p.quit, err = unix.Eventfd(0, unix.EFD_CLOEXEC); err != nil {
+	p.quit, err = unix.Eventfd(0, unix.EFD_CLOEXEC)
+	if err != nil {
 		return err
 	}
-	return cmp.Or(p.watch(p.quit, quitIndex), p.bindAll(p.bind))
+	if err := p.watch(p.quit, quitIndex); err != nil {
+		return err
+	}
+	return p.bindAll(p.bind)
 }
 
 func (p *linuxPool) watch(fd, index int) error {
@@ -48,29 +58,47 @@ func (p *linuxPool) watch(fd, index int) error {
 }
 
 func (p *linuxPool) bind(index int, local netip.AddrPort) error {
-	family, address := unix.AF_INET6, unix.Sockaddr(&unix.SockaddrInet6{Port: int(local.Port()), Addr: local.Addr().As16()})
-	if local.Addr().Is4() {
-		family, address = unix.AF_INET, &unix.SockaddrInet4{Port: int(local.Port()), Addr: local.Addr().As4()}
-	}
+	family, address := socketAddress(local)
 	fd, err := unix.Socket(family, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		return err
 	}
 	p.sockets[index] = fd
+	if err := p.setOptions(fd, family); err != nil {
+		return err
+	}
+	if err := unix.Bind(fd, address); err != nil {
+		return err
+	}
+	return p.watch(fd, index)
+}
+
+func socketAddress(local netip.AddrPort) (family int, address unix.Sockaddr) {
+	if local.Addr().Is4() {
+		return unix.AF_INET, &unix.SockaddrInet4{Port: int(local.Port()), Addr: local.Addr().As4()}
+	}
+	return unix.AF_INET6, &unix.SockaddrInet6{Port: int(local.Port()), Addr: local.Addr().As16()}
+}
+
+func (p *linuxPool) setOptions(fd, family int) error {
 	growBuffer(fd, unix.SO_RCVBUFFORCE, unix.SO_RCVBUF)
 	growBuffer(fd, unix.SO_SNDBUFFORCE, unix.SO_SNDBUF)
-	if family == unix.AF_INET {
-		err = unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_TOS, p.DSCP<<2)
-	} else {
-		err = cmp.Or(unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_V6ONLY, 1), unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_TCLASS, p.DSCP<<2))
-	}
 	// A large fan-out may wait a moment for the link, but a dead link must not stop the relay.
-	return cmp.Or(err, unix.SetsockoptTimeval(fd, unix.SOL_SOCKET, unix.SO_SNDTIMEO, &unix.Timeval{Usec: 5000}), unix.Bind(fd, address), p.watch(fd, index))
+	if err := unix.SetsockoptTimeval(fd, unix.SOL_SOCKET, unix.SO_SNDTIMEO, &unix.Timeval{Usec: 5000}); err != nil {
+		return err
+	}
+	if family == unix.AF_INET {
+		return unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_TOS, p.DSCP<<2)
+	}
+	if err := unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_V6ONLY, 1); err != nil {
+		return err
+	}
+	return unix.SetsockoptInt(fd, unix.IPPROTO_IPV6, unix.IPV6_TCLASS, p.DSCP<<2)
 }
 
 // growBuffer goes past the system's limit if the process may, and otherwise up to it.
 func growBuffer(fd, privileged, plain int) {
-	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, privileged, socketBuffer) != nil {
+	if err := unix.SetsockoptInt(fd, unix.SOL_SOCKET, privileged, socketBuffer); err != nil {
 		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, plain, socketBuffer)
 	}
 }
@@ -78,7 +106,8 @@ func growBuffer(fd, privileged, plain int) {
 func (p *linuxPool) Serve(handle func([]Datagram)) { p.reader.Go(func() { p.loop(handle) }) }
 
 func (p *linuxPool) loop(handle func([]Datagram)) {
-	events, in := make([]unix.EpollEvent, len(p.sockets)+1), newInbox()
+	events := make([]unix.EpollEvent, len(p.sockets)+1)
+	in := newInbox()
 	for {
 		n, err := unix.EpollWait(p.epoll, events, -1)
 		if errors.Is(err, unix.EINTR) {

@@ -49,10 +49,13 @@ func TestDatagramsArriveWithPortAndSource(t *testing.T) {
 			}
 		})
 		for _, size := range []int{0, MaxDatagram, MaxDatagram + 1} {
-			if _, err := peer.WriteToUDPAddrPort(make([]byte, size), netip.AddrPortFrom(loopback, config.High)); err != nil {
+			_, err := peer.WriteToUDPAddrPort(make([]byte, size), netip.AddrPortFrom(loopback, config.High))
+			if err != nil {
 				t.Skipf("this system does not send %d bytes in a datagram: %v", size, err)
 			}
-			if got, want := <-arrived, fmt.Sprint(config.High, peer.LocalAddr(), min(size, MaxDatagram), size > MaxDatagram); got != want {
+			got := <-arrived
+			want := fmt.Sprint(config.High, peer.LocalAddr(), min(size, MaxDatagram), size > MaxDatagram)
+			if got != want {
 				t.Errorf("got %s, want %s", got, want)
 			}
 		}
@@ -74,7 +77,8 @@ func TestALongQueueReachesEachAddressInOrder(t *testing.T) {
 		}
 		for n := range each {
 			for _, peer := range peers {
-				pool.Send(config.Low, peer.LocalAddr().(*net.UDPAddr).AddrPort(), []byte{byte(n), []byte{voice, control}[n/7%2]})
+				kind := []byte{voice, control}[n/7%2]
+				pool.Send(config.Low, peer.LocalAddr().(*net.UDPAddr).AddrPort(), []byte{byte(n), kind})
 			}
 		}
 		pool.Send(config.Low, netip.AddrPortFrom(loopback, 0), []byte{0, voice})
@@ -82,7 +86,8 @@ func TestALongQueueReachesEachAddressInOrder(t *testing.T) {
 			t.Errorf("%d failed, not 1", failed)
 		}
 		for _, peer := range peers {
-			for n, buffer := 0, make([]byte, 2); n < each; n++ {
+			buffer := make([]byte, 2)
+			for n := range each {
 				if _, err := peer.Read(buffer); err != nil || int(buffer[0]) != n {
 					t.Fatalf("got datagram %d in place of %d: %v", buffer[0], n, err)
 				}
@@ -98,13 +103,15 @@ func TestSendingKeepsOrderAndGoesOnAfterABadAddress(t *testing.T) {
 			pool.Send(config.Low+uint16(i/70), peer.LocalAddr().(*net.UDPAddr).AddrPort(), []byte{byte(i)})
 			if i == 3 {
 				pool.Send(config.Low, netip.AddrPortFrom(loopback, 0), []byte("nowhere"))
-				pool.Send(config.Low, netip.AddrPortFrom(netip.IPv6Loopback(), 9), []byte("a family that is not bound"))
+				pool.Send(config.Low, netip.AddrPortFrom(netip.IPv6Loopback(), config.High),
+					[]byte("a family that is not bound"))
 			}
 		}
 		if failed := pool.Flush(); failed != 2 {
 			t.Errorf("%d failed, not 2", failed)
 		}
-		seen, buffer := map[uint16]int{config.Low: 0, config.High: 70}, make([]byte, 16)
+		seen := map[uint16]int{config.Low: 0, config.High: 70}
+		buffer := make([]byte, 16)
 		for range count {
 			_, from, err := peer.ReadFromUDPAddrPort(buffer)
 			if err != nil || int(buffer[0]) != seen[from.Port()] {

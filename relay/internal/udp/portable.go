@@ -41,7 +41,8 @@ func (p *portablePool) bind(local netip.AddrPort) (*net.UDPConn, error) {
 		return nil, err
 	}
 	// The relay works without any of these.
-	_, _ = conn.SetReadBuffer(socketBuffer), conn.SetWriteBuffer(socketBuffer)
+	_ = conn.SetReadBuffer(socketBuffer)
+	_ = conn.SetWriteBuffer(socketBuffer)
 	if local.Addr().Is6() {
 		_ = ipv6.NewConn(conn).SetTrafficClass(p.DSCP << 2)
 	} else {
@@ -59,7 +60,8 @@ func (p *portablePool) Serve(handle func([]Datagram)) {
 }
 
 func read(conn *net.UDPConn, port uint16, handle func([]Datagram)) {
-	buffer, one := make([]byte, MaxDatagram+1), make([]Datagram, 1)
+	buffer := make([]byte, MaxDatagram+1)
+	one := make([]Datagram, 1)
 	for {
 		n, from, err := conn.ReadFromUDPAddrPort(buffer)
 		if errors.Is(err, net.ErrClosed) {
@@ -82,7 +84,8 @@ func (p *portablePool) Send(port uint16, to netip.AddrPort, datagram []byte) {
 }
 
 func (p *portablePool) Flush() (failed int) {
-	failed, p.failed = p.failed, 0
+	failed = p.failed
+	p.failed = 0
 	return failed
 }
 

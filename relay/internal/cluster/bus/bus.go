@@ -2,6 +2,11 @@
 //
 // It keeps a connection to every server, so that the loss of one costs no time to reconnect,
 // and so that a relay can tell how many of them it still reaches.
+//
+// The stream is the shard's log: batch n is message n, and the server takes each number once, which is the fence.
+// A data folder may follow a stream only if it holds a beginning of it.
+//
+// Start with Connect, then Bus.Join and Stream.Append.
 package bus
 
 import (
@@ -40,7 +45,7 @@ type Bus struct {
 }
 
 // Connect waits until one of the servers is up, and goes on trying the others for ever.
-// It fails if a server answers and is of no use.
+// It fails if a server answers, but is too old, has no JetStream or refuses the credentials.
 func Connect(ctx context.Context, config Config) (*Bus, error) {
 	options := config.options()
 	if err := config.awaitServer(ctx, options); err != nil {
@@ -60,8 +65,12 @@ func Connect(ctx context.Context, config Config) (*Bus, error) {
 
 func (c *Config) options() []nats.Option {
 	options := []nats.Option{
-		nats.Name("talkstick " + c.Name), nats.MaxReconnects(-1), nats.ReconnectWait(50 * time.Millisecond),
-		nats.ReconnectJitter(20*time.Millisecond, 200*time.Millisecond), nats.PingInterval(time.Second), nats.MaxPingsOutstanding(3),
+		nats.Name("talkstick " + c.Name),
+		nats.MaxReconnects(-1),
+		nats.ReconnectWait(50 * time.Millisecond),
+		nats.ReconnectJitter(20*time.Millisecond, 200*time.Millisecond),
+		nats.PingInterval(time.Second),
+		nats.MaxPingsOutstanding(3),
 		nats.FlusherTimeout(time.Second),
 		nats.ReconnectBufSize(-1), // what cannot be sent now must not be sent later
 	}
@@ -83,7 +92,8 @@ func (c *Config) awaitServer(ctx context.Context, options []nats.Option) error {
 			defer conn.Close()
 			return checkServer(conn, address.Host)
 		case errors.Is(err, nats.ErrAuthorization):
-			return fmt.Errorf("NATS at %s refuses this relay's credentials; give them in TALKSTICK_NATS_TOKEN, the URL or the settings file", address.Host)
+			return fmt.Errorf("NATS at %s refuses this relay's credentials; "+
+				"give them in TALKSTICK_NATS_TOKEN, the URL or the settings file", address.Host)
 		case !isDown(err):
 			return fmt.Errorf("NATS at %s: %w", address.Host, err)
 		case attempt == len(c.URLs)-1:
@@ -104,7 +114,8 @@ func isDown(err error) bool {
 
 func checkServer(conn *nats.Conn, host string) error {
 	if version := conn.ConnectedServerVersion(); semver.Compare("v"+version, oldestServer) < 0 {
-		return fmt.Errorf("NATS at %s is version %.40q, and %s or later is needed; upgrade it, or run `talkstick nats`", host, version, oldestServer[1:])
+		return fmt.Errorf("NATS at %s is version %.40q, and %s or later is needed; "+
+			"upgrade it, or run `talkstick nats`", host, version, oldestServer[1:])
 	}
 	if enabled, _ := conn.ConnectedServerJetStream(); !enabled {
 		return fmt.Errorf("NATS at %s has no JetStream; start it with --jetstream, or run `talkstick nats`", host)
@@ -127,9 +138,10 @@ func (b *Bus) Links() int { return len(b.links) }
 // Conn returns the connection that is most likely to work: a server that has gone silent
 // stays connected for seconds, but its broadcasts stop at once.
 func (b *Bus) Conn() (*nats.Conn, error) {
+	const margin = int64(100 * time.Millisecond) // so that it does not flit between links that all work
 	var best *link
 	for _, l := range b.links {
-		if l.up.Load() && (best == nil || l.heard.Load() > best.heard.Load()+int64(100*time.Millisecond)) {
+		if l.up.Load() && (best == nil || l.heard.Load() > best.heard.Load()+margin) {
 			best = l
 		}
 	}
@@ -147,11 +159,11 @@ func (b *Bus) Broadcast(subject string, data []byte) {
 }
 
 // Listen passes on what is broadcast, as it comes through each link.
-func (b *Bus) Listen(subject string, hear func(link int, data []byte)) error {
+func (b *Bus) Listen(subject string, receive func(link int, data []byte)) error {
 	for i, l := range b.links {
 		_, err := l.Subscribe(subject, func(m *nats.Msg) {
 			l.heard.Store(time.Now().UnixNano())
-			hear(i, m.Data)
+			receive(i, m.Data)
 		})
 		if err != nil {
 			return err

@@ -20,7 +20,8 @@ const (
 	keyOrigin = "talkstick.origin" // the position of the folder that it was made to continue
 )
 
-// A cluster that has just started may not know all that it holds, so bad news must last this long.
+// A cluster that has just started may not know yet all that it holds, so a mismatch counts only once it has
+// lasted this long.
 const settleTime = 2 * time.Second
 
 // Folder is what a data folder says of itself.
@@ -38,8 +39,9 @@ func (m Mismatch) Error() string { return string(m) }
 // If the shard is new, it makes a stream that continues the folder. It waits for JetStream.
 func (b *Bus) Join(ctx context.Context, shard string, folder Folder) (*Stream, error) {
 	s := &Stream{bus: b, shard: shard}
+	began := time.Now()
 	var mismatchSince, logged time.Time
-	for began := time.Now(); ; {
+	for {
 		err := s.join(ctx, folder)
 		_, mismatch := errors.AsType[Mismatch](err)
 		switch {
@@ -51,7 +53,8 @@ func (b *Bus) Join(ctx context.Context, shard string, folder Folder) (*Stream, e
 			mismatchSince = time.Time{}
 			if time.Since(began) > settleTime && time.Since(logged) > 10*time.Second {
 				logged = time.Now()
-				b.logger.Warn("waiting for JetStream; a cluster needs three servers up to make a stream, and two to serve it", "error", err)
+				b.logger.Warn("waiting for JetStream; "+
+					"a cluster needs three servers up to make a stream, and two to serve it", "error", err)
 			}
 		case mismatchSince.IsZero():
 			mismatchSince = time.Now()
@@ -64,23 +67,26 @@ func (b *Bus) Join(ctx context.Context, shard string, folder Folder) (*Stream, e
 	}
 }
 
+// join makes one attempt.
 func (s *Stream) join(ctx context.Context, folder Folder) error {
 	stream, err := s.open(ctx)
-	switch {
-	case errors.Is(err, jetstream.ErrStreamNotFound) && folder.StreamID != "":
-		return Mismatch("NATS does not hold the stream that it has followed")
-	case errors.Is(err, jetstream.ErrStreamNotFound):
+	if errors.Is(err, jetstream.ErrStreamNotFound) {
+		if folder.StreamID != "" {
+			return Mismatch("NATS does not hold the stream that it has followed")
+		}
 		stream, err = s.create(ctx, folder.Position)
 	}
 	if err != nil {
 		return err
 	}
 	info := stream.CachedInfo()
-	if s.ID = info.Config.Metadata[keyID]; s.ID == "" {
+	s.ID = info.Config.Metadata[keyID]
+	if s.ID == "" {
 		return Mismatch("the stream " + s.name() + " was not made by talkstick")
 	}
 	if info.Config.Replicas > s.bus.Links() {
-		s.bus.logger.Warn("name every NATS server in --nats: with fewer, a relay cannot tell that its own is cut off from the rest")
+		s.bus.logger.Warn("name every NATS server in --nats: " +
+			"with fewer, a relay cannot tell that its own is cut off from the rest")
 	}
 	return s.check(ctx, folder, info)
 }
@@ -91,9 +97,14 @@ func (s *Stream) create(ctx context.Context, origin journal.Position) (jetstream
 		return nil, err
 	}
 	config := jetstream.StreamConfig{
-		Name: s.name(), Subjects: []string{Subject(s.shard, "batch")}, Storage: jetstream.FileStorage, Replicas: 1,
-		FirstSeq: origin.Index + 1, AllowDirect: true, DenyDelete: true,
-		Metadata: map[string]string{keyID: rand.Text(), keyOrigin: fmt.Sprint(origin)},
+		Name:        s.name(),
+		Subjects:    []string{Subject(s.shard, "batch")},
+		Storage:     jetstream.FileStorage,
+		Replicas:    1,
+		FirstSeq:    origin.Index + 1,
+		AllowDirect: true,
+		DenyDelete:  true,
+		Metadata:    map[string]string{keyID: rand.Text(), keyOrigin: fmt.Sprint(origin)},
 	}
 	if js.Conn().ConnectedClusterName() != "" {
 		config.Replicas = 3
@@ -103,6 +114,7 @@ func (s *Stream) create(ctx context.Context, origin journal.Position) (jetstream
 	return js.CreateStream(ctx, config)
 }
 
+// check returns a Mismatch unless the folder holds a beginning of the stream.
 func (s *Stream) check(ctx context.Context, folder Folder, info *jetstream.StreamInfo) error {
 	held := folder.Position
 	switch {
@@ -111,17 +123,21 @@ func (s *Stream) check(ctx context.Context, folder Folder, info *jetstream.Strea
 	case held.Index == 0, fmt.Sprint(held) == info.Config.Metadata[keyOrigin]:
 		return nil
 	case held.Index > info.State.LastSeq:
-		return Mismatch(fmt.Sprintf("it has diverged: it holds %d batches, and the stream %d", held.Index, info.State.LastSeq))
+		const problem = "it has diverged: it holds %d batches, and the stream %d"
+		return Mismatch(fmt.Sprintf(problem, held.Index, info.State.LastSeq))
 	case held.Index < info.State.FirstSeq && folder.StreamID == "":
 		return Mismatch("it holds a journal of its own, and the shard has another")
 	case held.Index < info.State.FirstSeq:
-		return nil // it has never taken a batch but from this stream
+		return nil // its last batch is gone from the stream, but all that it holds came from there
 	}
 	b, err := s.batch(ctx, held.Index)
-	if err == nil && b.Position != held {
+	if err != nil {
+		return err
+	}
+	if b.Position != held {
 		return Mismatch(fmt.Sprintf("it has diverged: its batch %d is not the stream's", held.Index))
 	}
-	return err
+	return nil
 }
 
 // Shards lists the shards that this NATS holds, in order.

@@ -10,7 +10,8 @@ import (
 )
 
 // link is the connection to one server. While nats.go tries to reconnect, which takes seconds if the
-// host is dead, every method of a Conn blocks. So beats go through a goroutine, and the state is kept here.
+// host is dead, every method of a Conn blocks. So broadcasts go through a goroutine,
+// and whether it is up is kept here.
 type link struct {
 	*nats.Conn
 	up     atomic.Bool
@@ -44,7 +45,7 @@ func dial(address *url.URL, options []nats.Option, logger *slog.Logger) (_ *link
 	return l, nil
 }
 
-// post may lose the message. The missing echo tells of that.
+// post queues a broadcast, and drops it if the link is down or backed up. The sender sees that by the missing echo.
 func (l *link) post(subject string, data []byte) {
 	if !l.up.Load() {
 		return

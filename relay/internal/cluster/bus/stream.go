@@ -80,13 +80,19 @@ func (s *Stream) Append(ctx context.Context, b *journal.Batch) error {
 		fence = append(fence, jetstream.WithExpectLastSequence(0))
 	}
 	err = s.publish(ctx, value, fence...)
-	if refusal, ok := errors.AsType[*jetstream.APIError](err); !ok || refusal.ErrorCode != jetstream.JSErrCodeStreamWrongLastSequence {
-		return err
+	refusal, refused := errors.AsType[*jetstream.APIError](err)
+	if refused && refusal.ErrorCode == jetstream.JSErrCodeStreamWrongLastSequence {
+		return s.resolveConflict(ctx, b.Index, value)
 	}
-	switch stored, err := s.get(ctx, b.Index); {
-	case err == nil && bytes.Equal(stored, value):
-		return nil
-	case err == nil:
+	return err
+}
+
+// resolveConflict finds out why the stream does not end just before a batch's index.
+func (s *Stream) resolveConflict(ctx context.Context, index uint64, value []byte) error {
+	if stored, err := s.get(ctx, index); err == nil {
+		if bytes.Equal(stored, value) {
+			return nil // an earlier attempt has landed
+		}
 		return failover.ErrFenced
 	}
 	stream, err := s.open(ctx)
@@ -94,12 +100,14 @@ func (s *Stream) Append(ctx context.Context, b *journal.Batch) error {
 		return err
 	}
 	switch state := stream.CachedInfo().State; {
-	case state.FirstSeq > b.Index:
+	case state.FirstSeq > index:
 		return failover.ErrFenced
-	case state.Msgs == 0 && state.LastSeq == b.Index-1: // a new stream, or one that was purged by hand
-		return s.publish(ctx, value, jetstream.WithExpectLastSequencePerSubject(0), jetstream.WithExpectLastSequence(state.LastSeq))
+	case state.Msgs == 0 && state.LastSeq == index-1:
+		// The stream is new, or was purged by hand. An empty subject's last sequence number is 0.
+		return s.publish(ctx, value,
+			jetstream.WithExpectLastSequencePerSubject(0), jetstream.WithExpectLastSequence(state.LastSeq))
 	default:
-		return fmt.Errorf("the stream ends at batch %d, and does not take batch %d", state.LastSeq, b.Index)
+		return fmt.Errorf("the stream ends at batch %d, and does not take batch %d", state.LastSeq, index)
 	}
 }
 
@@ -181,7 +189,7 @@ func (s *Stream) Fetch(ctx context.Context, from, known uint64) ([]*journal.Batc
 	if known >= from {
 		return batches, nil
 	}
-	// Nobody has said how far the stream goes, so feel for its end.
+	// Nobody has said how far the stream goes, so read on, one batch at a time, until there is none.
 	for len(batches) < fetchAtOnce {
 		b, err := s.batch(ctx, from+uint64(len(batches)))
 		if err != nil {
@@ -192,7 +200,8 @@ func (s *Stream) Fetch(ctx context.Context, from, known uint64) ([]*journal.Batc
 	return batches, nil
 }
 
-// explainMissing tells the end of the stream from its beginning. If it can, it does so without a leader.
+// explainMissing returns nil if an index lies past the end of the stream, and failover.ErrDropped if it lies before
+// the start. It first looks for the batch before, which needs no leader.
 func (s *Stream) explainMissing(ctx context.Context, index, known uint64) error {
 	if index > max(known, 1) {
 		if _, err := s.get(ctx, index-1); !errors.Is(err, errNoBatch) {

@@ -14,90 +14,113 @@ import (
 var ErrNoSuccessor = errors.New("no standby is ready to take over")
 
 // A node that has failed to start for this many timeouts lets a standby try.
-const startPatience = 10
+const giveUpStartAfter = 10
 
-// owner is the state of a node whose claim is the last in the log.
-type owner struct {
-	won        Epoch
+// activeState is the state of a node whose claim is the last in the log.
+type activeState struct {
+	epoch      Epoch
 	wonAt      controller.Time
-	activating bool
+	activating bool // Host.Activate has not answered yet
 
-	proven   controller.Time // the last renewal that holds against every node, known or not
-	doubting controller.Time // since when it has known that its lease has run out
-	noting   bool
-	noted    []string // the standbys in a note that may be durable, though it has not come back
-	emptied  bool     // such a note names none
+	lastQuorum    controller.Time // the last renewal that holds against every node, known or not
+	unleasedSince controller.Time // when it saw that its lease had run out, or zero
 
-	deposed bool
-	exit    StopMode
-	heir    string
+	// A record that has not been confirmed may be durable all the same.
+	recording        bool     // Host.AppendRecord has not answered yet
+	pendingStandbys  []string // the standbys that such records name
+	pendingNamesNone bool     // one of those records names no standby
+
+	deposed   bool
+	stopMode  StopMode
+	successor string
 }
 
-func (n *Node) own(epoch uint64, previous note) {
+func (n *Node) becomeActive(epoch uint64, previous epochRecord) {
 	cause := controller.Restart
-	if sawAnOwner := n.promise.Run != "" || n.release.Epoch != 0; sawAnOwner {
+	if sawActiveNode := n.promise.Run != "" || n.ownRelease.Epoch != 0; sawActiveNode {
 		cause = controller.Handover
 	}
 	n.Logger.Info("claimed the active role", "epoch", epoch, "from", previous.Node)
-	n.owner = owner{won: Epoch{Number: epoch, Sessions: n.sessions, Cause: cause}, wonAt: n.now}
-	n.phase, n.sessions, n.promise, n.problem = starting, nil, Promise{}, nil
-	n.prove(n.claimSent)
+	n.activeState = activeState{epoch: Epoch{Number: epoch, Sessions: n.sessions, Cause: cause}, wonAt: n.now}
+	n.phase = starting
+	n.sessions = nil
+	n.promise = Promise{}
+	n.problem = nil
+	n.renewByQuorum(n.claimSent)
 	n.start()
 }
 
-// start tries again and again, since the ports are free only once the last owner has let go of them.
+// start is tried at every tick, since the ports are free only once the last active node has let go of them.
 func (n *Node) start() {
-	successor, err := n.successor("")
+	successor, err := n.chooseSuccessor("")
 	switch {
 	case n.activating:
 	case !n.leased():
 		n.depose("its lease ran out before it could start")
-	case err == nil && n.now.Sub(n.wonAt) > startPatience*n.Timeout:
+	case err == nil && n.now.Sub(n.wonAt) > giveUpStartAfter*n.Timeout:
 		n.resign(successor)
 	default:
 		n.activating = true
-		n.Host.Activate(n.won)
+		n.Host.Activate(n.epoch)
 	}
 }
 
-// Activated answers Host.Activate. After an error the term's sessions must be as they were.
+// Activated answers Host.Activate. After an error the epoch's sessions must be as they were.
 func (n *Node) Activated(now controller.Time, err error) {
-	n.now, n.activating = now, false
+	n.now = now
+	n.activating = false
 	switch {
 	case n.phase == leaving:
-		n.Host.Deactivate(n.exit)
+		n.Host.Deactivate(n.stopMode)
 	case err != nil:
 		n.report("this relay has the active role, and cannot start yet", err)
 	default:
-		n.phase, n.won.Sessions, n.problem = serving, nil, nil
-		n.Logger.Info("this relay is active", "epoch", n.won.Number, "took", now.Sub(n.claimSent))
-		n.beat()
+		n.phase = serving
+		n.epoch.Sessions = nil
+		n.problem = nil
+		n.Logger.Info("this relay is active", "epoch", n.epoch.Number, "took", now.Sub(n.claimSent))
+		n.sendHeartbeat()
 	}
 }
 
+// serve is the tick of a node whose engine runs.
 func (n *Node) serve() {
+	unleasedFor := n.now.Sub(n.unleasedSince)
 	switch {
 	case n.leased():
-		n.doubting = 0
-	case n.doubting == 0:
-		n.doubting = n.now
+		n.unleasedSince = 0
+	case n.unleasedSince == 0:
+		n.unleasedSince = n.now
 		n.Logger.Warn("this relay may have been replaced, and sends nothing until it knows")
-	case n.now.Sub(n.doubting) > n.Timeout && !n.connected(), n.now.Sub(n.doubting) > n.Outage:
+	case unleasedFor > n.Timeout && !n.connected(), unleasedFor > n.Outage:
 		n.depose("it is cut off from NATS")
 		return
 	}
-	// In doubt, the note matters as an append: the fence then says whether this is still the owner.
-	if standbys := n.peerNames(); !n.noting && (n.doubting != 0 || !slices.Equal(standbys, n.term.Standbys)) {
-		n.noting, n.noted = true, slices.Compact(slices.Sorted(slices.Values(slices.Concat(n.noted, standbys))))
-		n.emptied = n.emptied || len(standbys) == 0
-		n.Host.AppendRecord(n.encodeNote(standbys))
+	// Without a lease it appends a record even if nothing has changed: the fence then says whether it is still active.
+	standbys := n.peerNames()
+	if !n.recording && (n.unleasedSince != 0 || !slices.Equal(standbys, n.record.Standbys)) {
+		n.appendRecord(standbys)
 	}
 }
 
-// RecordAppended answers Host.AppendRecord, with nil once the note is durable.
+func (n *Node) appendRecord(standbys []string) {
+	n.recording = true
+	n.pendingStandbys = append(n.pendingStandbys, standbys...)
+	slices.Sort(n.pendingStandbys)
+	n.pendingStandbys = slices.Compact(n.pendingStandbys)
+	if len(standbys) == 0 {
+		n.pendingNamesNone = true
+	}
+	n.Host.AppendRecord(n.encodeRecord(standbys))
+}
+
+// RecordAppended answers Host.AppendRecord, with nil once the record is durable.
 func (n *Node) RecordAppended(now controller.Time, err error) {
-	if n.now, n.noting = now, false; err == nil {
-		n.noted, n.emptied = nil, false
+	n.now = now
+	n.recording = false
+	if err == nil {
+		n.pendingStandbys = nil
+		n.pendingNamesNone = false
 	}
 }
 
@@ -105,8 +128,8 @@ func (n *Node) RecordAppended(now controller.Time, err error) {
 // The first attempt to append it was made at began.
 func (n *Node) Committed(now, began controller.Time, b *journal.Batch) {
 	n.now = now
-	_ = n.term.follow(b) // it wrote that note itself
-	n.prove(began)
+	_ = n.record.follow(b) // it wrote that record itself
+	n.renewByQuorum(began)
 }
 
 // Fenced says that the log has refused one of the engine's batches.
@@ -118,15 +141,15 @@ func (n *Node) Fenced(now controller.Time) {
 // StoreFailed says that the log has taken one of the engine's batches, and the Store has not.
 func (n *Node) StoreFailed(now controller.Time) {
 	n.now = now
-	if successor, err := n.successor(""); err == nil && n.phase == serving {
+	if successor, err := n.chooseSuccessor(""); err == nil && n.phase == serving {
 		n.Logger.Error("this relay cannot write its own disk, and makes way", "to", successor.Node)
 		n.leave(StopMode{}, successor.Node)
 	}
 }
 
-func (n *Node) hearAsOwner(b Heartbeat) {
-	if b.Epoch > n.won.Number {
-		n.depose(b.Node + " knows of a later epoch")
+func (n *Node) receiveAsActive(h Heartbeat) {
+	if h.Epoch > n.epoch.Number {
+		n.depose(h.Node + " knows of a later epoch")
 		return
 	}
 	n.renewByPromises()
@@ -134,18 +157,21 @@ func (n *Node) hearAsOwner(b Heartbeat) {
 
 // Handover passes the role to the standby of that name, or to any if there is no name.
 func (n *Node) Handover(now controller.Time, to string) error {
-	if n.now = now; n.phase != serving {
+	n.now = now
+	if n.phase != serving {
 		return n.Status().Refusal
 	}
-	successor, err := n.successor(to)
-	if err == nil {
-		n.resign(successor)
+	successor, err := n.chooseSuccessor(to)
+	if err != nil {
+		return err
 	}
-	return err
+	n.resign(successor)
+	return nil
 }
 
-func (n *Node) successor(name string) (best peer, err error) {
-	for _, p := range n.present() {
+// chooseSuccessor returns the ready standby of that name, or without a name the one that holds the most.
+func (n *Node) chooseSuccessor(name string) (best peer, err error) {
+	for _, p := range n.livePeers() {
 		if p.Ready && (name == "" || name == p.Node) && (best.Node == "" || p.Index > best.Index) {
 			best = p
 		}
@@ -167,31 +193,45 @@ func (n *Node) resign(successor peer) {
 	}
 }
 
+// depose stops at once, and ends the lease for good.
 func (n *Node) depose(reason string) {
-	if !n.owns() || n.deposed {
+	if !n.isActive() || n.deposed {
 		return
 	}
 	n.Logger.Warn("this relay is no longer the active one", "reason", reason)
-	n.deposed, n.exit = true, StopMode{}
+	n.deposed = true
+	n.stopMode = StopMode{}
 	n.lease.Store(0)
 	if n.phase != leaving {
 		n.leave(StopMode{}, "")
 	}
 }
 
-func (n *Node) leave(exit StopMode, heir string) {
-	n.phase, n.exit, n.heir = leaving, exit, heir
-	if !n.activating {
-		n.Host.Deactivate(exit)
+func (n *Node) leave(mode StopMode, successor string) {
+	n.phase = leaving
+	n.stopMode = mode
+	n.successor = successor
+	if !n.activating { // otherwise Activated does this
+		n.Host.Deactivate(mode)
 	}
 }
 
 // Deactivated answers Host.Deactivate.
 func (n *Node) Deactivated(now controller.Time) {
-	release := Release{Epoch: n.won.Number, To: n.heir}
+	release := Release{Epoch: n.epoch.Number, To: n.successor}
 	n.lease.Store(0)
-	n.now, n.phase, n.problem = now, following, nil
-	// Loading its sessions can wait until the heir, which may share this host, has started.
-	n.owner, n.standby = owner{}, standby{since: now, heard: now, release: release, vacancy: release, fetching: n.fetching, restTill: now.Add(n.Timeout / 3)}
-	n.beat()
+	n.now = now
+	n.phase = following
+	n.problem = nil
+	n.activeState = activeState{}
+	n.standbyState = standbyState{
+		standbySince: now,
+		activeSeen:   now,
+		ownRelease:   release,
+		lastRelease:  release,
+		fetching:     n.fetching,
+		// Loading its sessions can wait until the successor, which may share this host, has started.
+		backoffUntil: now.Add(n.Timeout / 3),
+	}
+	n.sendHeartbeat()
 }

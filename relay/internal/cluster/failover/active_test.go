@@ -2,8 +2,6 @@ package failover
 
 import (
 	"errors"
-	"net/netip"
-	"slices"
 	"testing"
 
 	"github.com/talkstick/talkstick/controller"
@@ -30,7 +28,7 @@ func TestLeaseEndsBeforeAStandbyCanClaim(t *testing.T) {
 	r.pass(timeout - 2*r.Interval())
 	r.maySend(false)
 	r.pass(2 * timeout)
-	r.expect("note", abruptly)
+	r.expect("record", abruptly)
 }
 
 func TestOnlyAFreshCommitRevivesALease(t *testing.T) {
@@ -38,12 +36,12 @@ func TestOnlyAFreshCommitRevivesALease(t *testing.T) {
 	before := r.clock
 	r.clock = r.clock.Add(timeout)
 	r.pass(timeout / 2)
-	r.expect("note")
+	r.expect("record")
 	r.maySend(false)
 	r.refuses("whether it has been replaced")
-	r.commitNote(before)
+	r.commitRecord(before)
 	r.maySend(false)
-	r.commitNote(r.clock)
+	r.commitRecord(r.clock)
 	r.maySend(true)
 }
 
@@ -63,7 +61,7 @@ func TestEveryStandbyMustPromise(t *testing.T) {
 	r.maySend(false)
 }
 
-func TestDeposedOwnerStopsAtOnceAndForGood(t *testing.T) {
+func TestDeposedNodeStopsAtOnceAndForGood(t *testing.T) {
 	for name, depose := range map[string]func(*rig){
 		"by the fence":     func(r *rig) { r.Fenced(r.clock) },
 		"by a later epoch": func(r *rig) { r.hear(Heartbeat{Node: "b", Epoch: 2}) },
@@ -71,10 +69,11 @@ func TestDeposedOwnerStopsAtOnceAndForGood(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t).lead(readyPeer)
 			depose(r)
-			r.commitNote(r.clock)
+			r.commitRecord(r.clock)
 			r.maySend(false)
 			r.expect(abruptly)
-			if r.Deactivated(r.clock); r.Status().Active {
+			r.Deactivated(r.clock)
+			if r.Status().Active {
 				t.Error("it has not become a standby")
 			}
 		})
@@ -90,17 +89,19 @@ func TestHandoverReleasesOnlyOnceTheEngineHasStopped(t *testing.T) {
 		t.Fatal(err)
 	}
 	r.expect(cleanly)
-	if r.pass(timeout); r.last.Release != (Release{}) {
+	r.pass(timeout)
+	if r.last.Release != (Release{}) {
 		t.Error("it releases while it is still sending")
 	}
 	r.maySend(true)
-	if r.Deactivated(r.clock); r.last.Release != (Release{Epoch: 1, To: "b"}) {
+	r.Deactivated(r.clock)
+	if r.last.Release != (Release{Epoch: 1, To: "b"}) {
 		t.Errorf("it releases with %+v", r.last.Release)
 	}
 	r.maySend(false)
 }
 
-func TestHeirWithOtherRulesGetsSnapshots(t *testing.T) {
+func TestSuccessorWithOtherRulesGetsSnapshots(t *testing.T) {
 	r := newRig(t).lead(Heartbeat{Node: "b", Ready: true, Rules: controller.Rules + 1})
 	r.Quit(r.clock)
 	r.expect("deactivate {Drain:true Snapshots:true}")
@@ -109,7 +110,7 @@ func TestHeirWithOtherRulesGetsSnapshots(t *testing.T) {
 	r.expect() // it seeks the role no more
 }
 
-func TestOwnerWhoseDiskFailsMakesWayOnlyForAStandby(t *testing.T) {
+func TestActiveNodeWhoseDiskFailsMakesWayOnlyForAStandby(t *testing.T) {
 	r := newRig(t).lead()
 	r.StoreFailed(r.clock)
 	r.expect()
@@ -118,39 +119,17 @@ func TestOwnerWhoseDiskFailsMakesWayOnlyForAStandby(t *testing.T) {
 	r.expect(abruptly)
 }
 
-func TestOwnerThatCannotStartLetsAStandbyTry(t *testing.T) {
+func TestActiveNodeThatCannotStartLetsAStandbyTry(t *testing.T) {
 	r := newRig(t).follow("a")
 	r.others = []Heartbeat{readyPeer}
 	r.pass(timeout)
 	r.Claimed(r.clock, nil)
-	for began := r.clock; r.clock.Sub(began) <= startPatience*timeout; r.pass(r.Interval()) {
+	began := r.clock
+	for r.clock.Sub(began) <= giveUpStartAfter*timeout {
 		r.asked = nil
 		r.Activated(r.clock, errors.New("the port is in use"))
 		r.refuses("the port is in use")
+		r.pass(r.Interval())
 	}
 	r.expect(cleanly)
-}
-
-type sent []string
-
-func (s *sent) Send(_ uint16, _ netip.AddrPort, datagram []byte) { *s = append(*s, string(datagram)) }
-
-func TestGateHoldsCopiesInOrderAndWithinItsLimit(t *testing.T) {
-	var out sent
-	gate, buffer := Gate{Network: &out}, []byte("1")
-	gate.Send(0, netip.AddrPort{}, buffer)
-	gate.Pass(false)
-	buffer[0] = '2'
-	gate.Send(0, netip.AddrPort{}, buffer)
-	if len(out) > 0 {
-		t.Fatal("a datagram has left without a lease")
-	}
-	if gate.Pass(true); !slices.Equal(out, sent{"1", "2"}) {
-		t.Errorf("it sent %q", out)
-	}
-	gate.Send(0, netip.AddrPort{}, make([]byte, heldLimit))
-	gate.Send(0, netip.AddrPort{}, buffer)
-	if dropped := gate.Pass(false); dropped != 1 {
-		t.Errorf("it dropped %d", dropped)
-	}
 }

@@ -6,38 +6,41 @@ import (
 	"github.com/talkstick/talkstick/journal"
 )
 
-// EpochStream is the stream in which each owner of a shard says who it is and what its lease rests on.
+// EpochStream is the stream in which each active node of a shard says who it is and what its lease rests on.
 const EpochStream journal.Stream = "shard/terms"
 
-// note is an entry of EpochStream. Whoever claims has read the whole log, and so the last note too.
-type note struct {
+// epochRecord is an entry of EpochStream. Whoever claims has read the whole log, and so the last record too.
+type epochRecord struct {
 	Node     string        `json:"node"`
 	Run      string        `json:"run"`
 	Timeout  time.Duration `json:"timeout"`
 	Outage   time.Duration `json:"outage"`
 	Standbys []string      `json:"standbys,omitempty"` // whose promises can keep up the lease
 
-	seq uint64
+	seq uint64 // in the stream; zero if no node has ever been active
 }
 
-func (n *Node) encodeNote(standbys []string) []byte {
-	data, _ := journal.Marshal(note{Node: n.Name, Run: n.Run, Timeout: n.Timeout, Outage: n.Outage, Standbys: standbys}) // these types always encode
+func (n *Node) encodeRecord(standbys []string) []byte {
+	record := epochRecord{Node: n.Name, Run: n.Run, Timeout: n.Timeout, Outage: n.Outage, Standbys: standbys}
+	data, _ := journal.Marshal(record) // these types always encode
 	return data
 }
 
-func (t *note) read(e *journal.Entry) error {
-	*t = note{seq: e.Seq}
-	return journal.Unmarshal(e.Data, t)
+func (r *epochRecord) read(e *journal.Entry) error {
+	*r = epochRecord{seq: e.Seq}
+	return journal.Unmarshal(e.Data, r)
 }
 
 // follow reads whatever a batch adds to EpochStream.
-func (t *note) follow(b *journal.Batch) error {
+func (r *epochRecord) follow(b *journal.Batch) error {
 	for _, s := range b.Segments {
 		if s.Stream == EpochStream {
-			return s.Each(t.seq+1, t.read)
+			return s.Each(r.seq+1, r.read)
 		}
 	}
 	return nil
 }
 
-func (t *note) load(store journal.Store) error { return journal.ReadLast(store, EpochStream, t.read) }
+func (r *epochRecord) load(store journal.Store) error {
+	return journal.ReadLast(store, EpochStream, r.read)
+}

@@ -31,7 +31,8 @@ func (g *Gate) Send(port uint16, to netip.AddrPort, bytes []byte) {
 	g.queue = append(g.queue, datagram{port, to, bytes})
 }
 
-// Pass ends one piece of the engine's work. It returns how many datagrams found no room to wait.
+// Pass is called after each piece of the engine's work. It sends the queue under a lease, and otherwise holds it.
+// It returns how many datagrams found no room to wait.
 func (g *Gate) Pass(leased bool) (dropped int) {
 	if !leased {
 		return g.hold()
@@ -40,15 +41,21 @@ func (g *Gate) Pass(leased bool) (dropped int) {
 		g.Network.Send(d.port, d.to, d.bytes)
 	}
 	clear(g.queue)
-	g.queue, g.held, g.heldBytes = g.queue[:0], 0, 0
+	g.queue = g.queue[:0]
+	g.held = 0
+	g.heldBytes = 0
 	return 0
 }
 
+// hold copies the new datagrams, since the engine will reuse their buffers.
 func (g *Gate) hold() (dropped int) {
-	for ; g.held < len(g.queue) && g.heldBytes < heldLimit; g.held++ {
+	for g.held < len(g.queue) && g.heldBytes < heldLimit {
 		d := &g.queue[g.held]
-		d.bytes, g.heldBytes = bytes.Clone(d.bytes), g.heldBytes+len(d.bytes)
+		d.bytes = bytes.Clone(d.bytes)
+		g.heldBytes += len(d.bytes)
+		g.held++
 	}
-	dropped, g.queue = len(g.queue)-g.held, g.queue[:g.held]
+	dropped = len(g.queue) - g.held
+	g.queue = g.queue[:g.held]
 	return dropped
 }

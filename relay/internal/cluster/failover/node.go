@@ -1,12 +1,3 @@
-// Package failover decides which relay of a shard is the active one.
-//
-// Two things keep a floor from having two holders. The fence: the shard's log takes each index
-// once, so of two relays only one can go on deciding. The lease: a relay sends only while it can
-// tell that nobody has begun to replace it, so that even voice, which waits for no commit, stops
-// before a successor starts.
-//
-// Like the engine, a Node has no clock, goroutine or I/O of its own. It is handed the time with
-// every call and acts through a Host, so a simulator runs the very code that production does.
 package failover
 
 import (
@@ -30,7 +21,7 @@ var (
 // Host does for a Node all that takes time. No method may block or call the Node. Each that names
 // an answer must be followed by exactly one call of it.
 type Host interface {
-	// Broadcast sends a beat through every link, to all nodes and to the sender too; see Node.Receive.
+	// Broadcast sends a heartbeat through every link, to all nodes and to the sender too; see Node.Receive.
 	Broadcast(Heartbeat)
 	// Fetch reads some of the log's batches, in order. Those up to known exist. Answer: Fetched.
 	Fetch(from, known uint64)
@@ -52,14 +43,14 @@ type Store interface {
 	AppendAll([]*journal.Batch) error
 }
 
-// Epoch is what a node has won with its claim.
+// Epoch is one node's time as the active relay, which it has won with a claim.
 type Epoch struct {
 	Number   uint64
 	Sessions *engine.Replica
 	Cause    controller.Cause // for engine.Resume
 }
 
-// StopMode says how an engine ends: at once, or by Stop with or without snapshots.
+// StopMode says how an engine ends: at once, or drained by Stop, with or without snapshots.
 type StopMode struct{ Drain, Snapshots bool }
 
 // Stop stops an engine in the way that suits its successor.
@@ -74,10 +65,10 @@ func (x StopMode) Stop(e *engine.Engine) {
 // Config is what a Node is handed.
 type Config struct {
 	Name    string
-	Run     string // differs each time a process starts
-	Links   int    // the number of NATS servers that beats travel through
-	Timeout time.Duration
-	Outage  time.Duration // how long the standbys' word alone can keep up a lease
+	Run     string        // differs each time a process starts
+	Links   int           // the number of NATS servers that heartbeats travel through
+	Timeout time.Duration // how long a standby must have heard nothing before it takes over
+	Outage  time.Duration // how long the standbys' promises alone can keep up a lease
 	Host    Host
 	Store   Store
 	Logger  *slog.Logger
@@ -89,7 +80,7 @@ const (
 	following phase = iota // a standby
 	copying                // a standby whose store is being filled from a peer's
 	claiming               // its claim is in flight
-	starting               // it has the term, and is not serving yet
+	starting               // it has won the epoch, and is not serving yet
 	serving
 	leaving // its engine is being stopped
 )
@@ -97,35 +88,39 @@ const (
 // Node is one relay's part in its shard. But for Lease, it is not safe for concurrent use.
 type Node struct {
 	Config
-	now, born controller.Time
-	phase     phase
-	quitting  bool
-	problem   error // what keeps it from following, or from starting
-	fatal     error
+	now, started controller.Time
+	phase        phase
+	quitting     bool
+	problem      error // what keeps it from following, or from starting
+	fatal        error
 
-	beats beats
-	lease atomic.Int64
-	term  note // the last in EpochStream
-	standby
-	owner
+	heartbeats heartbeats
+	lease      atomic.Int64
+	record     epochRecord // the last in EpochStream
+	standbyState
+	activeState
 }
 
 // New returns a standby. Its first Tick loads the sessions.
 func New(config Config, now controller.Time) *Node {
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
-	n := &Node{Config: config, now: now, born: now, beats: beats{links: make([]link, config.Links), peers: map[string]peer{}}}
-	n.since, n.heard = now, now
-	return n
+	return &Node{
+		Config:       config,
+		now:          now,
+		started:      now,
+		heartbeats:   heartbeats{links: make([]link, config.Links), peers: map[string]peer{}},
+		standbyState: standbyState{standbySince: now, activeSeen: now},
+	}
 }
 
 // Interval is how often Tick must be called.
 func (n *Node) Interval() time.Duration { return min(n.Timeout/12, 50*time.Millisecond) }
 
-// Tick sends a beat, and does what has fallen due.
+// Tick sends a heartbeat, and does what has fallen due.
 func (n *Node) Tick(now controller.Time) {
-	// What held this node up may have held up the active one too, which then deserves its time again.
-	if now.Sub(n.beats.sent) > n.Timeout/2 {
-		n.heard = now
+	// Whatever stalled this node may have stalled the active one too, so the wait for a takeover starts again.
+	if now.Sub(n.heartbeats.sent) > n.Timeout/2 {
+		n.activeSeen = now
 	}
 	n.now = now
 	n.forgetSilentPeers()
@@ -137,19 +132,20 @@ func (n *Node) Tick(now controller.Time) {
 	case serving:
 		n.serve()
 	}
-	n.beat()
+	n.sendHeartbeat()
 }
 
 // Quit makes the node give up the active role, if it has that, and never seek it again.
 func (n *Node) Quit(now controller.Time) {
-	n.now, n.quitting = now, true
-	if n.owns() {
-		successor, _ := n.successor("")
+	n.now = now
+	n.quitting = true
+	if n.isActive() {
+		successor, _ := n.chooseSuccessor("") // it resigns even if there is none
 		n.resign(successor)
 	}
 }
 
-func (n *Node) owns() bool { return n.phase >= starting }
+func (n *Node) isActive() bool { return n.phase >= starting }
 
 // report logs a problem once, however often it recurs.
 func (n *Node) report(what string, problem error) {

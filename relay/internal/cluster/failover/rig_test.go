@@ -2,6 +2,7 @@ package failover
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -23,17 +24,17 @@ type rig struct {
 	clock controller.Time
 	store *flakyStore
 
-	echoing int         // how many of the three links bring its beats back
-	others  []Heartbeat // what the peers say at each tick
-	beats   []Heartbeat // its own that have yet to come back
-	last    Heartbeat
-	peerSeq uint64
+	echoing    int         // how many of the three links bring its heartbeats back
+	others     []Heartbeat // what the peers say at each tick
+	heartbeats []Heartbeat // its own that have yet to come back
+	last       Heartbeat
+	peerSeq    uint64
 
-	reading bool     // a fetch is open; pass answers it with nothing
-	asked   []string // all else that it has asked of its host
-	claim   *journal.Batch
-	note    []byte
-	won     Epoch
+	reading    bool     // a fetch is open; pass answers it with nothing
+	asked      []string // all else that it has asked of its host
+	claim      *journal.Batch
+	recordData []byte
+	won        Epoch
 }
 
 type flakyStore struct {
@@ -56,18 +57,32 @@ func newRig(t *testing.T) *rig {
 	}
 	t.Cleanup(func() { store.Close() })
 	r := &rig{t: t, clock: controller.Time(0).Add(time.Hour), store: &flakyStore{Store: store}, echoing: 3}
-	r.Node = New(Config{Name: "a", Run: "a1", Links: 3, Timeout: timeout, Outage: outage, Host: r, Store: r.store}, r.clock)
+	r.Node = New(Config{
+		Name: "a", Run: "a1", Links: 3, Timeout: timeout, Outage: outage, Host: r, Store: r.store,
+	}, r.clock)
 	return r
 }
 
-func (r *rig) Broadcast(b Heartbeat)    { r.beats, r.last = append(r.beats, b), b }
-func (r *rig) Fetch(_, _ uint64)        { r.reading = true }
-func (r *rig) Copy()                    { r.ask("copy") }
-func (r *rig) Claim(b *journal.Batch)   { r.claim = b; r.ask("claim %d in epoch %d", b.Index, b.Epoch) }
-func (r *rig) Activate(t Epoch)         { r.won = t; r.ask("activate as a %s", t.Cause) }
-func (r *rig) AppendRecord(data []byte) { r.note = data; r.ask("note") }
-func (r *rig) Deactivate(exit StopMode) {
-	r.ask("deactivate %+v", exit)
+func (r *rig) Broadcast(b Heartbeat) {
+	r.heartbeats = append(r.heartbeats, b)
+	r.last = b
+}
+func (r *rig) Fetch(_, _ uint64) { r.reading = true }
+func (r *rig) Copy()             { r.ask("copy") }
+func (r *rig) Claim(b *journal.Batch) {
+	r.claim = b
+	r.ask("claim %d in epoch %d", b.Index, b.Epoch)
+}
+func (r *rig) Activate(t Epoch) {
+	r.won = t
+	r.ask("activate as a %s", t.Cause)
+}
+func (r *rig) AppendRecord(data []byte) {
+	r.recordData = data
+	r.ask("record")
+}
+func (r *rig) Deactivate(mode StopMode) {
+	r.ask("deactivate %+v", mode)
 }
 
 func (r *rig) ask(format string, args ...any) {
@@ -77,8 +92,8 @@ func (r *rig) ask(format string, args ...any) {
 // expect asserts all that the host was asked since the last time.
 func (r *rig) expect(want ...string) {
 	r.t.Helper()
-	if got, want := strings.Join(r.asked, "; "), strings.Join(want, "; "); got != want {
-		r.t.Fatalf("the host was asked %q, not %q", got, want)
+	if !slices.Equal(r.asked, want) {
+		r.t.Fatalf("the host was asked %q, not %q", r.asked, want)
 	}
 	r.asked = nil
 }
@@ -96,9 +111,9 @@ func (r *rig) pass(d time.Duration) {
 			}
 			r.hear(b)
 		}
-		beats := r.beats
-		r.beats = nil
-		for _, b := range beats {
+		heartbeats := r.heartbeats
+		r.heartbeats = nil
+		for _, b := range heartbeats {
 			for link := range r.echoing {
 				r.Receive(r.clock, link, b)
 			}
@@ -108,7 +123,8 @@ func (r *rig) pass(d time.Duration) {
 
 func (r *rig) hear(b Heartbeat) {
 	r.peerSeq++
-	b.Seq, b.Run = r.peerSeq, b.Node+"1"
+	b.Seq = r.peerSeq
+	b.Run = b.Node + "1"
 	r.Receive(r.clock, 0, b)
 }
 
@@ -117,17 +133,21 @@ func (r *rig) fetched(err error, batches ...*journal.Batch) {
 	r.Fetched(r.clock, batches, err)
 }
 
-// next returns a batch that adds a note to the terms.
+// next returns a batch that adds a record to EpochStream.
 func (r *rig) next(epoch uint64, data []byte) *journal.Batch {
-	segment := &journal.Segment{Stream: EpochStream, First: r.term.seq + 1}
+	segment := &journal.Segment{Stream: EpochStream, First: r.record.seq + 1}
 	segment.AddData(r.clock, data)
-	return &journal.Batch{Position: journal.Position{Index: r.store.Position().Index + 1, Epoch: epoch}, Segments: []*journal.Segment{segment}}
+	return &journal.Batch{
+		Position: journal.Position{
+			Index: r.store.Position().Index + 1, Epoch: epoch,
+		}, Segments: []*journal.Segment{segment},
+	}
 }
 
 // follow makes it a standby of b, who knows of the standbys named.
 func (r *rig) follow(standbys ...string) *rig {
 	r.Tick(r.clock)
-	data, _ := journal.Marshal(note{Node: "b", Run: "b1", Timeout: timeout, Outage: outage, Standbys: standbys})
+	data, _ := journal.Marshal(epochRecord{Node: "b", Run: "b1", Timeout: timeout, Outage: outage, Standbys: standbys})
 	r.fetched(nil, r.next(1, data))
 	r.others = []Heartbeat{{Node: "b", Active: true, Serving: true, Epoch: 1, Index: 1}}
 	r.pass(timeout)
@@ -143,16 +163,17 @@ func (r *rig) lead(peers ...Heartbeat) *rig {
 	r.Claimed(r.clock, nil)
 	r.Activated(r.clock, nil)
 	r.expect("claim 1 in epoch 1", "activate as a restart")
-	if r.others = peers; len(peers) > 0 {
+	r.others = peers
+	if len(peers) > 0 {
 		r.pass(2 * r.Interval())
-		r.expect("note")
-		r.commitNote(r.clock)
+		r.expect("record")
+		r.commitRecord(r.clock)
 	}
 	return r
 }
 
-func (r *rig) commitNote(began controller.Time) {
-	b := r.next(1, r.note)
+func (r *rig) commitRecord(began controller.Time) {
+	b := r.next(1, r.recordData)
 	if err := r.store.Append(b); err != nil {
 		r.t.Fatal(err)
 	}

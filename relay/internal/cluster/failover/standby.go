@@ -1,7 +1,6 @@
 package failover
 
 import (
-	"cmp"
 	"errors"
 	"slices"
 	"time"
@@ -14,189 +13,238 @@ import (
 // retryAfter spaces out the attempts that are costly: to load every session, and to copy a store.
 const retryAfter = time.Second
 
-// standby is the state of a node that follows the log.
-type standby struct {
-	sessions *engine.Replica // nil until they are loaded
-	partial  bool            // a copy has begun, and not ended well
-	fetching bool
-	restTill controller.Time
-	known    uint64          // the highest index that is known to exist
-	level    controller.Time // when it last held all that there was
-	since    controller.Time // when it became a standby
+// standbyState is the state of a node that follows the log.
+type standbyState struct {
+	sessions     *engine.Replica // nil until they are loaded
+	partialCopy  bool            // a copy of a peer's store has begun, and has not succeeded yet
+	fetching     bool
+	backoffUntil controller.Time
+	knownIndex   uint64          // the highest that is known to exist
+	caughtUp     controller.Time // when it last held all that there was; zero if it never has
+	standbySince controller.Time
 
-	heard   controller.Time // the last sign of an owner: a beat, or a batch
-	promise Promise
-	release Release // its own last
-	vacancy Release // the last from anyone
+	activeSeen  controller.Time // the last sign of an active node: a heartbeat, or a batch
+	promise     Promise
+	ownRelease  Release // of the last epoch in which this node was active
+	lastRelease Release // the latest from any node
 
 	claim     *journal.Batch // the last attempt, for as long as that could still land
 	claimSent controller.Time
 }
 
-func (n *Node) hearAsStandby(b Heartbeat) {
-	n.known = max(n.known, b.Index)
-	if b.Release.Epoch > n.vacancy.Epoch {
-		n.vacancy = b.Release
+func (n *Node) receiveAsStandby(h Heartbeat) {
+	n.knownIndex = max(n.knownIndex, h.Index)
+	if h.Release.Epoch > n.lastRelease.Epoch {
+		n.lastRelease = h.Release
 	}
 	position := n.Store.Position()
-	if b.Active && b.Epoch >= position.Epoch {
-		n.heard = n.now
+	if h.Active && h.Epoch >= position.Epoch {
+		n.activeSeen = n.now
 		if n.claim == nil {
-			n.promise = Promise{b.Run, b.Sent}
+			n.promise = Promise{Run: h.Run, Sent: h.Sent}
 		}
-		if b.Index <= position.Index {
-			n.level = n.now
+		if h.Index <= position.Index {
+			n.caughtUp = n.now
 		}
 	}
-	if n.phase == following && n.known > position.Index {
+	if n.phase == following && n.knownIndex > position.Index {
 		n.follow()
 	}
 	n.claimIfDue()
 }
 
-// follow fetches when there is news, and also when the owner has gone quiet: its last batches
-// were in no beat, and the wait for a takeover starts only once they are in.
+// follow fetches when there are new batches, and also when the active node has gone quiet: no heartbeat
+// told of its last batches, and the wait for a takeover starts only once they are in.
 func (n *Node) follow() {
-	if n.fetching || n.quitting || n.now < n.restTill || n.sessions == nil && !n.partial && !n.load() {
+	if n.fetching || n.quitting || n.now < n.backoffUntil {
 		return
 	}
-	if n.partial {
-		n.copy()
+	if n.partialCopy {
+		n.startCopy()
 		return
 	}
-	if next := n.Store.Position().Index + 1; n.known >= next || n.now.Sub(n.heard) > n.Interval() || n.level == 0 {
+	if n.sessions == nil {
+		if err := n.loadSessions(); err != nil {
+			n.backOff("the sessions cannot be loaded", err)
+			return
+		}
+	}
+	next := n.Store.Position().Index + 1
+	if n.knownIndex >= next || n.now.Sub(n.activeSeen) > n.Interval() || n.caughtUp == 0 {
 		n.fetching = true
-		n.Host.Fetch(next, n.known)
+		n.Host.Fetch(next, n.knownIndex)
 	}
 }
 
-func (n *Node) load() bool {
+func (n *Node) loadSessions() error {
 	sessions, err := engine.LoadReplica(n.Store)
-	if err = cmp.Or(err, n.term.load(n.Store)); err != nil {
-		n.rest("the sessions cannot be loaded", err)
-		return false
+	if err != nil {
+		return err
+	}
+	if err := n.record.load(n.Store); err != nil {
+		return err
 	}
 	n.sessions = sessions
-	return true
+	return nil
 }
 
-func (n *Node) rest(what string, problem error) {
+func (n *Node) backOff(what string, problem error) {
 	n.report(what, problem)
-	n.restTill = n.now.Add(retryAfter)
+	n.backoffUntil = n.now.Add(retryAfter)
 }
 
 // Fetched answers Host.Fetch.
 func (n *Node) Fetched(now controller.Time, batches []*journal.Batch, err error) {
-	n.now, n.fetching = now, false
-	held := n.Store.Position().Index
-	batches = slices.DeleteFunc(batches, func(b *journal.Batch) bool { return b.Index <= held })
-	switch {
-	case n.phase != following || n.sessions == nil:
-		return
-	case errors.Is(err, ErrDropped):
-		n.Logger.Info("copying the journal from another node", "reason", err)
-		n.copy()
-		return
-	case len(batches) > 0 && !n.take(batches):
+	n.now = now
+	n.fetching = false
+	if n.phase != following || n.sessions == nil {
 		return
 	}
+	if errors.Is(err, ErrDropped) {
+		n.Logger.Info("copying the journal from another node", "reason", err)
+		n.startCopy()
+		return
+	}
+	held := n.Store.Position().Index
+	batches = slices.DeleteFunc(batches, func(b *journal.Batch) bool { return b.Index <= held })
+	if len(batches) > 0 {
+		if applied := n.apply(batches); !applied {
+			return
+		}
+	}
 	n.report("the shard's journal cannot be read", err)
-	// A node that has just started knows of nothing, so only an empty answer tells it that it is level.
-	switch behind := n.known > n.Store.Position().Index || n.level == 0 && len(batches) > 0; {
+	// A node that has just started knows of no index, so only an empty answer tells it that it has caught up.
+	behind := n.knownIndex > n.Store.Position().Index || n.caughtUp == 0 && len(batches) > 0
+	switch {
 	case !behind && err == nil:
-		n.level = now
+		n.caughtUp = now
 	case behind && len(batches) > 0:
 		n.follow()
 	}
 	n.claimIfDue()
 }
 
-// take stores batches of the log, and steps the sessions through them.
-func (n *Node) take(batches []*journal.Batch) bool {
-	epoch, last := n.Store.Position().Epoch, batches[len(batches)-1]
-	n.heard, n.known, n.claim = n.now, max(n.known, last.Index), nil
+// apply stores batches of the log, and steps the sessions through them. If it fails, the node backs off.
+func (n *Node) apply(batches []*journal.Batch) (applied bool) {
+	epochBefore := n.Store.Position().Epoch
+	last := batches[len(batches)-1]
+	n.activeSeen = n.now
+	n.knownIndex = max(n.knownIndex, last.Index)
+	n.claim = nil
 	if err := n.Store.AppendAll(batches); err != nil {
-		n.rest("the journal cannot be written", err)
+		n.backOff("the journal cannot be written", err)
 		return false
 	}
-	err := n.sessions.Follow(batches)
-	for _, b := range batches {
-		if err = cmp.Or(err, n.term.follow(b)); b.Epoch > epoch && n.term.Run == n.Run {
-			n.sessions.Claimed(b.Index)
-		}
-		epoch = b.Epoch
-	}
-	if err != nil {
+	if err := n.replay(batches, epochBefore); err != nil {
 		n.sessions = nil
-		n.rest("the journal cannot be followed", err)
+		n.backOff("the journal cannot be followed", err)
 		return false
 	}
-	if n.term.Run == n.Run && n.vacancy.Epoch < last.Epoch { // its own claim, which it has not acted on
-		n.vacancy = Release{Epoch: last.Epoch}
+	// If the last claim is its own, which it has not acted on, then nobody holds a lease.
+	if n.record.Run == n.Run && n.lastRelease.Epoch < last.Epoch {
+		n.lastRelease = Release{Epoch: last.Epoch}
 	}
 	return true
 }
 
-func (n *Node) copy() {
-	n.phase, n.sessions, n.claim, n.partial = copying, nil, nil, true
+// replay brings the sessions and the epoch record up to date, and tells the sessions of this node's own claims.
+func (n *Node) replay(batches []*journal.Batch, epoch uint64) error {
+	if err := n.sessions.Follow(batches); err != nil {
+		return err
+	}
+	for _, b := range batches {
+		if err := n.record.follow(b); err != nil {
+			return err
+		}
+		if b.Epoch > epoch && n.record.Run == n.Run {
+			n.sessions.Claimed(b.Index)
+		}
+		epoch = b.Epoch
+	}
+	return nil
+}
+
+func (n *Node) startCopy() {
+	n.phase = copying
+	n.partialCopy = true
+	n.sessions = nil
+	n.claim = nil
 	n.Host.Copy()
 }
 
 // Copied answers Host.Copy.
 func (n *Node) Copied(now controller.Time, err error) {
-	n.now, n.heard, n.phase, n.partial = now, now, following, err != nil
+	n.now = now
+	n.activeSeen = now
+	n.phase = following
+	n.partialCopy = err != nil
 	if err != nil {
-		n.rest("the journal cannot be copied", err)
+		n.backOff("the journal cannot be copied", err)
 	}
 }
 
 func (n *Node) upToDate() bool {
-	return n.phase == following && n.sessions != nil && n.now >= n.restTill && n.level != 0 && n.now.Sub(n.level) < 2*n.Timeout
+	able := n.phase == following && n.sessions != nil && n.now >= n.backoffUntil
+	return able && n.caughtUp != 0 && n.now.Sub(n.caughtUp) < 2*n.Timeout
 }
 
-// ownerIsGone reports whether the last owner's lease has certainly run out; see lease.go.
-func (n *Node) ownerIsGone() bool {
-	released := n.vacancy.Epoch != 0 && n.vacancy.Epoch == n.Store.Position().Epoch
-	if neverOwned := n.term.seq == 0; neverOwned || released && (n.vacancy.To == "" || n.vacancy.To == n.Name) {
+// lastLeaseIsOver reports whether the last active node has certainly stopped sending; see lease.go.
+func (n *Node) lastLeaseIsOver() bool {
+	newShard := n.record.seq == 0
+	released := n.lastRelease.Epoch != 0 && n.lastRelease.Epoch == n.Store.Position().Epoch
+	mayGoFirst := n.lastRelease.To == "" || n.lastRelease.To == n.Name
+	if newShard || released && mayGoFirst {
 		return n.connected()
 	}
-	wait := max(n.Timeout, n.term.Timeout)
-	// An owner that does not know of this node may be going on by the promises of those that it knows.
-	if !released && len(n.term.Standbys) > 0 && n.term.Node != n.Name && !slices.Contains(n.term.Standbys, n.Name) {
-		wait += n.term.Outage
+	wait := max(n.Timeout, n.record.Timeout)
+	// An active node that does not know of this one may keep its lease by the promises of those that it knows.
+	known := n.record.Node == n.Name || slices.Contains(n.record.Standbys, n.Name)
+	if !released && !known && len(n.record.Standbys) > 0 {
+		wait += n.record.Outage
 	}
-	return n.onMostLinks(func(l link) bool { return l.until.Sub(max(l.since, n.heard)) >= wait })
+	return n.onMostLinks(func(l link) bool { return l.until.Sub(max(l.since, n.activeSeen)) >= wait })
 }
 
 func (n *Node) claimIfDue() {
 	last := n.Store.Position()
 	switch {
-	case n.phase != following, n.quitting, n.fatal != nil, n.sessions == nil, n.level == 0, n.known > last.Index:
+	case n.phase != following, n.quitting, n.fatal != nil:
 		return
-	case n.now.Sub(n.claimSent) < n.Interval(), !n.ownerIsGone():
+	case n.sessions == nil, n.caughtUp == 0, n.knownIndex > last.Index:
+		return
+	case n.now.Sub(n.claimSent) < n.Interval(), !n.lastLeaseIsOver():
 		return
 	}
-	segment := &journal.Segment{Stream: EpochStream, First: n.term.seq + 1}
-	segment.AddData(n.now, n.encodeNote(nil))
+	segment := &journal.Segment{Stream: EpochStream, First: n.record.seq + 1}
+	segment.AddData(n.now, n.encodeRecord(nil))
 	// The claim keeps the time of the last batch, which is where the gap in each session begins.
 	n.claim = &journal.Batch{
 		Position: journal.Position{Index: last.Index + 1, Epoch: last.Epoch + 1, Node: n.Name, At: last.At},
 		Segments: []*journal.Segment{segment},
 	}
-	n.phase, n.claimSent = claiming, n.now
+	n.phase = claiming
+	n.claimSent = n.now
 	n.Host.Claim(n.claim)
 }
 
-// Claimed answers Host.Claim. If the claim has landed after all, a fetch will show it.
+// Claimed answers Host.Claim. If the claim has landed despite an error, a fetch will show it.
 func (n *Node) Claimed(now controller.Time, err error) {
-	n.now, n.phase = now, following
-	claim, previous := n.claim, n.term
-	switch {
-	case errors.Is(err, ErrFenced):
-		n.known = max(n.known, claim.Index)
-	case err != nil:
+	n.now = now
+	n.phase = following
+	claim := n.claim
+	if errors.Is(err, ErrFenced) {
+		n.knownIndex = max(n.knownIndex, claim.Index)
+		return
+	}
+	if err != nil {
 		n.report("the active role cannot be claimed", err)
-	case n.take([]*journal.Batch{claim}) && !n.quitting && now < n.leaseFrom(n.claimSent):
-		n.own(claim.Epoch, previous)
+		return
+	}
+	previous := n.record
+	applied := n.apply([]*journal.Batch{claim})
+	// After a late answer, another node may have read the claim, waited its timeout and taken over.
+	inTime := now < n.leaseFrom(n.claimSent)
+	if applied && inTime && !n.quitting {
+		n.becomeActive(claim.Epoch, previous)
 	}
 }

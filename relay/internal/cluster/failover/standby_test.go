@@ -23,26 +23,29 @@ func TestStandbyClaimsAfterATimeoutOfSilenceAndNoSooner(t *testing.T) {
 	r.maySend(true)
 }
 
-func TestNewShardHasNoOwnerToWaitFor(t *testing.T) {
+func TestNewShardHasNoActiveNodeToWaitFor(t *testing.T) {
 	r := newRig(t)
 	r.pass(r.Interval())
 	r.expect("claim 1 in epoch 1")
 }
 
-func TestNodeIsNotCurrentUntilItHasReadToTheEnd(t *testing.T) {
+func TestNodeIsNotUpToDateUntilItHasReadToTheEnd(t *testing.T) {
 	r := newRig(t)
 	r.Tick(r.clock)
-	if r.fetched(nil, r.next(1, r.encodeNote(nil))); r.Status().UpToDate || !r.reading {
+	r.fetched(nil, r.next(1, r.encodeRecord(nil)))
+	if r.Status().UpToDate || !r.reading {
 		t.Fatal("it takes the first batches for all that there are")
 	}
-	if r.fetched(nil); !r.Status().UpToDate {
-		t.Error("it is not current at the end of the log")
+	r.fetched(nil)
+	if !r.Status().UpToDate {
+		t.Error("it is not up to date at the end of the log")
 	}
 }
 
 func TestSilenceCountsOnlyWhileMostLinksWork(t *testing.T) {
 	r := newRig(t).follow("a")
-	r.others, r.echoing = nil, 1
+	r.others = nil
+	r.echoing = 1
 	r.pass(10 * timeout)
 	r.refuses("cannot reach most of the NATS servers")
 	r.echoing = 2
@@ -52,14 +55,15 @@ func TestSilenceCountsOnlyWhileMostLinksWork(t *testing.T) {
 	r.expect("claim 2 in epoch 2")
 }
 
-func TestStandbyThatWasFrozenGivesTheOwnerItsTimeAgain(t *testing.T) {
+func TestStandbyThatWasFrozenGivesTheActiveNodeItsTimeAgain(t *testing.T) {
 	r := newRig(t).follow("a")
-	r.others, r.clock = nil, r.clock.Add(time.Minute)
+	r.others = nil
+	r.clock = r.clock.Add(time.Minute)
 	r.pass(timeout)
 	r.expect()
 }
 
-func TestStandbyThatTheOwnerDoesNotKnowWaitsOutTheOutage(t *testing.T) {
+func TestStandbyThatTheActiveNodeDoesNotKnowWaitsOutTheOutage(t *testing.T) {
 	r := newRig(t).follow("c")
 	r.others = nil
 	r.pass(outage)
@@ -68,29 +72,32 @@ func TestStandbyThatTheOwnerDoesNotKnowWaitsOutTheOutage(t *testing.T) {
 	r.expect("claim 2 in epoch 2")
 }
 
-func TestOnlyTheHeirNeedNotWait(t *testing.T) {
-	for heir, want := range map[string][]string{"a": {"claim 2 in epoch 2"}, "": {"claim 2 in epoch 2"}, "c": nil} {
-		t.Run("to "+heir, func(t *testing.T) {
+func TestOnlyTheSuccessorNeedNotWait(t *testing.T) {
+	for successor, want := range map[string][]string{
+		"a": {"claim 2 in epoch 2"}, "": {"claim 2 in epoch 2"}, "c": nil,
+	} {
+		t.Run("to "+successor, func(t *testing.T) {
 			r := newRig(t).follow("a", "c")
-			r.hear(Heartbeat{Node: "b", Epoch: 1, Index: 1, Release: Release{Epoch: 1, To: heir}})
+			r.hear(Heartbeat{Node: "b", Epoch: 1, Index: 1, Release: Release{Epoch: 1, To: successor}})
 			r.expect(want...)
 		})
 	}
 }
 
-func TestFarewellHoldsOnlyWhileNoEngineCanHaveRunSince(t *testing.T) {
+func TestHandoverMarkerHoldsOnlyWhileNoEngineCanHaveRunSince(t *testing.T) {
 	add := func(r *rig, stream journal.Stream, data []byte) {
 		b := r.next(1, data)
-		b.Segments[0].Stream, b.Segments[0].First = stream, 1
+		b.Segments[0].Stream = stream
+		b.Segments[0].First = 1
 		r.fetched(nil, b)
 	}
-	claimOfAnother, _ := journal.Marshal(note{Node: "c", Run: "c1"})
+	claimOfAnother, _ := journal.Marshal(epochRecord{Node: "c", Run: "c1"})
 	for name, c := range map[string]struct {
 		since func(*rig)
 		holds bool
 	}{
 		"nothing":               {func(*rig) {}, true},
-		"its own claim, unused": {func(r *rig) { r.fetched(nil, r.next(2, r.encodeNote(nil))) }, true},
+		"its own claim, unused": {func(r *rig) { r.fetched(nil, r.next(2, r.encodeRecord(nil))) }, true},
 		"another's claim":       {func(r *rig) { r.fetched(nil, r.next(2, claimOfAnother)) }, false},
 		"any other batch":       {func(r *rig) { add(r, "other/work", []byte{0}) }, false},
 	} {
@@ -98,12 +105,13 @@ func TestFarewellHoldsOnlyWhileNoEngineCanHaveRunSince(t *testing.T) {
 			r := newRig(t).follow("a")
 			r.others = nil
 			add(r, journal.Farewells, journal.Farewell(2))
-			for c.since(r); r.claim == nil; {
+			c.since(r)
+			for r.claim == nil {
 				r.pass(r.Interval())
 			}
 			r.Claimed(r.clock, nil)
 			if got := r.won.Sessions.HandedOver(r.store.Position()); got != c.holds {
-				t.Errorf("the farewell holds: %t", got)
+				t.Errorf("the handover marker holds: %t", got)
 			}
 		})
 	}
@@ -134,8 +142,14 @@ func TestLostRaceLeavesAStandby(t *testing.T) {
 // In both cases another node may have read the claim, waited its timeout and taken over since.
 func TestClaimThatIsNotConfirmedInTimeIsMadeAfresh(t *testing.T) {
 	for name, confirm := range map[string]func(*rig){
-		"late":   func(r *rig) { r.pass(timeout); r.Claimed(r.clock, nil) },
-		"unsure": func(r *rig) { r.Claimed(r.clock, errors.New("timeout")); r.fetched(nil, r.claim) },
+		"late": func(r *rig) {
+			r.pass(timeout)
+			r.Claimed(r.clock, nil)
+		},
+		"unsure": func(r *rig) {
+			r.Claimed(r.clock, errors.New("timeout"))
+			r.fetched(nil, r.claim)
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t).follow("a")
@@ -165,8 +179,9 @@ func TestDroppedBatchesAreCopiedUntilThatSucceeds(t *testing.T) {
 func TestStandbyThatCannotWriteIsNotReady(t *testing.T) {
 	r := newRig(t).follow("a")
 	r.store.err = errors.New("the disk is full")
-	r.fetched(nil, r.next(1, r.encodeNote(nil)))
-	if r.pass(r.Interval()); r.last.Ready {
+	r.fetched(nil, r.next(1, r.encodeRecord(nil)))
+	r.pass(r.Interval())
+	if r.last.Ready {
 		t.Error("it offers to take over")
 	}
 	r.refuses("the disk is full")
@@ -174,18 +189,21 @@ func TestStandbyThatCannotWriteIsNotReady(t *testing.T) {
 
 func TestYoungerOfTwoWithOneNameGivesUp(t *testing.T) {
 	r := newRig(t)
-	if r.Receive(r.clock, 0, Heartbeat{Node: "a", Run: "other", Born: r.clock + 1, Twin: r.Run}); r.Status().Fatal != nil {
-		t.Error("the elder gives up")
+	r.Receive(r.clock, 0, Heartbeat{Node: "a", Run: "other", Started: r.clock + 1, Duplicate: r.Run})
+	if r.Status().Fatal != nil {
+		t.Error("the older gives up")
 	}
-	if r.Receive(r.clock, 0, Heartbeat{Node: "a", Run: "other", Born: r.clock - 1, Twin: r.Run}); r.Status().Fatal == nil {
+	r.Receive(r.clock, 0, Heartbeat{Node: "a", Run: "other", Started: r.clock - 1, Duplicate: r.Run})
+	if r.Status().Fatal == nil {
 		t.Error("the younger carries on")
 	}
 }
 
-func TestLateBeatFromBeforeARestartIsNoTwin(t *testing.T) {
+func TestLateHeartbeatFromBeforeARestartIsNoDuplicate(t *testing.T) {
 	r := newRig(t)
-	r.Receive(r.clock, 0, Heartbeat{Node: "a", Run: "a0", Born: r.clock - 1, Active: true})
-	if r.pass(r.Interval()); r.Status().Fatal != nil || r.last.Twin != "a0" {
+	r.Receive(r.clock, 0, Heartbeat{Node: "a", Run: "a0", Started: r.clock - 1, Active: true})
+	r.pass(r.Interval())
+	if r.Status().Fatal != nil || r.last.Duplicate != "a0" {
 		t.Errorf("it should only ask whether a0 is alive, and says %+v, %v", r.last, r.Status().Fatal)
 	}
 }

@@ -18,7 +18,7 @@ type Status struct {
 	UpToDate bool
 	// Copying says that its store is partly copied, and so not to be read.
 	Copying bool
-	// Behind and Lag say by how many batches a standby trails, and since when it has not been level.
+	// Behind and Lag say by how many batches a standby trails, and for how long it has not caught up.
 	Behind uint64
 	Lag    time.Duration
 	// Refusal is why it cannot decide, or nil. It wraps control.ErrUnavailable.
@@ -29,9 +29,15 @@ type Status struct {
 
 // Status returns how the node stood at its last call.
 func (n *Node) Status() Status {
-	s := Status{Active: n.owns(), Serving: n.phase == serving, UpToDate: n.upToDate() || n.owns() && n.leased(), Copying: n.partial, Fatal: n.fatal}
+	s := Status{
+		Active:   n.isActive(),
+		Serving:  n.phase == serving,
+		UpToDate: n.upToDate() || n.isActive() && n.leased(),
+		Copying:  n.partialCopy,
+		Fatal:    n.fatal,
+	}
 	position := n.Store.Position()
-	for _, p := range n.present() {
+	for _, p := range n.livePeers() {
 		if p.Ready {
 			s.Standbys = append(s.Standbys, p.Node)
 		}
@@ -43,7 +49,8 @@ func (n *Node) Status() Status {
 		s.ActiveNode = n.Name
 	}
 	if !s.Active {
-		s.Behind, s.Lag = n.known-min(n.known, position.Index), n.now.Sub(max(n.level, n.since))
+		s.Behind = n.knownIndex - min(n.knownIndex, position.Index)
+		s.Lag = n.now.Sub(max(n.caughtUp, n.standbySince))
 	}
 	if reason := n.refusal(s.ActiveNode); reason != "" {
 		s.Refusal = fmt.Errorf("%w: %s", control.ErrUnavailable, reason)

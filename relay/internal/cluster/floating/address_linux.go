@@ -21,13 +21,15 @@ type address struct {
 	link netlink.Link
 }
 
+// locate finds the interface of that name, or without a name the one whose network holds the IP.
 func locate(ip netip.Addr, name string) (a address, err error) {
 	if err := checkPrivileges(); err != nil {
 		return a, err
 	}
 	a.ip = ip
 	if name != "" {
-		if a.link, err = netlink.LinkByName(name); err != nil {
+		a.link, err = netlink.LinkByName(name)
+		if err != nil {
 			return a, fmt.Errorf("interface %q: %w", name, err)
 		}
 		return a, nil
@@ -56,18 +58,20 @@ func checkPrivileges() error {
 	return nil
 }
 
-// A lone address, not a network, and deprecated from the start: the host's own connections,
-// those to NATS above all, must not come from an address that may leave.
+// netlink describes a single address, with no route to its network, and with a preferred lifetime of zero. So the
+// host does not choose it as the source of its own connections, which would break when it leaves.
 func (a address) netlink() *netlink.Addr {
 	return &netlink.Addr{
 		IPNet:    &net.IPNet{IP: a.ip.AsSlice(), Mask: net.CIDRMask(a.ip.BitLen(), a.ip.BitLen())},
-		ValidLft: int(lifetime / time.Second), Flags: unix.IFA_F_NODAD | unix.IFA_F_NOPREFIXROUTE,
+		ValidLft: int(lifetime / time.Second),
+		Flags:    unix.IFA_F_NODAD | unix.IFA_F_NOPREFIXROUTE,
 	}
 }
 
 func (a address) add() error { return netlink.AddrReplace(a.link, a.netlink()) }
 
-func (a address) remove() { _ = netlink.AddrDel(a.link, a.netlink()) } // it may have expired, and soon would
+// remove ignores a failure: the address has expired already, or soon will.
+func (a address) remove() { _ = netlink.AddrDel(a.link, a.netlink()) }
 
 // announce makes the neighbours send to this interface from now on.
 func (a address) announce() error {
@@ -76,11 +80,14 @@ func (a address) announce() error {
 		return nil // a link without Ethernet addresses has no such caches
 	}
 	frame := gopacket.NewSerializeBuffer()
-	kind, parts := layers.EthernetTypeARP, a.gratuitousARP
+	kind := layers.EthernetTypeARP
+	parts := a.gratuitousARP
 	if a.ip.Is6() {
-		kind, parts = layers.EthernetTypeIPv6, a.unsolicitedNA
+		kind = layers.EthernetTypeIPv6
+		parts = a.unsolicitedNA
 	}
-	if err := gopacket.SerializeLayers(frame, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, parts(mac)...); err != nil {
+	options := gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}
+	if err := gopacket.SerializeLayers(frame, options, parts(mac)...); err != nil {
 		return err
 	}
 	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0)
@@ -89,8 +96,9 @@ func (a address) announce() error {
 	}
 	// Closing a packet socket waits for the kernel's readers, for longer than a takeover can spare.
 	defer func() { go unix.Close(fd) }()
-	protocol := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, uint16(kind)))
-	return unix.Sendto(fd, frame.Bytes(), 0, &unix.SockaddrLinklayer{Ifindex: a.link.Attrs().Index, Protocol: protocol})
+	protocol := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, uint16(kind))) // htons
+	to := &unix.SockaddrLinklayer{Ifindex: a.link.Attrs().Index, Protocol: protocol}
+	return unix.Sendto(fd, frame.Bytes(), 0, to)
 }
 
 // gratuitousARP is the announcement of RFC 5227, 2.3.
@@ -99,7 +107,8 @@ func (a address) gratuitousARP(mac net.HardwareAddr) []gopacket.SerializableLaye
 		&layers.Ethernet{SrcMAC: mac, DstMAC: layers.EthernetBroadcast, EthernetType: layers.EthernetTypeARP},
 		&layers.ARP{
 			AddrType: layers.LinkTypeEthernet, Protocol: layers.EthernetTypeIPv4, Operation: layers.ARPRequest,
-			SourceHwAddress: mac, SourceProtAddress: a.ip.AsSlice(), DstHwAddress: make([]byte, 6), DstProtAddress: a.ip.AsSlice(),
+			SourceHwAddress: mac, SourceProtAddress: a.ip.AsSlice(),
+			DstHwAddress: make([]byte, 6), DstProtAddress: a.ip.AsSlice(),
 		},
 	}
 }
@@ -107,14 +116,20 @@ func (a address) gratuitousARP(mac net.HardwareAddr) []gopacket.SerializableLaye
 // unsolicitedNA is the advertisement of RFC 4861, 7.2.6.
 func (a address) unsolicitedNA(mac net.HardwareAddr) []gopacket.SerializableLayer {
 	const override = 0x20
-	ip := &layers.IPv6{Version: 6, NextHeader: layers.IPProtocolICMPv6, HopLimit: 255, SrcIP: a.ip.AsSlice(), DstIP: net.IPv6linklocalallnodes}
+	allNodes := net.HardwareAddr{0x33, 0x33, 0, 0, 0, 1}
+	ip := &layers.IPv6{
+		Version: 6, NextHeader: layers.IPProtocolICMPv6, HopLimit: 255,
+		SrcIP: a.ip.AsSlice(), DstIP: net.IPv6linklocalallnodes,
+	}
 	icmp := &layers.ICMPv6{TypeCode: layers.CreateICMPv6TypeCode(layers.ICMPv6TypeNeighborAdvertisement, 0)}
 	_ = icmp.SetNetworkLayerForChecksum(ip) // it takes any IPv6 layer
 	return []gopacket.SerializableLayer{
-		&layers.Ethernet{SrcMAC: mac, DstMAC: net.HardwareAddr{0x33, 0x33, 0, 0, 0, 1}, EthernetType: layers.EthernetTypeIPv6},
+		&layers.Ethernet{SrcMAC: mac, DstMAC: allNodes, EthernetType: layers.EthernetTypeIPv6},
 		ip, icmp,
 		&layers.ICMPv6NeighborAdvertisement{
-			Flags: override, TargetAddress: a.ip.AsSlice(), Options: layers.ICMPv6Options{{Type: layers.ICMPv6OptTargetAddress, Data: mac}},
+			Flags:         override,
+			TargetAddress: a.ip.AsSlice(),
+			Options:       layers.ICMPv6Options{{Type: layers.ICMPv6OptTargetAddress, Data: mac}},
 		},
 	}
 }

@@ -1,4 +1,10 @@
 // Package floating moves a shard's address to the host of its active relay.
+//
+// The address is added with a short lifetime, and refreshed only under the relay's lease. So the kernel takes it from
+// a relay that is dead, frozen or cut off, and no other host has to. A hook can move it by other means, such as
+// a cloud's API.
+//
+// Start with Config.Claim. address_linux.go has the netlink calls and the announcements.
 package floating
 
 import (
@@ -56,32 +62,35 @@ func (c *Config) resolve() (addresses []address, err error) {
 	return addresses, nil
 }
 
-// Holder holds the addresses for one term.
+// Holder holds the addresses for one epoch.
 type Holder struct {
 	config    *Config
 	addresses []address
 	quit      chan struct{}
-	keeper    sync.WaitGroup
+	refresher sync.WaitGroup
 }
 
 // Claim takes the addresses, and keeps them fresh at the times when leased returns true.
 func (c *Config) Claim(leased func() bool) (*Holder, error) {
 	addresses, err := c.resolve()
-	if err == nil {
-		err = c.runHook("claim")
-	}
 	if err != nil {
+		return nil, err
+	}
+	if err := c.runHook("claim"); err != nil {
 		return nil, err
 	}
 	h := &Holder{config: c, addresses: addresses, quit: make(chan struct{})}
-	if err = errNoLease; leased() {
-		err = h.refresh(true)
+	if !leased() { // the hook may have taken long
+		h.Release(func() {})
+		return nil, errNoLease
 	}
-	if err != nil {
+	if err := h.refresh(true); err != nil {
 		h.Release(func() {})
 		return nil, err
 	}
-	h.keeper.Go(func() { h.keep(leased) })
+	if len(addresses) > 0 {
+		h.refresher.Go(func() { h.keepFresh(leased) })
+	}
 	return h, nil
 }
 
@@ -100,11 +109,13 @@ func (h *Holder) refresh(announce bool) error {
 	return nil
 }
 
-func (h *Holder) keep(leased func() bool) {
+func (h *Holder) keepFresh(leased func() bool) {
 	tick := time.NewTicker(refreshEvery)
 	defer tick.Stop()
-	claimed, announced, failing := time.Now(), time.Now(), false
-	for len(h.addresses) > 0 {
+	claimed := time.Now()
+	announced := claimed
+	failing := false
+	for {
 		select {
 		case <-h.quit:
 			return
@@ -129,7 +140,7 @@ func (h *Holder) keep(leased func() bool) {
 // successor on this very host, which waits for the ports, does not have its address taken away.
 func (h *Holder) Release(freePorts func()) {
 	close(h.quit)
-	h.keeper.Wait()
+	h.refresher.Wait()
 	for _, a := range h.addresses {
 		a.remove()
 	}
@@ -146,7 +157,8 @@ func (c *Config) runHook(verb string) error {
 	ctx, cancel := context.WithTimeout(context.Background(), hookTimeout)
 	defer cancel()
 	cmd := exec.CommandContext(ctx, c.Hook, verb)
-	cmd.Env, cmd.WaitDelay = append(os.Environ(), c.Env...), 100*time.Millisecond
+	cmd.Env = append(os.Environ(), c.Env...)
+	cmd.WaitDelay = 100 * time.Millisecond // a hook may leave a child behind that holds its output open
 	if output, err := cmd.CombinedOutput(); err != nil && !errors.Is(err, exec.ErrWaitDelay) {
 		return fmt.Errorf("%s %s: %w: %.200q", c.Hook, verb, err, bytes.TrimSpace(output))
 	}

@@ -38,9 +38,11 @@ func Dial(ctx context.Context, b *bus.Bus, shard string) (Shard, error) {
 	for round := range time.Duration(attempts) {
 		for _, whom := range []string{findActive, findStandby} {
 			var a answer
-			if a, err = r.ask(bus.Subject(shard, "find", whom), nil, (round+1)*findTimeout); err == nil {
-				r.run, r.position = a.Run, a.Position
-				return Shard{shard, r}, nil
+			a, err = r.ask(bus.Subject(shard, "find", whom), nil, (round+1)*findTimeout)
+			if err == nil {
+				r.run = a.Run
+				r.position = a.Position
+				return Shard{Name: shard, Store: r}, nil
 			}
 		}
 	}
@@ -57,10 +59,13 @@ func (r *remote) ask(subject string, data []byte, timeout time.Duration) (a answ
 	if err != nil {
 		return a, fmt.Errorf("shard %s %w: %w", r.shard, ErrUnreachable, err)
 	}
-	if err := journal.Unmarshal(m.Data, &a); err != nil || a.Error == "" {
+	if err := journal.Unmarshal(m.Data, &a); err != nil {
 		return a, err
 	}
-	return a, remoteError{fmt.Sprintf("shard %s: %s", r.shard, a.Error), errorKinds[a.Kind]}
+	if a.Error != "" {
+		return a, remoteError{text: fmt.Sprintf("shard %s: %s", r.shard, a.Error), kind: errorKinds[a.Kind]}
+	}
+	return a, nil
 }
 
 type remoteError struct {
@@ -77,7 +82,8 @@ func (r *remote) call(q request) (a answer, err error) {
 		return a, err
 	}
 	for range attempts {
-		if a, err = r.ask(bus.Subject(r.shard, "read", r.run), data, readTimeout); !errors.Is(err, ErrUnreachable) {
+		a, err = r.ask(bus.Subject(r.shard, "read", r.run), data, readTimeout)
+		if !errors.Is(err, ErrUnreachable) {
 			break
 		}
 	}
@@ -89,7 +95,8 @@ func (r *remote) names(q request, limit int) (names []string, err error) {
 	for {
 		q.Limit = limit - len(names)
 		a, err := r.call(q)
-		if names = append(names, a.Names...); err != nil || !a.More || len(a.Names) == 0 || len(names) >= limit {
+		names = append(names, a.Names...)
+		if err != nil || !a.More || len(a.Names) == 0 || len(names) >= limit {
 			return names, err
 		}
 		q.After = names[len(names)-1]
@@ -110,13 +117,15 @@ func (r *remote) Snapshot(stream journal.Stream) (*journal.Snapshot, error) {
 
 func (r *remote) Segments(stream journal.Stream, from uint64, visit func(*journal.Segment) error) error {
 	for {
+		// An answer may hold both the segments that could be read, and the error that came after them.
 		a, callErr := r.call(request{Op: opSegments, Stream: stream, From: from})
 		for _, data := range a.Segments {
 			s, err := journal.ParseSegment(data)
 			if err != nil {
 				return err
 			}
-			s.Stream, from = stream, max(from, s.Next())
+			s.Stream = stream
+			from = max(from, s.Next())
 			if err := visit(s); err != nil {
 				return err
 			}
@@ -137,14 +146,15 @@ func (r *remote) Live() ([]journal.Stream, error) {
 	return convert[journal.Stream](names), err
 }
 
-// Labelled brings the values here, since matches cannot go there.
+// Labelled cannot send a function. So it fetches every value, and then asks for the sessions of those that match.
 func (r *remote) Labelled(kind journal.LabelKind, matches func(string) bool) ([]journal.Stream, error) {
 	values, err := r.names(request{Op: opLabels, Kind: kind}, math.MaxInt)
 	if err != nil {
 		return nil, err
 	}
+	values = slices.DeleteFunc(values, func(v string) bool { return !matches(v) })
 	var streams []string
-	for some := range slices.Chunk(slices.DeleteFunc(values, func(v string) bool { return !matches(v) }), pageNames) {
+	for some := range slices.Chunk(values, pageNames) {
 		names, err := r.names(request{Op: opLabelled, Kind: kind, Values: some}, math.MaxInt)
 		if err != nil {
 			return nil, err
@@ -160,12 +170,14 @@ func (r *remote) Watch(journal.Stream) (<-chan struct{}, func()) {
 	added := make(chan struct{})
 	ctx, stop := context.WithCancel(r.ctx)
 	go func() {
-		for tick := time.Tick(watchEvery); ; <-tick {
+		tick := time.Tick(watchEvery)
+		for {
 			select {
 			case added <- struct{}{}:
 			case <-ctx.Done():
 				return
 			}
+			<-tick
 		}
 	}()
 	return added, stop

@@ -51,7 +51,11 @@ type answer struct {
 }
 
 // errorKinds are the errors that keep their identity on the way.
-var errorKinds = map[string]error{"not_found": journal.ErrNotFound, "damaged": journal.ErrDamaged, "newer": journal.ErrNewerFormat}
+var errorKinds = map[string]error{
+	"not_found": journal.ErrNotFound,
+	"damaged":   journal.ErrDamaged,
+	"newer":     journal.ErrNewerFormat,
+}
 
 // The two subjects on which a reader looks for a node. The standbys' is for when no active one answers.
 const (
@@ -59,27 +63,29 @@ const (
 	findStandby = "standby"
 )
 
-// Serve lets other nodes read a store. They turn to it only while standing says that it is current.
-func Serve(b *bus.Bus, shard, run string, store journal.Store, standing func() (current, active bool)) error {
+// Serve lets other nodes read a store. They turn to it only while status says that it is up to date.
+func Serve(b *bus.Bus, shard, run string, store journal.Store, status func() (upToDate, active bool)) error {
 	offer := func(asActive bool) func([]byte) []byte {
 		return func([]byte) []byte {
-			if current, active := standing(); !current || active != asActive {
+			if upToDate, active := status(); !upToDate || active != asActive {
 				return nil
 			}
 			return encode(answer{Run: run, Position: store.Position()}, nil)
 		}
 	}
-	return errors.Join(
-		b.Serve(bus.Subject(shard, "find", findActive), run, offer(true)),
-		b.Serve(bus.Subject(shard, "find", findStandby), run, offer(false)),
-		b.Serve(bus.Subject(shard, "read", run), run, func(data []byte) []byte {
-			var q request
-			if err := journal.Unmarshal(data, &q); err != nil {
-				return encode(answer{}, err)
-			}
-			return encode(q.answer(store))
-		}),
-	)
+	if err := b.Serve(bus.Subject(shard, "find", findActive), run, offer(true)); err != nil {
+		return err
+	}
+	if err := b.Serve(bus.Subject(shard, "find", findStandby), run, offer(false)); err != nil {
+		return err
+	}
+	return b.Serve(bus.Subject(shard, "read", run), run, func(data []byte) []byte {
+		var q request
+		if err := journal.Unmarshal(data, &q); err != nil {
+			return encode(answer{}, err)
+		}
+		return encode(q.answer(store))
+	})
 }
 
 func encode(a answer, err error) []byte {
@@ -101,8 +107,9 @@ func (q *request) answer(store journal.Store) (a answer, err error) {
 	case opHead:
 		a.Head, err = store.Head(q.Stream)
 	case opSnapshot:
+		a.Snapshot, err = store.Snapshot(q.Stream)
 		// A snapshot only saves time, so one that is too large to send is left out.
-		if a.Snapshot, err = store.Snapshot(q.Stream); a.Snapshot != nil && len(a.Snapshot.State) > 3*pageBytes {
+		if a.Snapshot != nil && len(a.Snapshot.State) > 3*pageBytes {
 			a.Snapshot = nil
 		}
 	case opSegments:
@@ -113,10 +120,16 @@ func (q *request) answer(store journal.Store) (a answer, err error) {
 		streams, err = store.Live()
 	case opLabels:
 		values := map[string]bool{}
-		_, err = store.Labelled(q.Kind, func(value string) bool { values[value] = true; return false })
+		_, err = store.Labelled(q.Kind, func(value string) bool {
+			values[value] = true
+			return false
+		})
 		a.addNames(slices.Sorted(maps.Keys(values)), q.After)
 	case opLabelled:
-		streams, err = store.Labelled(q.Kind, func(value string) bool { _, found := slices.BinarySearch(q.Values, value); return found })
+		streams, err = store.Labelled(q.Kind, func(value string) bool {
+			_, found := slices.BinarySearch(q.Values, value)
+			return found
+		})
 	default:
 		err = fmt.Errorf("%w: this node does not know the request %.40q", journal.ErrNewerFormat, q.Op)
 	}
@@ -124,14 +137,17 @@ func (q *request) answer(store journal.Store) (a answer, err error) {
 	return a, err
 }
 
+// addNames fills a page with the names that sort after another.
 func (a *answer) addNames(sorted []string, after string) {
 	size := 0
 	for _, name := range sorted {
-		if a.More = len(a.Names) == pageNames || size > pageBytes; a.More {
+		if len(a.Names) == pageNames || size > pageBytes {
+			a.More = true
 			return
 		}
 		if name > after {
-			a.Names, size = append(a.Names, name), size+len(name)
+			a.Names = append(a.Names, name)
+			size += len(name)
 		}
 	}
 }
@@ -147,12 +163,18 @@ func (a *answer) addSegments(store journal.Store, stream journal.Stream, from ui
 		bare := s.Bare()
 		bare.Stream = "" // the reader knows it
 		data, err := bare.AppendBinary(nil)
-		if a.Segments = append(a.Segments, data); !s.Trimmed { // which begins every page, and must not fill one
+		if err != nil {
+			return err
+		}
+		a.Segments = append(a.Segments, data)
+		// A stream's trim marker begins every page. If it could fill one, the reader would never advance.
+		if !s.Trimmed {
 			size += len(data)
 		}
-		return err
+		return nil
 	})
-	if a.More = errors.Is(err, errPageFull); a.More {
+	if errors.Is(err, errPageFull) {
+		a.More = true
 		return nil
 	}
 	return err

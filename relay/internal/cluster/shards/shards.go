@@ -1,5 +1,10 @@
 // Package shards reads the journal of every shard from any node: its own shard's from its
 // own store, and the others' from their nodes, through NATS.
+//
+// An answer is whole or an error: a shard that cannot be reached is never passed over in silence. A remote
+// store stays with one node, so what it reads never goes back in time.
+//
+// Start with Directory and Find. serve.go and remote.go are the two ends of the protocol.
 package shards
 
 import (
@@ -52,7 +57,8 @@ func All(ctx context.Context, d Directory) ([]Shard, error) {
 	}
 	all := make([]Shard, len(names))
 	for i, name := range names {
-		if all[i], err = d.Open(ctx, name); err != nil {
+		all[i], err = d.Open(ctx, name)
+		if err != nil {
 			return nil, err
 		}
 	}
@@ -91,8 +97,8 @@ func Find(ctx context.Context, d Directory, stream journal.Stream) (Shard, error
 		if err == nil {
 			return shard, nil
 		}
-		if !errors.Is(err, journal.ErrNotFound) {
-			failure = cmp.Or(failure, err)
+		if failure == nil && !errors.Is(err, journal.ErrNotFound) {
+			failure = err
 		}
 	}
 	if failure != nil {
@@ -104,7 +110,8 @@ func Find(ctx context.Context, d Directory, stream journal.Stream) (Shard, error
 // List returns one page of the sessions of several shards. An id that more than one of them
 // has used is listed for each, on the same page, which may then run over its limit.
 func List(all []Shard, q projector.Query) (projector.Page, error) {
-	merged, more := projector.Page{Sessions: []projector.Summary{}}, false
+	merged := projector.Page{Sessions: []projector.Summary{}}
+	more := false
 	for _, shard := range all {
 		page, err := projector.List(shard, q)
 		if err != nil {
@@ -114,19 +121,23 @@ func List(all []Shard, q projector.Query) (projector.Page, error) {
 			summary.Shard = shard.Name
 			merged.Sessions = append(merged.Sessions, summary)
 		}
-		more, merged.Near = more || page.Next != "", append(merged.Near, page.Near...)
+		merged.Near = append(merged.Near, page.Near...)
+		more = more || page.Next != ""
 	}
-	if slices.Sort(merged.Near); len(merged.Sessions) > 0 {
-		merged.Near = nil
+	if len(merged.Sessions) == 0 {
+		slices.Sort(merged.Near)
+		merged.Near = slices.Compact(merged.Near)
+		return merged, nil
 	}
-	merged.Near = slices.Compact(merged.Near)
+	merged.Near = nil // suggestions are only for a search that has found nothing
 	sessions := merged.Sessions
 	slices.SortStableFunc(sessions, func(a, b projector.Summary) int { return cmp.Compare(a.ID, b.ID) })
 	end := min(cmp.Or(q.Limit, projector.DefaultLimit), len(sessions))
 	for end < len(sessions) && sessions[end].ID == sessions[end-1].ID {
 		end++
 	}
-	if merged.Sessions = sessions[:end]; more || end < len(sessions) {
+	merged.Sessions = sessions[:end]
+	if more || end < len(sessions) {
 		merged.Next = sessions[end-1].ID
 	}
 	return merged, nil

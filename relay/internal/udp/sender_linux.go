@@ -10,11 +10,11 @@ import (
 )
 
 // Nearly all that a packet costs is the kernel's sending it. So a long queue, which is what a
-// large group or a backlog gives, is dealt into lanes by address, and other cores help out.
+// large group or a backlog gives, is split into lanes by address, which other cores send too.
 const (
 	lanes       = 8
-	shareFrom   = 64 // datagrams; for fewer, waking a helper costs more than it saves
-	mostHelpers = 3
+	shareFrom   = 64 // datagrams; for fewer, waking a worker costs more than it saves
+	mostWorkers = 3
 )
 
 type queued struct {
@@ -23,8 +23,9 @@ type queued struct {
 	datagram []byte
 }
 
+// lane hashes the address, so that all that goes to one address is in one lane.
 func (q *queued) lane() uint32 {
-	const scatter = 0x9E3779B1
+	const scatter = 0x9E3779B1 // Fibonacci hashing
 	ip := q.to.Addr().As16()
 	return (uint32(ip[14])<<24 | uint32(ip[15])<<16 | uint32(q.to.Port())) * scatter >> 16
 }
@@ -35,21 +36,21 @@ type sender struct {
 	queue   []queued
 	own     outbox
 	jobs    chan *job
-	helpers sync.WaitGroup
+	workers sync.WaitGroup
 }
 
 // job is a run of datagrams whose lanes go to whoever is free first.
 type job struct {
-	run     []queued
-	claimed atomic.Uint32
-	failed  atomic.Int64
-	left    sync.WaitGroup
+	run       []queued
+	claimed   atomic.Uint32
+	failed    atomic.Int64
+	lanesLeft sync.WaitGroup
 }
 
 func newSender() *sender {
-	s := &sender{jobs: make(chan *job, min(runtime.GOMAXPROCS(0)-1, runtime.NumCPU()-1, mostHelpers))}
+	s := &sender{jobs: make(chan *job, min(runtime.GOMAXPROCS(0)-1, runtime.NumCPU()-1, mostWorkers))}
 	for range cap(s.jobs) {
-		s.helpers.Go(func() {
+		s.workers.Go(func() {
 			out := new(outbox)
 			for j := range s.jobs {
 				j.work(out)
@@ -59,6 +60,7 @@ func newSender() *sender {
 	return s
 }
 
+// flush sends the queue in runs that are all voice or all floor messages, one run after the other.
 func (s *sender) flush() (failed int) {
 	for rest := s.queue; len(rest) > 0; {
 		n := 1
@@ -66,7 +68,8 @@ func (s *sender) flush() (failed int) {
 			n++
 		}
 		if n >= shareFrom && cap(s.jobs) > 0 {
-			failed += s.own.flush() + s.share(rest[:n])
+			failed += s.own.flush()
+			failed += s.share(rest[:n])
 		} else {
 			for _, q := range rest[:n] {
 				s.own.add(q.fd, q.to, q.datagram)
@@ -81,20 +84,25 @@ func (s *sender) flush() (failed int) {
 
 func (s *sender) share(run []queued) (failed int) {
 	j := &job{run: run}
-	j.left.Add(lanes)
+	j.lanesLeft.Add(lanes)
 	for range cap(s.jobs) {
 		select {
 		case s.jobs <- j:
-		default: // a helper has yet to wake for an earlier one
+		default: // a worker has yet to wake for an earlier one
 		}
 	}
 	j.work(&s.own)
-	j.left.Wait()
+	j.lanesLeft.Wait()
 	return int(j.failed.Load())
 }
 
+// work sends lanes until none is left unclaimed.
 func (j *job) work(out *outbox) {
-	for turn := j.claimed.Add(1) - 1; turn < lanes; turn = j.claimed.Add(1) - 1 {
+	for {
+		turn := j.claimed.Add(1) - 1
+		if turn >= lanes {
+			return
+		}
 		lane := (j.run[0].lane() + turn) % lanes // the first datagram may be a Granted, and stays first
 		for i := range j.run {
 			if q := &j.run[i]; q.lane()%lanes == lane {
@@ -102,11 +110,11 @@ func (j *job) work(out *outbox) {
 			}
 		}
 		j.failed.Add(int64(out.flush()))
-		j.left.Done()
+		j.lanesLeft.Done()
 	}
 }
 
 func (s *sender) close() {
 	close(s.jobs)
-	s.helpers.Wait()
+	s.workers.Wait()
 }

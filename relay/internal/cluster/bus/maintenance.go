@@ -1,14 +1,12 @@
 package bus
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
 	"net"
 	"net/netip"
 	"slices"
-	"sort"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -26,25 +24,43 @@ func (s *Stream) Trim(ctx context.Context, keep time.Duration, held uint64) erro
 		return err
 	}
 	info := stream.CachedInfo()
-	first, oldest := info.State.FirstSeq, info.TimeStamp.Add(-keep)
-	if held = min(held, info.State.LastSeq); held <= first {
+	first := info.State.FirstSeq
+	held = min(held, info.State.LastSeq)
+	if held <= first {
 		return nil
 	}
-	var old uint64
-	if info.State.FirstTime.Before(oldest) {
-		old = uint64(sort.Search(int(held-first), func(i int) bool {
-			stored, getErr := s.storedAt(ctx, first+uint64(i))
-			err = cmp.Or(err, getErr)
-			return err != nil || !stored.Before(oldest)
-		}))
+	var drop uint64
+	if cutoff := info.TimeStamp.Add(-keep); info.State.FirstTime.Before(cutoff) {
+		drop, err = s.countOlder(ctx, first, held, cutoff)
+		if err != nil {
+			return err
+		}
 	}
 	if info.State.Bytes > sizeLimit {
-		old = max(old, (held-first)/2)
+		drop = max(drop, (held-first)/2)
 	}
-	if old == 0 || err != nil {
-		return err
+	if drop == 0 {
+		return nil
 	}
-	return stream.Purge(ctx, jetstream.WithPurgeSequence(first+old))
+	return stream.Purge(ctx, jetstream.WithPurgeSequence(first+drop))
+}
+
+// countOlder finds by bisection how many batches, from first up to but not including end, were stored before a time.
+func (s *Stream) countOlder(ctx context.Context, first, end uint64, cutoff time.Time) (uint64, error) {
+	low, high := first, end
+	for low < high {
+		middle := low + (high-low)/2
+		stored, err := s.storedAt(ctx, middle)
+		if err != nil {
+			return 0, err
+		}
+		if stored.Before(cutoff) {
+			low = middle + 1
+		} else {
+			high = middle
+		}
+	}
+	return low - first, nil
 }
 
 func (s *Stream) storedAt(ctx context.Context, index uint64) (time.Time, error) {
@@ -79,7 +95,8 @@ func (s *Stream) MoveLeaderAway(ctx context.Context) error {
 }
 
 func (s *Stream) moveLeader(ctx context.Context, to string) error {
-	request, _ := json.Marshal(map[string]map[string]string{"placement": {"preferred": to}}) // strings always encode
+	placement := map[string]map[string]string{"placement": {"preferred": to}}
+	request, _ := json.Marshal(placement) // strings always encode
 	m, err := s.bus.Request(ctx, "$JS.API.STREAM.LEADER.STEPDOWN."+s.name(), request)
 	if err != nil {
 		return err
@@ -106,11 +123,11 @@ func (b *Bus) serversByHost() (here, elsewhere []string) {
 		if err != nil {
 			continue
 		}
-		isRemote := func(a net.Addr) bool {
+		holdsServer := func(a net.Addr) bool {
 			prefix, err := netip.ParsePrefix(a.String())
 			return err == nil && prefix.Addr() == remote.Addr()
 		}
-		if remote.Addr().IsLoopback() || slices.ContainsFunc(own, isRemote) {
+		if remote.Addr().IsLoopback() || slices.ContainsFunc(own, holdsServer) {
 			here = append(here, l.ConnectedServerName())
 		} else {
 			elsewhere = append(elsewhere, l.ConnectedServerName())

@@ -1,0 +1,216 @@
+package bus_test
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/relay/internal/cluster/bus"
+	"github.com/talkstick/talkstick/relay/internal/cluster/failover"
+	"github.com/talkstick/talkstick/relay/internal/cluster/natstest"
+	"github.com/talkstick/talkstick/relay/internal/relaytest"
+)
+
+func batch(index uint64, node string) *journal.Batch {
+	segment := &journal.Segment{Stream: "other/work", First: index}
+	segment.AddData(1, []byte(node))
+	position := journal.Position{Index: index, Epoch: 1, Node: node, At: 1}
+	return &journal.Batch{Position: position, Segments: []*journal.Segment{segment}}
+}
+
+// shard is the stream of a shard named main, on a server of its own.
+type shard struct {
+	*bus.Stream
+	t   *testing.T
+	bus *bus.Bus
+}
+
+// newShard founds a shard from a folder at that position, and has node a append batches up to last.
+func newShard(t *testing.T, origin journal.Position, last uint64) shard {
+	t.Helper()
+	b := connect(t, natstest.Start(t))
+	stream, err := b.Join(t.Context(), "main", bus.Folder{Position: origin})
+	relaytest.Must(t, err)
+	s := shard{Stream: stream, t: t, bus: b}
+	for index := origin.Index + 1; index <= last; index++ {
+		relaytest.Must(t, s.append(batch(index, "a")))
+	}
+	return s
+}
+
+// append repeats an attempt whose outcome is unknown, as a relay does.
+func (s shard) append(b *journal.Batch) (err error) {
+	s.t.Helper()
+	relaytest.Eventually(s.t, "the outcome of an append is known", func() bool {
+		err = s.Append(s.t.Context(), b)
+		return err == nil || errors.Is(err, failover.ErrFenced)
+	})
+	return err
+}
+
+func (s shard) jetStream() jetstream.JetStream {
+	conn, err := s.bus.Conn()
+	relaytest.Must(s.t, err)
+	js, err := jetstream.New(conn)
+	relaytest.Must(s.t, err)
+	return js
+}
+
+func (s shard) fetches(from, known uint64, want ...uint64) {
+	s.t.Helper()
+	batches, err := s.Fetch(s.t.Context(), from, known)
+	relaytest.Must(s.t, err)
+	var got []uint64
+	for _, b := range batches {
+		got = append(got, b.Index)
+	}
+	if !slices.Equal(got, want) {
+		s.t.Errorf("from %d, knowing of %d, it fetches %v and not %v", from, known, got, want)
+	}
+}
+
+func TestEachIndexIsTakenOnce(t *testing.T) {
+	t.Parallel()
+	s := newShard(t, journal.Position{}, 2)
+	if err := s.append(batch(1, "a")); err != nil {
+		t.Errorf("a late repeat gives %v", err)
+	}
+	if err := s.append(batch(2, "b")); !errors.Is(err, failover.ErrFenced) {
+		t.Errorf("another node's batch 2 gives %v", err)
+	}
+	relaytest.Contains(t, fmt.Sprint(s.Append(t.Context(), batch(4, "a"))), "ends at batch 2")
+	s.fetches(1, 0, 1, 2)
+}
+
+func TestOneOfSeveralClaimsWins(t *testing.T) {
+	t.Parallel()
+	s := newShard(t, journal.Position{}, 1)
+	outcomes := make([]error, 8)
+	var claims sync.WaitGroup
+	for i := range outcomes {
+		claims.Go(func() { outcomes[i] = s.append(batch(2, fmt.Sprint(i))) })
+	}
+	claims.Wait()
+	stored, err := s.Fetch(t.Context(), 2, 2)
+	relaytest.Must(t, err)
+	for i, outcome := range outcomes {
+		if won := stored[0].Node == fmt.Sprint(i); won != (outcome == nil) {
+			t.Errorf("node %s has won, and node %d is told %v", stored[0].Node, i, outcome)
+		}
+	}
+}
+
+func TestFetchEndsWhereTheStreamDoes(t *testing.T) {
+	t.Parallel()
+	s := newShard(t, journal.Position{}, 4)
+	s.fetches(2, 3, 2, 3)
+	s.fetches(3, 9, 3, 4)
+	s.fetches(2, 0, 2, 3, 4)
+	s.fetches(5, 4)
+}
+
+func TestStreamContinuesTheFolderThatFoundedIt(t *testing.T) {
+	t.Parallel()
+	s := newShard(t, batch(10, "a").Position, 10)
+	if err := s.append(batch(1, "b")); !errors.Is(err, failover.ErrFenced) {
+		t.Errorf("an empty node's first batch gives %v", err)
+	}
+	if _, err := s.Fetch(t.Context(), 1, 0); !errors.Is(err, failover.ErrDropped) {
+		t.Errorf("an empty node's fetch gives %v", err)
+	}
+	relaytest.Must(t, s.append(batch(11, "a")))
+	s.fetches(11, 0, 11)
+}
+
+func TestTrimDropsOnlyWhatIsOldAndHeld(t *testing.T) {
+	t.Parallel()
+	s := newShard(t, journal.Position{}, 5)
+	relaytest.Must(t, s.Trim(t.Context(), time.Hour, 5))
+	s.fetches(1, 5, 1, 2, 3, 4, 5)
+
+	relaytest.Must(t, s.Trim(t.Context(), 0, 3))
+	s.fetches(3, 5, 3, 4, 5)
+	if _, err := s.Fetch(t.Context(), 2, 5); !errors.Is(err, failover.ErrDropped) {
+		t.Errorf("a batch that was dropped gives %v", err)
+	}
+
+	relaytest.Must(t, s.Trim(t.Context(), 0, 99))
+	s.fetches(5, 5, 5)
+	for _, index := range []uint64{2, 5} {
+		if err := s.append(batch(index, "b")); !errors.Is(err, failover.ErrFenced) {
+			t.Errorf("after a trim, another node's batch %d gives %v", index, err)
+		}
+	}
+}
+
+func TestMessageThatIsNotItsBatchIsDamage(t *testing.T) {
+	t.Parallel()
+	s := newShard(t, journal.Position{}, 0)
+	misplaced, err := batch(7, "a").MarshalBinary()
+	relaytest.Must(t, err)
+	_, err = s.jetStream().Publish(t.Context(), "talkstick.main.batch", misplaced)
+	relaytest.Must(t, err)
+	if _, err := s.Fetch(t.Context(), 1, 1); !errors.Is(err, journal.ErrDamaged) {
+		t.Errorf("the fetch gives %v", err)
+	}
+}
+
+func TestOnlyAFolderThatHoldsABeginningMayJoin(t *testing.T) {
+	t.Parallel()
+	origin := batch(10, "a").Position
+	s := newShard(t, origin, 12)
+	_, err := s.jetStream().CreateStream(t.Context(), jetstream.StreamConfig{Name: "talkstick_foreign"})
+	relaytest.Must(t, err)
+	var joins sync.WaitGroup // at once, since each refusal takes two seconds
+	for _, c := range []struct {
+		shard   string
+		folder  bus.Folder
+		refusal string
+	}{
+		{"main", bus.Folder{}, ""},
+		{"main", bus.Folder{Position: origin}, ""},
+		{"main", bus.Folder{StreamID: s.ID, Position: batch(11, "a").Position}, ""},
+		{"main", bus.Folder{StreamID: s.ID, Position: batch(3, "a").Position}, ""},
+		{"main", bus.Folder{Position: batch(3, "b").Position},
+			"it holds a journal of its own, and the shard has another"},
+		{"main", bus.Folder{Position: batch(11, "b").Position}, "it has diverged: its batch 11 is not the stream's"},
+		{"main", bus.Folder{Position: batch(13, "a").Position},
+			"it has diverged: it holds 13 batches, and the stream 12"},
+		{"main", bus.Folder{StreamID: "another"}, "it has followed another stream of that name"},
+		{"gone", bus.Folder{StreamID: s.ID}, "NATS does not hold the stream that it has followed"},
+		{"foreign", bus.Folder{}, "the stream talkstick_foreign was not made by talkstick"},
+	} {
+		joins.Go(func() {
+			_, err := s.bus.Join(t.Context(), c.shard, c.folder)
+			mismatch, _ := errors.AsType[bus.Mismatch](err)
+			if string(mismatch) != c.refusal || (err == nil) != (c.refusal == "") {
+				t.Errorf("%+v gives %v, not %q", c.folder, err, c.refusal)
+			}
+		})
+	}
+	joins.Wait()
+}
+
+func TestShardsAreListedUntilTheyAreDeleted(t *testing.T) {
+	t.Parallel()
+	s := newShard(t, journal.Position{}, 0)
+	_, err := s.bus.Join(t.Context(), "east", bus.Folder{})
+	relaytest.Must(t, err)
+	_, err = s.jetStream().CreateStream(t.Context(), jetstream.StreamConfig{Name: "orders"})
+	relaytest.Must(t, err)
+	lists := func(want ...string) {
+		t.Helper()
+		if got, err := s.bus.Shards(t.Context()); err != nil || !slices.Equal(got, want) {
+			t.Errorf("the shards are %v, %v", got, err)
+		}
+	}
+	lists("east", "main")
+	relaytest.Must(t, s.bus.Delete(t.Context(), "east"))
+	lists("main")
+}
