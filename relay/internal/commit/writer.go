@@ -12,7 +12,7 @@ type Writer struct {
 	count  uint64
 	known  bool // count has been read from the store, or needs no reading
 
-	segment *journal.Segment // its part of the batch below
+	segment *journal.Segment // its part of that last batch
 	batch   uint64           // the index of the last batch that it has written to; 0 if none
 }
 
@@ -25,7 +25,13 @@ func NewWriter(stream journal.Stream, count uint64) *Writer {
 func (w *Writer) Count() uint64 { return w.count }
 
 // Follow moves the writer past a segment that another relay has written, as on a standby.
-func (w *Writer) Follow(segment *journal.Segment) { w.count = max(w.count, segment.Next()-1) }
+func (w *Writer) Follow(segment *journal.Segment) {
+	if segment.Dropped { // a later stream of the same name starts from 1 again
+		w.count = 0
+		return
+	}
+	w.count = max(w.count, segment.Next()-1)
+}
 
 // HasWritten reports whether w has a part in the open batch.
 func (p *Pipeline) HasWritten(w *Writer) bool { return w.batch == p.open.Index }
