@@ -18,14 +18,14 @@ import (
 	"github.com/talkstick/talkstick/relay"
 )
 
-// writeOutput runs write on stdout, or on a file that appears only if write has given it something.
-// A failure thus never destroys a file that was there with nothing to show for it.
+// writeOutput runs write on stdout, or on a temporary file that then replaces path. If write fails, what it has
+// written so far is kept; if that is nothing, path stays as it was.
 func writeOutput(path string, write func(io.Writer) error) error { return writeFile(path, true, write) }
 
-// writeWhole is writeOutput for what is of no use in part.
+// writeWhole is writeOutput for a file that is useless unless complete. If write fails, path stays as it was.
 func writeWhole(path string, write func(io.Writer) error) error { return writeFile(path, false, write) }
 
-func writeFile(path string, keepPart bool, write func(io.Writer) error) error {
+func writeFile(path string, keepPartial bool, write func(io.Writer) error) error {
 	if path == "" || path == "-" {
 		return write(os.Stdout)
 	}
@@ -44,7 +44,7 @@ func writeFile(path string, keepPart bool, write func(io.Writer) error) error {
 	if writeErr == nil {
 		return f.Commit()
 	}
-	if size, _ := f.Seek(0, io.SeekEnd); keepPart && size > 0 {
+	if size, _ := f.Seek(0, io.SeekEnd); keepPartial && size > 0 {
 		_ = f.Commit() // the first failure is the one to report
 	}
 	return writeErr

@@ -8,7 +8,8 @@ import (
 
 // onInput hands what a participant sent to the floor that it was sent to.
 func (s *session) onInput(ev *controller.Event) {
-	f, m := s.floor(ev.Floor), s.byID[ev.Who]
+	f := s.floor(ev.Floor)
+	m := s.byID[ev.Who]
 	if f == nil || m == nil || !f.participant(m).Present {
 		s.discard(ev, controller.NotInSession)
 		return
@@ -44,6 +45,7 @@ func (f *floor) onMessage(m *member, p mbcp.Packet, congested bool) {
 	}
 }
 
+// onRequest applies the checks that hold in every state, and then the procedure of the floor's state.
 func (f *floor) onRequest(m *member, r request, congested bool) {
 	if f.participant(m).OwnState == controller.SendsMedia {
 		f.leaveSendsMedia(m, controller.Asked) // ruling 23

@@ -10,7 +10,8 @@ const idleRepeats = 4
 
 // enterIdle frees the floor (6.4.4.2.1), and passes it on if anyone waits (ruling 13).
 func (f *floor) enterIdle(cause controller.Cause) {
-	holder, penalised := f.holder, f.earnsPenalty(cause)
+	holder := f.holder
+	penalised := f.earnsPenalty(cause)
 	f.closeBurst(controller.Idle, cause)
 	if penalised {
 		f.enterWaitingRevoke(holder)

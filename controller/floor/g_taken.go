@@ -29,7 +29,7 @@ func (f *floor) enterTaken(m *member, priority mbcp.Priority, cause controller.C
 }
 
 // needsGranted is false for a holder that learns of its grant in another way.
-// One that was queued always needs it, since it has stopped assuming anything.
+// One that was queued always needs it: even with a local grant, it has been told to wait.
 func (f *floor) needsGranted(cause controller.Cause) bool {
 	switch {
 	case cause == controller.HeadOfQueue:

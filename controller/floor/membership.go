@@ -41,7 +41,7 @@ func (f *floor) onImplicitRequest(m *member, congested bool) {
 	switch {
 	case f.State == controller.Idle && eligible && (preemptive || !congested):
 		f.enterTaken(m, r.Priority, controller.ImplicitRequest)
-	case f.State != controller.Idle && f.claim(r) == controller.Preempting:
+	case f.State != controller.Idle && f.preemptionCause(r) == controller.Preempting:
 		r.AtJoin = true
 		f.preempt(m, r)
 	default:

@@ -123,7 +123,7 @@ func (f *floor) announceAll(cause controller.Cause) {
 }
 
 // tell sends the floor's status, except to the holder and where it would mislead:
-// Idle invites a penalised participant to ask (6.4.X.6.1), and Taken makes an untold pre-emptor give up.
+// Idle invites a penalised participant to ask (6.4.X.6.1), and Taken makes a pre-emptor without queuing give up.
 func (f *floor) tell(m *member, status mbcp.Message, cause controller.Cause) {
 	if f.holder == nil && f.participant(m).OwnState == controller.WaitingRevoke {
 		return

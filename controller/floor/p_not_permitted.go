@@ -9,7 +9,8 @@ import (
 
 // onRequestWhileHeld pre-empts, queues or denies (6.4.X.3.3).
 func (f *floor) onRequestWhileHeld(m *member, r request) {
-	cause, waiting := f.claim(r), f.queued(m.ID)
+	cause := f.preemptionCause(r)
+	waiting := f.queued(m.ID)
 	switch {
 	case waiting != nil && !m.Queuing: // a pre-emptor, which must stay pending (ruling 20)
 		f.discard(m, controller.AlreadyWaiting)
@@ -26,8 +27,8 @@ func (f *floor) onRequestWhileHeld(m *member, r request) {
 	}
 }
 
-// claim says whether a request pre-empts, and if not, why (ruling 20).
-func (f *floor) claim(r request) controller.Cause {
+// preemptionCause returns Preempting for a request that pre-empts, and otherwise why it does not (ruling 20).
+func (f *floor) preemptionCause(r request) controller.Cause {
 	rival := func(other request) bool { return other.Priority == mbcp.PriorityPreemptive && other.Who != r.Who }
 	switch {
 	case r.Priority < mbcp.PriorityPreemptive:

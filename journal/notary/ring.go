@@ -137,7 +137,7 @@ func (r Ring) Heirs(keys ...string) []string {
 	return slices.Sorted(maps.Keys(since))
 }
 
-// Links reports whether each of two keys is an heir of the other.
+// Links reports whether each of two keys may sign in the other's name.
 func (r Ring) Links(a, b string) bool {
 	return slices.Contains(r.Heirs(a), b) && slices.Contains(r.Heirs(b), a)
 }

@@ -162,7 +162,7 @@ func (b *bundle) resigned(name string, edit func([]byte) []byte, amend func(*Man
 		m    Manifest
 	)
 	must(b.t, json.Unmarshal(b.file(manifestFile), &m))
-	out := newArchive(&file, m.Created)
+	out := newBundleWriter(&file, m.Created)
 	members := b.members()
 	for _, each := range members[:len(members)-2] {
 		if each.name == name {

@@ -182,7 +182,7 @@ func (v *evidence) isTarget(c *call, who string) bool {
 	return m != nil && !onLeg && (c.OfGroup || uri.Same(m.URI, v.Warrant.Target))
 }
 
-// derive writes every file that follows from the evidence, each in turn. Writes to them may
+// derive writes the files that are computed from the records, such as the report, each in turn. Writes to them may
 // go unchecked, since whoever made the writer keeps its first error.
 func derive(v *evidence, create func(name string) io.Writer) error {
 	if err := writeCSV(v, create("records.csv")); err != nil {

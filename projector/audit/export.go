@@ -50,7 +50,7 @@ func (x *Exporter) Export(ctx context.Context, w Warrant, to io.Writer) (*Manife
 		return nil, err
 	}
 	defer proofs.close()
-	out := newArchive(to, x.Now)
+	out := newBundleWriter(to, x.Now)
 	d := &disclosure{Exporter: x, manifest: m, evidence: proofs, records: json.NewEncoder(out.create(recordsFile))}
 	for i := range x.Sources {
 		if err := d.addSource(&x.Sources[i], i == 0); err != nil {
@@ -111,8 +111,8 @@ func sessionsInWindow(store journal.Store, w *Warrant) ([]journal.Stream, error)
 	return streams, nil
 }
 
-// archive writes a zip file's members one after another, and measures each. The first error sticks.
-type archive struct {
+// bundleWriter writes a zip file's members one after another, and measures each. The first error sticks.
+type bundleWriter struct {
 	zip      *zip.Writer
 	created  controller.Time
 	buffered *bufio.Writer
@@ -120,43 +120,43 @@ type archive struct {
 	err      error
 }
 
-func newArchive(to io.Writer, created controller.Time) *archive {
-	a := &archive{zip: zip.NewWriter(to), created: created, buffered: bufio.NewWriterSize(io.Discard, 64<<10)}
+func newBundleWriter(to io.Writer, created controller.Time) *bundleWriter {
+	b := &bundleWriter{zip: zip.NewWriter(to), created: created, buffered: bufio.NewWriterSize(io.Discard, 64<<10)}
 	compressor, _ := flate.NewWriter(nil, flate.BestSpeed) // the level is valid
-	a.zip.RegisterCompressor(zip.Deflate, func(w io.Writer) (io.WriteCloser, error) {
+	b.zip.RegisterCompressor(zip.Deflate, func(w io.Writer) (io.WriteCloser, error) {
 		compressor.Reset(w)
 		return compressor, nil
 	})
-	return a
+	return b
 }
 
 // create ends the member before and begins another. After an error its writer discards, and finish reports.
-func (a *archive) create(name string) io.Writer {
-	if a.err != nil {
+func (b *bundleWriter) create(name string) io.Writer {
+	if b.err != nil {
 		return io.Discard
 	}
-	a.err = a.buffered.Flush()
-	if a.err != nil {
+	b.err = b.buffered.Flush()
+	if b.err != nil {
 		return io.Discard
 	}
-	w, err := a.zip.CreateHeader(&zip.FileHeader{Name: name, Method: zip.Deflate, Modified: a.created.UTC()})
+	w, err := b.zip.CreateHeader(&zip.FileHeader{Name: name, Method: zip.Deflate, Modified: b.created.UTC()})
 	if err != nil {
-		a.err = err
+		b.err = err
 		return io.Discard
 	}
 	d := &digest{name: name, sum: sha256.New()}
-	a.digests = append(a.digests, d)
-	a.buffered.Reset(io.MultiWriter(w, d))
-	return a.buffered
+	b.digests = append(b.digests, d)
+	b.buffered.Reset(io.MultiWriter(w, d))
+	return b.buffered
 }
 
-func (a *archive) finish(m *Manifest, key notary.Key) error {
-	w := a.create(manifestFile)
-	if a.err != nil {
-		return a.err
+func (b *bundleWriter) finish(m *Manifest, key notary.Key) error {
+	w := b.create(manifestFile)
+	if b.err != nil {
+		return b.err
 	}
-	own := a.digests[len(a.digests)-1]
-	for _, d := range a.digests[:len(a.digests)-1] {
+	own := b.digests[len(b.digests)-1]
+	for _, d := range b.digests[:len(b.digests)-1] {
 		m.Files = append(m.Files, d.file())
 	}
 	encoder := json.NewEncoder(w)
@@ -164,7 +164,7 @@ func (a *archive) finish(m *Manifest, key notary.Key) error {
 	if err := encoder.Encode(m); err != nil {
 		return err
 	}
-	if err := a.buffered.Flush(); err != nil {
+	if err := b.buffered.Flush(); err != nil {
 		return err
 	}
 	if own.size > maxManifest {
@@ -174,15 +174,15 @@ func (a *archive) finish(m *Manifest, key notary.Key) error {
 	if err != nil {
 		return err
 	}
-	w = a.create(signatureFile)
-	if a.err != nil {
-		return a.err
+	w = b.create(signatureFile)
+	if b.err != nil {
+		return b.err
 	}
 	if _, err := io.WriteString(w, signature); err != nil {
 		return err
 	}
-	if err := a.buffered.Flush(); err != nil {
+	if err := b.buffered.Flush(); err != nil {
 		return err
 	}
-	return a.zip.Close()
+	return b.zip.Close()
 }

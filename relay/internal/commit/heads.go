@@ -81,7 +81,7 @@ func (p *Pipeline) Forget(l *Lookup) {
 	}
 }
 
-// Begin spares a stream that is known to be new its lookup. An Append to it must follow.
+// Begin declares a stream new, so that it needs no lookup. An Append to it must follow.
 func (p *Pipeline) Begin(stream journal.Stream) {
 	if p.writers[stream] == nil {
 		p.writers[stream] = NewWriter(stream, 0)

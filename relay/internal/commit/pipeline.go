@@ -49,7 +49,7 @@ type Pipeline struct {
 	open     *batch
 	sealed   []*batch
 	inFlight bool
-	durable  uint64 // the index of the last batch that is
+	durable  uint64 // the index of the last durable batch
 	failure  error  // of the last attempt to store one
 
 	writers map[journal.Stream]*Writer // those that nobody has taken; see heads.go
@@ -73,7 +73,7 @@ func (p *Pipeline) Advance(now controller.Time) { p.now = now }
 // OpenIndex returns the index of the batch that entries go into now.
 func (p *Pipeline) OpenIndex() uint64 { return p.open.Index }
 
-// IsDurable reports whether the batch with that index is.
+// IsDurable reports whether the batch with that index has been committed.
 func (p *Pipeline) IsDurable(index uint64) bool { return index <= p.durable }
 
 // OpenSize returns the bytes in the open batch, and the part of them that is sessions' events and actions.
@@ -154,7 +154,7 @@ func (p *Pipeline) Failed(err error) {
 // Failure returns why the last attempt to store a batch failed, or nil if it did not.
 func (p *Pipeline) Failure() error { return p.failure }
 
-// Hurry has the open batch, which must not be empty, stored as soon as those before it are.
+// Hurry marks the open batch, which must not be empty, as urgent: it is stored as soon as those before it are.
 func (p *Pipeline) Hurry() { p.open.urgent = true }
 
 // AfterCommit holds an effect back for the open batch, and hurries that batch.

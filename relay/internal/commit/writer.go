@@ -12,8 +12,8 @@ type Writer struct {
 	count  uint64
 	known  bool // count has been read from the store, or needs no reading
 
-	segment *journal.Segment // its part of that last batch
 	batch   uint64           // the index of the last batch that it has written to; 0 if none
+	segment *journal.Segment // its part of that batch
 }
 
 // NewWriter returns the writer of a stream that has count entries.

@@ -76,7 +76,7 @@ func (a *Active) write(changes []journal.Change) error {
 	return a.engine.Apply(a.ctx, changes)
 }
 
-// update does work that writes, one piece at a time, and makes all that the notary has queued meanwhile durable.
+// update runs work that writes, under the lock, and then makes durable whatever the notary has queued.
 func (a *Active) update(work func() error) error {
 	a.mu.Lock()
 	defer a.mu.Unlock()

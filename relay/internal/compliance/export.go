@@ -15,10 +15,10 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
 )
 
-// maxExports are made at once. Each takes a core, and the calls need one too.
+// maxExports is how many exports are made at once. Each takes a core, and the voice needs one too.
 const maxExports = 1
 
-// Bundle is a whole export in a file that has no name, and goes when it is closed.
+// Bundle is a finished export in a temporary file. That file is already unlinked, so Close frees its space.
 type Bundle struct {
 	*os.File
 	Size     int64
@@ -26,7 +26,8 @@ type Bundle struct {
 	Manifest *audit.Manifest
 }
 
-// Export makes a bundle from every shard. It returns one only after the handling log has its hash.
+// Export makes one bundle from the journals of all shards. It returns that only after the handling log
+// has its hash. Via names the caller for that log.
 func (s *Service) Export(ctx context.Context, via string, w audit.Warrant) (*Bundle, error) {
 	if !s.Offline { // so that a standby refuses before the work, not after
 		if _, err := s.requireActive(ctx); err != nil {

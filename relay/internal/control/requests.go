@@ -10,7 +10,7 @@ import (
 type Ref struct {
 	Session, Who string
 	// CallID, if set, must be the participant's. An id is free again once its holder has left, and
-	// this keeps a SIP dialog from acting on the next one, who gives it ErrNotFound.
+	// this keeps a SIP dialog from acting on the id's next holder: the call gives ErrNotFound instead.
 	CallID string
 }
 
@@ -33,11 +33,11 @@ type Open struct {
 	Records []Record
 }
 
-// End releases a session, through both stages.
+// End ends a session. It takes both of the standard's stages, releasing and ended, in one batch.
 type End struct {
 	Session string
 	Cause   controller.Cause
-	// Quorum, if set, spares a session that has at least so many participants.
+	// Quorum, if set, makes the call do nothing to a session that has at least so many participants.
 	Quorum int
 }
 
@@ -75,7 +75,7 @@ type Update struct {
 	Relatch bool
 }
 
-// Leave removes a participant, through both stages.
+// Leave removes a participant. Like End, it takes both stages in one batch.
 type Leave struct {
 	Ref
 	Cause controller.Cause

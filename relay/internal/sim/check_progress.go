@@ -1,7 +1,6 @@
 package sim
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 
@@ -25,14 +24,18 @@ func (nobodyStuck) notified(h *handset, news controller.Cause) error {
 }
 
 func (c nobodyStuck) finished() error {
-	if err := cmp.Or(c.ailment(), c.unrest()); err != nil {
+	err := c.shardFault()
+	if err == nil {
+		err = c.handsetFault()
+	}
+	if err != nil {
 		return fmt.Errorf("%v after the storm, %w", calmLimit, err)
 	}
 	return nil
 }
 
-// ailment returns what is still wrong with the shard, or nil.
-func (w *world) ailment() error {
+// shardFault returns what is still wrong with the shard, or nil.
+func (w *world) shardFault() error {
 	p := w.active()
 	switch {
 	case w.troubles > 0:
@@ -58,9 +61,9 @@ func (w *world) ailment() error {
 	return p.driver.engine.Ready()
 }
 
-// unrest returns who is still busy, or nil. All must come to rest before the last round too,
+// handsetFault returns who is still busy, or nil. All must come to rest before the last round too,
 // since its traffic would shake loose a handset that is stuck.
-func (w *world) unrest() error {
+func (w *world) handsetFault() error {
 	for _, h := range w.handsets {
 		if h.state != controller.HasNoPermission || w.phase == lastRound && !h.askedLast {
 			return unfinished{h}

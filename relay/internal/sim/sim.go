@@ -135,11 +135,11 @@ func (w *world) awaitService() {
 
 func (w *world) awaitCalm(deadline controller.Time) {
 	switch {
-	case w.now > deadline, w.phase == lastRound && w.unrest() == nil:
+	case w.now > deadline, w.phase == lastRound && w.handsetFault() == nil:
 		w.check(checker.finished)
 		w.phase = over
 		return
-	case w.phase == recovery && w.unrest() == nil && w.ailment() == nil:
+	case w.phase == recovery && w.handsetFault() == nil && w.shardFault() == nil:
 		w.say("world", "the last round begins")
 		w.phase = lastRound
 		for _, h := range w.handsets {

@@ -23,8 +23,8 @@ type record struct {
 	Participant participantRef `json:"seat"`
 	Contact     string         `json:"contact"` // ours
 	SDP         string         `json:"sdp"`     // ours, as last sent
-	// Answered is the CSeq of the request that SDP was last sent in answer to. With Offered it
-	// was an offer, and the ACK brings the answer.
+	// Answered is the CSeq of the peer's last INVITE, whose 200 carries SDP. Offered says that this
+	// INVITE had no offer, so that our SDP is the offer and the ACK brings the answer.
 	Answered uint32 `json:"answered,omitempty"`
 	Offered  bool   `json:"offered,omitempty"`
 	// Unanswered says that the INVITE has had no 200 yet: it is ringing, or its SDP is still to be journaled.
@@ -48,6 +48,7 @@ type participantRef struct {
 
 type dialogKey struct{ callID, remoteTag string }
 
+// dialog is one SIP call: its stored record, and the state that only this relay has.
 type dialog struct {
 	// These never change once the server knows the dialog, and need no lock.
 	key        dialogKey
@@ -86,7 +87,7 @@ func (d *dialog) ref(p participantRef) control.Ref {
 	return control.Ref{Session: p.Session, Who: p.Who, CallID: d.key.callID}
 }
 
-// journalWith has a call on the plane journal the dialog as it is now, in that call's own batch.
+// journalWith encodes the dialog as it is now. It gives that record to call, which must pass it to the plane.
 func (d *dialog) journalWith(call func(control.Record) error) error {
 	data, err := journal.Marshal(&d.record)
 	if err != nil {

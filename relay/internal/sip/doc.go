@@ -11,5 +11,5 @@
 //     Observe takes it, and calls wait for Observe.
 //   - Every goroutine belongs to the stack or is started by Server.spawn, so none outlives Close.
 //
-// Start reading at Server.admit, which sorts the requests, and follow an INVITE through Server.onInvite.
+// Start reading at Server.admit, which dispatches the requests, and follow an INVITE through Server.onInvite.
 package sip

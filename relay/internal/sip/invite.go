@@ -43,11 +43,13 @@ func (s *Server) onInvite(in *stack.Incoming, caller identity) error {
 		return err
 	}
 	s.startSessionTimer(d)
-	s.accept(d, in, len(t.invitees) > 0 && !offer.IsPhone())
+	unconfirmed := len(t.invitees) > 0 && !offer.IsPhone()
+	s.accept(d, in, unconfirmed)
 	return nil
 }
 
-// establish does all that must be durable before an INVITE gets its 200.
+// establish does all that must be durable before an INVITE gets its 200. That takes two commits:
+// the join with the dialog, and then the dialog again with its SDP answer.
 func (s *Server) establish(d *dialog, in *stack.Incoming, offer body) (t *target, err error) {
 	err = control.RetryStale(func() (err error) {
 		t, err = s.targetOfInvite(d, in, offer)
@@ -83,6 +85,7 @@ func (s *Server) establish(d *dialog, in *stack.Incoming, offer body) (t *target
 	}
 }
 
+// targetOfInvite finds the live session that an INVITE leads to, or describes the one to open.
 func (s *Server) targetOfInvite(d *dialog, in *stack.Incoming, offer body) (*target, error) {
 	to := dialled{uri: in.Recipient, alias: in.To().Address.String(), recipients: offer.recipients}
 	if offer.Description != nil {
@@ -99,8 +102,8 @@ func (s *Server) targetOfInvite(d *dialog, in *stack.Incoming, offer body) (*tar
 
 // joinCaller joins a caller by its offer, and gives the dialog the answer.
 func (s *Server) joinCaller(d *dialog, t *target, offer sdp.Remote) error {
-	// A user who rejoins a session replaces its earlier calls there. Their dialogs are then hung up,
-	// as is any whose participant has gone.
+	// A user who rejoins a session replaces its earlier participants there.
+	// Observe sees those leave, and has their dialogs hung up.
 	var replaces []string
 	if t.rejoin {
 		replaces = s.participantsOf(t.spec.ID, d.user)

@@ -22,7 +22,7 @@ func (s *Server) authorize(d *dialog, spec *controller.Session) (participantRef,
 	member := directory.Group(spec.Group).Member(d.Peer.URI)
 	switch {
 	case member != nil:
-	case spec.Role == controller.Participating: // each call has a ceiling of its own
+	case spec.Role == controller.Participating: // pre-established: each call within it limits the priority
 		member = &settings.Member{MaxPriority: new(mbcp.PriorityPreemptive)}
 	case slices.ContainsFunc(spec.Invited, func(invited string) bool { return uri.Key(invited) == d.user }):
 		member = &settings.Member{MaxPriority: directory.AdHoc.MaxPriority}

@@ -51,7 +51,8 @@ func newTarget(spec controller.Session, invitees []string) (*target, error) {
 // requestsFloor reports whether joining is also an implicit request for the floor.
 func (t *target) requestsFloor() bool { return !t.rejoin && t.spec.Type != controller.Chat }
 
-// rings reports whether a phone's user would expect to hear it ring. A handset talks into the buffer instead.
+// rings reports whether a plain phone that calls the target gets 180 Ringing until an invitee answers.
+// A handset never does: it gets its 200 at once, and its early media is buffered.
 func (t *target) rings() bool { return len(t.invitees) > 0 && t.spec.Group == "" }
 
 // openRequest opens a new target. Of two callers who find one group idle, the second gets control.ErrStale.
@@ -119,6 +120,8 @@ func (s *Server) findTarget(caller identity, to dialled) (*target, error) {
 	return nil, refuse(sip.StatusNotFound, "no group, user or live session has that URI")
 }
 
+// groupTarget returns the group's live session, or else describes a new one. A pre-arranged group's
+// other members are invited to that; a chat group's are not.
 func (s *Server) groupTarget(caller identity, group *settings.Group) (*target, error) {
 	session, live, err := s.plane.FindGroupSession(group.URI)
 	if err != nil {
