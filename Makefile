@@ -44,7 +44,7 @@ dist:
 	set -e; for platform in $(PLATFORMS); do \
 		name=talkstick-$(or $(VERSION),devel)-$$platform; \
 		GOOS=$${platform%-*} GOARCH=$${platform#*-} $(GO_BUILD) -o dist/$$name/talkstick ./cmd/talkstick; \
-		cp -R README.md docs dist/$$name; \
+		cp -R README.md CONTRIBUTING.md docs dist/$$name; \
 		tar -C dist -czf dist/$$name.tar.gz $$name; \
 		rm -r dist/$$name; \
 	done
