@@ -65,7 +65,7 @@ func (s *loadedShard) startServer(server *natsServer) {
 	var err error
 	server.Process, err = child.Start([]string{"GORACE=halt_on_error=0"}, server.args...)
 	must(s.t, err)
-	s.t.Cleanup(server.Process.Kill)
+	s.t.Cleanup(server.Kill)
 }
 
 // awaitStandby waits until one relay is active, and the other could take over.
