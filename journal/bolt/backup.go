@@ -12,6 +12,9 @@ import (
 func (s *Store) Backup(add func(name string, size int64, content io.WriterTo) error) error {
 	s.compacting.Lock()
 	defer s.compacting.Unlock()
+	if err := s.Flush(); err != nil {
+		return err
+	}
 	// The log is copied to memory first: a transaction that stayed open during add could hold up a commit.
 	var log bytes.Buffer
 	err := s.log.view(func(tx *bbolt.Tx) error {

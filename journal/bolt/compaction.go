@@ -22,33 +22,20 @@ const (
 	streamsPerTransaction = 64
 )
 
-// compactor calls File in the background.
-type compactor struct{ wake, quit, done chan struct{} }
-
-func startCompactor(s *Store) *compactor {
-	f := &compactor{wake: make(chan struct{}, 1), quit: make(chan struct{}), done: make(chan struct{})}
-	go func() {
-		defer close(f.done)
-		ticker := time.NewTicker(compactEvery)
-		defer ticker.Stop()
-		for {
-			select {
-			case <-f.quit:
-				return
-			case <-f.wake:
-			case <-ticker.C:
-			}
-			if err := s.File(); err != nil {
-				s.logger.Error("filing failed; the entries stay safe in the log", "error", err)
-			}
+func (s *Store) compactInBackground(w *worker) {
+	ticker := time.NewTicker(compactEvery)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-w.quit:
+			return
+		case <-w.wake:
+		case <-ticker.C:
 		}
-	}()
-	return f
-}
-
-func (f *compactor) stop() {
-	close(f.quit)
-	<-f.done
+		if err := s.File(); err != nil {
+			s.logger.Error("filing failed; the entries stay safe in the log", "error", err)
+		}
+	}
 }
 
 // File runs a compaction now: it moves everything in the log to the archive, as the store otherwise does by
@@ -62,6 +49,10 @@ func (s *Store) File() error {
 	upToDate := s.compacted == s.position.Index
 	s.tail.added = 0
 	s.mu.Unlock()
+	// The archive takes a batch in several transactions. After a crash between them, the log must have the rest.
+	if err := s.Flush(); err != nil {
+		return err
+	}
 	if upToDate {
 		return s.scrubIfRequested(position.Index)
 	}

@@ -105,6 +105,8 @@ func describeOpenError(err error) error {
 	return fmt.Errorf("%w: %w", journal.ErrDamaged, err)
 }
 
+func (d *database) readOnly() bool { return d.db.IsReadOnly() }
+
 func (d *database) view(read func(*bbolt.Tx) error) error {
 	d.reading.RLock()
 	defer d.reading.RUnlock()

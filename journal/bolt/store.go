@@ -3,7 +3,8 @@
 // A commit puts one value in log.db (the log), whatever number of sessions it touches. In the background,
 // compaction sorts the batches by stream into journal.db (the archive), and they are then dropped from the
 // log. With a file each, neither compaction nor a long read can hold up a commit. Until they are compacted,
-// batches are also in memory (the tail), so a read sees everything that is durable.
+// batches are also in memory (the tail), so a read sees everything that is durable. A batch that is durable
+// elsewhere already may be staged instead: it joins the tail at once, and the log a moment later.
 //
 // Every value carries a checksum, and damage is reported as journal.ErrDamaged, never as a panic or as
 // missing data. Start with Store.AppendAll in store.go, then read compaction.go and read.go.
@@ -63,14 +64,19 @@ type Store struct {
 	log, archive *database
 	logger       *slog.Logger
 
-	appending  sync.Mutex // held for a commit
+	// These are taken in this order, and mu last.
+	appending  sync.Mutex // held to add batches
 	compacting sync.Mutex // held while the tail is compacted
-	compactor  *compactor // started by the first commit, so that opening alone changes nothing
+	flushing   sync.Mutex // held while staged batches are written
+
+	compactor *worker // started by the first commit, so that opening alone changes nothing
+	flusher   *worker // started by the first batch that is staged
 
 	mu        sync.Mutex
 	position  journal.Position
 	compacted uint64 // the index up to which batches are in the archive
 	tail      tail
+	staged    staging
 	watchers  map[journal.Stream][]chan struct{}
 }
 
@@ -145,24 +151,51 @@ func (s *Store) loadTail() error {
 func (s *Store) Append(b *journal.Batch) error { return s.AppendAll([]*journal.Batch{b}) }
 
 // AppendAll is Append for consecutive batches, at the cost of one commit.
-func (s *Store) AppendAll(all []*journal.Batch) (err error) {
+func (s *Store) AppendAll(all []*journal.Batch) error {
 	s.appending.Lock()
 	defer s.appending.Unlock()
+	if err := s.checkOrder(all); err != nil {
+		return err
+	}
+	if err := s.Flush(); err != nil || len(all) == 0 {
+		return err
+	}
+	if err := s.writeToLog(all); err != nil {
+		return err
+	}
 	s.mu.Lock()
-	next, compacted := s.position.Index+1, s.compacted
-	s.mu.Unlock()
-	values := make([][]byte, len(all))
-	for i, b := range all {
+	defer s.mu.Unlock()
+	for _, b := range all {
+		s.publish(b)
+	}
+	return nil
+}
+
+// checkOrder refuses batches that do not carry on from the store's position.
+func (s *Store) checkOrder(all []*journal.Batch) error {
+	next := s.Position().Index + 1
+	for _, b := range all {
 		if b.Index != next {
 			return fmt.Errorf("batch %d is out of order: the journal expects %d", b.Index, next)
 		}
+		next++
+	}
+	return nil
+}
+
+// writeToLog commits one or more batches, and drops those that have been compacted.
+func (s *Store) writeToLog(all []*journal.Batch) (err error) {
+	s.mu.Lock()
+	compacted := s.compacted
+	s.mu.Unlock()
+	values := make([][]byte, len(all))
+	for i, b := range all {
 		values[i], err = b.MarshalBinary()
 		if err != nil {
 			return err
 		}
-		next++
 	}
-	err = s.log.update(func(tx *bbolt.Tx) error {
+	return s.log.update(func(tx *bbolt.Tx) error {
 		batches := tx.Bucket(bucketBatches)
 		batches.FillPercent = 1 // keys only ever rise
 		if err := trim(batches, compacted); err != nil {
@@ -173,15 +206,8 @@ func (s *Store) AppendAll(all []*journal.Batch) (err error) {
 				return err
 			}
 		}
-		return put(tx.Bucket(bucketMeta), keyLast, next-1)
+		return put(tx.Bucket(bucketMeta), keyLast, all[len(all)-1].Index)
 	})
-	if err != nil {
-		return err
-	}
-	for _, b := range all {
-		s.publish(b)
-	}
-	return nil
 }
 
 // trimLog drops the batches up to an index from the log, in a transaction of its own.
@@ -203,12 +229,10 @@ func trim(batches *bbolt.Bucket, compacted uint64) error {
 	return nil
 }
 
-// publish shows a durable batch to readers and to the compactor.
-func (s *Store) publish(b *journal.Batch) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
+// publish shows a durable batch to readers and to the compactor, and returns its size in the tail. It needs mu.
+func (s *Store) publish(b *journal.Batch) (size int) {
 	s.position = b.Position
-	s.tail.add(b)
+	size = s.tail.add(b)
 	erases := false
 	for _, segment := range b.Segments {
 		erases = erases || segment.Trimmed || segment.Dropped
@@ -217,17 +241,20 @@ func (s *Store) publish(b *journal.Batch) {
 		}
 	}
 	if s.compactor == nil {
-		s.compactor = startCompactor(s)
+		s.compactor = startWorker(s.compactInBackground)
 	}
 	if s.tail.added >= compactAtBytes || erases {
 		signal(s.compactor.wake)
 	}
+	return size
 }
 
-// Close compacts what is left in the log, and closes the store.
+// Close writes what is staged, compacts what is left in the log, and closes the store.
 func (s *Store) Close() error {
 	s.appending.Lock()
 	defer s.appending.Unlock()
+	s.flusher.stop()
+	s.flusher = nil
 	var err error
 	if s.compactor != nil {
 		s.compactor.stop()
@@ -241,10 +268,3 @@ func (s *Store) Close() error {
 }
 
 func indexKey(index uint64) []byte { return binary.BigEndian.AppendUint64(nil, index) }
-
-func signal(c chan struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
-}

@@ -33,9 +33,8 @@ func open(t failer, dir string) *Store {
 
 // crash closes the files without compacting them.
 func (s *Store) crash() {
-	if s.compactor != nil {
-		s.compactor.stop()
-	}
+	s.flusher.stop()
+	s.compactor.stop()
 	s.log.db.Close()
 	s.archive.db.Close()
 }

@@ -7,7 +7,7 @@ import (
 	"github.com/talkstick/talkstick/journal"
 )
 
-// tail holds the segments that are durable in the log and not yet compacted. A stream's slice is
+// tail holds the segments that are durable and not yet compacted. A stream's slice is
 // only ever appended to or replaced, and a segment no longer changes once it has been lent, so
 // what is lent can be read without the lock.
 type tail struct {
@@ -21,7 +21,8 @@ type tail struct {
 // tailSegments is one stream's part of the tail, in order.
 type tailSegments []*journal.Segment
 
-func (t *tail) add(b *journal.Batch) {
+// add returns the bytes that the batch has added.
+func (t *tail) add(b *journal.Batch) (size int) {
 	if t.streams == nil {
 		t.streams = map[journal.Stream]tailSegments{}
 		t.growing = map[journal.Stream]*journal.Segment{}
@@ -31,11 +32,13 @@ func (t *tail) add(b *journal.Batch) {
 			delete(t.growing, s.Stream)
 			t.streams[s.Stream] = append(t.streams[s.Stream], s)
 		}
-		t.added += len(s.Stream) + len(s.Packed)
+		size += len(s.Stream) + len(s.Packed)
 		if s.Snapshot != nil {
-			t.added += len(s.Snapshot.State)
+			size += len(s.Snapshot.State)
 		}
 	}
+	t.added += size
+	return size
 }
 
 // absorb merges a short segment of plain entries into the stream's growing one, and reports whether it did.

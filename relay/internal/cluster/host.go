@@ -7,6 +7,7 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/journal/bolt"
 	"github.com/talkstick/talkstick/relay/internal/active"
 	"github.com/talkstick/talkstick/relay/internal/cluster/failover"
 	"github.com/talkstick/talkstick/relay/internal/cluster/floating"
@@ -17,6 +18,11 @@ import (
 
 // host is the failover.Host of a member's node. The node calls it with the member's lock held.
 type host struct{ *Member }
+
+// stagingStore is the failover.Store of a member's node. What it is given is durable in the stream already.
+type stagingStore struct{ *bolt.Store }
+
+func (s stagingStore) AppendAll(batches []*journal.Batch) error { return s.Stage(batches) }
 
 // activeRole is what a member holds from winning a claim until it is a standby again.
 type activeRole struct {
@@ -58,7 +64,13 @@ func (h host) Copy() {
 }
 
 func (h host) Claim(b *journal.Batch) {
-	h.background(func() error { return h.stream.Append(h.ctx, b) }, h.node.Claimed)
+	h.background(func() error {
+		// A node whose disk has failed since its last write must not win the role.
+		if err := h.Store.Flush(); err != nil {
+			return err
+		}
+		return h.stream.Append(h.ctx, b)
+	}, h.node.Claimed)
 }
 
 func (h host) Activate(won failover.Epoch) {

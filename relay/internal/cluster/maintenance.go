@@ -42,6 +42,14 @@ func (m *Member) maintainOnce(trim bool) error {
 	if !trim {
 		return moveErr
 	}
-	trimErr := m.stream.Trim(ctx, m.Settings.Cluster.Keep, m.Store.Position().Index)
-	return errors.Join(moveErr, trimErr)
+	return errors.Join(moveErr, m.trimStream(ctx))
+}
+
+// trimStream drops old batches from the stream, but none that this node's disk lacks.
+func (m *Member) trimStream(ctx context.Context) error {
+	held := m.Store.Position().Index
+	if err := m.Store.Flush(); err != nil {
+		return err
+	}
+	return m.stream.Trim(ctx, m.Settings.Cluster.Keep, held)
 }

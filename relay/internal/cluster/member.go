@@ -103,6 +103,9 @@ func (m *Member) tick(stop <-chan struct{}) error {
 	defer ticker.Stop()
 	quitting := false
 	for {
+		if m.Store.Fault() != nil {
+			m.enter(m.node.StoreFailed)
+		}
 		m.enter(m.node.Tick)
 		if status := m.status.Load(); !status.Active && (quitting || status.Fatal != nil) {
 			return status.Fatal
@@ -163,7 +166,7 @@ func (m *Member) start() error {
 		Timeout: m.Settings.Cluster.Timeout,
 		Outage:  cmp.Or(m.Settings.Limits.Outage, engine.DefaultOutage),
 		Host:    host{m},
-		Store:   m.Store,
+		Store:   stagingStore{m.Store},
 		Logger:  m.Logger,
 	}, m.clock())
 	m.joined.Store(true)

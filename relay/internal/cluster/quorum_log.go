@@ -16,7 +16,8 @@ const (
 	retryAppendAfter = 20 * time.Millisecond
 )
 
-// quorumLog is the active relay's driver.Log: the shard's stream first, and then its own store.
+// quorumLog is the active relay's driver.Log: the shard's stream first, and then its own store,
+// whose disk it does not wait for.
 type quorumLog struct {
 	member *Member
 	ctx    context.Context
@@ -34,7 +35,7 @@ func (l *quorumLog) Append(b *journal.Batch) error {
 	if err := l.replicate(b); err != nil {
 		return err
 	}
-	if err := m.Store.Append(b); err != nil {
+	if err := m.Store.Stage([]*journal.Batch{b}); err != nil {
 		m.enter(m.node.StoreFailed)
 		return err
 	}
