@@ -60,6 +60,7 @@ const (
 	Buffered       Cause = "buffered"
 	KeepAlive      Cause = "keep_alive"
 	Late           Cause = "late"
+	Stale          Cause = "stale" // it had waited too long in a relay that was overloaded
 	NoPermission   Cause = "no_permission"
 	BufferFull     Cause = "buffer_full"
 	SegmentSpent   Cause = "segment_spent"

@@ -16,7 +16,7 @@ const (
 	Left    EventKind = "left"    // stage 2; Who
 
 	MessageIn EventKind = "message"   // Who, Floor, Message, Congested
-	PacketIn  EventKind = "rtp"       // Who, Floor, Channel, Packet
+	PacketIn  EventKind = "rtp"       // Who, Floor, Channel, Packet, Congested
 	ReportIn  EventKind = "rtcp"      // a sender report; Who, Floor, Channel
 	ChunkIn   EventKind = "msrp"      // Who, Floor, Chunk
 	Transport EventKind = "transport" // evidence that changes no state, such as a lost connection; Who, Floor, Cause
@@ -37,16 +37,17 @@ type Event struct {
 	Channel string `json:"channel,omitempty"`
 	Cause   Cause  `json:"cause,omitempty"`
 
-	Message   mbcp.Packet `json:"message,omitempty,omitzero"`
-	Congested bool        `json:"congested,omitempty"` // the relay had no room for another burst
-	Packet    *Packet     `json:"packet,omitempty"`
-	Chunk     *Chunk      `json:"chunk,omitempty"`
-	Timer     Timer       `json:"timer,omitempty"`
-	Session   *Session    `json:"session,omitempty"`
-	Member    *Member     `json:"member,omitempty"`
-	Handset   *Handset    `json:"handset,omitempty"`
-	Gap       *Gap        `json:"gap,omitempty"`
-	Rules     int         `json:"rules,omitempty"`
+	Message mbcp.Packet `json:"message,omitempty,omitzero"`
+	// Congested says that the relay had no room for another burst, or for a packet that it had no time to relay it.
+	Congested bool     `json:"congested,omitempty"`
+	Packet    *Packet  `json:"packet,omitempty"`
+	Chunk     *Chunk   `json:"chunk,omitempty"`
+	Timer     Timer    `json:"timer,omitempty"`
+	Session   *Session `json:"session,omitempty"`
+	Member    *Member  `json:"member,omitempty"`
+	Handset   *Handset `json:"handset,omitempty"`
+	Gap       *Gap     `json:"gap,omitempty"`
+	Rules     int      `json:"rules,omitempty"`
 }
 
 // Packet is what the rules and the journal know of an RTP packet: never its payload.

@@ -126,6 +126,8 @@ func (s *Segment) each(from uint64, cache *decodeCache, visit func(*Entry) error
 				Floor:   r.run.floor,
 				Channel: r.run.channel,
 				Packet:  &r.packet,
+				// A packed packet has no room for this, which matters only where the fate shows it.
+				Congested: r.run.fate == string(controller.Stale),
 			}
 			e.Event = &event
 			e.Fate = controller.Cause(r.run.fate)

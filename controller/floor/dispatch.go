@@ -16,7 +16,7 @@ func (s *session) onInput(ev *controller.Event) {
 	}
 	switch ev.Kind {
 	case controller.PacketIn:
-		f.onPacket(m, ev.Channel, ev.Packet)
+		f.onPacket(m, ev.Channel, ev.Packet, ev.Congested)
 	case controller.MessageIn:
 		f.onMessage(m, ev.Message, ev.Congested)
 	case controller.ChunkIn:

@@ -10,7 +10,7 @@ import (
 // lateWindow is how long after a burst its talker's packets are taken to be stragglers (ruling 22).
 const lateWindow = 500 * time.Millisecond
 
-func (f *floor) onPacket(m *member, channel string, p *controller.Packet) {
+func (f *floor) onPacket(m *member, channel string, p *controller.Packet, stale bool) {
 	out := f.session.out
 	switch {
 	case p.Size == 0: // ruling 24
@@ -18,10 +18,10 @@ func (f *floor) onPacket(m *member, channel string, p *controller.Packet) {
 	case m == f.holder && f.Burst.playingOut(), m != f.holder && f.justHeld(m):
 		out.Fate = controller.Late
 	case m == f.holder:
-		f.onHolderPacket(channel, p)
+		f.onHolderPacket(channel, p, stale)
 	case f.mayGrantItself(m):
 		f.grantLocally(m)
-		f.onHolderPacket(channel, p)
+		f.onHolderPacket(channel, p, stale)
 	default:
 		out.Fate = f.refuseMedia(m)
 	}
@@ -44,11 +44,15 @@ func (f *floor) grantLocally(m *member) {
 }
 
 // onHolderPacket passes a packet on, in each state that has a holder (6.4.4.3.4, 6.4.4.4.3, 6.4.4.5.2).
-func (f *floor) onHolderPacket(channel string, p *controller.Packet) {
+// One that is stale still counts as a sign of the talker, whose burst so outlives the overload.
+func (f *floor) onHolderPacket(channel string, p *controller.Packet, stale bool) {
 	out := f.session.out
-	if f.Burst.Early != nil {
+	switch {
+	case f.Burst.Early != nil:
 		out.Fate = f.buffer(p)
-	} else {
+	case stale && f.Burst.Priority < mbcp.PriorityPreemptive:
+		out.Fate = controller.Stale
+	default:
 		out.Fate = controller.Relayed
 		out.Listeners = f.listeners(channel)
 	}

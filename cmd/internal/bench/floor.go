@@ -27,7 +27,8 @@ func Probe(ctx context.Context, g *Group, interval, duration time.Duration) (*Fl
 	end := due.Add(duration)
 	for due.Before(end) && ctx.Err() == nil {
 		sleepUntil(due)
-		granted, err := g.ask(&in, mbcp.Request{}, mbcp.SubtypeGranted)
+		// An overloaded relay denies any other priority, in the same time.
+		granted, err := g.ask(&in, mbcp.Request{Priority: mbcp.PriorityPreemptive}, mbcp.SubtypeGranted)
 		if err != nil {
 			return nil, err
 		}

@@ -52,7 +52,7 @@ func (r Relay) Join(session string, n int, address netip.AddrPort) (controller.L
 		ID:          fmt.Sprint("unit-", n),
 		URI:         fmt.Sprintf("sip:unit-%d@%s.example.com", n, session),
 		Nick:        fmt.Sprint("Unit ", n),
-		MaxPriority: mbcp.PriorityNormal,
+		MaxPriority: mbcp.PriorityPreemptive,
 	}
 	p.RTP = address.String()
 	p.MBCP = address.String()

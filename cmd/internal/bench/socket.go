@@ -36,6 +36,9 @@ func Listen(ip netip.Addr) (*Socket, error) {
 	return s, nil
 }
 
+// Elsewhere stands for a handset on another host, which can be joined but not read from here.
+func Elsewhere(address netip.AddrPort) *Socket { return &Socket{fd: -1, Address: address} }
+
 func (s *Socket) bind(ip netip.Addr) error {
 	if err := unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_TIMESTAMP, 1); err != nil {
 		return err

@@ -99,6 +99,13 @@ func Talk(ctx context.Context, groups []*Group, duration time.Duration) *VoiceRe
 	return r
 }
 
+// Send is Talk for listeners that are Elsewhere.
+func Send(ctx context.Context, groups []*Group, duration time.Duration) *VoiceResult {
+	r := new(VoiceResult)
+	r.send(ctx, groups, time.Now().Add(packetTime), duration)
+	return r
+}
+
 func (r *VoiceResult) send(ctx context.Context, groups []*Group, start time.Time, duration time.Duration) {
 	ingress := make([]unix.Sockaddr, len(groups))
 	for i, g := range groups {

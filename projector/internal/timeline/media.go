@@ -132,6 +132,8 @@ func refusal(cause controller.Cause) string {
 	switch cause {
 	case controller.Late:
 		return "it came just after the burst had ended"
+	case controller.Stale:
+		return "the relay was overloaded, and it had waited too long to be played"
 	case controller.NoPermission:
 		return "it was sent without the floor"
 	case controller.Penalty:

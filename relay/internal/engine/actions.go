@@ -78,7 +78,7 @@ func (e *Engine) send(messages outbox) {
 	for _, d := range messages.datagrams {
 		e.Network.Send(d.port, d.to, d.bytes)
 	}
-	e.Metrics.Sent.Add(float64(len(messages.datagrams)))
+	e.sent += uint64(len(messages.datagrams))
 	for _, m := range messages.toPhones {
 		m.phone.Enqueue(m.action)
 	}

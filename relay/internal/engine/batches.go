@@ -32,6 +32,7 @@ func (e *Engine) Committed() {
 		e.Logger.Info("the journal can be written again")
 	}
 	e.pipeline.Committed()
+	e.takeTurns()
 	switch {
 	case e.stopping || e.pipeline.Backlog() > 0:
 	case e.inputClosedAt != 0:

@@ -123,7 +123,7 @@ func (e *Engine) addMember(s *session, m *controller.Member) (joined bool, err e
 	if err := e.assignAddresses(s, m); err != nil {
 		return false, err
 	}
-	congested := p.ImplicitRequest && e.load.congested
+	congested := p.ImplicitRequest && e.congested()
 	return true, e.stepCall(s, &controller.Event{Kind: controller.Join, Who: p.ID, Member: m, Congested: congested})
 }
 

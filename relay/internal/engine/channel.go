@@ -18,8 +18,11 @@ type channel struct {
 	private     bool
 
 	// joinBatch holds the participant's join. Until that is durable it may yet be forgotten, and gets no media.
-	joinBatch uint64
-	limiter   ratelimit.Limiter
+	joinBatch       uint64
+	limiter         ratelimit.Limiter
+	reportLimiter   ratelimit.Limiter
+	recent          packetCount
+	waitingMessages uint8 // in its session's turn
 }
 
 // channelsOf describes each channel of a member that the relay serves.

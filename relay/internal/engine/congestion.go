@@ -11,11 +11,11 @@ import (
 
 const loadWindow = 500 * time.Millisecond
 
-// loadMeter counts the packets that each burst makes the relay send.
+// loadMeter counts the packets that each burst makes the relay send, for Limits.Congestion.
 type loadMeter struct {
 	windowStart controller.Time
 	sent        map[floorRef]int
-	congested   bool // the last window was over the limit, so requests are marked for the reducer to deny
+	congested   bool // the last window was over the limit
 }
 
 func (l *loadMeter) add(burst floorRef, packets int) {

@@ -81,12 +81,16 @@ type Engine struct {
 	pool      route.Pool[*channel]
 	deadlines deadlineHeap
 	load      loadMeter
+	overload  overloadMeter
 	taps      tapSet
 	unresumed resumeQueue
 
-	inOpenBatch     []*session // those with entries there
-	handoverMarkers *commit.Writer
-	stopping        bool
+	inOpenBatch      []*session // those with entries there
+	turnsDue         []*session // those whose waiting floor messages a commit has made room for
+	handoverMarkers  *commit.Writer
+	overloadLoggedAt controller.Time
+	sent             uint64
+	stopping         bool
 	// inputClosedAt is since when all input has been dropped for want of a journal, or 0.
 	inputClosedAt controller.Time
 
@@ -106,7 +110,9 @@ func New(config Config) *Engine {
 	if config.Notify == nil {
 		config.Notify = func(Notice) {}
 	}
-	return &Engine{Config: config, pipeline: commit.New(config.Node, config.Epoch, config.Last.Index)}
+	e := &Engine{Config: config, pipeline: commit.New(config.Node, config.Epoch, config.Last.Index)}
+	e.overload.ports = make([]portWait, int(config.Addresses.Ports.High-config.Addresses.Ports.Low)+1)
+	return e
 }
 
 // Advance tells the engine the time, and does what has fallen due by then.
@@ -120,6 +126,7 @@ func (e *Engine) Advance(now controller.Time) {
 		e.serveDeadlines(lastRan)
 		e.runPhones()
 		e.watchLoad()
+		e.watchOverload()
 	}
 	e.sealIfOverdue()
 }
@@ -134,6 +141,9 @@ func (e *Engine) Wake() (at controller.Time, needed bool) {
 }
 
 func (e *Engine) takesInput() bool { return !e.stopping && e.inputClosedAt == 0 }
+
+// Sent returns how many datagrams the engine has given to its Network.
+func (e *Engine) Sent() uint64 { return e.sent }
 
 // drop counts a datagram that goes no further.
 func (e *Engine) drop(cause string) { e.Metrics.Dropped.WithLabelValues(cause).Inc() }

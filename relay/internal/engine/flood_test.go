@@ -79,7 +79,7 @@ func TestAFloodAddsOnlySoMuchAndOthersAreServed(t *testing.T) {
 		return func(n int) { // a new SSRC each time defeats the packing
 			header := rtp.Header{Version: 2, SequenceNumber: uint16(n), SSRC: uint32(n)}
 			datagram, _ := rtp.Packet{Header: header, Payload: payload}.Marshal()
-			r.Receive(42000, from, datagram)
+			r.Receive(42000, from, datagram, 0)
 		}
 	}
 	chunks := func(size int) func(*rig) func(int) {
@@ -159,7 +159,7 @@ func TestAHeaderExtensionCannotCarryWhatThePayloadMayNot(t *testing.T) {
 		r.must(p.SetExtension(0, make([]byte, size)))
 		datagram, err := p.Marshal()
 		r.must(err)
-		r.Receive(42000, netip.MustParseAddrPort(r.participant("alice").RTP), datagram)
+		r.Receive(42000, netip.MustParseAddrPort(r.participant("alice").RTP), datagram, 0)
 	}
 	r.expect("rtp 1 -> bob")
 }

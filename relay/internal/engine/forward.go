@@ -64,7 +64,7 @@ func (e *Engine) sendToListeners(from *channel, m media) {
 			sent++
 		}
 	}
-	e.Metrics.Sent.Add(float64(sent))
+	e.sent += uint64(sent)
 	if e.Limits.Congestion > 0 {
 		e.load.add(floorRef{from.session, from.Floor}, sent)
 	}

@@ -292,7 +292,7 @@ func TestRelayingAPacketAllocatesNothing(t *testing.T) {
 	r.holds("alice")
 	r.Network = silentNetwork{}
 	from, datagram := netip.MustParseAddrPort(r.participant("alice").RTP), voice(1)
-	if allocations := testing.AllocsPerRun(1000, func() { r.Receive(42000, from, datagram) }); allocations != 0 {
+	if allocations := testing.AllocsPerRun(1000, func() { r.Receive(42000, from, datagram, 0) }); allocations != 0 {
 		t.Errorf("%v allocations", allocations)
 	}
 }

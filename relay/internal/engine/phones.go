@@ -105,7 +105,7 @@ func (e *Engine) runPhones() {
 		}
 		e.servePhone(p)
 		sent := e.sendToPhone(p, p.Tick(e.now))
-		e.Metrics.Sent.Add(float64(sent))
+		e.sent += uint64(sent)
 		e.sealIfFull()
 	}
 }

@@ -66,7 +66,7 @@ func (r *phoneRig) sends(who string, header rtp.Header, payload []byte) {
 	header.Version = 2
 	datagram, err := rtp.Packet{Header: header, Payload: payload}.Marshal()
 	r.must(err)
-	r.Receive(42000, netip.MustParseAddrPort(r.participant(who).RTP), datagram)
+	r.Receive(42000, netip.MustParseAddrPort(r.participant(who).RTP), datagram, 0)
 }
 
 // presses sends a key as phones do: a start, and an end that is repeated.

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/pion/rtp"
 
@@ -25,9 +26,9 @@ const (
 // maxRTPOverhead bounds a packet's header, extension and padding, which a floor's buffer_limit does not count.
 const maxRTPOverhead = 512
 
-// Receive takes a datagram that arrived on a port of the pool. Its bytes may be
+// Receive takes a datagram that has waited that long on a port of the pool. Its bytes may be
 // passed to the Network, so they must not change until that has been flushed.
-func (e *Engine) Receive(port uint16, from netip.AddrPort, datagram []byte) {
+func (e *Engine) Receive(port uint16, from netip.AddrPort, datagram []byte, waited time.Duration) {
 	c, known := e.routes.Find(port, from)
 	if !known {
 		e.drop(dropStranger)
@@ -48,13 +49,13 @@ func (e *Engine) Receive(port uint16, from netip.AddrPort, datagram []byte) {
 		e.receiveRTCP(c, from, datagram)
 	default:
 		weightBefore := e.journalWeight()
-		e.receiveRTP(c, from, datagram)
+		e.receiveRTP(c, from, datagram, waited)
 		e.chargeForGrowth(c, weightBefore)
 	}
 	e.sealIfFull()
 }
 
-func (e *Engine) receiveRTP(c *channel, from netip.AddrPort, datagram []byte) {
+func (e *Engine) receiveRTP(c *channel, from netip.AddrPort, datagram []byte, waited time.Duration) {
 	var p rtp.Packet
 	if err := p.Unmarshal(datagram); err != nil || p.Version != 2 {
 		e.drop(dropMalformedRTP)
@@ -78,8 +79,9 @@ func (e *Engine) receiveRTP(c *channel, from netip.AddrPort, datagram []byte) {
 		SSRC: p.SSRC, Seq: p.SequenceNumber, Timestamp: p.Timestamp,
 		PayloadType: p.PayloadType, Marker: p.Marker, Size: len(p.Payload),
 	}
+	stale := e.overload.note(e.now, int(c.Port-e.Addresses.Ports.Low), &c.recent, waited)
 	e.event = controller.Event{
-		Kind: controller.PacketIn, Who: c.Who, Floor: c.Floor, Channel: c.Channel, Packet: &e.packet,
+		Kind: controller.PacketIn, Who: c.Who, Floor: c.Floor, Channel: c.Channel, Packet: &e.packet, Congested: stale,
 	}
 	seq := e.decide(c.session, &e.event)
 	if seq == 0 {
@@ -110,6 +112,9 @@ func (e *Engine) dispose(from *channel, seq uint64, datagram []byte) {
 	case controller.Buffered:
 		e.record(from.session, seq, datagram)
 		e.buffer(from, datagram)
+	case controller.Stale:
+		e.record(from.session, seq, datagram) // it was said with the floor, though nobody heard it
+		e.drop(string(fate))
 	default:
 		e.drop(string(fate))
 		e.charge(from, uselessPacketCost)
@@ -149,9 +154,7 @@ func (e *Engine) receiveRTCP(c *channel, from netip.AddrPort, datagram []byte) {
 			e.drop(dropRateLimit)
 			return
 		}
-		weightBefore := e.journalWeight()
-		e.receiveMessage(c.session, c.Who, c.Floor, message)
-		e.chargeForGrowth(c, weightBefore)
+		e.receiveInTurn(c, message)
 	}
 }
 
@@ -159,6 +162,6 @@ func (e *Engine) receiveRTCP(c *channel, from netip.AddrPort, datagram []byte) {
 func (e *Engine) receiveMessage(s *session, who, floor string, message mbcp.Packet) {
 	_, isRequest := message.Message.(mbcp.Request)
 	e.step(s, &controller.Event{
-		Kind: controller.MessageIn, Who: who, Floor: floor, Message: message, Congested: isRequest && e.load.congested,
+		Kind: controller.MessageIn, Who: who, Floor: floor, Message: message, Congested: isRequest && e.congested(),
 	})
 }

@@ -92,7 +92,7 @@ func TestStandbyHasTheRoutesOfTheActiveRelay(t *testing.T) {
 			"end":   func(t *rapid.T) { tolerate(r.end(session(t), controller.ByOperator)) },
 			"learn": func(t *rapid.T) {
 				port := uint16(rapid.IntRange(42000, 42003).Draw(t, "port"))
-				r.Receive(port, netip.MustParseAddrPort(someone(t).RTP), nil)
+				r.Receive(port, netip.MustParseAddrPort(someone(t).RTP), nil, 0)
 			},
 			"frame":  func(*rapid.T) { r.pass(phone.Frame) }, // in which phones reserve their sequence numbers
 			"commit": func(*rapid.T) { r.commit() },

@@ -2,17 +2,27 @@ package engine
 
 import (
 	"bytes"
+	"time"
 
 	"github.com/pion/rtcp"
 
 	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/relay/internal/ratelimit"
 )
+
+// reportRate is far above the one in five seconds of RFC 3550. A report adds little to the journal,
+// and so costs little of a channel's own rate, but it is sent to every listener.
+var reportRate = ratelimit.Every(100*time.Millisecond, 8)
 
 // receiveReport offers the sender report among some RTCP packets to the session, and reports whether there was one.
 func (e *Engine) receiveReport(c *channel, packets [][]byte) bool {
 	datagram := senderReport(packets, c.private)
 	if datagram == nil {
 		return false
+	}
+	if !c.reportLimiter.Allow(e.now.Sub(0), reportRate) {
+		e.drop(dropRateLimit)
+		return true
 	}
 	// The first stream's RTCP shares the MBCP port. A further stream's shares that stream's own.
 	stream := c.Channel

@@ -206,7 +206,7 @@ func (r *rig) call(id string, timers controller.Timers, people ...string) {
 func (r *rig) says(who string, m mbcp.Message) {
 	datagram, err := mbcp.Packet{Message: m}.MarshalBinary()
 	r.must(err)
-	r.Receive(42001, netip.MustParseAddrPort(r.participant(who).MBCP), datagram)
+	r.Receive(42001, netip.MustParseAddrPort(r.participant(who).MBCP), datagram, 0)
 }
 
 func voice(seq uint16) []byte {
@@ -216,7 +216,7 @@ func voice(seq uint16) []byte {
 }
 
 func (r *rig) talks(who string, seq uint16) {
-	r.Receive(42000, netip.MustParseAddrPort(r.participant(who).RTP), voice(seq))
+	r.Receive(42000, netip.MustParseAddrPort(r.participant(who).RTP), voice(seq), 0)
 }
 
 // holds gives who the floor, durably.

@@ -40,6 +40,7 @@ type session struct {
 	heapPosition int // from 1; 0 if it has no deadline
 	paused       pausedTimers
 	owedResume   *resumption
+	turn         turn
 }
 
 // step is the one path by which anything happens to a session. It returns the event's number in

@@ -24,6 +24,7 @@ type Metrics struct {
 	Faults, CommitFailures prometheus.Counter
 	AccessTime, CommitTime prometheus.Histogram
 	Dialogs, Registrations prometheus.Gauge
+	Overloaded             prometheus.Counter
 	SIPRefused             *prometheus.CounterVec
 }
 
@@ -62,6 +63,7 @@ func New() *Metrics {
 		Registrations: gauge("sip_registrations", "Contacts that are registered."),
 		SIPRefused: byCause("sip_refused_total",
 			"SIP requests that were refused, by status, or were malformed or over the rate."),
+		Overloaded:     counter("overloaded_seconds_total", "Time for which new bursts were refused as voice waited."),
 		Faults:         counter("session_faults_total", "Sessions ended by a panic."),
 		CommitFailures: counter("commit_failures_total", "Attempts to write the journal that failed."),
 		AccessTime: seconds("access_time_seconds",

@@ -31,7 +31,7 @@ func (w *world) uplink(h *handset, from netip.AddrPort, port uint16, datagram []
 		for _, r := range w.relays {
 			if p := r.process; p != nil && p.driver != nil {
 				t := p.driver
-				p.run(fromHandsets, func() { t.enter(func() { t.engine.Receive(port, from, datagram) }) })
+				p.run(fromHandsets, func() { t.enter(func() { t.engine.Receive(port, from, datagram, 0) }) })
 			}
 		}
 	})

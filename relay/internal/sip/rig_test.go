@@ -80,7 +80,7 @@ func loadSettings(t *testing.T, text string) *settings.Settings {
 // noMedia is a port pool that sends and receives nothing.
 type noMedia struct{}
 
-func (noMedia) Serve(func([]udp.Datagram))          {}
+func (noMedia) Serve(udp.Handler)                   {}
 func (noMedia) Send(uint16, netip.AddrPort, []byte) {}
 func (noMedia) Flush() int                          { return 0 }
 func (noMedia) Close()                              {}

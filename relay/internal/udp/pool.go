@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"net/netip"
 	"syscall"
+	"time"
 )
 
 // MaxDatagram is the largest datagram taken: a jumbo frame's worth.
@@ -25,13 +26,19 @@ type Datagram struct {
 	From      netip.AddrPort
 	Bytes     []byte
 	Truncated bool // it was longer than MaxDatagram
+	// Waited is how long it lay in its socket. Only Linux tells.
+	Waited time.Duration
 }
+
+// Handler takes one or more of the datagrams, from the first on, and returns how many. It should
+// return after a short piece of work, so that a floor message can come ahead of the rest.
+type Handler func([]Datagram) (taken int)
 
 // Pool is a range of ports on one IPv4 address, one IPv6 address, or one of each.
 type Pool interface {
 	// Serve passes what arrives to handle until Close, which it must be called before.
 	// It returns at once. Calls of handle may overlap.
-	Serve(handle func([]Datagram))
+	Serve(handle Handler)
 	// Send queues a datagram, whose bytes must stay as they are until Flush.
 	Send(port uint16, to netip.AddrPort, datagram []byte)
 	// Flush sends the queue, and returns how many of it could not be sent. What goes to one address
@@ -51,14 +58,20 @@ type Config struct {
 
 // index returns where a socket stands in a pool's list: by port, then by address family.
 func (c *Config) index(port uint16, ip netip.Addr) int {
-	i := 2 * int(port-c.Low)
+	i := socketsPerPort * int(port-c.Low)
 	if ip.Is6() {
 		i++
 	}
 	return i
 }
 
-func (c *Config) size() int { return 2 * (int(c.High) - int(c.Low) + 1) }
+// socketsPerPort is one for each address family.
+const socketsPerPort = 2
+
+// port is the inverse of index.
+func (c *Config) port(index int) uint16 { return c.Low + uint16(index/socketsPerPort) }
+
+func (c *Config) size() int { return socketsPerPort * (int(c.High) - int(c.Low) + 1) }
 
 // bindAll calls bind for each address of the pool.
 func (c *Config) bindAll(bind func(index int, local netip.AddrPort) error) error {

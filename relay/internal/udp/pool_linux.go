@@ -1,7 +1,6 @@
 package udp
 
 import (
-	"errors"
 	"net/netip"
 	"slices"
 	"sync"
@@ -15,6 +14,7 @@ type linuxPool struct {
 	Config
 	sockets     []int // -1 where the family is not served
 	epoll, quit int
+	floorEpoll  int // has only the second port of each pair
 	reader      sync.WaitGroup
 	sender      *sender
 }
@@ -25,11 +25,12 @@ const quitIndex = -1
 // Listen binds every port of the pool, or none.
 func Listen(config Config) (Pool, error) {
 	p := &linuxPool{
-		Config:  config,
-		sockets: slices.Repeat([]int{-1}, config.size()),
-		epoll:   -1,
-		quit:    -1,
-		sender:  newSender(),
+		Config:     config,
+		sockets:    slices.Repeat([]int{-1}, config.size()),
+		epoll:      -1,
+		quit:       -1,
+		floorEpoll: -1,
+		sender:     newSender(),
 	}
 	if err := p.open(); err != nil {
 		p.Close()
@@ -43,18 +44,24 @@ func (p *linuxPool) open() (err error) {
 	if err != nil {
 		return err
 	}
+	p.floorEpoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC)
+	if err != nil {
+		return err
+	}
 	p.quit, err = unix.Eventfd(0, unix.EFD_CLOEXEC)
 	if err != nil {
 		return err
 	}
-	if err := p.watch(p.quit, quitIndex); err != nil {
+	if err := watch(p.epoll, p.quit, quitIndex); err != nil {
 		return err
 	}
 	return p.bindAll(p.bind)
 }
 
-func (p *linuxPool) watch(fd, index int) error {
-	return unix.EpollCtl(p.epoll, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(index)})
+func isFloorSocket(index int) bool { return index/socketsPerPort%2 == 1 }
+
+func watch(epoll, fd, index int) error {
+	return unix.EpollCtl(epoll, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: int32(index)})
 }
 
 func (p *linuxPool) bind(index int, local netip.AddrPort) error {
@@ -70,7 +77,12 @@ func (p *linuxPool) bind(index int, local netip.AddrPort) error {
 	if err := unix.Bind(fd, address); err != nil {
 		return err
 	}
-	return p.watch(fd, index)
+	if isFloorSocket(index) {
+		if err := watch(p.floorEpoll, fd, index); err != nil {
+			return err
+		}
+	}
+	return watch(p.epoll, fd, index)
 }
 
 func socketAddress(local netip.AddrPort) (family int, address unix.Sockaddr) {
@@ -85,6 +97,9 @@ func (p *linuxPool) setOptions(fd, family int) error {
 	growBuffer(fd, unix.SO_SNDBUFFORCE, unix.SO_SNDBUF)
 	// A large fan-out may wait a moment for the link, but a dead link must not stop the relay.
 	if err := unix.SetsockoptTimeval(fd, unix.SOL_SOCKET, unix.SO_SNDTIMEO, &unix.Timeval{Usec: 5000}); err != nil {
+		return err
+	}
+	if err := unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1); err != nil {
 		return err
 	}
 	if family == unix.AF_INET {
@@ -103,32 +118,7 @@ func growBuffer(fd, privileged, plain int) {
 	}
 }
 
-func (p *linuxPool) Serve(handle func([]Datagram)) { p.reader.Go(func() { p.loop(handle) }) }
-
-func (p *linuxPool) loop(handle func([]Datagram)) {
-	events := make([]unix.EpollEvent, len(p.sockets)+1)
-	in := newInbox()
-	for {
-		n, err := unix.EpollWait(p.epoll, events, -1)
-		if errors.Is(err, unix.EINTR) {
-			continue
-		}
-		if err != nil {
-			return // only a closed descriptor does this
-		}
-		// The first port of each pair goes first: the RTP that a floor message speaks of was sent before it.
-		for _, second := range [...]bool{false, true} {
-			for _, event := range events[:n] {
-				if event.Fd == quitIndex {
-					return
-				}
-				if offset := event.Fd / 2; (offset%2 == 1) == second {
-					in.drain(p.sockets[event.Fd], p.Low+uint16(offset), handle)
-				}
-			}
-		}
-	}
-}
+func (p *linuxPool) Serve(handle Handler) { p.reader.Go(newReader(p, handle).run) }
 
 func (p *linuxPool) Send(port uint16, to netip.AddrPort, datagram []byte) {
 	p.sender.queue = append(p.sender.queue, queued{p.sockets[p.index(port, to.Addr())], to, datagram})
@@ -142,7 +132,7 @@ func (p *linuxPool) Close() {
 	}
 	p.reader.Wait()
 	p.sender.close()
-	for _, fd := range append(p.sockets, p.epoll, p.quit) {
+	for _, fd := range append(p.sockets, p.epoll, p.floorEpoll, p.quit) {
 		if fd >= 0 {
 			_ = unix.Close(fd)
 		}

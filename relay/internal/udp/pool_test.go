@@ -13,40 +13,48 @@ import (
 
 var loopback = netip.MustParseAddr("127.0.0.1")
 
-// eachKind runs a test on a free pair of ports of the system's own pool, and of the portable one.
+type poolTest func(pool Pool, config Config, peer *net.UDPConn)
+
+// eachKind runs a test on the system's own pool, and on the portable one.
 func eachKind(t *testing.T, test func(t *testing.T, pool Pool, config Config, peer *net.UDPConn)) {
 	for name, listen := range map[string]func(Config) (Pool, error){"native": Listen, "portable": ListenPortable} {
 		t.Run(name, func(t *testing.T) {
-			peer, err := net.ListenUDP("udp", &net.UDPAddr{IP: loopback.AsSlice()})
-			if err != nil {
-				t.Fatal(err)
-			}
-			defer peer.Close()
-			_ = peer.SetReadDeadline(time.Now().Add(time.Minute))
-			for range 100 {
-				low := uint16(15000 + rand.N(4000))
-				config := Config{IPs: []netip.Addr{loopback}, Low: low, High: low + 1}
-				if pool, err := listen(config); err == nil {
-					defer pool.Close()
-					if _, err := listen(config); !errors.Is(err, syscall.EADDRINUSE) {
-						t.Errorf("a second pool on the same ports: %v", err)
-					}
-					test(t, pool, config, peer)
-					return
-				}
-			}
-			t.Fatal("no pair of ports is free")
+			withPool(t, listen, func(pool Pool, config Config, peer *net.UDPConn) { test(t, pool, config, peer) })
 		})
 	}
+}
+
+// withPool runs a test on a free pair of ports.
+func withPool(t *testing.T, listen func(Config) (Pool, error), test poolTest) {
+	peer, err := net.ListenUDP("udp", &net.UDPAddr{IP: loopback.AsSlice()})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer peer.Close()
+	_ = peer.SetReadDeadline(time.Now().Add(time.Minute))
+	for range 100 {
+		low := uint16(15000 + rand.N(4000))
+		config := Config{IPs: []netip.Addr{loopback}, Low: low, High: low + 1}
+		if pool, err := listen(config); err == nil {
+			defer pool.Close()
+			if _, err := listen(config); !errors.Is(err, syscall.EADDRINUSE) {
+				t.Errorf("a second pool on the same ports: %v", err)
+			}
+			test(pool, config, peer)
+			return
+		}
+	}
+	t.Fatal("no pair of ports is free")
 }
 
 func TestDatagramsArriveWithPortAndSource(t *testing.T) {
 	eachKind(t, func(t *testing.T, pool Pool, config Config, peer *net.UDPConn) {
 		arrived := make(chan string, 3)
-		pool.Serve(func(datagrams []Datagram) {
+		pool.Serve(func(datagrams []Datagram) int {
 			for _, d := range datagrams {
 				arrived <- fmt.Sprint(d.Port, d.From, min(len(d.Bytes), MaxDatagram), d.Truncated)
 			}
+			return len(datagrams)
 		})
 		for _, size := range []int{0, MaxDatagram, MaxDatagram + 1} {
 			_, err := peer.WriteToUDPAddrPort(make([]byte, size), netip.AddrPortFrom(loopback, config.High))

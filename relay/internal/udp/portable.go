@@ -51,15 +51,15 @@ func (p *portablePool) bind(local netip.AddrPort) (*net.UDPConn, error) {
 	return conn, nil
 }
 
-func (p *portablePool) Serve(handle func([]Datagram)) {
+func (p *portablePool) Serve(handle Handler) {
 	for index, conn := range p.sockets {
 		if conn != nil {
-			p.readers.Go(func() { read(conn, p.Low+uint16(index/2), handle) })
+			p.readers.Go(func() { read(conn, p.port(index), handle) })
 		}
 	}
 }
 
-func read(conn *net.UDPConn, port uint16, handle func([]Datagram)) {
+func read(conn *net.UDPConn, port uint16, handle Handler) {
 	buffer := make([]byte, MaxDatagram+1)
 	one := make([]Datagram, 1)
 	for {

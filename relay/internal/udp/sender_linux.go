@@ -10,10 +10,10 @@ import (
 )
 
 // Nearly all that a packet costs is the kernel's sending it. So a long queue, which is what a
-// large group or a backlog gives, is split into lanes by address, which other cores send too.
+// large group gives, is split into lanes by address, which other cores send too.
 const (
 	lanes       = 8
-	shareFrom   = 64 // datagrams; for fewer, waking a worker costs more than it saves
+	shareFrom   = 256 // datagrams; for fewer, waking a worker costs more than it saves
 	mostWorkers = 3
 )
 

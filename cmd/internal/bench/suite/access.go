@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"sync"
 	"time"
 
 	"go.etcd.io/bbolt"
@@ -26,35 +25,50 @@ func probe(ctx context.Context, r *relay, size int, interval, duration time.Dura
 	return result
 }
 
-// probeUnderLoad does so while the standard load talks.
-func probeUnderLoad(ctx context.Context, r *relay) *bench.FloorResult {
+// probeIdle returns the median time from Request to Granted with no load, which is the reference for the others.
+func probeIdle(ctx context.Context, r *relay) time.Duration {
+	return probe(ctx, r, groupSize, probeInterval, 5*time.Second).Granted.Quantile(0.5)
+}
+
+// probeUnderLoad prints how a request fares while so many groups talk, and stops the relay.
+func probeUnderLoad(ctx context.Context, r *relay, where string, count, bar int) {
 	c := &calls{target: r, size: groupSize}
 	defer c.close()
-	groups := c.first(*standardGroups)
+	idle := probeIdle(ctx, r)
+	groups := c.first(count)
 	talk, stopTalking := context.WithCancel(ctx)
-	var talking sync.WaitGroup
-	defer talking.Wait()
 	defer stopTalking()
-	talking.Go(func() { bench.Talk(talk, groups, time.Hour) })
-	return probe(ctx, r, groupSize, probeInterval, 25*time.Second)
+	spoken := make(chan *bench.VoiceResult, 1)
+	go func() { spoken <- bench.Talk(talk, groups, time.Hour) }()
+	granted := probe(ctx, r, groupSize, probeInterval, 20*time.Second).Granted
+	stopTalking()
+	voice := <-spoken
+	p99 := granted.Quantile(0.99)
+	row(fmt.Sprintf("Request to Granted, p99, with %d groups talking%s", count, where),
+		fmt.Sprintf("%v (median %v), %.1f times the idle median of %v. Voice: p99 %v, %.1f%% lost",
+			p99, granted.Quantile(0.5), float64(p99)/float64(idle), idle, voice.Delay.Quantile(0.99), 100*voice.Loss()),
+		fmt.Sprintf("at most %d times", bar), p99 <= time.Duration(bar)*idle)
 }
 
 func measureAccess(ctx context.Context) {
 	commit := bareCommit()
 	r := startRelay(ctx)
 	defer r.stop()
-	idle := probe(ctx, r, groupSize, probeInterval, 10*time.Second).Granted.Quantile(0.5)
+	idle := probeIdle(ctx, r)
 	row("Request to Granted, durable, idle, median",
 		fmt.Sprintf("%v, %.1f times a bare bbolt commit's %v", idle, float64(idle)/float64(commit), commit),
 		"at most 3 times", idle <= 3*commit)
+	probeUnderLoad(ctx, startRelay(ctx), "", *standardGroups, 5)
+	probeUnderLoad(ctx, startRelay(ctx), "", 2**standardGroups, 25)
+}
+
+func measureLargeGroup(ctx context.Context) {
+	r := startRelay(ctx)
+	defer r.stop()
 	large := &probe(ctx, r, 2000, 400*time.Millisecond, 20*time.Second).LastTaken
 	row("One group of 2,000: Request to the last Taken",
 		fmt.Sprintf("median %v, worst of %d %v", large.Quantile(0.5), large.Count, large.Quantile(1)),
 		"under 30 ms", large.Quantile(1) < 30*time.Millisecond)
-	loaded := probeUnderLoad(ctx, startRelay(ctx)).Granted
-	row("Request to Granted at that load, p99",
-		fmt.Sprintf("%v (median %v)", loaded.Quantile(0.99), loaded.Quantile(0.5)),
-		"under 10 ms", loaded.Quantile(0.99) < 10*time.Millisecond)
 }
 
 // bareCommit returns the median time of a bbolt commit of 64 bytes, on the same disk and at the probe's pace.

@@ -30,7 +30,7 @@ type bare struct {
 const bareCommand = "bare-loop"
 
 func startBare() *bare {
-	cmd := exec.Command(must(os.Executable()), bareCommand)
+	cmd := exec.Command(must(os.Executable()), bareCommand, mediaIP.String())
 	b := &bare{groups: must(cmd.StdinPipe()), answers: bufio.NewScanner(must(cmd.StdoutPipe()))}
 	b.Process = must(child.StartCommand(cmd))
 	return b
@@ -50,8 +50,8 @@ func (b *bare) connect(g *bench.Group) (err error) {
 
 func (b *bare) stop() { b.Kill() }
 
-func runBare() {
-	conn := must(net.ListenUDP("udp4", &net.UDPAddr{IP: loopback.AsSlice()}))
+func runBare(ip string) {
+	conn := must(net.ListenUDP("udp4", &net.UDPAddr{IP: net.ParseIP(ip)}))
 	check(conn.SetReadBuffer(4 << 20))
 	var listeners sync.Map // a talker's address to the messages for its group
 	go func() {

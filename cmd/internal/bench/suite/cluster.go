@@ -30,10 +30,7 @@ func measureCluster(ctx context.Context) {
 	for must(active.Metric("talkstick_standbys")) == 0 {
 		time.Sleep(100 * time.Millisecond)
 	}
-	granted := probeUnderLoad(ctx, active).Granted
-	row("The same on three NATS servers, with a standby",
-		fmt.Sprintf("%v (median %v)", granted.Quantile(0.99), granted.Quantile(0.5)),
-		"under 20 ms", granted.Quantile(0.99) < 20*time.Millisecond)
+	probeUnderLoad(ctx, active, ", on three NATS servers with a standby", *standardGroups, 12)
 }
 
 // startTalkstick runs a command of the measured binary, with a new data folder.

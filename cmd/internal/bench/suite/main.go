@@ -27,7 +27,7 @@ var (
 func main() {
 	flag.Parse()
 	if flag.Arg(0) == bareCommand {
-		runBare()
+		runBare(flag.Arg(1))
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
@@ -50,14 +50,20 @@ func run(ctx context.Context) (err error) {
 	wanted := must(regexp.Compile(*only))
 	scratch = must(os.MkdirTemp("", "talkstick-suite-"))
 	defer func() { check(os.RemoveAll(scratch)) }()
+	if flag.Arg(0) == vethCommand {
+		compareBehindVeth(ctx)
+		return nil
+	}
 	fmt.Println("| Measure | Result | Bar | |\n|---|---|---|---|")
 	for _, part := range []struct {
 		name string
 		run  func(context.Context)
 	}{
 		{"voice", compareVoice},
+		{"veth", measureBehindVeth},
 		{"capacity", compareCapacity},
 		{"access", measureAccess},
+		{"large", measureLargeGroup},
 		{"cluster", measureCluster},
 		{"disk", measureDisk},
 		{"scale", measureScale},

@@ -28,13 +28,13 @@ type rtpengine struct {
 }
 
 // It takes two ports for each participant, so it gets an address to itself.
-const rtpengineIP = "127.0.0.2"
+var rtpengineIP = netip.MustParseAddr("127.0.0.2")
 
 func startRTPEngine(ctx context.Context) *rtpengine {
 	r := &rtpengine{ports: must(child.ReservePorts())}
 	r.Process = must(child.StartCommand(exec.Command("rtpengine",
 		"--config-file=none", "--table=-1", "--foreground", "--log-stderr", "--log-level=3",
-		"--interface="+rtpengineIP, "--listen-ng="+r.ports.Address(0),
+		"--interface="+rtpengineIP.String(), "--listen-ng="+r.ports.Address(0),
 		"--port-min=2000", "--port-max=32000", "--timeout=3600", fmt.Sprint("--num-threads=", runtime.NumCPU()))))
 	r.control = must(net.Dial("udp", r.ports.Address(0)))
 	deadline := time.Now().Add(20 * time.Second)
@@ -85,7 +85,7 @@ func (r *rtpengine) connect(g *bench.Group) error {
 		return err
 	}
 	port, _ := strconv.Atoi(audioPort.FindStringSubmatch(answer)[1])
-	g.Voice = netip.AddrPortFrom(netip.MustParseAddr(rtpengineIP), uint16(port))
+	g.Voice = netip.AddrPortFrom(rtpengineIP, uint16(port))
 	for i, listener := range g.Members[1:] {
 		leg := []string{"call-id", g.ID, "from-tag", "talker", "to-tag", fmt.Sprint("listener", i)}
 		if _, err := r.command(append([]string{"command", "subscribe request"}, leg...)...); err != nil {

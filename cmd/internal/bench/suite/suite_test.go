@@ -14,7 +14,7 @@ import (
 
 func TestMain(m *testing.M) {
 	if slices.Contains(os.Args, bareCommand) {
-		runBare()
+		runBare(os.Args[2])
 	}
 	os.Exit(m.Run())
 }

@@ -17,7 +17,10 @@ import (
 	"github.com/talkstick/talkstick/cmd/internal/child"
 )
 
-var loopback = netip.MustParseAddr("127.0.0.1")
+var (
+	loopback = netip.MustParseAddr("127.0.0.1")
+	mediaIP  = loopback // of Talkstick and the bare loop
+)
 
 // check ends the suite at any failure: a figure with a hole in it is worth nothing.
 // main recovers, so that every deferred stop has run by then.
@@ -76,6 +79,7 @@ func startRelay(ctx context.Context, flags ...string) *relay {
 func (r *relay) start() {
 	args := []string{
 		"relay", "--data", r.data, "--api", r.ports.Address(30), "--ports", r.ports.Range(0, 30), "--log-level", "warn",
+		"--media", mediaIP.String(),
 	}
 	cmd := exec.Command(*binary, append(args, r.flags...)...)
 	cmd.Env = append(os.Environ(), "TALKSTICK_TOKEN="+r.token)

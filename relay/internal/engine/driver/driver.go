@@ -3,7 +3,7 @@
 //
 // Its lock is the one that voice waits for. Only the engine and the sending of datagrams run under it:
 // never a caller's code, an observer, or a read or write of the store. Datagrams leave under that
-// lock so that they leave in the order decided. Start reading at Driver.enter, then Driver.commit.
+// lock so that they leave in the order decided. Start reading at Driver.serve, then Driver.commit.
 package driver
 
 import (
@@ -12,6 +12,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/talkstick/talkstick/controller"
@@ -50,10 +51,12 @@ type Driver struct {
 	timer    *time.Timer
 	timerAt  controller.Time // when the timer fires; 0 if it does not
 	halted   bool
+	flushed  uint64   // the engine's count of datagrams at the last flush
 	notices  []notice // those of the present hold of the lock
 	notifier *notifier
 
-	batchReady    chan struct{}
+	batches       chan *journal.Batch           // to the committer; never full, as only one is in flight
+	outcome       atomic.Pointer[commitOutcome] // from the committer
 	quit          chan struct{}
 	committerDone chan struct{}
 }
@@ -63,7 +66,7 @@ type Driver struct {
 func New(config Config, replica *engine.Replica, cause controller.Cause, taps []control.Tap) (*Driver, error) {
 	d := &Driver{
 		config:        config,
-		batchReady:    make(chan struct{}, 1),
+		batches:       make(chan *journal.Batch, 1),
 		quit:          make(chan struct{}),
 		committerDone: make(chan struct{}),
 	}
@@ -99,18 +102,44 @@ func (d *Driver) onTimer() {
 // enter runs one piece of work on the engine, and then sees to whatever that has left to do.
 func (d *Driver) enter(work func()) error {
 	d.mu.Lock()
-	defer d.mu.Unlock()
+	err := d.serve(work)
+	d.mu.Unlock()
+	d.serveCommitted()
+	return err
+}
+
+// serveCommitted has a commit's outcome taken in, unless whoever holds the lock is about to. To wait for
+// the lock would cost each grant up to a millisecond, for which Go lets a busy reader take it again first.
+func (d *Driver) serveCommitted() {
+	for d.outcome.Load() != nil {
+		if !d.mu.TryLock() {
+			return
+		}
+		_ = d.serve(func() {}) // after Halt, that discards it
+		d.mu.Unlock()
+	}
+}
+
+// serve needs the lock.
+func (d *Driver) serve(work func()) error {
+	outcome := d.outcome.Swap(nil)
 	if d.halted {
 		return errHalted
 	}
 	d.engine.Advance(d.config.Clock())
+	switch {
+	case outcome == nil:
+	case outcome.failure != nil:
+		d.engine.Failed(outcome.failure)
+	default:
+		d.engine.Committed()
+	}
 	work()
-	if d.engine.HasBatch() {
-		signal(d.batchReady)
+	// Before the flush, so that the disk works while the datagrams leave.
+	if batch := d.engine.NextBatch(); batch != nil {
+		d.batches <- batch
 	}
-	if failed := d.config.Pool.Flush(); failed > 0 {
-		d.engine.Metrics.Dropped.WithLabelValues("send_failed").Add(float64(failed))
-	}
+	d.flush()
 	// After the flush, so that a call returns only once its floor messages have left.
 	if len(d.notices) > 0 {
 		d.notifier.add(d.notices)
@@ -124,65 +153,78 @@ func (d *Driver) enter(work func()) error {
 	return nil
 }
 
-func signal(c chan struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
+func (d *Driver) flush() {
+	if failed := d.config.Pool.Flush(); failed > 0 {
+		d.engine.Metrics.Dropped.WithLabelValues("send_failed").Add(float64(failed))
+	}
+	if sent := d.engine.Sent(); sent > d.flushed {
+		d.engine.Metrics.Sent.Add(float64(sent - d.flushed))
+		d.flushed = sent
 	}
 }
 
-func (d *Driver) receive(datagrams []udp.Datagram) {
-	_ = d.enter(func() { // what arrives after Halt is lost, as on any closed port
-		d.engine.Metrics.Received.Add(float64(len(datagrams)))
-		for i := range datagrams {
-			if datagram := &datagrams[i]; datagram.Truncated {
+// sendsPerHold is about half a millisecond's worth. After that the lock is let go, and the floor ports are read.
+const sendsPerHold = 96
+
+// receive is the pool's udp.Handler.
+func (d *Driver) receive(datagrams []udp.Datagram) (taken int) {
+	err := d.enter(func() {
+		for taken == 0 || taken < len(datagrams) && d.engine.Sent()-d.flushed < sendsPerHold {
+			datagram := &datagrams[taken]
+			taken++
+			if datagram.Truncated {
 				d.engine.Metrics.Dropped.WithLabelValues("oversized").Inc()
 			} else {
-				d.engine.Receive(datagram.Port, datagram.From, datagram.Bytes)
+				d.engine.Receive(datagram.Port, datagram.From, datagram.Bytes, datagram.Waited)
 			}
 		}
+		d.engine.Metrics.Received.Add(float64(taken))
 	})
+	if err != nil {
+		return len(datagrams) // what arrives after Halt is lost, as on any closed port
+	}
+	return taken
 }
+
+// commitOutcome is the log's answer to the batch in flight.
+type commitOutcome struct{ failure error }
 
 // commit is the one writer. Whatever is decided during a commit goes into the next.
 func (d *Driver) commit() {
 	defer close(d.committerDone)
 	for {
+		var batch *journal.Batch
 		select {
 		case <-d.quit:
 			return
-		case <-d.batchReady:
+		case batch = <-d.batches:
 		}
-		if err := d.commitNext(); err != nil {
+		failure := d.store(batch)
+		if errors.Is(failure, context.Canceled) {
 			return
+		}
+		d.outcome.Store(&commitOutcome{failure})
+		d.serveCommitted()
+		if failure != nil {
+			select {
+			case <-d.quit:
+				return
+			case <-time.After(retryCommitAfter):
+			}
 		}
 	}
 }
 
-// commitNext returns an error only if there will be no more commits.
-func (d *Driver) commitNext() error {
-	var batch *journal.Batch
-	if err := d.enter(func() { batch = d.engine.NextBatch() }); err != nil || batch == nil {
-		return err
-	}
+func (d *Driver) store(batch *journal.Batch) error {
 	began := time.Now()
-	failure := d.config.Log.Append(batch)
-	if errors.Is(failure, context.Canceled) {
-		return failure
-	}
-	if failure != nil {
-		err := d.enter(func() { d.engine.Failed(failure) })
-		select {
-		case <-d.quit:
-		case <-time.After(retryCommitAfter):
-		}
+	if err := d.config.Log.Append(batch); err != nil {
 		return err
 	}
 	// Any other batch may be the auditor's, of which operators must see no sign.
 	if slices.ContainsFunc(batch.Segments, func(s *journal.Segment) bool { return s.Stream.IsSession() }) {
 		d.engine.Metrics.CommitTime.Observe(time.Since(began).Seconds())
 	}
-	return d.enter(d.engine.Committed)
+	return nil
 }
 
 // Drain stops the engine, and waits until its last entries are durable. See engine.Engine.Stop and HandOver.

@@ -27,7 +27,7 @@ var loopback = netip.MustParseAddr("127.0.0.1")
 type rig struct {
 	*Driver
 	t       *testing.T
-	receive func([]udp.Datagram)
+	receive udp.Handler
 
 	mu    sync.Mutex
 	sent  map[uint16][]string
@@ -87,9 +87,9 @@ func (r *rig) join(p controller.Participant) error {
 	return err
 }
 
-func (r *rig) Serve(handle func([]udp.Datagram)) { r.receive = handle }
-func (r *rig) Flush() int                        { return 0 }
-func (r *rig) Close()                            {}
+func (r *rig) Serve(handle udp.Handler) { r.receive = handle }
+func (r *rig) Flush() int               { return 0 }
+func (r *rig) Close()                   {}
 
 func (r *rig) Send(_ uint16, to netip.AddrPort, datagram []byte) {
 	what := "voice"

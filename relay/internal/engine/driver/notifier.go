@@ -66,7 +66,10 @@ func (n *notifier) add(notices []notice) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.queue = append(n.queue, notices...)
-	signal(n.wake)
+	select {
+	case n.wake <- struct{}{}:
+	default:
+	}
 }
 
 func (n *notifier) take() []notice {
