@@ -26,14 +26,15 @@ type phoneMessage struct {
 	action controller.Action
 }
 
-// apply does at once what only narrows or delays the traffic, and holds the rest for the commit.
+// apply carries out a step's actions. Floor messages and notices wait for the commit. What only stops or
+// holds back traffic, such as a gate or the removal of a route, takes effect at once.
 func (e *Engine) apply(s *session, actions []controller.Action) {
 	// Nothing waits on a discard, so noise cannot force a commit.
 	if !slices.ContainsFunc(actions, func(a controller.Action) bool { return a.Kind != controller.Discard }) {
 		return
 	}
 	actions = slices.Clone(actions)
-	messages := s.address(actions)
+	messages := s.outboxOf(actions)
 	decidedAt := e.now
 	e.pipeline.AfterCommit(func() {
 		e.send(messages)
@@ -47,8 +48,8 @@ func (e *Engine) apply(s *session, actions []controller.Action) {
 	}
 }
 
-// address encodes the messages among the actions, each distinct one once.
-func (s *session) address(actions []controller.Action) (out outbox) {
+// outboxOf encodes the messages among the actions, and finds where each goes. A run of equal ones is encoded once.
+func (s *session) outboxOf(actions []controller.Action) (out outbox) {
 	var (
 		encoded  mbcp.Packet
 		datagram []byte
@@ -131,8 +132,8 @@ func (e *Engine) track(s *session, a controller.Action) {
 	}
 }
 
-// finishRelease takes the second stage of a release. The standard leaves room between the two for
-// the control plane to hang up, and none of ours needs that.
+// finishRelease takes a participant or session from releasing to ended. The standard leaves room between
+// the two for the control plane to hang up, and none of ours needs that.
 func (e *Engine) finishRelease(s *session, a controller.Action) {
 	if a.To != controller.Releasing || s.ended {
 		return
@@ -146,7 +147,7 @@ func (e *Engine) finishRelease(s *session, a controller.Action) {
 	default:
 		return
 	}
-	firstStage := e.outcome // whoever caused that has yet to read it
+	firstStage := e.outcome // the caller of the first step has yet to read it
 	e.outcome = controller.Outcome{}
 	e.step(s, &next)
 	e.outcome = firstStage

@@ -9,7 +9,7 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/control"
 )
 
-// A commit that has taken this long means that nobody can count on being granted.
+// stuckAfter is how long a commit may wait before Ready fails, since no grant can leave meanwhile.
 const stuckAfter = time.Second
 
 // HasBatch reports whether NextBatch would return one.
@@ -103,7 +103,7 @@ func (e *Engine) Ready() error {
 	return nil
 }
 
-// admit returns why a call is refused outright. While commits are only slow, calls wait.
+// admit returns nil if a call may go ahead, or else why not. While commits are only slow, calls wait.
 func (e *Engine) admit() error {
 	switch {
 	case e.stopping:

@@ -24,7 +24,7 @@ func (e *Engine) Join(request control.Join) (answer control.Answer, joined bool,
 	return answer, joined, err
 }
 
-// joinBy does all that a request to join asks for around the join itself, which is left to add.
+// joinBy opens the session if asked to, takes out those who are replaced, calls add, and journals the records.
 func (e *Engine) joinBy(request control.Join, add func(*session) error) error {
 	if err := e.requireRecords(request.Records); err != nil {
 		return err

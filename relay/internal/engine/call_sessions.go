@@ -9,8 +9,6 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/control"
 )
 
-// A call that succeeds has only been decided. Nobody may be told so before its batch is durable.
-
 // Open carries out control.Sessions.Open.
 func (e *Engine) Open(request control.Open) (opened bool, err error) {
 	defer e.sealIfFull()
@@ -111,7 +109,7 @@ func (e *Engine) Revoke(id, floor string) error {
 	return e.stepCall(s, &controller.Event{Kind: controller.Congestion, Floor: floor, Cause: controller.ByOperator})
 }
 
-// stepCall is step for a caller, who must be told if the session has failed.
+// stepCall is step on behalf of a call. It returns an error if the reducer has failed.
 func (e *Engine) stepCall(s *session, ev *controller.Event) error {
 	if seq := e.step(s, ev); seq == 0 {
 		return fmt.Errorf("an internal fault has ended session %s", s.id)

@@ -89,8 +89,8 @@ func (e *Engine) assignAddresses(s *session, m *controller.Member) error {
 	return err
 }
 
-// latch returns the channel of a datagram that has proved well-formed; only such a one may teach an address.
-// For the first from behind NAT, it journals where that came from. It returns nil if that ends the session.
+// latch learns the address of a channel behind NAT from its first datagram, which must have proved well-formed.
+// That replaces the channel, so it returns the one to use from now on, or nil if the step has ended the session.
 func (e *Engine) latch(c *channel, from netip.AddrPort) *channel {
 	if c.IsLatched() {
 		return c

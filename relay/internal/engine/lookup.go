@@ -7,11 +7,11 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/commit"
 )
 
-// Complete sees a call through that may need to know what the store holds, which an engine never reads.
+// WithLookups runs a call that may need to know what the store holds, which an engine never reads.
 // It repeats a call that asks for the heads of streams, and tells a session that has ended from one that never was.
 //
 // The call runs within exclusive, which must give it the engine to itself. The store is read outside of that.
-func (e *Engine) Complete(store commit.Heads, exclusive func(work func()) error, call func() error) error {
+func (e *Engine) WithLookups(store commit.Heads, exclusive func(work func()) error, call func() error) error {
 	var lookups []*commit.Lookup
 	for {
 		var (

@@ -90,9 +90,9 @@ func (e *Engine) receiveRTP(c *channel, from netip.AddrPort, datagram []byte, wa
 	// A packet that takes the floor follows its grant. One that ends a burst goes ahead of the next grant.
 	if takesFloor(e.outcome.Actions, c.Who) {
 		e.act(c.session)
-		e.dispose(c, seq, datagram)
+		e.applyFate(c, seq, datagram)
 	} else {
-		e.dispose(c, seq, datagram)
+		e.applyFate(c, seq, datagram)
 		e.act(c.session)
 	}
 }
@@ -103,8 +103,8 @@ func takesFloor(actions []controller.Action, who string) bool {
 	})
 }
 
-// dispose relays, buffers or drops the packet that was journaled as entry seq, as the reducer has decided.
-func (e *Engine) dispose(from *channel, seq uint64, datagram []byte) {
+// applyFate relays, buffers or drops the packet that was journaled as entry seq, as the reducer has decided.
+func (e *Engine) applyFate(from *channel, seq uint64, datagram []byte) {
 	switch fate := e.outcome.Fate; fate {
 	case controller.Relayed:
 		e.record(from.session, seq, datagram)
@@ -149,7 +149,7 @@ func (e *Engine) receiveRTCP(c *channel, from netip.AddrPort, datagram []byte) {
 		if c.session.ended {
 			return
 		}
-		paidFor := i == 0 // with the datagram
+		paidFor := i == 0 // Receive has charged the rate limit for one
 		if !paidFor && !e.allow(c) {
 			e.drop(dropRateLimit)
 			return

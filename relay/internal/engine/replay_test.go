@@ -14,7 +14,7 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/control"
 )
 
-// After any call, with crashes, filing and snapshots at any moments, three states are the
+// After any call, with crashes, compaction and snapshots at any moments, three states are the
 // same to the byte: the live one, a replay from entry 1, and the snapshot with its tail.
 func TestReplayAndSnapshotWithTailEqualLive(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {

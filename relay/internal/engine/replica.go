@@ -105,10 +105,11 @@ func (r *Replica) Claimed(index uint64) {
 	}
 }
 
-// HandedOver reports whether a journal that ends at last has lost nothing, by the word of a handover marker.
+// HandedOver reports whether the journal, whose last batch is given, ends in a handover marker and so has lost nothing.
 func (r *Replica) HandedOver(last journal.Position) bool { return r.quietUntil == last.Index }
 
-// apply passes over the entries that it has had, since a store that was copied is ahead of its position.
+// apply steps a session through a segment. It skips the entries that the state has already,
+// since a store that was copied is ahead of its position.
 func (r *Replica) apply(segment *journal.Segment) error {
 	if !segment.Stream.IsSession() {
 		return nil

@@ -149,7 +149,7 @@ func (r *rig) complete(call func() error) error {
 		work()
 		return nil
 	}
-	return r.Complete(r.store, exclusive, call)
+	return r.WithLookups(r.store, exclusive, call)
 }
 
 func (r *rig) openSession(spec controller.Session) error {

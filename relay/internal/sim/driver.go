@@ -146,7 +146,7 @@ func (t *driver) do(call func(*engine.Engine) error, answer func(error)) {
 		t.enter(work)
 		return nil
 	}
-	err := t.engine.Complete(t.disk, exclusive, func() error {
+	err := t.engine.WithLookups(t.disk, exclusive, func() error {
 		if err := call(t.engine); err != nil {
 			return err
 		}

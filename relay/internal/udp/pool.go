@@ -36,12 +36,12 @@ type Handler func([]Datagram) (taken int)
 
 // Pool is a range of ports on one IPv4 address, one IPv6 address, or one of each.
 type Pool interface {
-	// Serve passes what arrives to handle until Close, which it must be called before.
+	// Serve passes what arrives to handle until Close. It must not be called after Close.
 	// It returns at once. Calls of handle may overlap.
 	Serve(handle Handler)
 	// Send queues a datagram, whose bytes must stay as they are until Flush.
 	Send(port uint16, to netip.AddrPort, datagram []byte)
-	// Flush sends the queue, and returns how many of it could not be sent. What goes to one address
+	// Flush sends the queue, and returns how many datagrams could not be sent. What goes to one address
 	// stays in order, and so do voice and floor messages among each other.
 	// Neither it nor Send is safe for concurrent use.
 	Flush() (failed int)

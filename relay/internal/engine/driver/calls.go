@@ -17,7 +17,7 @@ const callTimeout = 12 * time.Second
 
 // query runs one of the engine's methods, without waiting for the journal.
 func (d *Driver) query(method func() error) error {
-	return d.engine.Complete(d.config.Store, d.enter, method)
+	return d.engine.WithLookups(d.config.Store, d.enter, method)
 }
 
 // call runs one of the engine's methods, and returns nil only once all that it decided or saw is durable.
@@ -44,7 +44,7 @@ func (d *Driver) call(ctx context.Context, method func() error) error {
 	return control.ErrUnconfirmed
 }
 
-// whenDurable needs the lock.
+// whenDurable returns a channel that is closed once all so far is durable and observed. It needs the lock.
 func (d *Driver) whenDurable() <-chan struct{} {
 	caller := make(chan struct{})
 	d.engine.WhenDurable(func() { d.notices = append(d.notices, notice{caller: caller}) })

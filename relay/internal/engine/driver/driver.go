@@ -1,7 +1,7 @@
 // Package driver runs an engine in real time. It is the lock, the timer, the committing goroutine and
 // the notifying goroutine that the engine does without, and it implements control.Plane.
 //
-// Its lock is the one that voice waits for. Only the engine and the sending of datagrams run under it:
+// Its lock is the one that voice waits for. Only the engine and its calls to the network run under it:
 // never a caller's code, an observer, or a read or write of the store. Datagrams leave under that
 // lock so that they leave in the order decided. Start reading at Driver.serve, then Driver.commit.
 package driver
@@ -52,7 +52,7 @@ type Driver struct {
 	timerAt  controller.Time // when the timer fires; 0 if it does not
 	halted   bool
 	flushed  uint64   // the engine's count of datagrams at the last flush
-	notices  []notice // those of the present hold of the lock
+	notices  []notice // gathered under the lock, for the notifier
 	notifier *notifier
 
 	batches       chan *journal.Batch           // to the committer; never full, as only one is in flight
@@ -99,7 +99,7 @@ func (d *Driver) onTimer() {
 	_ = d.enter(func() { d.timerAt = 0 }) // a driver that has halted has nothing due
 }
 
-// enter runs one piece of work on the engine, and then sees to whatever that has left to do.
+// enter runs work on the engine, under the lock.
 func (d *Driver) enter(work func()) error {
 	d.mu.Lock()
 	err := d.serve(work)
@@ -120,7 +120,8 @@ func (d *Driver) serveCommitted() {
 	}
 }
 
-// serve needs the lock.
+// serve takes in a commit's outcome, and runs work. It then starts the next commit, sends the queued
+// datagrams, passes on the notices and sets the timer. It needs the lock.
 func (d *Driver) serve(work func()) error {
 	outcome := d.outcome.Swap(nil)
 	if d.halted {

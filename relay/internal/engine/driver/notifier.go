@@ -14,7 +14,7 @@ type Observers struct {
 	DialMSRP, InheritMSRP func(control.MSRPEnd)
 }
 
-// notice is an engine's, or else the news for a caller that all before it is durable and has been observed.
+// notice is an engine.Notice, or else a waiting caller's channel, to be closed once all before it has been observed.
 type notice struct {
 	engine.Notice
 	caller chan struct{}
