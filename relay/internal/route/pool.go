@@ -47,7 +47,7 @@ const routesPerPair = 512
 // Addresses are the relay's own.
 type Addresses struct {
 	Ports Ports
-	// Advertise returns the relay's IP as a participant at remote must write it. It must not block.
+	// Advertise returns the relay's IP as a participant at remote must write it.
 	Advertise func(remote netip.Addr) (netip.Addr, error)
 	// Own is an IP at which the relay reaches its own ports.
 	Own netip.Addr

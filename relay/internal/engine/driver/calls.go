@@ -103,7 +103,9 @@ func (d *Driver) find(
 
 // Join implements control.Plane.
 func (d *Driver) Join(ctx context.Context, request control.Join) (answer control.Answer, joined bool, err error) {
+	facing := d.resolveFacing(&request.Participant.Links, request.Participant.NAT)
 	err = d.call(ctx, func() (err error) {
+		d.facing = facing
 		answer, joined, err = d.engine.Join(request)
 		return err
 	})
@@ -112,7 +114,9 @@ func (d *Driver) Join(ctx context.Context, request control.Join) (answer control
 
 // Update implements control.Plane.
 func (d *Driver) Update(ctx context.Context, request control.Update) (answer control.Answer, err error) {
+	facing := d.resolveFacing(&request.Participant.Links, request.Participant.NAT)
 	err = d.call(ctx, func() (err error) {
+		d.facing = facing
 		answer, err = d.engine.Update(request)
 		return err
 	})
@@ -140,7 +144,9 @@ func (d *Driver) Member(who control.Ref) (member controller.MemberView, err erro
 
 // Propose implements control.Plane.
 func (d *Driver) Propose(session string, host netip.Addr, secure bool) (links controller.Links, err error) {
+	facing := d.resolveFacing(new(controller.Links), host.String())
 	err = d.query(func() (err error) {
+		d.facing = facing
 		links, err = d.engine.Propose(session, host, secure)
 		return err
 	})
@@ -151,7 +157,9 @@ func (d *Driver) Propose(session string, host netip.Addr, secure bool) (links co
 func (d *Driver) BeginCall(
 	ctx context.Context, handset control.Ref, call control.Call,
 ) (leg control.Leg, begun bool, err error) {
+	facing := d.resolveFacing(new(controller.Links), call.Host)
 	err = d.call(ctx, func() (err error) {
+		d.facing = facing
 		leg, begun, err = d.engine.BeginCall(handset, call)
 		return err
 	})
@@ -162,7 +170,9 @@ func (d *Driver) BeginCall(
 func (d *Driver) DirectCall(
 	ctx context.Context, handset control.Ref, addresses controller.Links,
 ) (leg control.Leg, err error) {
+	facing := d.resolveFacing(&addresses)
 	err = d.call(ctx, func() (err error) {
+		d.facing = facing
 		leg, err = d.engine.DirectCall(handset, addresses)
 		return err
 	})

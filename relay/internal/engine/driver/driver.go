@@ -1,7 +1,7 @@
 // Package driver runs an engine in real time. It is the lock, the timer, the committing goroutine and
 // the notifying goroutine that the engine does without, and it implements control.Plane.
 //
-// Its lock is the one that voice waits for. Only the engine and its calls to the network run under it:
+// Its lock is the one that voice waits for. Only the engine and the sending of datagrams run under it:
 // never a caller's code, an observer, or a read or write of the store. Datagrams leave under that
 // lock so that they leave in the order decided. Start reading at Driver.serve, then Driver.commit.
 package driver
@@ -54,6 +54,7 @@ type Driver struct {
 	flushed  uint64   // the engine's count of datagrams at the last flush
 	notices  []notice // gathered under the lock, for the notifier
 	notifier *notifier
+	facing   facingTable // of the call in hand
 
 	batches       chan *journal.Batch           // to the committer; never full, as only one is in flight
 	outcome       atomic.Pointer[commitOutcome] // from the committer
@@ -71,6 +72,7 @@ func New(config Config, replica *engine.Replica, cause controller.Cause, taps []
 		committerDone: make(chan struct{}),
 	}
 	config.Engine.Network = config.Pool
+	config.Engine.Addresses.Advertise = d.advertise
 	config.Engine.Notify = func(n engine.Notice) { d.notices = append(d.notices, notice{Notice: n}) }
 	d.engine = engine.New(config.Engine)
 	d.engine.Advance(config.Clock())
