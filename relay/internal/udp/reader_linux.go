@@ -89,16 +89,17 @@ func (r *reader) await() ([]unix.EpollEvent, error) {
 }
 
 // round reads one batch from each socket that is ready, so that a flood on one port starves no other.
+// Voice goes first, so that while there is no backlog a floor message follows the packets that were sent before it.
 func (r *reader) round(ready []unix.EpollEvent, began time.Time) (voicePackets int) {
 	r.floorsReadAt = began
 	for _, event := range ready {
-		if socket := int(event.Fd); isFloorSocket(socket) {
-			r.readFloor(socket)
+		if socket := int(event.Fd); !isFloorSocket(socket) {
+			voicePackets += r.readVoice(socket)
 		}
 	}
 	for _, event := range ready {
-		if socket := int(event.Fd); !isFloorSocket(socket) {
-			voicePackets += r.readVoice(socket)
+		if socket := int(event.Fd); isFloorSocket(socket) {
+			r.readFloor(socket)
 		}
 	}
 	r.unpark()

@@ -63,9 +63,9 @@ func TestRequestPassesABacklogOfVoiceButAReleaseAndWhatFollowsItDoNot(t *testing
 	placeOf := func(message []byte) int {
 		return slices.IndexFunc(handled, func(d Datagram) bool { return slices.Equal(d.Bytes, message) })
 	}
-	got := []int{placeOf(request), placeOf(release), placeOf(query)}
-	if want := []int{0, packets + 1, packets + 2}; !slices.Equal(got, want) {
-		t.Errorf("the three messages are handed over in the places %v, not %v", got, want)
+	if placeOf(request) > batchLength || placeOf(release) != packets+1 || placeOf(query) != packets+2 {
+		t.Errorf("among %d packets, the three messages are handed over in the places %d, %d and %d",
+			packets, placeOf(request), placeOf(release), placeOf(query))
 	}
 }
 
