@@ -10,9 +10,24 @@ import (
 	"github.com/talkstick/talkstick/controller/mbcp"
 )
 
+// awaitArrivalStamps is needed because Linux turns them on in the background, and until then stamps at reading.
+func awaitArrivalStamps(t *testing.T, pool *linuxPool, peer *net.UDPConn) {
+	in := newInbox()
+	deadline := time.Now().Add(time.Minute)
+	for time.Now().Before(deadline) {
+		_, _ = peer.WriteToUDPAddrPort(nil, netip.AddrPortFrom(loopback, pool.Low))
+		sent := time.Now().UnixNano()
+		if read := in.read(pool.sockets[0], pool.Low); len(read) == 1 && in.arrivedAt(0) <= sent {
+			return
+		}
+	}
+	t.Fatal("datagrams are not stamped as they arrive")
+}
+
 // backlog sends datagrams to a pool that is not being read, and returns what it then hands over, in order.
 func backlog(t *testing.T, send func(to func(port int, datagram []byte))) (handled []Datagram) {
 	withPool(t, Listen, func(pool Pool, config Config, peer *net.UDPConn) {
+		awaitArrivalStamps(t, pool.(*linuxPool), peer)
 		count := 0
 		send(func(port int, datagram []byte) {
 			count++
