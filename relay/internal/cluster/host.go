@@ -46,9 +46,10 @@ func (h host) Broadcast(heartbeat failover.Heartbeat) {
 	h.bus.Broadcast(h.heartbeatSubject(), data)
 }
 
-func (h host) Fetch(from, known uint64) {
+func (h host) Fetch(_, known uint64) {
+	held := h.Store.Position()
 	h.tasks.Go(func() {
-		batches, err := h.stream.Fetch(h.ctx, from, known)
+		batches, err := h.stream.Fetch(h.ctx, held, known)
 		h.enter(func(now controller.Time) { h.node.Fetched(now, batches, err) })
 	})
 }
@@ -59,17 +60,24 @@ func (h host) Copy() {
 		if err != nil {
 			return err
 		}
+		if err := failover.CheckPrefix(h.Store, source.Store); err != nil {
+			return err
+		}
 		return h.Store.CopyFrom(source)
 	}, h.node.Copied)
 }
 
 func (h host) Claim(b *journal.Batch) {
+	held := h.Store.Position()
 	h.background(func() error {
 		// A node whose disk has failed since its last write must not win the role.
 		if err := h.Store.Flush(); err != nil {
 			return err
 		}
-		return h.stream.Append(h.ctx, b)
+		if err := h.stream.Verify(h.ctx, held); err != nil {
+			return err
+		}
+		return h.stream.Append(h.ctx, held, b)
 	}, h.node.Claimed)
 }
 

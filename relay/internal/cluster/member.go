@@ -94,7 +94,12 @@ func (m *Member) Serve(ctx context.Context) error {
 	if err := m.start(); err != nil {
 		return err
 	}
-	return m.tick(ctx.Done())
+	err := m.tick(ctx.Done())
+	if errors.Is(err, failover.ErrDiverged) {
+		return fmt.Errorf("%s cannot stay in shard %s: %w; keep this folder, which may hold decisions that NATS has "+
+			"lost, and start this node on an empty one", m.Settings.Data, m.shard, err)
+	}
+	return err
 }
 
 // tick runs the node until it is no longer active, and has been told to stop or cannot go on.

@@ -46,13 +46,17 @@ func (l *quorumLog) Append(b *journal.Batch) error {
 func (l *quorumLog) replicate(b *journal.Batch) error {
 	m := l.member
 	for {
-		err := m.stream.Append(l.ctx, b)
+		err := l.attempt(b)
 		if err == nil {
 			return nil
 		}
 		if errors.Is(err, failover.ErrFenced) {
 			m.enter(m.node.Fenced)
 			<-l.ctx.Done() // there is nothing to try again
+		}
+		if errors.Is(err, failover.ErrDiverged) {
+			m.enter(func(now controller.Time) { m.node.Diverged(now, err) })
+			<-l.ctx.Done()
 		}
 		if l.ctx.Err() != nil {
 			return l.ctx.Err()
@@ -65,4 +69,23 @@ func (l *quorumLog) replicate(b *journal.Batch) error {
 		case <-time.After(retryAppendAfter):
 		}
 	}
+}
+
+func (l *quorumLog) attempt(b *journal.Batch) error {
+	m := l.member
+	ctx := l.ctx
+	// What was sent to a leader that has died is never answered, so the first attempts give up early, to reach its
+	// successor soon. Later ones take their time, in case NATS is only slow.
+	if timeout := m.Settings.Cluster.Timeout; m.clock().Sub(l.firstAttempt) < 3*timeout {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, timeout/2)
+		defer cancel()
+	}
+	held := m.Store.Position()
+	if !m.hasLease() { // so another relay may have written
+		if err := m.stream.Verify(ctx, held); err != nil {
+			return err
+		}
+	}
+	return m.stream.Append(ctx, held, b)
 }

@@ -4,7 +4,7 @@
 // and so that a relay can tell how many of them it still reaches.
 //
 // The stream is the shard's log: batch n is message n, and the server takes each number once, which is the fence.
-// A data folder may follow a stream only if it holds a beginning of it.
+// A data folder may follow a stream only if it holds a beginning of it, which chain.go checks at every batch.
 //
 // Start with Connect, then Bus.Join and Stream.Append.
 package bus
@@ -17,6 +17,8 @@ import (
 	"log/slog"
 	"net"
 	"net/url"
+	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -40,8 +42,9 @@ type Config struct {
 
 // Bus is safe for concurrent use.
 type Bus struct {
-	links  []*link
-	logger *slog.Logger
+	links     []*link
+	preferred atomic.Int64 // the link that requests go through, unless it is down or silent
+	logger    *slog.Logger
 }
 
 // Connect waits until one of the servers is up, and goes on trying the others for ever.
@@ -140,7 +143,9 @@ func (b *Bus) Links() int { return len(b.links) }
 func (b *Bus) Conn() (*nats.Conn, error) {
 	const margin = int64(100 * time.Millisecond) // so that it does not flit between links that all work
 	var best *link
-	for _, l := range b.links {
+	first := int(b.preferred.Load())
+	for i := range b.links {
+		l := b.links[(first+i)%len(b.links)]
 		if l.up.Load() && (best == nil || l.heard.Load() > best.heard.Load()+margin) {
 			best = l
 		}
@@ -149,6 +154,13 @@ func (b *Bus) Conn() (*nats.Conn, error) {
 		return nil, ErrUnreachable
 	}
 	return best.Conn, nil
+}
+
+// passOver sends later requests through the next server, after JetStream has failed one that went through conn.
+// A server that has lost its routes looks well in every other way: it takes clients, and echoes their broadcasts.
+func (b *Bus) passOver(conn *nats.Conn) {
+	failed := slices.IndexFunc(b.links, func(l *link) bool { return l.Conn == conn })
+	b.preferred.Store(int64((failed + 1) % len(b.links)))
 }
 
 // Broadcast publishes through every server that is connected, and never waits.

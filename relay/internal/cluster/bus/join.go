@@ -88,7 +88,11 @@ func (s *Stream) join(ctx context.Context, folder Folder) error {
 		s.bus.logger.Warn("name every NATS server in --nats: " +
 			"with fewer, a relay cannot tell that its own is cut off from the rest")
 	}
-	return s.check(ctx, folder, info)
+	err = s.check(ctx, folder, info)
+	if conn, connErr := s.bus.Conn(); err != nil && connErr == nil {
+		s.bus.passOver(conn) // that may be the word of a leader that is cut off, and has been replaced
+	}
+	return err
 }
 
 func (s *Stream) create(ctx context.Context, origin journal.Position) (jetstream.Stream, error) {
@@ -130,7 +134,7 @@ func (s *Stream) check(ctx context.Context, folder Folder, info *jetstream.Strea
 	case held.Index < info.State.FirstSeq:
 		return nil // its last batch is gone from the stream, but all that it holds came from there
 	}
-	b, err := s.batch(ctx, held.Index)
+	b, err := s.batch(ctx, held.Index, mustExist)
 	if err != nil {
 		return err
 	}

@@ -64,7 +64,7 @@ func (s *Stream) countOlder(ctx context.Context, first, end uint64, cutoff time.
 }
 
 func (s *Stream) storedAt(ctx context.Context, index uint64) (time.Time, error) {
-	m, err := s.message(ctx, index)
+	m, err := s.message(ctx, index, mustExist)
 	if err != nil {
 		return time.Time{}, err
 	}

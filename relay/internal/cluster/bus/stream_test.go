@@ -24,6 +24,14 @@ func batch(index uint64, node string) *journal.Batch {
 	return &journal.Batch{Position: position, Segments: []*journal.Segment{segment}}
 }
 
+// upTo is where a journal of node a's batches ends.
+func upTo(index uint64) journal.Position {
+	if index == 0 {
+		return journal.Position{}
+	}
+	return batch(index, "a").Position
+}
+
 // shard is the stream of a shard named main, on a server of its own.
 type shard struct {
 	*bus.Stream
@@ -48,7 +56,7 @@ func newShard(t *testing.T, origin journal.Position, last uint64) shard {
 func (s shard) append(b *journal.Batch) (err error) {
 	s.t.Helper()
 	relaytest.Eventually(s.t, "the outcome of an append is known", func() bool {
-		err = s.Append(s.t.Context(), b)
+		err = s.Append(s.t.Context(), upTo(b.Index-1), b)
 		return err == nil || errors.Is(err, failover.ErrFenced)
 	})
 	return err
@@ -64,7 +72,7 @@ func (s shard) jetStream() jetstream.JetStream {
 
 func (s shard) fetches(from, known uint64, want ...uint64) {
 	s.t.Helper()
-	batches, err := s.Fetch(s.t.Context(), from, known)
+	batches, err := s.Fetch(s.t.Context(), upTo(from-1), known)
 	relaytest.Must(s.t, err)
 	var got []uint64
 	for _, b := range batches {
@@ -84,7 +92,7 @@ func TestEachIndexIsTakenOnce(t *testing.T) {
 	if err := s.append(batch(2, "b")); !errors.Is(err, failover.ErrFenced) {
 		t.Errorf("another node's batch 2 gives %v", err)
 	}
-	relaytest.Contains(t, fmt.Sprint(s.Append(t.Context(), batch(4, "a"))), "ends at batch 2")
+	relaytest.Contains(t, fmt.Sprint(s.Append(t.Context(), upTo(3), batch(4, "a"))), "ends at batch 2")
 	s.fetches(1, 0, 1, 2)
 }
 
@@ -97,7 +105,7 @@ func TestOneOfSeveralClaimsWins(t *testing.T) {
 		claims.Go(func() { outcomes[i] = s.append(batch(2, fmt.Sprint(i))) })
 	}
 	claims.Wait()
-	stored, err := s.Fetch(t.Context(), 2, 2)
+	stored, err := s.Fetch(t.Context(), upTo(1), 2)
 	relaytest.Must(t, err)
 	for i, outcome := range outcomes {
 		if won := stored[0].Node == fmt.Sprint(i); won != (outcome == nil) {
@@ -121,7 +129,7 @@ func TestStreamContinuesTheFolderThatFoundedIt(t *testing.T) {
 	if err := s.append(batch(1, "b")); !errors.Is(err, failover.ErrFenced) {
 		t.Errorf("an empty node's first batch gives %v", err)
 	}
-	if _, err := s.Fetch(t.Context(), 1, 0); !errors.Is(err, failover.ErrDropped) {
+	if _, err := s.Fetch(t.Context(), upTo(0), 0); !errors.Is(err, failover.ErrDropped) {
 		t.Errorf("an empty node's fetch gives %v", err)
 	}
 	relaytest.Must(t, s.append(batch(11, "a")))
@@ -136,7 +144,7 @@ func TestTrimDropsOnlyWhatIsOldAndHeld(t *testing.T) {
 
 	relaytest.Must(t, s.Trim(t.Context(), 0, 3))
 	s.fetches(3, 5, 3, 4, 5)
-	if _, err := s.Fetch(t.Context(), 2, 5); !errors.Is(err, failover.ErrDropped) {
+	if _, err := s.Fetch(t.Context(), upTo(1), 5); !errors.Is(err, failover.ErrDropped) {
 		t.Errorf("a batch that was dropped gives %v", err)
 	}
 
@@ -156,7 +164,7 @@ func TestMessageThatIsNotItsBatchIsDamage(t *testing.T) {
 	relaytest.Must(t, err)
 	_, err = s.jetStream().Publish(t.Context(), "talkstick.main.batch", misplaced)
 	relaytest.Must(t, err)
-	if _, err := s.Fetch(t.Context(), 1, 1); !errors.Is(err, journal.ErrDamaged) {
+	if _, err := s.Fetch(t.Context(), upTo(0), 1); !errors.Is(err, journal.ErrDamaged) {
 		t.Errorf("the fetch gives %v", err)
 	}
 }

@@ -111,7 +111,7 @@ func (n *Node) appendRecord(standbys []string) {
 	if len(standbys) == 0 {
 		n.pendingNamesNone = true
 	}
-	n.Host.AppendRecord(n.encodeRecord(standbys))
+	n.Host.AppendRecord(n.encodeRecord(standbys, 0))
 }
 
 // RecordAppended answers Host.AppendRecord, with nil once the record is durable.

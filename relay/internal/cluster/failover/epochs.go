@@ -16,12 +16,15 @@ type epochRecord struct {
 	Timeout  time.Duration `json:"timeout"`
 	Outage   time.Duration `json:"outage"`
 	Standbys []string      `json:"standbys,omitempty"` // whose promises can keep up the lease
+	Claim    uint64        `json:"claim,omitempty"`    // in a claim, the index of its batch; older releases omit it
 
 	seq uint64 // in the stream; zero if no node has ever been active
 }
 
-func (n *Node) encodeRecord(standbys []string) []byte {
-	record := epochRecord{Node: n.Name, Run: n.Run, Timeout: n.Timeout, Outage: n.Outage, Standbys: standbys}
+func (n *Node) encodeRecord(standbys []string, claim uint64) []byte {
+	record := epochRecord{
+		Node: n.Name, Run: n.Run, Timeout: n.Timeout, Outage: n.Outage, Standbys: standbys, Claim: claim,
+	}
 	data, _ := journal.Marshal(record) // these types always encode
 	return data
 }

@@ -12,7 +12,7 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/engine"
 )
 
-// What a Host reports of the shard's log. After any other error the outcome is unknown.
+// What a Host reports of the shard's log, as it does ErrDiverged. After any other error the outcome is unknown.
 var (
 	ErrFenced  = errors.New("another relay has written to the shard's journal")
 	ErrDropped = errors.New("the stream has dropped batches that this node lacks")

@@ -43,8 +43,12 @@ func (n *Node) receiveAsStandby(h Heartbeat) {
 		if n.claim == nil {
 			n.promise = Promise{Run: h.Run, Sent: h.Sent}
 		}
-		if h.Index <= position.Index {
+		switch {
+		case h.Index > position.Index:
+		case h.Epoch == position.Epoch:
 			n.caughtUp = n.now
+		default: // a later epoch has begun within what this node holds, so it must ask the log who is right
+			n.caughtUp = 0
 		}
 	}
 	if n.phase == following && n.knownIndex > position.Index {
@@ -56,7 +60,7 @@ func (n *Node) receiveAsStandby(h Heartbeat) {
 // follow fetches when there are new batches, and also when the active node has gone quiet: no heartbeat
 // told of its last batches, and the wait for a takeover starts only once they are in.
 func (n *Node) follow() {
-	if n.fetching || n.quitting || n.now < n.backoffUntil {
+	if n.fetching || n.quitting || n.fatal != nil || n.now < n.backoffUntil {
 		return
 	}
 	if n.partialCopy {
@@ -98,6 +102,9 @@ func (n *Node) Fetched(now controller.Time, batches []*journal.Batch, err error)
 	n.now = now
 	n.fetching = false
 	if n.phase != following || n.sessions == nil {
+		return
+	}
+	if stopped := n.stopIfDiverged(err); stopped {
 		return
 	}
 	if errors.Is(err, ErrDropped) {
@@ -178,13 +185,16 @@ func (n *Node) Copied(now controller.Time, err error) {
 	n.activeSeen = now
 	n.phase = following
 	n.partialCopy = err != nil
+	if stopped := n.stopIfDiverged(err); stopped {
+		return
+	}
 	if err != nil {
 		n.backOff("the journal cannot be copied", err)
 	}
 }
 
 func (n *Node) upToDate() bool {
-	able := n.phase == following && n.sessions != nil && n.now >= n.backoffUntil
+	able := n.phase == following && n.fatal == nil && n.sessions != nil && n.now >= n.backoffUntil
 	return able && n.caughtUp != 0 && n.now.Sub(n.caughtUp) < 2*n.Timeout
 }
 
@@ -216,7 +226,7 @@ func (n *Node) claimIfDue() {
 		return
 	}
 	segment := &journal.Segment{Stream: EpochStream, First: n.record.seq + 1}
-	segment.AddData(n.now, n.encodeRecord(nil))
+	segment.AddData(n.now, n.encodeRecord(nil, last.Index+1))
 	// The claim keeps the time of the last batch, which is where the gap in each session begins.
 	n.claim = &journal.Batch{
 		Position: journal.Position{Index: last.Index + 1, Epoch: last.Epoch + 1, Node: n.Name, At: last.At},
@@ -232,6 +242,9 @@ func (n *Node) Claimed(now controller.Time, err error) {
 	n.now = now
 	n.phase = following
 	claim := n.claim
+	if stopped := n.stopIfDiverged(err); stopped {
+		return
+	}
 	if errors.Is(err, ErrFenced) {
 		n.knownIndex = max(n.knownIndex, claim.Index)
 		return

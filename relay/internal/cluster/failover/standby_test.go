@@ -32,7 +32,7 @@ func TestNewShardHasNoActiveNodeToWaitFor(t *testing.T) {
 func TestNodeIsNotUpToDateUntilItHasReadToTheEnd(t *testing.T) {
 	r := newRig(t)
 	r.Tick(r.clock)
-	r.fetched(nil, r.next(1, r.encodeRecord(nil)))
+	r.fetched(nil, r.next(1, r.encodeRecord(nil, 0)))
 	if r.Status().UpToDate || !r.reading {
 		t.Fatal("it takes the first batches for all that there are")
 	}
@@ -97,7 +97,7 @@ func TestHandoverMarkerHoldsOnlyWhileNoEngineCanHaveRunSince(t *testing.T) {
 		holds bool
 	}{
 		"nothing":               {func(*rig) {}, true},
-		"its own claim, unused": {func(r *rig) { r.fetched(nil, r.next(2, r.encodeRecord(nil))) }, true},
+		"its own claim, unused": {func(r *rig) { r.fetched(nil, r.next(2, r.encodeRecord(nil, 0))) }, true},
 		"another's claim":       {func(r *rig) { r.fetched(nil, r.next(2, claimOfAnother)) }, false},
 		"any other batch":       {func(r *rig) { add(r, "other/work", []byte{0}) }, false},
 	} {
@@ -179,7 +179,7 @@ func TestDroppedBatchesAreCopiedUntilThatSucceeds(t *testing.T) {
 func TestStandbyThatCannotWriteIsNotReady(t *testing.T) {
 	r := newRig(t).follow("a")
 	r.store.err = errors.New("the disk is full")
-	r.fetched(nil, r.next(1, r.encodeRecord(nil)))
+	r.fetched(nil, r.next(1, r.encodeRecord(nil, 0)))
 	r.pass(r.Interval())
 	if r.last.Ready {
 		t.Error("it offers to take over")
