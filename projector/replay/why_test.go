@@ -147,6 +147,8 @@ var complaints = []struct {
 		Cut off after 1.0 s: the session ended
 		A fault in the relay ended the session.`},
 
+	{"unheard/overload", "", pair + bobTalks + `wait 1s; bob stalls; wait 2s`, controller.Stale, `
+		2.0 s of speech (100 packets) was not relayed: the relay was overloaded, and it had waited too long`},
 	{"unheard/buffer full", `{"type": "adhoc", "buffer_limit": 8000}`, bobCalls + `wait 3s`, controller.BufferFull, `
 		2.0 s of speech (100 packets) was not relayed: nobody had joined yet and the buffer was full.`},
 	{"unheard/preload spent", adhoc, `bob join {"implicit_request": true, "preload": 50}; bob talks; wait 3s`,

@@ -33,7 +33,7 @@ const (
 //
 //	alice bob join {"queuing": true}   also: update {...}, leave
 //	alice asks 2                       a Request, here at high priority; "congested" is one that meets congestion
-//	alice talks                        a packet each 20 ms from now on; also: loses N, stops
+//	alice talks                        a packet each 20 ms from now on; also: loses N, stops, stalls (they are stale)
 //	alice releases 3                   stops, and names a last packet that is 3 ahead
 //	alice sends +                      an MSRP chunk with that end
 //	wait 4.2s                          lets packets flow and timers fire
@@ -46,6 +46,7 @@ type Call struct {
 	PayloadType uint8 // of the voice
 
 	out     controller.Outcome
+	stale   bool
 	talkers []string
 	sent    map[string]uint16
 	joins   int
@@ -160,6 +161,9 @@ func (c *Call) act(who, verb, argument, options string) {
 		c.sent[who] += uint16(n)
 		c.Now = c.Now.Add(time.Duration(n) * packetTime)
 		return
+	case "stalls": // in an overloaded relay
+		c.stale = true
+		return
 	case "stops":
 		return
 	case "asks", "congested":
@@ -211,7 +215,9 @@ func (c *Call) packet(who string) {
 		SSRC: uint32(who[0]), Seq: c.sent[who], Timestamp: uint32(c.Now.Sub(Opening) / packetTime * 160),
 		PayloadType: c.PayloadType, Size: 160,
 	}
-	seq := c.Step(controller.Event{Kind: controller.PacketIn, Who: who, Channel: controller.RTP, Packet: &p})
+	seq := c.Step(controller.Event{
+		Kind: controller.PacketIn, Who: who, Channel: controller.RTP, Packet: &p, Congested: c.stale,
+	})
 	if c.Machine.Session().Record && (c.out.Fate == controller.Relayed || c.out.Fate == controller.Buffered) {
 		header := rtp.Header{
 			Version:        2,

@@ -84,6 +84,9 @@ func (g *group) endStep(from *driver) {
 	}
 	s.group, s.from, s.first = g, from, h.actions+1
 	g.check(func(c checker) error { return c.decided(s) })
+	if s.fate == controller.Stale {
+		g.tally.Stale++
+	}
 	for i := range s.actions {
 		h.actions++
 		switch a := &s.actions[i]; {

@@ -3,6 +3,7 @@ package sim
 import (
 	"bytes"
 	"net/netip"
+	"time"
 
 	"github.com/talkstick/talkstick/controller/mbcp"
 )
@@ -27,11 +28,15 @@ func (w *world) carry(h *handset, arrive func()) {
 // uplink gives a datagram to every relay that has ports open, which is the worst that
 // a floating address can do.
 func (w *world) uplink(h *handset, from netip.AddrPort, port uint16, datagram []byte) {
+	var waited time.Duration
+	if w.phase == storm {
+		waited = w.plan.backlog
+	}
 	w.carry(h, func() {
 		for _, r := range w.relays {
 			if p := r.process; p != nil && p.driver != nil {
 				t := p.driver
-				p.run(fromHandsets, func() { t.enter(func() { t.engine.Receive(port, from, datagram, 0) }) })
+				p.run(fromHandsets, func() { t.enter(func() { t.engine.Receive(port, from, datagram, waited) }) })
 			}
 		}
 	})

@@ -21,6 +21,7 @@ type plan struct {
 	routed          bool // the servers pass heartbeats on to one another
 	timeout, outage time.Duration
 	congestion      int
+	backlog         time.Duration // how long the engine is told that each datagram of the storm has waited
 
 	loss, duplication int           // percent of datagrams
 	delay             time.Duration // at most; it differs for each datagram, and so reorders them
@@ -30,6 +31,8 @@ type plan struct {
 
 // Every longEvery-th seed has a storm of longStorm times the usual length.
 const longEvery, longStorm = 250, 20
+
+const overloadEvery = 7
 
 func drawPlan(d dice, seed uint64) plan {
 	p := plan{
@@ -41,6 +44,9 @@ func drawPlan(d dice, seed uint64) plan {
 	if d.chance(50) {
 		p.relays, p.servers, p.timeout = oneOf(d, 2, 2, 2, 3), oneOf(d, 1, 3), oneOf(d, 300*ms, 600*ms)
 		p.oneHost, p.routed, p.faults = d.chance(30), d.chance(15), p.faults+1
+	}
+	if seed%overloadEvery == 0 {
+		p.backlog = 200 * ms
 	}
 	if seed%longEvery == 0 {
 		p.storm, p.faults = longStorm*p.storm, longStorm*p.faults/2

@@ -23,13 +23,18 @@ import (
 type Tally struct {
 	Seeds, Bursts, Faults int
 	Resumes               int // of sessions, by a restart or a standby
+	Stale                 int // packets that an overloaded relay has dropped
 	Simulated             time.Duration
 }
 
 // Add counts other runs in.
 func (t *Tally) Add(other Tally) {
-	t.Seeds, t.Bursts, t.Faults = t.Seeds+other.Seeds, t.Bursts+other.Bursts, t.Faults+other.Faults
-	t.Resumes, t.Simulated = t.Resumes+other.Resumes, t.Simulated+other.Simulated
+	t.Seeds += other.Seeds
+	t.Bursts += other.Bursts
+	t.Faults += other.Faults
+	t.Resumes += other.Resumes
+	t.Stale += other.Stale
+	t.Simulated += other.Simulated
 }
 
 // Run plays out one seed, up to the first property that does not hold. The transcript may be nil.
