@@ -2,6 +2,7 @@ package journal
 
 import (
 	"encoding/binary"
+	"slices"
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal/internal/seal"
@@ -39,10 +40,15 @@ func (b *Batch) MarshalBinary() (_ []byte, err error) {
 			return nil, err
 		}
 	}
+	sealed := seal.Plain
 	if len(payload) >= compressBatchFrom {
-		return seal.Compressed(nil, payload), nil
+		sealed = seal.Compressed
 	}
-	return seal.Plain(nil, payload), nil
+	value := sealed(nil, payload)
+	if slices.ContainsFunc(b.Segments, (*Segment).NeedsFormat2) {
+		value = seal.AsVersion2(nil, value)
+	}
+	return value, nil
 }
 
 // ParseBatch checks and decodes a batch, which may then point into value.

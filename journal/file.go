@@ -34,7 +34,11 @@ func (f *FileWriter) Write(s *Segment) error {
 	if err != nil {
 		return err
 	}
-	return f.frame(seal.Compressed(nil, payload))
+	value := seal.Compressed(nil, payload)
+	if s.NeedsFormat2() {
+		value = seal.AsVersion2(nil, value)
+	}
+	return f.frame(value)
 }
 
 // Finish marks the file as complete. It does not close the underlying writer.

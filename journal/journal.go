@@ -16,6 +16,9 @@ import (
 	"github.com/talkstick/talkstick/journal/internal/seal"
 )
 
+// Format is the newest of the journal's formats that this build reads and writes.
+const Format = seal.Version
+
 // Errors that callers can test for with errors.Is.
 var (
 	ErrNotFound    = errors.New("not in the journal")

@@ -15,6 +15,8 @@ const (
 	tagRun    = 4 // a packet that begins a run: the run, then as tagPacket
 	tagPacket = 5 // the steps of sequence number and timestamp, and size<<1|marker
 	tagNext   = 6 // nothing: the next number, the same timestamp step and size, no marker
+
+	tagEncrypted = 7 // length, a keyring ciphertext of what tagData would hold
 )
 
 // record is an entry whose body has not been decoded.
@@ -49,7 +51,7 @@ func (p *packer) append(b []byte, r *record) []byte {
 	b = binary.AppendVarint(append(b, tag), int64(r.at-p.at))
 	p.at = r.at
 	switch tag {
-	case tagEvent, tagAction, tagData:
+	case tagEvent, tagAction, tagData, tagEncrypted:
 		return appendBytes(b, r.body)
 	case tagRun:
 		p.inRun = true
@@ -96,7 +98,7 @@ func (p *packer) read(in *cursor, r *record) {
 	tag := in.byte()
 	p.at += controller.Time(in.varint())
 	switch {
-	case tag == tagEvent, tag == tagAction, tag == tagData:
+	case tag == tagEvent, tag == tagAction, tag == tagData, tag == tagEncrypted:
 		*r = record{tag: tag, at: p.at, body: in.bytes()}
 		return
 	case tag == tagNext && p.inRun:

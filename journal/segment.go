@@ -142,6 +142,7 @@ func (s *Segment) each(from uint64, cache *decodeCache, visit func(*Entry) error
 			err = cache.decode(r.body, &action)
 		case tagData:
 			e.Data = r.body
+		case tagEncrypted: // it has no body for a reader that has not decrypted it
 		}
 		if err != nil {
 			return err

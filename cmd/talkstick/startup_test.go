@@ -122,12 +122,12 @@ func TestNewerFormatIsRefused(t *testing.T) {
 	must(t, err)
 	must(t, db.Update(func(tx *bbolt.Tx) error {
 		key := []byte("identity")
-		value := []byte{2, 0, 'x'}
+		value := []byte{3, 0, 'x'}
 		sum := crc32.Checksum(append(bytes.Clone(key), value...), crc32.MakeTable(crc32.Castagnoli))
 		return tx.Bucket([]byte("meta")).Put(key, binary.BigEndian.AppendUint32(value, sum))
 	}))
 	must(t, db.Close())
-	r.refusesToStart(t, "newer format (version 2")
+	r.refusesToStart(t, "newer format (version 3")
 }
 
 func TestSettingsFileIsReadAndChecked(t *testing.T) {

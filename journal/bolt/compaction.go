@@ -98,6 +98,9 @@ func (s *Store) writeToArchive(streams []journal.Stream, work map[journal.Stream
 		// A stream only grows at its end, so a page that splits has no use for spare room.
 		tx.Bucket(bucketChunks).FillPercent = 1
 		for _, stream := range streams {
+			if err := s.noteFormat(tx, work[stream]); err != nil {
+				return err
+			}
 			if err := archiveStream(tx, stream, work[stream]); err != nil {
 				return err
 			}

@@ -61,8 +61,8 @@ func (s *Store) Snapshot(stream journal.Stream) (snapshot *journal.Snapshot, err
 	return snapshot, err
 }
 
-// Segments implements journal.Source. It calls visit outside any transaction.
-func (s *Store) Segments(stream journal.Stream, from uint64, visit func(*journal.Segment) error) error {
+// storedSegments is Segments without decryption.
+func (s *Store) storedSegments(stream journal.Stream, from uint64, visit func(*journal.Segment) error) error {
 	compacted, recent, err := s.locate(stream)
 	if err != nil {
 		return err

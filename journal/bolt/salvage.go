@@ -130,7 +130,7 @@ func belongsTo(stream journal.Stream) journal.Stream {
 	switch kind, name, _ := strings.Cut(string(stream), "/"); kind {
 	case "stamps":
 		return journal.Stream(name)
-	case "content", "warranted", "dialog", "phone":
+	case "content", "warranted", "dialog", "phone", "secret":
 		session, _, _ := strings.Cut(name, "/")
 		return journal.SessionStream(session)
 	}

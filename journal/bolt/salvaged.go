@@ -47,7 +47,7 @@ func (j *salvagedJournal) addFromArchive(f scannedValue) {
 		snapshot journal.Snapshot
 	)
 	switch name := len(f.key) - numberSize - 1; {
-	case len(f.payload) == 0 || bytes.Equal(f.key, keyScrub): // the indexes are made anew
+	case len(f.payload) == 0, bytes.Equal(f.key, keyScrub), bytes.Equal(f.key, keyEncryptionKeys): // all made anew
 	case bytes.Equal(f.key, keyIdentity):
 		j.archiveIdentity = string(f.payload)
 	case bytes.Equal(f.key, keyCompacted):

@@ -23,6 +23,7 @@ import (
 	"go.etcd.io/bbolt"
 
 	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/journal/keyring"
 )
 
 // Errors of Open.
@@ -57,12 +58,15 @@ type Options struct {
 	ReadOnly bool
 	// Logger hears of failures in the background. Compaction tries again by itself.
 	Logger *slog.Logger
+	// Keys decrypt the secret streams. By default they are the folder's own; see keyring.ForFolder.
+	Keys *keyring.Ring
 }
 
 // Store is a journal on disk. Its methods are safe for concurrent use.
 type Store struct {
 	log, archive *database
 	logger       *slog.Logger
+	keys         *keyring.Ring
 
 	// These are taken in this order, and mu last.
 	appending  sync.Mutex // held to add batches
@@ -77,6 +81,7 @@ type Store struct {
 	compacted uint64 // the index up to which batches are in the archive
 	tail      tail
 	staged    staging
+	keysInUse []keyring.ID
 	watchers  map[journal.Stream][]chan struct{}
 }
 
@@ -108,7 +113,14 @@ func Open(dir string, options Options) (_ *Store, err error) {
 		return nil, fmt.Errorf("%s: %w: %s and %s are from different journals",
 			dir, journal.ErrDamaged, logFile, archiveFile)
 	}
-	return s, s.loadTail()
+	if err := s.loadTail(); err != nil {
+		return nil, err
+	}
+	s.keys = options.Keys
+	if s.keys == nil {
+		s.keys = keyring.ForFolder(dir)
+	}
+	return s, s.loadKeysInUse()
 }
 
 // loadTail reads the batches that have not been compacted.
@@ -233,6 +245,7 @@ func trim(batches *bbolt.Bucket, compacted uint64) error {
 func (s *Store) publish(b *journal.Batch) (size int) {
 	s.position = b.Position
 	size = s.tail.add(b)
+	s.keysInUse = withKeysOf(s.keysInUse, b.Segments)
 	erases := false
 	for _, segment := range b.Segments {
 		erases = erases || segment.Trimmed || segment.Dropped

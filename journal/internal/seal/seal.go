@@ -17,8 +17,10 @@ import (
 	"github.com/klauspost/compress/zstd"
 )
 
-// Version is the format that this build writes.
-const Version = 1
+// Version is the newest format that this build reads. A value is marked with the oldest that can hold it.
+const Version = 2
+
+const version1 = 1
 
 // MaxPayload bounds what a value may unpack to.
 const MaxPayload = 64 << 20
@@ -52,16 +54,22 @@ var (
 // Plain seals a payload as it is.
 func Plain(key, payload []byte) []byte {
 	value := make([]byte, 0, headerSize+len(payload)+trailerSize)
-	return appendChecksum(key, append(append(value, Version, 0), payload...))
+	return appendChecksum(key, append(append(value, version1, 0), payload...))
 }
 
 // Compressed seals a payload in compressed form, if that is smaller.
 func Compressed(key, payload []byte) []byte {
-	value := compressor().EncodeAll(payload, []byte{Version, flagZstd})
+	value := compressor().EncodeAll(payload, []byte{version1, flagZstd})
 	if len(value) >= headerSize+len(payload) {
 		return Plain(key, payload)
 	}
 	return appendChecksum(key, value)
+}
+
+// AsVersion2 marks a sealed value, in place, as one that a reader of format 1 must refuse.
+func AsVersion2(key, value []byte) []byte {
+	value[0] = 2
+	return appendChecksum(key, value[:len(value)-trailerSize])
 }
 
 func appendChecksum(key, value []byte) []byte {

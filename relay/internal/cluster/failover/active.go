@@ -8,6 +8,7 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/journal/keyring"
 )
 
 // ErrNoSuccessor is why a handover is refused.
@@ -29,6 +30,9 @@ type activeState struct {
 	recording        bool     // Host.AppendRecord has not answered yet
 	pendingStandbys  []string // the standbys that such records name
 	pendingNamesNone bool     // one of those records names no standby
+
+	agreementLogged uint64 // the number of the record
+	keyLogged       keyring.ID
 
 	deposed   bool
 	stopMode  StopMode
@@ -98,9 +102,10 @@ func (n *Node) serve() {
 	}
 	// Without a lease it appends a record even if nothing has changed: the fence then says whether it is still active.
 	standbys := n.peerNames()
-	if !n.recording && (n.unleasedSince != 0 || !slices.Equal(standbys, n.record.Standbys)) {
+	if !n.recording && (n.unleasedSince != 0 || !slices.Equal(standbys, n.record.Standbys) || n.membersChanged()) {
 		n.appendRecord(standbys)
 	}
+	n.logAgreement()
 }
 
 func (n *Node) appendRecord(standbys []string) {

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/journal/keyring"
 )
 
 // EpochStream is the stream in which each active node of a shard says who it is and what its lease rests on.
@@ -18,6 +19,9 @@ type epochRecord struct {
 	Standbys []string      `json:"standbys,omitempty"` // whose promises can keep up the lease
 	Claim    uint64        `json:"claim,omitempty"`    // in a claim, the index of its batch; older releases omit it
 
+	Members []member    `json:"members,omitempty"` // see members.go
+	Key     *keyring.ID `json:"key,omitempty"`
+
 	seq uint64 // in the stream; zero if no node has ever been active
 }
 
@@ -25,6 +29,8 @@ func (n *Node) encodeRecord(standbys []string, claim uint64) []byte {
 	record := epochRecord{
 		Node: n.Name, Run: n.Run, Timeout: n.Timeout, Outage: n.Outage, Standbys: standbys, Claim: claim,
 	}
+	record.Members = n.members()
+	record.Key = n.chooseKey(record.Members)
 	data, _ := journal.Marshal(record) // these types always encode
 	return data
 }

@@ -24,6 +24,9 @@ type Heartbeat struct {
 	Serving bool `json:"serving,omitempty"` // and its engine runs
 	Ready   bool `json:"ready,omitempty"`   // it is a standby that could take over now
 
+	Format int    `json:"format,omitempty"` // these two say what it can read; see member
+	Keys   string `json:"keys,omitempty"`
+
 	Duplicate string  `json:"twin,omitempty"` // the last other run that it has heard under its own name
 	Promise   Promise `json:"promise,omitzero"`
 	Release   Release `json:"release,omitzero"`
@@ -47,6 +50,7 @@ type heartbeats struct {
 	sent      controller.Time
 	links     []link
 	peers     map[string]peer
+	lastHeard map[string]controller.Time // of each node, also once it is no peer any more
 	duplicate string
 }
 
@@ -70,6 +74,7 @@ func (n *Node) sendHeartbeat() {
 	n.heartbeats.seq++
 	n.heartbeats.sent = n.now
 	position := n.Store.Position()
+	own := n.ownMember()
 	n.Host.Broadcast(Heartbeat{
 		Node:      n.Name,
 		Run:       n.Run,
@@ -82,6 +87,8 @@ func (n *Node) sendHeartbeat() {
 		Active:    n.isActive(),
 		Serving:   n.phase == serving,
 		Ready:     n.upToDate() && !n.quitting,
+		Format:    own.Format,
+		Keys:      own.Keys,
 		Duplicate: n.heartbeats.duplicate,
 		Promise:   n.promise,
 		Release:   n.ownRelease,
@@ -99,6 +106,7 @@ func (n *Node) Receive(now controller.Time, via int, h Heartbeat) {
 		n.receiveDuplicate(h)
 	case h.Run != previous.Run || h.Seq > previous.Seq:
 		n.heartbeats.peers[h.Node] = peer{Heartbeat: h, received: now}
+		n.heartbeats.lastHeard[h.Node] = now
 		if n.isActive() {
 			n.receiveAsActive(h)
 		} else {

@@ -71,6 +71,7 @@ type Config struct {
 	Outage  time.Duration // how long the standbys' promises alone can keep up a lease
 	Host    Host
 	Store   Store
+	Keys    Keys // nil for a node that has none
 	Logger  *slog.Logger
 }
 
@@ -105,10 +106,12 @@ type Node struct {
 func New(config Config, now controller.Time) *Node {
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	return &Node{
-		Config:       config,
-		now:          now,
-		started:      now,
-		heartbeats:   heartbeats{links: make([]link, config.Links), peers: map[string]peer{}},
+		Config:  config,
+		now:     now,
+		started: now,
+		heartbeats: heartbeats{
+			links: make([]link, config.Links), peers: map[string]peer{}, lastHeard: map[string]controller.Time{},
+		},
 		standbyState: standbyState{standbySince: now, activeSeen: now},
 	}
 }

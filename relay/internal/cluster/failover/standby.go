@@ -7,6 +7,7 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/journal/keyring"
 	"github.com/talkstick/talkstick/relay/internal/engine"
 )
 
@@ -88,12 +89,19 @@ func (n *Node) loadSessions() error {
 	if err := n.record.load(n.Store); err != nil {
 		return err
 	}
+	if err := n.checkKeys(); err != nil {
+		return err
+	}
 	n.sessions = sessions
 	return nil
 }
 
 func (n *Node) backOff(what string, problem error) {
-	n.report(what, problem)
+	if errors.Is(problem, keyring.ErrNoKey) { // only the operator can mend that
+		n.fatal = problem
+	} else {
+		n.report(what, problem)
+	}
 	n.backoffUntil = n.now.Add(retryAfter)
 }
 
@@ -168,7 +176,7 @@ func (n *Node) replay(batches []*journal.Batch, epoch uint64) error {
 		}
 		epoch = b.Epoch
 	}
-	return nil
+	return n.checkKeys()
 }
 
 func (n *Node) startCopy() {

@@ -21,6 +21,8 @@ type Status struct {
 	// Behind and Lag say by how many batches a standby trails, and for how long it has not caught up.
 	Behind uint64
 	Lag    time.Duration
+	// Agreement is what the shard may write.
+	Agreement Agreement
 	// Refusal is why it cannot decide, or nil. It wraps control.ErrUnavailable.
 	Refusal error
 	// Fatal is why the process must end, or nil.
@@ -36,6 +38,7 @@ func (n *Node) Status() Status {
 		Copying:  n.partialCopy,
 		Fatal:    n.fatal,
 	}
+	s.Agreement = n.record.agreement()
 	position := n.Store.Position()
 	for _, p := range n.livePeers() {
 		if p.Ready {
