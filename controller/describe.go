@@ -20,6 +20,8 @@ func (ev *Event) String() string {
 			ev.Kind, ev.Chunk.MessageID, ev.Chunk.Offset, ev.Chunk.Size, ev.Chunk.End)
 	case ev.Kind == Join && ev.Member != nil:
 		what = fmt.Sprintf("join %q %q", ev.Member.Nick, ev.Member.URI)
+	case ev.Call != nil:
+		what = fmt.Sprintf("call %q -> %q", ev.Call.From, ev.Call.To)
 	case ev.Gap != nil:
 		what = fmt.Sprintf("%s after %v", ev.Kind, ev.At.Sub(ev.Gap.From))
 	default:

@@ -46,6 +46,7 @@ type Event struct {
 	Session   *Session `json:"session,omitempty"`
 	Member    *Member  `json:"member,omitempty"`
 	Handset   *Handset `json:"handset,omitempty"`
+	Call      *Call    `json:"call,omitempty"`
 	Gap       *Gap     `json:"gap,omitempty"`
 	Rules     int      `json:"rules,omitempty"`
 }

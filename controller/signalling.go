@@ -8,3 +8,19 @@ const (
 	NotAMember     Cause = "not_a_member"    // the settings no longer let it in
 	TooFewLeft     Cause = "too_few_left"
 )
+
+// A Transport event with a Call says that the call was Called, or how it failed:
+// Declined, Busy, NoAnswer, Unreachable or Refused. A call that succeeds ends in the Join of its To.
+const (
+	Called      Cause = "called"      // the relay is about to ring To
+	Unreachable Cause = "unreachable" // To has no device registered
+	Refused     Cause = "refused"     // the relay turned From away, and rang nobody
+)
+
+// Call is one user's attempt to reach another, or a group. Like a Join, it names those who asked for privacy too.
+type Call struct {
+	From    string `json:"from"`
+	To      string `json:"to"`
+	ToGroup bool   `json:"to_group,omitempty"`
+	Status  int    `json:"status,omitempty"` // the SIP status that stands for its failure
+}

@@ -13,7 +13,7 @@ func writeCSV(v *evidence, w io.Writer) error {
 	var row []byte
 	return v.walk(visitor{item: func(c *call, it *item) error {
 		who, floor := it.who()
-		kind, what, cause := describe(it)
+		kind, what, cause := v.describe(it)
 		row = strconv.AppendUint(row[:0], it.number, 10)
 		row = append(row, ',')
 		row = append(row, it.At.String()...)

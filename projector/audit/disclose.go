@@ -158,12 +158,15 @@ func (w *sessionWriter) take(e *journal.Entry) error {
 	if err := w.entries.Check(e.Seq); err != nil || !s.own.has(e.Seq) && !s.heard.has(e.Seq) {
 		return err
 	}
+	if w.FirstEdition && !fitsFirstEdition(e) {
+		return nil
+	}
 	content, err := w.contentOf(e)
 	if err != nil || content == nil && !s.own.has(e.Seq) {
 		return err
 	}
 	r := record{Shard: s.Shard, Session: s.ID}
-	r.Entry, err = json.Marshal(e)
+	r.Entry, err = w.manifest.readable(e)
 	if err != nil {
 		return err
 	}

@@ -36,6 +36,8 @@ type Exporter struct {
 	Node    string
 	Now     controller.Time
 	Scratch string // the folder for a temporary file, which is unlinked as soon as it is made
+	// FirstEdition asks for a bundle that the first release's own verifier accepts. It tells less.
+	FirstEdition bool
 }
 
 // Export writes the bundle for a warrant, as a zip file, in bounded memory. After an error, what it has
@@ -44,6 +46,9 @@ func (x *Exporter) Export(ctx context.Context, w Warrant, to io.Writer) (*Manife
 	m := &Manifest{
 		Format: bundleFormat, Created: x.Now, Node: x.Node, Warrant: w, Key: x.Key.Public(),
 		Sessions: []Session{}, Gaps: []Gap{}, CheckpointKeys: []string{}, Endorsements: []string{},
+	}
+	if !x.FirstEdition {
+		m.Edition = edition
 	}
 	proofs, err := newEvidence(ctx, m, x.Scratch)
 	if err != nil {
@@ -73,11 +78,14 @@ func (x *Exporter) Export(ctx context.Context, w Warrant, to io.Writer) (*Manife
 	return m, out.finish(m, x.Key)
 }
 
-// SessionsOf lists the sessions that a target has ever joined, or whose group it is, each once and
-// in order. The target is a URI in any equivalent spelling. Only labels are read, and no session.
+// SessionsOf lists the sessions that a target has ever joined or been called to, or whose group it is, each once
+// and in order. The target is a URI in any equivalent spelling. Only indexes are read, and no session.
 func SessionsOf(store journal.Store, target string) ([]journal.Stream, error) {
 	key := uri.Key(target)
-	var streams []journal.Stream
+	streams, err := sessionsCalling(store, target)
+	if err != nil {
+		return nil, err
+	}
 	for _, kind := range []journal.LabelKind{journal.LabelURI, journal.LabelGroup} {
 		labelled, err := store.Labelled(kind, func(value string) bool { return uri.Key(value) == key })
 		if err != nil {
@@ -98,11 +106,11 @@ func sessionsInWindow(store journal.Store, w *Warrant) ([]journal.Stream, error)
 	var streams []journal.Stream
 	opened := map[journal.Stream]controller.Time{}
 	for _, stream := range all {
-		head, err := store.Head(stream)
+		head, err := journal.HeadOrEmpty(store, stream)
 		if err != nil {
 			return nil, err
 		}
-		if head.First < w.To && (head.Last >= w.From || !head.Ended) {
+		if head.Count > 0 && head.First < w.To && (head.Last >= w.From || !head.Ended) {
 			streams = append(streams, stream)
 			opened[stream] = head.First
 		}

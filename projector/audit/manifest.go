@@ -25,6 +25,7 @@ const (
 // Manifest is the signed account of a bundle.
 type Manifest struct {
 	Format   int             `json:"format"`
+	Edition  int             `json:"edition,omitempty"` // of the derived files; absent in the first
 	Created  controller.Time `json:"created"`
 	Node     string          `json:"node"`
 	Warrant  Warrant         `json:"warrant"`
@@ -54,6 +55,21 @@ type Session struct {
 	Underway bool                `json:"underway,omitempty"`
 	Present  []controller.Member `json:"present,omitempty"`
 	Records  uint64              `json:"records"`
+
+	// Others are the URIs of the other side of a user's 1-1 call, or of those whom it invited.
+	Others []string `json:"others,omitempty"`
+	// Joins says for each time that a user joined, where it is known, who had called whom.
+	Joins []Join `json:"joins,omitempty"`
+	// Answered holds the entry numbers of the calls whose called party then joined.
+	Answered []uint64 `json:"answered,omitempty"`
+}
+
+// Join tells how the target came to be in a session.
+type Join struct {
+	Entry uint64 `json:"entry"` // 0 if it was present when the window opened
+	Who   string `json:"who"`
+	// Incoming says that the session's initiator called it. Otherwise it made the call itself.
+	Incoming bool `json:"incoming"`
 }
 
 // GapKind says why something that a warrant covers may be missing.

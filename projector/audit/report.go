@@ -29,6 +29,7 @@ th { white-space: nowrap }
 // report writes the page as it goes, since it may be long. All text passes through printf.
 type report struct {
 	io.Writer
+	*evidence
 	run *packetRun
 }
 
@@ -50,7 +51,7 @@ func (r *report) printf(format string, args ...any) {
 func shortTime(t controller.Time) string { return t.UTC().Format("2006-01-02 15:04:05.000") }
 
 func writeReport(v *evidence, attachments []attachment, w io.Writer) error {
-	r := &report{Writer: w}
+	r := &report{Writer: w, evidence: v}
 	_, _ = io.WriteString(w, reportHead)
 	r.writeWarrant(v.Manifest)
 	r.writeGaps(v.Manifest)
@@ -150,7 +151,7 @@ func (r *report) add(it *item) {
 		r.run.content += min(len(it.body), 1)
 		return
 	}
-	_, what, cause := describe(it)
+	_, what, cause := r.describe(it)
 	if ev != nil && ev.Chunk != nil && len(it.body) > 0 &&
 		strings.HasPrefix(strings.ToLower(ev.Chunk.ContentType), "text/") {
 		what += fmt.Sprintf(": “%.500s”", it.body)

@@ -45,6 +45,7 @@ type rig struct {
 	notary *notary.Notary
 	now    controller.Time
 	dirty  []*rigSession
+	index  []*journal.Segment // of calls, to be committed
 }
 
 func newRig(t tester) *rig {
@@ -202,6 +203,8 @@ func (s *rigSession) write(who string, pieces ...string) {
 // commit stores what has happened, with or without checkpoints.
 func (r *rig) commit(sign bool) {
 	b := &journal.Batch{Position: journal.Position{Index: r.store.Position().Index + 1, At: r.now}}
+	b.Segments = r.index
+	r.index = nil
 	for _, s := range r.dirty {
 		for _, segment := range []**journal.Segment{&s.entries, &s.content} {
 			if full := *segment; full.Count > 0 {
@@ -213,7 +216,7 @@ func (r *rig) commit(sign bool) {
 	r.dirty = nil
 	must(r.t, r.store.Append(b))
 	for _, segment := range b.Segments {
-		if sign {
+		if sign && !segment.Stream.IsSignalling() {
 			must(r.t, r.notary.Sign(segment.Stream))
 		}
 	}

@@ -22,10 +22,11 @@ type scope struct {
 
 	warrant   *Warrant
 	members   map[string]*controller.Member
-	targets   map[string]bool   // the ids under which the target is in the session now
-	open      bool              // the session has opened and not ended
-	entered   bool              // the window has opened
-	closed    bool              // an entry after the window has been seen
+	targets   map[string]bool // the ids under which the target is in the session now
+	open      bool            // the session has opened and not ended
+	entered   bool            // the window has opened
+	closed    bool            // an entry after the window has been seen
+	parties   parties
 	outage    GapKind           // the kind of gap to declare if the relay has been down since the last event
 	reception *receptionTracker // nil unless the warrant is for a user's content
 }
@@ -77,13 +78,14 @@ func (s *scope) take(e *journal.Entry) error {
 		return errPastWindow
 	}
 	within := s.warrant.covers(e.At) && s.involved()
-	if within && s.owns(e) {
+	ownCall := s.parties.take(s, e) // the target need not be in the session for it
+	if ownCall || within && s.owns(e) {
 		s.own.add(e.Seq)
 	}
-	if within && s.first == 0 {
+	if (within || ownCall) && s.first == 0 {
 		s.first = e.Seq
 	}
-	if within {
+	if within || ownCall {
 		s.last = e.Seq
 	}
 	if s.reception != nil {
@@ -167,6 +169,7 @@ func (s *scope) enterWindow() {
 			s.Present = append(s.Present, *m)
 		}
 	}
+	s.parties.enterWindow(s)
 }
 
 // noteOutage sees the first event past the window too, which may tell of an outage that began within it.

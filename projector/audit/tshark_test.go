@@ -72,7 +72,7 @@ func TestWiresharkDecodesAUsersRecords(t *testing.T) {
 	t.Parallel()
 	b := incidentBundle(t)
 	expectLines(t, decode(t, b.file("records.x2"), "a", recordFields...),
-		"event=39 Direction=1 sIPURI=sip:bob,sip:bob",
+		"event=39 Direction=1 sIPURI=sip:bob,sip:unknown@unknown.invalid",
 		"event=49 Direction=2 sIPURI=sip:bob PTCFloorActivity=4",
 		"event=49 Direction=2 sIPURI=sip:bob,sip:alice PTCFloorActivity=5",
 		"event=49 Direction=1 sIPURI=sip:bob,sip:bob PTCFloorActivity=1 TalkBurstPriority=2",
@@ -94,7 +94,7 @@ func TestWiresharkDecodesAUsersRecords(t *testing.T) {
 		"li5g.ts", "lix2.pTCSessionURI", "lix2.pTCSessionType")
 	contains(t, b.file("records.x2"), "\x00\x11\x00\x20<impu>sip:bob@example.com</impu>")
 	expectLines(t, headers[:2],
-		"ver=5 type=1 pf=2 pd=3 sq=0 ts=Dec  1, 2026 06:00:01.000000000 UTC SessionURI=sip:fire SessionType=5",
+		"ver=5 type=1 pf=2 pd=1 sq=0 ts=Dec  1, 2026 06:00:01.000000000 UTC SessionURI=sip:fire SessionType=5",
 		"ver=5 type=1 pf=2 pd=2 sq=1 ts=Dec  1, 2026 06:00:01.000000000 UTC SessionURI=sip:fire SessionType=5",
 	)
 }
@@ -108,7 +108,7 @@ func TestWiresharkDecodesAGroupsRecords(t *testing.T) {
 	expectLines(t, slices.DeleteFunc(whole, func(line string) bool {
 		return strings.HasPrefix(line, "event=49") && !strings.Contains(line, "Activity=3")
 	}),
-		"event=39 Direction=1 groupIdentity=sip:fire,sip:fire",
+		"event=39 Direction=1 sIPURI=sip:unknown@unknown.invalid groupIdentity=sip:fire",
 		"event=44 Direction=1 sIPURI=sip:alice MediaStreamAvail=1 groupIdentity=sip:fire",
 		"event=44 Direction=1 sIPURI=sip:bob MediaStreamAvail=1 groupIdentity=sip:fire",
 		"event=44 Direction=1 tELURI=tel:+15550100 MediaStreamAvail=1 groupIdentity=sip:fire",
@@ -121,7 +121,7 @@ func TestWiresharkDecodesAGroupsRecords(t *testing.T) {
 	)
 	w.From = w.From.Add(900 * time.Millisecond)
 	expectLines(t, decode(t, r.export(w).file("records.x2"), "a", append(recordFields, "lix2.groupIdentity")...)[:1],
-		"event=41 Direction=1 sIPURI=sip:alice MediaStreamAvail=1 groupIdentity=sip:fire,sip:fire")
+		"event=41 Direction=1 sIPURI=sip:unknown@unknown.invalid,sip:alice MediaStreamAvail=1 groupIdentity=sip:fire")
 }
 
 func TestWiresharkDecodesContent(t *testing.T) {

@@ -144,6 +144,10 @@ func readManifest(members []*zip.File, keys []string) (*Manifest, error) {
 	if err := json.Unmarshal(text, m); err != nil || m.Key != key {
 		return nil, fmt.Errorf("%s is not a manifest by the key that signed it", manifestFile)
 	}
+	if m.Edition > edition {
+		return nil, fmt.Errorf("the bundle is of edition %d, and this build reads up to %d: use a newer talkstick",
+			m.Edition, edition)
+	}
 	return m, nil
 }
 

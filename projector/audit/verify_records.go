@@ -4,7 +4,6 @@ import (
 	"archive/zip"
 	"bufio"
 	"bytes"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
@@ -94,7 +93,7 @@ func (c *recordChecker) check(r *record) error {
 	if err != nil {
 		return err
 	}
-	readable, err := json.Marshal(e)
+	readable, err := c.readable(e)
 	switch {
 	case err != nil || !bytes.Equal(readable, r.Entry) || e.Event == nil && e.Action == nil:
 		return errors.New("its entry does not follow from the proven bytes")

@@ -2,7 +2,7 @@
 // verify, and verifies such bundles. docs/audit-format.md gives the format.
 //
 // A bundle's other files are derived from its proven entries, and Verify derives them again.
-// So the bytes that the code here writes are part of the format: to change them is to add a version.
+// So the bytes that the code here writes are part of the format: to change them is to add an edition (edition.go).
 //
 // Start with Exporter.Export in export.go. scope.go decides what a warrant covers, disclose.go writes those
 // entries with their proofs, and derive in evidence.go makes the other files. Verify is in verify.go.

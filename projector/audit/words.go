@@ -13,7 +13,13 @@ import (
 // These texts are part of the bundle format. They are not shared with replay, whose wording may change.
 
 // describe returns an entry's kind, what happened, and the cause that was recorded.
-func describe(it *item) (kind, what, cause string) {
+func (m *Manifest) describe(it *item) (kind, what, cause string) {
+	if what := correctedWords(it); what != "" && !m.firstEdition() {
+		if it.Action != nil {
+			return string(it.Action.Kind), what, spaced(it.Action.Cause)
+		}
+		return string(it.Event.Kind), what, spaced(it.Event.Cause)
+	}
 	if a := it.Action; a != nil {
 		return string(a.Kind), describeAction(a), spaced(a.Cause)
 	}
@@ -23,6 +29,50 @@ func describe(it *item) (kind, what, cause string) {
 			ev.Packet.Seq, ev.Packet.Size, ev.Channel), spaced(it.Fate)
 	}
 	return string(ev.Kind), describeEvent(ev), spaced(ev.Cause)
+}
+
+// correctedWords returns "" for an entry that the first edition describes truly.
+func correctedWords(it *item) string {
+	ev, a := it.Event, it.Action
+	switch {
+	case a != nil && a.Kind == controller.Deliver: // a later entry says so if it never arrived
+		return "a piece of message " + a.MessageID + " was accepted for it"
+	case ev == nil || ev.Kind != controller.Transport:
+	case ev.Call != nil && ev.Cause == controller.Called:
+		return ev.Call.From + " called " + ev.Call.To
+	case ev.Call != nil:
+		return fmt.Sprintf("the call from %s to %s %s (SIP status %d)",
+			ev.Call.From, ev.Call.To, callFailure(ev.Cause), ev.Call.Status)
+	case ev.Chunk != nil:
+		return "message " + ev.Chunk.MessageID + " " + nonDelivery(ev.Cause, "it")
+	}
+	return ""
+}
+
+func callFailure(cause controller.Cause) string {
+	switch cause {
+	case controller.Declined:
+		return "was declined"
+	case controller.Busy:
+		return "met a busy line"
+	case controller.NoAnswer:
+		return "was not answered, or could not be connected"
+	case controller.Unreachable:
+		return "found no device to ring"
+	case controller.Refused:
+		return "was refused by the relay, and nobody was rung"
+	}
+	return "failed: " + spaced(cause)
+}
+
+func nonDelivery(cause controller.Cause, whom string) string {
+	switch cause {
+	case controller.NotConnected:
+		return "did not reach " + whom + ": the device was not connected"
+	case controller.Declined:
+		return "was not taken by " + whom + ": the device answered with an error"
+	}
+	return "is not known to have reached " + whom + ": " + spaced(cause)
 }
 
 func spaced[T ~string](name T) string { return strings.ReplaceAll(string(name), "_", " ") }

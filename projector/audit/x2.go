@@ -43,18 +43,23 @@ type x2Writer struct {
 	out    io.Writer
 	framer *x2.Framer
 	at     controller.Time
+	seq    uint64 // of the entry, or 0 before the first
+
+	ringing []controller.Call // the target's calls that have neither been answered nor failed yet
+	leaving controller.Cause  // of the last Leave
 }
 
 func writeX2(v *evidence, out io.Writer) error {
 	var w x2Writer
 	return v.walk(visitor{
 		begin: func(c *call) error {
-			w = x2Writer{v, c, out, framerOf(v.Manifest, c), v.Warrant.From}
+			w = x2Writer{evidence: v, call: c, out: out, framer: framerOf(v.Manifest, c), at: v.Warrant.From}
 			w.begin()
 			return nil
 		},
 		item: func(_ *call, it *item) error {
 			w.at = it.At
+			w.seq = it.Seq
 			if it.Action != nil {
 				w.onAction(it.Action)
 			} else {
@@ -68,7 +73,7 @@ func writeX2(v *evidence, out io.Writer) error {
 // write takes a function, since both the record and its frame hold the direction.
 func (w *x2Writer) write(who string, direction x2.Direction, record func(x2.Head) []byte) {
 	head := x2.Head{
-		Target:      x2.Party{URI: w.uriOf(who)},
+		Target:      x2.Party{URI: cmp.Or(w.uriOf(who), w.Warrant.Target)},
 		Direction:   direction,
 		Server:      "urn:talkstick:relay:" + url.PathEscape(w.framer.Point),
 		SessionURI:  cmp.Or(w.Group, "urn:talkstick:session:"+w.ID),
@@ -76,7 +81,7 @@ func (w *x2Writer) write(who string, direction x2.Direction, record func(x2.Head
 	}
 	if w.OfGroup {
 		head.Target = x2.Party{URI: w.Group, IsGroup: true}
-	} else if w.members[who].PreEstablished {
+	} else if m := w.members[who]; m != nil && m.PreEstablished {
 		head.SessionType = x2.PreEstablished
 	}
 	_, _ = w.out.Write(w.framer.Frame(w.at.UTC(), x2.Record, direction, record(head)))
@@ -92,23 +97,20 @@ func (w *x2Writer) targets() (ids []string, present []x2.Party) {
 	return ids, present
 }
 
-// originator is a required field, so the target stands in where there is none to name.
-func (w *x2Writer) originator(h x2.Head) x2.Party {
-	return cmp.Or(x2.Party{URI: w.Initiator}, h.Target)
-}
-
 func (w *x2Writer) begin() {
 	ids, present := w.targets()
 	if w.OfGroup && w.Underway {
+		originator, _ := w.origin("")
 		w.write("", x2.NotApplicable, func(h x2.Head) []byte {
-			return h.StartOfInterception(w.originator(h), present, true, "")
+			return h.StartOfInterception(originator, present, true, "")
 		})
 		return
 	}
 	for _, id := range ids {
 		m := w.members[id]
+		originator, _ := w.origin(id)
 		w.write(id, x2.NotApplicable, func(h x2.Head) []byte {
-			return h.StartOfInterception(w.originator(h), nil, !m.Hold, m.SDP)
+			return h.StartOfInterception(originator, w.others(), !m.Hold, m.SDP)
 		})
 	}
 }
@@ -119,17 +121,19 @@ func (w *x2Writer) onEvent(ev *controller.Event) {
 	from := func(record func(x2.Head) []byte) { w.write(ev.Who, x2.FromTarget, record) }
 	switch {
 	case ev.Kind == controller.Open && w.OfGroup:
-		from(func(h x2.Head) []byte {
-			return h.SessionStart(w.originator(h), "")
-		})
+		w.start("", "")
+	case ev.Call != nil && !w.firstEdition() && !w.OfGroup:
+		w.onCall(ev.Cause, *ev.Call)
 	case !w.isTarget(w.call, ev.Who):
+	case ev.Kind == controller.Leave:
+		w.leaving = ev.Cause
 	case ev.Kind == controller.MessageIn:
 		w.onMessage(ev.Who, x2.FromTarget, ev.Message.Message)
 	case m == nil:
 	case w.before == nil && w.OfGroup:
 		from(func(h x2.Head) []byte { return h.PartyJoin(who, !m.Hold, m.SDP) })
 	case w.before == nil:
-		from(func(h x2.Head) []byte { return h.SessionStart(w.originator(h), m.SDP) })
+		w.start(ev.Who, m.SDP)
 	default:
 		if m.Hold != w.before.Hold {
 			from(func(h x2.Head) []byte { return h.PartyHold(who, m.Hold) })
@@ -161,15 +165,16 @@ func (w *x2Writer) onAction(a *controller.Action) {
 	case w.OfGroup:
 		w.write(a.Who, x2.FromTarget, func(h x2.Head) []byte { return h.PartyDrop(x2.Party{URI: w.uriOf(a.Who)}) })
 	default:
-		w.write(a.Who, x2.FromTarget, func(h x2.Head) []byte { return h.SessionEnd(nil, x2.ParticipantLeft) })
+		direction, cause := w.departure()
+		w.write(a.Who, direction, func(h x2.Head) []byte { return h.SessionEnd(nil, cause) })
 	}
 }
 
 func (w *x2Writer) onEnd(recorded controller.Cause) {
-	cause := x2.InitiatorLeft // the nearest to an end by the control plane
-	if recorded == controller.Inactivity {
-		cause = x2.AllMediaInactive
+	for _, call := range w.ringing {
+		w.abandon(call, statusCancelled)
 	}
+	cause := w.endCause(recorded)
 	ids, present := w.targets()
 	if w.OfGroup {
 		ids = []string{""}

@@ -35,6 +35,8 @@ type Sessions interface {
 	End(ctx context.Context, request End) error
 	// Revoke takes a floor back on an operator's word. To repeat it during the grace changes nothing.
 	Revoke(ctx context.Context, session, floor string) error
+	// RecordCalls journals evidence of calls, which changes no floor.
+	RecordCalls(ctx context.Context, request RecordCalls) error
 
 	// Session describes a live session. For any other id it reads the store, to tell ErrEnded from ErrNotFound.
 	Session(id string) (SessionInfo, error)

@@ -41,6 +41,17 @@ type End struct {
 	Quorum int
 }
 
+// RecordCalls puts on record, in a live session, that users are being called or why that has failed.
+type RecordCalls struct {
+	Session string
+	Cause   controller.Cause
+	Calls   []controller.Call
+	// Open, if set, is a session that opens for these calls alone, and ends in the same batch.
+	Open *Open
+	// Records are journaled in the same batch, if the call succeeds.
+	Records []Record
+}
+
 // Basis is what a caller saw when it worked out a request. If that has changed, the call fails with ErrStale.
 type Basis struct {
 	// Codecs, if set, are the session's settled codecs, against which an SDP offer was answered.

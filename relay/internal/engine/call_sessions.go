@@ -109,6 +109,34 @@ func (e *Engine) Revoke(id, floor string) error {
 	return e.stepCall(s, &controller.Event{Kind: controller.Congestion, Floor: floor, Cause: controller.ByOperator})
 }
 
+// RecordCalls carries out control.Sessions.RecordCalls.
+func (e *Engine) RecordCalls(request control.RecordCalls) error {
+	defer e.sealIfFull()
+	if err := e.requireRecords(request.Records); err != nil {
+		return err
+	}
+	if request.Open != nil {
+		if _, err := e.open(*request.Open); err != nil {
+			return err
+		}
+	}
+	s, err := e.live(request.Session)
+	if err != nil {
+		return err
+	}
+	for _, call := range request.Calls {
+		ev := controller.Event{Kind: controller.Transport, Cause: request.Cause, Call: &call}
+		if err := e.stepCall(s, &ev); err != nil {
+			return err
+		}
+	}
+	e.appendRecords(request.Records)
+	if request.Open == nil {
+		return nil
+	}
+	return e.stepCall(s, &controller.Event{Kind: controller.Release, Cause: request.Cause})
+}
+
 // stepCall is step on behalf of a call. It returns an error if the reducer has failed.
 func (e *Engine) stepCall(s *session, ev *controller.Event) error {
 	if seq := e.step(s, ev); seq == 0 {

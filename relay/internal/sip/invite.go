@@ -63,6 +63,9 @@ func (s *Server) establish(d *dialog, in *stack.Incoming, offer body) (t *target
 		return s.joinCaller(d, t, offer.Remote)
 	})
 	if err != nil {
+		if !d.PreEstablished {
+			s.recordRefusal(d.Peer, dialledBy(in, offer), err)
+		}
 		return nil, err
 	}
 	outcome := s.inviteAll(t, d.Peer)
@@ -87,7 +90,7 @@ func (s *Server) establish(d *dialog, in *stack.Incoming, offer body) (t *target
 
 // targetOfInvite finds the live session that an INVITE leads to, or describes the one to open.
 func (s *Server) targetOfInvite(d *dialog, in *stack.Incoming, offer body) (*target, error) {
-	to := dialled{uri: in.Recipient, alias: in.To().Address.String(), recipients: offer.recipients}
+	to := dialledBy(in, offer)
 	if offer.Description != nil {
 		to.media.Media, to.media.Streams = offer.FloorMedia()
 	}
@@ -98,6 +101,10 @@ func (s *Server) targetOfInvite(d *dialog, in *stack.Incoming, offer body) (*tar
 		return nil, refuse(sip.StatusNotAcceptableHere, "a pre-established session needs an offer with a TBCP line")
 	}
 	return s.preEstablishedTarget(d.Peer, to.media)
+}
+
+func dialledBy(in *stack.Incoming, offer body) dialled {
+	return dialled{uri: in.Recipient, alias: in.To().Address.String(), recipients: offer.recipients}
 }
 
 // joinCaller joins a caller by its offer, and gives the dialog the answer.

@@ -110,7 +110,7 @@ func TestParticipantThatIsGoneBeforeItsJoinReturnsIsHungUp(t *testing.T) {
 	r.expectNothingLeft()
 }
 
-func TestRefusedInviteLeavesNothing(t *testing.T) {
+func TestRefusedInviteLeavesOnlyItsRecord(t *testing.T) {
 	r := newRig(t, behindProxy)
 	alice := r.agent("alice")
 	offer := alice.phoneOffer()
@@ -122,9 +122,7 @@ func TestRefusedInviteLeavesNothing(t *testing.T) {
 	alice.newCall(fire).invite(488, strings.Replace(offer, "RTP/AVP", "RTP/SAVP", 1))
 	alice.newCall("sip:pre-established@127.0.0.1").invite(488, offer)
 	r.expectNothingLeft()
-	if index := r.store.Position().Index; index != 0 {
-		t.Errorf("%d batches were journaled", index)
-	}
+	r.expectCalls(alice.uri, "alice nobody refused 404", "alice fire refused 488")
 }
 
 func TestCallerWithoutAnOfferJoinsByItsAck(t *testing.T) {

@@ -47,6 +47,9 @@ func (s *Server) onRefer(d *dialog, in *stack.Incoming) error {
 		err = s.endCall(d, controller.ParticipantLeft)
 	default:
 		err = s.beginCall(d, to, asksForPrivacy(in.Request))
+		if err != nil {
+			s.recordRefusal(d.Peer, to, err)
+		}
 	}
 	if err != nil {
 		d.Referred = lastReferred

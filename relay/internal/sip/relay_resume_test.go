@@ -85,7 +85,8 @@ func outliveTheirRelay(t *testing.T, r *relaytest.SIPRelay, replace func()) {
 	store, err := bolt.Open(r.Data, bolt.Options{})
 	relaytest.Must(t, err)
 	defer store.Close()
-	for prefix, want := range map[journal.Stream]int{journal.Dialogs: 4, journal.Registrations: 1} {
+	// One of the streams among the dialogs is the index of the call that nobody took.
+	for prefix, want := range map[journal.Stream]int{journal.Dialogs: 5, journal.Registrations: 1} {
 		all, err := store.Streams(prefix, "", 10)
 		relaytest.Must(t, err)
 		if unended, err := store.Unended(prefix); err != nil || len(unended) > 0 || len(all) != want {

@@ -32,7 +32,7 @@ func (s *Server) inviteAll(t *target, caller identity) <-chan error {
 		ringing, stopRinging := s.startRinging(t.spec.ID)
 		results := make(chan error, len(t.invitees))
 		for _, invitee := range t.invitees {
-			s.spawnFor(results, func() error { return s.inviteUser(ringing, &t.spec, caller, invitee) })
+			s.spawnFor(results, func() error { return s.callUser(ringing, &t.spec, caller, invitee) })
 		}
 		var (
 			joined      bool

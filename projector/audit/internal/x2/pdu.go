@@ -26,6 +26,7 @@ type Direction uint16
 
 // These are the values in a PDU's header. A record numbers the same directions differently.
 const (
+	Unknown       Direction = 1 // a record has no such value, and says "from the target"
 	ToTarget      Direction = 2
 	FromTarget    Direction = 3
 	NotApplicable Direction = 5

@@ -18,6 +18,8 @@ const (
 const (
 	InitiatorLeft    = 1
 	ParticipantLeft  = 2
+	TooFewLeft       = 3
+	SessionExpired   = 4
 	AllMediaInactive = 6
 )
 
@@ -72,9 +74,20 @@ func (h Head) session(tag int) []byte {
 	return constructed(tag, text(1, h.SessionURI), implicit(2, h.SessionType))
 }
 
+// SessionInitiation tells that the target is calling, or being called.
+func (h Head) SessionInitiation(originator, called Party) []byte {
+	return h.record(37, text(3, h.Server), h.session(4), party(5, originator), parties(6, []Party{called}))
+}
+
+// SessionAbandon tells that such a call has failed, with a SIP status.
+func (h Head) SessionAbandon(status int) []byte {
+	return h.record(38, h.session(3), implicit(5, status))
+}
+
 // SessionStart tells that the target has entered a session.
-func (h Head) SessionStart(originator Party, sdp string) []byte {
-	return h.record(39, text(3, h.Server), h.session(4), party(5, originator), optional(10, sdp, text))
+func (h Head) SessionStart(originator Party, others []Party, sdp string) []byte {
+	return h.record(39, text(3, h.Server), h.session(4), party(5, originator), parties(6, others),
+		optional(10, sdp, text))
 }
 
 // SessionEnd tells that it has left one.

@@ -70,6 +70,11 @@ func (d *Driver) Revoke(ctx context.Context, session, floor string) error {
 	return d.call(ctx, func() error { return d.engine.Revoke(session, floor) })
 }
 
+// RecordCalls implements control.Plane.
+func (d *Driver) RecordCalls(ctx context.Context, request control.RecordCalls) error {
+	return d.call(ctx, func() error { return d.engine.RecordCalls(request) })
+}
+
 // Session implements control.Plane.
 func (d *Driver) Session(id string) (info control.SessionInfo, err error) {
 	err = d.query(func() (err error) {

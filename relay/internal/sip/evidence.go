@@ -1,0 +1,114 @@
+package sip
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/projector/audit"
+	"github.com/talkstick/talkstick/relay/internal/control"
+)
+
+// This file journals who called whom. A call that fails has no Join, and would otherwise leave no trace of its parties.
+
+// callUser is inviteUser with its evidence. Nobody is rung before the journal says so.
+func (s *Server) callUser(ringing context.Context, spec *controller.Session, caller identity, invitee string) error {
+	request := control.RecordCalls{
+		Session: spec.ID,
+		Cause:   controller.Called,
+		Calls:   []controller.Call{{From: caller.URI, To: invitee}},
+		Records: indexCalls(spec.ID, invitee),
+	}
+	if err := s.plane.RecordCalls(s.ctx, request); err != nil {
+		return errNobodyAnswered()
+	}
+	reachable := s.isReachable(invitee)
+	err := s.inviteUser(ringing, spec, caller, invitee)
+	failure, failed := errors.AsType[*refusal](err)
+	if !failed {
+		return err
+	}
+	switch {
+	case failure.status == sip.StatusGlobalDecline:
+		request.Cause = controller.Declined
+	case failure.status == sip.StatusBusyHere:
+		request.Cause = controller.Busy
+	case reachable:
+		request.Cause = controller.NoAnswer
+	default:
+		request.Cause = controller.Unreachable
+	}
+	request.Calls[0].Status = failure.status
+	request.Records = nil
+	_ = s.plane.RecordCalls(s.ctx, request) // if the caller has given up, the session's end is the outcome
+	return err
+}
+
+// recordRefusal journals a call that is turned away, in a session of its own that ends at once.
+// So it is signed, held and erased like any other.
+func (s *Server) recordRefusal(caller identity, to dialled, why error) {
+	if errors.Is(why, control.ErrUnavailable) {
+		return
+	}
+	spec := controller.Session{ID: "refused-" + randomID(12), Type: controller.OneToOne, Initiator: caller.URI}
+	request := control.RecordCalls{Session: spec.ID, Cause: controller.Refused, Calls: s.calledParties(to)}
+	if len(request.Calls) > 1 || request.Calls[0].ToGroup {
+		spec.Type = controller.AdHoc
+	}
+	status := s.refusalOf(why).status
+	parties := []string{caller.URI}
+	for i := range request.Calls {
+		request.Calls[i].From = caller.URI
+		request.Calls[i].Status = status
+		parties = append(parties, request.Calls[i].To)
+	}
+	request.Open = &control.Open{Spec: spec}
+	request.Records = indexCalls(spec.ID, parties...)
+	_ = s.plane.RecordCalls(s.ctx, request) // the refusal stands either way
+}
+
+// calledParties names whom a request was meant for, by the directory's URIs where it has them.
+func (s *Server) calledParties(to dialled) (calls []controller.Call) {
+	directory := s.Directory()
+	group := cmp.Or(directory.Group(to.uri.String()), directory.Group(to.alias))
+	if group == nil && s.isLocal(to.uri) {
+		group = directory.GroupNamed(to.uri.User)
+	}
+	if group != nil {
+		return []controller.Call{{To: group.URI, ToGroup: true}}
+	}
+	id, _ := url.PathUnescape(to.uri.User) // what cannot be unescaped names no session
+	if session, live, _ := s.plane.FindSession(id); live && session.Spec.Group != "" {
+		return []controller.Call{{To: session.Spec.Group, ToGroup: true}}
+	}
+	recipients := to.recipients
+	if len(recipients) == 0 {
+		recipients = []string{bareURI(to.uri)}
+	}
+	for _, recipient := range recipients {
+		named := s.canonicalUser(recipient)
+		calls = append(calls, controller.Call{To: strings.ToValidUTF8(named[:min(len(named), mbcp.MaxText)], "")})
+	}
+	return calls
+}
+
+// noFields is an empty msgpack map. An index stream says all by its name.
+var noFields = []byte{0x80}
+
+// indexCalls returns the records by which an export finds a session for those users.
+func indexCalls(session string, parties ...string) (records []control.Record) {
+	for _, party := range parties {
+		record := control.Record{Stream: audit.CallIndex(session, party), Data: noFields, First: true, Last: true}
+		if !slices.ContainsFunc(records, func(other control.Record) bool { return other.Stream == record.Stream }) {
+			records = append(records, record)
+		}
+	}
+	return records
+}
