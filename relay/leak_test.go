@@ -79,7 +79,8 @@ func (c *churner) makeCall() {
 // gauges returns those that this system has.
 func (c *churner) gauges() map[string]float64 {
 	values := map[string]float64{}
-	for line := range strings.Lines(c.Call(http.StatusOK, http.MethodGet, "/metrics", "")) {
+	_, exact := c.CallAs(relaytest.AuditorToken, http.MethodGet, "/metrics", "")
+	for line := range strings.Lines(exact) {
 		name, text, _ := strings.Cut(strings.TrimSpace(line), " ")
 		if name == heap || name == goroutines || name == descriptors {
 			value, err := strconv.ParseFloat(text, 64)

@@ -25,6 +25,10 @@ type Options struct {
 	Floating  string // like Media
 	SIP       string // HOST:PORT; without it, or the file's sip.listen, SIP is not served
 
+	// EncryptionKey is the path of the key file. Without it a lone relay keeps one in the data folder,
+	// and a cluster does not encrypt.
+	EncryptionKey string
+
 	// A token that is not given is made at the first start, and kept in the data folder.
 	Token, AuditToken string
 	NATSToken         string
@@ -40,7 +44,7 @@ type Options struct {
 func (o *Options) settings() (*settings.Settings, error) {
 	return settings.Load(o.Config, settings.Flags{
 		Data: o.Data, Node: o.Node, API: o.API, Media: o.Media, Advertise: o.Advertise, Ports: o.Ports,
-		NATS: o.NATS, Shard: o.Shard, Floating: o.Floating, SIP: o.SIP,
+		NATS: o.NATS, Shard: o.Shard, Floating: o.Floating, SIP: o.SIP, EncryptionKey: o.EncryptionKey,
 	})
 }
 

@@ -17,6 +17,7 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/cluster"
 	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
 	"github.com/talkstick/talkstick/relay/internal/compliance"
+	"github.com/talkstick/talkstick/relay/internal/encryption"
 	"github.com/talkstick/talkstick/relay/internal/local"
 	"github.com/talkstick/talkstick/relay/internal/metrics"
 	"github.com/talkstick/talkstick/relay/internal/settings"
@@ -37,7 +38,7 @@ func Run(ctx context.Context, options Options) (err error) {
 	if err := membership.Check(s); err != nil {
 		return err
 	}
-	store, err := bolt.Open(s.Data, bolt.Options{Logger: logger})
+	store, err := bolt.Open(s.Data, bolt.Options{Logger: logger, Keys: encryption.Load(s)})
 	if err != nil {
 		return err
 	}
@@ -53,6 +54,12 @@ func Run(ctx context.Context, options Options) (err error) {
 		return err
 	}
 	defer service.Close()
+	if err := service.CheckEncryptionKeys(); err != nil {
+		return err
+	}
+	if err := encryption.Prepare(s, store.Keys(), logger); err != nil {
+		return err
+	}
 	config := active.Config{Settings: s, Store: store, Compliance: service, Metrics: metrics.New(), Logger: logger}
 	return serve(ctx, options, active.NewManager(config), membership)
 }
@@ -103,6 +110,7 @@ func serve(ctx context.Context, options Options, roles *active.Manager, membersh
 	background, stopBackground := context.WithCancel(ctx)
 	defer stopBackground()
 	go disk.Run(background, roles.Logger)
+	go encryption.Follow(background, roles.Store.Keys(), roles.Logger)
 	go reloadOnRequest(background, options, roles)
 	roles.Logger.Info("relay started", "node", s.Node, "api", listeners.URL, "ports", s.Ports.String(), "data", s.Data)
 	if options.Started != nil {

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/talkstick/talkstick/journal/bolt"
+	"github.com/talkstick/talkstick/journal/keyring"
 	"github.com/talkstick/talkstick/journal/notary"
 	"github.com/talkstick/talkstick/relay/internal/local"
 )
@@ -34,7 +35,15 @@ func Salvage(ctx context.Context, from, to string) (*bolt.Salvaged, error) {
 			return nil, err
 		}
 	}
-	return result, nil
+	name, keyFile, err := keyring.ForFolder(from).FileForCopy(from)
+	if err != nil {
+		result.Losses = append(result.Losses, fmt.Sprintf("the encryption key is left behind: %v", err))
+		return result, nil
+	}
+	if name == "" {
+		return result, nil
+	}
+	return result, local.WriteSecret(filepath.Join(to, name), strings.TrimSpace(string(keyFile)))
 }
 
 // readSoundSecret returns "" for a file that is not there.

@@ -22,7 +22,8 @@ type backupCommand struct {
 func (*backupCommand) Help() string {
 	return `Calls go on meanwhile. The copy is a data folder with the signing key and without the tokens, and is
 verified once it is made. To restore it, start a relay on it. It holds all that a warrant has recorded, so guard
-it as the original.
+it as the original. An encryption key that is in the data folder is copied too. One that is kept elsewhere is not:
+keep that yourself, since the copy cannot be restored without it.
 
 Example:
 
@@ -33,6 +34,11 @@ func (c *backupCommand) Run(ctx context.Context) error {
 	if err := writeFolder(c.Output, func(dir string) error { return c.download(ctx, dir) }); err != nil {
 		return err
 	}
+	advice, verifiable := tellOfKeys(c.Output)
+	if !verifiable {
+		printLine("%s is written, but not verified. %s", c.Output, advice)
+		return nil
+	}
 	report, err := verifyFolder(ctx, c.Output)
 	if err == nil && len(report.Problems) > 0 {
 		err = errors.New(report.Problems[0])
@@ -41,6 +47,9 @@ func (c *backupCommand) Run(ctx context.Context) error {
 		return fmt.Errorf("%s is written, but does not verify, so keep the older backups: %w", c.Output, err)
 	}
 	printLine("%s is written and sound. Sessions: %d.", c.Output, report.Sessions)
+	if advice != "" {
+		printLine("%s", advice)
+	}
 	return nil
 }
 

@@ -56,9 +56,11 @@ func (c *benchCommand) Validate() error {
 func (c *benchCommand) Run(ctx context.Context) error {
 	url := c.API
 	token := os.Getenv(operatorTokenVariable)
+	auditorToken := os.Getenv(auditorTokenVariable)
 	if url == "" {
 		token = rand.Text()
-		scratch, stop, err := startScratchRelay(ctx, token)
+		auditorToken = rand.Text()
+		scratch, stop, err := startScratchRelay(ctx, token, auditorToken)
 		if err != nil {
 			return err
 		}
@@ -68,8 +70,13 @@ func (c *benchCommand) Run(ctx context.Context) error {
 	// An interrupted run still ends its sessions.
 	api := archive.OpenURL(context.WithoutCancel(ctx), url, token)
 	defer api.Close()
+	relay := bench.Relay{API: api}
+	if auditorToken != "" {
+		relay.Auditor = archive.OpenURL(ctx, url, auditorToken)
+		defer relay.Auditor.Close()
+	}
 	load := bench.Load{Groups: c.Groups, Size: c.Size, Duration: c.Duration, From: c.From.Unmap()}
-	report, err := bench.Run(ctx, bench.Relay{API: api}, load)
+	report, err := bench.Run(ctx, relay, load)
 	if err != nil {
 		return err
 	}
@@ -85,7 +92,7 @@ func (c *benchCommand) Run(ctx context.Context) error {
 }
 
 // startScratchRelay runs a relay on loopback, in a folder that is removed when it is stopped.
-func startScratchRelay(ctx context.Context, token string) (url string, stop func(), err error) {
+func startScratchRelay(ctx context.Context, token, auditorToken string) (url string, stop func(), err error) {
 	ports, err := child.ReservePorts()
 	if err != nil {
 		return "", nil, err
@@ -99,7 +106,7 @@ func startScratchRelay(ctx context.Context, token string) (url string, stop func
 		_ = os.RemoveAll(data) // it is under the temporary folder
 		ports.Close()
 	}
-	process, err := child.Start([]string{operatorTokenVariable + "=" + token},
+	process, err := child.Start([]string{operatorTokenVariable + "=" + token, auditorTokenVariable + "=" + auditorToken},
 		"relay", "--data", data, "--api", ports.Address(30), "--ports", ports.Range(0, 30))
 	if err != nil {
 		cleanUp()

@@ -45,6 +45,8 @@ type commandLine struct {
 	Erase    eraseCommand    `cmd:"" group:"Compliance:" help:"Erase a session that has ended."`
 	Handling handlingCommand `cmd:"" group:"Compliance:" help:"Print the log of exports, orders and refusals."`
 	Witness  witnessCommand  `cmd:"" group:"Compliance:" help:"Copy the log of checkpoints, to be kept elsewhere."`
+
+	EncryptionKey encryptionKeyCommand `cmd:"" group:"Compliance:" help:"List or rotate the keys that encrypt secrets."`
 }
 
 var mainHelp = kong.Vars{

@@ -27,6 +27,7 @@ type relayCommand struct {
 	NATS      string     `name:"nats" placeholder:"URL,URL" help:"${relay_nats}"`
 	Shard     string     `placeholder:"NAME" help:"${relay_shard}"`
 	Floating  string     `placeholder:"IP" help:"Media address that moves to the host of the active relay."`
+	Key       string     `name:"encryption-key" placeholder:"FILE" help:"${relay_key}"`
 	Config    string     `placeholder:"FILE" help:"Settings file, in YAML. Flags override it."`
 	Check     bool       `help:"Validate the settings and exit."`
 	LogLevel  slog.Level `default:"info" placeholder:"LEVEL" help:"Least level to log: debug, info, warn or error."`
@@ -39,6 +40,8 @@ var relayHelp = kong.Vars{
 	"relay_media": "Address of the media ports; for both families, IPV4,IPV6 (default: loopback).",
 	"relay_sip":   "Address for SIP over UDP and TCP. The settings file says who may call (default: no SIP).",
 	"relay_nats":  "Every NATS server that holds the shard's journal. Without it the relay runs alone.",
+	"relay_key": "Key file that encrypts recordings, warrants and credentials; the same on every node (default: a " +
+		"lone relay makes DIR/encryption-key, and a cluster does not encrypt).",
 	"relay_shard": "Of the relays with the same shard, one is active and the others stand by (default: main).",
 }
 
@@ -55,7 +58,7 @@ func (c *relayCommand) Run(ctx context.Context) error {
 	options := relay.Options{
 		Config: c.Config, Data: c.Data, Node: c.Node, API: c.API,
 		Media: c.Media, Advertise: c.Advertise, Ports: c.Ports, SIP: c.SIP,
-		NATS: c.NATS, Shard: c.Shard, Floating: c.Floating,
+		NATS: c.NATS, Shard: c.Shard, Floating: c.Floating, EncryptionKey: c.Key,
 
 		Token:      os.Getenv(operatorTokenVariable),
 		AuditToken: os.Getenv(auditorTokenVariable),

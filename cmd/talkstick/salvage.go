@@ -49,6 +49,10 @@ func (c *salvageCommand) Run(ctx context.Context) error {
 	for _, loss := range result.Losses {
 		printLine("Loss: %s.", loss)
 	}
+	if advice, verifiable := tellOfKeys(c.Output); !verifiable {
+		printLine("%s is written, but not verified. Sessions recovered: %d. %s", c.Output, result.Sessions, advice)
+		return nil
+	}
 	report, err := verifyFolder(ctx, c.Output)
 	if err != nil {
 		return err

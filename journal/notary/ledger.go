@@ -98,7 +98,7 @@ func (l *ledger) close(key Key, now controller.Time) ([]journal.Change, error) {
 	return changes, err
 }
 
-// Horizon returns the latest moment that belonged to a session since erased for its age, or 0.
+// Horizon returns the time up to which entries of sessions may have been erased for their age, or 0.
 func Horizon(store journal.Store) (horizon controller.Time, err error) {
 	all, err := volumes(store)
 	if err != nil || len(all) == 0 {

@@ -135,7 +135,7 @@ func (n *Notary) Trim(stream journal.Stream, before controller.Time) error {
 }
 
 // Drop erases streams together, with their checkpoints. The ledger keeps the name and last root of each that had one.
-// If it is for their age, expired is the time of their last entry; see Horizon.
+// If it is for their age, expired is a time no earlier than their last entry; see Horizon.
 func (n *Notary) Drop(expired controller.Time, streams ...journal.Stream) error {
 	if err := n.openLedger(); err != nil {
 		return err

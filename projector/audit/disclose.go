@@ -64,13 +64,13 @@ func (d *disclosure) addSource(source *Source, own bool) error {
 		return err
 	}
 	if horizon != 0 {
-		m.Gaps = w.appendGap(m.Gaps, Gap{Kind: GapRetention, Shard: source.Shard, To: horizon})
+		m.Gaps = w.appendGap(m.Gaps, retentionGap(source.Shard, horizon, d.Now))
 	}
 	if source.Down && source.Shard != "" {
 		m.Gaps = w.appendGap(m.Gaps, Gap{Kind: GapOtherShards, Shard: source.Shard, To: d.Now})
 	}
-	for _, erased := range source.Erased {
-		m.Gaps = w.appendGap(m.Gaps, Gap{Kind: GapErasure, Shard: source.Shard, From: erased.From, To: erased.To})
+	for _, erased := range erasureGaps(source, d.Now) {
+		m.Gaps = w.appendGap(m.Gaps, erased)
 	}
 	return nil
 }

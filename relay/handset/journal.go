@@ -10,6 +10,7 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/relay/internal/msrp/conceal"
 )
 
 // Journal is one handset's own record, in a file that `talkstick replay --file` reads.
@@ -54,6 +55,10 @@ func (j *Journal) write(ev *controller.Event, out *controller.Outcome) error {
 			return errStarted
 		}
 		j.stream = journal.SessionStream(cmp.Or(ev.Session.ID, "handset"))
+	}
+	if ev.Member != nil { // the file is for handing over, so it gets no path that works; nobody keeps this secret
+		ev = new(*ev)
+		ev.Member = new(conceal.NewSecret().Conceal(*ev.Member))
 	}
 	segment := &journal.Segment{Stream: j.stream, First: j.next}
 	j.encoded.Reset()

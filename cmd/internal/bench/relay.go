@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -18,7 +19,11 @@ import (
 )
 
 // Relay is the Talkstick relay under load.
-type Relay struct{ API *archive.Remote }
+type Relay struct {
+	API *archive.Remote
+	// Auditor is the same API with the auditor's token, or nil. Only that gets exact figures for CPU and memory.
+	Auditor *archive.Remote
+}
 
 // callsAtOnce lets calls share commits, as those of many operators' programs would.
 const callsAtOnce = 16
@@ -86,7 +91,7 @@ func (r Relay) End(g *Group) error {
 
 // Metric returns the value of one of the relay's series that has no labels.
 func (r Relay) Metric(name string) (float64, error) {
-	response, err := r.API.Do(http.MethodGet, "/metrics", nil)
+	response, err := cmp.Or(r.Auditor, r.API).Do(http.MethodGet, "/metrics", nil)
 	if err != nil {
 		return 0, err
 	}

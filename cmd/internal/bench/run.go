@@ -103,6 +103,9 @@ func Run(ctx context.Context, relay Relay, load Load) (report Report, err error)
 	if err != nil {
 		return report, err
 	}
+	if relay.Auditor == nil {
+		after = before
+	}
 	return newReport(load, voice, floor, after-before), nil
 }
 
@@ -145,5 +148,9 @@ func (r Report) Print(w io.Writer) {
 	fmt.Fprintf(w, "  delay of voice      %v\n", r.Delay)
 	fmt.Fprintf(w, "    generator's part  %v\n", r.GeneratorDelay)
 	fmt.Fprintf(w, "  Request to Granted  %v\n", r.RequestToGranted)
+	if r.Cores == 0 {
+		fmt.Fprintln(w, "  relay's CPU         too little to measure, or TALKSTICK_AUDIT_TOKEN is not set")
+		return
+	}
 	fmt.Fprintf(w, "  relay's CPU         %.2f cores, %.2f µs per delivered packet\n", r.Cores, r.CPUPerPacket)
 }

@@ -8,7 +8,9 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/journal/keyring"
 	"github.com/talkstick/talkstick/relay/internal/compliance"
+	"github.com/talkstick/talkstick/relay/internal/encryption"
 	"github.com/talkstick/talkstick/relay/internal/engine"
 	"github.com/talkstick/talkstick/relay/internal/engine/driver"
 	"github.com/talkstick/talkstick/relay/internal/route"
@@ -25,6 +27,10 @@ type Epoch struct {
 	Sessions *engine.Replica
 	Cause    controller.Cause // Restart or Handover; see engine.Engine.Resume
 	Log      driver.Log
+	// Format returns the newest of the journal's formats that may be written. It must not block.
+	Format func() int
+	// Key returns the key that encrypts the secret streams, or the zero ID for none.
+	Key func() keyring.ID
 	// WrapPool, if set, stands between the engine and the media ports.
 	WrapPool func(udp.Pool) udp.Pool
 }
@@ -107,9 +113,10 @@ func (r *Role) resume(epoch Epoch) error {
 		Engine: m.engineConfig(epoch.Number),
 		Clock:  clock,
 		Pool:   r.pool,
-		Log:    signedLog{epoch.Log, work},
+		Log:    signedLog{&encryption.Log{Next: epoch.Log, Keys: m.Store.Keys(), Key: epoch.Key}, work},
 		Store:  m.Store,
 	}
+	config.Engine.Format = epoch.Format
 	if epoch.WrapPool != nil {
 		config.Pool = epoch.WrapPool(r.pool)
 	}

@@ -3,6 +3,7 @@ package api_test
 import (
 	"archive/zip"
 	"bytes"
+	"encoding/base64"
 	"fmt"
 	"io/fs"
 	"net/http"
@@ -13,6 +14,10 @@ import (
 	"testing"
 	"time"
 
+	"golang.org/x/crypto/chacha20"
+
+	"github.com/talkstick/talkstick/journal/bolt"
+	"github.com/talkstick/talkstick/journal/keyring"
 	"github.com/talkstick/talkstick/relay/internal/relaytest"
 )
 
@@ -57,6 +62,33 @@ func foundOnDisk(noise string, dirs ...string) (found bool) {
 	return found
 }
 
+// recoverable reports whether whoever has a data folder and its key could find some noise there, in free pages too.
+func recoverable(t testing.TB, noise, dir string) (found bool) {
+	keys := keyring.ForFolder(dir)
+	text, err := os.ReadFile(keys.Path())
+	relaytest.Must(t, err)
+	lines := strings.Fields(string(text))
+	key, err := base64.StdEncoding.DecodeString(lines[len(lines)-1])
+	relaytest.Must(t, err)
+	id := keys.Newest()
+	for _, name := range bolt.FileNames() {
+		data, err := os.ReadFile(filepath.Join(dir, name))
+		relaytest.Must(t, err)
+		for _, rest := range bytes.Split(data, id[:])[1:] {
+			nonce, ciphertext := rest[:min(len(rest), chacha20.NonceSizeX)], rest[min(len(rest), chacha20.NonceSizeX):]
+			stream, err := chacha20.NewUnauthenticatedCipher(key, nonce)
+			if err != nil {
+				continue // the file ends there
+			}
+			stream.SetCounter(1)
+			plaintext := make([]byte, min(len(ciphertext), 256))
+			stream.XORKeyStream(plaintext, ciphertext[:len(plaintext)])
+			found = found || bytes.Contains(plaintext, []byte(noise[60:92]))
+		}
+	}
+	return found
+}
+
 func TestAStandingWarrantRecordsForTheAuditorAlone(t *testing.T) {
 	t.Parallel()
 	r := relaytest.StartProcess(t)
@@ -79,8 +111,11 @@ func TestAStandingWarrantRecordsForTheAuditorAlone(t *testing.T) {
 
 	files, verdict := exportBundle(r, warrant, key)
 	for noise, want := range map[string]bool{before: false, during: true, resumed: true, after: false} {
-		if strings.Contains(textOf(t, files, "records.x3"), noise) != want || foundOnDisk(noise, r.Data) != want {
+		if strings.Contains(textOf(t, files, "records.x3"), noise) != want || recoverable(t, noise, r.Data) != want {
 			t.Errorf("a packet should be recorded: %v", want)
+		}
+		if foundOnDisk(noise, r.Data) {
+			t.Error("a packet is on the disk in the clear")
 		}
 	}
 	relaytest.Contains(t, verdict, "is sound", "was not recorded", "The relay failed")
@@ -177,9 +212,9 @@ func TestRetentionErasesAllButWhatIsHeld(t *testing.T) {
 	alice.TakeFloor()
 	old := alice.Speak(1, bob)
 	relaytest.Eventually(t, "what has expired is gone", func() bool {
-		return !hasSession(r, "expired") && !foundOnDisk(expired, r.Data) && !foundOnDisk(old, r.Data)
+		return !hasSession(r, "expired") && !recoverable(t, expired, r.Data) && !recoverable(t, old, r.Data)
 	})
-	if !hasSession(r, "live") || !hasSession(r, "held") || !foundOnDisk(held, r.Data) {
+	if !hasSession(r, "live") || !hasSession(r, "held") || !recoverable(t, held, r.Data) {
 		t.Error("too much was erased")
 	}
 	_, verdict := exportBundle(r, warrantFile(t, "sip:alice@example.com", true), key)
@@ -190,7 +225,7 @@ func TestRetentionErasesAllButWhatIsHeld(t *testing.T) {
 	r.Command("erase", "held", "--reference", "request-1").FailsWith(t, 1, `legal hold "case-88"`)
 	r.Command("hold", "lift", "case-88").Succeeds(t)
 	relaytest.Eventually(t, "what was held is gone", func() bool {
-		return !hasSession(r, "held") && !foundOnDisk(held, r.Data)
+		return !hasSession(r, "held") && !recoverable(t, held, r.Data)
 	})
 	relaytest.Contains(t, r.Command("verify").Succeeds(t), "is sound")
 	relaytest.Contains(t, r.Log(), "low disk space")

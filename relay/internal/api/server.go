@@ -72,8 +72,13 @@ func (s *Server) readiness(w http.ResponseWriter, _ *http.Request) error {
 	return reply(w, http.StatusOK, s.Node.Health())
 }
 
+// metrics gives exact figures for the process and its host only to the auditor; see metrics.Metrics.Public.
 func (s *Server) metrics(w http.ResponseWriter, r *http.Request) error {
 	extendDeadline(w)
-	promhttp.HandlerFor(s.Metrics.Registry, promhttp.HandlerOpts{}).ServeHTTP(w, r)
+	series := s.Metrics.Public()
+	if bears(r, s.AuditorToken) {
+		series = s.Metrics.Registry
+	}
+	promhttp.HandlerFor(series, promhttp.HandlerOpts{}).ServeHTTP(w, r)
 	return nil
 }

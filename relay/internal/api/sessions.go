@@ -11,6 +11,7 @@ import (
 	"github.com/talkstick/talkstick/projector"
 	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
 	"github.com/talkstick/talkstick/relay/internal/control"
+	"github.com/talkstick/talkstick/relay/internal/msrp/conceal"
 )
 
 func (s *Server) openSession(plane control.Plane, w http.ResponseWriter, r *http.Request) error {
@@ -65,7 +66,15 @@ func replyFrom(store journal.Store, w http.ResponseWriter, status int, id string
 	if err != nil {
 		return err
 	}
-	return reply(w, status, session.Machine.View())
+	view := session.Machine.View()
+	if conceal.AppliesTo(&view.Session) {
+		secret, err := conceal.Load(store, id)
+		if err != nil && view.State != controller.Ended { // nobody needs the paths of a session that is over
+			return err
+		}
+		secret.RevealAll(&view)
+	}
+	return reply(w, status, view)
 }
 
 func (s *Server) listSessions(w http.ResponseWriter, r *http.Request) error {

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/relay/internal/cluster/bus"
 	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
 	"github.com/talkstick/talkstick/relay/internal/control"
@@ -57,7 +58,11 @@ func (m *Member) Open(ctx context.Context, name string) (shards.Shard, error) {
 	case !m.joined.Load():
 		return shards.Shard{}, m.unreachable(name, "is waiting for NATS")
 	}
-	return shards.Dial(ctx, m.bus, name)
+	shard, err := shards.Dial(ctx, m.bus, name)
+	if err != nil {
+		return shard, err
+	}
+	return shards.Shard{Name: name, Store: journal.Decrypted(shard.Store, m.Store.Keys())}, nil
 }
 
 // Retire implements api.Node. Exports reach less from then on, so the handling log is told first.

@@ -8,6 +8,7 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/journal/bolt"
+	"github.com/talkstick/talkstick/journal/keyring"
 	"github.com/talkstick/talkstick/relay/internal/active"
 	"github.com/talkstick/talkstick/relay/internal/cluster/failover"
 	"github.com/talkstick/talkstick/relay/internal/cluster/floating"
@@ -94,12 +95,15 @@ func (m *Member) activate(won failover.Epoch) error {
 		}
 		m.activeRole.Store(&activeRole{address: address})
 	}
+	m.enter(func(controller.Time) {}) // so that the status has the claim's agreement before the first batch
 	committing, cancelCommit := context.WithCancel(m.ctx)
 	role, err := m.roles.Start(active.Epoch{
 		Number:   won.Number,
 		Sessions: won.Sessions,
 		Cause:    won.Cause,
 		Log:      &quorumLog{member: m, ctx: committing},
+		Format:   func() int { return m.status.Load().Agreement.Format },
+		Key:      func() keyring.ID { return m.status.Load().Agreement.Key },
 		WrapPool: func(pool udp.Pool) udp.Pool { return &leasedPool{pool, failover.Gate{Network: pool}, m.hasLease} },
 	})
 	if err != nil {

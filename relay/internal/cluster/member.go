@@ -72,6 +72,7 @@ func NewMember(roles *active.Manager, membership Membership, natsToken string) (
 	}
 	m.status.Store(&failover.Status{Refusal: fmt.Errorf("%w: %s is waiting for NATS", control.ErrUnavailable, s.Node)})
 	m.exportMetrics()
+	m.warnIfUnencrypted()
 	m.Compliance.Attach(m)
 	return m, nil
 }
@@ -172,6 +173,7 @@ func (m *Member) start() error {
 		Outage:  cmp.Or(m.Settings.Limits.Outage, engine.DefaultOutage),
 		Host:    host{m},
 		Store:   stagingStore{m.Store},
+		Keys:    m.keys(),
 		Logger:  m.Logger,
 	}, m.clock())
 	m.joined.Store(true)
@@ -183,7 +185,7 @@ func (m *Member) start() error {
 	if err := m.linkKeys(); err != nil {
 		return err
 	}
-	return shards.Serve(m.bus, m.shard, m.run, m.Store, func() (upToDate, active bool) {
+	return shards.Serve(m.bus, m.shard, m.run, storeForPeers{m.Store, m.keys().given}, func() (upToDate, active bool) {
 		status := m.status.Load()
 		return status.UpToDate, status.Active
 	})

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/relay/internal/active"
 	"github.com/talkstick/talkstick/relay/internal/api"
 	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
@@ -29,6 +30,8 @@ func StartStandalone(roles *active.Manager) (*Standalone, error) {
 	roles.Compliance.Attach(s)
 	s.role, err = roles.Start(active.Epoch{
 		Number: roles.Store.Position().Epoch, Sessions: sessions, Cause: controller.Restart, Log: roles.Store,
+		Format: func() int { return journal.Format },
+		Key:    roles.Store.Keys().Newest,
 	})
 	if err != nil {
 		return nil, err

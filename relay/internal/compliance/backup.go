@@ -25,7 +25,7 @@ func (s *Service) Backup(ctx context.Context, via string, w io.Writer) error {
 	if !ok {
 		return errors.ErrUnsupported
 	}
-	if s.key.Load() != nil { // a folder that has lost its key is worth saving all the more
+	if s.key.Load() != nil && s.CheckEncryptionKeys() == nil { // a folder that has lost a key is worth saving all the more
 		if err := s.log(ctx, Handling{Action: "backed_up", Via: via}); err != nil {
 			return err
 		}
@@ -54,6 +54,16 @@ func (s *Service) Backup(ctx context.Context, via string, w io.Writer) error {
 	}
 	if err := store.Backup(add); err != nil {
 		return err
+	}
+	// This goes last, so that it has every key that the copied journal needs.
+	name, content, err := s.keyFileForCopy()
+	if err != nil {
+		return err
+	}
+	if name != "" {
+		if err := add(name, int64(len(content)), bytes.NewReader(content)); err != nil {
+			return err
+		}
 	}
 	return archive.Close()
 }

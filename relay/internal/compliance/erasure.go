@@ -23,11 +23,12 @@ func (a *Active) erase(work func() error) error {
 	return a.flushAfter(work)
 }
 
-// dropSession erases all streams of a session. For one that has expired, the ledger is told when it ended.
+// dropSession erases all streams of a session. For one that has expired, the ledger is told the limit of retention.
 func (a *Active) dropSession(id string, expired controller.Time) error {
 	drop := func(stream journal.Stream) error { return a.notary.Drop(0, stream) }
 	// A session may have had more dialogs than one write holds. They go first, so that none is left behind.
-	for _, prefix := range []journal.Stream{journal.DialogStream(id, ""), journal.PhoneStream(id, "")} {
+	prefixes := []journal.Stream{journal.DialogStream(id, ""), journal.PhoneStream(id, ""), journal.SecretStream(id, "")}
+	for _, prefix := range prefixes {
 		if err := journal.EachStream(a.Store, prefix, drop); err != nil {
 			return err
 		}

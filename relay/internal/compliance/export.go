@@ -123,6 +123,9 @@ func (s *Service) sources(ctx context.Context) (sources []audit.Source, err erro
 
 // Verify checks this node's own copy of the journal.
 func (s *Service) Verify(ctx context.Context, options notary.VerifyOptions) (*notary.Report, error) {
+	if err := s.CheckEncryptionKeys(); err != nil { // or all that is encrypted would be reported as a problem
+		return nil, err
+	}
 	s.erasing.RLock()
 	defer s.erasing.RUnlock()
 	return notary.Verify(ctx, s.Store, options)

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/journal/keyring"
 )
 
 // copyOrdersEvery is how long a warrant or hold can take to reach the other shards.
@@ -15,8 +16,14 @@ const copyOrdersEvery = time.Second
 // keepCopyingOrders fetches the other shards' orders. Each shard fetches rather than being told,
 // so that one which was down, or is new, catches up.
 func (a *Active) keepCopyingOrders() {
+	warned := false
 	for a.sleep(copyOrdersEvery) {
-		_ = a.copyOrders(a.ctx) // it is tried again, and no erasure goes ahead without it
+		err := a.copyOrders(a.ctx) // it is tried again, and no erasure goes ahead without it
+		lacksKey := errors.Is(err, keyring.ErrNoKey)
+		if lacksKey && !warned {
+			a.Logger.Error("another shard encrypts under a key that this node lacks; give all the same key file")
+		}
+		warned = lacksKey
 	}
 }
 

@@ -37,6 +37,10 @@ func (s *Service) addPending(h Handling) error {
 		return err
 	}
 	line, _ := json.Marshal(signed) // a string always encodes
+	line, err = s.encryptLine(line)
+	if err != nil {
+		return err
+	}
 	if err := appendLine(s.pendingFile(), line); err != nil {
 		return fmt.Errorf("nothing is released without an entry in the handling log: %w", err)
 	}
@@ -77,6 +81,10 @@ func (s *Service) readPending() (entries [][]byte, err error) {
 		return nil, err
 	}
 	for line := range strings.FieldsFuncSeq(string(file), func(r rune) bool { return r == '\n' }) {
+		line, err := s.decryptLine(line)
+		if err != nil {
+			return nil, err
+		}
 		var signed string
 		_ = json.Unmarshal([]byte(line), &signed) // it then fails the next check
 		text, _, _ := trust.Open(signed)

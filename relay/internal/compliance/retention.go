@@ -78,7 +78,8 @@ func (a *Active) cutoff(period time.Duration) controller.Time {
 	if period == 0 {
 		return 0
 	}
-	return a.now().Add(-period)
+	// In whole seconds, by which an export tells a horizon that it may show from the end of a stranger's call.
+	return controller.TimeOf(a.now().Add(-period).UTC().Truncate(time.Second))
 }
 
 func (a *Active) eraseExpired() error {
@@ -139,7 +140,7 @@ func (a *Active) expireSession(id string, metadata, content controller.Time) err
 		return nil
 	}
 	if head.Ended && head.Last < metadata {
-		return a.dropSession(id, head.Last)
+		return a.dropSession(id, metadata)
 	}
 	// Each of the two, even if the other is damaged.
 	recordedErr := a.notary.Trim(journal.ContentStream(id), content)

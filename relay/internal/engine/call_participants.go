@@ -106,7 +106,7 @@ func (e *Engine) addMember(s *session, m *controller.Member) (joined bool, err e
 	if err := p.Complete(s.machine.Session()); err != nil {
 		return false, err
 	}
-	switch present, found := s.machine.Member(p.ID); {
+	switch present, found := s.member(p.ID); {
 	case found && control.Same(&present.Participant, p):
 		return false, nil
 	case found:
@@ -234,7 +234,7 @@ func (e *Engine) member(ref control.Ref) (*session, controller.MemberView, error
 	if err != nil {
 		return nil, controller.MemberView{}, err
 	}
-	m, found := s.machine.Member(ref.Who)
+	m, found := s.member(ref.Who)
 	if !found || ref.CallID != "" && m.CallID != ref.CallID {
 		return s, controller.MemberView{}, errNoParticipant(ref)
 	}

@@ -20,7 +20,7 @@ func (e *Engine) BeginCall(ref control.Ref, call control.Call) (answer control.L
 	if err != nil {
 		return answer, false, err
 	}
-	if present, found := s.machine.Member(leg.ID); found {
+	if present, found := s.member(leg.ID); found {
 		if present.State == controller.NotInUse || !sameCall(&present.Member, leg) {
 			return answer, false, fmt.Errorf("%w: %s has the upstream leg of another call; delete that first",
 				control.ErrConflict, ref.Who)
@@ -96,7 +96,7 @@ func (e *Engine) Bridge(request control.Bridge) error {
 	if err != nil {
 		return err
 	}
-	if _, inCall := s.machine.Member(controller.UpstreamOf(handset.ID)); inCall {
+	if _, inCall := s.member(controller.UpstreamOf(handset.ID)); inCall {
 		return fmt.Errorf("%w: %s is in a call", control.ErrConflict, handset.ID)
 	}
 	handset.Links = handset.Clone()
@@ -124,7 +124,7 @@ func (e *Engine) Bridge(request control.Bridge) error {
 		if err := e.stepCall(s, &controller.Event{Kind: controller.Join, Who: leg.ID, Member: leg}); err != nil {
 			return err
 		}
-		joined, _ := call.machine.Member(m.ID)
+		joined, _ := call.member(m.ID)
 		return e.directLeg(request.Handset, joined.Server)
 	})
 }

@@ -16,6 +16,7 @@ type channel struct {
 	codec       *controller.Codec
 	phone       *plainPhone // nil for a handset
 	private     bool
+	remotePath  string // for MSRP, the participant's own
 
 	// joinBatch holds the participant's join. Until that is durable it may yet be forgotten, and gets no media.
 	joinBatch       uint64
@@ -36,6 +37,9 @@ func channelsOf(s *session, m *controller.Member, joinBatch uint64) []*channel {
 		}
 		c := &channel{
 			Route: assigned, session: s, payloadType: endpoint.PayloadType, private: m.Privacy, joinBatch: joinBatch,
+		}
+		if endpoint.Channel == controller.MSRP {
+			c.remotePath = endpoint.Address
 		}
 		if codec, named := m.Codecs.Of(endpoint.Floor, endpoint.Channel); named {
 			c.codec = new(codec)

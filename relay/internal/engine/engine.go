@@ -41,6 +41,8 @@ type Config struct {
 	Addresses route.Addresses
 	Limits    Limits
 	Network   Network
+	// Format returns the newest of the journal's formats that may be written; by default, 1. It must not block.
+	Format func() int
 	// Notify, if set, is given each notice in order. It must only queue it.
 	Notify  func(Notice)
 	Metrics *metrics.Metrics
@@ -106,6 +108,9 @@ func New(config Config) *Engine {
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	if config.Metrics == nil {
 		config.Metrics = metrics.New()
+	}
+	if config.Format == nil {
+		config.Format = func() int { return 1 }
 	}
 	if config.Notify == nil {
 		config.Notify = func(Notice) {}

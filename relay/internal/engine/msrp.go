@@ -6,6 +6,7 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/relay/internal/control"
+	"github.com/talkstick/talkstick/relay/internal/msrp/conceal"
 )
 
 // SubmitChunk journals a piece of an MSRP message, with the body that a recorded session keeps of it.
@@ -42,7 +43,7 @@ func (e *Engine) stepChunk(s *session, ev *controller.Event, body []byte) (deliv
 		delivered = delivered || a.Kind == controller.Deliver
 	}
 	if seq != 0 && !refused {
-		e.record(s, seq, body)
+		e.record(s, seq, ev.Who, body)
 	}
 	return delivered
 }
@@ -50,6 +51,9 @@ func (e *Engine) stepChunk(s *session, ev *controller.Event, body []byte) (deliv
 // FindMSRPPath finds whose MSRP path has that session id. Like FindMSRPEnd it answers while calls
 // are refused, since a participant that is told that its path is unknown does not come back.
 func (e *Engine) FindMSRPPath(id string) (control.MSRPEnd, bool) {
+	if conceal.IsConcealed(id) { // a path stays so if salvage has lost its session's secret
+		return control.MSRPEnd{}, false
+	}
 	c, _ := e.routes.FindPath(id)
 	return msrpEnd(c)
 }
@@ -70,7 +74,7 @@ func msrpEnd(c *channel) (control.MSRPEnd, bool) {
 	m, present := c.session.machine.Member(c.Who)
 	return control.MSRPEnd{
 		Session: c.session.id, Who: c.Who, Floor: c.Floor,
-		LocalPath: c.Path, RemotePath: m.Address(c.Floor, controller.MSRP),
+		LocalPath: c.Path, RemotePath: c.remotePath,
 		Private: c.private,
 		Dial:    c.IsUpstream() && m.NAT == "", // until DirectCall, a leg's path is only a placeholder
 	}, present

@@ -21,6 +21,8 @@ type earlyPacket struct {
 	at       controller.Time
 	from     *channel
 	datagram []byte
+	seq      uint64 // of its entry
+	recorded bool
 }
 
 // bufferHeadroom is how many times its buffer_limit a buffer may grow to. The reducer limits payloads while
@@ -38,14 +40,15 @@ func (s *session) bufferOf(floor string) *earlyBuffer {
 	return b
 }
 
-func (e *Engine) buffer(from *channel, datagram []byte) {
+func (e *Engine) buffer(from *channel, seq uint64, datagram []byte) {
 	s := from.session
+	recorded := e.record(s, seq, from.Who, datagram)
 	b := s.bufferOf(from.Floor)
 	if b.size > bufferHeadroom*s.machine.Session().Rules(from.Floor).BufferLimit {
 		e.drop(string(controller.BufferFull))
 		return
 	}
-	b.packets = append(b.packets, earlyPacket{e.now, from, bytes.Clone(datagram)})
+	b.packets = append(b.packets, earlyPacket{e.now, from, bytes.Clone(datagram), seq, recorded})
 	b.size += len(datagram)
 	e.playDue(s)
 	e.schedule(s)
@@ -85,6 +88,7 @@ func (e *Engine) playDue(s *session) {
 			b.packets = b.packets[1:]
 			b.size -= len(p.datagram)
 			listeners := s.machine.(controller.Buffering).Listeners(b.floor, p.from.Channel)
+			e.recordPlayed(s, &p, listeners)
 			e.forward(p.from, media{datagram: p.datagram, listeners: listeners})
 		}
 	}

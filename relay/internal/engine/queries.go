@@ -78,7 +78,9 @@ func (e *Engine) View(id string) (controller.View, error) {
 	if err != nil {
 		return controller.View{}, err
 	}
-	return s.machine.View(), nil
+	view := s.machine.View()
+	s.pathSecret.RevealAll(&view)
+	return view, nil
 }
 
 // Member describes a participant.

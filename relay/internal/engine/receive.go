@@ -107,13 +107,12 @@ func takesFloor(actions []controller.Action, who string) bool {
 func (e *Engine) applyFate(from *channel, seq uint64, datagram []byte) {
 	switch fate := e.outcome.Fate; fate {
 	case controller.Relayed:
-		e.record(from.session, seq, datagram)
+		e.record(from.session, seq, from.Who, datagram)
 		e.forward(from, media{datagram: datagram, listeners: e.outcome.Listeners})
 	case controller.Buffered:
-		e.record(from.session, seq, datagram)
-		e.buffer(from, datagram)
+		e.buffer(from, seq, datagram)
 	case controller.Stale:
-		e.record(from.session, seq, datagram) // it was said with the floor, though nobody heard it
+		e.record(from.session, seq, from.Who, datagram) // it was said with the floor, though nobody heard it
 		e.drop(string(fate))
 	default:
 		e.drop(string(fate))

@@ -1,74 +1,107 @@
 package engine
 
 import (
+	"cmp"
+	"math"
+	"slices"
+
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
-	"github.com/talkstick/talkstick/projector/uri"
-	"github.com/talkstick/talkstick/relay/internal/commit"
-	"github.com/talkstick/talkstick/relay/internal/control"
 )
 
-// record keeps the body of the event that s has just journaled as entry seq, if s is recorded or tapped.
-func (e *Engine) record(s *session, seq uint64, body []byte) {
-	writer := e.recorderOf(s)
-	if writer == nil || len(body) == 0 {
-		return
-	}
-	data, _ := journal.Content{Of: seq, Body: body}.AppendBinary(make([]byte, 0, len(body)+8)) // it cannot fail
-	e.pipeline.AddData(writer, data)
-}
+// A session with record keeps all of its media. Any other keeps only what the target of a standing warrant
+// sent or was sent; see taps.go.
 
-func (e *Engine) recorderOf(s *session) *commit.Writer {
-	if s.content == nil && e.taps.cover(s, e.now+s.skew) {
-		return s.warranted
-	}
-	return s.content
-}
-
-// tapSet holds the taps of the standing warrants.
-type tapSet struct {
-	byTarget map[string][]control.Tap // by uri.Key
-	version  int
-}
-
-// sessionTaps are those that concern one session. They are worked out when media flows,
-// and so cost an idle session nothing.
-type sessionTaps struct {
-	version int // of the tapSet
-	taps    []control.Tap
-}
-
-// SetTaps replaces the taps.
-func (e *Engine) SetTaps(taps []control.Tap) {
-	e.taps = tapSet{byTarget: map[string][]control.Tap{}, version: e.taps.version + 1}
-	for _, tap := range taps {
-		key := uri.Key(tap.Target)
-		e.taps.byTarget[key] = append(e.taps.byTarget[key], tap)
-	}
-}
-
-// cover reports whether a session is tapped at that time.
-func (set *tapSet) cover(s *session, now controller.Time) bool {
-	if len(set.byTarget) == 0 || s.machine == nil {
+// record keeps the body of the event that s has just journaled as entry seq, whose outcome is still the engine's.
+// It reports whether it has.
+func (e *Engine) record(s *session, seq uint64, talker string, body []byte) (kept bool) {
+	switch {
+	case len(body) == 0:
+		return false
+	case s.content != nil:
+		e.pipeline.AddData(s.content, contentEntry(seq, body))
+		return true
+	case !e.taps.cover(s, e.now+s.skew, talker, &e.outcome):
 		return false
 	}
-	if s.taps == nil || s.taps.version != set.version {
-		s.taps = set.of(s)
-	}
-	for _, tap := range s.taps.taps {
-		if tap.From <= now && now < tap.To {
-			return true
-		}
-	}
-	return false
+	e.recordWarranted(s, seq, body)
+	return true
 }
 
-func (set *tapSet) of(s *session) *sessionTaps {
-	found := &sessionTaps{version: set.version}
-	found.taps = append(found.taps, set.byTarget[uri.Key(s.machine.Session().Group)]...)
-	for who := range s.channels {
-		m, _ := s.machine.Member(who)
-		found.taps = append(found.taps, set.byTarget[uri.Key(m.URI)]...)
+// recordPlayed keeps a packet of early media once it is known who hears it.
+func (e *Engine) recordPlayed(s *session, p *earlyPacket, listeners []string) {
+	if !p.recorded && e.taps.cover(s, e.now+s.skew, p.from.Who, &controller.Outcome{Listeners: listeners}) {
+		e.recordWarranted(s, p.seq, p.datagram)
 	}
-	return found
+}
+
+func contentEntry(seq uint64, body []byte) []byte {
+	data, _ := journal.Content{Of: seq, Body: body}.AppendBinary(make([]byte, 0, len(body)+8)) // it cannot fail
+	return data
+}
+
+// waitingContent is an entry of a warranted stream that has yet to be written. That stream is in the order of the
+// session's entries, so it waits behind any older packet of early media that may still be played to a target.
+type waitingContent struct {
+	seq  uint64
+	data []byte
+}
+
+// maxWaitingContent bounds that wait, in bytes. Early media that is overtaken is not recorded, and exports say so.
+const maxWaitingContent = 128 << 10
+
+func (e *Engine) recordWarranted(s *session, seq uint64, body []byte) {
+	if s.warranted == nil || seq <= s.lastWarranted {
+		return
+	}
+	i, _ := slices.BinarySearchFunc(s.waitingContent, seq, func(w waitingContent, seq uint64) int {
+		return cmp.Compare(w.seq, seq)
+	})
+	s.waitingContent = slices.Insert(s.waitingContent, i, waitingContent{seq, contentEntry(seq, body)})
+	e.releaseContent(s)
+}
+
+// releaseContent writes the entries that need wait no longer.
+func (e *Engine) releaseContent(s *session) {
+	if len(s.waitingContent) == 0 {
+		return
+	}
+	size := 0
+	for _, w := range s.waitingContent {
+		size += len(w.data)
+	}
+	before := uint64(math.MaxUint64)
+	if size <= maxWaitingContent && !e.stopping {
+		before = s.oldestUnrecordedEarlyPacket()
+	}
+	written := 0
+	for _, w := range s.waitingContent {
+		if w.seq > before {
+			break
+		}
+		e.pipeline.AddData(s.warranted, w.data)
+		s.lastWarranted = w.seq
+		written++
+	}
+	s.waitingContent = slices.Delete(s.waitingContent, 0, written)
+}
+
+func (s *session) oldestUnrecordedEarlyPacket() uint64 {
+	oldest := uint64(math.MaxUint64)
+	for _, b := range s.buffers {
+		if i := slices.IndexFunc(b.packets, func(p earlyPacket) bool { return !p.recorded }); i >= 0 {
+			oldest = min(oldest, b.packets[i].seq)
+		}
+	}
+	return oldest
+}
+
+// releaseAllContent is for an engine that is stopping, and so will play no more early media.
+func (e *Engine) releaseAllContent() {
+	if len(e.taps.byTarget) == 0 {
+		return
+	}
+	for _, s := range e.sessions {
+		e.releaseContent(s)
+	}
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector"
 	"github.com/talkstick/talkstick/relay/internal/commit"
+	"github.com/talkstick/talkstick/relay/internal/msrp/conceal"
 )
 
 // Replica holds the live sessions as the journal leaves them, with their routes and the heads of their
@@ -112,6 +113,9 @@ func (r *Replica) HandedOver(last journal.Position) bool { return r.quietUntil =
 // since a store that was copied is ahead of its position.
 func (r *Replica) apply(segment *journal.Segment) error {
 	if !segment.Stream.IsSession() {
+		if id, isSecret := conceal.SessionOf(segment.Stream); isSecret {
+			r.stale = append(r.stale, participantRef{session: id})
+		}
 		return nil
 	}
 	id := segment.Stream.Name()
@@ -240,6 +244,13 @@ func (r *Replica) loadSession(state *projector.Session) error {
 	}
 	if state.Broken {
 		return nil
+	}
+	if conceal.AppliesTo(state.Machine.Session()) {
+		secret, err := conceal.Load(r.store, s.id)
+		if err != nil {
+			return err
+		}
+		s.pathSecret = secret
 	}
 	members := state.Machine.View().Participants
 	for i := range members {

@@ -51,7 +51,7 @@ func (r *roster) vacate(s *session) {
 }
 
 func (r *roster) addChannels(s *session, m *controller.Member, joinBatch uint64) {
-	channels := channelsOf(s, m, joinBatch)
+	channels := channelsOf(s, new(s.pathSecret.Reveal(*m)), joinBatch)
 	for _, c := range channels {
 		r.routes.Add(&c.Route, c)
 	}

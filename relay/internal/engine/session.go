@@ -7,6 +7,7 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/projector"
 	"github.com/talkstick/talkstick/relay/internal/commit"
+	"github.com/talkstick/talkstick/relay/internal/msrp/conceal"
 )
 
 // session is a reducer with all that ties it to the journal, the network and the clock.
@@ -23,6 +24,10 @@ type session struct {
 	content   *commit.Writer // nil unless it is recorded
 	warranted *commit.Writer // for what a tap records; nil if that stream is damaged
 	taps      *sessionTaps
+
+	waitingContent []waitingContent
+	lastWarranted  uint64          // the session's entry whose content was written last
+	pathSecret     *conceal.Secret // nil until a path has been concealed
 
 	// replayCost weighs the entries since the last snapshot, which a restart would have to replay.
 	replayCost int
@@ -62,11 +67,14 @@ func (e *Engine) decide(s *session, ev *controller.Event) (seq uint64) {
 	seq = s.entries.Count() + 1
 	ev.At = e.now + s.skew
 	e.playDue(s)
+	if ev.Member != nil {
+		e.concealPaths(s, ev)
+	}
 	if err := e.reduce(s, ev); err != nil {
 		e.abandon(s, err)
 		return 0
 	}
-	if ev.Kind == controller.Join || ev.Kind == controller.Left {
+	if ev.Member != nil || ev.Kind == controller.Left {
 		s.taps = nil
 	}
 	if ev.Member != nil {
@@ -80,6 +88,7 @@ func (e *Engine) act(s *session) {
 	if len(e.outcome.Actions) > 0 {
 		e.apply(s, e.outcome.Actions)
 	}
+	e.releaseContent(s)
 	e.schedule(s)
 }
 
@@ -126,6 +135,7 @@ func (e *Engine) abandon(s *session, fault error) {
 func (e *Engine) retire(s *session) {
 	s.ended = true
 	s.buffers = nil
+	e.releaseContent(s)
 	e.vacate(s)
 	e.countParticipants()
 	e.deadlines.set(s, never)

@@ -38,6 +38,7 @@ func (e *Engine) HandOver() {
 // closeInput reports whether the engine has lost no input until now.
 func (e *Engine) closeInput() (clean bool) {
 	e.stopping = true
+	e.releaseAllContent()
 	if e.inputClosedAt != 0 {
 		return false
 	}

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"log/slog"
 	"time"
+
+	"github.com/talkstick/talkstick/relay/internal/metrics"
 )
 
 // DiskWatch notices when the data folder's disk is nearly full.
@@ -25,7 +27,8 @@ func (w DiskWatch) Warning() string {
 	if !known || free>>20 >= uint64(w.LowMiB) {
 		return ""
 	}
-	return fmt.Sprintf("the journal's disk has %d MiB free; once it is full, nobody is granted the floor", free>>20)
+	shown := uint64(metrics.CoarseFreeSpace(float64(free))) >> 20 // /healthz needs no token
+	return fmt.Sprintf("the journal's disk has %d MiB free; once it is full, nobody is granted the floor", shown)
 }
 
 // Run logs the warning, once an hour at most, until ctx is done.

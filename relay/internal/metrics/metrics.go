@@ -15,6 +15,7 @@ const prefix = "talkstick_"
 // Metrics are one relay's counters. No label holds a session or a person.
 type Metrics struct {
 	Registry *prometheus.Registry
+	public   *publicView
 
 	Received, Sent         prometheus.Counter
 	Dropped, MSRPDropped   *prometheus.CounterVec
@@ -49,6 +50,7 @@ func New() *Metrics {
 	}
 	return &Metrics{
 		Registry: registry,
+		public:   &publicView{exact: registry},
 		Received: counter("packets_received_total", "UDP datagrams read from the media ports."),
 		Sent:     counter("packets_sent_total", "UDP datagrams handed to the network."),
 		Dropped:  byCause("packets_dropped_total", "Datagrams that went no further."),

@@ -40,6 +40,9 @@ func TestEveryFieldIsASeriesAndTheOnlyLabelIsCause(t *testing.T) {
 	m := New()
 	fields := 0
 	for field, value := range reflect.ValueOf(*m).Fields() {
+		if !field.IsExported() {
+			continue
+		}
 		if value.IsNil() {
 			t.Fatalf("%s is nil", field.Name)
 		}

@@ -144,6 +144,7 @@ func (r *Relay) options() relay.Options {
 	fields := map[string]*string{
 		"--config": &o.Config, "--data": &o.Data, "--node": &o.Node, "--api": &o.API, "--ports": &o.Ports,
 		"--media": &o.Media, "--advertise": &o.Advertise, "--sip": &o.SIP, "--nats": &o.NATS, "--shard": &o.Shard,
+		"--encryption-key": &o.EncryptionKey,
 	}
 	for pair := range slices.Chunk(r.Args[1:], 2) {
 		field := fields[pair[0]]

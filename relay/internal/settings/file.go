@@ -24,6 +24,8 @@ type file struct {
 	SIP    sipSection `json:"sip"`
 	Groups []Group    `json:"groups"`
 
+	EncryptionKey string `json:"encryption_key"`
+
 	Checkpoints controller.Duration `json:"checkpoints"`
 	Retention   retentionSection    `json:"retention"`
 
@@ -53,6 +55,7 @@ func (f *file) override(flags Flags) {
 	f.Media = cmp.Or(flags.Media, f.Media)
 	f.Advertise = cmp.Or(flags.Advertise, f.Advertise)
 	f.Ports = cmp.Or(flags.Ports, f.Ports)
+	f.EncryptionKey = cmp.Or(flags.EncryptionKey, f.EncryptionKey)
 	f.NATS = cmp.Or(flags.NATS, f.NATS)
 	f.Shard = cmp.Or(flags.Shard, f.Shard)
 	f.Cluster.Floating = cmp.Or(flags.Floating, f.Cluster.Floating)

@@ -40,6 +40,8 @@ type Settings struct {
 	Directory *Directory
 	Retention Retention
 	Cluster   Cluster
+	// EncryptionKey is the path of the key file, or empty for the data folder's own.
+	EncryptionKey string
 }
 
 // Flags are the settings that the command line can give. Each that is not empty overrides the file.
@@ -54,6 +56,8 @@ type Flags struct {
 	Shard     string
 	Floating  string
 	SIP       string
+
+	EncryptionKey string
 }
 
 // Load reads the settings file at path, if there is a path, and applies the flags over it.
@@ -95,6 +99,8 @@ func (f *file) parse() (s *Settings, err error) {
 		Data: cmp.Or(f.Data, DefaultData),
 		Node: cmp.Or(f.Node, host),
 		DSCP: *cmp.Or(f.DSCP, new(expeditedForwarding)),
+
+		EncryptionKey: f.EncryptionKey,
 	}
 	s.API, err = parseAPI(cmp.Or(f.API, DefaultAPI), f.TLS.given())
 	if err != nil {

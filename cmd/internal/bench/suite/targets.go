@@ -72,6 +72,7 @@ func startRelay(ctx context.Context, flags ...string) *relay {
 	r.ports = must(child.ReservePorts())
 	r.data = must(os.MkdirTemp(scratch, ""))
 	r.API = archive.OpenURL(ctx, r.ports.Address(30), r.token)
+	r.Auditor = archive.OpenURL(ctx, r.ports.Address(30), "audit-"+r.token)
 	r.start()
 	return r
 }
@@ -82,7 +83,7 @@ func (r *relay) start() {
 		"--media", mediaIP.String(),
 	}
 	cmd := exec.Command(*binary, append(args, r.flags...)...)
-	cmd.Env = append(os.Environ(), "TALKSTICK_TOKEN="+r.token)
+	cmd.Env = append(os.Environ(), "TALKSTICK_TOKEN="+r.token, "TALKSTICK_AUDIT_TOKEN=audit-"+r.token)
 	r.Process = must(child.StartCommand(cmd))
 	check(r.Await(r.ctx, "http://"+r.ports.Address(30)+"/readyz"))
 }

@@ -77,6 +77,7 @@ func (e remoteError) Error() string { return e.text }
 func (e remoteError) Unwrap() error { return e.kind }
 
 func (r *remote) call(q request) (a answer, err error) {
+	q.Format = journal.Format
 	data, err := journal.Marshal(q)
 	if err != nil {
 		return a, err

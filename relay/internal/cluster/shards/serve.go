@@ -25,6 +25,7 @@ type request struct {
 	Limit  int               `json:"limit,omitempty"`
 	Kind   journal.LabelKind `json:"kind,omitempty"`
 	Values []string          `json:"values,omitempty"`
+	Format int               `json:"format,omitempty"` // the newest that the reader knows; 0 from the first release
 }
 
 const (
@@ -113,7 +114,7 @@ func (q *request) answer(store journal.Store) (a answer, err error) {
 			a.Snapshot = nil
 		}
 	case opSegments:
-		err = a.addSegments(store, q.Stream, q.From)
+		err = a.addSegments(store, q)
 	case opStreams:
 		streams, err = store.Streams(q.Stream, journal.Stream(q.After), min(max(q.Limit, 1), pageNames+1))
 	case opLive:
@@ -154,9 +155,12 @@ func (a *answer) addNames(sorted []string, after string) {
 
 var errPageFull = errors.New("the page is full")
 
-func (a *answer) addSegments(store journal.Store, stream journal.Stream, from uint64) error {
+func (a *answer) addSegments(store journal.Store, q *request) error {
 	size := 0
-	err := store.Segments(stream, from, func(s *journal.Segment) error {
+	err := store.Segments(q.Stream, q.From, func(s *journal.Segment) error {
+		if q.Format < 2 && s.NeedsFormat2() {
+			return fmt.Errorf("%w (version 2): upgrade the node that reads it", journal.ErrNewerFormat)
+		}
 		if size > 0 && size+len(s.Packed) > pageBytes {
 			return errPageFull
 		}
