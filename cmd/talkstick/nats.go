@@ -5,6 +5,7 @@ import (
 	"errors"
 	"log/slog"
 	"os"
+	"time"
 
 	"github.com/alecthomas/kong"
 
@@ -21,17 +22,22 @@ type natsCommand struct {
 	Routes   []natsd.Address `placeholder:"HOST:PORT" help:"${nats_routes}"`
 	Config   string          `placeholder:"FILE" help:"A nats-server configuration file, for TLS or accounts."`
 	LogLevel slog.Level      `default:"info" placeholder:"LEVEL" help:"Least level to log: debug, info, warn or error."`
+
+	ElectionTimeout time.Duration `default:"200ms" placeholder:"DURATION" help:"${nats_election}"`
 }
 
 var natsHelp = kong.Vars{
 	"nats_name":   "This server's name; each in a cluster needs its own.",
 	"nats_listen": "Address for the relays (default: 127.0.0.1:4222).",
 	"nats_routes": "The --cluster addresses of the servers; this one's may be among them.",
+	"nats_election": "In a cluster, the silence after which a leader is replaced: 50ms to 4s, or 0 for " +
+		"nats-server's own 4 to 9 s (default: 200ms, for a LAN).",
 }
 
 func (*natsCommand) Help() string {
 	return `It is nats-server with JetStream, and syncs every write before it confirms it. If TALKSTICK_NATS_TOKEN is
-set, the relays and the other servers need the same.
+set, the relays and the other servers need the same. In a cluster, a server on an empty folder starts only once
+all the others are up.
 
 Example:
 
@@ -45,10 +51,13 @@ func (c *natsCommand) Run(ctx context.Context) error {
 		return usageError{errors.New("--cluster and --routes go together")}
 	case clustered && c.Name == "nats":
 		return usageError{errors.New("each server of a cluster needs a --name of its own")}
+	case c.ElectionTimeout != 0 && (c.ElectionTimeout < 50*time.Millisecond || c.ElectionTimeout > 4*time.Second):
+		return usageError{errors.New("--election-timeout must be from 50ms to 4s, or 0 for nats-server's own")}
 	}
 	return natsd.Run(ctx, natsd.Config{
 		Data: c.Data, Name: c.Name, Listen: c.Listen, Cluster: c.Cluster, Routes: c.Routes, File: c.Config,
-		Token:  os.Getenv(natsTokenVariable),
-		Logger: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: c.LogLevel})),
+		ElectionTimeout: c.ElectionTimeout,
+		Token:           os.Getenv(natsTokenVariable),
+		Logger:          slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: c.LogLevel})),
 	})
 }

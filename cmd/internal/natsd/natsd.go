@@ -1,7 +1,8 @@
 // Package natsd runs an embedded NATS server with the settings that a journal needs.
 //
 // Whatever a configuration file says, JetStream is on and each write is synced before it is acknowledged.
-// A folder serves one server at a time. Start reading at Run.
+// A folder serves one server at a time. A server on an empty folder joins a cluster only when that can undo no write,
+// and one whose disk has failed restarts when it can write again. Start reading at Run.
 package natsd
 
 import (
@@ -29,6 +30,10 @@ type Config struct {
 	File            string // a nats-server configuration, for whatever is not here
 	Token           string // that clients and the other servers must give
 	Logger          *slog.Logger
+
+	// ElectionTimeout is the least silence after which a leader is replaced. Zero keeps nats-server's own.
+	// Any other value holds for the whole process, in which no other server may run.
+	ElectionTimeout time.Duration
 }
 
 // Address is a host and a port.
@@ -61,28 +66,82 @@ func Run(ctx context.Context, config Config) error {
 		return err
 	}
 	defer unlock()
-	s, err := server.NewServer(options)
+	clustered := options.Cluster.Port != 0
+	if clustered && config.ElectionTimeout != 0 {
+		if err := shorten(raftTimers(config.ElectionTimeout)); err != nil {
+			config.Logger.Warn("elections keep nats-server's own times, of several seconds", "reason", err)
+		}
+	}
+	if clustered && isEmpty(config.Data) {
+		if err := config.awaitAdmission(ctx, options); err != nil {
+			return err
+		}
+	}
+	restartWait := minRestartWait
+	for ctx.Err() == nil {
+		began := time.Now()
+		if err := config.serve(ctx, restartWait); !errors.Is(err, errDisk) {
+			return err
+		}
+		restartWait = min(2*restartWait, maxRestartWait)
+		if time.Since(began) > time.Minute {
+			restartWait = minRestartWait
+		}
+	}
+	return nil
+}
+
+// serve runs the server once. It returns errDisk when a write has failed, and the folder can be written again.
+func (c *Config) serve(ctx context.Context, restartWait time.Duration) error {
+	options, err := c.options() // afresh, since a server changes those that it is given
 	if err != nil {
 		return err
 	}
-	failed := make(chan error, 1)
-	s.SetLogger(logger{config.Logger, failed}, false, false)
+	log := newLogger(c.Logger)
+	s, err := start(ctx, options, log)
+	if err != nil && isDiskFailure(err.Error()) {
+		c.Logger.Error("NATS cannot start, and tries again when its disk can be written", "error", err)
+		awaitRoom(ctx, c.Data, restartWait)
+		return errDisk
+	}
+	if err != nil {
+		return err
+	}
+	defer stop(s)
+	c.announce(options)
+	select {
+	case <-ctx.Done():
+		return nil
+	case err := <-log.fatal:
+		return err
+	case err := <-log.diskFailed:
+		// Meanwhile it carries the relays' heartbeats, and their requests to the other servers.
+		c.Logger.Error("JetStream has failed, and restarts when its disk can be written", "data", c.Data)
+		awaitRoom(ctx, c.Data, restartWait)
+		return err
+	}
+}
+
+// start returns a server that takes connections, unless ctx is done first.
+func start(ctx context.Context, options *server.Options, log logger) (*server.Server, error) {
+	s, err := server.NewServer(options)
+	if err != nil {
+		return nil, err
+	}
+	s.SetLogger(log, false, false)
 	s.Start()
-	defer s.WaitForShutdown()
-	defer s.Shutdown()
-	for len(failed) == 0 && ctx.Err() == nil {
-		if s.ReadyForConnections(50 * time.Millisecond) {
-			break
+	for len(log.fatal) == 0 {
+		if ctx.Err() != nil || s.ReadyForConnections(50*time.Millisecond) {
+			return s, nil
 		}
 	}
-	if len(failed) == 0 {
-		config.announce(options)
-	}
-	select {
-	case err = <-failed:
-	case <-ctx.Done():
-	}
-	return err
+	stop(s)
+	return nil, <-log.fatal
+}
+
+func stop(s *server.Server) {
+	s.Shutdown()
+	s.WaitForShutdown()
 }
 
 func (c *Config) options() (*server.Options, error) {
@@ -101,6 +160,13 @@ func (c *Config) options() (*server.Options, error) {
 	o.SyncAlways = true // by default a server acknowledges at once, and syncs only every two minutes
 	o.MaxPayload = cmp.Or(o.MaxPayload, 8<<20)
 	o.Authorization = cmp.Or(o.Authorization, c.Token)
+	if o.JetStreamMaxStore <= 0 {
+		// The default is a share of what is free at the start, which after a full disk is next to nothing.
+		o.JetStreamMaxStore = 1 << 50
+	}
+	// After a partition, a route that is kept would sit in TCP's backoff for about as long again.
+	o.Cluster.PingInterval = cmp.Or(o.Cluster.PingInterval, time.Second)
+	o.Cluster.MaxPingsOut = cmp.Or(o.Cluster.MaxPingsOut, 3)
 	if c.Cluster == (Address{}) {
 		return o, nil
 	}
@@ -147,23 +213,4 @@ func lock(dir string) (unlock func(), err error) {
 		return nil, err
 	}
 	return func() { f.Close() }, nil
-}
-
-// logger passes on the server's log. Its notices are mostly a banner, and so count as debugging.
-type logger struct {
-	*slog.Logger
-	failed chan<- error
-}
-
-func (l logger) Noticef(format string, v ...any) { l.Debug(fmt.Sprintf(format, v...)) }
-func (l logger) Warnf(format string, v ...any)   { l.Warn(fmt.Sprintf(format, v...)) }
-func (l logger) Errorf(format string, v ...any)  { l.Error(fmt.Sprintf(format, v...)) }
-func (logger) Debugf(string, ...any)             {}
-func (logger) Tracef(string, ...any)             {}
-
-func (l logger) Fatalf(format string, v ...any) {
-	select {
-	case l.failed <- fmt.Errorf(format, v...):
-	default:
-	}
 }

@@ -115,6 +115,8 @@ func (r *Relay) AwaitPeople(session, want string) {
 type Health struct {
 	Role, Node, Active string
 	Standbys           []string
+	ReplicasDown       []string `json:"replicas_down"`
+	Warning            string
 }
 
 // Health returns how the relay stands in its shard.

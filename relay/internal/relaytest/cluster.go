@@ -33,9 +33,9 @@ type NATS struct {
 	t testing.TB
 }
 
-// NewNATS prepares a server.
+// NewNATS prepares a server. It has nats-server's own long election times, so that a loaded machine causes no election.
 func NewNATS(t testing.TB, name, address string) *NATS {
-	args := []string{"nats", "--data", t.TempDir(), "--name", name, "--listen", address}
+	args := []string{"nats", "--data", t.TempDir(), "--name", name, "--listen", address, "--election-timeout", "0"}
 	return &NATS{Name: name, Address: address, Args: args, t: t}
 }
 
