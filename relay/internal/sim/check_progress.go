@@ -51,6 +51,9 @@ func (w *world) shardFault() error {
 		if r.process == nil || r.process.quitting {
 			return errors.New(r.name + " is not running")
 		}
+		if r.disk.forked {
+			return errors.New(r.name + " has not noticed that it has diverged")
+		}
 		if status := r.process.node.Status(); !status.UpToDate || status.Fatal != nil {
 			return errors.Join(errors.New(r.name+" is not up to date"), status.Fatal)
 		}

@@ -19,7 +19,8 @@ type disk struct {
 	streams map[journal.Stream][]*journal.Segment
 	last    journal.Position
 
-	failing, stalled int // how many faults make it so
+	failing, stalled int  // how many faults make it so
+	forked           bool // its last batch is not the stream's
 }
 
 func newDisk() *disk { return &disk{streams: map[journal.Stream][]*journal.Segment{}} }
@@ -29,6 +30,9 @@ func (d *disk) AppendAll(batches []*journal.Batch) error {
 		return errDisk
 	}
 	for _, b := range batches {
+		if d.forked {
+			panic(fmt.Sprintf("batch %d is appended to a journal that has diverged", b.Index))
+		}
 		if b.Index != d.last.Index+1 {
 			panic(fmt.Sprintf("batch %d is appended after batch %d", b.Index, d.last.Index))
 		}

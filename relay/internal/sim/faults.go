@@ -32,6 +32,9 @@ var clusterFaults = slices.Concat(faults, []fault{
 	{"it is cut off from part of NATS", func(p *process) { cut(p, 1+p.IntN(len(p.links))) }},
 	{"the stream's leader dies", func(p *process) { killServers(p, 1) }},
 	{"NATS loses its quorum", func(p *process) { killServers(p, len(p.links)/2+1) }},
+	{"a NATS server loses its routes", func(p *process) { cutRoutes(p, 1) }},
+	{"the NATS servers are partitioned", func(p *process) { cutRoutes(p, len(p.links)) }},
+	{"a standby holds a batch that the stream has lost", fork},
 	{"everything is killed", killEverything},
 	{"the stream drops its old batches, and a disk is lost", loseDisk},
 })
@@ -96,6 +99,13 @@ func killServers(p *process, count int) {
 	}
 }
 
+// cutRoutes leaves servers that still take clients and echo their heartbeats, and can do nothing for JetStream.
+func cutRoutes(p *process, count int) {
+	for _, server := range p.Perm(len(p.links))[:count] {
+		p.raise(&p.nats.routeless[server])
+	}
+}
+
 func killEverything(p *process) {
 	killServers(p, len(p.links))
 	for _, r := range p.relays {
@@ -109,7 +119,7 @@ func killEverything(p *process) {
 func loseDisk(p *process) {
 	held := p.disk.last.Index
 	victim := oneOf(p.dice, p.relays...)
-	if held <= p.nats.dropped {
+	if held <= p.nats.dropped || p.disk.forked {
 		return
 	}
 	p.nats.dropped = held - 1
@@ -120,5 +130,6 @@ func loseDisk(p *process) {
 		victim.process.exit()
 	}
 	victim.disk.batches, victim.disk.last = nil, journal.Position{}
+	victim.disk.forked = false
 	clear(victim.disk.streams)
 }

@@ -23,7 +23,11 @@ func (p *process) join() {
 	wake := func() { p.run(fromTimers, tick) }
 	tick = func() {
 		p.node.Tick(p.time())
-		if p.quitting && !p.node.Status().Active {
+		switch status := p.node.Status(); {
+		case status.Active:
+		case errors.Is(status.Fatal, failover.ErrDiverged):
+			p.restoreDisk(status.Fatal)
+		case p.quitting:
 			p.exit()
 		}
 		p.after(p.node.Interval(), wake)
@@ -35,8 +39,12 @@ func (p *process) Broadcast(heartbeat failover.Heartbeat) { p.nats.broadcast(p, 
 
 func (p *process) Fetch(from, _ uint64) {
 	var batches []*journal.Batch
+	held := p.disk.last
 	p.nats.request(p,
 		func() (err error) {
+			if err := p.nats.verify(held); err != nil {
+				return err
+			}
 			batches, err = p.nats.fetch(from)
 			return err
 		},
@@ -59,7 +67,7 @@ func (p *process) Copy() {
 			return errors.New("no relay that is up to date answers")
 		}
 		batches = p.relays[i].disk.batches[p.disk.last.Index:]
-		return nil
+		return failover.CheckPrefix(p.disk, p.relays[i].disk)
 	}, func(err error) {
 		if err == nil {
 			err = p.disk.AppendAll(batches)
@@ -69,7 +77,13 @@ func (p *process) Copy() {
 }
 
 func (p *process) Claim(b *journal.Batch) {
-	p.nats.request(p, func() error { return p.nats.append(b, nil) }, func(err error) { p.node.Claimed(p.time(), err) })
+	held := p.disk.last
+	p.nats.request(p, func() error {
+		if err := p.nats.verify(held); err != nil {
+			return err
+		}
+		return p.nats.append(b, nil)
+	}, func(err error) { p.node.Claimed(p.time(), err) })
 }
 
 func (p *process) Activate(won failover.Epoch) {

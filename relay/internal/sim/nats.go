@@ -15,13 +15,16 @@ import (
 // conditional on its index, and may land although its answer is lost, even much later. A read may be stale.
 type nats struct {
 	*world
-	down     []int // for each server, how many faults keep it so
-	electing int
-	log      []*journal.Batch
-	dropped  uint64 // the batches up to this one can no longer be read
+	down      []int // for each server, how many faults keep it so
+	routeless []int // likewise
+	electing  int
+	log       []*journal.Batch
+	dropped   uint64 // the batches up to this one can no longer be read
 }
 
-func newNATS(w *world) *nats { return &nats{world: w, down: make([]int, w.plan.servers)} }
+func newNATS(w *world) *nats {
+	return &nats{world: w, down: make([]int, w.plan.servers), routeless: make([]int, w.plan.servers)}
+}
 
 // link is a relay's connection to one server.
 type link struct {
@@ -65,7 +68,8 @@ func (n *nats) broadcast(p *process, heartbeat *failover.Heartbeat) {
 	for via := range n.down {
 		n.send(p, via, func() {
 			for server, down := range n.down {
-				if down == 0 && (server == via || n.plan.routed) {
+				routed := n.plan.routed && n.routeless[via]+n.routeless[server] == 0
+				if down == 0 && (server == via || routed) {
 					n.deliver(server, heartbeat)
 				}
 			}
@@ -105,6 +109,9 @@ func (n *nats) request(p *process, work func() error, answer func(error)) {
 	}
 	n.after(requestTimeout, func() { reply(errNoAnswer) })
 	n.send(p, server, func() {
+		if n.routeless[server] > 0 {
+			return
+		}
 		if err := work(); !errors.Is(err, errNoAnswer) && (n.phase != storm || !n.chance(n.plan.loss/10)) {
 			n.after(n.upTo(n.plan.commit/2), func() { p.links[server].pass(func() { reply(err) }) })
 		}
@@ -113,8 +120,8 @@ func (n *nats) request(p *process, work func() error, answer func(error)) {
 
 func (n *nats) hasLeader() bool {
 	up := 0
-	for _, down := range n.down {
-		if down == 0 {
+	for server, down := range n.down {
+		if down+n.routeless[server] == 0 {
 			up++
 		}
 	}

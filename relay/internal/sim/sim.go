@@ -24,11 +24,13 @@ type Tally struct {
 	Seeds, Bursts, Faults int
 	Resumes               int // of sessions, by a restart or a standby
 	Stale                 int // packets that an overloaded relay has dropped
+	Forks                 int // that a node has noticed
 	Simulated             time.Duration
 }
 
 // Add counts other runs in.
 func (t *Tally) Add(other Tally) {
+	t.Forks += other.Forks
 	t.Seeds += other.Seeds
 	t.Bursts += other.Bursts
 	t.Faults += other.Faults

@@ -77,7 +77,8 @@ func TestSeeds(t *testing.T) {
 	}
 	total := play(t, 1, func(next uint64, _ Tally) bool { return next > fixedSeeds })
 	t.Logf("%+v", total)
-	if !t.Failed() && min(total.Bursts/4, total.Faults, 2*total.Resumes, 100*total.Stale) < fixedSeeds {
+	rarest := min(total.Stale, total.Forks)
+	if !t.Failed() && min(total.Bursts/4, total.Faults, 2*total.Resumes, 100*rarest) < fixedSeeds {
 		t.Error("too little has happened for the runs to prove much")
 	}
 }

@@ -28,6 +28,18 @@ func (n *Node) stopIfDiverged(err error) (stopped bool) {
 	return true
 }
 
+// forgetLostBatches ends the wait for batches that a diverged node told of, and that the log has long failed to show.
+// If they do exist, the fence says so at the claim.
+func (n *Node) forgetLostBatches() {
+	if n.now.Sub(n.activeSeen) <= forgetAfter*n.Timeout {
+		return
+	}
+	n.knownIndex = n.Store.Position().Index
+	for _, p := range n.livePeers() {
+		n.knownIndex = max(n.knownIndex, p.Index)
+	}
+}
+
 // CheckPrefix returns ErrDiverged if a store must not be filled from the source, since it is no beginning of it.
 // The log has dropped the batches that would tell, but two histories can part only at a claim, and both stores
 // keep those in EpochStream.

@@ -64,6 +64,16 @@ func TestLaterEpochAtAnIndexThatIsHeldIsLookedInto(t *testing.T) {
 	}
 }
 
+func TestBatchThatOnlyADivergedNodeHeldIsNotWaitedForForEver(t *testing.T) {
+	r := newRig(t).follow("a")
+	r.others = nil
+	r.hear(Heartbeat{Node: "c", Epoch: 1, Index: 2})
+	r.pass(2 * timeout)
+	r.expect()
+	r.pass(forgetAfter * timeout)
+	r.expect("claim 2 in epoch 2")
+}
+
 // storeOf makes a store with a batch for each letter: a claim by that node, or for a dot some other work.
 func storeOf(t *testing.T, history string) journal.Store {
 	store, err := bolt.Open(t.TempDir(), bolt.Options{})

@@ -137,9 +137,11 @@ func (r *rig) fetched(err error, batches ...*journal.Batch) {
 func (r *rig) next(epoch uint64, data []byte) *journal.Batch {
 	segment := &journal.Segment{Stream: EpochStream, First: r.record.seq + 1}
 	segment.AddData(r.clock, data)
+	var record epochRecord
+	_ = journal.Unmarshal(data, &record) // other data names no node
 	return &journal.Batch{
 		Position: journal.Position{
-			Index: r.store.Position().Index + 1, Epoch: epoch,
+			Index: r.store.Position().Index + 1, Epoch: epoch, Node: record.Node,
 		}, Segments: []*journal.Segment{segment},
 	}
 }

@@ -46,9 +46,9 @@ func (n *Node) receiveAsStandby(h Heartbeat) {
 		}
 		switch {
 		case h.Index > position.Index:
-		case h.Epoch == position.Epoch:
+		case h.Epoch == position.Epoch && h.Node == position.Node:
 			n.caughtUp = n.now
-		default: // a later epoch has begun within what this node holds, so it must ask the log who is right
+		default: // its epoch has begun within what this node holds, so it must ask the log who is right
 			n.caughtUp = 0
 		}
 	}
@@ -128,6 +128,9 @@ func (n *Node) Fetched(now controller.Time, batches []*journal.Batch, err error)
 		}
 	}
 	n.report("the shard's journal cannot be read", err)
+	if err == nil && len(batches) == 0 {
+		n.forgetLostBatches()
+	}
 	// A node that has just started knows of no index, so only an empty answer tells it that it has caught up.
 	behind := n.knownIndex > n.Store.Position().Index || n.caughtUp == 0 && len(batches) > 0
 	switch {
