@@ -505,6 +505,7 @@ components:
         shard: {type: string}
         active: {type: string}
         standbys: {type: array, items: {type: string}}
+        replicas_down: {type: array, items: {type: string}}
         warning: {type: string}
     Hold:
       type: object

@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"strings"
 
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
@@ -41,7 +42,9 @@ type Health struct {
 	Shard    string   `json:"shard,omitempty"`
 	Active   string   `json:"active,omitempty"`
 	Standbys []string `json:"standbys,omitempty"`
-	Warning  string   `json:"warning,omitempty"`
+	// The NATS servers that should hold the shard's stream, and do not keep up with it.
+	ReplicasDown []string `json:"replicas_down,omitempty"`
+	Warning      string   `json:"warning,omitempty"`
 }
 
 // Server holds what the handlers need.
@@ -60,7 +63,7 @@ type Server struct {
 func (s *Server) health(w http.ResponseWriter, _ *http.Request) error {
 	health := s.Node.Health()
 	if s.Warning != nil {
-		health.Warning = s.Warning()
+		health.Warning = strings.Trim(s.Warning()+"; "+health.Warning, "; ")
 	}
 	return reply(w, http.StatusOK, health)
 }

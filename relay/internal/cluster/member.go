@@ -42,7 +42,8 @@ type Member struct {
 	node       *failover.Node
 	status     atomic.Pointer[failover.Status] // so that the API never waits for a standby's disk
 	activeRole atomic.Pointer[activeRole]
-	shardNames atomic.Pointer[[]string] // as last listed
+	shardNames atomic.Pointer[[]string]     // as last listed
+	replicas   atomic.Pointer[bus.Replicas] // as last seen
 
 	ctx   context.Context // ends after the last handover
 	tasks sync.WaitGroup
@@ -71,6 +72,7 @@ func NewMember(roles *active.Manager, membership Membership, natsToken string) (
 		return nil, err
 	}
 	m.status.Store(&failover.Status{Refusal: fmt.Errorf("%w: %s is waiting for NATS", control.ErrUnavailable, s.Node)})
+	m.replicas.Store(new(bus.Replicas))
 	m.exportMetrics()
 	m.warnIfUnencrypted()
 	m.Compliance.Attach(m)
@@ -179,6 +181,7 @@ func (m *Member) start() error {
 	m.joined.Store(true)
 	m.Logger.Info("joined the shard", "shard", m.shard)
 	m.tasks.Go(m.maintain)
+	m.tasks.Go(m.watchReplicas)
 	if err := m.bus.Listen(m.heartbeatSubject(), m.onHeartbeat); err != nil {
 		return err
 	}

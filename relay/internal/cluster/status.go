@@ -48,6 +48,9 @@ func (m *Member) Health() api.Health {
 	if status.Serving {
 		health.Role = "active"
 	}
+	replicas := m.replicas.Load()
+	health.ReplicasDown = replicas.Down
+	health.Warning = replicaWarning(replicas)
 	return health
 }
 
@@ -67,6 +70,12 @@ func (m *Member) exportMetrics() {
 	})
 	gauge("standby_lag_batches", "Batches that this standby knows of and lacks.", func() float64 {
 		return float64(m.status.Load().Behind)
+	})
+	gauge("stream_replicas", "NATS servers that should hold the shard's stream.", func() float64 {
+		return float64(m.replicas.Load().Wanted)
+	})
+	gauge("stream_replicas_up", "Those that keep up with it; 0 while it has no leader.", func() float64 {
+		return float64(m.replicas.Load().Up)
 	})
 	gauge("epoch", "Rises by one each time a relay of the shard claims the active role.", func() float64 {
 		return float64(m.Store.Position().Epoch)

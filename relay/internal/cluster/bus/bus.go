@@ -31,6 +31,8 @@ const oldestServer = "v2.11"
 // ErrUnreachable is the error while no server is connected.
 var ErrUnreachable = errors.New("no NATS server is reachable")
 
+var errNoJetStream = errors.New("has no JetStream")
+
 // Config says how to reach NATS.
 type Config struct {
 	URLs   []*url.URL
@@ -48,7 +50,7 @@ type Bus struct {
 }
 
 // Connect waits until one of the servers is up, and goes on trying the others for ever.
-// It fails if a server answers, but is too old, has no JetStream or refuses the credentials.
+// It fails if a server answers, but is too old or refuses the credentials, or if none has JetStream.
 func Connect(ctx context.Context, config Config) (*Bus, error) {
 	options := config.options()
 	if err := config.awaitServer(ctx, options); err != nil {
@@ -87,13 +89,21 @@ func (c *Config) options() []nats.Option {
 }
 
 func (c *Config) awaitServer(ctx context.Context, options []nats.Option) error {
+	withoutJetStream := map[*url.URL]bool{}
 	for attempt := 0; ; attempt++ {
 		address := c.URLs[attempt%len(c.URLs)]
 		conn, err := nats.Connect(address.String(), options...)
 		switch {
 		case err == nil:
-			defer conn.Close()
-			return checkServer(conn, address.Host)
+			err := checkServer(conn, address.Host)
+			conn.Close()
+			if !errors.Is(err, errNoJetStream) {
+				return err
+			}
+			withoutJetStream[address] = true // perhaps only while its disk is full, and then another will do
+			if len(withoutJetStream) == len(c.URLs) {
+				return err
+			}
 		case errors.Is(err, nats.ErrAuthorization):
 			return fmt.Errorf("NATS at %s refuses this relay's credentials; "+
 				"give them in TALKSTICK_NATS_TOKEN, the URL or the settings file", address.Host)
@@ -121,7 +131,7 @@ func checkServer(conn *nats.Conn, host string) error {
 			"upgrade it, or run `talkstick nats`", host, version, oldestServer[1:])
 	}
 	if enabled, _ := conn.ConnectedServerJetStream(); !enabled {
-		return fmt.Errorf("NATS at %s has no JetStream; start it with --jetstream, or run `talkstick nats`", host)
+		return fmt.Errorf("NATS at %s %w; start it with --jetstream, or run `talkstick nats`", host, errNoJetStream)
 	}
 	return nil
 }

@@ -48,6 +48,14 @@ func TestUnfitServerIsNamed(t *testing.T) {
 	}
 }
 
+func TestOneServerWithJetStreamIsEnoughToConnect(t *testing.T) {
+	t.Parallel()
+	without := natstest.Start(t, func(o *server.Options) { o.JetStream = false })
+	b := connect(t, without, natstest.Start(t))
+	_, err := b.Join(t.Context(), "main", bus.Folder{})
+	relaytest.Must(t, err)
+}
+
 func TestConnectWaitsForAServerUntilItIsCancelled(t *testing.T) {
 	t.Parallel()
 	config := configFor()

@@ -44,6 +44,9 @@ func (b *Bus) Join(ctx context.Context, shard string, folder Folder) (*Stream, e
 	for {
 		err := s.join(ctx, folder)
 		_, mismatch := errors.AsType[Mismatch](err)
+		if conn, connErr := b.Conn(); mismatch && connErr == nil {
+			b.passOver(conn) // that may be the word of a leader that is cut off, and has been replaced
+		}
 		switch {
 		case err == nil:
 			return s, nil
@@ -88,11 +91,7 @@ func (s *Stream) join(ctx context.Context, folder Folder) error {
 		s.bus.logger.Warn("name every NATS server in --nats: " +
 			"with fewer, a relay cannot tell that its own is cut off from the rest")
 	}
-	err = s.check(ctx, folder, info)
-	if conn, connErr := s.bus.Conn(); err != nil && connErr == nil {
-		s.bus.passOver(conn) // that may be the word of a leader that is cut off, and has been replaced
-	}
-	return err
+	return s.check(ctx, folder, info)
 }
 
 func (s *Stream) create(ctx context.Context, origin journal.Position) (jetstream.Stream, error) {
@@ -115,7 +114,11 @@ func (s *Stream) create(ctx context.Context, origin journal.Position) (jetstream
 	}
 	ctx, cancel := context.WithTimeout(ctx, 4*attemptTimeout)
 	defer cancel()
-	return js.CreateStream(ctx, config)
+	stream, err := js.CreateStream(ctx, config)
+	if err != nil {
+		s.bus.passOver(js.Conn())
+	}
+	return stream, err
 }
 
 // check returns a Mismatch unless the folder holds a beginning of the stream.

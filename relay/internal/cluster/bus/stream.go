@@ -67,6 +67,9 @@ func (s *Stream) open(ctx context.Context) (jetstream.Stream, error) {
 	ctx, cancel := context.WithTimeout(ctx, 2*attemptTimeout)
 	defer cancel()
 	stream, err := js.Stream(ctx, s.name())
+	if errors.Is(err, jetstream.ErrStreamNotFound) { // which is an answer
+		return nil, err
+	}
 	if err != nil {
 		s.bus.passOver(js.Conn())
 		return nil, err
