@@ -9,7 +9,7 @@ GO_BUILD = CGO_ENABLED=0 go build -trimpath -ldflags '-X main.version=$(VERSION)
 # The race detector needs a C compiler, which nothing else here does. CI passes TESTFLAGS=-race.
 TESTFLAGS ?=
 
-.PHONY: build demo test soak bench fuzz dist lint lint-api released clean
+.PHONY: build demo test soak chaos bench fuzz dist lint lint-api released clean
 
 build:
 	$(GO_BUILD) -o bin/talkstick ./cmd/talkstick
@@ -23,6 +23,11 @@ test:
 # Runs the simulator on fresh seeds until one fails. SOAKFLAGS='-from 1 -bursts 1000000' bounds it.
 soak:
 	go test ./relay/internal/sim -v -timeout 0 -run TestSoak -soak $(SOAKFLAGS)
+
+# Puts real processes in three network namespaces through overlapping faults. It needs Linux, and root.
+# CHAOSFLAGS='-seed 7 -length 10m' repeats a run's faults, or lengthens it.
+chaos:
+	go test ./relay/internal/cluster -v -count 1 -timeout 0 -run '^TestChaos$$' -chaos $(CHAOSFLAGS)
 
 # Takes about 15 minutes, on Linux with rtpengine installed. BENCHFLAGS='-only voice' takes a part.
 bench: build

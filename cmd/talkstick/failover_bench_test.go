@@ -18,8 +18,7 @@ import (
 	"github.com/talkstick/talkstick/cmd/internal/child"
 )
 
-// loadedShard is three NATS servers and two relays with the default timeout. Of its 1,000 sessions
-// of four, 100 have a talker.
+// loadedShard is three NATS servers and two relays with the default timeouts, and sessions of four.
 type loadedShard struct {
 	t               *testing.B
 	ports           *child.Ports // 0 to 7 are for media, 8 to 13 for NATS
@@ -34,7 +33,9 @@ type natsServer struct {
 	args []string
 }
 
-func startLoadedShard(b *testing.B) *loadedShard {
+func startLoadedShard(b *testing.B) *loadedShard { return startShard(b, 1000, 100) }
+
+func startShard(b *testing.B, sessions, talkers int) *loadedShard {
 	ports, err := child.ReservePorts()
 	must(b, err)
 	b.Cleanup(ports.Close)
@@ -53,7 +54,7 @@ func startLoadedShard(b *testing.B) *loadedShard {
 	s.standby = newRelay(b, append(flags, "b")...)
 	must(b, s.standby.launch("/healthz"))
 	s.awaitStandby()
-	s.openGroups()
+	s.openGroups(sessions, talkers)
 	return s
 }
 
@@ -78,11 +79,11 @@ func (s *loadedShard) awaitStandby() {
 	})
 }
 
-func (s *loadedShard) openGroups() {
+func (s *loadedShard) openGroups(sessions, talkers int) {
 	relay := bench.Relay{API: archive.OpenURL(s.t.Context(), s.active.url, operatorToken)}
 	defer relay.API.Close()
-	groups := make([]*bench.Group, 1000)
-	s.talking = groups[:100]
+	groups := make([]*bench.Group, sessions)
+	s.talking = groups[:talkers]
 	must(s.t, bench.InParallel(len(groups), func(i int) error {
 		group, err := bench.NewGroup(fmt.Sprint("group-", i), netip.MustParseAddr("127.0.0.1"), 4)
 		if err != nil {
@@ -118,6 +119,13 @@ func (s *loadedShard) stream() (info *jetstream.StreamInfo) {
 func (s *loadedShard) leader() *natsServer {
 	name := s.stream().Cluster.Leader
 	return s.servers[slices.IndexFunc(s.servers, func(server *natsServer) bool { return server.name == name })]
+}
+
+func (s *loadedShard) awaitReplicas() {
+	eventually(s.t, "every replica is current", func() bool {
+		replicas := s.stream().Cluster.Replicas
+		return len(replicas) == 2 && replicas[0].Current && replicas[1].Current
+	})
 }
 
 // gapAround returns the longest silence at any of the 300 listeners, from before a fault until well after it.
@@ -190,10 +198,7 @@ func BenchmarkLossOfTheNATSLeader(b *testing.B) {
 			waits = append(waits, time.Since(killed))
 		}))
 		s.startServer(leader)
-		eventually(b, "every replica is current", func() bool {
-			replicas := s.stream().Cluster.Replicas
-			return len(replicas) == 2 && replicas[0].Current && replicas[1].Current
-		})
+		s.awaitReplicas()
 		s.expectEpoch(epoch)
 	}
 	reportSpread(b, "gap", gaps)
