@@ -20,7 +20,9 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/encryption"
 	"github.com/talkstick/talkstick/relay/internal/local"
 	"github.com/talkstick/talkstick/relay/internal/metrics"
+	"github.com/talkstick/talkstick/relay/internal/msrp/hub"
 	"github.com/talkstick/talkstick/relay/internal/settings"
+	"github.com/talkstick/talkstick/relay/internal/sip/stack"
 )
 
 // Run serves until ctx is done, and then stops cleanly. The sessions that were live in the
@@ -88,6 +90,9 @@ func serve(ctx context.Context, options Options, roles *active.Manager, membersh
 		return err
 	}
 	defer listeners.Close()
+	if warning := local.OpenFilesWarning(openFilesNeeded(s)); warning != "" {
+		roles.Logger.Warn(warning)
+	}
 	disk := local.DiskWatch{Dir: s.Data, LowMiB: s.Retention.LowDiskMiB}
 	roles.Metrics.GaugeFunc("disk_free_bytes", "Free space on the journal's disk.", disk.FreeBytes)
 	server, err := newAPI(options, roles, disk)
@@ -119,6 +124,20 @@ func serve(ctx context.Context, options Options, roles *active.Manager, membersh
 	unregister := context.AfterFunc(ctx, func() { roles.Logger.Info("relay stopping") })
 	defer unregister()
 	return n.Serve(ctx)
+}
+
+// openFilesNeeded returns how many files a relay has open when every one of its servers is at its limit.
+func openFilesNeeded(s *settings.Settings) int {
+	const (
+		apiListeners = 2
+		spare        = 256 // for the journal, NATS, the listeners and the like
+	)
+	ports := (int(s.Ports.High-s.Ports.Low) + 1) * len(s.Addresses.Bound)
+	needed := ports + apiListeners*api.MaxConnections + hub.DefaultMaxConnections + spare
+	if s.SIP.Enabled() {
+		needed += stack.MaxConnections
+	}
+	return needed
 }
 
 func newAPI(options Options, roles *active.Manager, disk local.DiskWatch) (*api.Server, error) {

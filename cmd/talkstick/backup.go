@@ -2,6 +2,7 @@ package main
 
 import (
 	"archive/tar"
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -71,22 +72,35 @@ func (c *backupCommand) download(ctx context.Context, dir string) error {
 	return err
 }
 
+const signingKeyFile = "signing-key"
+
 // unpack reads to the very end, since only that shows that nothing was cut off.
+// It writes the signing key last, so that a backup which is killed on the way leaves none behind.
 func unpack(body io.Reader, dir string) error {
 	files := tar.NewReader(body)
+	var key []byte
 	for {
 		header, err := files.Next()
 		if errors.Is(err, io.EOF) {
-			_, err = io.Copy(io.Discard, body)
-			return err
+			break
 		}
 		if err != nil {
 			return fmt.Errorf("the backup did not arrive whole: %w", err)
 		}
-		if err := writeNewFile(filepath.Join(dir, filepath.Base(header.Name)), files); err != nil {
+		if name := filepath.Base(header.Name); name == signingKeyFile {
+			const farMoreThanAKey = 1 << 20
+			key, err = io.ReadAll(io.LimitReader(files, farMoreThanAKey))
+		} else {
+			err = writeNewFile(filepath.Join(dir, name), files)
+		}
+		if err != nil {
 			return err
 		}
 	}
+	if _, err := io.Copy(io.Discard, body); err != nil || key == nil {
+		return err
+	}
+	return writeNewFile(filepath.Join(dir, signingKeyFile), bytes.NewReader(key))
 }
 
 func writeNewFile(path string, content io.Reader) error {

@@ -60,6 +60,9 @@ func writeInPlace(path string, write func(io.Writer) error) error {
 	return errors.Join(writeErr, f.Close())
 }
 
+// unfinishedPrefix begins the name of a folder while writeFolder fills it.
+const unfinishedPrefix = ".talkstick-unfinished-"
+
 // writeFolder has a folder appear whole and durable, or not at all. fill must sync the files that it writes.
 func writeFolder(path string, fill func(dir string) error) error {
 	path, err := filepath.Abs(path)
@@ -73,10 +76,13 @@ func writeFolder(path string, fill func(dir string) error) error {
 	if len(entries) > 0 {
 		return fmt.Errorf("%s is not empty; name a new folder", path)
 	}
-	dir, err := os.MkdirTemp(filepath.Dir(path), "."+filepath.Base(path)+".*")
+	removeAbandoned(filepath.Dir(path))
+	dir, err := os.MkdirTemp(filepath.Dir(path), unfinishedPrefix+"*")
 	if err != nil {
 		return err
 	}
+	unlock, _ := lockUnfinished(dir)
+	defer unlock()
 	defer os.RemoveAll(dir) //nolint:errcheck // it is gone already if all went well
 	if err := fill(dir); err != nil {
 		return err

@@ -26,14 +26,19 @@ func (s *Store) compactInBackground(w *worker) {
 	ticker := time.NewTicker(compactEvery)
 	defer ticker.Stop()
 	for {
+		// Not at every wake: under a heavy load the log would only grow again.
+		mayShrink := false
 		select {
 		case <-w.quit:
 			return
 		case <-w.wake:
 		case <-ticker.C:
+			mayShrink = true
 		}
 		if err := s.File(); err != nil {
 			s.logger.Error("filing failed; the entries stay safe in the log", "error", err)
+		} else if mayShrink {
+			s.tryToShrinkLog()
 		}
 	}
 }
@@ -56,15 +61,43 @@ func (s *Store) File() error {
 	if upToDate {
 		return s.scrubIfRequested(position.Index)
 	}
-	for streams := range slices.Chunk(slices.Sorted(maps.Keys(work)), streamsPerTransaction) {
-		if err := s.compactStreams(streams, work); err != nil {
-			return err
-		}
+	if err := s.compactAll(work); err != nil {
+		return err
 	}
 	if err := s.markCompacted(position); err != nil {
 		return err
 	}
 	return s.scrubIfRequested(position.Index)
+}
+
+// compactAll begins with the streams that are erased, since the others may need the room which that makes.
+func (s *Store) compactAll(work map[journal.Stream]tailSegments) error {
+	var erased, others []journal.Stream
+	for _, stream := range slices.Sorted(maps.Keys(work)) {
+		if work[stream].erases() {
+			erased = append(erased, stream)
+		} else {
+			others = append(others, stream)
+		}
+	}
+	if err := s.compactInSteps(erased, work, streamsPerTransaction); err != nil {
+		return err
+	}
+	return s.compactInSteps(others, work, streamsPerTransaction)
+}
+
+// compactInSteps falls back on one stream at a time on a full disk. Each step can use the pages that the last freed.
+func (s *Store) compactInSteps(all []journal.Stream, work map[journal.Stream]tailSegments, step int) error {
+	for streams := range slices.Chunk(all, step) {
+		err := s.compactStreams(streams, work)
+		if isFull(err) && len(streams) > 1 {
+			err = s.compactInSteps(streams, work, 1)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // markCompacted records, on disk and then in memory, that the archive holds every batch up to a position.
@@ -94,7 +127,11 @@ func (s *Store) compactStreams(streams []journal.Stream, work map[journal.Stream
 
 // writeToArchive adds some streams' segments to the archive, in one transaction.
 func (s *Store) writeToArchive(streams []journal.Stream, work map[journal.Stream]tailSegments) error {
-	return s.archive.update(func(tx *bbolt.Tx) error {
+	floor := s.reserve.archiveFloor
+	if slices.ContainsFunc(streams, func(stream journal.Stream) bool { return work[stream].erases() }) {
+		floor = 0
+	}
+	return s.reserve.update(s.archive, floor, func(tx *bbolt.Tx) error {
 		// A stream only grows at its end, so a page that splits has no use for spare room.
 		tx.Bucket(bucketChunks).FillPercent = 1
 		for _, stream := range streams {

@@ -30,6 +30,7 @@ type database struct {
 	file     *os.File // bbolt's own
 	path     string
 	identity string
+	readOnly bool
 	reading  sync.RWMutex // shared by read transactions, so that exclusively can wait for them to end
 
 	writing     sync.Mutex
@@ -39,7 +40,7 @@ type database struct {
 // openDatabase first opens the file for reading even if it is to be written, because bbolt then
 // touches nothing that has not been checked.
 func openDatabase(path string, readOnly bool) (*database, error) {
-	d := &database{path: path}
+	d := &database{readOnly: readOnly, path: path}
 	if err := d.open(true); err != nil {
 		return nil, err
 	}
@@ -70,13 +71,11 @@ func openDatabase(path string, readOnly bool) (*database, error) {
 func (d *database) open(readOnly bool) error {
 	var file *os.File
 	err := d.guard(func() (err error) {
-		d.db, err = bbolt.Open(d.path, 0o600, &bbolt.Options{
-			ReadOnly: readOnly, Timeout: lockWait, FreelistType: bbolt.FreelistMapType, NoStatistics: true,
-			OpenFile: func(name string, flag int, mode os.FileMode) (_ *os.File, err error) {
-				file, err = openExisting(name, flag, mode)
-				return file, err
-			},
+		options := openOptions(readOnly, func(name string, flag int, mode os.FileMode) (_ *os.File, err error) {
+			file, err = openExisting(name, flag, mode)
+			return file, err
 		})
+		d.db, err = bbolt.Open(d.path, 0o600, options)
 		return describeOpenError(err)
 	})
 	d.file = file
@@ -87,6 +86,13 @@ func (d *database) open(readOnly bool) error {
 		return fmt.Errorf("%s %w", filepath.Dir(d.path), ErrInUse)
 	}
 	return err
+}
+
+func openOptions(readOnly bool, openFile func(string, int, os.FileMode) (*os.File, error)) *bbolt.Options {
+	return &bbolt.Options{
+		ReadOnly: readOnly, Timeout: lockWait, FreelistType: bbolt.FreelistMapType, NoStatistics: true,
+		OpenFile: openFile,
+	}
 }
 
 // openExisting refuses an empty file, which bbolt would take for a new one.
@@ -105,8 +111,6 @@ func describeOpenError(err error) error {
 	return fmt.Errorf("%w: %w", journal.ErrDamaged, err)
 }
 
-func (d *database) readOnly() bool { return d.db.IsReadOnly() }
-
 func (d *database) view(read func(*bbolt.Tx) error) error {
 	d.reading.RLock()
 	defer d.reading.RUnlock()
@@ -115,12 +119,13 @@ func (d *database) view(read func(*bbolt.Tx) error) error {
 
 func (d *database) update(write func(*bbolt.Tx) error) error {
 	return d.asWriter(func() error {
+		d.db.MaxSize = 0 // write may set one; see reserve.update
 		var writeErr error
 		err := d.db.Update(func(tx *bbolt.Tx) error {
 			writeErr = write(tx)
 			return writeErr
 		})
-		if err != nil && writeErr == nil {
+		if err != nil && writeErr == nil && !errors.Is(err, bolterrors.ErrMaxSizeReached) {
 			d.beforeWrite = d.resync()
 		}
 		return err

@@ -23,7 +23,6 @@ var errStalled = errors.New("the disk does not keep up with the journal")
 type staging struct {
 	batches []stagedBatch
 	bytes   int
-	failure error // of the last attempt to write them
 }
 
 type stagedBatch struct {
@@ -34,17 +33,17 @@ type stagedBatch struct {
 
 // Stage is AppendAll for batches that are durable elsewhere already. Readers see them at once, and they
 // reach the log in the background, so a crash loses the last of them. It never waits for the disk.
-// While Fault reports an error, Stage returns that and takes nothing.
+// While Fault reports an error, Stage returns that and takes nothing but an erasure on a full disk.
 func (s *Store) Stage(all []*journal.Batch) error {
 	s.appending.Lock()
 	defer s.appending.Unlock()
-	if s.log.readOnly() {
+	if s.log.readOnly {
 		return fmt.Errorf("%s is open only for reading", s.log.path)
 	}
 	if err := s.checkOrder(all); err != nil {
 		return err
 	}
-	if err := s.Fault(); err != nil {
+	if err := s.admitStaged(all); err != nil {
 		return err
 	}
 	if s.flusher == nil {
@@ -61,13 +60,30 @@ func (s *Store) Stage(all []*journal.Batch) error {
 	return nil
 }
 
-// Fault returns why staged batches are not reaching the disk, or nil if they are.
+func (s *Store) admitStaged(all []*journal.Batch) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case len(s.staged.batches) == 0:
+		return nil
+	case isFull(s.failure) && s.staged.bytes < maxStagedBytes && slices.ContainsFunc(all, batchErases):
+		return nil
+	}
+	return s.fault()
+}
+
+// Fault returns why batches are not reaching the disk, or nil if they are.
+// If that is for want of room, the error is a syscall.ENOSPC.
 func (s *Store) Fault() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	return s.fault()
+}
+
+func (s *Store) fault() error {
 	switch waiting := s.staged.batches; {
-	case s.staged.failure != nil:
-		return s.staged.failure
+	case s.failure != nil:
+		return s.failure
 	case s.staged.bytes >= maxStagedBytes, len(waiting) > 0 && time.Since(waiting[0].since) >= stalledAfter:
 		return fmt.Errorf("%s: %w", s.log.path, errStalled)
 	}
@@ -87,14 +103,11 @@ func (s *Store) Flush() error {
 	if len(all) == 0 {
 		return nil
 	}
-	err := s.writeToLog(all)
-
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.staged.failure = err
-	if err != nil {
+	if err := s.writeToLog(all); err != nil {
 		return err
 	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	for _, written := range s.staged.batches[:len(all)] {
 		s.staged.bytes -= written.bytes
 	}

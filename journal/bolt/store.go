@@ -65,6 +65,7 @@ type Options struct {
 // Store is a journal on disk. Its methods are safe for concurrent use.
 type Store struct {
 	log, archive *database
+	reserve      *reserve
 	logger       *slog.Logger
 	keys         *keyring.Ring
 
@@ -82,6 +83,7 @@ type Store struct {
 	tail      tail
 	staged    staging
 	keysInUse []keyring.ID
+	failure   error // of the last attempt to write batches to the log
 	watchers  map[journal.Stream][]chan struct{}
 }
 
@@ -109,6 +111,7 @@ func Open(dir string, options Options) (_ *Store, err error) {
 	if err != nil {
 		return nil, err
 	}
+	s.reserve = newReserve(func() (free, size int64) { return diskSpace(s.archive.path) })
 	if s.log.identity != s.archive.identity {
 		return nil, fmt.Errorf("%s: %w: %s and %s are from different journals",
 			dir, journal.ErrDamaged, logFile, archiveFile)
@@ -195,11 +198,38 @@ func (s *Store) checkOrder(all []*journal.Batch) error {
 	return nil
 }
 
-// writeToLog commits one or more batches, and drops those that have been compacted.
-func (s *Store) writeToLog(all []*journal.Batch) (err error) {
+// writeToLog commits one or more batches, and notes the outcome for Fault.
+func (s *Store) writeToLog(all []*journal.Batch) error {
 	s.mu.Lock()
 	compacted := s.compacted
 	s.mu.Unlock()
+	err := s.commit(all, compacted)
+	// A transaction cannot use the pages that it frees, so on a full disk the compacted batches must go first.
+	if isFull(err) && s.logHolds(compacted) && s.trimLog(compacted) == nil {
+		err = s.commit(all, compacted)
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if isFull(err) && s.failure == nil {
+		s.ensureCompactor()
+		signal(s.compactor.wake)
+	}
+	s.failure = err
+	return err
+}
+
+// logHolds reports whether the log still has any batch up to an index.
+func (s *Store) logHolds(through uint64) (holds bool) {
+	_ = s.log.view(func(tx *bbolt.Tx) error { // the commit has reported any damage
+		first, _ := tx.Bucket(bucketBatches).Cursor().First()
+		holds = first != nil && binary.BigEndian.Uint64(first) <= through
+		return nil
+	})
+	return holds
+}
+
+// commit adds batches to the log, and drops those that have been compacted.
+func (s *Store) commit(all []*journal.Batch, compacted uint64) (err error) {
 	values := make([][]byte, len(all))
 	for i, b := range all {
 		values[i], err = b.MarshalBinary()
@@ -207,7 +237,7 @@ func (s *Store) writeToLog(all []*journal.Batch) (err error) {
 			return err
 		}
 	}
-	return s.log.update(func(tx *bbolt.Tx) error {
+	return s.reserve.update(s.log, s.reserve.floorOfCommit(all), func(tx *bbolt.Tx) error {
 		batches := tx.Bucket(bucketBatches)
 		batches.FillPercent = 1 // keys only ever rise
 		if err := trim(batches, compacted); err != nil {
@@ -246,20 +276,23 @@ func (s *Store) publish(b *journal.Batch) (size int) {
 	s.position = b.Position
 	size = s.tail.add(b)
 	s.keysInUse = withKeysOf(s.keysInUse, b.Segments)
-	erases := false
 	for _, segment := range b.Segments {
-		erases = erases || segment.Trimmed || segment.Dropped
 		for _, watcher := range s.watchers[segment.Stream] {
 			signal(watcher)
 		}
 	}
-	if s.compactor == nil {
-		s.compactor = startWorker(s.compactInBackground)
-	}
-	if s.tail.added >= compactAtBytes || erases {
+	s.ensureCompactor()
+	if s.tail.added >= compactAtBytes || batchErases(b) {
 		signal(s.compactor.wake)
 	}
 	return size
+}
+
+// ensureCompactor needs mu.
+func (s *Store) ensureCompactor() {
+	if s.compactor == nil {
+		s.compactor = startWorker(s.compactInBackground)
+	}
 }
 
 // Close writes what is staged, compacts what is left in the log, and closes the store.
@@ -271,11 +304,14 @@ func (s *Store) Close() error {
 	var err error
 	if s.compactor != nil {
 		s.compactor.stop()
-		s.compactor = nil
 		err = s.File()
 		if err == nil {
 			err = s.trimLog(s.compacted)
 		}
+		if err == nil {
+			s.tryToShrinkLog()
+		}
+		s.compactor = nil
 	}
 	return errors.Join(err, s.archive.close(), s.log.close())
 }

@@ -15,7 +15,8 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/settings"
 )
 
-const maxConnections = 4096
+// MaxConnections is the limit of each of the two listeners.
+const MaxConnections = 4096
 
 // Listeners are the API's two: one on the network, and a socket in the data folder.
 type Listeners struct {
@@ -60,7 +61,7 @@ func (l *Listeners) Serve(s *Server) {
 			MaxHeaderBytes:    32 << 10,
 			BaseContext:       func(net.Listener) context.Context { return base },
 			ErrorLog:          log.New(serverLog{s.Logger}, "", 0),
-			ConnState:         newConnLimiter(maxConnections).track,
+			ConnState:         newConnLimiter(MaxConnections).track,
 		}
 		l.servers = append(l.servers, server)
 		go server.Serve(listener) //nolint:errcheck // it returns only once closed

@@ -59,6 +59,9 @@ func (a *Active) Start(engine Engine) {
 	a.background.Go(a.keepSweeping)
 	a.background.Go(a.keepCopyingOrders)
 	a.background.Go(a.keepPadding)
+	if a.Policy.erases() {
+		a.background.Go(a.keepFreeingFullDisk)
+	}
 }
 
 // Stop calls off the background work. It does not wait, as a successor would then wait too:

@@ -44,6 +44,11 @@ func (s *Service) Erase(ctx context.Context, via, id, reference string) error {
 	if err := audit.CheckText("reference", reference); err != nil {
 		return err
 	}
+	_, done, err := s.roomToErase(func(trial *Active) error { return trial.eraseOnRequest(via, id, reference) })
+	if err != nil {
+		return err
+	}
+	defer done()
 	a, err := s.requireActive(ctx)
 	if err != nil {
 		return err

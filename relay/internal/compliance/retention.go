@@ -86,6 +86,11 @@ func (a *Active) eraseExpired() error {
 	if err := a.copyOrders(a.ctx); err != nil { // another shard may have been given a hold
 		return err
 	}
+	return a.expireOwn()
+}
+
+// expireOwn erases what has expired, by the holds that this shard knows of.
+func (a *Active) expireOwn() error {
 	metadata := a.cutoff(a.Policy.Metadata)
 	content := a.cutoff(cmp.Or(a.Policy.Content, a.Policy.Metadata))
 	if err := a.expireSessions(metadata, content); err != nil {

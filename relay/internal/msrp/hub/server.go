@@ -16,6 +16,9 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/msrp"
 )
 
+// DefaultMaxConnections is the default of Config.MaxConnections.
+const DefaultMaxConnections = 16384
+
 // Peer is the far end of one MSRP session.
 type Peer struct {
 	Session, Who, Floor string
@@ -80,7 +83,7 @@ func New(engine Engine, config Config) *Server {
 	config.MaxLag = cmp.Or(config.MaxLag, 2*time.Second)
 	config.ReconnectTimeout = cmp.Or(config.ReconnectTimeout, 10*time.Second)
 	config.ResponseTimeout = cmp.Or(config.ResponseTimeout, 30*time.Second)
-	config.MaxConnections = cmp.Or(config.MaxConnections, 16384)
+	config.MaxConnections = cmp.Or(config.MaxConnections, DefaultMaxConnections)
 	config.Log = cmp.Or(config.Log, slog.New(slog.DiscardHandler))
 	if config.Dropped == nil {
 		config.Dropped = func(string) {}

@@ -22,7 +22,7 @@ import (
 
 // Limits on connections.
 const (
-	maxConnections = 16384
+	MaxConnections = 16384
 	// A connection that a peer has made is closed unless a request on it is admitted within admitTimeout.
 	admitTimeout  = 30 * time.Second
 	maxUnadmitted = 256 // such connections from one IP
@@ -114,7 +114,7 @@ func (s *Stack) adopt(transport string, nc net.Conn, admitted bool) (*link, erro
 
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	full := len(s.conns) >= maxConnections || !admitted && s.unadmitted[remote.Addr()] >= maxUnadmitted
+	full := len(s.conns) >= MaxConnections || !admitted && s.unadmitted[remote.Addr()] >= maxUnadmitted
 	if full || s.ctx.Err() != nil {
 		c.raw.Close()
 		return nil, errors.New("no further connection can be taken")
