@@ -37,7 +37,7 @@ func (s *Store) compactInBackground(w *worker) {
 		}
 		if err := s.File(); err != nil {
 			s.logger.Error("filing failed; the entries stay safe in the log", "error", err)
-		} else if mayShrink {
+		} else if mayShrink || s.reserve.isUsed() {
 			s.tryToShrinkLog()
 		}
 	}

@@ -56,6 +56,12 @@ func (s *Store) UseReserve() (done func()) {
 	return sync.OnceFunc(func() { s.reserve.borrowers.Add(-1) })
 }
 
+// isUsed reports whether the disk has less free space than ordinary commits leave.
+func (r *reserve) isUsed() bool {
+	free, _ := r.space()
+	return free < r.logFloor
+}
+
 // floorOfCommit returns the free space that a commit of these batches must leave.
 func (r *reserve) floorOfCommit(all []*journal.Batch) int64 {
 	switch {

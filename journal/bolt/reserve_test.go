@@ -3,6 +3,7 @@ package bolt
 import (
 	"errors"
 	"fmt"
+	"os"
 	"testing"
 
 	"github.com/talkstick/talkstick/journal"
@@ -13,8 +14,10 @@ func onSmallDisk(s *Store, size int64) {
 	s.reserve = newReserve(func() (free, _ int64) {
 		free = size
 		for _, d := range []*database{s.log, s.archive} {
-			f, _ := readRaw(d.file) // if it is read in mid-write, the other meta page will do
+			file, _ := os.Open(d.path)
+			f, _ := readRaw(file) // if it is read in mid-write, the other meta page will do
 			free -= int64(f.pages) * f.pageSize
+			file.Close()
 		}
 		return free, size
 	})
@@ -57,10 +60,12 @@ func TestDiskThatTheJournalHasFilledIsFreedByErasureTimeAndAgain(t *testing.T) {
 		done := s.UseReserve()
 		must(t, tryChange(t, s, journal.Change{Stream: "notes/backlog", Data: noise(100 << 10)}))
 		done()
+		var erasures []journal.Change
 		for ; oldest < next-2; oldest++ {
-			must(t, tryChange(t, s, journal.Change{Stream: recording(oldest), Drop: true}))
+			erasures = append(erasures, journal.Change{Stream: recording(oldest), Drop: true})
 		}
-		must(t, s.File())
+		change(t, s, erasures...)
+		must(t, errors.Join(s.File(), s.shrinkLog()))
 		must(t, tryChange(t, s, journal.Change{Stream: "notes/after", Data: noise(100 << 10)}))
 		must(t, s.Fault())
 	}
@@ -70,7 +75,7 @@ func TestOpenReserveStillLeavesRoomToErase(t *testing.T) {
 	t.Parallel()
 	s := open(t, t.TempDir())
 	defer s.Close()
-	onSmallDisk(s, 8<<20)
+	onSmallDisk(s, 6<<20)
 	defer s.UseReserve()()
 	next := fillUp(t, s, 0)
 	if free, _ := s.reserve.space(); free < s.reserve.loanFloor-int64(8<<10) {

@@ -13,6 +13,8 @@ import (
 // commit writes the list of all its free pages. So a log that is large and nearly empty is replaced by a copy.
 const (
 	shrinkFrom = 8 << 20
+	// A log that has grown into the disk's reserve gives that back, for the next erasure.
+	shrinkInReserveFrom = 2 * growBy
 	// Commits wait for the copy, so the log must hold little.
 	shrinkWithAtMost = 2 << 20
 	shrinking        = ".smaller" // the suffix of that copy
@@ -45,7 +47,8 @@ func (s *Store) shrinkLog() error {
 	held := s.tail.added
 	s.mu.Unlock()
 	const canRenameOpenFiles = runtime.GOOS != "windows"
-	if info.Size() < shrinkFrom || held > shrinkWithAtMost || !canRenameOpenFiles {
+	large := info.Size() >= shrinkFrom || info.Size() > shrinkInReserveFrom && s.reserve.isUsed()
+	if !large || held > shrinkWithAtMost || !canRenameOpenFiles {
 		return nil
 	}
 	if err := s.trimLog(compacted); err != nil {
