@@ -33,6 +33,10 @@ type Member struct {
 	clock      func() controller.Time
 	floating   floating.Config
 
+	mediaLinks   []string              // the interfaces that voice goes through
+	linkFault    atomic.Pointer[error] // why one of them carries nothing
+	closeReserve func()                // set while the store's reserve is open
+
 	// These are set before joined is.
 	bus    *bus.Bus
 	stream *bus.Stream
@@ -71,6 +75,11 @@ func NewMember(roles *active.Manager, membership Membership, natsToken string) (
 	if err := m.floating.Check(); err != nil {
 		return nil, err
 	}
+	links, err := m.mediaInterfaces()
+	if err != nil {
+		return nil, err
+	}
+	m.mediaLinks = links
 	m.status.Store(&failover.Status{Refusal: fmt.Errorf("%w: %s is waiting for NATS", control.ErrUnavailable, s.Node)})
 	m.replicas.Store(new(bus.Replicas))
 	m.exportMetrics()
@@ -111,9 +120,8 @@ func (m *Member) tick(stop <-chan struct{}) error {
 	defer ticker.Stop()
 	quitting := false
 	for {
-		if m.Store.Fault() != nil {
-			m.enter(m.node.StoreFailed)
-		}
+		m.useReserveWhileNoneServes()
+		m.enter(m.reportImpairment)
 		m.enter(m.node.Tick)
 		if status := m.status.Load(); !status.Active && (quitting || status.Fatal != nil) {
 			return status.Fatal
@@ -182,6 +190,7 @@ func (m *Member) start() error {
 	m.Logger.Info("joined the shard", "shard", m.shard)
 	m.tasks.Go(m.maintain)
 	m.tasks.Go(m.watchReplicas)
+	m.tasks.Go(m.watchLinks)
 	if err := m.bus.Listen(m.heartbeatSubject(), m.onHeartbeat); err != nil {
 		return err
 	}

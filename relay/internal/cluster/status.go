@@ -33,7 +33,7 @@ func (m *Member) Ready() error {
 	if err != nil {
 		return err
 	}
-	if refusal := m.status.Load().Refusal; refusal != nil { // its lease is in doubt
+	if refusal := m.status.Load().Refusal; refusal != nil { // its lease is in doubt, or it is impaired
 		return refusal
 	}
 	return d.Ready()

@@ -34,6 +34,7 @@ type activeState struct {
 	agreementLogged uint64 // the number of the record
 	keyLogged       keyring.ID
 
+	handover  *pendingHandover
 	deposed   bool
 	stopMode  StopMode
 	successor string
@@ -106,6 +107,7 @@ func (n *Node) serve() {
 		n.appendRecord(standbys)
 	}
 	n.logAgreement()
+	n.pursueHandover()
 }
 
 func (n *Node) appendRecord(standbys []string) {
@@ -126,6 +128,7 @@ func (n *Node) RecordAppended(now controller.Time, err error) {
 	if err == nil {
 		n.pendingStandbys = nil
 		n.pendingNamesNone = false
+		n.finishHandover()
 	}
 }
 
@@ -158,20 +161,6 @@ func (n *Node) receiveAsActive(h Heartbeat) {
 		return
 	}
 	n.renewByPromises()
-}
-
-// Handover passes the role to the standby of that name, or to any if there is no name.
-func (n *Node) Handover(now controller.Time, to string) error {
-	n.now = now
-	if n.phase != serving {
-		return n.Status().Refusal
-	}
-	successor, err := n.chooseSuccessor(to)
-	if err != nil {
-		return err
-	}
-	n.resign(successor)
-	return nil
 }
 
 // chooseSuccessor returns the ready standby of that name, or without a name the one that holds the most.

@@ -88,7 +88,8 @@ func TestHandoverReleasesOnlyOnceTheEngineHasStopped(t *testing.T) {
 	if err := r.Handover(r.clock, ""); err != nil {
 		t.Fatal(err)
 	}
-	r.expect(cleanly)
+	r.commitRecord(r.clock)
+	r.expect("record", cleanly)
 	r.pass(timeout)
 	if r.last.Release != (Release{}) {
 		t.Error("it releases while it is still sending")
@@ -104,7 +105,8 @@ func TestHandoverReleasesOnlyOnceTheEngineHasStopped(t *testing.T) {
 func TestSuccessorWithOtherRulesGetsSnapshots(t *testing.T) {
 	r := newRig(t).lead(Heartbeat{Node: "b", Ready: true, Rules: controller.Rules + 1})
 	r.Quit(r.clock)
-	r.expect("deactivate {Drain:true Snapshots:true}")
+	r.commitRecord(r.clock)
+	r.expect("record", "deactivate {Drain:true Snapshots:true}")
 	r.Deactivated(r.clock)
 	r.pass(outage)
 	r.expect() // it seeks the role no more

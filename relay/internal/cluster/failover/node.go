@@ -93,6 +93,7 @@ type Node struct {
 	phase        phase
 	quitting     bool
 	problem      error // what keeps it from following, or from starting
+	impairment   error // why it would serve badly
 	fatal        error
 
 	heartbeats heartbeats
@@ -136,16 +137,6 @@ func (n *Node) Tick(now controller.Time) {
 		n.serve()
 	}
 	n.sendHeartbeat()
-}
-
-// Quit makes the node give up the active role, if it has that, and never seek it again.
-func (n *Node) Quit(now controller.Time) {
-	n.now = now
-	n.quitting = true
-	if n.isActive() {
-		successor, _ := n.chooseSuccessor("") // it resigns even if there is none
-		n.resign(successor)
-	}
 }
 
 func (n *Node) isActive() bool { return n.phase >= starting }

@@ -233,7 +233,7 @@ func (n *Node) claimIfDue() {
 		return
 	case n.sessions == nil, n.caughtUp == 0, n.knownIndex > last.Index:
 		return
-	case n.now.Sub(n.claimSent) < n.Interval(), !n.lastLeaseIsOver():
+	case n.now.Sub(n.claimSent) < n.Interval(), !n.lastLeaseIsOver(), n.yieldsToStandby():
 		return
 	}
 	segment := &journal.Segment{Stream: EpochStream, First: n.record.seq + 1}

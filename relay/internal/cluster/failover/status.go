@@ -12,6 +12,8 @@ type Status struct {
 	Active     bool   // it has the active role, though it may be starting or stopping
 	Serving    bool   // and its engine runs
 	ActiveNode string // the node that is serving, as far as this one knows
+	// HandingOver says that it serves on only until a successor could take over.
+	HandingOver bool
 	// Standbys are the other nodes that could take over now.
 	Standbys []string
 	// UpToDate says that its store lacks nothing but the last few moments.
@@ -23,7 +25,7 @@ type Status struct {
 	Lag    time.Duration
 	// Agreement is what the shard may write.
 	Agreement Agreement
-	// Refusal is why it cannot decide, or nil. It wraps control.ErrUnavailable.
+	// Refusal is why it cannot serve, or nil. It wraps control.ErrUnavailable.
 	Refusal error
 	// Fatal is why the process must end, or nil.
 	Fatal error
@@ -50,6 +52,7 @@ func (n *Node) Status() Status {
 	}
 	if s.Serving {
 		s.ActiveNode = n.Name
+		s.HandingOver = n.handover != nil
 	}
 	if !s.Active {
 		s.Behind = n.knownIndex - min(n.knownIndex, position.Index)
@@ -63,6 +66,8 @@ func (n *Node) Status() Status {
 
 func (n *Node) refusal(active string) (reason string) {
 	switch {
+	case n.phase == serving && n.leased() && n.impairment != nil:
+		return n.impairment.Error() + ", and no standby has taken over"
 	case n.phase == serving && n.leased():
 		return ""
 	case n.phase == serving:
@@ -77,6 +82,9 @@ func (n *Node) refusal(active string) (reason string) {
 		return n.Name + " is a standby, and cannot reach most of the NATS servers"
 	default:
 		reason = n.Name + " is a standby, and no node is active just now"
+	}
+	if n.impairment != nil {
+		reason += " (" + n.impairment.Error() + ")"
 	}
 	if n.problem != nil {
 		reason += " (" + n.problem.Error() + ")"

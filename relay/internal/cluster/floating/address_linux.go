@@ -68,6 +68,8 @@ func (a address) netlink() *netlink.Addr {
 	}
 }
 
+func (a address) interfaceName() string { return a.link.Attrs().Name }
+
 func (a address) add() error { return netlink.AddrReplace(a.link, a.netlink()) }
 
 // remove ignores a failure: the address has expired already, or soon will.

@@ -13,6 +13,8 @@ type address struct{ ip netip.Addr }
 
 func locate(netip.Addr, string) (address, error) { return address{}, errNeedsLinux }
 
+func (address) interfaceName() string { return "" }
+
 func (address) add() error      { return errNeedsLinux }
 func (address) announce() error { return errNeedsLinux }
 func (address) remove()         {}

@@ -51,6 +51,15 @@ func (c *Config) Check() error {
 	return err
 }
 
+// Interfaces names the interface that each address would go on.
+func (c *Config) Interfaces() (names []string, err error) {
+	addresses, err := c.resolve()
+	for _, a := range addresses {
+		names = append(names, a.interfaceName())
+	}
+	return names, err
+}
+
 func (c *Config) resolve() (addresses []address, err error) {
 	for _, ip := range c.Addresses {
 		a, err := locate(ip, c.Interface)
