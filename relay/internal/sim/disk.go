@@ -19,6 +19,9 @@ type disk struct {
 	streams map[journal.Stream][]*journal.Segment
 	last    journal.Position
 
+	// In a cluster, a batch is written in the background. A crash may lose any after this many.
+	flushed int
+
 	failing, stalled int  // how many faults make it so
 	forked           bool // its last batch is not the stream's
 }
@@ -36,12 +39,31 @@ func (d *disk) AppendAll(batches []*journal.Batch) error {
 		if b.Index != d.last.Index+1 {
 			panic(fmt.Sprintf("batch %d is appended after batch %d", b.Index, d.last.Index))
 		}
-		d.batches, d.last = append(d.batches, b), b.Position
-		for _, s := range b.Segments {
-			d.streams[s.Stream] = append(d.streams[s.Stream], s)
-		}
+		d.add(b)
 	}
 	return nil
+}
+
+func (d *disk) flush() { d.flushed = len(d.batches) }
+
+// keepOnly loses all batches but the first count.
+func (d *disk) keepOnly(count int) {
+	kept := d.batches[:count]
+	d.batches = nil
+	d.last = journal.Position{}
+	clear(d.streams)
+	for _, b := range kept {
+		d.add(b)
+	}
+	d.flush()
+}
+
+func (d *disk) add(b *journal.Batch) {
+	d.batches = append(d.batches, b)
+	d.last = b.Position
+	for _, s := range b.Segments {
+		d.streams[s.Stream] = append(d.streams[s.Stream], s)
+	}
 }
 
 func (d *disk) Position() journal.Position { return d.last }

@@ -1,10 +1,9 @@
 package sim
 
 import (
+	"errors"
 	"slices"
 	"time"
-
-	"github.com/talkstick/talkstick/journal"
 )
 
 // fault is one kind of trouble. It is aimed at a relay that is up, the active one more often than not.
@@ -28,6 +27,8 @@ var clusterFaults = slices.Concat(faults, []fault{
 	{"handover", func(p *process) {
 		p.run(fromTimers, func() { _ = p.node.Handover(p.time(), "") }) // it may be refused
 	}},
+	{"a handover during an election", handOverInElection},
+	{"its media link goes down", func(p *process) { p.raise(&p.mediaLinkDown) }},
 	{"it is cut off from NATS", func(p *process) { cut(p, len(p.links)) }},
 	{"it is cut off from part of NATS", func(p *process) { cut(p, 1+p.IntN(len(p.links))) }},
 	{"the stream's leader dies", func(p *process) { killServers(p, 1) }},
@@ -106,6 +107,20 @@ func cutRoutes(p *process, count int) {
 	}
 }
 
+// handOverInElection asks once no earlier write can still be confirmed, so the relay has no cause to resign.
+func handOverInElection(p *process) {
+	killServers(p, 1)
+	p.after(requestTimeout+10*ms, func() {
+		if p.dead || p.frozen > 0 || p.nats.hasLeader() || !p.serving() {
+			return
+		}
+		_ = p.node.Handover(p.time(), "") // it may be refused
+		if !p.serving() {
+			p.fail(errors.New(p.name + " stops serving while no successor can claim"))
+		}
+	})
+}
+
 func killEverything(p *process) {
 	killServers(p, len(p.links))
 	for _, r := range p.relays {
@@ -122,6 +137,7 @@ func loseDisk(p *process) {
 	if held <= p.nats.dropped || p.disk.forked {
 		return
 	}
+	p.disk.flush()
 	p.nats.dropped = held - 1
 	if victim == p.relay {
 		return
@@ -129,7 +145,6 @@ func loseDisk(p *process) {
 	if victim.process != nil {
 		victim.process.exit()
 	}
-	victim.disk.batches, victim.disk.last = nil, journal.Position{}
+	victim.disk.keepOnly(0)
 	victim.disk.forked = false
-	clear(victim.disk.streams)
 }

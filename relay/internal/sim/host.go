@@ -22,17 +22,28 @@ func (p *process) join() {
 	var tick func()
 	wake := func() { p.run(fromTimers, tick) }
 	tick = func() {
+		p.node.SetImpairment(p.impairment())
 		p.node.Tick(p.time())
 		switch status := p.node.Status(); {
 		case status.Active:
 		case errors.Is(status.Fatal, failover.ErrDiverged):
 			p.restoreDisk(status.Fatal)
 		case p.quitting:
+			p.disk.flush()
 			p.exit()
 		}
 		p.after(p.node.Interval(), wake)
 	}
 	tick()
+}
+
+var errLinkDown = errors.New("its media link is down")
+
+func (p *process) impairment() error {
+	if p.mediaLinkDown > 0 {
+		return errLinkDown
+	}
+	return nil
 }
 
 func (p *process) Broadcast(heartbeat failover.Heartbeat) { p.nats.broadcast(p, &heartbeat) }
@@ -71,12 +82,14 @@ func (p *process) Copy() {
 	}, func(err error) {
 		if err == nil {
 			err = p.disk.AppendAll(batches)
+			p.disk.flush()
 		}
 		p.node.Copied(p.time(), err)
 	})
 }
 
 func (p *process) Claim(b *journal.Batch) {
+	p.disk.flush()
 	held := p.disk.last
 	p.nats.request(p, func() error {
 		if err := p.nats.verify(held); err != nil {

@@ -34,7 +34,7 @@ func (w *world) uplink(h *handset, from netip.AddrPort, port uint16, datagram []
 	}
 	w.carry(h, func() {
 		for _, r := range w.relays {
-			if p := r.process; p != nil && p.driver != nil {
+			if p := r.process; p != nil && p.driver != nil && r.mediaLinkDown == 0 {
 				t := p.driver
 				p.run(fromHandsets, func() { t.enter(func() { t.engine.Receive(port, from, datagram, waited) }) })
 			}
@@ -67,7 +67,9 @@ func (out wire) Send(_ uint16, to netip.AddrPort, datagram []byte) {
 		w.say(out.name, "%s -> %s", d.describe(), d.to.spec.ID)
 	}
 	w.check(func(c checker) error { return c.sent(d) })
-	w.carry(d.to, func() { d.to.receive(d) })
+	if out.mediaLinkDown == 0 {
+		w.carry(d.to, func() { d.to.receive(d) })
+	}
 }
 
 func (d *departure) describe() string {

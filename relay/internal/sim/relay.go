@@ -19,6 +19,8 @@ type relay struct {
 	links   []link // to each NATS server
 	process *process
 	boots   int
+
+	mediaLinkDown int // how many faults keep it so
 }
 
 func newRelay(w *world, index int) *relay {
@@ -119,6 +121,11 @@ func (p *process) exit() {
 	p.dead, p.process = true, nil
 	if p.driver != nil {
 		p.driver.halt()
+	}
+	if p.node != nil {
+		const unflushedAtMost = 30
+		lost := p.IntN(min(len(p.disk.batches)-p.disk.flushed, unflushedAtMost) + 1)
+		p.disk.keepOnly(len(p.disk.batches) - lost)
 	}
 	p.after(oneOf(p.dice, 20*ms, 200*ms, 1000*ms), p.boot)
 }
