@@ -119,7 +119,7 @@ func (s *Store) storedChunks(stream journal.Stream, from, last uint64) (chunks [
 		}
 		size := 0
 		for size < readAtOnce && bytes.HasPrefix(key, chunkPrefix(stream)) && bytes.Compare(key, end) <= 0 {
-			if len(key) != len(start) || len(value) > seal.MaxPayload {
+			if len(key) != len(start) || int64(len(value)) > tx.Size() {
 				break // the page is damaged, and its lengths must not be allocated
 			}
 			chunks = append(chunks, storedChunk{bytes.Clone(key), bytes.Clone(value)})

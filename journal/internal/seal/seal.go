@@ -59,6 +59,9 @@ func Plain(key, payload []byte) []byte {
 
 // Compressed seals a payload in compressed form, if that is smaller.
 func Compressed(key, payload []byte) []byte {
+	if len(payload) > MaxPayload { // Open would refuse to unpack it
+		return Plain(key, payload)
+	}
 	value := compressor().EncodeAll(payload, []byte{version1, flagZstd})
 	if len(value) >= headerSize+len(payload) {
 		return Plain(key, payload)

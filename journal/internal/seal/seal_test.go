@@ -71,7 +71,11 @@ func TestNewerFormatIsNotDamage(t *testing.T) {
 }
 
 func TestUnpackingIsBounded(t *testing.T) {
-	value := Compressed(key, make([]byte, MaxPayload+1))
+	huge := make([]byte, MaxPayload+1)
+	if _, err := Open(key, Compressed(key, huge)); err != nil {
+		t.Errorf("a huge value that was sealed here does not open: %v", err)
+	}
+	value := appendChecksum(key, compressor().EncodeAll(huge, []byte{Version, flagZstd}))
 	if _, err := Open(key, value); !errors.Is(err, ErrDamaged) {
 		t.Errorf("got %v", err)
 	}

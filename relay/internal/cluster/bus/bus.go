@@ -50,7 +50,8 @@ type Bus struct {
 }
 
 // Connect waits until one of the servers is up, and goes on trying the others for ever.
-// It fails if a server answers, but is too old or refuses the credentials, or if none has JetStream.
+// It fails if a server answers, but is too old, takes only small messages or refuses the credentials,
+// or if none has JetStream.
 func Connect(ctx context.Context, config Config) (*Bus, error) {
 	options := config.options()
 	if err := config.awaitServer(ctx, options); err != nil {
@@ -133,7 +134,7 @@ func checkServer(conn *nats.Conn, host string) error {
 	if enabled, _ := conn.ConnectedServerJetStream(); !enabled {
 		return fmt.Errorf("NATS at %s %w; start it with --jetstream, or run `talkstick nats`", host, errNoJetStream)
 	}
-	return nil
+	return checkPayloadLimit(conn, host)
 }
 
 func pause(ctx context.Context, d time.Duration) error {
@@ -199,7 +200,7 @@ func (b *Bus) Serve(subject, server string, answer func(request []byte) []byte) 
 	for _, l := range b.links {
 		_, err := l.QueueSubscribe(subject, server, func(m *nats.Msg) {
 			if reply := answer(m.Data); reply != nil {
-				_ = m.Respond(reply) // the caller asks again
+				_ = respond(m, reply) // the caller asks again
 			}
 		})
 		if err != nil {
@@ -209,13 +210,17 @@ func (b *Bus) Serve(subject, server string, answer func(request []byte) []byte) 
 	return nil
 }
 
-// Request asks once, and waits for the first answer.
+// Request waits for the first answer. It asks once, and once more if that answer is too long for one message.
 func (b *Bus) Request(ctx context.Context, subject string, request []byte) (*nats.Msg, error) {
 	conn, err := b.Conn()
 	if err != nil {
 		return nil, err
 	}
-	return conn.RequestWithContext(ctx, subject, request)
+	answer, err := conn.RequestWithContext(ctx, subject, request)
+	if err == nil && piecesAfter(answer) > 0 {
+		return requestLong(ctx, conn, subject, request)
+	}
+	return answer, err
 }
 
 // Close sends what is left, and disconnects.

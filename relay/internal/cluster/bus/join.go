@@ -103,14 +103,11 @@ func (s *Stream) create(ctx context.Context, origin journal.Position) (jetstream
 		Name:        s.name(),
 		Subjects:    []string{Subject(s.shard, "batch")},
 		Storage:     jetstream.FileStorage,
-		Replicas:    1,
+		Replicas:    replicasFor(js),
 		FirstSeq:    origin.Index + 1,
 		AllowDirect: true,
 		DenyDelete:  true,
 		Metadata:    map[string]string{keyID: rand.Text(), keyOrigin: fmt.Sprint(origin)},
-	}
-	if js.Conn().ConnectedClusterName() != "" {
-		config.Replicas = 3
 	}
 	ctx, cancel := context.WithTimeout(ctx, 4*attemptTimeout)
 	defer cancel()
@@ -119,6 +116,13 @@ func (s *Stream) create(ctx context.Context, origin journal.Position) (jetstream
 		s.bus.passOver(js.Conn())
 	}
 	return stream, err
+}
+
+func replicasFor(js jetstream.JetStream) int {
+	if js.Conn().ConnectedClusterName() == "" {
+		return 1
+	}
+	return 3
 }
 
 // check returns a Mismatch unless the folder holds a beginning of the stream.
@@ -173,5 +177,9 @@ func (b *Bus) Delete(ctx context.Context, shard string) error {
 	}
 	ctx, cancel := context.WithTimeout(ctx, 4*attemptTimeout)
 	defer cancel()
+	// The parts go first: once the shard is gone, nobody could ask for this again.
+	if err := js.DeleteStream(ctx, partsPrefix+shard); err != nil && !errors.Is(err, jetstream.ErrStreamNotFound) {
+		return err
+	}
 	return js.DeleteStream(ctx, streamPrefix+shard)
 }

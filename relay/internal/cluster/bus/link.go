@@ -23,15 +23,22 @@ type link struct {
 func dial(address *url.URL, options []nats.Option, logger *slog.Logger) (_ *link, err error) {
 	l := &link{outbox: make(chan *nats.Msg, 16), closed: make(chan struct{})}
 	logger = logger.With("server", address.Host)
+	// Connect has checked only the first server that answered, and any may come back with other settings.
+	onConnect := func(conn *nats.Conn) {
+		l.up.Store(true)
+		if err := checkPayloadLimit(conn, address.Host); err != nil {
+			logger.Error("a NATS server is unfit", "error", err)
+		}
+	}
 	l.Conn, err = nats.Connect(address.String(), append(slices.Clip(options),
 		nats.RetryOnFailedConnect(true), nats.IgnoreAuthErrorAbort(), nats.NoCallbacksAfterClientClose(),
-		nats.ConnectHandler(func(*nats.Conn) { l.up.Store(true) }),
+		nats.ConnectHandler(onConnect),
 		nats.DisconnectErrHandler(func(_ *nats.Conn, err error) {
 			l.up.Store(false)
 			logger.Warn("a NATS server is lost", "error", err)
 		}),
-		nats.ReconnectHandler(func(*nats.Conn) {
-			l.up.Store(true)
+		nats.ReconnectHandler(func(conn *nats.Conn) {
+			onConnect(conn)
 			logger.Info("a NATS server is back")
 		}),
 		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {

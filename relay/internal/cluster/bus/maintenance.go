@@ -19,6 +19,13 @@ const sizeLimit = 1 << 30
 // has on its own disk. So the last batch always stays, and the fence with it. JetStream's own limits
 // would not do: they go on while no relay is up, and could drop the only copy of a decision.
 func (s *Stream) Trim(ctx context.Context, keep time.Duration, held uint64) error {
+	if err := s.trimBatches(ctx, keep, held); err != nil {
+		return err
+	}
+	return s.trimParts(ctx)
+}
+
+func (s *Stream) trimBatches(ctx context.Context, keep time.Duration, held uint64) error {
 	stream, err := s.open(ctx)
 	if err != nil {
 		return err

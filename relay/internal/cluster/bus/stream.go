@@ -1,7 +1,6 @@
 package bus
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -107,7 +106,7 @@ func (s *Stream) Append(ctx context.Context, held journal.Position, b *journal.B
 func (s *Stream) resolveConflict(ctx context.Context, held journal.Position, value []byte) error {
 	index := held.Index + 1
 	if stored, err := s.message(ctx, index, mustExist); err == nil {
-		if bytes.Equal(stored.Data, value) {
+		if standsFor(stored, value) {
 			return nil // an earlier attempt has landed
 		}
 		return failover.ErrFenced
@@ -133,15 +132,27 @@ func (s *Stream) resolveConflict(ctx context.Context, held journal.Position, val
 func (s *Stream) publish(
 	ctx context.Context, held journal.Position, value []byte, fence ...jetstream.PublishOpt,
 ) error {
+	m := &nats.Msg{
+		Subject: Subject(s.shard, "batch"), Header: nats.Header{previousHeader: {fingerprint(held)}}, Data: value,
+	}
+	if len(value) <= maxStored {
+		if err := s.send(ctx, m, fence); !errors.Is(err, nats.ErrMaxPayload) {
+			return err
+		}
+	}
+	if err := s.replaceByManifest(ctx, held.Index+1, m); err != nil {
+		return err
+	}
+	return s.send(ctx, m, fence)
+}
+
+func (s *Stream) send(ctx context.Context, m *nats.Msg, fence []jetstream.PublishOpt) error {
 	js, err := s.bus.jetStream()
 	if err != nil {
 		return err
 	}
 	ctx, cancel := context.WithTimeout(ctx, attemptTimeout)
 	defer cancel()
-	m := &nats.Msg{
-		Subject: Subject(s.shard, "batch"), Header: nats.Header{previousHeader: {fingerprint(held)}}, Data: value,
-	}
 	_, err = js.PublishMsg(ctx, m, append(fence, jetstream.WithRetryAttempts(0))...)
 	if errors.Is(err, context.DeadlineExceeded) || errors.Is(err, jetstream.ErrNoStreamResponse) {
 		s.bus.passOver(js.Conn())
@@ -182,7 +193,11 @@ func (s *Stream) batch(ctx context.Context, index uint64, expected expectation) 
 	if err != nil {
 		return chainedBatch{}, err
 	}
-	b, err := journal.ParseBatch(m.Data)
+	value, err := s.valueOf(ctx, index, m)
+	if err != nil {
+		return chainedBatch{}, err
+	}
+	b, err := journal.ParseBatch(value)
 	if err == nil && b.Index != index {
 		err = fmt.Errorf("%w: it calls itself batch %d", journal.ErrDamaged, b.Index)
 	}
