@@ -55,7 +55,7 @@ func (m *Member) awaitResignation(ctx context.Context, epoch uint64) error {
 		}
 	}
 	if m.status.Load().Serving && m.Store.Position().Epoch == epoch {
-		return fmt.Errorf("%w: no standby could take over, since NATS has no quorum or none has kept up; %s stays active",
+		return fmt.Errorf("%w: NATS has no quorum, or no standby has kept up, so %s stays active",
 			control.ErrConflict, m.Settings.Node)
 	}
 	return nil

@@ -49,7 +49,7 @@ func (n *Node) Quit(now controller.Time) {
 func (n *Node) SetImpairment(reason error) {
 	switch {
 	case reason != nil && n.impairment == nil:
-		n.Logger.Warn("this relay is impaired, and leaves the active role to any standby that is ready", "error", reason)
+		n.Logger.Warn("this relay is impaired, and leaves the active role to any ready standby", "error", reason)
 	case reason == nil && n.impairment != nil:
 		n.Logger.Info("this relay is no longer impaired")
 	}
