@@ -44,6 +44,8 @@ func (w *world) shardFault() error {
 		return errors.New("no relay is active")
 	case p.node == nil:
 		return p.driver.engine.Ready()
+	case p.node.Status().HandingOver:
+		return errors.New("a handover is still waiting")
 	case p.disk.last.Epoch != w.nats.log[len(w.nats.log)-1].Epoch:
 		return errors.New("the active relay has been replaced")
 	}
