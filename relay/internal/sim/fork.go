@@ -17,6 +17,7 @@ func fork(p *process) {
 	if victim == p.relay || d.forked || d.failing > 0 || d.last.Index == 0 {
 		return
 	}
+	d.flush()
 	if victim.process != nil {
 		victim.process.exit()
 	}
@@ -28,6 +29,7 @@ func fork(p *process) {
 	segment.AddData(head.Last, record)
 	position := journal.Position{Index: d.last.Index + 1, Epoch: d.last.Epoch + 1, Node: "ghost", At: d.last.At}
 	must(d.AppendAll([]*journal.Batch{{Position: position, Segments: []*journal.Segment{segment}}}))
+	d.flush()
 	d.forked = true
 }
 
@@ -55,8 +57,5 @@ func (p *process) restoreDisk(reason error) {
 	p.tally.Forks++
 	p.exit()
 	d.forked = false
-	d.batches = d.batches[: len(d.batches)-1 : len(d.batches)-1]
-	d.last = d.batches[len(d.batches)-1].Position
-	records := d.streams[failover.EpochStream]
-	d.streams[failover.EpochStream] = records[:len(records)-1]
+	d.keepOnly(len(d.batches) - 1)
 }
