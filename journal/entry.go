@@ -92,3 +92,23 @@ func ParseContent(data []byte) (Content, error) {
 	of := in.uvarint()
 	return Content{Of: of, Body: in.rest}, in.err
 }
+
+// FileName is the data of an entry in a ContentStream that comes just before the first bytes of a file.
+// It reads as the Content of entry 0, which no session has, so a reader that does not know it passes over it.
+type FileName struct {
+	Of   uint64 // the number of the session's entry that describes those bytes
+	Name string
+}
+
+// AppendBinary implements encoding.BinaryAppender.
+func (f FileName) AppendBinary(b []byte) ([]byte, error) {
+	return append(binary.AppendUvarint(append(b, 0), f.Of), f.Name...), nil
+}
+
+// ParseFileName decodes an entry's data, and reports false if it is something else.
+func ParseFileName(data []byte) (FileName, bool) {
+	in := cursor{rest: data}
+	isContent := in.uvarint() != 0
+	of := in.uvarint()
+	return FileName{Of: of, Name: string(in.rest)}, !isContent && in.err == nil
+}

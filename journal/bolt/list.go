@@ -95,6 +95,22 @@ func (s *Store) Labelled(kind journal.LabelKind, matches func(value string) bool
 	return sortedSet(streams), err
 }
 
+// HasLabel reports whether Labelled finds a session by one label, as journal.Labels gives it.
+func (s *Store) HasLabel(session journal.Stream, label string) (found bool, err error) {
+	recent, dropped := s.tailOf(session).sinceDrop()
+	found = slices.ContainsFunc(recent, func(segment *journal.Segment) bool {
+		return slices.Contains(segment.Labels, label)
+	})
+	if found || dropped {
+		return found, nil
+	}
+	err = s.archive.view(func(tx *bbolt.Tx) error {
+		found = tx.Bucket(bucketLabels).Get(labelKey(label, session)) != nil
+		return nil
+	})
+	return found, err
+}
+
 func sortedSet(streams []journal.Stream) []journal.Stream {
 	slices.Sort(streams)
 	return slices.Compact(streams)

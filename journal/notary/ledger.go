@@ -1,6 +1,8 @@
 package notary
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -41,6 +43,7 @@ func volumes(store journal.Store) (all []journal.Stream, err error) {
 // ledger is the writing end of the last volume. Each write ends with a checkpoint of
 // all that the volume holds, and a new volume begins with the old one's last.
 type ledger struct {
+	*Ledger // with all that has been added since it was read
 	stream  journal.Stream
 	tree    *tree
 	begun   controller.Time
@@ -51,13 +54,18 @@ func (n *Notary) openLedger() error {
 	if err := n.awaitFailedWrite(); err != nil || n.ledger != nil {
 		return err
 	}
-	all, err := volumes(n.Store)
+	trust, err := n.trust()
 	if err != nil {
 		return err
 	}
-	l := &ledger{stream: volumeStream(1), tree: new(tree), begun: n.Now()}
-	if len(all) > 0 {
-		l.stream = all[len(all)-1]
+	read, err := ReadLedger(n.Store, trust, noStream)
+	if err != nil {
+		return err
+	}
+	l := &ledger{Ledger: read, stream: volumeStream(max(read.volume, 1)), tree: new(tree), begun: n.Now()}
+	if read.doubtUntil == untilNow { // one more checkpoint of a damaged volume would vouch for the damage
+		l.stream = volumeStream(read.volume + 1)
+		read.doubtUntil = cmp.Or(n.Since, n.Now())
 	}
 	err = readSome(n.Store, l.stream, 1, func(e *journal.Entry) error {
 		l.tree.add(tlog.RecordHash(e.Data))
@@ -68,11 +76,20 @@ func (n *Notary) openLedger() error {
 		return err
 	}
 	l.horizon, err = Horizon(n.Store)
-	if err != nil {
+	if err != nil && !errors.Is(err, journal.ErrDamaged) {
 		return err
 	}
 	n.ledger = l
 	return nil
+}
+
+// trust returns the keys that have signed for the journal.
+func (n *Notary) trust() (*Trust, error) {
+	ring, err := LoadRing(n.Store)
+	if err != nil {
+		return nil, err
+	}
+	return NewTrust(append(ring.Signers(), n.Key.Public())...)
 }
 
 func (l *ledger) add(signed string) journal.Change {
@@ -169,11 +186,17 @@ func (n *Notary) prune(volume journal.Stream) error {
 
 // carryForward enters a stream's checkpoint and trim in the ledger again, if they are still its latest.
 func (n *Notary) carryForward(stream journal.Stream, signed string, trim Checkpoint) error {
-	head, last, err := n.progress(stream)
+	head, err := n.settledHead(stream)
 	if err != nil {
 		return err
 	}
-	if last.Size > 0 && last.Note == signed {
+	if err := n.openLedger(); err != nil {
+		return err
+	}
+	// The ledger says which is the latest. To ask the stamps would let go of a checkpoint whose stamp is hidden.
+	c, _ := parseCheckpoint(unsigned(signed)) // it has been parsed before
+	isCheckpoint := c.Remark != remarkDropped && c.Remark != remarkTrimmed
+	if h := n.ledger.streams[stream]; head.Count > 0 && isCheckpoint && h.mark == (mark{c.Size, c.Root}) {
 		if err := n.addToLedger(stream, signed); err != nil {
 			return err
 		}
@@ -184,16 +207,4 @@ func (n *Notary) carryForward(stream journal.Stream, signed string, trim Checkpo
 		}
 	}
 	return n.flushIfFull()
-}
-
-// Witness copies the ledger to a journal file. Kept by someone else, it shows later that the
-// journal has not been rolled back or signed anew; see Verify.
-func Witness(store journal.Store, to *journal.FileWriter) error {
-	err := journal.EachStream(store, ledgerPrefix, func(volume journal.Stream) error {
-		return store.Segments(volume, 1, to.Write)
-	})
-	if err != nil {
-		return err
-	}
-	return to.Finish()
 }

@@ -2,7 +2,7 @@
 //
 // A stream's entries are the salted leaves of a Merkle tree, whose root is signed from time to
 // time as a checkpoint. Any one entry can then be proven without showing the others. Every
-// checkpoint and erasure also goes into the ledger, so that a whole missing stream shows.
+// checkpoint and erasure also goes into the ledger, which each stream is held to (ledger_check.go).
 // All of this is kept in the journal itself, and so reaches a standby like any other entry.
 // docs/audit-format.md gives the formats.
 //
@@ -10,6 +10,7 @@
 package notary
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
@@ -31,6 +32,9 @@ type Notary struct {
 	Now   func() controller.Time
 	// Write makes changes durable together, and readable from Store, with all that it was given before.
 	Write func([]journal.Change) error
+	// Since, if set, is when this notary's relay began to write. Should the ledger be damaged, older entries
+	// get no checkpoint, as they may have had another.
+	Since controller.Time
 
 	ledger       *ledger // nil until it is needed
 	waiting      []journal.Change
@@ -49,11 +53,19 @@ func (n *Notary) awaitFailedWrite() (err error) {
 	return err
 }
 
-// Sign brings a stream's checkpoints up to its last entry.
+// Sign brings a stream's checkpoints up to its last entry. It refuses, with journal.ErrDamaged, a stream that
+// disagrees with the ledger. A session's content is signed ahead of its final checkpoint, and never after.
 func (n *Notary) Sign(stream journal.Stream) error {
 	head, last, err := n.progress(stream)
 	if err != nil {
 		return err
+	}
+	if last.Size < head.Count && head.Ended && stream.IsSession() {
+		for _, content := range contentOf(stream) {
+			if err := n.Sign(content); err != nil && !errors.Is(err, journal.ErrDamaged) { // its own turn reports that
+				return err
+			}
+		}
 	}
 	for last.Size < head.Count {
 		last, err = n.signNext(stream, head, last)
@@ -69,20 +81,25 @@ func (n *Notary) Sign(stream journal.Stream) error {
 
 // progress returns how far a stream and its checkpoints have got.
 func (n *Notary) progress(stream journal.Stream) (head journal.Head, last stamp, err error) {
-	if err := n.awaitFailedWrite(); err != nil {
-		return head, last, err
-	}
-	if n.touched[stream] {
-		if err := n.Flush(); err != nil {
-			return head, last, err
-		}
-	}
-	head, err = journal.HeadOrEmpty(n.Store, stream)
+	head, err = n.settledHead(stream)
 	if err != nil || head.Count == 0 {
 		return head, last, err
 	}
 	last, err = lastStamp(n.Store, stream)
 	return head, last, err
+}
+
+// settledHead returns a stream's head once no write of this notary's can still change it.
+func (n *Notary) settledHead(stream journal.Stream) (journal.Head, error) {
+	if err := n.awaitFailedWrite(); err != nil {
+		return journal.Head{}, err
+	}
+	if n.touched[stream] {
+		if err := n.Flush(); err != nil {
+			return journal.Head{}, err
+		}
+	}
+	return journal.HeadOrEmpty(n.Store, stream)
 }
 
 func (n *Notary) signNext(stream journal.Stream, head journal.Head, last stamp) (stamp, error) {
@@ -93,6 +110,12 @@ func (n *Notary) signNext(stream journal.Stream, head journal.Head, last stamp) 
 	}
 	s, err := hashSpan(n.Store, stream, last, last.Secret, through)
 	if err != nil {
+		return last, err
+	}
+	if err := n.openLedger(); err != nil {
+		return last, err
+	}
+	if err := n.ledger.checkSigning(stream, last, s.first, n.trust); err != nil {
 		return last, err
 	}
 	next, err := s.sign(n.Key, stream, n.Now(), remark)
@@ -137,6 +160,11 @@ func (n *Notary) Trim(stream journal.Stream, before controller.Time) error {
 // Drop erases streams together, with their checkpoints. The ledger keeps the name and last root of each that had one.
 // If it is for their age, expired is a time no earlier than their last entry; see Horizon.
 func (n *Notary) Drop(expired controller.Time, streams ...journal.Stream) error {
+	return n.DropWith(nil, expired, streams...)
+}
+
+// DropWith is Drop with further changes, such as a log's entry, that take effect in the same write or not at all.
+func (n *Notary) DropWith(also []journal.Change, expired controller.Time, streams ...journal.Stream) error {
 	if err := n.openLedger(); err != nil {
 		return err
 	}
@@ -150,16 +178,23 @@ func (n *Notary) Drop(expired controller.Time, streams ...journal.Stream) error 
 			return err
 		}
 	}
+	for _, change := range also {
+		n.enqueue(change.Stream, change)
+	}
 	n.ledger.horizon = max(n.ledger.horizon, expired)
 	return n.flushIfFull()
 }
 
 func (n *Notary) drop(stream journal.Stream) error {
 	head, err := journal.HeadOrEmpty(n.Store, stream)
-	if err != nil || head.Count == 0 {
+	h := n.ledger.streams[stream]
+	if err != nil || head.Count == 0 && h.size == 0 {
 		return err
 	}
 	last, damage := lastStamp(n.Store, stream) // a damaged stamp must not prevent the erasure
+	if last.Size < h.size {
+		last.Checkpoint = Checkpoint{Size: h.size, Root: h.root}
+	}
 	if last.Size == 0 && damage == nil {
 		n.enqueue(stream, journal.Change{Stream: stream, Drop: true})
 		return nil
@@ -185,6 +220,11 @@ func (n *Notary) addToLedger(stream journal.Stream, signed string, changes ...jo
 	if err := n.openLedger(); err != nil {
 		return err
 	}
+	c, err := parseCheckpoint(unsigned(signed))
+	if err != nil {
+		return err
+	}
+	n.ledger.note(c, false)
 	n.enqueue(stream, append(changes, n.ledger.add(signed))...)
 	return nil
 }

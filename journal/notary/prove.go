@@ -18,11 +18,16 @@ type Prover struct {
 	// Key signs, at Now, for entries that have no checkpoint yet.
 	Key Key
 	Now controller.Time
+	// Ledger must have been read for Stream. If it is nil, the prover reads its own.
+	Ledger *Ledger
 
-	stamp  stamp
-	signer string
-	span   *span
-	beyond bool // the stored stamps have been left behind
+	held    bool // the stream agrees with the ledger
+	trimmed uint64
+	stamp   stamp
+	signer  string
+	span    *span
+	signed  bool // stamp is this prover's own
+	beyond  bool // the stored stamps have been left behind
 }
 
 // Checkpoint returns the signed checkpoint of the entry last proven, and the key that signed it.
@@ -42,8 +47,50 @@ func (p *Prover) Prove(e *journal.Entry) (Proof, error) {
 	return Proof{Salt: p.span.salt(nil, e.Seq), Path: path}, err
 }
 
+// CheckThrough is Check for each entry after the last one checked, up to seq. With 0 it only compares the
+// stream's checkpoints and length with the ledger.
+func (p *Prover) CheckThrough(seq uint64) error {
+	if err := p.holdToLedger(); err != nil {
+		return err
+	}
+	for max(p.stamp.Size, p.trimmed) < seq {
+		if err := p.Check(max(p.stamp.Size, p.trimmed) + 1); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (p *Prover) holdToLedger() (err error) {
+	if p.held {
+		return nil
+	}
+	if p.Ledger == nil {
+		p.Ledger, err = ReadLedger(p.Store, p.Trust, func(stream journal.Stream) bool { return stream == p.Stream })
+		if err != nil {
+			return err
+		}
+	}
+	head, err := journal.HeadOrEmpty(p.Store, p.Stream)
+	if err != nil {
+		return err
+	}
+	if err := p.Ledger.checkTrim(p.Stream, head); err != nil && p.Ledger.doubtUntil == 0 {
+		return err
+	}
+	if err := p.Ledger.checkStamps(p.Store, p.Stream, head); err != nil {
+		return err
+	}
+	p.held = true
+	p.trimmed = head.Trimmed
+	return nil
+}
+
 // Check verifies all the entries under the checkpoint that covers entry seq, without making a proof.
 func (p *Prover) Check(seq uint64) error {
+	if err := p.holdToLedger(); err != nil {
+		return err
+	}
 	if seq > p.stamp.Size && !p.beyond {
 		p.beyond = true
 		err := eachStamp(p.Store, p.Stream, p.stamp.seq+1, func(next stamp) (err error) {
@@ -72,11 +119,18 @@ func (p *Prover) Check(seq uint64) error {
 		if err != nil {
 			return err
 		}
+		if !p.signed {
+			trust := func() (*Trust, error) { return p.Trust, nil }
+			if err := p.Ledger.checkSigning(p.Stream, p.stamp, p.span.first, trust); err != nil {
+				return err
+			}
+		}
 		p.stamp, err = p.span.sign(p.Key, p.Stream, p.Now, remarkExport)
 		if err != nil {
 			return err
 		}
 		p.signer = p.Key.Public()
+		p.signed = true
 	}
 	return nil
 }

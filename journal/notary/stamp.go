@@ -2,6 +2,7 @@ package notary
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/aes"
 	"crypto/cipher"
 	"crypto/rand"
@@ -91,6 +92,7 @@ type span struct {
 	secret []byte
 	salts  cipher.Block
 	prints []byte
+	first  controller.Time
 	last   controller.Time
 	buffer []byte
 }
@@ -103,7 +105,9 @@ func hashSpan(src journal.Source, stream journal.Stream, after stamp, secret []b
 	}
 	t, treeErr := newTree(after.Size, after.Edge)
 	salts, err := aes.NewCipher(secret)
-	if treeErr != nil || err != nil || through <= after.Size || through-after.Size > maxPerStamp {
+	// No signature covers the edge, so it must give the root that one does.
+	if treeErr != nil || err != nil || through <= after.Size || through-after.Size > maxPerStamp ||
+		after.Size > 0 && t.root() != after.Root {
 		return nil, fmt.Errorf("%w: the checkpoints of %s do not hold together after entry %d",
 			journal.ErrDamaged, stream, after.Size)
 	}
@@ -115,6 +119,7 @@ func hashSpan(src journal.Source, stream journal.Stream, after stamp, secret []b
 		leaf := s.leaf(e)
 		s.add(leaf)
 		s.prints = append(s.prints, leaf[:printSize]...)
+		s.first = cmp.Or(s.first, e.At)
 		s.last = e.At
 		if e.Seq == through {
 			return errStopReading

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 )
 
@@ -35,22 +36,23 @@ type VerifyOptions struct {
 	Keys []string
 	// Witness, if set, visits the segments of an earlier copy of the ledger.
 	Witness func(visit func(*journal.Segment) error) error
+	// Indexed, if set, is shown each session's events but its packets. It fails if an index lacks what one adds.
+	Indexed func(session journal.Stream, ev *controller.Event) error
 }
 
 type verifier struct {
 	Report
-	store journal.Store
-	trust *Trust
-	// What the ledger says of each stream that should be there.
-	latest  map[journal.Stream]Checkpoint
-	trimmed map[journal.Stream]uint64
-	pruned  int // the number of the last volume that was erased
+	store    journal.Store
+	trust    *Trust
+	options  VerifyOptions
+	ledger   *Ledger
+	unlogged error // tells of the first checkpoint that is ahead of the ledger
 }
 
 // Verify reads a whole store and checks it against its checkpoints. What is wrong with the store is in the
 // report; an error means that the check could not be made.
 func Verify(ctx context.Context, store journal.Store, options VerifyOptions) (*Report, error) {
-	v := &verifier{store: store, latest: map[journal.Stream]Checkpoint{}, trimmed: map[journal.Stream]uint64{}}
+	v := &verifier{store: store, options: options}
 	ring, err := LoadRing(store)
 	if err != nil {
 		v.report(err)
@@ -67,19 +69,20 @@ func Verify(ctx context.Context, store journal.Store, options VerifyOptions) (*R
 	if err != nil {
 		return nil, err
 	}
-	v.report(v.checkLedger())
+	everyStream := func(journal.Stream) bool { return true }
+	v.ledger, err = (&ledgerReader{store: store, trust: v.trust, detailed: everyStream, everySignature: true}).read()
+	if err != nil {
+		v.report(err)
+		return &v.Report, nil
+	}
+	for _, problem := range v.ledger.problems {
+		v.report(problem)
+	}
 	if options.Witness != nil {
 		v.report(options.Witness(v.checkWitness))
 	}
-	v.report(journal.EachStream(store, "", func(stream journal.Stream) error {
-		v.report(v.checkStream(stream))
-		return ctx.Err()
-	}))
-	for _, stream := range slices.Sorted(maps.Keys(v.latest)) {
-		c := v.latest[stream]
-		v.report(fmt.Errorf("%s is missing: the ledger shows that it had %d entries at %v, and no erasure",
-			stream, c.Size, c.Signed))
-	}
+	v.checkStreams(ctx)
+	v.report(v.checkLedgerEnd())
 	v.report(v.checkIndexes())
 	return &v.Report, ctx.Err()
 }
@@ -91,15 +94,27 @@ func (v *verifier) report(err error) {
 	}
 }
 
+// checkStreams checks each stream that is there, and names those that the ledger has and the store lacks.
+func (v *verifier) checkStreams(ctx context.Context) {
+	missing := maps.Clone(v.ledger.streams)
+	v.report(journal.EachStream(v.store, "", func(stream journal.Stream) error {
+		delete(missing, stream)
+		v.report(v.checkStream(stream))
+		return ctx.Err()
+	}))
+	for _, stream := range slices.Sorted(maps.Keys(missing)) {
+		v.report(fmt.Errorf("%s is missing: the ledger shows that it had %d entries at %v, and no erasure",
+			stream, missing[stream].size, missing[stream].latest))
+	}
+}
+
 func (v *verifier) checkStream(stream journal.Stream) error {
-	logged, trimmed := v.latest[stream], v.trimmed[stream]
-	delete(v.latest, stream)
 	head, err := v.store.Head(stream)
 	if err != nil {
 		return err
 	}
-	if head.Trimmed > trimmed && !strings.HasPrefix(string(stream), string(stampsOf(""))) {
-		return fmt.Errorf("%s, entry %d is missing, and the ledger shows no erasure of it", stream, trimmed+1)
+	if err := v.ledger.checkTrim(stream, head); err != nil && !strings.HasPrefix(string(stream), string(stampsOf(""))) {
+		return err
 	}
 	var last stamp
 	err = eachStamp(v.store, stream, 1, func(next stamp) (err error) {
@@ -110,37 +125,75 @@ func (v *verifier) checkStream(stream journal.Stream) error {
 			}
 			v.Entries += next.Size - last.Size
 		}
-		if next.Size == logged.Size && next.Root != logged.Root {
-			return fmt.Errorf("%s: its checkpoint at entry %d is not the one in the ledger", stream, next.Size)
-		}
 		v.Checkpoints++
 		last = next
 		return nil
 	})
-	switch {
-	case err != nil:
+	if err != nil {
 		return err
-	case last.Size < logged.Size:
-		return fmt.Errorf("%s, entry %d: its checkpoint is missing, though the ledger shows one", stream, last.Size+1)
-	case last.Remark == remarkFinal && head.Count > last.Size:
-		return fmt.Errorf("%s, entry %d was added after the session had ended", stream, last.Size+1)
 	}
-	return v.checkRest(stream, last.Size+1)
+	if err := v.ledger.checkStamps(v.store, stream, head); err != nil {
+		return err
+	}
+	if last.Size > v.ledger.streams[stream].size && v.unlogged == nil {
+		v.unlogged = fmt.Errorf("the ledger has lost its end: it lacks the checkpoint of %s at entry %d",
+			stream, last.Size)
+	}
+	if head.Count > last.Size {
+		if err := v.ledger.checkGrowth(stream, last); err != nil {
+			return err
+		}
+	}
+	if stream.IsSession() {
+		return v.checkSession(stream, head, last)
+	}
+	// No checkpoint covers these, but to read them verifies their checksums.
+	return journal.Read(v.store, stream, last.Size+1, func(*journal.Entry) error { return nil })
 }
 
-// checkRest reads the entries that no checkpoint covers, which verifies their checksums.
-func (v *verifier) checkRest(stream journal.Stream, from uint64) error {
-	err := journal.Read(v.store, stream, from, func(*journal.Entry) error {
-		if stream.IsSession() {
+// checkSession holds what a session is found by, which no signature covers, to its entries.
+func (v *verifier) checkSession(stream journal.Stream, head journal.Head, last stamp) error {
+	err := journal.Read(v.store, stream, 1, func(e *journal.Entry) error {
+		if e.Seq > last.Size {
 			v.Unsigned++
 		}
-		return nil
+		if e.Seq == 1 && e.At != head.First || e.Seq == head.Count && e.At != head.Last {
+			return fmt.Errorf("%s is listed under other times than its entries have", stream)
+		}
+		if e.Event == nil || e.Event.Packet != nil || v.options.Indexed == nil {
+			return nil
+		}
+		return v.options.Indexed(stream, e.Event)
 	})
-	if err == nil && stream.IsSession() {
-		v.Sessions++
-		_, err = v.store.Snapshot(stream)
+	if err != nil {
+		return err
 	}
+	v.Sessions++
+	_, err = v.store.Snapshot(stream)
 	return err
+}
+
+// checkLedgerEnd reports a checkpoint that the ledger lacks, unless the ledger has grown since it was read.
+func (v *verifier) checkLedgerEnd() error {
+	if v.unlogged == nil || v.ledger.doubtUntil != 0 {
+		return nil
+	}
+	all, err := volumes(v.store)
+	if err != nil {
+		return err
+	}
+	var entries uint64
+	for _, volume := range all {
+		head, err := v.store.Head(volume)
+		if err != nil {
+			return err
+		}
+		entries += head.Count
+	}
+	if entries != v.ledger.entries {
+		return nil
+	}
+	return v.unlogged
 }
 
 // checkIndexes reads the indexes through, which verifies their checksums.

@@ -78,7 +78,7 @@ func zipOf(t tester, members []member) []byte {
 	var file bytes.Buffer
 	w := zip.NewWriter(&file)
 	for _, m := range members {
-		part, err := w.CreateHeader(&zip.FileHeader{Name: m.name})
+		part, err := w.CreateHeader(&zip.FileHeader{Name: m.name, Method: zip.Deflate})
 		must(t, err)
 		_, _ = part.Write(m.data)
 	}

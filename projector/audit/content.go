@@ -1,7 +1,10 @@
 package audit
 
 import (
+	"fmt"
+
 	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/journal/notary"
 	"github.com/talkstick/talkstick/projector/internal/capture"
 )
 
@@ -9,22 +12,28 @@ import (
 type recording struct {
 	stream   journal.Stream
 	trimmed  bool              // its beginning has been erased
+	missing  bool              // the ledger has it, and the store does not
 	contents *capture.Contents // nil if nothing was recorded
 }
 
-func openRecording(store journal.Store, id string) (*recording, error) {
+func openRecording(store journal.Store, ledger *notary.Ledger, id string) (*recording, error) {
 	r := new(recording)
 	for _, stream := range contentStreams(id) { // a session has one at most
 		head, err := journal.HeadOrEmpty(store, stream)
 		if err != nil {
 			return nil, err
 		}
-		if head.Count > 0 {
-			r.stream = stream
-			r.trimmed = head.Trimmed > 0
+		if head.Count == 0 && !ledger.Has(stream) {
+			continue
 		}
+		if r.stream != "" {
+			return nil, fmt.Errorf("%w: session %s has two recordings", journal.ErrDamaged, id)
+		}
+		r.stream = stream
+		r.trimmed = head.Trimmed > 0
+		r.missing = head.Count == 0
 	}
-	if r.stream != "" {
+	if r.stream != "" && !r.missing {
 		r.contents = capture.OpenContents(store, r.stream)
 	}
 	return r, nil
@@ -32,6 +41,9 @@ func openRecording(store journal.Store, id string) (*recording, error) {
 
 // find returns the content of an entry, or else why there is none. Entries must be asked for in order.
 func (r *recording) find(seq uint64) (*journal.Entry, GapKind, error) {
+	if r.missing {
+		return nil, GapMissing, nil
+	}
 	if r.contents == nil {
 		return nil, GapNotRecorded, nil
 	}
@@ -42,6 +54,14 @@ func (r *recording) find(seq uint64) (*journal.Entry, GapKind, error) {
 		return nil, GapContentErased, r.contents.Err()
 	}
 	return nil, GapNotRecorded, r.contents.Err()
+}
+
+// fileName returns the entry that names the content last found, or nil.
+func (r *recording) fileName(seq uint64) *journal.Entry {
+	if r.contents == nil {
+		return nil
+	}
+	return r.contents.FileName(seq)
 }
 
 func (r *recording) close() {

@@ -20,6 +20,7 @@ type disclosure struct {
 	// These describe the source that is being read.
 	source     *Source
 	trust      *notary.Trust
+	ledger     *notary.Ledger
 	linked     []string // the keys that its present one vouches for
 	handedOver bool     // it is down, and ends in a handover marker
 }
@@ -49,7 +50,14 @@ func (d *disclosure) addSource(source *Source, own bool) error {
 		}
 		d.handedOver = marker == source.Store.Position().Index
 	}
-	streams, err := sessionsInWindow(source.Store, w)
+	streams, err := SessionsOf(source.Store, w.Target)
+	if err != nil {
+		return err
+	}
+	if err := d.readLedger(streams); err != nil {
+		return err
+	}
+	streams, err = sessionsSince(source.Store, d.ledger, streams, w.From)
 	if err != nil {
 		return err
 	}
@@ -91,11 +99,16 @@ func distinctNotes(ring notary.Ring) []string {
 func (d *disclosure) addSession(id string) error {
 	m, store := d.manifest, d.source.Store
 	s, err := scopeOf(store, id, &m.Warrant, d.Now)
-	if err != nil || s.empty() {
+	if err != nil {
 		return err
 	}
+	// Every entry that has decided the scope must be sound, also where the scope is empty.
+	entries := d.prover(journal.SessionStream(id))
+	if s.empty() {
+		return entries.CheckThrough(s.read)
+	}
 	s.Shard = d.source.Shard
-	content, err := openRecording(store, id)
+	content, err := openRecording(store, d.ledger, id)
 	if err != nil {
 		return err
 	}
@@ -104,14 +117,11 @@ func (d *disclosure) addSession(id string) error {
 		disclosure: d,
 		scope:      s,
 		recording:  content,
-		entries:    d.prover(journal.SessionStream(id)),
+		entries:    entries,
 		bodies:     d.prover(content.stream),
 	}
-	if s.first != 0 {
-		err := journal.Read(store, journal.SessionStream(id), s.first, w.take)
-		if err != nil && !errors.Is(err, errPastWindow) {
-			return err
-		}
+	if err := w.writeRecords(); err != nil {
+		return err
 	}
 	// No relay has resumed the session, so no Resume entry records this gap.
 	if d.source.Down && s.involved() && !s.closed {
@@ -137,7 +147,9 @@ type prover struct {
 }
 
 func (d *disclosure) prover(stream journal.Stream) *prover {
-	return &prover{Prover: notary.Prover{Store: d.source.Store, Stream: stream, Trust: d.trust, Key: d.Key, Now: d.Now}}
+	return &prover{Prover: notary.Prover{
+		Store: d.source.Store, Stream: stream, Trust: d.trust, Ledger: d.ledger, Key: d.Key, Now: d.Now,
+	}}
 }
 
 // sessionWriter discloses one session.
@@ -147,6 +159,20 @@ type sessionWriter struct {
 	recording       *recording
 	entries, bodies *prover
 	openGaps        map[GapKind]int // for each gap that is still growing, its index in scope.gaps plus 1
+}
+
+func (w *sessionWriter) writeRecords() error {
+	s := w.scope
+	if s.first != 0 {
+		if err := w.entries.CheckThrough(s.first); err != nil {
+			return err
+		}
+		err := journal.Read(w.source.Store, w.entries.Stream, s.first, w.take)
+		if err != nil && !errors.Is(err, errPastWindow) {
+			return err
+		}
+	}
+	return w.entries.CheckThrough(s.read)
 }
 
 func (w *sessionWriter) take(e *journal.Entry) error {
@@ -174,6 +200,13 @@ func (w *sessionWriter) take(e *journal.Entry) error {
 	if err != nil {
 		return err
 	}
+	if name := w.recording.fileName(e.Seq); content != nil && name != nil && !w.FirstEdition {
+		proof, err := w.prove(w.bodies, name)
+		if err != nil {
+			return err
+		}
+		r.FileName = &proof
+	}
 	if content != nil {
 		body, err := w.prove(w.bodies, content)
 		if err != nil {
@@ -193,6 +226,10 @@ func (w *sessionWriter) contentOf(e *journal.Entry) (*journal.Entry, error) {
 		return nil, nil //nolint:nilnil // most entries have none
 	}
 	content, lack, err := w.recording.find(e.Seq)
+	if err == nil && content == nil && w.recording.contents != nil {
+		// That there is none is a statement too, and rests on all that was passed over.
+		err = w.bodies.CheckThrough(w.recording.contents.Read())
+	}
 	switch {
 	case content == nil:
 		w.noteGap(lack, e)

@@ -76,3 +76,11 @@ func withFirstKeys(value []byte) ([]byte, error) {
 	}
 	return slices.Concat(value[:1], bytes.Join(parts, []byte(",")), value[len(value)-1:]), nil
 }
+
+// describeGap gives only the name of a kind that the first release does not know, as that does.
+func (m *Manifest) describeGap(g Gap) string {
+	if m.firstEdition() && (g.Kind == GapMissing || g.Kind == GapBeforeWindow) {
+		return string(g.Kind)
+	}
+	return g.String()
+}

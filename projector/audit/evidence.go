@@ -37,12 +37,15 @@ func (v *evidence) close() {
 }
 
 func (v *evidence) add(r *record) error {
-	var content []byte
+	var content, name []byte
+	if r.FileName != nil {
+		name = r.FileName.Canonical
+	}
 	if r.Content != nil {
 		content = r.Content.Canonical
 	}
 	frame := v.writer.AvailableBuffer()
-	for _, part := range [][]byte{r.Canonical, content} {
+	for _, part := range [][]byte{r.Canonical, name, content} {
 		frame = append(binary.BigEndian.AppendUint32(frame, uint32(len(part))), part...)
 	}
 	v.size += int64(len(frame))
@@ -58,6 +61,8 @@ type item struct {
 	number uint64 // its line in records.jsonl
 	body   []byte // the recorded packet or piece of a message
 	bodyAt int64  // where that lies in the file
+
+	fileName string // under which the body was sent
 }
 
 func (it *item) who() (who, floor string) {
@@ -138,8 +143,8 @@ func (v *evidence) walkSession(c *call, in *frames, visit visitor) error {
 	return visit.end(c)
 }
 
-// frames reads back what evidence.add wrote: for each record, its entry and its content, each behind its
-// length.
+// frames reads back what evidence.add wrote: for each record, its entry, its file name and its content, each
+// behind its length.
 type frames struct {
 	*bufio.Reader
 	offset int64
@@ -152,6 +157,14 @@ func (f *frames) next() (it item, err error) {
 	it.Entry, err = f.entry()
 	if err != nil {
 		return it, err
+	}
+	name, err := f.entry()
+	if err != nil {
+		return it, err
+	}
+	if name != nil {
+		parsed, _ := journal.ParseFileName(name.Data) // it was parsed before it was added
+		it.fileName = parsed.Name
 	}
 	content, err := f.entry()
 	if content != nil {

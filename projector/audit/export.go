@@ -97,12 +97,11 @@ func SessionsOf(store journal.Store, target string) ([]journal.Stream, error) {
 	return slices.Compact(streams), nil
 }
 
-// sessionsInWindow lists the target's sessions that may reach into the warrant's window, the oldest first.
-func sessionsInWindow(store journal.Store, w *Warrant) ([]journal.Stream, error) {
-	all, err := SessionsOf(store, w.Target)
-	if err != nil {
-		return nil, err
-	}
+// sessionsSince keeps the sessions that may reach past a time, the oldest first. No signature covers a head,
+// so only the ledger's word leaves one out unread.
+func sessionsSince(
+	store journal.Store, ledger *notary.Ledger, all []journal.Stream, from controller.Time,
+) ([]journal.Stream, error) {
 	var streams []journal.Stream
 	opened := map[journal.Stream]controller.Time{}
 	for _, stream := range all {
@@ -110,7 +109,7 @@ func sessionsInWindow(store journal.Store, w *Warrant) ([]journal.Stream, error)
 		if err != nil {
 			return nil, err
 		}
-		if head.Count > 0 && head.First < w.To && (head.Last >= w.From || !head.Ended) {
+		if head.Count > 0 && (head.Last >= from || !ledger.EndedBefore(stream, from)) {
 			streams = append(streams, stream)
 			opened[stream] = head.First
 		}

@@ -3,8 +3,10 @@ package audit
 import (
 	"crypto/sha256"
 	"fmt"
+	"slices"
 	"strings"
 
+	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector/uri"
 )
@@ -20,6 +22,49 @@ func CallIndex(session, party string) journal.Stream {
 func callIndexName(party string) string {
 	sum := sha256.Sum256([]byte(uri.Key(party)))
 	return fmt.Sprintf("call-%x", sum[:12])
+}
+
+// labelIndex is a store that can look up one label without reading all of its kind.
+type labelIndex interface {
+	HasLabel(session journal.Stream, label string) (bool, error)
+}
+
+// CheckIndexes returns a function for notary.VerifyOptions.Indexed. No signature covers the indexes by which
+// SessionsOf finds a session, and an export would leave out one that they lack.
+func CheckIndexes(store journal.Store) func(journal.Stream, *controller.Event) error {
+	return func(session journal.Stream, ev *controller.Event) error {
+		for _, label := range journal.Labels(ev) {
+			found, err := hasLabel(store, session, label)
+			if err != nil {
+				return err
+			}
+			if !found {
+				return fmt.Errorf("%s is hidden from searches and exports: the index lacks %q", session, label)
+			}
+		}
+		if ev.Call == nil {
+			return nil
+		}
+		parties := []string{ev.Call.To}
+		if ev.Cause == controller.Refused {
+			parties = append(parties, ev.Call.From)
+		}
+		for _, party := range parties {
+			if _, err := store.Head(CallIndex(session.Name(), party)); err != nil {
+				return fmt.Errorf("%s is hidden from exports for %q: its index: %w", session, party, err)
+			}
+		}
+		return nil
+	}
+}
+
+func hasLabel(store journal.Store, session journal.Stream, label string) (bool, error) {
+	if index, ok := store.(labelIndex); ok {
+		return index.HasLabel(session, label)
+	}
+	kind, wanted, _ := strings.Cut(label, ":")
+	labelled, err := store.Labelled(journal.LabelKind(kind), func(value string) bool { return value == wanted })
+	return slices.Contains(labelled, session), err
 }
 
 // sessionsCalling lists the sessions that have a CallIndex for a target.

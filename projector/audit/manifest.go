@@ -86,6 +86,8 @@ const (
 	GapStillOpen     GapKind = "still_open"
 	GapOtherShards   GapKind = "other_shards"
 	GapUnlinkedKey   GapKind = "unlinked_key"
+	GapMissing       GapKind = "missing"
+	GapBeforeWindow  GapKind = "before_window"
 )
 
 // Gap declares a stretch of the window for which the bundle is, or may be, incomplete.
@@ -124,6 +126,16 @@ func (g Gap) String() string {
 			"and what that folder had not received, were not read."
 	case GapUnlinkedKey:
 		return "Checkpoints of this time were signed by a key that the journal's present key has never endorsed."
+	case GapMissing:
+		if g.Count > 0 {
+			return fmt.Sprintf("The content of %s may have been recorded, but the session's recording is missing "+
+				"from the journal, and no erasure of it is on record.", g.media())
+		}
+		return "Something of this time is or may be missing from the journal, and no erasure of it is on record: " +
+			"the journal has been damaged or tampered with. It may have concerned the target."
+	case GapBeforeWindow:
+		return fmt.Sprintf("The target was played %s that had reached the relay before the window opened, "+
+			"and so are not included.", counted(g.Count, "packet")+" of voice")
 	}
 	return string(g.Kind)
 }
@@ -167,6 +179,8 @@ type record struct {
 	Entry   json.RawMessage `json:"entry"` // for reading; it follows from Canonical
 	proven
 	Content *proven `json:"content,omitempty"`
+	// FileName is the entry that holds the name under which the content was sent.
+	FileName *proven `json:"file_name,omitempty"`
 }
 
 // proven is an entry with its proof.

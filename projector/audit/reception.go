@@ -1,6 +1,7 @@
 package audit
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/talkstick/talkstick/controller"
@@ -40,11 +41,11 @@ func (t *receptionTracker) take(s *scope, e *journal.Entry, within bool) error {
 	case ev.Kind == controller.Resume: // a buffer does not outlive an outage
 		t.early = nil
 		t.delays = nil
+	case e.Fate == controller.Buffered: // the target may join in time to hear it
+		t.early = append(t.early, earlyPacket{e.Seq, e.At, ev.Who, ev.Floor, ev.Channel})
 	case !within:
 	case ev.Chunk != nil:
 		t.chunk = e.Seq
-	case e.Fate == controller.Buffered:
-		t.early = append(t.early, earlyPacket{e.Seq, e.At, ev.Who, ev.Floor, ev.Channel})
 	case e.Fate == controller.Relayed && len(listeners) == e.Listeners && s.isSent(ev.Who, listeners):
 		s.heard.add(e.Seq)
 	}
@@ -67,9 +68,13 @@ func (t *receptionTracker) onAction(s *scope, a *controller.Action) {
 }
 
 // playOut sends the buffered packets that are due, as the relay does before each event.
-func (t *receptionTracker) playOut(s *scope, now controller.Time) {
+func (t *receptionTracker) playOut(s *scope, ev *controller.Event) {
 	if len(t.delays) == 0 {
 		return
+	}
+	now := ev.At
+	if ev.Kind == controller.Resume && ev.Gap != nil { // nothing was sent meanwhile
+		now = ev.Gap.From
 	}
 	t.early = slices.DeleteFunc(t.early, func(p earlyPacket) bool {
 		delay, playing := t.delays[p.floor]
@@ -79,10 +84,28 @@ func (t *receptionTracker) playOut(s *scope, now controller.Time) {
 		}
 		if buffering, ok := t.session.Machine.(controller.Buffering); ok && s.warrant.covers(sent) &&
 			s.isSent(p.who, buffering.Listeners(p.floor, p.channel)) {
-			s.heard.add(p.seq)
+			t.hear(s, p, sent)
 		}
 		return true
 	})
+}
+
+// hear adds a packet that was played to the target within the window. One that arrived before the window
+// cannot be a record, and is declared.
+func (t *receptionTracker) hear(s *scope, p earlyPacket, sent controller.Time) {
+	if s.warrant.covers(p.at) {
+		s.heard.add(p.seq)
+		s.first = min(cmp.Or(s.first, p.seq), p.seq)
+		s.last = max(s.last, p.seq)
+		return
+	}
+	i := slices.IndexFunc(s.gaps, func(g Gap) bool { return g.Kind == GapBeforeWindow })
+	if i < 0 {
+		i = len(s.gaps)
+		s.gaps = append(s.gaps, Gap{Kind: GapBeforeWindow, From: sent})
+	}
+	s.gaps[i].To = sent
+	s.gaps[i].Count++
 }
 
 // isSent reports whether a packet to those listeners reaches the target. On a trunk, one copy serves all

@@ -109,7 +109,7 @@ func (r *report) writeGaps(m *Manifest) {
 	r.printf("<table>\n<tr><th>From<th>To<th>Where<th>Why\n")
 	for _, g := range m.Gaps {
 		r.printf("<tr><td class=fixed>%s<td class=fixed>%s<td>%s<td>%s\n",
-			shortTime(g.From), shortTime(g.To), strings.TrimSpace(g.Shard+" "+g.Session), g.String())
+			shortTime(g.From), shortTime(g.To), strings.TrimSpace(g.Shard+" "+g.Session), m.describeGap(g))
 	}
 	r.printf("</table>\n")
 }

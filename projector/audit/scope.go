@@ -2,6 +2,7 @@ package audit
 
 import (
 	"errors"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -18,6 +19,7 @@ type scope struct {
 	// sent, each of which goes only together with its content.
 	own, heard  bitset
 	first, last uint64 // the numbers of the entries within the window
+	read        uint64 // the last entry that has been looked at
 	gaps        []Gap
 
 	warrant   *Warrant
@@ -64,13 +66,17 @@ func (s *scope) isTarget(who string) bool {
 }
 
 func (s *scope) take(e *journal.Entry) error {
+	s.read = e.Seq
+	if ev := e.Event; ev != nil && ev.Kind == controller.Open && ev.Session != nil && ev.Session.ID != s.ID {
+		return fmt.Errorf("%w: it holds the entries of another session", journal.ErrDamaged)
+	}
 	if e.At >= s.warrant.From {
 		s.enterWindow()
 	}
 	if ev := e.Event; ev != nil {
 		s.noteOutage(ev)
 		if s.reception != nil {
-			s.reception.playOut(s, e.At)
+			s.reception.playOut(s, ev)
 		}
 		s.trackArrival(ev)
 	}

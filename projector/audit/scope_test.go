@@ -175,15 +175,22 @@ func TestBufferedVoiceCountsOnlyIfItWentOutToTheTarget(t *testing.T) {
 	r := newRig(t)
 	s := r.open(controller.Session{ID: "s", Type: controller.AdHoc, Record: true})
 	s.join("alice", func(m *controller.Member) { m.ImplicitRequest = true })
-	s.talk("alice", 3) // before Bob is a member, and so beyond a warrant on him
+	s.talk("alice", 3) // before Bob is a member, who is played them when he joins
 	s.join("bob")
 	s.join("carol")
 	s.talk("alice", 5) // these go out 60 ms late: three of them before he goes on hold
 	s.update("bob", func(m *controller.Member) { m.Hold = true })
 	s.pass(time.Second)
 	r.commit(true)
-	if got := talkers(r.export(warrantFor("sip:bob@example.com", true))); got != "alice4 alice5 alice6 " {
+	const rest = "alice4 alice5 alice6 "
+	if got := talkers(r.export(warrantFor("sip:bob@example.com", true))); got != "alice1 alice2 alice3 "+rest {
 		t.Errorf("Bob heard %s", got)
+	}
+	late := warrantFor("sip:bob@example.com", true)
+	late.From = late.From.Add(30 * time.Millisecond)
+	b := r.export(late)
+	if talkers(b) != "alice3 "+rest || len(b.Gaps) != 1 || b.Gaps[0].Kind != GapBeforeWindow || b.Gaps[0].Count != 2 {
+		t.Errorf("in a window that opens late Bob heard %s, with the gaps %+v", talkers(b), b.Gaps)
 	}
 }
 

@@ -29,6 +29,10 @@ const (
 // It shows that every record is in a signed journal, and that the other files follow from the records.
 // It cannot show that nothing was left out.
 func Verify(ctx context.Context, bundle io.ReaderAt, size int64, keys ...string) (*Manifest, error) {
+	return verify(ctx, bundle, size, nil, keys)
+}
+
+func verify(ctx context.Context, bundle io.ReaderAt, size int64, w *witnessCheck, keys []string) (*Manifest, error) {
 	if _, err := notary.NewTrust(keys...); err != nil {
 		return nil, err
 	}
@@ -48,32 +52,10 @@ func Verify(ctx context.Context, bundle io.ReaderAt, size int64, keys ...string)
 		return nil, err
 	}
 	defer proofs.close()
-	if err := checkRecords(members, proofs); err != nil {
+	if err := checkRecords(members, proofs, w); err != nil {
 		return nil, err
 	}
 	return m, checkDerived(proofs)
-}
-
-// openZip also refuses the places where a zip file can carry bytes beside its members.
-func openZip(bundle io.ReaderAt, size int64) ([]*zip.File, error) {
-	const localHeader, endRecord = 30, 22
-	archive, err := zip.NewReader(bundle, size)
-	if err != nil {
-		return nil, fmt.Errorf("it is not a bundle: %w", err)
-	}
-	if len(archive.File) == 0 {
-		return nil, errors.New("it is not a bundle: the zip file is empty")
-	}
-	first := archive.File[0]
-	start, end := make([]byte, localHeader+len(first.Name)), make([]byte, 4)
-	_, _ = bundle.ReadAt(start, 0) // what cannot be read does not match
-	_, _ = bundle.ReadAt(end, size-endRecord)
-	if !bytes.HasPrefix(start, []byte("PK\x03\x04")) || string(start[localHeader:]) != first.Name ||
-		string(end) != "PK\x05\x06" ||
-		slices.ContainsFunc(archive.File, func(f *zip.File) bool { return f.Comment != "" }) {
-		return nil, errors.New("something has been added to the zip file, beside its members")
-	}
-	return archive.File, nil
 }
 
 func readSmall(members []*zip.File, name string, most int64) ([]byte, error) {
@@ -81,24 +63,12 @@ func readSmall(members []*zip.File, name string, most int64) ([]byte, error) {
 	if i < 0 {
 		return nil, fmt.Errorf("%s is missing", name)
 	}
-	if members[i].UncompressedSize64 > uint64(most) { // the zip reader holds a member to its stated size
+	if members[i].UncompressedSize64 > uint64(most) { // copyMember holds a member to its stated size
 		return nil, fmt.Errorf("%s is over %d bytes", name, most)
 	}
 	var content bytes.Buffer
 	err := copyMember(&content, members[i])
 	return content.Bytes(), err
-}
-
-func copyMember(to io.Writer, member *zip.File) error {
-	r, err := member.Open()
-	if err == nil {
-		defer r.Close()
-		_, err = io.Copy(to, r)
-	}
-	if err != nil {
-		return fmt.Errorf("%s: %w", member.Name, err)
-	}
-	return nil
 }
 
 // readManifest decodes no more than the keys until the signature has been found to hold.

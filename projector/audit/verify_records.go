@@ -16,13 +16,14 @@ import (
 type recordChecker struct {
 	*evidence
 	checkpoints []notary.Checkpoint
-	session     int    // the index of the current one
-	left        uint64 // of its records
+	witness     *witnessCheck // nil without one
+	session     int           // the index of the current one
+	left        uint64        // of its records
 	lastSeq     uint64
 	count       uint64
 }
 
-func checkRecords(members []*zip.File, v *evidence) error {
+func checkRecords(members []*zip.File, v *evidence, witness *witnessCheck) error {
 	if len(v.Files) < 2 || v.Files[0].Name != recordsFile || v.Files[1].Name != checkpointsFile {
 		return fmt.Errorf("the manifest does not begin with %s and %s", recordsFile, checkpointsFile)
 	}
@@ -30,13 +31,16 @@ func checkRecords(members []*zip.File, v *evidence) error {
 	if err != nil {
 		return err
 	}
-	c := &recordChecker{evidence: v, session: -1}
+	c := &recordChecker{evidence: v, witness: witness, session: -1}
 	err = eachLine(members[1], func(line *checkpointLine) error {
 		checkpoint, _, err := trust.OpenCheckpoint(line.Note)
 		c.checkpoints = append(c.checkpoints, checkpoint)
 		return err
 	})
 	if err != nil {
+		return err
+	}
+	if err := witness.read(c.checkpoints); err != nil {
 		return err
 	}
 	if err := eachLine(members[0], c.check); err != nil {
@@ -107,6 +111,12 @@ func (c *recordChecker) check(r *record) error {
 	if err != nil {
 		return err
 	}
+	if r.FileName != nil {
+		if err := c.checkFileName(r, e); err != nil {
+			return err
+		}
+	}
+	c.witness.endRecord()
 	c.left--
 	c.lastSeq = e.Seq
 	c.count++
@@ -127,6 +137,17 @@ func (c *recordChecker) checkContent(r *record, e *journal.Entry) error {
 	return nil
 }
 
+func (c *recordChecker) checkFileName(r *record, e *journal.Entry) error {
+	recorded, err := c.prove(r.FileName, contentStreams(r.Session)...)
+	if err != nil {
+		return fmt.Errorf("its file name: %w", err)
+	}
+	if name, ok := journal.ParseFileName(recorded.Data); !ok || name.Of != e.Seq || r.Content == nil {
+		return errors.New("its file name is another entry's")
+	}
+	return nil
+}
+
 func (c *recordChecker) prove(p *proven, streams ...journal.Stream) (*journal.Entry, error) {
 	if p.Checkpoint < 1 || p.Checkpoint > len(c.checkpoints) ||
 		!slices.Contains(streams, c.checkpoints[p.Checkpoint-1].Stream) {
@@ -136,5 +157,5 @@ func (c *recordChecker) prove(p *proven, streams ...journal.Stream) (*journal.En
 	if err != nil || !c.checkpoints[p.Checkpoint-1].Proves(e.Seq, p.Canonical, p.Proof) {
 		return nil, errors.New("its proof does not hold")
 	}
-	return e, nil
+	return e, c.witness.check(c.checkpoints[p.Checkpoint-1], e)
 }

@@ -15,6 +15,8 @@ type Contents struct {
 	entry   *journal.Entry  // the last one read from the content stream
 	current journal.Content // its data
 	firstOf uint64          // the session entry that the first content belongs to, or 0
+	read    uint64          // the number of that entry
+	name    *journal.Entry  // the last journal.FileName that was passed
 	err     error
 }
 
@@ -50,6 +52,10 @@ func (c *Contents) Entry(seq uint64) *journal.Entry {
 			return nil
 		}
 		c.entry = e
+		c.read = e.Seq
+		if c.current.Of == 0 {
+			c.name = e.Clone()
+		}
 		if c.firstOf == 0 {
 			c.firstOf = c.current.Of
 		}
@@ -67,6 +73,20 @@ func (c *Contents) Body(seq uint64) []byte {
 	}
 	return c.current.Body
 }
+
+// FileName returns the content stream's entry that names the body just found for the session's entry seq, or nil.
+func (c *Contents) FileName(seq uint64) *journal.Entry {
+	if c.name == nil {
+		return nil
+	}
+	if name, ok := journal.ParseFileName(c.name.Data); !ok || name.Of != seq {
+		return nil
+	}
+	return c.name
+}
+
+// Read returns the number of the last entry that has been read of the content stream.
+func (c *Contents) Read() uint64 { return c.read }
 
 // BeginsAfter reports whether the stream has no content for entry seq or any before it.
 // That entry must have been asked for.
