@@ -185,13 +185,13 @@ paths:
       security: [{operator: []}]
       parameters:
         - {$ref: "#/components/parameters/id"}
-        - {name: format, in: query, schema: {type: string, enum: [json, html, pcap, wav, journal]}, description: "By default json"}
+        - {name: format, in: query, schema: {type: string, enum: [json, html, pcap, wav, amr, ogg, journal]}, description: "By default json"}
         - {$ref: "#/components/parameters/who"}
         - {$ref: "#/components/parameters/from"}
         - {$ref: "#/components/parameters/at"}
         - {$ref: "#/components/parameters/shard"}
       responses:
-        "200": {description: "See disputes.md", content: {application/json: {}, text/html: {}, application/x-pcapng: {}, audio/wav: {}, application/octet-stream: {}}}
+        "200": {description: "See disputes.md", content: {application/json: {}, text/html: {}, application/x-pcapng: {}, audio/wav: {}, audio/amr: {}, audio/ogg: {}, application/octet-stream: {}}}
         default: {$ref: "#/components/responses/Error"}
   /v1/sessions/{id}/participants:
     post:
@@ -282,6 +282,8 @@ paths:
       operationId: export
       summary: Export what a warrant covers
       security: [{auditor: []}]
+      parameters:
+        - {name: first_edition, in: query, schema: {type: boolean}, description: "For a recipient who verifies with the first release"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Warrant"}}}}
       responses:
         "200": {description: "The bundle", content: {application/zip: {}}}
@@ -764,3 +766,4 @@ components:
         from: {type: string, format: date-time}
         to: {type: string, format: date-time}
         content: {type: boolean}
+        time_zone: {type: string, description: "For the report: a name such as Europe/Paris, or an offset such as +01:00. By default the offset of from"}

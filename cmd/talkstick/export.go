@@ -9,17 +9,21 @@ import (
 	"io"
 	"net/http"
 	"os"
+	_ "time/tzdata" // for a warrant's time_zone, on a host without the zones
 )
 
 type exportCommand struct {
 	complianceFlags
 	Warrant string `required:"" placeholder:"FILE" help:"The warrant, in YAML or JSON."`
 	Output  string `short:"o" required:"" placeholder:"BUNDLE.zip" help:"Where to write the bundle."`
+
+	FirstEdition bool `help:"Write a bundle that the first release's 'verify' accepts. It tells less."`
 }
 
 func (*exportCommand) Help() string {
 	return `A warrant has reference, authority, requested_by, target (the URI of a user or group), from, to, and
-content (true or false). The export goes into the handling log first, and a failed one leaves no file.
+perhaps content (true or false) and time_zone. The export goes into the handling log first, and a failed one
+leaves no file.
 
 Example:
 
@@ -56,9 +60,13 @@ func (c *exportCommand) Run(ctx context.Context) error {
 		return err
 	}
 	defer api.Close()
+	path := "/v1/exports"
+	if c.FirstEdition {
+		path += "?first_edition=true"
+	}
 	var header http.Header
 	err = writeWhole(c.Output, func(w io.Writer) error {
-		response, err := api.Do(http.MethodPost, "/v1/exports", warrant)
+		response, err := api.Do(http.MethodPost, path, warrant)
 		if err != nil {
 			return err
 		}

@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"net/url"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/alecthomas/kong"
@@ -22,13 +23,14 @@ type verifyCommand struct {
 	complianceFlags
 	Bundle  string   `arg:"" optional:"" help:"A bundle. Without one, the journal is checked."`
 	Key     []string `sep:"none" placeholder:"KEY" help:"${verify_key}"`
-	Witness string   `placeholder:"FILE" help:"${verify_witness}"`
+	Witness []string `sep:"none" placeholder:"FILE" help:"${verify_witness}"`
 }
 
 var verifyHelp = kong.Vars{
 	"verify_key": "A public key to believe, as 'talkstick key' prints it, or a file that holds one. May be " +
 		"repeated.",
-	"verify_witness": "An earlier output of 'talkstick witness', which the journal must still agree with.",
+	"verify_witness": "An output of 'talkstick witness', which the journal or bundle must agree with. For a " +
+		"bundle, repeat it with each shard's.",
 }
 
 func (*verifyCommand) Help() string {
@@ -38,10 +40,12 @@ follow from the records. That cannot show that nothing was left out. For a journ
 Example:
 
 	talkstick verify 2026-0417.zip --key "$(talkstick key)"
+	talkstick verify 2026-0417.zip --key talkstick.pub --witness monday.ledger
 	talkstick verify --data /var/lib/talkstick --witness monday.ledger`
 }
 
 func (c *verifyCommand) Run(ctx context.Context) error {
+	c.Witness = slices.DeleteFunc(c.Witness, func(path string) bool { return path == "" })
 	var keys []string
 	for _, given := range c.Key {
 		if file, err := os.ReadFile(given); err == nil {
@@ -55,12 +59,33 @@ func (c *verifyCommand) Run(ctx context.Context) error {
 		return usageError{fmt.Errorf("--key: %w, nor a file that holds one", err)}
 	case len(keys) == 0 && (c.Bundle != "" || len(c.Key) > 0):
 		return usageError{errors.New("--key is needed: get it from `talkstick key`, and not by way of the bundle")}
-	case c.Bundle == "":
-		return c.verifyJournal(ctx, keys)
-	case c.Witness != "":
-		return usageError{errors.New("--witness is for a journal, not a bundle")}
+	case c.Bundle != "":
+		return c.verifyBundle(ctx, keys)
+	case len(c.Witness) > 1:
+		return usageError{errors.New("--witness: a journal is checked against one at a time")}
 	}
-	return c.verifyBundle(ctx, keys)
+	return c.verifyJournal(ctx, keys)
+}
+
+// checkBundle returns a nil Witnessed if no witness was given.
+func (c *verifyCommand) checkBundle(
+	ctx context.Context, bundle io.ReaderAt, size int64, keys []string,
+) (*audit.Manifest, *audit.Witnessed, error) {
+	if len(c.Witness) == 0 {
+		m, err := audit.Verify(ctx, bundle, size, keys...)
+		return m, nil, err
+	}
+	var witnesses []io.Reader
+	for _, path := range c.Witness {
+		f, err := os.Open(path)
+		if err != nil {
+			return nil, nil, fmt.Errorf("--witness: %w", err)
+		}
+		defer f.Close()
+		witnesses = append(witnesses, f)
+	}
+	m, witnessed, err := audit.VerifyWitnessed(ctx, bundle, size, witnesses, keys...)
+	return m, &witnessed, err
 }
 
 func (c *verifyCommand) verifyBundle(ctx context.Context, keys []string) error {
@@ -73,7 +98,7 @@ func (c *verifyCommand) verifyBundle(ctx context.Context, keys []string) error {
 	if err != nil {
 		return err
 	}
-	m, err := audit.Verify(ctx, f, info.Size(), keys...)
+	m, witnessed, err := c.checkBundle(ctx, f, info.Size(), keys)
 	if err != nil {
 		return fmt.Errorf("%s fails: %w", c.Bundle, err)
 	}
@@ -84,6 +109,13 @@ func (c *verifyCommand) verifyBundle(ctx context.Context, keys []string) error {
 	printLine("Exported at %v by %s, with the key %s.", m.Created, m.Node, m.Key)
 	printLine("Each record is in the signed journal, and the other files follow from the records. " +
 		"This does not show that nothing was left out.")
+	if witnessed != nil {
+		printLine("The witness confirms %d of %d records.", witnessed.Confirmed, m.Records)
+	}
+	if witnessed != nil && witnessed.Newer > 0 {
+		printLine("The other %d are too new for its copy, which ends at %v. Only the key vouches for them.",
+			witnessed.Newer, witnessed.Until)
+	}
 	const mostShown = 10
 	for _, g := range m.Gaps[:min(len(m.Gaps), mostShown)] {
 		where := ""
@@ -103,14 +135,14 @@ func (c *verifyCommand) verifyJournal(ctx context.Context, keys []string) error 
 		witness io.Reader
 		report  notary.Report
 	)
-	if c.Witness != "" {
-		f, err := os.Open(c.Witness)
+	if len(c.Witness) > 0 {
+		f, err := os.Open(c.Witness[0])
 		if err != nil {
 			return err
 		}
 		defer f.Close()
 		if err := journal.ReadFile(f, func(*journal.Segment) error { return nil }); err != nil {
-			return fmt.Errorf("--witness: %s: %w", c.Witness, err)
+			return fmt.Errorf("--witness: %s: %w", c.Witness[0], err)
 		}
 		witness = io.NewSectionReader(f, 0, math.MaxInt64)
 	}
@@ -133,7 +165,7 @@ func (c *verifyCommand) verifyJournal(ctx context.Context, keys []string) error 
 		printLine("The key %s has signed too, and the present key does not vouch for it. "+
 			"Unless it was lost, find out whose it is.", key)
 	}
-	if c.Witness != "" {
+	if len(c.Witness) > 0 {
 		printLine("The witness agrees on %d entries of the ledger.", report.Witnessed)
 	} else if len(keys) == 0 {
 		printLine("It was checked against its own keys. " +

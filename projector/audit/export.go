@@ -49,6 +49,11 @@ func (x *Exporter) Export(ctx context.Context, w Warrant, to io.Writer) (*Manife
 	}
 	if !x.FirstEdition {
 		m.Edition = edition
+		location, err := w.location()
+		if err != nil {
+			return nil, err
+		}
+		m.Zone = offsetsOf(location, w.From, w.To)
 	}
 	proofs, err := newEvidence(ctx, m, x.Scratch)
 	if err != nil {

@@ -32,7 +32,8 @@ type Manifest struct {
 	Records  uint64          `json:"records"`
 	Sessions []Session       `json:"sessions"`
 	Gaps     []Gap           `json:"gaps"`
-	Files    []File          `json:"files"` // all but the manifest and its signature, in order
+	Zone     []ZoneOffset    `json:"zone,omitempty"` // the warrant's time zone, so that a verifier needs no tables
+	Files    []File          `json:"files"`          // all but the manifest and its signature, in order
 
 	// Key signs the manifest, and thereby vouches for CheckpointKeys. The endorsements lead to it from other keys.
 	Key            string   `json:"key"`

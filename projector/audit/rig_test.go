@@ -224,7 +224,10 @@ func (r *rig) commit(sign bool) {
 }
 
 func warrantFor(target string, content bool) Warrant {
-	return Warrant{"2026-0417", "District Court", "compliance desk", target, dawn, dawn.Add(24 * time.Hour), content}
+	return Warrant{
+		Reference: "2026-0417", Authority: "District Court", RequestedBy: "compliance desk",
+		Target: target, From: dawn, To: dawn.Add(24 * time.Hour), Content: content,
+	}
 }
 
 func (r *rig) exporter() *Exporter {

@@ -29,6 +29,8 @@ type Warrant struct {
 	From        controller.Time `json:"from"`
 	To          controller.Time `json:"to"`
 	Content     bool            `json:"content"`
+	// TimeZone is the report's, beside UTC: a name such as Europe/Paris, or an offset such as +01:00.
+	TimeZone string `json:"time_zone,omitempty"`
 }
 
 // ParseWarrant reads a warrant in YAML or JSON. Its errors name the field or the line.
@@ -41,6 +43,7 @@ func ParseWarrant(file []byte) (Warrant, error) {
 		From        string `json:"from"`
 		To          string `json:"to"`
 		Content     bool   `json:"content"`
+		TimeZone    string `json:"time_zone"`
 	}
 	if err := yamlfile.Decode(file, &written); err != nil {
 		return Warrant{}, err
@@ -53,6 +56,10 @@ func ParseWarrant(file []byte) (Warrant, error) {
 		Content:     written.Content,
 	}
 	if err := w.checkTexts(); err != nil {
+		return w, yamlfile.Locate(file, err)
+	}
+	w.TimeZone = strings.TrimSpace(written.TimeZone)
+	if _, err := w.location(); err != nil {
 		return w, yamlfile.Locate(file, err)
 	}
 	err := w.setWindow(written.From, written.To)
@@ -72,14 +79,19 @@ func (w *Warrant) checkTexts() error {
 	return CheckTarget("target", w.Target)
 }
 
-func (w *Warrant) setWindow(from, to string) (err error) {
-	w.From, err = parseInstant("from", from)
+func (w *Warrant) setWindow(from, to string) error {
+	opens, err := parseInstant("from", from)
 	if err != nil {
 		return err
 	}
-	w.To, err = parseInstant("to", to)
+	closes, err := parseInstant("to", to)
 	if err != nil {
 		return err
+	}
+	w.From = controller.TimeOf(opens)
+	w.To = controller.TimeOf(closes)
+	if _, offset := opens.Zone(); offset != 0 && w.TimeZone == "" {
+		w.TimeZone = opens.Format(offsetLayout)
 	}
 	if w.To <= w.From {
 		return refuse("to", "%v is not after from, %v: the window is reversed or empty", w.To, w.From)
@@ -114,24 +126,24 @@ func CheckTarget(field, target string) error {
 	return refuse(field, "%q is not a URI such as sip:alice@example.com", target)
 }
 
-func parseInstant(field, text string) (controller.Time, error) {
+func parseInstant(field, text string) (time.Time, error) {
 	const example = "such as 2026-12-01T00:00:00Z or 2026-12-01T01:00:00+01:00"
 	text = strings.TrimSpace(text)
 	if text == "" {
-		return 0, refuse(field, "is required")
+		return time.Time{}, refuse(field, "is required")
 	}
 	plain := strings.Replace(strings.ToUpper(text), " ", "T", 1) // RFC 3339, 5.6
 	for _, zoned := range []string{time.RFC3339, "2006-01-02T15:04:05Z0700"} {
 		if t, err := time.Parse(zoned, plain); err == nil && t.UTC().Year() >= 1970 && t.UTC().Year() <= 9999 {
-			return controller.TimeOf(t), nil
+			return t, nil
 		}
 	}
 	for _, zoneless := range []string{"2006-01-02T15:04:05", "2006-01-02T15:04", time.DateOnly} {
 		if _, err := time.Parse(zoneless, plain); err == nil {
-			return 0, refuse(field, "%q has no time zone; give a time with one, %s", text, example)
+			return time.Time{}, refuse(field, "%q has no time zone; give a time with one, %s", text, example)
 		}
 	}
-	return 0, refuse(field, "%.80q is not an RFC 3339 time from 1970 on, %s", text, example)
+	return time.Time{}, refuse(field, "%.80q is not an RFC 3339 time from 1970 on, %s", text, example)
 }
 
 func (w *Warrant) covers(at controller.Time) bool { return w.From <= at && at < w.To }

@@ -75,8 +75,16 @@ func withWarrant(w http.ResponseWriter, r *http.Request, use func(audit.Warrant)
 }
 
 func (s *Server) export(w http.ResponseWriter, r *http.Request) error {
+	q := parseQuery(r, "first_edition")
+	export := s.Compliance.Export
+	if q.flag("first_edition", false) {
+		export = s.Compliance.ExportFirstEdition
+	}
+	if q.err != nil {
+		return q.err
+	}
 	return withWarrant(w, r, func(warrant audit.Warrant) error {
-		bundle, err := s.Compliance.Export(r.Context(), via(r), warrant)
+		bundle, err := export(r.Context(), via(r), warrant)
 		if err != nil {
 			return err
 		}

@@ -46,7 +46,7 @@ func (s *Service) Prepare(now func() controller.Time) (*Active, []control.Tap, e
 		return nil, nil, err
 	}
 	a := &Active{Service: s, now: now, orders: orders, ordersApplied: len(orders.all)}
-	a.notary = notary.Notary{Store: s.Store, Key: *s.key.Load(), Now: now, Write: a.write}
+	a.notary = notary.Notary{Store: s.Store, Key: *s.key.Load(), Now: now, Write: a.write, Since: now()}
 	return a, orders.taps(now()), nil
 }
 
@@ -100,8 +100,11 @@ func (a *Active) flushAfter(work func() error) error {
 
 // introduce does what must be in the journal before anything is signed with the present key.
 func (a *Active) introduce() error {
-	if a.introduced {
+	if a.introduced && !a.pendingAdded.Load() {
 		return nil
+	}
+	if err := a.finishRotation(); err != nil {
+		return err
 	}
 	if err := a.introduceKey(); err != nil {
 		return err

@@ -24,7 +24,7 @@ func (a *Active) erase(work func() error) error {
 }
 
 // dropSession erases all streams of a session. For one that has expired, the ledger is told the limit of retention.
-func (a *Active) dropSession(id string, expired controller.Time) error {
+func (a *Active) dropSession(id string, expired controller.Time, also ...journal.Change) error {
 	drop := func(stream journal.Stream) error { return a.notary.Drop(0, stream) }
 	// A session may have had more dialogs than one write holds. They go first, so that none is left behind.
 	prefixes := []journal.Stream{journal.DialogStream(id, ""), journal.PhoneStream(id, ""), journal.SecretStream(id, "")}
@@ -33,7 +33,7 @@ func (a *Active) dropSession(id string, expired controller.Time) error {
 			return err
 		}
 	}
-	return a.notary.Drop(expired, streamsOf(id)...)
+	return a.notary.DropWith(also, expired, streamsOf(id)...)
 }
 
 // Erase erases a session of this shard that has ended, with its content. The reference names the request.
@@ -97,8 +97,9 @@ func (a *Active) eraseOnRequest(via, id, reference string) error {
 	}
 	handling := Handling{Action: "session_erased", Via: via, Detail: id + ", under " + reference}
 	trace := order{Erased: &audit.Gap{Kind: audit.GapErasure, From: head.First, To: head.Last}}
-	if err := a.issue(handling, trace); err != nil {
+	// In one write with the erasure, so that no crash leaves either without the other.
+	if err := a.dropSession(id, 0, append(orderChanges(trace), a.handlingChange(handling))...); err != nil {
 		return err
 	}
-	return a.dropSession(id, 0)
+	return a.applyOrdersAfter(a.signOwnStreams())
 }

@@ -29,10 +29,22 @@ type Bundle struct {
 // Export makes one bundle from the journals of all shards. It returns that only after the handling log
 // has its hash. Via names the caller for that log.
 func (s *Service) Export(ctx context.Context, via string, w audit.Warrant) (*Bundle, error) {
+	return s.export(ctx, via, w, audit.Exporter{})
+}
+
+// ExportFirstEdition is Export for a recipient who verifies with the first release.
+func (s *Service) ExportFirstEdition(ctx context.Context, via string, w audit.Warrant) (*Bundle, error) {
+	return s.export(ctx, via, w, audit.Exporter{FirstEdition: true})
+}
+
+func (s *Service) export(ctx context.Context, via string, w audit.Warrant, exporter audit.Exporter) (*Bundle, error) {
 	if !s.Offline { // so that a standby refuses before the work, not after
-		if _, err := s.requireActive(ctx); err != nil {
+		a, err := s.requireActive(ctx)
+		if err != nil {
 			return nil, err
 		}
+		// A witness can confirm only what is in the ledger. Signing just the target's sessions would point them out.
+		a.SignAll()
 	}
 	select {
 	case s.exportSlots <- struct{}{}:
@@ -44,7 +56,7 @@ func (s *Service) Export(ctx context.Context, via string, w audit.Warrant) (*Bun
 	if err != nil {
 		return nil, err
 	}
-	if err := s.writeBundle(ctx, b, w); err != nil {
+	if err := s.writeBundle(ctx, b, w, exporter); err != nil {
 		b.Close()
 		return nil, err
 	}
@@ -70,7 +82,7 @@ func (s *Service) newBundle() (*Bundle, error) {
 	return &Bundle{File: file}, nil
 }
 
-func (s *Service) writeBundle(ctx context.Context, b *Bundle, w audit.Warrant) error {
+func (s *Service) writeBundle(ctx context.Context, b *Bundle, w audit.Warrant, exporter audit.Exporter) error {
 	s.erasing.RLock()
 	defer s.erasing.RUnlock()
 	key, err := s.signingKey()
@@ -83,7 +95,11 @@ func (s *Service) writeBundle(ctx context.Context, b *Bundle, w audit.Warrant) e
 	}
 	sum := sha256.New()
 	out := bufio.NewWriterSize(io.MultiWriter(b.File, sum), 256<<10)
-	exporter := audit.Exporter{Sources: sources, Key: key, Node: s.Node, Now: s.now(), Scratch: s.Dir}
+	exporter.Sources = sources
+	exporter.Key = key
+	exporter.Node = s.Node
+	exporter.Now = s.now()
+	exporter.Scratch = s.Dir
 	b.Manifest, err = exporter.Export(ctx, w, out)
 	if err != nil {
 		return err
@@ -128,5 +144,6 @@ func (s *Service) Verify(ctx context.Context, options notary.VerifyOptions) (*no
 	}
 	s.erasing.RLock()
 	defer s.erasing.RUnlock()
+	options.Indexed = audit.CheckIndexes(s.Store)
 	return notary.Verify(ctx, s.Store, options)
 }

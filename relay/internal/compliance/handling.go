@@ -28,23 +28,24 @@ type Handling struct {
 
 // record adds to the handling log, in one batch with the changes that it tells of, and signs for it.
 func (a *Active) record(h Handling, with ...journal.Change) error {
-	h.At = a.now()
-	h.Node = a.Node
-	data, err := json.Marshal(h)
-	if err != nil {
-		return err
-	}
-	if err := a.write(append(with, journal.Change{Stream: handlingStream, Data: data})); err != nil {
+	if err := a.write(append(with, a.handlingChange(h))); err != nil {
 		return err
 	}
 	return a.signOwnStreams()
 }
 
-// signOwnStreams signs each of the two even if the other is damaged.
+func (a *Active) handlingChange(h Handling) journal.Change {
+	h.At = a.now()
+	h.Node = a.Node
+	data, _ := json.Marshal(h) // these types always encode
+	return journal.Change{Stream: handlingStream, Data: data}
+}
+
+// signOwnStreams signs each of the two unless it is damaged, which must not put an end to holds and warrants.
 func (a *Active) signOwnStreams() error {
 	return a.flushAfter(func() error {
-		ordersErr := a.notary.Sign(ordersStream)
-		handlingErr := a.notary.Sign(handlingStream)
+		ordersErr := a.passOverDamage(a.notary.Sign(ordersStream))
+		handlingErr := a.passOverDamage(a.notary.Sign(handlingStream))
 		return errors.Join(ordersErr, handlingErr)
 	})
 }
@@ -93,7 +94,15 @@ func (l *refusalLimit) admit() (admitted bool, skipped int) {
 	return true, skipped
 }
 
-// Refused logs a call that failed. Where that fails too, nothing has been released either.
+// putBack counts again calls that were admitted, and then not logged.
+func (l *refusalLimit) putBack(calls int) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.skipped += calls
+}
+
+// Refused logs a call that failed: on a standby, or during an outage, in the pending file.
+// Where that fails too, nothing has been released either.
 func (s *Service) Refused(ctx context.Context, via, call string, authorised bool, why error) {
 	detail := fmt.Sprintf("%s: %.1000s", call, why)
 	if !authorised {
@@ -101,11 +110,22 @@ func (s *Service) Refused(ctx context.Context, via, call string, authorised bool
 		if !admitted {
 			return
 		}
+		if s.pendingIsFull() {
+			s.refusals.putBack(skipped + 1)
+			return
+		}
 		if skipped > 0 {
 			detail += fmt.Sprintf(" (and %d such calls before it)", skipped)
 		}
 	}
-	_ = s.log(context.WithoutCancel(ctx), Handling{Action: "refused", Via: via, Detail: detail})
+	h := Handling{Action: "refused", Via: via, Detail: detail}
+	if !s.Offline {
+		if a, err := s.requireActive(context.WithoutCancel(ctx)); err == nil {
+			_ = a.update(func() error { return a.record(h) })
+			return
+		}
+	}
+	_ = s.addPending(h)
 }
 
 var errPageFull = errors.New("the page is full")
@@ -129,7 +149,7 @@ func (s *Service) Handlings(after uint64, limit int) (page []Handling, more bool
 	if err != nil && !errors.Is(err, journal.ErrNotFound) {
 		return nil, false, err
 	}
-	pending, err := s.readPending()
+	pending, err := s.unjournaled()
 	if err != nil {
 		return nil, false, err
 	}

@@ -7,9 +7,11 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/journal/atomicfile"
 	"github.com/talkstick/talkstick/journal/notary"
 	"github.com/talkstick/talkstick/relay/internal/local"
 )
@@ -113,20 +115,56 @@ func (a *Active) rotateKey(via string) error {
 	if err != nil {
 		return err
 	}
-	// The journal first, so that a crash leaves a key in the file that the journal knows.
+	path, err := a.realKeyFile()
+	if err != nil {
+		return err
+	}
+	// The new key is on disk before the journal tells of it, and takes the old one's place only after that.
+	if err := local.WriteSecret(path+nextKeySuffix, secret); err != nil {
+		return err
+	}
+	a.introduced = false // so that the next update finishes this if it fails
 	handling := Handling{Action: "key_rotated", Via: via, Detail: next.Public()}
 	if err := a.record(handling, ringChanges(endorsement, retirement)...); err != nil {
 		return err
 	}
-	path, err := filepath.EvalSymlinks(a.keyFile()) // it may be kept on another volume
+	return a.introduce()
+}
+
+// nextKeySuffix names the file of a key that is about to replace the present one.
+const nextKeySuffix = ".next"
+
+// realKeyFile follows a link, since the key may be kept on another volume.
+func (s *Service) realKeyFile() (string, error) { return filepath.EvalSymlinks(s.keyFile()) }
+
+// finishRotation puts a new key in the old one's place if the journal says that it is, and otherwise discards it.
+func (a *Active) finishRotation() error {
+	path, err := a.realKeyFile()
+	var secret []byte
+	if err == nil {
+		secret, err = os.ReadFile(path + nextKeySuffix)
+	}
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
 	if err != nil {
 		return err
 	}
-	if err := local.WriteSecret(path, secret); err != nil {
+	if err := a.write(nil); err != nil { // the rotation's write may still be on its way
+		return err
+	}
+	ring, err := notary.LoadRing(a.Store)
+	if err != nil {
+		return err
+	}
+	next, err := notary.ParseKey(strings.TrimSpace(string(secret)))
+	if err != nil || !slices.Contains(ring.Heirs(a.notary.Key.Public()), next.Public()) {
+		return os.Remove(path + nextKeySuffix)
+	}
+	if err := atomicfile.Rename(path+nextKeySuffix, path); err != nil {
 		return err
 	}
 	a.key.Store(&next)
 	a.notary.Key = next
-	a.introduced = false // so that the next update tries again if this fails
-	return a.introduceKey()
+	return nil
 }

@@ -70,13 +70,19 @@ func (o *orders) taps(now controller.Time) (taps []control.Tap) {
 
 // issue journals orders with their entry in the handling log, and puts them into effect.
 func (a *Active) issue(h Handling, issued ...order) error {
-	var changes []journal.Change
+	return a.applyOrdersAfter(a.record(h, orderChanges(issued...)...))
+}
+
+func orderChanges(issued ...order) (changes []journal.Change) {
 	for _, each := range issued {
 		each.ID = cmp.Or(each.ID, rand.Text())
 		data, _ := json.Marshal(each) // these types always encode
 		changes = append(changes, journal.Change{Stream: ordersStream, Data: data})
 	}
-	recordErr := a.record(h, changes...)
+	return changes
+}
+
+func (a *Active) applyOrdersAfter(recordErr error) error {
 	// Also after a failure, since the orders may be in the journal all the same.
 	applyErr := a.applyOrders()
 	if recordErr != nil {
@@ -114,6 +120,10 @@ func (s *Service) placeOrder(
 			return a.issue(h, next)
 		}
 		next.ID = present[0].ID
+		if next.Warrant != nil { // its time zone is no term, and the first release keeps none
+			next.Warrant = new(*next.Warrant)
+			next.Warrant.TimeZone = present[0].Warrant.TimeZone
+		}
 		if !control.Same(&present[0], &next) {
 			return fmt.Errorf("%w: reference: it stands already, with other terms; end that first", control.ErrConflict)
 		}

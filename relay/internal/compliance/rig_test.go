@@ -32,6 +32,8 @@ type rig struct {
 
 	mu   sync.Mutex
 	taps []control.Tap
+	// writesLeft, if set, is how many writes succeed before the relay crashes.
+	writesLeft *int
 }
 
 func newRig(t *testing.T, policy Policy) *rig {
@@ -96,6 +98,12 @@ func (settledPlane) Sync(context.Context) error { return nil }
 func (r *rig) Apply(_ context.Context, changes []journal.Change) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	if r.writesLeft != nil && len(changes) > 0 {
+		if *r.writesLeft == 0 {
+			return control.ErrUnavailable
+		}
+		*r.writesLeft--
+	}
 	b, err := journal.NewBatch(r.store, r.time(), changes)
 	if err != nil {
 		return err

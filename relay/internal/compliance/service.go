@@ -67,6 +67,9 @@ type Service struct {
 	erasing     sync.RWMutex
 	exportSlots chan struct{}
 	refusals    refusalLimit
+
+	pendingMu    sync.Mutex  // for changes to the pending file
+	pendingAdded atomic.Bool // it has been added to since it was last journaled
 }
 
 // New reads the folder's signing key, and makes one if there is none.
