@@ -16,7 +16,8 @@ type recording struct {
 	contents *capture.Contents // nil if nothing was recorded
 }
 
-func openRecording(store journal.Store, ledger *notary.Ledger, id string) (*recording, error) {
+// openRecording begins at entry from of the recording itself.
+func openRecording(store journal.Store, ledger *notary.Ledger, id string, from uint64) (*recording, error) {
 	r := new(recording)
 	for _, stream := range contentStreams(id) { // a session has one at most
 		head, err := journal.HeadOrEmpty(store, stream)
@@ -30,11 +31,11 @@ func openRecording(store journal.Store, ledger *notary.Ledger, id string) (*reco
 			return nil, fmt.Errorf("%w: session %s has two recordings", journal.ErrDamaged, id)
 		}
 		r.stream = stream
-		r.trimmed = head.Trimmed > 0
+		r.trimmed = head.Trimmed >= from
 		r.missing = head.Count == 0
 	}
 	if r.stream != "" && !r.missing {
-		r.contents = capture.OpenContents(store, r.stream)
+		r.contents = capture.OpenContentsAt(store, r.stream, from)
 	}
 	return r, nil
 }

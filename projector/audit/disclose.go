@@ -108,7 +108,7 @@ func (d *disclosure) addSession(id string) error {
 		return entries.CheckThrough(s.read)
 	}
 	s.Shard = d.source.Shard
-	content, err := openRecording(store, d.ledger, id)
+	content, err := openRecording(store, d.ledger, id, 1)
 	if err != nil {
 		return err
 	}

@@ -80,6 +80,29 @@ type call struct {
 	before  *controller.Member // the member that the current Join or Update replaces, or nil
 }
 
+func newCall(s *Session, number int) *call {
+	c := &call{Session: s, number: number, members: map[string]*controller.Member{}}
+	for i := range c.Present {
+		c.members[c.Present[i].ID] = &c.Present[i]
+	}
+	return c
+}
+
+// show passes the next record to a visitor, and keeps track of the members.
+func (c *call) show(it *item, visit visitor) error {
+	if ev := it.Event; ev != nil && ev.Member != nil {
+		c.before = c.members[ev.Who]
+		c.members[ev.Who] = ev.Member
+	}
+	if err := visit.item(c, it); err != nil {
+		return err
+	}
+	if a := it.Action; a != nil && a.Kind == controller.ParticipantChanged && a.To == controller.Ended {
+		delete(c.members, a.Who)
+	}
+	return nil
+}
+
 // uriOf returns "" for someone who is not known.
 func (c *call) uriOf(who string) string {
 	if m := c.members[who]; m != nil {
@@ -101,11 +124,7 @@ func (v *evidence) walk(visit visitor) error {
 	}
 	in := frames{Reader: bufio.NewReaderSize(io.NewSectionReader(v.file, 0, v.size), 64<<10)}
 	for i := range v.Sessions {
-		c := &call{Session: &v.Sessions[i], number: i + 1, members: map[string]*controller.Member{}}
-		for j := range c.Present {
-			c.members[c.Present[j].ID] = &c.Present[j]
-		}
-		if err := v.walkSession(c, &in, visit); err != nil {
+		if err := v.walkSession(newCall(&v.Sessions[i], i+1), &in, visit); err != nil {
 			return err
 		}
 	}
@@ -126,15 +145,8 @@ func (v *evidence) walkSession(c *call, in *frames, visit visitor) error {
 		if err != nil {
 			return err
 		}
-		if ev := it.Event; ev != nil && ev.Member != nil {
-			c.before = c.members[ev.Who]
-			c.members[ev.Who] = ev.Member
-		}
-		if err := visit.item(c, &it); err != nil {
+		if err := c.show(&it, visit); err != nil {
 			return err
-		}
-		if a := it.Action; a != nil && a.Kind == controller.ParticipantChanged && a.To == controller.Ended {
-			delete(c.members, a.Who)
 		}
 	}
 	if visit.end == nil {
@@ -201,7 +213,7 @@ func derive(v *evidence, create func(name string) io.Writer) error {
 	if err := writeCSV(v, create("records.csv")); err != nil {
 		return err
 	}
-	if err := writeX2(v, create("records.x2")); err != nil {
+	if err := v.walk(x2Visitor(v, create("records.x2"))); err != nil {
 		return err
 	}
 	var attachments []attachment
@@ -210,7 +222,7 @@ func derive(v *evidence, create func(name string) io.Writer) error {
 			attachments = append(attachments, a)
 			return create(a.name)
 		}
-		if err := writeX3(v, create("records.x3")); err != nil {
+		if err := v.walk(x3Visitor(v, create("records.x3"))); err != nil {
 			return err
 		}
 		if err := writeAudio(v, attach); err != nil {

@@ -35,14 +35,20 @@ type scope struct {
 
 var errPastWindow = errors.New("the window has closed")
 
-// scopeOf reads a session up to the end of the window. Nothing is in scope after now.
-func scopeOf(src journal.Source, id string, w *Warrant, now controller.Time) (*scope, error) {
-	s := &scope{
+func newScope(id string, w *Warrant) *scope {
+	return &scope{
 		Session: Session{ID: id},
+		own:     bitset{},
+		heard:   bitset{},
 		warrant: w,
 		members: map[string]*controller.Member{},
 		targets: map[string]bool{},
 	}
+}
+
+// scopeOf reads a session up to the end of the window. Nothing is in scope after now.
+func scopeOf(src journal.Source, id string, w *Warrant, now controller.Time) (*scope, error) {
+	s := newScope(id, w)
 	err := journal.Read(src, journal.SessionStream(id), 1, s.take)
 	if err == nil && w.From <= now {
 		s.enterWindow() // a session in which nothing has happened since
@@ -204,14 +210,9 @@ func (w *Warrant) appendGap(gaps []Gap, g Gap) []Gap {
 	return append(gaps, g)
 }
 
-// bitset is a set of entry numbers.
-type bitset []uint64
+// bitset is a set of entry numbers, 64 to a word.
+type bitset map[uint64]uint64
 
-func (b *bitset) add(seq uint64) {
-	for uint64(len(*b)) <= seq/64 {
-		*b = append(*b, 0)
-	}
-	(*b)[seq/64] |= 1 << (seq % 64)
-}
+func (b bitset) add(seq uint64) { b[seq/64] |= 1 << (seq % 64) }
 
-func (b bitset) has(seq uint64) bool { return seq/64 < uint64(len(b)) && b[seq/64]>>(seq%64)&1 == 1 }
+func (b bitset) has(seq uint64) bool { return b[seq/64]>>(seq%64)&1 == 1 }

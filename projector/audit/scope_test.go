@@ -115,6 +115,7 @@ func TestABundleHoldsWhatTheWarrantCoversAndNothingElse(t *testing.T) {
 		w.To = r.now - (facts[entry.Draw(t, "to")].at - dawn)
 		w.From, w.To = min(w.From, w.To), max(w.From, w.To)+1
 		b := r.export(w)
+		expectAFeedAgrees(t, r, b)
 		given := map[uint64]disclosed{}
 		for _, record := range b.records() {
 			given[record.Seq] = record

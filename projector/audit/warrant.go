@@ -6,6 +6,7 @@
 //
 // Start with Exporter.Export in export.go. scope.go decides what a warrant covers, disclose.go writes those
 // entries with their proofs, and derive in evidence.go makes the other files. Verify is in verify.go.
+// Feed, in feed.go, yields the same X2 and X3 while the sessions go on.
 package audit
 
 import (
@@ -35,6 +36,12 @@ type Warrant struct {
 
 // ParseWarrant reads a warrant in YAML or JSON. Its errors name the field or the line.
 func ParseWarrant(file []byte) (Warrant, error) {
+	w, _, err := ParseStandingWarrant(file)
+	return w, err
+}
+
+// ParseStandingWarrant is ParseWarrant, and also returns the mediation function, unchecked, if one is named.
+func ParseStandingWarrant(file []byte) (Warrant, *Mediation, error) {
 	var written struct {
 		Reference   string `json:"reference"`
 		Authority   string `json:"authority"`
@@ -44,9 +51,11 @@ func ParseWarrant(file []byte) (Warrant, error) {
 		To          string `json:"to"`
 		Content     bool   `json:"content"`
 		TimeZone    string `json:"time_zone"`
+
+		Mediation *Mediation `json:"mediation"`
 	}
 	if err := yamlfile.Decode(file, &written); err != nil {
-		return Warrant{}, err
+		return Warrant{}, nil, withoutKeys(file, err)
 	}
 	w := Warrant{
 		Reference:   strings.TrimSpace(written.Reference),
@@ -56,14 +65,16 @@ func ParseWarrant(file []byte) (Warrant, error) {
 		Content:     written.Content,
 	}
 	if err := w.checkTexts(); err != nil {
-		return w, yamlfile.Locate(file, err)
+		return w, nil, yamlfile.Locate(file, err)
 	}
 	w.TimeZone = strings.TrimSpace(written.TimeZone)
 	if _, err := w.location(); err != nil {
-		return w, yamlfile.Locate(file, err)
+		return w, nil, yamlfile.Locate(file, err)
 	}
-	err := w.setWindow(written.From, written.To)
-	return w, yamlfile.Locate(file, err)
+	if err := w.setWindow(written.From, written.To); err != nil {
+		return w, nil, yamlfile.Locate(file, err)
+	}
+	return w, written.Mediation, nil
 }
 
 func (w *Warrant) checkTexts() error {

@@ -45,13 +45,14 @@ type x2Writer struct {
 	at     controller.Time
 	seq    uint64 // of the entry, or 0 before the first
 
-	ringing []controller.Call // the target's calls that have neither been answered nor failed yet
-	leaving controller.Cause  // of the last Leave
+	ringing []ringingCall    // the target's calls that have not failed
+	leaving controller.Cause // of the last Leave
 }
 
-func writeX2(v *evidence, out io.Writer) error {
+// x2Visitor writes each PDU in one call. A Feed uses it too, and then the Session says only what is known so far.
+func x2Visitor(v *evidence, out io.Writer) visitor {
 	var w x2Writer
-	return v.walk(visitor{
+	return visitor{
 		begin: func(c *call) error {
 			w = x2Writer{evidence: v, call: c, out: out, framer: framerOf(v.Manifest, c), at: v.Warrant.From}
 			w.begin()
@@ -67,7 +68,7 @@ func writeX2(v *evidence, out io.Writer) error {
 			}
 			return nil
 		},
-	})
+	}
 }
 
 // write takes a function, since both the record and its frame hold the direction.
@@ -172,7 +173,9 @@ func (w *x2Writer) onAction(a *controller.Action) {
 
 func (w *x2Writer) onEnd(recorded controller.Cause) {
 	for _, call := range w.ringing {
-		w.abandon(call, statusCancelled)
+		if !slices.Contains(w.Answered, call.seq) {
+			w.abandon(call.Call, statusCancelled)
+		}
 	}
 	cause := w.endCause(recorded)
 	ids, present := w.targets()

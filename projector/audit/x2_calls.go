@@ -17,6 +17,12 @@ var unknownParty = x2.Party{URI: "sip:unknown@unknown.invalid"}
 // statusCancelled is SIP's status for a call that ends while it rings.
 const statusCancelled = 487
 
+// ringingCall is a call with the number of its entry.
+type ringingCall struct {
+	controller.Call
+	seq uint64
+}
+
 // origin returns who made the call that brought a participant in, or that opened a group's session.
 func (w *x2Writer) origin(who string) (x2.Party, x2.Direction) {
 	initiator := x2.Party{URI: w.Initiator}
@@ -59,10 +65,10 @@ func (w *x2Writer) onCall(cause controller.Cause, call controller.Call) {
 		})
 	}
 	if cause != controller.Called {
-		w.ringing = slices.DeleteFunc(w.ringing, func(other controller.Call) bool { return other.To == call.To })
+		w.ringing = slices.DeleteFunc(w.ringing, func(other ringingCall) bool { return other.To == call.To })
 		w.abandon(call, call.Status)
-	} else if !slices.Contains(w.Answered, w.seq) {
-		w.ringing = append(w.ringing, call)
+	} else {
+		w.ringing = append(w.ringing, ringingCall{call, w.seq})
 	}
 }
 

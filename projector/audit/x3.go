@@ -14,11 +14,11 @@ import (
 	"github.com/talkstick/talkstick/projector/internal/capture"
 )
 
-// writeX3 frames each recorded body as it passed between the target and the relay.
+// x3Visitor frames each recorded body as it passed between the target and the relay.
 // The body is as it arrived; the IP and UDP or MSRP headers around it are rebuilt.
-func writeX3(v *evidence, out io.Writer) error {
+func x3Visitor(v *evidence, out io.Writer) visitor {
 	var framer *x2.Framer
-	return v.walk(visitor{
+	return visitor{
 		begin: func(c *call) error {
 			framer = framerOf(v.Manifest, c)
 			return nil
@@ -48,7 +48,7 @@ func writeX3(v *evidence, out io.Writer) error {
 			_, err := out.Write(framer.Frame(it.At.UTC(), format, direction, payload))
 			return err
 		},
-	})
+	}
 }
 
 func (v *evidence) pathOf(c *call, ev *controller.Event) (direction x2.Direction, from, to string) {

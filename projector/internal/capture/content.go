@@ -24,9 +24,14 @@ var errClosed = errors.New("the cursor is closed")
 
 // OpenContents returns a cursor over a content stream. It reads nothing until it is asked, and must be closed.
 func OpenContents(src journal.Source, stream journal.Stream) *Contents {
+	return OpenContentsAt(src, stream, 1)
+}
+
+// OpenContentsAt is OpenContents for the part of the content stream from its own entry number from on.
+func OpenContentsAt(src journal.Source, stream journal.Stream, from uint64) *Contents {
 	c := new(Contents)
 	c.next, c.stop = iter.Pull(func(yield func(*journal.Entry) bool) {
-		err := journal.Read(src, stream, 1, func(e *journal.Entry) error {
+		err := journal.Read(src, stream, from, func(e *journal.Entry) error {
 			content, err := journal.ParseContent(e.Data)
 			if err != nil {
 				return err
@@ -91,6 +96,9 @@ func (c *Contents) Read() uint64 { return c.read }
 // BeginsAfter reports whether the stream has no content for entry seq or any before it.
 // That entry must have been asked for.
 func (c *Contents) BeginsAfter(seq uint64) bool { return c.firstOf == 0 || seq < c.firstOf }
+
+// EndsBefore is BeginsAfter for that entry and any after it.
+func (c *Contents) EndsBefore(seq uint64) bool { return c.current.Of < seq }
 
 // Err returns what has kept the cursor from reading on.
 func (c *Contents) Err() error { return c.err }
