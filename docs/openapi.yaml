@@ -294,16 +294,16 @@ paths:
       summary: The standing warrants
       security: [{auditor: []}]
       responses:
-        "200": {description: "All that were ever lodged", content: {application/json: {schema: {type: object, properties: {warrants: {type: array, items: {allOf: [{$ref: "#/components/schemas/Warrant"}, {type: object, properties: {state: {type: string}}}]}}}}}}}
+        "200": {description: "All that were ever lodged", content: {application/json: {schema: {type: object, properties: {warrants: {type: array, items: {allOf: [{$ref: "#/components/schemas/Warrant"}, {type: object, properties: {state: {type: string}, delivery: {$ref: "#/components/schemas/Delivery"}}}]}}}}}}}
         default: {$ref: "#/components/responses/Error"}
     post:
       operationId: lodgeWarrant
-      summary: Lodge one
+      summary: Lodge one, or change where it is delivered
       security: [{auditor: []}]
-      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Warrant"}}}}
+      requestBody: {content: {application/json: {schema: {allOf: [{$ref: "#/components/schemas/Warrant"}, {type: object, properties: {mediation: {$ref: "#/components/schemas/Mediation"}}}]}}}}
       responses:
         "200": {description: "It was there already", content: {application/json: {schema: {$ref: "#/components/schemas/Warrant"}}}}
-        "201": {description: "It is new", content: {application/json: {schema: {$ref: "#/components/schemas/Warrant"}}}}
+        "201": {description: "It is new, or its mediation function is", content: {application/json: {schema: {$ref: "#/components/schemas/Warrant"}}}}
         default: {$ref: "#/components/responses/Error"}
   /v1/warrants/{reference}:
     delete:
@@ -755,6 +755,28 @@ components:
       properties:
         state: {type: string}
         participant: {$ref: "#/components/schemas/Participant"}
+    Mediation:
+      type: object
+      description: Where a standing warrant's X2 and X3 are delivered. No answer repeats it
+      required: [address, ca, certificate, key]
+      properties:
+        address: {type: string, description: "host:port"}
+        server_name: {type: string, description: "The name in the receiver's certificate, if that is not the host"}
+        ca: {type: string, description: "PEM: whoever may sign the receiver's certificate"}
+        certificate: {type: string, description: "PEM: the relay's own, then any intermediates"}
+        key: {type: string, description: "PEM, without a password"}
+    Delivery:
+      type: object
+      description: How a warrant's delivery stands on this shard
+      properties:
+        address: {type: string}
+        state: {type: string, enum: [connecting, connected, interrupted, finished, stopped, unknown]}
+        problem: {type: string}
+        x2: {type: integer, description: "PDUs that the receiver has confirmed"}
+        x3: {type: integer}
+        erased: {type: integer, description: "X3 whose content retention had erased before that"}
+        confirmed: {type: string, format: date-time, description: "When it last confirmed any"}
+        certificate_expires: {type: string, format: date-time}
     Warrant:
       type: object
       required: [reference, authority, requested_by, target, from, to]

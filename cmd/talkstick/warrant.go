@@ -4,6 +4,7 @@ import (
 	"context"
 	"net/http"
 	"net/url"
+	"path/filepath"
 
 	"github.com/talkstick/talkstick/projector/audit"
 )
@@ -15,7 +16,8 @@ type warrantCommand struct {
 }
 
 func (*warrantCommand) Help() string {
-	return `What a standing warrant records is reached only by an export. It expires by itself.
+	return `What a standing warrant records is reached only by an export, or by the mediation function that it names.
+It expires by itself.
 
 Example:
 
@@ -24,13 +26,25 @@ Example:
 
 type warrantAdd struct {
 	complianceFlags
-	File string `arg:"" help:"The warrant, as for export, with content: true."`
+	File string `arg:"" help:"The warrant, as for export, with content: true or a mediation function."`
 }
 
-func (*warrantAdd) Help() string { return "Example:\n\n\ttalkstick warrant add 2026-0502.yaml" }
+func (*warrantAdd) Help() string {
+	return `To have X2 and X3 delivered as they happen, give the warrant a mediation with address, ca, certificate
+and key. The last three are PEM, or the names of files, relative to the warrant. Add the same warrant again to
+change them.
+
+Example:
+
+	talkstick warrant add 2026-0502.yaml`
+}
 
 func (c *warrantAdd) Run(ctx context.Context) error {
 	file, err := readWarrant(c.File)
+	if err != nil {
+		return err
+	}
+	file, mediation, err := withCredentials(file, filepath.Dir(c.File))
 	if err != nil {
 		return err
 	}
@@ -38,7 +52,14 @@ func (c *warrantAdd) Run(ctx context.Context) error {
 	if err := c.call(ctx, http.MethodPost, "/v1/warrants", file, &w); err != nil {
 		return err
 	}
-	printLine("Warrant %s has %s recorded from %v to %v.", w.Reference, w.Target, w.From, w.To)
+	if w.Content {
+		printLine("Warrant %s has %s recorded from %v to %v.", w.Reference, w.Target, w.From, w.To)
+	} else {
+		printLine("Warrant %s covers %s from %v to %v, without content.", w.Reference, w.Target, w.From, w.To)
+	}
+	if mediation != nil {
+		printLine("Its records go to %s; `talkstick warrant list` shows whether they arrive.", mediation.Address)
+	}
 	return nil
 }
 
@@ -50,17 +71,24 @@ func (c *warrantList) Run(ctx context.Context) error {
 	var answer struct {
 		Warrants []struct {
 			audit.Warrant
-			State string
+			State    string
+			Delivery *deliveryStatus
 		}
 	}
 	if err := c.call(ctx, http.MethodGet, "/v1/warrants", nil, &answer); err != nil {
 		return err
 	}
-	var rows [][]string
+	var rows, deliveries [][]string
 	for _, w := range answer.Warrants {
 		rows = append(rows, []string{w.Reference, w.State, w.Target, timestamp(w.From), timestamp(w.To), w.Authority})
+		if w.Delivery != nil {
+			deliveries = append(deliveries, w.Delivery.row(w.Reference))
+		}
 	}
-	return printTable("REFERENCE\tSTATE\tTARGET\tFROM\tTO\tAUTHORITY", rows)
+	if err := printTable("REFERENCE\tSTATE\tTARGET\tFROM\tTO\tAUTHORITY", rows); err != nil {
+		return err
+	}
+	return printDeliveries(deliveries)
 }
 
 type warrantWithdraw struct {

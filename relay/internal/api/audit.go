@@ -57,16 +57,16 @@ func (s *Server) rotateKey(w http.ResponseWriter, r *http.Request) error {
 }
 
 // withWarrant reads the body as a warrant, in YAML or JSON. A failure names it, for the handling log.
-func withWarrant(w http.ResponseWriter, r *http.Request, use func(audit.Warrant) error) error {
+func withWarrant(w http.ResponseWriter, r *http.Request, use func(audit.Warrant, *audit.Mediation) error) error {
 	body, err := readBody(w, r)
 	if err != nil {
 		return err
 	}
-	warrant, err := audit.ParseWarrant(body)
+	warrant, mediation, err := audit.ParseStandingWarrant(body)
 	if err != nil {
 		err = statusErrorf(http.StatusBadRequest, "%v", err)
 	} else {
-		err = use(warrant)
+		err = use(warrant, mediation)
 	}
 	if err != nil && warrant.Reference != "" {
 		return fmt.Errorf("warrant %.80q: %w", warrant.Reference, err)
@@ -83,7 +83,7 @@ func (s *Server) export(w http.ResponseWriter, r *http.Request) error {
 	if q.err != nil {
 		return q.err
 	}
-	return withWarrant(w, r, func(warrant audit.Warrant) error {
+	return withWarrant(w, r, func(warrant audit.Warrant, _ *audit.Mediation) error {
 		bundle, err := export(r.Context(), via(r), warrant)
 		if err != nil {
 			return err
@@ -114,8 +114,13 @@ func sendBundle(w http.ResponseWriter, bundle *compliance.Bundle) {
 }
 
 func (s *Server) lodgeWarrant(w http.ResponseWriter, r *http.Request) error {
-	return withWarrant(w, r, func(warrant audit.Warrant) error {
-		lodged, err := s.Compliance.LodgeWarrant(r.Context(), via(r), warrant)
+	return withWarrant(w, r, func(warrant audit.Warrant, mediation *audit.Mediation) (err error) {
+		var lodged bool
+		if mediation == nil {
+			lodged, err = s.Compliance.LodgeWarrant(r.Context(), via(r), warrant)
+		} else {
+			lodged, err = s.Compliance.LodgeForDelivery(r.Context(), via(r), warrant, *mediation)
+		}
 		if err != nil {
 			return err
 		}

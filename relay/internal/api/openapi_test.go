@@ -21,6 +21,7 @@ import (
 	"github.com/talkstick/talkstick/projector"
 	"github.com/talkstick/talkstick/projector/audit"
 	"github.com/talkstick/talkstick/relay/internal/compliance"
+	"github.com/talkstick/talkstick/relay/internal/compliance/delivery"
 	"github.com/talkstick/talkstick/relay/internal/control"
 )
 
@@ -118,6 +119,7 @@ var bodies = map[string]any{
 	"Call": control.Call{}, "Links": controller.Links{}, "Upstream": control.Leg{},
 	"Warrant": audit.Warrant{}, "Hold": compliance.Hold{}, "Handling": compliance.Handling{},
 	"Keys": compliance.Keys{}, "Report": notary.Report{},
+	"Mediation": audit.Mediation{}, "Delivery": delivery.Status{},
 }
 
 func TestOpenAPISchemasHaveTheFieldsOfTheGoTypes(t *testing.T) {

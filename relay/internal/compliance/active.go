@@ -10,6 +10,7 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/journal/notary"
+	"github.com/talkstick/talkstick/relay/internal/compliance/delivery"
 	"github.com/talkstick/talkstick/relay/internal/control"
 )
 
@@ -30,6 +31,7 @@ type Active struct {
 	mu            sync.Mutex // for all that writes, and the fields down to the blank line
 	notary        notary.Notary
 	orders        *orders
+	deliveries    deliveryOrders
 	ordersApplied int  // how many of them the engine's taps reflect
 	introduced    bool // the journal knows the signing key, and has the pending handling entries
 	damageLogged  bool
@@ -37,6 +39,9 @@ type Active struct {
 	unsigned     unsignedSet
 	paddingOwed  atomic.Bool
 	ordersCopied sync.Map // by shard, the head of its orders when all of them had been copied
+
+	senders          *delivery.Senders
+	deliveriesCopied sync.Map // as ordersCopied
 }
 
 // Prepare reads the standing warrants. It returns their taps, which the engine must have before its first packet.
@@ -47,6 +52,7 @@ func (s *Service) Prepare(now func() controller.Time) (*Active, []control.Tap, e
 	}
 	a := &Active{Service: s, now: now, orders: orders, ordersApplied: len(orders.all)}
 	a.notary = notary.Notary{Store: s.Store, Key: *s.key.Load(), Now: now, Write: a.write, Since: now()}
+	a.senders = a.newSenders()
 	return a, orders.taps(now()), nil
 }
 
@@ -62,6 +68,7 @@ func (a *Active) Start(engine Engine) {
 	if a.Policy.erases() {
 		a.background.Go(a.keepFreeingFullDisk)
 	}
+	a.background.Go(a.keepDelivering)
 }
 
 // Stop calls off the background work. It does not wait, as a successor would then wait too:
@@ -76,7 +83,7 @@ func (a *Active) write(changes []journal.Change) error {
 	if slices.ContainsFunc(changes, func(c journal.Change) bool { return c.Data == nil }) {
 		defer a.paddingOwed.Store(true)
 	}
-	return a.engine.Apply(a.ctx, changes)
+	return a.senders.WithProgress(changes, func(all []journal.Change) error { return a.engine.Apply(a.ctx, all) })
 }
 
 // update runs work that writes, under the lock, and then makes durable whatever the notary has queued.

@@ -36,6 +36,7 @@ func TestSweepHoldsUpTheCloseButNotAHandover(t *testing.T) {
 		policy := Policy{Checkpoints: copyOrdersEvery / 2}
 		service, err := New(Config{Dir: r.Dir, Store: store, Policy: policy, Logger: slog.New(slog.DiscardHandler)})
 		r.must(err)
+		service.Attach(r)
 		work, _, err := service.Prepare(r.time)
 		r.must(err)
 		work.Start(haltedEngine{})

@@ -41,12 +41,13 @@ func (a *Active) handlingChange(h Handling) journal.Change {
 	return journal.Change{Stream: handlingStream, Data: data}
 }
 
-// signOwnStreams signs each of the two unless it is damaged, which must not put an end to holds and warrants.
+// signOwnStreams signs each unless it is damaged, which must not put an end to holds and warrants.
 func (a *Active) signOwnStreams() error {
 	return a.flushAfter(func() error {
 		ordersErr := a.passOverDamage(a.notary.Sign(ordersStream))
 		handlingErr := a.passOverDamage(a.notary.Sign(handlingStream))
-		return errors.Join(ordersErr, handlingErr)
+		deliveriesErr := a.passOverDamage(a.notary.Sign(deliveriesStream))
+		return errors.Join(ordersErr, handlingErr, deliveriesErr)
 	})
 }
 

@@ -92,10 +92,15 @@ func (a *Active) applyOrdersAfter(recordErr error) error {
 }
 
 // applyOrders reads any new orders from the journal, and gives the engine the taps that follow from them.
+// It starts and stops deliveries likewise.
 func (a *Active) applyOrders() error {
 	if err := a.orders.catchUp(a.Store); err != nil {
 		return err
 	}
+	return errors.Join(a.applyTaps(), a.applyDeliveries())
+}
+
+func (a *Active) applyTaps() error {
 	if a.ordersApplied == len(a.orders.all) {
 		return nil
 	}
@@ -106,6 +111,9 @@ func (a *Active) applyOrders() error {
 	return nil
 }
 
+var errOtherTerms = fmt.Errorf("%w: reference: it stands already, with other terms; end that first",
+	control.ErrConflict)
+
 // placeOrder issues an order, and reports false if that very one stands already.
 func (s *Service) placeOrder(
 	ctx context.Context, h Handling, next order, sameReference func(order) bool,
@@ -114,7 +122,7 @@ func (s *Service) placeOrder(
 		if err := a.applyOrders(); err != nil {
 			return err
 		}
-		present := a.orders.standing(sameReference)
+		present := a.standing(sameReference)
 		if len(present) == 0 {
 			placed = true
 			return a.issue(h, next)
@@ -125,7 +133,7 @@ func (s *Service) placeOrder(
 			next.Warrant.TimeZone = present[0].Warrant.TimeZone
 		}
 		if !control.Same(&present[0], &next) {
-			return fmt.Errorf("%w: reference: it stands already, with other terms; end that first", control.ErrConflict)
+			return errOtherTerms
 		}
 		return nil
 	})
@@ -136,7 +144,7 @@ func (s *Service) placeOrder(
 func (s *Service) endOrders(ctx context.Context, h Handling, sameReference func(order) bool) error {
 	return s.update(ctx, func(a *Active) error {
 		var ends []order
-		for _, present := range a.orders.standing(sameReference) {
+		for _, present := range a.standing(sameReference) {
 			ends = append(ends, order{Ends: present.ID})
 		}
 		if len(ends) == 0 {

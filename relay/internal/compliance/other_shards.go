@@ -54,6 +54,13 @@ func (a *Active) copyOrdersFrom(ctx context.Context, name string) error {
 	if err != nil {
 		return err
 	}
+	if err := a.copyOrdersStream(name, shard); err != nil {
+		return err
+	}
+	return a.copyDeliveriesFrom(name, shard)
+}
+
+func (a *Active) copyOrdersStream(name string, shard journal.Store) error {
 	head, err := journal.HeadOrEmpty(shard, ordersStream)
 	if err != nil {
 		return err

@@ -1,5 +1,6 @@
 // Package compliance makes the journal evidence. It signs checkpoints, keeps standing warrants and legal
 // holds, erases what is due, makes exports, and writes the handling log of who did which of these.
+// Package delivery, beneath it, streams what a standing warrant covers to a mediation function.
 //
 // Its state is in streams that no operator's route reads. It logs only what an operator must mend, in words that
 // tell nothing of warrants or exports. Nothing is released or changed before the handling log durably says so.

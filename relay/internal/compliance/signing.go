@@ -60,8 +60,9 @@ func (u *unsignedSet) putBack(ids []string, urgent bool) {
 	}
 }
 
-// Committed is shown each batch once that is durable. It is all that signing adds to a commit.
+// Committed is shown each batch once that is durable. It is all that signing and delivery add to a commit.
 func (a *Active) Committed(b *journal.Batch) {
+	a.senders.Committed(b)
 	a.unsigned.mu.Lock()
 	defer a.unsigned.mu.Unlock()
 	for _, s := range b.Segments {
@@ -85,7 +86,11 @@ func (a *Active) keepSigning() {
 }
 
 // SignAll gives every session a checkpoint before a clean stop, as far as a second allows.
-func (a *Active) SignAll() { a.signUnsigned(true, time.Second, a.signSessions) }
+// It also journals what has been delivered, so that the next start repeats little.
+func (a *Active) SignAll() {
+	a.signUnsigned(true, time.Second, a.signSessions)
+	a.saveProgress()
+}
 
 // signUnsigned leaves for later what it cannot sign within the timeout. The engine reports why it cannot write.
 func (a *Active) signUnsigned(all bool, timeout time.Duration, sign func(ids []string) error) {

@@ -5,13 +5,17 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/projector/audit"
+	"github.com/talkstick/talkstick/relay/internal/compliance/delivery"
 )
 
-// StandingWarrant is a warrant with its state: waiting, recording, expired or withdrawn.
+// StandingWarrant is a warrant with its state: waiting, recording (or without content, open), expired or withdrawn.
 type StandingWarrant struct {
 	audit.Warrant
-	State string `json:"state"`
+	State    string           `json:"state"`
+	Delivery *delivery.Status `json:"delivery,omitempty"`
 }
+
+const stateWithdrawn = "withdrawn"
 
 func isWarrant(reference string) func(order) bool {
 	return func(o order) bool { return o.Warrant != nil && o.Warrant.Reference == reference }
@@ -20,17 +24,25 @@ func isWarrant(reference string) func(order) bool {
 // LodgeWarrant has a warrant's target recorded within its window. It reports false if that very one stands already.
 func (s *Service) LodgeWarrant(ctx context.Context, via string, w audit.Warrant) (lodged bool, err error) {
 	if !w.Content {
-		const problem = "must be true for a standing warrant; metadata is journaled without one"
+		const problem = "must be true for a standing warrant, unless it names a mediation function; " +
+			"metadata is journaled without one"
 		return false, &controller.FieldError{Field: "content", Problem: problem}
 	}
-	if w.To <= s.now() {
-		return false, &controller.FieldError{Field: "to", Problem: "has passed, so there is nothing left to record"}
+	if err := s.checkWindow(w); err != nil {
+		return false, err
 	}
 	handling := Handling{Action: "warrant_lodged", Via: via, Warrant: &w}
 	return s.placeOrder(ctx, handling, order{Warrant: &w}, isWarrant(w.Reference))
 }
 
-// WithdrawWarrant ends a standing warrant early. What it has recorded stays.
+func (s *Service) checkWindow(w audit.Warrant) error {
+	if w.To <= s.now() {
+		return &controller.FieldError{Field: "to", Problem: "has passed, so there is nothing left to record"}
+	}
+	return nil
+}
+
+// WithdrawWarrant ends a standing warrant early, and its delivery at once. What it has recorded stays.
 func (s *Service) WithdrawWarrant(ctx context.Context, via, reference string) error {
 	return s.endOrders(ctx, Handling{Action: "warrant_withdrawn", Via: via, Detail: reference}, isWarrant(reference))
 }
@@ -41,20 +53,30 @@ func (s *Service) Warrants() ([]StandingWarrant, error) {
 	if err != nil {
 		return nil, err
 	}
+	var deliveries deliveryOrders
+	if err := deliveries.catchUp(s.Store); err != nil {
+		return nil, err
+	}
 	now := s.now()
 	list := []StandingWarrant{}
-	for _, each := range o.all {
-		switch w := each.Warrant; {
-		case w == nil:
-		case o.ended[each.ID]:
-			list = append(list, StandingWarrant{*w, "withdrawn"})
-		case now >= w.To:
-			list = append(list, StandingWarrant{*w, "expired"})
-		case now < w.From:
-			list = append(list, StandingWarrant{*w, "waiting"})
-		default:
-			list = append(list, StandingWarrant{*w, "recording"})
+	for _, each := range deliveries.addTo(o).all {
+		if each.Warrant == nil {
+			continue
 		}
+		w := StandingWarrant{Warrant: *each.Warrant, Delivery: s.deliveryStatus(&deliveries, each.ID, o.ended[each.ID])}
+		switch {
+		case o.ended[each.ID]:
+			w.State = stateWithdrawn
+		case now >= w.To:
+			w.State = "expired"
+		case now < w.From:
+			w.State = "waiting"
+		case w.Content:
+			w.State = "recording"
+		default:
+			w.State = "open"
+		}
+		list = append(list, w)
 	}
 	return list, nil
 }
