@@ -10,8 +10,10 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/talkstick/talkstick/cmd/internal/archive"
+	"github.com/talkstick/talkstick/journal/bolt"
 	"github.com/talkstick/talkstick/journal/notary"
 )
 
@@ -72,13 +74,11 @@ func (c *backupCommand) download(ctx context.Context, dir string) error {
 	return err
 }
 
-const signingKeyFile = "signing-key"
-
-// unpack reads to the very end, since only that shows that nothing was cut off.
-// It writes the signing key last, so that a backup which is killed on the way leaves none behind.
+// unpack reads to the very end, since only that shows that nothing was cut off. It writes all but the
+// databases last, so that a backup which is killed on the way leaves no key behind.
 func unpack(body io.Reader, dir string) error {
 	files := tar.NewReader(body)
-	var key []byte
+	heldBack := map[string][]byte{}
 	for {
 		header, err := files.Next()
 		if errors.Is(err, io.EOF) {
@@ -87,20 +87,24 @@ func unpack(body io.Reader, dir string) error {
 		if err != nil {
 			return fmt.Errorf("the backup did not arrive whole: %w", err)
 		}
-		if name := filepath.Base(header.Name); name == signingKeyFile {
-			const farMoreThanAKey = 1 << 20
-			key, err = io.ReadAll(io.LimitReader(files, farMoreThanAKey))
-		} else {
+		if name := filepath.Base(header.Name); slices.Contains(bolt.FileNames(), name) {
 			err = writeNewFile(filepath.Join(dir, name), files)
+		} else {
+			heldBack[name], err = io.ReadAll(files)
 		}
 		if err != nil {
 			return err
 		}
 	}
-	if _, err := io.Copy(io.Discard, body); err != nil || key == nil {
+	if _, err := io.Copy(io.Discard, body); err != nil {
 		return err
 	}
-	return writeNewFile(filepath.Join(dir, signingKeyFile), bytes.NewReader(key))
+	for name, content := range heldBack {
+		if err := writeNewFile(filepath.Join(dir, name), bytes.NewReader(content)); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func writeNewFile(path string, content io.Reader) error {

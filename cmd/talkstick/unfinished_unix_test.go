@@ -36,7 +36,7 @@ func TestNextFolderClearsAwayOnlyWhatAKilledCommandLeft(t *testing.T) {
 func TestSigningKeyIsWrittenOnlyOnceTheWholeBackupIsIn(t *testing.T) {
 	var backup bytes.Buffer
 	files := tar.NewWriter(&backup)
-	for _, name := range []string{signingKeyFile, "journal.db"} {
+	for _, name := range []string{"signing-key", "journal.db"} {
 		must(t, files.WriteHeader(&tar.Header{Name: name, Size: 4096}))
 		_, err := files.Write(make([]byte, 4096))
 		must(t, err)
@@ -45,7 +45,7 @@ func TestSigningKeyIsWrittenOnlyOnceTheWholeBackupIsIn(t *testing.T) {
 	for _, arrived := range []int{backup.Len() - 2000, backup.Len()} {
 		dir := t.TempDir()
 		err := unpack(bytes.NewReader(backup.Bytes()[:arrived]), dir)
-		_, hasKey := folderContents(t, dir)[signingKeyFile]
+		_, hasKey := folderContents(t, dir)["signing-key"]
 		if whole := arrived == backup.Len(); hasKey != whole || (err == nil) != whole {
 			t.Errorf("after %d of %d bytes: %v, and the key is there: %t", arrived, backup.Len(), err, hasKey)
 		}
