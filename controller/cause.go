@@ -84,4 +84,6 @@ const (
 	JournalOutage  Cause = "journal_outage"
 	Takeover       Cause = "takeover"
 	Handover       Cause = "handover"
+	// Retention is in no journal. A reader gives it to the events that restate erased ones.
+	Retention Cause = "retention"
 )

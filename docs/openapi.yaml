@@ -146,6 +146,7 @@ paths:
       parameters:
         - {$ref: "#/components/parameters/id"}
         - {name: content, in: query, schema: {type: boolean}, description: "The recording instead"}
+        - {name: start, in: query, schema: {type: boolean}, description: "What stands in for entries that retention has erased, instead"}
         - {name: from, in: query, schema: {type: integer, minimum: 1}, description: "The first entry"}
         - {$ref: "#/components/parameters/shard"}
       responses:

@@ -14,6 +14,11 @@ func DialogStream(session, id string) Stream { return Dialogs + Stream(session+"
 // PhoneStream counts the RTP sequence numbers that have been set aside for a plain phone in a session.
 func PhoneStream(session, who string) Stream { return Stream("phone/" + session + "/" + who) }
 
+// IsWorkingState reports whether a stream only helps a relay to carry on. Such a one has no checkpoints.
+func (s Stream) IsWorkingState() bool {
+	return s.IsSignalling() || strings.HasPrefix(string(s), "phone/")
+}
+
 // IsSignalling reports whether s is one of Dialogs or Registrations.
 func (s Stream) IsSignalling() bool {
 	return strings.HasPrefix(string(s), string(Dialogs)) || strings.HasPrefix(string(s), string(Registrations))

@@ -16,15 +16,15 @@ const Forever controller.Time = math.MaxInt64
 
 var errReached = errors.New("reached the moment asked for")
 
-// Replay runs a session from its first entry up to and including a moment. If visit is not
+// Replay runs a session from its start (see ReadSession) up to and including a moment. If visit is not
 // nil, it is shown each entry once that has been applied. With an error, the session returned
-// is as it stood before the entry that failed; its Machine is nil if it had not opened.
+// is as it stood before the entry that failed; its Machine is nil if it had not started.
 func Replay(
 	src journal.Source, id string, until controller.Time, visit func(*Session, *journal.Entry) error,
 ) (*Session, error) {
 	s := new(Session)
-	err := journal.Read(src, journal.SessionStream(id), 1, func(e *journal.Entry) error {
-		if e.At > until {
+	err := ReadSession(src, id, func(e *journal.Entry) error {
+		if e.At > until || Restates(e) && e.Event.Gap != nil && e.Event.Gap.From > until {
 			return errReached
 		}
 		if err := s.Apply(e); err != nil || visit == nil {
@@ -32,10 +32,14 @@ func Replay(
 		}
 		return visit(s, e)
 	})
+	return s, ignoreReached(err)
+}
+
+func ignoreReached(err error) error {
 	if errors.Is(err, errReached) {
-		err = nil
+		return nil
 	}
-	return s, err
+	return err
 }
 
 // Load returns a session's latest state, from its snapshot and the entries after that.
@@ -49,7 +53,7 @@ func Load(store journal.Store, id string) (*Session, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the snapshot of %s: %w", stream, err)
 	}
-	if err := journal.Read(store, stream, s.Seq+1, s.Apply); err != nil {
+	if err := readSession(store, id, s.Seq, s.Apply); err != nil {
 		return nil, err
 	}
 	return s, nil

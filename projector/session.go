@@ -46,6 +46,9 @@ type Session struct {
 // Apply takes the session's next entry: it steps the reducer with an event, and compares a recorded action
 // with what the reducer decided.
 func (s *Session) Apply(e *journal.Entry) error {
+	if Restates(e) {
+		return s.restart(e)
+	}
 	s.Seq = e.Seq
 	s.At = e.At
 	if e.Action != nil {

@@ -184,6 +184,9 @@ func archiveStream(tx *bbolt.Tx, stream journal.Stream, segments tailSegments) e
 	if err := put(tx.Bucket(bucketHeads), key, extended); err != nil {
 		return err
 	}
+	if stream == journal.StartStream(stream.Name()) {
+		return followStarts(tx, journal.SessionStream(stream.Name()), segments)
+	}
 	if !stream.IsSession() && !stream.IsSignalling() {
 		return nil
 	}
@@ -196,7 +199,10 @@ func archiveStream(tx *bbolt.Tx, stream journal.Stream, segments tailSegments) e
 	if err != nil {
 		return err
 	}
-	return putSnapshotAndLabels(tx, stream, segments)
+	if err := putSnapshotAndLabels(tx, stream, segments); err != nil || extended.Trimmed == head.Trimmed {
+		return err
+	}
+	return dropStaleSnapshot(tx.Bucket(bucketSnapshots), stream, extended.Trimmed)
 }
 
 func putSnapshotAndLabels(tx *bbolt.Tx, stream journal.Stream, segments tailSegments) error {
@@ -206,10 +212,8 @@ func putSnapshotAndLabels(tx *bbolt.Tx, stream journal.Stream, segments tailSegm
 		}
 	}
 	for _, s := range segments {
-		for _, label := range s.Labels {
-			if err := mark(tx.Bucket(bucketLabels), labelKey(label, stream)); err != nil {
-				return err
-			}
+		if err := putLabels(tx.Bucket(bucketLabels), s, stream); err != nil {
+			return err
 		}
 	}
 	return nil

@@ -12,8 +12,10 @@ import (
 func dropStream(tx *bbolt.Tx, stream journal.Stream) error {
 	chunks := tx.Bucket(bucketChunks)
 	key := []byte(stream)
-	labelsKnown := true
-	err := deleteChunks(chunks, stream, func(stored storedChunk) (bool, error) {
+	var head journal.Head
+	_, err := get(tx.Bucket(bucketHeads), key, &head)
+	labelsKnown := !stream.IsSession() || err == nil && head.Trimmed == 0
+	err = deleteChunks(chunks, stream, func(stored storedChunk) (bool, error) {
 		if stream.IsSession() && labelsKnown {
 			labelsKnown = dropLabels(tx.Bucket(bucketLabels), stream, stored) == nil
 		}
@@ -78,7 +80,7 @@ func dropLabels(labels *bbolt.Bucket, stream journal.Stream, stored storedChunk)
 	return nil
 }
 
-// searchAndDropLabels is for a session that is too damaged to tell its own labels.
+// searchAndDropLabels is for a session whose entries, damaged or trimmed, do not tell all of its labels.
 func searchAndDropLabels(labels *bbolt.Bucket, stream journal.Stream) error {
 	var keys [][]byte
 	c := labels.Cursor()
@@ -89,6 +91,16 @@ func searchAndDropLabels(labels *bbolt.Bucket, stream journal.Stream) error {
 		}
 	}
 	return deleteAll(labels, keys)
+}
+
+// dropStaleSnapshot deletes a snapshot of a moment that has been erased, which may hold people who had left since.
+func dropStaleSnapshot(snapshots *bbolt.Bucket, stream journal.Stream, trimmed uint64) error {
+	var snapshot journal.Snapshot
+	found, err := get(snapshots, []byte(stream), &snapshot)
+	if err == nil && (!found || snapshot.Seq >= trimmed) {
+		return nil
+	}
+	return snapshots.Delete([]byte(stream))
 }
 
 // trimStream deletes the entries up to a number. The chunk that holds the last is packed anew.

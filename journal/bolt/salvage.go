@@ -102,6 +102,14 @@ func (s *Salvaged) choose(ctx context.Context, j *salvagedJournal, logInDoubt bo
 		}
 	}
 	for _, stream := range all {
+		r := j.streams[stream]
+		trimmed := r.recent.extend(r.head).Trimmed > 0
+		if usable[stream] && stream.IsSession() && trimmed && !usable[journal.StartStream(stream.Name())] {
+			usable[stream] = false
+			lose(stream, "is left behind: what stood in for its erased entries is lost")
+		}
+	}
+	for _, stream := range all {
 		whole := stream
 		for usable[whole] && belongsTo(whole) != "" {
 			whole = belongsTo(whole)
@@ -130,7 +138,7 @@ func belongsTo(stream journal.Stream) journal.Stream {
 	switch kind, name, _ := strings.Cut(string(stream), "/"); kind {
 	case "stamps":
 		return journal.Stream(name)
-	case "content", "warranted", "dialog", "phone", "secret":
+	case "content", "warranted", "dialog", "phone", "secret", "start":
 		session, _, _ := strings.Cut(name, "/")
 		return journal.SessionStream(session)
 	}

@@ -147,7 +147,12 @@ func (n *Notary) Trim(stream journal.Stream, before controller.Time) error {
 	if err != nil || last.Size <= head.Trimmed {
 		return err
 	}
-	changes := []journal.Change{{Stream: stream, Trim: last.Size}}
+	return n.trimThrough(stream, last)
+}
+
+// trimThrough erases the entries that a stamp covers, in one write with some other changes.
+func (n *Notary) trimThrough(stream journal.Stream, last stamp, changes ...journal.Change) error {
+	changes = append(changes, journal.Change{Stream: stream, Trim: last.Size})
 	if last.seq > 1 { // the last stamp stays, since the tree goes on from its edge
 		changes = append(changes, journal.Change{Stream: stampsOf(stream), Trim: last.seq - 1})
 	}

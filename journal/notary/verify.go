@@ -113,7 +113,8 @@ func (v *verifier) checkStream(stream journal.Stream) error {
 	if err != nil {
 		return err
 	}
-	if err := v.ledger.checkTrim(stream, head); err != nil && !strings.HasPrefix(string(stream), string(stampsOf(""))) {
+	trimmedUnsigned := stream.IsWorkingState() || strings.HasPrefix(string(stream), string(stampsOf("")))
+	if err := v.ledger.checkTrim(stream, head); err != nil && !trimmedUnsigned {
 		return err
 	}
 	var last stamp

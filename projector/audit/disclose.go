@@ -102,6 +102,11 @@ func (d *disclosure) addSession(id string) error {
 	if err != nil {
 		return err
 	}
+	if s.restated {
+		if err := d.checkStarts(id); err != nil {
+			return err
+		}
+	}
 	// Every entry that has decided the scope must be sound, also where the scope is empty.
 	entries := d.prover(journal.SessionStream(id))
 	if s.empty() {

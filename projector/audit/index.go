@@ -19,6 +19,12 @@ func CallIndex(session, party string) journal.Stream {
 	return journal.DialogStream(session, callIndexName(party))
 }
 
+// IsCallIndex reports whether a stream is a CallIndex.
+func IsCallIndex(stream journal.Stream) bool {
+	_, name, _ := strings.Cut(stream.Name(), "/")
+	return strings.HasPrefix(string(stream), string(journal.Dialogs)) && strings.HasPrefix(name, "call-")
+}
+
 func callIndexName(party string) string {
 	sum := sha256.Sum256([]byte(uri.Key(party)))
 	return fmt.Sprintf("call-%x", sum[:12])

@@ -9,6 +9,7 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/projector"
 	"github.com/talkstick/talkstick/projector/uri"
 )
 
@@ -28,6 +29,7 @@ type scope struct {
 	open      bool            // the session has opened and not ended
 	entered   bool            // the window has opened
 	closed    bool            // an entry after the window has been seen
+	restated  bool            // its first entries have been erased
 	parties   parties
 	outage    GapKind           // the kind of gap to declare if the relay has been down since the last event
 	reception *receptionTracker // nil unless the warrant is for a user's content
@@ -49,7 +51,7 @@ func newScope(id string, w *Warrant) *scope {
 // scopeOf reads a session up to the end of the window. Nothing is in scope after now.
 func scopeOf(src journal.Source, id string, w *Warrant, now controller.Time) (*scope, error) {
 	s := newScope(id, w)
-	err := journal.Read(src, journal.SessionStream(id), 1, s.take)
+	err := projector.ReadSession(src, id, s.take)
 	if err == nil && w.From <= now {
 		s.enterWindow() // a session in which nothing has happened since
 	}
@@ -75,6 +77,9 @@ func (s *scope) take(e *journal.Entry) error {
 	s.read = e.Seq
 	if ev := e.Event; ev != nil && ev.Kind == controller.Open && ev.Session != nil && ev.Session.ID != s.ID {
 		return fmt.Errorf("%w: it holds the entries of another session", journal.ErrDamaged)
+	}
+	if projector.Restates(e) {
+		return s.takeRestated(e)
 	}
 	if e.At >= s.warrant.From {
 		s.enterWindow()

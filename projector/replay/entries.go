@@ -59,7 +59,7 @@ type filter struct {
 
 func (f *filter) add(e *journal.Entry) error {
 	switch {
-	case e.At < f.from:
+	case e.At < f.from, projector.Restates(e):
 		return nil
 	case f.chosen == nil || f.session.Role == controller.Client:
 	case e.Event != nil && !f.chosen[e.Event.Who] && (e.Event.Who != "" || e.Event.Kind == controller.TimerFired):

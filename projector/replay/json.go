@@ -36,8 +36,9 @@ func JSON(w io.Writer, src journal.Source, id string, options Options) error {
 		State       controller.View        `json:"state"`
 		Handsets    []handsetState         `json:"handsets"`
 		Differences []projector.Difference `json:"differences"`
+		ErasedUntil controller.Time        `json:"erased_until,omitempty"`
 		Error       string                 `json:"error,omitempty"`
-	}{State: session.Machine.View(), Handsets: session.handsets}
+	}{State: session.Machine.View(), Handsets: session.handsets, ErasedUntil: r.erasedUntil}
 	differences, _ := session.Differences()
 	rest.Differences = append([]projector.Difference{}, differences...)
 	if readErr != nil {

@@ -132,6 +132,11 @@ func Save(w io.Writer, src journal.Source, id string, options Options) error {
 	if err := src.Segments(journal.SessionStream(id), 1, file.Write); err != nil {
 		return fmt.Errorf("%s: %w", journal.SessionStream(id), err)
 	}
+	if r.erasedUntil != 0 {
+		if err := src.Segments(journal.StartStream(id), 1, file.Write); err != nil {
+			return fmt.Errorf("%s: %w", journal.StartStream(id), err)
+		}
+	}
 	if r.session.Record {
 		if err := journal.OrEmpty(src).Segments(journal.ContentStream(id), 1, file.Write); err != nil {
 			return fmt.Errorf("%s: %w", journal.ContentStream(id), err)

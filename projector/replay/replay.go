@@ -45,6 +45,7 @@ type reading struct {
 	id          string
 	session     controller.Session
 	opened      controller.Time
+	erasedUntil controller.Time // the time of the last entry that retention has erased, or 0
 	from, until controller.Time
 	chosen      map[string]bool // by id; nil for everyone
 	exact       []*handsets.Track
@@ -64,6 +65,9 @@ func open(src journal.Source, id string, options Options) (*reading, error) {
 		}
 		r.session = *e.Event.Session
 		r.opened = e.At
+		if projector.Restates(e) && e.Event.Gap != nil {
+			r.erasedUntil = e.Event.Gap.From
+		}
 		return errStopReading
 	})
 	if err != nil {
@@ -83,12 +87,20 @@ func open(src journal.Source, id string, options Options) (*reading, error) {
 			Field:   "at",
 			Problem: fmt.Sprintf("session %s did not open until %v, which is after %v", id, r.opened, r.until),
 		}
+	case r.until < r.erasedUntil:
+		return nil, &controller.FieldError{Field: "at", Problem: r.erasure()}
 	case r.from > r.until:
 		return nil, &controller.FieldError{
 			Field: "from", Problem: fmt.Sprintf("%v is after the end of the replay, %v", r.from, r.until),
 		}
 	}
 	return r, nil
+}
+
+// erasure says what retention has taken of the session.
+func (r *reading) erasure() string {
+	return fmt.Sprintf("the entries of session %s up to %v have been erased under the retention policy",
+		r.id, r.erasedUntil)
 }
 
 // choose finds the participants and handsets that the options name.
@@ -142,7 +154,7 @@ func (r *reading) shows(id string) bool { return r.chosen == nil || r.chosen[id]
 
 // read visits the entries up to the end of the replay, or until visit returns errStopReading.
 func (r *reading) read(visit func(*journal.Entry) error) error {
-	err := journal.Read(r.src, journal.SessionStream(r.id), 1, func(e *journal.Entry) error {
+	err := projector.ReadSession(r.src, r.id, func(e *journal.Entry) error {
 		if e.At > r.until {
 			return errStopReading
 		}

@@ -22,6 +22,9 @@ func Text(w io.Writer, src journal.Source, id string, options Options) error {
 	}
 	p := &printer{out: bufio.NewWriter(w), opened: r.opened}
 	p.printf("Session %s, opened %v\n", id, r.opened)
+	if r.erasedUntil != 0 {
+		p.printf("Note: %s.\n", r.erasure())
+	}
 	p.printf("%10s  %-13s %s", "time", "entries", "event, and below it what was decided (and why)")
 	end, readErr := r.replay(func(e *journal.Entry) error {
 		p.add(e)

@@ -56,7 +56,8 @@ func openView(src journal.Source, id string, options Options) (*reading, *timeli
 
 func (r *reading) view() (*timelineView, error) {
 	var tracker handsets.Tracker
-	t := &timelineView{From: max(r.from, r.opened), Partial: r.chosen != nil || r.from > r.opened}
+	t := &timelineView{From: max(r.from, r.opened, r.erasedUntil)}
+	t.Partial = r.chosen != nil || t.From > r.opened
 	s, err := r.buildTimeline(func(e *journal.Entry) {
 		tracker.Add(e)
 		if r.session.Record && t.Voice != "g711" && isPacket(e) &&

@@ -60,6 +60,7 @@ func ask(src journal.Source, id string, options Options) (*answer, error) {
 	if options.At.set {
 		a.narrow()
 	} else {
+		a.addErasure()
 		a.addOutages(a.People[0].Present[0].From, a.timeline.Until)
 	}
 	for _, attempt := range a.Attempts {
@@ -97,10 +98,17 @@ func (a *answer) narrow() {
 			return
 		}
 	}
+	if a.At <= a.timeline.ErasedUntil {
+		a.addErasure()
+		return
+	}
 	name := a.People[0].Name()
 	none := nearest == nil || a.distance(nearest) > nearby
 	switch {
 	case !none:
+	case a.timeline.ErasedUntil != 0 && a.At.Add(-nearby) <= a.timeline.ErasedUntil:
+		a.addErasure()
+		return
 	case a.Error != "" && a.At > a.timeline.Until:
 		a.find(a.At, a.lastEntry(), "The journal is damaged before that time, so it cannot tell.")
 		return
@@ -122,6 +130,14 @@ func (a *answer) find(at controller.Time, entries timeline.Citation, format stri
 		Text:    fmt.Sprintf(format, args...),
 		Entries: append(timeline.Citation{}, entries...),
 	})
+}
+
+// addErasure says so if retention has taken the session's first entries.
+func (a *answer) addErasure() {
+	if until := a.timeline.ErasedUntil; until != 0 {
+		a.find(until, nil, "The entries up to here have been erased under the retention policy, "+
+			"so it cannot tell of an attempt that began before.")
+	}
 }
 
 func (a *answer) lastEntry() timeline.Citation {

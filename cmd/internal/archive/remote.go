@@ -108,6 +108,9 @@ func (r *Remote) isUp() bool {
 func (r *Remote) Segments(stream journal.Stream, from uint64, visit func(*journal.Segment) error) error {
 	path := fmt.Sprintf("/v1/sessions/%s/journal?from=%d&content=%t",
 		url.PathEscape(stream.Name()), max(from, 1), !stream.IsSession())
+	if stream == journal.StartStream(stream.Name()) {
+		path = fmt.Sprintf("/v1/sessions/%s/journal?from=%d&start=true", url.PathEscape(stream.Name()), max(from, 1))
+	}
 	return r.Fetch(path, io.Discard, visit)
 }
 

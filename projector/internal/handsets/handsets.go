@@ -108,7 +108,7 @@ func (k *Tracker) onMember(ev *controller.Event) {
 			Handset: &controller.Handset{PreEstablished: m.PreEstablished},
 		})
 		call := controller.Handset{Origin: controller.Terminating}
-		if m.ImplicitRequest && e.Floor == "" {
+		if m.ImplicitRequest && e.Floor == "" && ev.Cause != controller.Retention {
 			call = controller.Handset{Origin: controller.Originating, Granted: m.GrantedInAnswer, Preload: m.Preload}
 		}
 		if !m.PreEstablished {

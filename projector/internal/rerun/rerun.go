@@ -51,12 +51,47 @@ func (r *Run) Add(e *journal.Entry) (err error) {
 			err = fmt.Errorf("%w: the rules cannot run entry %d: %v", journal.ErrDamaged, e.Seq, p)
 		}
 	}()
+	if projector.Restates(e) {
+		return r.onRestated(e)
+	}
 	if e.Event != nil {
 		r.onEvent(*e.Event)
 	} else if e.Action != nil && decides(e.Action) {
 		r.recorded = append(r.recorded, Decision{e.Seq, e.At, *e.Action})
 	}
 	return r.Real.Apply(e)
+}
+
+// onRestated starts from the recorded state where retention has left off, and changes the settings from there on.
+func (r *Run) onRestated(e *journal.Entry) error {
+	if err := r.Real.Apply(e); err != nil {
+		return err
+	}
+	ev := r.change(*e.Event)
+	r.now = r.Real.At
+	if ev.Kind == controller.Open {
+		ev.Session = &r.Session
+		if err := r.restore(ev.Gap.State); err != nil {
+			return err
+		}
+	} else {
+		update := controller.Event{Kind: controller.Update, At: r.now, Who: ev.Who, Member: ev.Member}
+		r.machine.Step(&update, new(controller.Outcome))
+	}
+	r.addToTimeline(journal.Entry{Event: &ev})
+	return nil
+}
+
+// restore puts the changed session into the state before the reducer derives anything from it.
+func (r *Run) restore(state []byte) error {
+	r.machine = floor.New()
+	return r.machine.Restore(func(into any) error {
+		if err := journal.Unmarshal(state, into); err != nil {
+			return err
+		}
+		*r.machine.Session() = r.Session
+		return nil
+	})
 }
 
 func decides(a *controller.Action) bool {

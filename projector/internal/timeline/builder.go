@@ -54,6 +54,10 @@ func (b *Builder) Add(e *journal.Entry) error {
 			Session: *e.Event.Session, Opened: e.At,
 			People: []*Person{}, Attempts: []*Attempt{}, Floors: []FloorChange{}, Marks: []*Mark{},
 		}
+		if e.Event.Cause == controller.Retention && e.Event.Gap != nil {
+			b.timeline.ErasedUntil = e.Event.Gap.From
+			b.now = e.Event.Gap.From
+		}
 	}
 	b.now = max(b.now, e.At)
 	b.seq = e.Seq

@@ -23,6 +23,8 @@ type Timeline struct {
 	Attempts []*Attempt         `json:"attempts"` // in the order of beginning
 	Floors   []FloorChange      `json:"floor_changes"`
 	Marks    []*Mark            `json:"marks"`
+	// ErasedUntil is the time of the last entry that retention has erased. Attempts from before are left out.
+	ErasedUntil controller.Time `json:"erased_until,omitempty"`
 }
 
 // Person is an id with the URI that it joined under. Whoever rejoins so is the same person.

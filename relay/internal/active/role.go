@@ -108,6 +108,7 @@ func (r *Role) resume(epoch Epoch) error {
 	if err != nil {
 		return err
 	}
+	work.Format = epoch.Format
 	r.compliance = work
 	config := driver.Config{
 		Engine: m.engineConfig(epoch.Number),

@@ -7,14 +7,17 @@ import (
 	"github.com/talkstick/talkstick/journal"
 )
 
-// sendJournal sends a session's entries, or its recorded content, as a journal file.
+// sendJournal sends a session's entries, or its recorded content or its start, as a journal file.
 // A failure part of the way leaves the file without its end, and is named in a trailer.
 func (s *Server) sendJournal(w http.ResponseWriter, r *http.Request) error {
-	q := parseQuery(r, "content", "from", "shard")
+	q := parseQuery(r, "content", "start", "from", "shard")
 	from := q.number("from", 1, math.MaxInt64)
 	stream := journal.SessionStream(r.PathValue("id"))
 	if q.flag("content", false) {
 		stream = journal.ContentStream(stream.Name())
+	}
+	if q.flag("start", false) {
+		stream = journal.StartStream(stream.Name())
 	}
 	if q.err != nil {
 		return q.err

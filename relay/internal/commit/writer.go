@@ -63,11 +63,11 @@ func (p *Pipeline) AddSnapshot(w *Writer, snapshot *journal.Snapshot) {
 // AddErasure journals a segment that trims or drops a stream, and hurries the batch.
 func (p *Pipeline) AddErasure(erasure *journal.Segment) {
 	p.addSegment(erasure)
-	p.AfterCommit(func() {
-		if erasure.Dropped {
-			delete(p.writers, erasure.Stream)
-		}
-	})
+	p.Hurry()
+	if erasure.Dropped {
+		// Until that is durable the store has the old count, so whoever writes meanwhile must not ask it.
+		p.Return(NewWriter(erasure.Stream, 0))
+	}
 }
 
 // segmentOf returns the writer's part of the open batch.

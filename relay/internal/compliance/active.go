@@ -23,6 +23,9 @@ type Engine interface {
 // Active is the service's work while its relay is the active one.
 type Active struct {
 	*Service
+	// Format returns the newest of the journal's formats that may be written. It may be replaced before Start.
+	Format func() int
+
 	now    func() controller.Time // the journal's clock
 	engine Engine
 	ctx    context.Context
@@ -38,7 +41,8 @@ type Active struct {
 
 	unsigned     unsignedSet
 	paddingOwed  atomic.Bool
-	ordersCopied sync.Map // by shard, the head of its orders when all of them had been copied
+	moreExpired  atomic.Bool // the last sweep has left some of a long session for the next
+	ordersCopied sync.Map    // by shard, the head of its orders when all of them had been copied
 
 	senders          *delivery.Senders
 	deliveriesCopied sync.Map // as ordersCopied
@@ -51,6 +55,7 @@ func (s *Service) Prepare(now func() controller.Time) (*Active, []control.Tap, e
 		return nil, nil, err
 	}
 	a := &Active{Service: s, now: now, orders: orders, ordersApplied: len(orders.all)}
+	a.Format = func() int { return journal.Format }
 	a.notary = notary.Notary{Store: s.Store, Key: *s.key.Load(), Now: now, Write: a.write, Since: now()}
 	a.senders = a.newSenders()
 	return a, orders.taps(now()), nil

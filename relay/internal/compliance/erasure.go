@@ -33,7 +33,7 @@ func (a *Active) dropSession(id string, expired controller.Time, also ...journal
 			return err
 		}
 	}
-	return a.notary.DropWith(also, expired, streamsOf(id)...)
+	return a.notary.DropWith(also, expired, append(streamsOf(id), journal.StartStream(id))...)
 }
 
 // Erase erases a session of this shard that has ended, with its content. The reference names the request.

@@ -42,9 +42,12 @@ func (a *Active) keepErasing() {
 			a.Logger.Warn("retention is held up, and is tried again", "unreachable_shard", unreachable)
 		}
 		failing = err != nil
-		if failing {
+		switch more := a.moreExpired.Swap(false); {
+		case failing:
 			a.sleep(min(every, time.Minute))
-		} else {
+		case more:
+			a.sleep(time.Second)
+		default:
 			a.sleep(every)
 		}
 	}
@@ -135,7 +138,7 @@ func (a *Active) expireSessions(metadata, content controller.Time) error {
 	})
 }
 
-// expireSession erases content by its own age, and the rest of a session by the time since it ended.
+// expireSession erases content by its own age, and so the rest of a live session. One that has ended goes whole.
 func (a *Active) expireSession(id string, metadata, content controller.Time) error {
 	head, err := journal.HeadOrEmpty(a.Store, journal.SessionStream(id))
 	if err != nil {
@@ -147,10 +150,17 @@ func (a *Active) expireSession(id string, metadata, content controller.Time) err
 	if head.Ended && head.Last < metadata {
 		return a.dropSession(id, metadata)
 	}
-	// Each of the two, even if the other is damaged.
+	// Each of these, even if another is damaged.
 	recordedErr := a.notary.Trim(journal.ContentStream(id), content)
 	warrantedErr := a.notary.Trim(journal.WarrantedStream(id), content)
-	return errors.Join(recordedErr, warrantedErr)
+	if err := errors.Join(recordedErr, warrantedErr); err != nil && !errors.Is(err, journal.ErrDamaged) {
+		return err
+	}
+	var liveErr error
+	if !head.Ended && head.First < metadata {
+		liveErr = a.expireLive(id, metadata)
+	}
+	return errors.Join(recordedErr, warrantedErr, liveErr)
 }
 
 func (a *Active) expireRegistrations(names []string, before controller.Time) error {

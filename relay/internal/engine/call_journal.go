@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"strings"
+
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/relay/internal/control"
 )
@@ -16,9 +18,18 @@ func (e *Engine) Write(records []control.Record, erasures []*journal.Segment) er
 	}
 	e.appendRecords(records)
 	for _, erasure := range erasures {
-		e.pipeline.AddErasure(erasure)
+		if !erasure.Dropped || !e.hasPhone(erasure.Stream) {
+			e.pipeline.AddErasure(erasure)
+		}
 	}
 	return nil
+}
+
+// hasPhone reports whether a stream is that of a phone in a call, which may have joined since retention looked.
+func (e *Engine) hasPhone(stream journal.Stream) bool {
+	id, who, _ := strings.Cut(stream.Name(), "/")
+	s := e.sessions[id]
+	return s != nil && s.phones[who] != nil && stream == journal.PhoneStream(id, who)
 }
 
 // requireRecords comes before a call changes anything, so that appendRecords cannot fail after it.
