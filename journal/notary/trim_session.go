@@ -71,7 +71,7 @@ func (n *Notary) checkExpired(stream journal.Stream, before controller.Time) (la
 			more = true
 			return errStopReading
 		case trust == nil:
-			trust, err = trustSigners(n.Store)
+			trust, err = n.trust()
 			if err != nil {
 				return err
 			}
@@ -82,12 +82,4 @@ func (n *Notary) checkExpired(stream journal.Stream, before controller.Time) (la
 		return err
 	})
 	return last, more, err
-}
-
-func trustSigners(store journal.Store) (*Trust, error) {
-	ring, err := LoadRing(store)
-	if err != nil {
-		return nil, err
-	}
-	return NewTrust(ring.Signers()...)
 }
