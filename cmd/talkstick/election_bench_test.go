@@ -33,18 +33,38 @@ func startProbedShard(b *testing.B, sessions, talkers int) (*loadedShard, *peer)
 // longestWait takes and releases the floor for a while. The wait for Idle counts too,
 // since a Request sent in place of that Release would have waited as long.
 func (p *peer) longestWait(length, pause time.Duration) (longest time.Duration) {
-	timed := func(m mbcp.Message, answer string) {
-		sent := time.Now()
-		p.send(m)
-		p.expect(answer)
-		longest = max(longest, time.Since(sent))
+	for end := time.Now().Add(length); time.Now().Before(end); {
+		longest = max(longest, p.timeUntil(mbcp.Request{}, mbcp.SubtypeGranted))
+		time.Sleep(pause)
+		longest = max(longest, p.timeUntil(mbcp.Release{IgnoreSeq: true}, mbcp.SubtypeIdle))
 		time.Sleep(pause)
 	}
-	for end := time.Now().Add(length); time.Now().Before(end); {
-		timed(mbcp.Request{}, "granted")
-		timed(mbcp.Release{IgnoreSeq: true}, "idle")
-	}
 	return longest
+}
+
+// timeUntil sends a message and times its answer. It asks again after a Deny, as an overloaded relay gives,
+// or if a datagram may have been lost. All that counts as waiting.
+func (p *peer) timeUntil(m mbcp.Message, answer mbcp.Subtype) time.Duration {
+	began := time.Now()
+	p.send(m)
+	for time.Since(began) < patience {
+		var packet mbcp.Packet
+		datagram, err := p.read(p.mbcp, 2*time.Second)
+		if err != nil {
+			p.send(m)
+			continue
+		}
+		must(p.t, packet.UnmarshalBinary(datagram))
+		if packet.Message.Subtype() == answer {
+			return time.Since(began)
+		}
+		if packet.Message.Subtype() == mbcp.SubtypeDeny {
+			time.Sleep(50 * time.Millisecond)
+			p.send(m)
+		}
+	}
+	p.t.Fatalf("%s gets no %v", p.id, answer)
+	return 0
 }
 
 // Each round kills the leader and each follower, in turn, and times the server's return as well as its loss.

@@ -25,7 +25,7 @@ var (
 
 const (
 	stormLength    = 10 * time.Second
-	faultsPerStorm = 6
+	faultsPerStorm = 9
 	handsetsIP     = "192.0.2.100"
 )
 
