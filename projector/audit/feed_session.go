@@ -8,6 +8,7 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/projector"
 	"github.com/talkstick/talkstick/projector/audit/internal/x2"
 )
 
@@ -63,7 +64,7 @@ func (e *feedEncoder) aim(p *FeedPortion, framedBefore bool) {
 	}
 }
 
-// start begins at the session's first entry. The numbers go on from those of an erased session
+// start begins at the session's first entry that is left. The numbers go on from those of an erased session
 // with the same id, whose PDUs had the same correlation id.
 func (s *feedSession) start(head journal.Head) {
 	f := s.feed
@@ -98,7 +99,7 @@ func (s *feedSession) advance(p *FeedPortion) (err error) {
 		s.erased = true
 		return nil
 	}
-	if s.scope == nil || s.mark.Opened != head.First {
+	if s.scope == nil || s.mark.Opened != head.First || head.Trimmed > s.framed {
 		s.start(head)
 	}
 	if err := s.frameRecords(head, p); err != nil {
@@ -146,12 +147,17 @@ func (s *feedSession) frameRecords(head journal.Head, p *FeedPortion) error {
 		return nil
 	}
 	count := 0
-	err := s.read(s.seen+1, func(e *journal.Entry) error {
+	fromStart := s.seen == 0
+	visit := func(e *journal.Entry) error {
+		if projector.Restates(e) {
+			return s.restate(e)
+		}
+		if e.Seq != s.seen+1 && !fromStart { // the target may have left in between
+			return fmt.Errorf("its entries up to %d have been erased", e.Seq-1)
+		}
+		s.seen = e.Seq - 1
 		if s.pastAll() || e.Event != nil && (count >= entriesPerTurn || len(p.PDUs) >= portionSize) {
 			return errTurnOver
-		}
-		if e.Seq != s.seen+1 { // the target may have left in between
-			return fmt.Errorf("its entries up to %d have been erased", e.Seq-1)
 		}
 		count++
 		s.seen = e.Seq
@@ -160,8 +166,33 @@ func (s *feedSession) frameRecords(head journal.Head, p *FeedPortion) error {
 			return nil
 		}
 		return s.frameRecord(e, p)
-	})
+	}
+	var err error
+	if fromStart {
+		err = projector.ReadSession(s.feed.config.Source.Store, s.id, visit)
+	} else {
+		err = s.read(s.seen+1, visit)
+	}
 	s.scope.gaps = nil // only a bundle declares them
+	if err == nil && fromStart {
+		s.seen = max(s.seen, head.Count) // ReadSession leaves out the rest of a step that was partly erased
+	}
+	if errors.Is(err, errTurnOver) {
+		return nil
+	}
+	return err
+}
+
+// restate takes what stands in for the entries that retention has erased. No PDU comes of it.
+func (s *feedSession) restate(e *journal.Entry) error {
+	s.seen = e.Seq
+	s.scoped = e.Seq
+	s.framed = e.Seq
+	err := s.scope.take(e)
+	if errors.Is(err, errPastWindow) {
+		s.scope.closed = true
+		return errTurnOver
+	}
 	return err
 }
 

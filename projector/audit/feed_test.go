@@ -17,6 +17,7 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/mbcp"
 	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/projector"
 )
 
 // follower drives a feed on a rig's journal, and keeps what it yields.
@@ -341,6 +342,40 @@ func TestErasureGivesNoNumberToAnotherPDU(t *testing.T) {
 	if mark := f.marks["s"]; mark.X2 != 2*before.X2 || mark.X3 != 8 {
 		t.Errorf("a new session with the id is numbered up to %+v, after %+v", mark, before)
 	}
+}
+
+func TestAFeedCarriesOnWhereRetentionHasErasedASessionsBeginning(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	s := r.aliceTalksToBob("s", 3)
+	w := warrantFor(address("bob"), true)
+	steady := r.follow(w, r.store)
+	restarted := r.follow(w, r.store)
+	steady.drain()
+	restarted.drain()
+	_, err := r.notary.TrimSession("s", r.now, func(seq uint64) (*journal.Start, error) {
+		return projector.StartAfter(r.store, "s", seq)
+	})
+	must(t, err)
+	r.commit(true)
+	if head, _ := r.store.Head(journal.SessionStream("s")); head.Trimmed == 0 {
+		t.Fatal("nothing is erased")
+	}
+	restarted.restart()
+	restarted.drain()
+	s.talk("alice", 2)
+	s.leave("bob")
+	s.talk("alice", 2)
+	r.commit(true)
+	steady.drain()
+	restarted.drain()
+	must(t, restarted.Problem())
+	if !bytes.Equal(steady.pdus, restarted.pdus) || restarted.marks["s"].X3 != 5 {
+		t.Errorf("it has come to %+v, not %+v", restarted.marks, steady.marks)
+	}
+	fresh := r.follow(w, r.store)
+	fresh.drain()
+	fresh.expectTheExport()
 }
 
 // faulty cannot read one stream.
