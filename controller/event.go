@@ -69,6 +69,8 @@ type Chunk struct {
 	Size        int64    `json:"size,omitempty"`
 	Total       int64    `json:"total,omitempty"` // of the message; 0 if the sender did not say
 	End         ChunkEnd `json:"end,omitempty"`
+	// FileName is content, so the event's entry never holds it. A recording keeps it beside the body.
+	FileName string `json:"-"`
 }
 
 // ChunkEnd is the flag on a SEND's end line.

@@ -35,6 +35,20 @@ func TestFormat1BundlesVerify(t *testing.T) {
 	}
 }
 
+// The bundles of the second edition are frozen too. They have calls of every outcome, early media, AMR, Opus,
+// a codec that has no file, a named file, a time zone and gaps.
+func TestEdition2BundlesVerify(t *testing.T) {
+	t.Parallel()
+	const edition2 = "testdata/edition2/"
+	for _, bundle := range []string{"user.zip", "caller.zip", "group.zip"} {
+		printed := talkstick(t, "verify", edition2+bundle,
+			"--key", edition2+"talkstick.pub", "--witness", edition2+"witness.ledger").succeeds(t)
+		contains(t, printed, "is sound", "The witness confirms")
+	}
+	talkstick(t, "verify", edition2+"user.zip", "--key", edition2+"talkstick.pub",
+		"--witness", filepath.Join(format1, "witness.ledger")).failsWith(t, 1, "witness")
+}
+
 func TestFormat1ReplaysAndVerifies(t *testing.T) {
 	t.Parallel()
 	r := format1Relay(t)

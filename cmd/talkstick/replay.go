@@ -18,7 +18,7 @@ type replayCommand struct {
 	At          replay.Moment `placeholder:"TIME" aliases:"to" help:"Stop at this moment, and show the state then."`
 	Participant []string      `placeholder:"WHO" sep:"none" help:"${replay_participant}"`
 	Handset     []string      `placeholder:"FILE" sep:"none" help:"${replay_handset}"`
-	Format      string        `enum:"text,json,html,pcap,wav,journal" default:"text" help:"${replay_format}"`
+	Format      string        `enum:"text,json,html,pcap,wav,amr,ogg,journal" default:"text" help:"${replay_format}"`
 	Output      string        `short:"o" placeholder:"FILE" help:"Write to a file instead of stdout."`
 }
 
@@ -26,7 +26,8 @@ var replayHelp = kong.Vars{
 	"replay_from":        "Start at this moment: RFC 3339, or an offset from the start such as 12.5s.",
 	"replay_participant": "Show only what concerns this id, URI or nickname. May be repeated.",
 	"replay_handset":     "A handset's own journal, which makes its U state exact. May be repeated.",
-	"replay_format":      "text, json, html (a timeline in one file), pcap, wav, or journal (to read with --file).",
+	"replay_format": "text, json, html (a timeline in one file), pcap, wav (G.711 and Opus), amr (AMR and " +
+		"AMR-WB), ogg (Opus), or journal (to read with --file).",
 }
 
 func (*replayCommand) Help() string {
@@ -55,4 +56,5 @@ func (c *replayCommand) Run(ctx context.Context) error {
 
 var replayFormats = map[string]replay.Format{
 	"json": replay.JSON, "html": replay.HTML, "pcap": replay.PCAP, "wav": replay.WAV, "journal": replay.Save,
+	"amr": replay.AMR, "ogg": replay.Ogg,
 }

@@ -16,7 +16,16 @@ import (
 type attachment struct {
 	name, about string
 	session     int
+
+	// Of sound. A WAV file has no stream.
+	stream   mix.Stream
+	from, to controller.Time
+	// Of a message.
+	record  uint64 // its first
+	partial bool
 }
+
+const fileTime = "20060102T150405.000Z"
 
 // A new file begins after a long silence, and before one grows too large to hold.
 const (
@@ -81,9 +90,11 @@ func (t *audioTrack) flush() error {
 		return nil
 	}
 	out := t.attach(attachment{
-		name:    fmt.Sprintf("audio/%04d-%s.wav", t.session, t.start.UTC().Format("20060102T150405.000Z")),
+		name:    fmt.Sprintf("audio/%04d-%s.wav", t.session, t.start.UTC().Format(fileTime)),
 		about:   fmt.Sprintf("%.1f s of sound from %s", float64(len(t.samples))/audio.Rate, shortTime(t.start)),
 		session: t.session,
+		from:    t.start,
+		to:      t.start.Add(time.Duration(len(t.samples)) * mix.SamplePeriod),
 	})
 	file, err := audio.NewWAVWriter(out, int64(len(t.samples)))
 	if err != nil {
@@ -124,7 +135,7 @@ func writeMessages(v *evidence, attach func(attachment) io.Writer) error {
 				if len(it.body) == 0 {
 					return nil
 				}
-				m = &message{first: item{Entry: it.Entry, number: it.number}}
+				m = &message{first: item{Entry: it.Entry, number: it.number, fileName: it.fileName}}
 				all = append(all, m)
 				open[key] = m
 			}
@@ -159,13 +170,19 @@ func (m *message) attachment(session int) attachment {
 	if strings.HasPrefix(strings.ToLower(ev.Chunk.ContentType), "text/plain") {
 		extension = "txt"
 	}
-	if m.complete && ev.Chunk.Offset == 0 {
+	whole := m.complete && ev.Chunk.Offset == 0
+	if whole {
 		part = "a whole message"
+	}
+	if m.first.fileName != "" {
+		part += " with the file name “" + m.first.fileName + "”"
 	}
 	return attachment{
 		name: fmt.Sprintf("messages/%04d-record-%d.%s", session, m.first.number, extension),
 		about: fmt.Sprintf("%s from %s at %s, %d bytes of %s",
 			part, ev.Who, shortTime(m.first.At), m.size, ev.Chunk.ContentType),
 		session: session,
+		record:  m.first.number,
+		partial: !whole,
 	}
 }

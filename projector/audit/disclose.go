@@ -220,6 +220,7 @@ func (w *sessionWriter) take(e *journal.Entry) error {
 		r.Content = &body
 	}
 	s.Records++
+	s.discloseCodec(e)
 	if err := w.records.Encode(r); err != nil {
 		return err
 	}

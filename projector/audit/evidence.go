@@ -76,6 +76,7 @@ func (it *item) who() (who, floor string) {
 type call struct {
 	*Session
 	number  int // from 1
+	streams streamLog
 	members map[string]*controller.Member
 	before  *controller.Member // the member that the current Join or Update replaces, or nil
 }
@@ -124,7 +125,9 @@ func (v *evidence) walk(visit visitor) error {
 	}
 	in := frames{Reader: bufio.NewReaderSize(io.NewSectionReader(v.file, 0, v.size), 64<<10)}
 	for i := range v.Sessions {
-		if err := v.walkSession(newCall(&v.Sessions[i], i+1), &in, visit); err != nil {
+		c := newCall(&v.Sessions[i], i+1)
+		c.streams.all = c.Streams
+		if err := v.walkSession(c, &in, visit); err != nil {
 			return err
 		}
 	}
@@ -227,6 +230,11 @@ func derive(v *evidence, create func(name string) io.Writer) error {
 		}
 		if err := writeAudio(v, attach); err != nil {
 			return err
+		}
+		if !v.firstEdition() {
+			if err := writeCoded(v, attach); err != nil {
+				return err
+			}
 		}
 		if err := writeMessages(v, attach); err != nil {
 			return err

@@ -63,6 +63,8 @@ type Session struct {
 	Joins []Join `json:"joins,omitempty"`
 	// Answered holds the entry numbers of the calls whose called party then joined.
 	Answered []uint64 `json:"answered,omitempty"`
+	// Streams name the codecs of its packets.
+	Streams []Stream `json:"streams,omitempty"`
 }
 
 // Join tells how the target came to be in a session.

@@ -34,13 +34,13 @@ func (s *rigSession) indexCall(party string) {
 }
 
 // aliceDials opens a recorded 1-1 session with Bob, a minute after the last.
-func (r *rig) aliceDials(id string) *rigSession {
+func (r *rig) aliceDials(id string, options ...func(*controller.Member)) *rigSession {
 	r.now = r.now.Add(time.Minute)
 	s := r.open(controller.Session{
 		ID: id, Type: controller.OneToOne, Record: true,
 		Initiator: address("alice"), Invited: []string{address("alice"), address("bob")},
 	})
-	s.join("alice", bySIP)
+	s.join("alice", append(options, bySIP)...)
 	return s
 }
 

@@ -53,9 +53,24 @@ func shortTime(t controller.Time) string { return t.UTC().Format("2006-01-02 15:
 func writeReport(v *evidence, attachments []attachment, w io.Writer) error {
 	r := &report{Writer: w, evidence: v}
 	_, _ = io.WriteString(w, reportHead)
-	r.writeWarrant(v.Manifest)
-	r.writeGaps(v.Manifest)
-	return v.walk(visitor{
+	if v.firstEdition() {
+		r.writeWarrant(v.Manifest)
+		r.writeGaps(v.Manifest)
+		return r.writeRecords(attachments)
+	}
+	if err := r.writeOpening(attachments); err != nil {
+		return err
+	}
+	if err := r.writeRecords(attachments); err != nil {
+		return err
+	}
+	r.writeGlossary()
+	return nil
+}
+
+// writeRecords writes a table for each session, with a row for each record or run of packets.
+func (r *report) writeRecords(attachments []attachment) error {
+	return r.walk(visitor{
 		begin: func(c *call) error {
 			r.beginSession(c, attachments)
 			return nil
@@ -72,6 +87,7 @@ func writeReport(v *evidence, attachments []attachment, w io.Writer) error {
 	})
 }
 
+// writeWarrant and writeGaps open the first edition.
 func (r *report) writeWarrant(m *Manifest) {
 	w := &m.Warrant
 	covered := "Metadata only. No voice or message is included."
@@ -115,7 +131,12 @@ func (r *report) writeGaps(m *Manifest) {
 }
 
 func (r *report) beginSession(c *call, attachments []attachment) {
-	r.printf("<h2>Session %s</h2>\n<p>Type: %s.", c.ID, string(c.Type))
+	if r.firstEdition() {
+		r.printf("<h2>Session %s</h2>\n", c.ID)
+	} else {
+		r.printf("<h3>Call %d: session %s</h3>\n", c.number, c.ID)
+	}
+	r.printf("<p>Type: %s.", string(c.Type))
 	if c.Group != "" {
 		r.printf(" Group: <bdi>%s</bdi>.", c.Group)
 	}

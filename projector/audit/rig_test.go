@@ -102,7 +102,11 @@ func (s *rigSession) step(ev controller.Event, body []byte) {
 		slices.ContainsFunc(s.out.Actions, func(a controller.Action) bool {
 			return a.Kind == controller.Respond && a.Cause == controller.Relayed
 		})
-	if s.machine.Session().Record && accepted {
+	if s.machine.Session().Record && (accepted || s.out.Fate == controller.Stale) {
+		if ev.Chunk != nil && ev.Chunk.FileName != "" {
+			name, _ := journal.FileName{Of: first, Name: ev.Chunk.FileName}.AppendBinary(nil)
+			s.content.AddData(s.now, name)
+		}
 		data, _ := journal.Content{Of: first, Body: body}.AppendBinary(nil)
 		s.content.AddData(s.now, data)
 	}
@@ -175,6 +179,19 @@ func (s *rigSession) talk(who string, packets int) {
 			Header:  rtp.Header{Version: 2, SSRC: p.SSRC, SequenceNumber: p.Seq, Timestamp: p.Timestamp},
 			Payload: bytes.Repeat([]byte{who[0]}, 160),
 		}.Marshal()
+		s.step(controller.Event{Kind: controller.PacketIn, Who: who, Channel: controller.RTP, Packet: &p}, datagram)
+		s.pass(20 * time.Millisecond)
+	}
+}
+
+// talkIn sends one payload every 20 ms, of the payload type 97 and at a clock rate.
+func (s *rigSession) talkIn(who string, packets, rate int, payload []byte) {
+	for range packets {
+		s.seq++
+		ticks := uint32(s.now.Sub(dawn).Milliseconds() * int64(rate) / 1000)
+		p := controller.Packet{SSRC: uint32(who[0]), Seq: s.seq, Timestamp: ticks, PayloadType: 97, Size: len(payload)}
+		header := rtp.Header{Version: 2, SSRC: p.SSRC, SequenceNumber: p.Seq, Timestamp: ticks, PayloadType: 97}
+		datagram, _ := rtp.Packet{Header: header, Payload: payload}.Marshal()
 		s.step(controller.Event{Kind: controller.PacketIn, Who: who, Channel: controller.RTP, Packet: &p}, datagram)
 		s.pass(20 * time.Millisecond)
 	}

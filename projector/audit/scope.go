@@ -10,6 +10,7 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector"
+	"github.com/talkstick/talkstick/projector/internal/voice"
 	"github.com/talkstick/talkstick/projector/uri"
 )
 
@@ -33,6 +34,10 @@ type scope struct {
 	parties   parties
 	outage    GapKind           // the kind of gap to declare if the relay has been down since the last event
 	reception *receptionTracker // nil unless the warrant is for a user's content
+
+	codecs     voice.Codecs
+	allStreams streamLog // of everyone
+	ownStreams streamLog // of the records
 }
 
 var errPastWindow = errors.New("the window has closed")
@@ -95,6 +100,7 @@ func (s *scope) take(e *journal.Entry) error {
 		return errPastWindow
 	}
 	within := s.warrant.covers(e.At) && s.involved()
+	s.trackCodecs(e)
 	ownCall := s.parties.take(s, e) // the target need not be in the session for it
 	if ownCall || within && s.owns(e) {
 		s.own.add(e.Seq)

@@ -37,6 +37,8 @@ func correctedWords(it *item) string {
 	switch {
 	case a != nil && a.Kind == controller.Deliver: // a later entry says so if it never arrived
 		return "a piece of message " + a.MessageID + " was accepted for it"
+	case it.fileName != "":
+		return describeEvent(ev) + ", under the file name “" + it.fileName + "”"
 	case ev == nil || ev.Kind != controller.Transport:
 	case ev.Call != nil && ev.Cause == controller.Called:
 		return ev.Call.From + " called " + ev.Call.To

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/talkstick/talkstick/controller"
@@ -18,7 +19,7 @@ func HTML(w io.Writer, src journal.Source, id string, options Options) error {
 	if t == nil {
 		return readErr
 	}
-	if t.Voice == "g711" {
+	if slices.Contains(t.Sounds, "wav") {
 		err := r.addClips(t)
 		if !readable(err) {
 			return err

@@ -9,11 +9,13 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector"
+	"github.com/talkstick/talkstick/projector/audio"
 	"github.com/talkstick/talkstick/projector/internal/capture"
 	"github.com/talkstick/talkstick/projector/internal/mix"
+	"github.com/talkstick/talkstick/projector/internal/voice"
 )
 
-// ErrNoSound is the kind of error for a replay that has no G.711 voice to give.
+// ErrNoSound is the kind of error for a replay that has no voice to give in its format.
 var ErrNoSound = errors.New("there is no sound to write")
 
 // readWithContent is read, with each entry's recorded body or nil. Content is only read if the session
@@ -60,16 +62,21 @@ func PCAP(w io.Writer, src journal.Source, id string, options Options) error {
 	return closeAfter(err, file)
 }
 
-// WAV writes a recorded session's G.711 voice on true time. It runs from the first sound to the
+func openRecorded(src journal.Source, id string, options Options) (*reading, error) {
+	r, err := open(src, id, options)
+	if err == nil && !r.session.Record {
+		return nil, fmt.Errorf("%w: session %s was opened without record; the format pcap shows its packets' headers",
+			ErrNoSound, id)
+	}
+	return r, err
+}
+
+// WAV writes a recorded session's G.711 and Opus voice on true time. It runs from the first sound to the
 // last, except where the options give an end.
 func WAV(w io.Writer, src journal.Source, id string, options Options) error {
-	r, err := open(src, id, options)
+	r, err := openRecorded(src, id, options)
 	if err != nil {
 		return err
-	}
-	if !r.session.Record {
-		return fmt.Errorf("%w: session %s was opened without record; the format pcap shows its packets' headers",
-			ErrNoSound, id)
 	}
 	file := &mix.WAV{W: w}
 	if options.From.set {
@@ -78,42 +85,55 @@ func WAV(w io.Writer, src journal.Source, id string, options Options) error {
 	if r.until != projector.Forever {
 		file.To = r.until
 	}
-	other, err := r.mix(file.Sink)
-	switch {
-	case !file.Empty():
-		r.note("The sound begins at " + clock{options.Zone}.full(file.From) + ".")
-		if other != nil {
-			r.note(fmt.Sprintf("RTP of payload type %d is not G.711 and is left out; the format pcap holds it.",
-				*other))
-		}
-		return closeAfter(err, file)
-	case err != nil:
-		return err
-	case other != nil:
-		return fmt.Errorf("%w: session %s has RTP of payload type %d, not G.711; use the format pcap, "+
-			"and a decoder for that codec", ErrNoSound, id, *other)
+	codecs, err := r.mix(file.Sink)
+	if file.Empty() {
+		return r.noSound(err, codecs, "wav")
 	}
-	return fmt.Errorf("%w: no voice is recorded in that part of session %s", ErrNoSound, id)
+	r.noteSound(options, file.From, codecs, "wav")
+	return closeAfter(err, file)
+}
+
+func isG711(payloadType uint8) bool {
+	_, is := audio.LawOf(payloadType)
+	return is
 }
 
 // mixLeadIn is how long before the replay's start the mixer begins. The packets of a burst that is under
 // way are placed relative to its first one.
 const mixLeadIn = time.Minute
 
-// mix returns the payload type of any voice that it had to leave out.
-func (r *reading) mix(sink mix.Sink) (other *uint8, err error) {
+func (r *reading) mix(sink mix.Sink) ([]recordedCodec, error) {
+	var codecs voice.Codecs
 	mixer := mix.New(sink)
+	mixer.CodecOf = codecs.Of
+	return r.readVoice(mixer, &codecs)
+}
+
+// voiceTaker is a mix.Mixer or mix.Tracks.
+type voiceTaker interface {
+	Add(e *journal.Entry, content []byte) error
+	Close() error
+}
+
+// readVoice keeps codecs in step with what it passes on, and returns those that the recording has.
+func (r *reading) readVoice(to voiceTaker, codecs *voice.Codecs) (found []recordedCodec, err error) {
 	err = r.readWithContent(func(e *journal.Entry, body []byte) error {
 		longPast := e.At.Add(mixLeadIn) < r.from && e.Fate != controller.Buffered
-		if e.Event == nil || !r.shows(e.Event.Who) || longPast {
+		if e.Event != nil {
+			codecs.Observe(e.Event)
+		}
+		if !isPacket(e) || !r.shows(e.Event.Who) || longPast {
 			body = nil
 		}
-		return mixer.Add(e, body)
+		if body != nil {
+			found = withCodec(found, codecs, e.Event)
+		}
+		return to.Add(e, body)
 	})
 	if readable(err) {
-		err = closeAfter(err, mixer)
+		err = closeAfter(err, to)
 	}
-	return mixer.Other, err
+	return found, err
 }
 
 // Save writes a whole session, with its recorded content, as a journal file. Of a damaged

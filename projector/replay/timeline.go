@@ -9,9 +9,9 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector"
-	"github.com/talkstick/talkstick/projector/audio"
 	"github.com/talkstick/talkstick/projector/internal/handsets"
 	"github.com/talkstick/talkstick/projector/internal/timeline"
+	"github.com/talkstick/talkstick/projector/internal/voice"
 )
 
 // timelineView is all that the console needs to draw a session.
@@ -20,9 +20,12 @@ type timelineView struct {
 	From     controller.Time   `json:"from"`
 	Partial  bool              `json:"partial,omitempty"` // the options left some of the session out
 	Handsets []*handsets.Track `json:"handsets"`
-	// Voice is "g711" or "other" if any was recorded, or "gone" if the journal no longer has it.
+	// Voice is "g711", "opus" or "other" if any was recorded, or "gone" if the journal no longer has it.
 	Voice string `json:"voice,omitempty"`
-	Error string `json:"error,omitempty"`
+	// Codecs names those of the recording, and Sounds the formats of replay that hold any of it.
+	Codecs []string `json:"codecs,omitempty"`
+	Sounds []string `json:"sounds,omitempty"`
+	Error  string   `json:"error,omitempty"`
 
 	// A file carries its own sound, up to ClipsUntil if there was more than it can hold.
 	Clips      []clip          `json:"clips,omitempty"`
@@ -55,19 +58,23 @@ func openView(src journal.Source, id string, options Options) (*reading, *timeli
 }
 
 func (r *reading) view() (*timelineView, error) {
-	var tracker handsets.Tracker
+	var (
+		tracker  handsets.Tracker
+		codecs   voice.Codecs
+		recorded []recordedCodec
+	)
 	t := &timelineView{From: max(r.from, r.opened, r.erasedUntil)}
 	t.Partial = r.chosen != nil || t.From > r.opened
 	s, err := r.buildTimeline(func(e *journal.Entry) {
 		tracker.Add(e)
-		if r.session.Record && t.Voice != "g711" && isPacket(e) &&
-			(e.Fate == controller.Relayed || e.Fate == controller.Buffered) {
-			t.Voice = "other"
-			if _, g711 := audio.LawOf(e.Event.Packet.PayloadType); g711 {
-				t.Voice = "g711"
-			}
+		if e.Event != nil {
+			codecs.Observe(e.Event)
+		}
+		if r.session.Record && isPacket(e) && (e.Fate == controller.Relayed || e.Fate == controller.Buffered) {
+			recorded = withCodec(recorded, &codecs, e.Event)
 		}
 	})
+	t.describeVoice(recorded)
 	t.Timeline = s
 	if s == nil {
 		return nil, err
@@ -77,6 +84,7 @@ func (r *reading) view() (*timelineView, error) {
 	}
 	if t.Voice != "" && r.contentIsGone() {
 		t.Voice = "gone"
+		t.Sounds = nil
 	}
 	t.From = min(t.From, s.Until)
 	t.Partial = t.Partial || r.until != projector.Forever && !s.Ended
@@ -85,6 +93,23 @@ func (r *reading) view() (*timelineView, error) {
 	})
 	t.narrow(r.shows)
 	return t, err
+}
+
+func (t *timelineView) describeVoice(recorded []recordedCodec) {
+	for _, c := range recorded {
+		t.Codecs = append(t.Codecs, c.name)
+		t.Sounds = append(t.Sounds, c.formats...)
+		switch {
+		case c.formats[0] == "wav":
+			t.Voice = "g711"
+		case c.formats[0] == "ogg" && t.Voice != "g711":
+			t.Voice = "opus"
+		case t.Voice == "":
+			t.Voice = "other"
+		}
+	}
+	slices.Sort(t.Sounds)
+	t.Sounds = slices.DeleteFunc(slices.Compact(t.Sounds), func(format string) bool { return format == "pcap" })
 }
 
 func (r *reading) contentIsGone() bool {

@@ -68,7 +68,8 @@ function soundFrom(ask) {
  * @param {HTMLInputElement} inView
  */
 function downloads(timeline, ask, view, inView) {
-  const formats = { html: "Report", wav: "Sound", pcap: "Packets", journal: "Whole journal" };
+  const sounds = { wav: "Sound", amr: "Sound (AMR)", ogg: "Sound (Opus)" };
+  const formats = { html: "Report", ...sounds, pcap: "Packets", journal: "Whole journal" };
   /** @param {string} format */
   const save = async (format) => {
     const range = inView.checked && format !== "journal" && view.zoomed;
@@ -77,7 +78,7 @@ function downloads(timeline, ask, view, inView) {
     setTimeout(() => URL.revokeObjectURL(href), 60_000);
   };
   const buttons = Object.entries(formats)
-    .filter(([format]) => format !== "wav" || timeline.voice === "g711")
+    .filter(([format]) => !(format in sounds) || timeline.sounds?.includes(format))
     .map(([format, name]) =>
       button({ "data-key": format, title: `A .${format} file` }, () => save(format).catch((e) => view.report(e)), name),
     );

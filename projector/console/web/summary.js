@@ -15,14 +15,16 @@ export function heading(timeline) {
     `Opened ${dayAndClock(opened)} ${zoneName(opened)}`,
     timeline.ended ? `ended after ${duration(until - opened)}` : `not ended; shown up to ${dayAndClock(until)}`,
     session.record ? "voice recorded" : "voice not recorded",
+    timeline.codecs && printable(timeline.codecs.join(", ")),
   ];
+  const holder = timeline.sounds?.includes("amr") ? "AMR" : "pcap";
   return [
     el("h1", {}, `Session ${printable(session.id)}`),
     hint(facts.filter(Boolean).join(" · ")),
     timeline.error && warning(`The journal can be read only up to ${clock(until, 3)}: ${printable(timeline.error)}`),
     timeline.partial &&
       hint("This is a part of the session, chosen by participant or by time. Totals count from its opening."),
-    timeline.voice === "other" && hint("The voice is not G.711, so it cannot be played here. The pcap file holds it."),
+    timeline.voice === "other" && hint(`The voice's codec cannot be played here. The ${holder} file holds it.`),
     timeline.voice === "gone" && hint("The recording is no longer in this journal."),
     clipsUntil ? hint(`This file holds the sound only up to ${clock(clipsUntil)}.`) : null,
   ];

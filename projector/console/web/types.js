@@ -14,7 +14,9 @@
  * @property {Mark[]} marks
  * @property {Track[]} handsets
  * @property {boolean} [partial]
- * @property {"g711" | "other" | "gone"} [voice]
+ * @property {"g711" | "opus" | "other" | "gone"} [voice]
+ * @property {string[]} [codecs]
+ * @property {string[]} [sounds] the formats that hold any of the voice
  * @property {string} [error]
  * @property {{at: number, pcm: string}[]} [clips]
  * @property {number} [clips_until]

@@ -75,7 +75,7 @@ export class SessionView {
     const lane = this.#lanes.find((each) => each.key === before?.lane.key);
     const item = before?.item && lane?.items[before.lane.items.indexOf(before.item)];
     this.#choice = lane && { ...before, lane, item };
-    this.#play.hidden = timeline.voice !== "g711";
+    this.#play.hidden = !timeline.sounds?.includes("wav");
     this.#chart.cover({ from: timeline.from, to: timeline.until });
     this.#chart.show(this.#lanes, this.#choice);
     fill(this.#heading, ...heading(timeline));

@@ -44,6 +44,9 @@ type Call struct {
 	Machine     controller.Machine
 	Now         controller.Time
 	PayloadType uint8 // of the voice
+	// Payloads, if set, are sent in turn instead of G.711, with timestamps at ClockRate.
+	Payloads  [][]byte
+	ClockRate int
 
 	out     controller.Outcome
 	stale   bool
@@ -211,9 +214,14 @@ func (c *Call) wait(length time.Duration) {
 
 func (c *Call) packet(who string) {
 	c.sent[who]++
+	payload := bytes.Repeat([]byte{loudByte}, 160)
+	if len(c.Payloads) > 0 {
+		payload = c.Payloads[int(c.sent[who]-1)%len(c.Payloads)]
+	}
+	ticks := int(c.Now.Sub(Opening)/packetTime) * cmp.Or(c.ClockRate, 8000) / int(time.Second/packetTime)
 	p := controller.Packet{
-		SSRC: uint32(who[0]), Seq: c.sent[who], Timestamp: uint32(c.Now.Sub(Opening) / packetTime * 160),
-		PayloadType: c.PayloadType, Size: 160,
+		SSRC: uint32(who[0]), Seq: c.sent[who], Timestamp: uint32(ticks),
+		PayloadType: c.PayloadType, Size: len(payload),
 	}
 	seq := c.Step(controller.Event{
 		Kind: controller.PacketIn, Who: who, Channel: controller.RTP, Packet: &p, Congested: c.stale,
@@ -226,7 +234,7 @@ func (c *Call) packet(who string) {
 			Timestamp:      p.Timestamp,
 			PayloadType:    p.PayloadType,
 		}
-		body, _ := rtp.Packet{Header: header, Payload: bytes.Repeat([]byte{loudByte}, p.Size)}.Marshal()
+		body, _ := rtp.Packet{Header: header, Payload: payload}.Marshal()
 		data, _ := journal.Content{Of: seq, Body: body}.AppendBinary(nil)
 		c.tail(journal.ContentStream("s")).AddData(c.Now, data)
 	}

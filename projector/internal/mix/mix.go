@@ -1,8 +1,8 @@
-// Package mix lays recorded G.711 packets out on true time: each where it was heard, with
+// Package mix lays recorded packets out on true time: each where it was heard, with
 // silence for what was lost or never said, and floors that overlap added together.
 //
 // It is fed entries one by one, and holds only the few seconds that may still change.
-// Start with Mixer.Add; WAV writes the result as a file.
+// Start with Mixer.Add, which decodes G.711 and Opus; WAV writes the result as a file. Tracks keeps frames as they are.
 package mix
 
 import (
@@ -10,11 +10,12 @@ import (
 	"slices"
 	"time"
 
-	"github.com/pion/rtp"
+	"github.com/pion/opus"
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector/audio"
+	"github.com/talkstick/talkstick/projector/internal/voice"
 )
 
 // SamplePeriod is the time from one sample to the next.
@@ -32,18 +33,16 @@ type Sink func(at controller.Time, samples []int16) error
 
 // Mixer turns entries into sound.
 type Mixer struct {
-	// Other is the payload type of a recorded packet that was not G.711, if there was one.
-	Other *uint8
+	// CodecOf, if set, lets it find and decode Opus. Otherwise it takes only G.711.
+	CodecOf CodecOf
 
 	sink    Sink
 	senders map[senderKey]*sender
-	floors  map[string]*playoutBuffer
+	playout playout
 	start   int64   // the position of sum[0], in samples since the epoch
 	sum     []int32 // what has not gone to the sink
 	samples []int16
 }
-
-type senderKey struct{ who, floor, channel string }
 
 // sender anchors a stream's RTP clock to true time.
 type sender struct {
@@ -53,109 +52,46 @@ type sender struct {
 	position  int64      // of that timestamp
 	end       int64      // of the furthest packet so far
 	seen      [64]uint32 // recent sequence numbers, each with bit 16 set so that 0 means none
-}
-
-// playoutBuffer holds a floor's buffered packets until they are heard, or dropped.
-type playoutBuffer struct {
-	playing bool
-	delay   time.Duration
-	packets []heldPacket
-}
-
-type heldPacket struct {
-	key     senderKey
-	arrived controller.Time
-	packet  *rtp.Packet
+	opus      *opus.Decoder
 }
 
 // New returns a mixer that has heard nothing.
 func New(sink Sink) *Mixer {
-	return &Mixer{sink: sink, senders: map[senderKey]*sender{}, floors: map[string]*playoutBuffer{}}
+	return &Mixer{sink: sink, senders: map[senderKey]*sender{}}
 }
 
 // Add takes the next entry with its recorded packet, or nil to leave its voice out. The actions
 // of a talker's floor must be passed too, since they say when buffered packets were heard.
 func (m *Mixer) Add(e *journal.Entry, content []byte) error {
-	if e.Event != nil && e.Event.Kind == controller.Resume {
-		clear(m.floors) // a buffer does not outlive an outage
-	}
-	if err := m.playOut(e.At); err != nil {
-		return err
-	}
-	if e.Action != nil {
-		m.onAction(e.Action)
-	}
-	if content == nil || e.Event == nil || e.Event.Kind != controller.PacketIn {
-		return nil
-	}
-	var p rtp.Packet
-	if p.Unmarshal(content) != nil {
-		return nil
-	}
-	if _, g711 := audio.LawOf(p.PayloadType); !g711 {
-		m.Other = new(p.PayloadType)
-		return nil
-	}
-	key := senderKey{e.Event.Who, e.Event.Floor, e.Event.Channel}
-	if e.Fate != controller.Buffered {
-		return m.place(key, e.At, &p)
-	}
-	f := m.floor(key.floor)
-	f.packets = append(f.packets, heldPacket{key, e.At, p.Clone()})
-	return nil
+	return m.playout.add(m, m.CodecOf, e, content)
 }
 
-func (m *Mixer) floor(id string) *playoutBuffer {
-	if m.floors[id] == nil {
-		m.floors[id] = new(playoutBuffer)
-	}
-	return m.floors[id]
+func (m *Mixer) wants(p *voicePacket) bool {
+	_, isG711 := audio.LawOf(p.PayloadType)
+	return isG711 || voice.FormatOf(p.codec) == voice.Opus
 }
 
-func (m *Mixer) onAction(a *controller.Action) {
-	switch {
-	case a.Kind == controller.PlayBuffer:
-		f := m.floor(a.Floor)
-		f.playing = true
-		f.delay = a.Delay.Value()
-	case a.Kind == controller.DropBuffer:
-		delete(m.floors, a.Floor)
-	case a.Kind == controller.FloorChanged && a.To == controller.Taken:
-		delete(m.floors, a.Floor)
-		for key, s := range m.senders {
-			s.anchored = s.anchored && key.floor != a.Floor
-		}
+func (m *Mixer) newBurst(floor string) {
+	for key, s := range m.senders {
+		s.anchored = s.anchored && key.floor != floor
 	}
-}
-
-// playOut places the buffered packets that have been heard by now.
-func (m *Mixer) playOut(now controller.Time) error {
-	for _, f := range m.floors {
-		for f.playing && len(f.packets) > 0 {
-			held := f.packets[0]
-			heard := held.arrived.Add(f.delay)
-			if heard > now {
-				break
-			}
-			if err := m.place(held.key, heard, held.packet); err != nil {
-				return err
-			}
-			f.packets = f.packets[1:]
-		}
-	}
-	return nil
 }
 
 func positionOf(at controller.Time) int64 { return int64(at) / SamplePeriod.Microseconds() }
 
-func (m *Mixer) place(key senderKey, heard controller.Time, p *rtp.Packet) error {
-	s := m.senders[key]
+func (m *Mixer) place(heard controller.Time, p *voicePacket) error {
+	s := m.senders[p.key]
 	now := positionOf(heard)
 	if s == nil {
 		s = new(sender)
-		m.senders[key] = s
+		m.senders[p.key] = s
 	}
-	position := s.position + int64(int32(p.Timestamp-s.timestamp))
+	law, isG711 := audio.LawOf(p.PayloadType)
+	elapsed := int64(int32(p.Timestamp - s.timestamp))
+	if !isG711 {
+		elapsed /= opusTicksPerSample
+	}
+	position := s.position + elapsed
 	slot := &s.seen[int(p.SequenceNumber)%len(s.seen)]
 	id := 1<<16 | uint32(p.SequenceNumber)
 	if s.anchored && s.ssrc == p.SSRC && *slot == id {
@@ -166,12 +102,15 @@ func (m *Mixer) place(key senderKey, heard controller.Time, p *rtp.Packet) error
 		*s = sender{anchored: true, ssrc: p.SSRC, timestamp: p.Timestamp, position: position}
 	}
 	*slot = id
-	s.end = max(s.end, position+int64(len(p.Payload)))
 	if err := m.flush(now - maxBehind); err != nil {
 		return err
 	}
-	law, _ := audio.LawOf(p.PayloadType)
-	m.samples = law.Decode(m.samples[:0], p.Payload)
+	if isG711 {
+		m.samples = law.Decode(m.samples[:0], p.Payload)
+	} else {
+		m.samples = s.decodeOpus(m.samples[:0], p.Payload)
+	}
+	s.end = max(s.end, position+int64(len(m.samples)))
 	m.add(position, m.samples)
 	return nil
 }

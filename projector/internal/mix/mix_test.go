@@ -125,13 +125,10 @@ func TestBufferedVoiceLiesWhereItWasHeard(t *testing.T) {
 	r.expect(level(quiet), [2]int{2000, 2020})
 }
 
-func TestOtherCodecsAreNamedAndLeftOut(t *testing.T) {
+func TestOtherCodecsAreLeftOut(t *testing.T) {
 	r := newRecorder(t)
 	r.hear(packet{payloadType: 97})
 	r.expect(0)
-	if r.Other == nil || *r.Other != 97 {
-		t.Errorf("Other is %v", r.Other)
-	}
 }
 
 func TestWAVIsCutAndPaddedToItsPeriod(t *testing.T) {

@@ -27,6 +27,8 @@ var replayFormats = map[string]replayFormat{
 	"html":    {replay.HTML, "text/html; charset=utf-8", ".html"},
 	"pcap":    {replay.PCAP, "application/x-pcapng", ".pcap"},
 	"wav":     {replay.WAV, "audio/wav", ".wav"},
+	"amr":     {replay.AMR, "audio/amr", ".amr"},
+	"ogg":     {replay.Ogg, "audio/ogg", ".ogg"},
 	"journal": {replay.Save, "application/octet-stream", ".journal"},
 }
 
@@ -44,7 +46,7 @@ func (s *Server) replay(w http.ResponseWriter, r *http.Request) error {
 	q := parseQuery(r, "format", "participant", "from", "at", "shard")
 	format, known := replayFormats[cmp.Or(q.Get("format"), "json")]
 	if !known {
-		q.fail("format", "must be json, html, pcap, wav or journal")
+		q.fail("format", "must be json, html, pcap, wav, amr, ogg or journal")
 	}
 	return s.sendReplay(w, r, q, format)
 }

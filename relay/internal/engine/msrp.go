@@ -42,8 +42,8 @@ func (e *Engine) stepChunk(s *session, ev *controller.Event, body []byte) (deliv
 		refused = refused || a.Kind == controller.Respond && a.Cause != controller.Relayed
 		delivered = delivered || a.Kind == controller.Deliver
 	}
-	if seq != 0 && !refused {
-		e.record(s, seq, ev.Who, body)
+	if seq != 0 && !refused && ev.Chunk != nil {
+		e.recordFile(s, seq, ev.Who, ev.Chunk.FileName, body)
 	}
 	return delivered
 }

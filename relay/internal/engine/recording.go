@@ -7,6 +7,7 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/relay/internal/commit"
 )
 
 // A session with record keeps all of its media. Any other keeps only what the target of a standing warrant
@@ -15,23 +16,36 @@ import (
 // record keeps the body of the event that s has just journaled as entry seq, whose outcome is still the engine's.
 // It reports whether it has.
 func (e *Engine) record(s *session, seq uint64, talker string, body []byte) (kept bool) {
+	return e.recordFile(s, seq, talker, "", body)
+}
+
+// recordFile is record for a body that may have been sent under a file name.
+func (e *Engine) recordFile(s *session, seq uint64, talker, name string, body []byte) (kept bool) {
 	switch {
 	case len(body) == 0:
 		return false
 	case s.content != nil:
+		e.addFileName(s.content, seq, name)
 		e.pipeline.AddData(s.content, contentEntry(seq, body))
 		return true
 	case !e.taps.cover(s, e.now+s.skew, talker, &e.outcome):
 		return false
 	}
-	e.recordWarranted(s, seq, body)
+	e.recordWarranted(s, seq, name, body)
 	return true
 }
 
 // recordPlayed keeps a packet of early media once it is known who hears it.
 func (e *Engine) recordPlayed(s *session, p *earlyPacket, listeners []string) {
 	if !p.recorded && e.taps.cover(s, e.now+s.skew, p.from.Who, &controller.Outcome{Listeners: listeners}) {
-		e.recordWarranted(s, p.seq, p.datagram)
+		e.recordWarranted(s, p.seq, "", p.datagram)
+	}
+}
+
+func (e *Engine) addFileName(recording *commit.Writer, seq uint64, name string) {
+	if name != "" {
+		data, _ := journal.FileName{Of: seq, Name: name}.AppendBinary(nil) // it cannot fail
+		e.pipeline.AddData(recording, data)
 	}
 }
 
@@ -44,20 +58,21 @@ func contentEntry(seq uint64, body []byte) []byte {
 // session's entries, so it waits behind any older packet of early media that may still be played to a target.
 type waitingContent struct {
 	seq  uint64
+	name string
 	data []byte
 }
 
 // maxWaitingContent bounds that wait, in bytes. Early media that is overtaken is not recorded, and exports say so.
 const maxWaitingContent = 128 << 10
 
-func (e *Engine) recordWarranted(s *session, seq uint64, body []byte) {
+func (e *Engine) recordWarranted(s *session, seq uint64, name string, body []byte) {
 	if s.warranted == nil || seq <= s.lastWarranted {
 		return
 	}
 	i, _ := slices.BinarySearchFunc(s.waitingContent, seq, func(w waitingContent, seq uint64) int {
 		return cmp.Compare(w.seq, seq)
 	})
-	s.waitingContent = slices.Insert(s.waitingContent, i, waitingContent{seq, contentEntry(seq, body)})
+	s.waitingContent = slices.Insert(s.waitingContent, i, waitingContent{seq, name, contentEntry(seq, body)})
 	e.releaseContent(s)
 }
 
@@ -79,6 +94,7 @@ func (e *Engine) releaseContent(s *session) {
 		if w.seq > before {
 			break
 		}
+		e.addFileName(s.warranted, w.seq, w.name)
 		e.pipeline.AddData(s.warranted, w.data)
 		s.lastWarranted = w.seq
 		written++

@@ -6,6 +6,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"io"
+	"mime"
 	"os"
 	"slices"
 	"strings"
@@ -115,6 +116,7 @@ func (c *conn) relay(l *leg, peer Peer, h *msrp.Head) error {
 		ContentType: h.ContentType,
 		Offset:      span.Start - 1,
 		Total:       max(span.Total, 0),
+		FileName:    fileNameOf(h),
 	}
 	for {
 		body, err := c.readPiece()
@@ -162,6 +164,7 @@ func (c *conn) relay(l *leg, peer Peer, h *msrp.Head) error {
 			return nil
 		}
 		chunk.Offset += p.Size
+		chunk.FileName = ""
 	}
 }
 
@@ -274,6 +277,21 @@ func (c *conn) answerWithoutEvent(l *leg, p *piece) int {
 		return msrp.StatusOK
 	}
 	return 0
+}
+
+// fileNameOf returns the name in a SEND's Content-Disposition, or all of that header if it has one and is malformed.
+func fileNameOf(h *msrp.Head) string {
+	for _, header := range h.Other {
+		if !strings.EqualFold(header.Name, "Content-Disposition") {
+			continue
+		}
+		_, parameters, err := mime.ParseMediaType(header.Value)
+		if err != nil && strings.Contains(strings.ToLower(header.Value), "filename") {
+			return header.Value
+		}
+		return parameters["filename"]
+	}
+	return ""
 }
 
 func contentFits(h *msrp.Head) bool {
