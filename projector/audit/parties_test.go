@@ -85,14 +85,14 @@ func TestX2TellsWhoCalledWhomAndHowItWent(t *testing.T) {
 	joined := "event=39" + incoming + ",sip:alice,sip:alice"
 	failed := "event=38" + incoming + " AbandonCause="
 	expectLines(t, callRecords(t, r.export(warrantFor(address("bob"), false))),
-		rung, joined, joined, rung, failed+"603", rung, failed+"487", rung, failed+"480")
+		joined, joined, rung, failed+"603", rung, failed+"487", rung, failed+"480")
 
 	const outgoing = " pd=3 Direction=1 sIPURI=sip:alice"
 	rang := "event=37" + outgoing + ",sip:alice,sip:bob"
 	joined = "event=39" + outgoing + ",sip:alice,sip:bob"
 	failed = "event=38" + outgoing + " AbandonCause="
 	expectLines(t, callRecords(t, r.export(warrantFor(address("alice"), false))),
-		joined, rang, joined, joined, rang, failed+"603", joined, rang, failed+"487", rang, failed+"480")
+		joined, joined, joined, rang, failed+"603", joined, rang, failed+"487", rang, failed+"480")
 }
 
 func TestAGroupCallNamesNoOtherMember(t *testing.T) {

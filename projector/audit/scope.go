@@ -83,6 +83,7 @@ func (s *scope) take(e *journal.Entry) error {
 	if ev := e.Event; ev != nil && ev.Kind == controller.Open && ev.Session != nil && ev.Session.ID != s.ID {
 		return fmt.Errorf("%w: it holds the entries of another session", journal.ErrDamaged)
 	}
+	s.trackCodecs(e)
 	if projector.Restates(e) {
 		return s.takeRestated(e)
 	}
@@ -100,7 +101,6 @@ func (s *scope) take(e *journal.Entry) error {
 		return errPastWindow
 	}
 	within := s.warrant.covers(e.At) && s.involved()
-	s.trackCodecs(e)
 	ownCall := s.parties.take(s, e) // the target need not be in the session for it
 	if ownCall || within && s.owns(e) {
 		s.own.add(e.Seq)

@@ -174,7 +174,7 @@ func (w *x2Writer) onAction(a *controller.Action) {
 func (w *x2Writer) onEnd(recorded controller.Cause) {
 	for _, call := range w.ringing {
 		if !slices.Contains(w.Answered, call.seq) {
-			w.abandon(call.Call, statusCancelled)
+			w.abandon(call, statusCancelled)
 		}
 	}
 	cause := w.endCause(recorded)

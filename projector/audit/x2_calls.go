@@ -21,6 +21,7 @@ const statusCancelled = 487
 type ringingCall struct {
 	controller.Call
 	seq uint64
+	at  controller.Time // 0 if it began before the window
 }
 
 // origin returns who made the call that brought a participant in, or that opened a group's session.
@@ -57,23 +58,33 @@ func (w *x2Writer) start(who, sdp string) {
 	w.write(who, direction, func(h x2.Head) []byte { return h.SessionStart(originator, w.others(), sdp) })
 }
 
-// onCall writes a call's beginning, its failure, or for one that was refused both.
+// onCall writes nothing until a call fails. One that is answered is told by its SessionStart.
 func (w *x2Writer) onCall(cause controller.Cause, call controller.Call) {
-	if cause == controller.Called || cause == controller.Refused {
-		w.writeOfCall(call, func(h x2.Head) []byte {
+	rung := ringingCall{call, w.seq, w.at}
+	if cause == controller.Called {
+		w.ringing = append(w.ringing, rung)
+		return
+	}
+	if i := slices.IndexFunc(w.ringing, func(other ringingCall) bool { return other.To == call.To }); i >= 0 {
+		rung = w.ringing[i]
+		w.ringing = slices.Delete(w.ringing, i, i+1)
+	} else if cause != controller.Refused {
+		rung.at = 0
+	}
+	w.abandon(rung, call.Status)
+}
+
+// abandon tells of a call that has failed: its beginning, with the time of that, and then its end.
+func (w *x2Writer) abandon(call ringingCall, status int) {
+	now := w.at
+	if call.at != 0 {
+		w.at = call.at
+		w.writeOfCall(call.Call, func(h x2.Head) []byte {
 			return h.SessionInitiation(x2.Party{URI: call.From}, x2.Party{URI: call.To, IsGroup: call.ToGroup})
 		})
 	}
-	if cause != controller.Called {
-		w.ringing = slices.DeleteFunc(w.ringing, func(other ringingCall) bool { return other.To == call.To })
-		w.abandon(call, call.Status)
-	} else {
-		w.ringing = append(w.ringing, ringingCall{call, w.seq})
-	}
-}
-
-func (w *x2Writer) abandon(call controller.Call, status int) {
-	w.writeOfCall(call, func(h x2.Head) []byte { return h.SessionAbandon(status) })
+	w.at = now
+	w.writeOfCall(call.Call, func(h x2.Head) []byte { return h.SessionAbandon(status) })
 }
 
 // writeOfCall gives a record the direction of its call.
