@@ -249,7 +249,9 @@ func TestAFeedNoticesLaterSessionsAndCalls(t *testing.T) {
 	joined.join("bob")
 	other := r.open(controller.Session{ID: "other"})
 	other.join("carol")
-	r.aliceDials("rung").call("alice", "bob", controller.Called, 0)
+	rung := r.aliceDials("rung")
+	rung.call("alice", "bob", controller.Called, 0)
+	rung.call("alice", "bob", controller.Declined, 603)
 	f.drain() // which notes that the window has opened
 	segments := slices.Concat(r.index, []*journal.Segment{joined.entries, other.entries})
 	r.commit(true)
