@@ -25,7 +25,7 @@ paths:
   /metrics:
     get:
       operationId: metrics
-      summary: Metrics
+      summary: Metrics; those of memory, CPU, disk and traffic are exact only with the auditor's token
       security: []
       responses:
         "200": {description: "Prometheus's text format", content: {text/plain: {}}}

@@ -106,8 +106,8 @@ func startScratchRelay(ctx context.Context, token, auditorToken string) (url str
 		_ = os.RemoveAll(data) // it is under the temporary folder
 		ports.Close()
 	}
-	process, err := child.Start([]string{operatorTokenVariable + "=" + token, auditorTokenVariable + "=" + auditorToken},
-		"relay", "--data", data, "--api", ports.Address(30), "--ports", ports.Range(0, 30))
+	env := []string{operatorTokenVariable + "=" + token, auditorTokenVariable + "=" + auditorToken}
+	process, err := child.Start(env, "relay", "--data", data, "--api", ports.Address(30), "--ports", ports.Range(0, 30))
 	if err != nil {
 		cleanUp()
 		return "", nil, err

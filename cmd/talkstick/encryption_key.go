@@ -17,8 +17,8 @@ type encryptionKeyCommand struct {
 }
 
 func (*encryptionKeyCommand) Help() string {
-	return `It prints the id of each key, the newest last, and never a key itself. New data is encrypted under the newest.
-Older data needs the older keys, so they stay in the file. In a cluster, copy the file to every node.
+	return `It prints the id of each key, the newest last, and never a key itself. New data is encrypted under the
+newest. Older data needs the older keys, so they stay in the file. In a cluster, copy the file to every node.
 
 Example:
 
@@ -54,15 +54,16 @@ func tellOfKeys(dir string) (advice string, atHand bool) {
 	}
 	defer store.Close()
 	keyFile := store.Keys().Path()
+	own := filepath.Join(dir, keyring.FileName)
 	switch {
 	case store.CheckKeys() != nil:
 		return fmt.Sprintf("It needs the encryption keys %v, which are not in %s. Keep their file: "+
-			"copy it to %s to verify or restore.", store.KeysInUse(), keyFile, filepath.Join(dir, keyring.FileName)), false
+			"copy it to %s to verify or restore.", store.KeysInUse(), keyFile, own), false
 	case len(store.KeysInUse()) == 0:
 		return "", true
-	case keyFile == filepath.Join(dir, keyring.FileName):
+	case keyFile == own:
 		return fmt.Sprintf("It holds its own encryption key. Move %s elsewhere to make it unreadable, "+
 			"and put that back to restore.", keyFile), true
 	}
-	return fmt.Sprintf("It does not hold the encryption key. Keep a copy of %s, or it cannot be restored.", keyFile), true
+	return "It does not hold the encryption key. Keep a copy of " + keyFile + ", or it cannot be restored.", true
 }

@@ -68,7 +68,8 @@ func TestNothingIsToldOfTheTimeThatIsErased(t *testing.T) {
 		t.Errorf("got %s", text)
 	}
 	early := replay.Options{Participants: []string{"bob"}, At: moment("0.1s")}
-	if text := tell(t, replay.Why, cut, early); !strings.Contains(text, "erased") || strings.Contains(text, "No request") {
+	text := tell(t, replay.Why, cut, early)
+	if !strings.Contains(text, "erased") || strings.Contains(text, "No request") {
 		t.Errorf("got %s", text)
 	}
 	if err := replay.Text(io.Discard, cut, "s", early); err == nil || !strings.Contains(err.Error(), "erased") {

@@ -25,7 +25,8 @@ func (s *Service) Backup(ctx context.Context, via string, w io.Writer) error {
 	if !ok {
 		return errors.ErrUnsupported
 	}
-	if s.key.Load() != nil && s.CheckEncryptionKeys() == nil { // a folder that has lost a key is worth saving all the more
+	// A folder that has lost a key cannot log this, and is worth saving all the more.
+	if s.key.Load() != nil && s.CheckEncryptionKeys() == nil {
 		if err := s.log(ctx, Handling{Action: "backed_up", Via: via}); err != nil {
 			return err
 		}

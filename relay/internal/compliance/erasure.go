@@ -27,7 +27,9 @@ func (a *Active) erase(work func() error) error {
 func (a *Active) dropSession(id string, expired controller.Time, also ...journal.Change) error {
 	drop := func(stream journal.Stream) error { return a.notary.Drop(0, stream) }
 	// A session may have had more dialogs than one write holds. They go first, so that none is left behind.
-	prefixes := []journal.Stream{journal.DialogStream(id, ""), journal.PhoneStream(id, ""), journal.SecretStream(id, "")}
+	prefixes := []journal.Stream{
+		journal.DialogStream(id, ""), journal.PhoneStream(id, ""), journal.SecretStream(id, ""),
+	}
 	for _, prefix := range prefixes {
 		if err := journal.EachStream(a.Store, prefix, drop); err != nil {
 			return err
