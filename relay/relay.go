@@ -59,7 +59,7 @@ func Run(ctx context.Context, options Options) (err error) {
 	if err := service.CheckEncryptionKeys(); err != nil {
 		return err
 	}
-	if err := encryption.Prepare(s, store.Keys(), logger); err != nil {
+	if err := encryption.Prepare(s, store.Keys()); err != nil {
 		return err
 	}
 	config := active.Config{Settings: s, Store: store, Compliance: service, Metrics: metrics.New(), Logger: logger}

@@ -25,14 +25,9 @@ func (r *testRelay) talkingIn(id string) (alice, bob *peer, noise string) {
 	return alice, bob, alice.speak(1, bob)
 }
 
-// holdsNoise reports whether any file of a folder holds the middle of some noise.
-func holdsNoise(t *testing.T, dir, noise string) bool {
-	for _, content := range folderContents(t, dir) {
-		if strings.Contains(content, noise[60:92]) {
-			return true
-		}
-	}
-	return false
+// holdsNoise reports whether a folder has some noise in its recording of a session.
+func holdsNoise(t *testing.T, dir, session, noise string) bool {
+	return strings.Contains(talkstick(t, "replay", session, "--data", dir, "--format", "pcap").succeeds(t), noise)
 }
 
 // movedTo starts the relay again, on another folder.
@@ -64,7 +59,7 @@ func TestBackupOfALiveRelayVerifiesAndRestores(t *testing.T) {
 	contains(t, (<-done).succeeds(t), "sound", "Sessions: 2")
 	r.command("backup", "-o", live).failsWith(t, 1, "is not empty")
 	names := slices.Sorted(maps.Keys(folderContents(t, live)))
-	if fmt.Sprint(names) != "[journal.db log.db signing-key]" || !holdsNoise(t, live, noise) {
+	if fmt.Sprint(names) != "[encryption-key journal.db log.db signing-key]" || !holdsNoise(t, live, "s", noise) {
 		t.Errorf("the backup holds %v", names)
 	}
 
@@ -112,7 +107,7 @@ func TestSalvageLeavesOnlyTheDamagedSession(t *testing.T) {
 	}
 	key := strings.TrimSpace(r.command("key").succeeds(t))
 	r.movedTo(saved).open(`{"id": "next"}`)
-	if r.replay("over") != told || !holdsNoise(t, saved, noise) {
+	if r.replay("over") != told || !holdsNoise(t, saved, "over", noise) {
 		t.Error("the sound session is not as it was")
 	}
 	contains(t, r.command("hold", "list").succeeds(t), "case-1")

@@ -218,8 +218,8 @@ func TestRetentionErasesAllButWhatIsHeld(t *testing.T) {
 		t.Error("too much was erased")
 	}
 	_, verdict := exportBundle(r, warrantFile(t, "sip:alice@example.com", true), key)
-	relaytest.Contains(t, verdict, "Sessions of this time have been erased under the retention policy",
-		"is not recorded any more")
+	relaytest.Contains(t, verdict, "Sessions of this time have been erased under the retention policy")
+	relaytest.Contains(t, r.Replay("live"), "erased under the retention policy", "G: taken, held by alice")
 	files, _ := exportBundle(r, warrantFile(t, "sip:held@example.com", true), key)
 	relaytest.Contains(t, textOf(t, files, "records.x3"), held)
 	r.Command("erase", "held", "--reference", "request-1").FailsWith(t, 1, `legal hold "case-88"`)

@@ -32,8 +32,8 @@ func (k nodeKeys) Check(id keyring.ID) error {
 func (m *Member) warnIfUnencrypted() {
 	agreed, err := failover.ReadAgreement(m.Store)
 	if err == nil && agreed.Key == (keyring.ID{}) && !m.keys().given {
-		m.Logger.Warn("this cluster has no encryption key, so recordings, warrants and the handling log are in " +
-			"the clear in NATS and on disk; give every node the same file with --encryption-key")
+		m.Logger.Warn("this cluster has no encryption key, so recordings and all other secrets are in the clear " +
+			"in NATS and on disk; give every node the same file with --encryption-key")
 	}
 }
 

@@ -83,7 +83,6 @@ func NewMember(roles *active.Manager, membership Membership, natsToken string) (
 	m.status.Store(&failover.Status{Refusal: fmt.Errorf("%w: %s is waiting for NATS", control.ErrUnavailable, s.Node)})
 	m.replicas.Store(new(bus.Replicas))
 	m.exportMetrics()
-	m.warnIfUnencrypted()
 	m.Compliance.Attach(m)
 	return m, nil
 }
@@ -188,6 +187,7 @@ func (m *Member) start() error {
 	}, m.clock())
 	m.joined.Store(true)
 	m.Logger.Info("joined the shard", "shard", m.shard)
+	m.warnIfUnencrypted()
 	m.tasks.Go(m.maintain)
 	m.tasks.Go(m.watchReplicas)
 	m.tasks.Go(m.watchLinks)

@@ -33,7 +33,7 @@ func Load(s *settings.Settings) *keyring.Ring {
 
 // Prepare makes a lone relay's first key, and has the folder point to a key file that is kept elsewhere.
 // The caller must have made sure that the folder needs no key that the ring lacks.
-func Prepare(s *settings.Settings, keys *keyring.Ring, logger *slog.Logger) error {
+func Prepare(s *settings.Settings, keys *keyring.Ring) error {
 	given := s.EncryptionKey != ""
 	missing := errors.Is(keys.Err(), fs.ErrNotExist)
 	switch {
@@ -46,7 +46,6 @@ func Prepare(s *settings.Settings, keys *keyring.Ring, logger *slog.Logger) erro
 		if err := keys.Rotate(); err != nil {
 			return fmt.Errorf("make the encryption key: %w", err)
 		}
-		logger.Info("made an encryption key; recordings and warrants cannot be read without it", "file", keys.Path())
 	case keys.Err() != nil:
 		return fmt.Errorf("the encryption key: %w", keys.Err())
 	}
@@ -79,6 +78,9 @@ func point(dir, keyFile string) error {
 
 // Follow takes in the keys that are added to the file, until ctx is done.
 func Follow(ctx context.Context, keys *keyring.Ring, logger *slog.Logger) {
+	if len(keys.IDs()) > 0 {
+		logger.Info("keep a copy of the encryption keys; recordings cannot be read without them", "file", keys.Path())
+	}
 	tick := time.Tick(reloadEvery)
 	failing := false
 	for {
