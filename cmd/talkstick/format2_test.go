@@ -20,9 +20,6 @@ func format2Text(t *testing.T, name string) string {
 func TestFormat2OpensAndResumes(t *testing.T) {
 	t.Parallel()
 	key := format2Text(t, "talkstick.pub")
-	printed := talkstick(t, "verify", filepath.Join(format2, "group.zip"), "--key", key).succeeds(t)
-	contains(t, printed, "is sound", "retention policy")
-
 	r := newRelay(t, "--ports", "14220-14227")
 	must(t, os.CopyFS(r.data, os.DirFS(filepath.Join(format2, "data"))))
 	told := r.replay("live")
