@@ -17,8 +17,9 @@ build:
 demo: build
 	bin/talkstick demo
 
+# The cluster's tests take longest, mostly in waiting, so they start first.
 test:
-	go test $(TESTFLAGS) ./...
+	go test $(TESTFLAGS) ./relay/internal/cluster ./...
 
 # Runs the simulator on fresh seeds until one fails. SOAKFLAGS='-from 1 -bursts 1000000' bounds it.
 soak:

@@ -90,9 +90,6 @@ func serve(ctx context.Context, options Options, roles *active.Manager, membersh
 		return err
 	}
 	defer listeners.Close()
-	if warning := local.OpenFilesWarning(openFilesNeeded(s)); warning != "" {
-		roles.Logger.Warn(warning)
-	}
 	disk := local.DiskWatch{Dir: s.Data, LowMiB: s.Retention.LowDiskMiB}
 	roles.Metrics.GaugeFunc("disk_free_bytes", "Free space on the journal's disk.", disk.FreeBytes)
 	server, err := newAPI(options, roles, disk)
@@ -112,6 +109,9 @@ func serve(ctx context.Context, options Options, roles *active.Manager, membersh
 	server.Shards = n
 	listeners.Serve(server)
 
+	if warning := local.OpenFilesWarning(openFilesNeeded(s)); warning != "" {
+		roles.Logger.Warn(warning)
+	}
 	background, stopBackground := context.WithCancel(ctx)
 	defer stopBackground()
 	go disk.Run(background, roles.Logger)

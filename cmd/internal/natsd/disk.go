@@ -44,7 +44,7 @@ func tryWriting(dir string) error {
 	if err != nil {
 		return err
 	}
-	defer os.Remove(f.Name())
+	defer os.Remove(f.Name()) //nolint:errcheck // the next try replaces it
 	defer f.Close()
 	if _, err := f.Write(make([]byte, roomToRestart)); err != nil {
 		return err

@@ -9,6 +9,7 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal/bolt"
+	"github.com/talkstick/talkstick/journal/keyring"
 	"github.com/talkstick/talkstick/relay/internal/active"
 	"github.com/talkstick/talkstick/relay/internal/cluster"
 	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
@@ -40,7 +41,8 @@ func newManager(t *testing.T) (*active.Manager, string) {
 func start(t *testing.T, m *active.Manager) (*active.Role, error) {
 	sessions, err := engine.LoadReplica(m.Store)
 	relaytest.Must(t, err)
-	return m.Start(active.Epoch{Sessions: sessions, Cause: controller.Restart, Log: m.Store})
+	noKey := func() keyring.ID { return keyring.ID{} }
+	return m.Start(active.Epoch{Sessions: sessions, Cause: controller.Restart, Log: m.Store, Key: noKey})
 }
 
 func TestHaltedRoleIsLetGoWithItsEngine(t *testing.T) {

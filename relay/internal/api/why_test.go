@@ -85,7 +85,7 @@ func TestSettlingADisputeByAPI(t *testing.T) {
 	relaytest.Contains(t, get(http.StatusBadRequest, "s/replay?format=xml"), "format: must be")
 	relaytest.Contains(t, get(http.StatusNotFound, "s/why?participant=Carl"), "did you mean Carol")
 	relaytest.Contains(t, get(http.StatusNotFound, "ss/timeline"), "did you mean s?")
-	relaytest.Contains(t, get(http.StatusConflict, "s/replay?format=wav&participant=dave"), "no voice is recorded")
+	relaytest.Contains(t, get(http.StatusConflict, "s/replay?format=wav&participant=dave"), "no sound to write")
 	for _, route := range []string{"why", "timeline", "replay"} {
 		status, _ := d.CallAs(relaytest.AuditorToken, http.MethodGet, "/v1/sessions/s/"+route, "")
 		if status != http.StatusForbidden {

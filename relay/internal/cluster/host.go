@@ -71,8 +71,8 @@ func (h host) Copy() {
 func (h host) Claim(b *journal.Batch) {
 	held := h.Store.Position()
 	h.background(func() error {
-		// A node whose disk has failed since its last write must not win the role.
-		if err := h.Store.Flush(); err != nil {
+		// A node whose disk is failing must not win the role. To write it here and now would lengthen the gap.
+		if err := h.Store.Fault(); err != nil {
 			return err
 		}
 		if err := h.stream.Verify(h.ctx, held); err != nil {

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/projector"
 	"github.com/talkstick/talkstick/relay/internal/control"
 )
 
@@ -25,7 +26,10 @@ func TestContentExpiresFirstAndAHoldKeepsBoth(t *testing.T) {
 	r.pass(24 * time.Hour)
 	r.must(r.work.eraseExpired())
 	r.expectKept(journal.SessionStream("ended"), false)
-	r.expectKept(journal.SessionStream("live"), true)
+	r.expectKept(journal.SessionStream("live"), false)
+	if live, err := projector.Load(r.store, "live"); err != nil || len(live.Machine.View().Participants) != 1 {
+		t.Errorf("the live session has not outlived its entries: %v", err)
+	}
 	r.expectKept(journal.ContentStream("held"), true)
 
 	r.must(r.LiftHold(t.Context(), "test", "H1"))

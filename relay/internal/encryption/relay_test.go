@@ -41,7 +41,7 @@ func expectRecorded(t *testing.T, data, id, words string) {
 
 func expectHidden(t *testing.T, dir string, secrets ...string) {
 	t.Helper()
-	_ = filepath.WalkDir(dir, func(path string, entry fs.DirEntry, _ error) error {
+	_ = filepath.WalkDir(dir, func(path string, _ fs.DirEntry, _ error) error {
 		data, _ := os.ReadFile(path) // a folder or a socket holds nothing
 		for _, secret := range secrets {
 			if bytes.Contains(data, []byte(secret)) {

@@ -21,6 +21,9 @@ const (
 	rateWindow  = 20 * time.Millisecond
 	busyPackets = 40 // in one rateWindow
 
+	// socketShare is how long one socket may be read while others wait.
+	socketShare = 3 * time.Millisecond
+
 	maxParked = 1024
 )
 
@@ -88,7 +91,7 @@ func (r *reader) await() ([]unix.EpollEvent, error) {
 	return r.events[:max(n, 0)], err
 }
 
-// round reads one batch from each socket that is ready, so that a flood on one port starves no other.
+// round reads some of each socket that is ready, so that a flood on one port starves no other.
 // Voice goes first, so that while there is no backlog a floor message follows the packets that were sent before it.
 func (r *reader) round(ready []unix.EpollEvent, began time.Time) (voicePackets int) {
 	r.floorsReadAt = began
@@ -106,7 +109,20 @@ func (r *reader) round(ready []unix.EpollEvent, began time.Time) (voicePackets i
 	return voicePackets
 }
 
+// readVoice gives a socket its share of time, not of packets. To drop stale voice is quick, and a port
+// that is busier than the others would otherwise fall ever further behind.
 func (r *reader) readVoice(socket int) (packets int) {
+	began := time.Now()
+	for {
+		read := r.readVoiceBatch(socket)
+		packets += read
+		if read < batchLength || time.Since(began) >= socketShare {
+			return packets
+		}
+	}
+}
+
+func (r *reader) readVoiceBatch(socket int) (packets int) {
 	all := r.voice.read(r.pool.sockets[socket], r.pool.port(socket))
 	r.inHand = socket
 	for rest := all; len(rest) > 0; {

@@ -38,6 +38,7 @@ func backlog(t *testing.T, send func(to func(port int, datagram []byte))) (handl
 		})
 		arrived := make(chan Datagram, count)
 		pool.Serve(func(datagrams []Datagram) int {
+			time.Sleep(floorEvery / 4) // as a fan-out takes its time
 			d := datagrams[0]
 			d.Bytes = slices.Clone(d.Bytes)
 			arrived <- d
