@@ -39,7 +39,7 @@ func (e *Engine) Committed() {
 		closedAt := e.inputClosedAt
 		e.inputClosedAt = 0
 		e.resumeAll(closedAt, controller.JournalOutage)
-	default:
+	case e.mayResumeMore():
 		e.resumeSome()
 	}
 	e.sealIfOverdue()

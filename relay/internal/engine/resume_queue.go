@@ -1,6 +1,9 @@
 package engine
 
-import "github.com/talkstick/talkstick/controller"
+import (
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/relay/internal/commit"
+)
 
 // resumesPerCommit holds up voice for about a millisecond at a time.
 const resumesPerCommit = 50
@@ -11,6 +14,7 @@ type resumeQueue struct {
 	sessions   []*session // some may have had their turn early
 	waiting    int
 	lastServed controller.Time
+	lastRound  controller.Time // of resumes
 }
 
 // resumption is the Resume event that a session is owed. Its timers stand still until then.
@@ -55,9 +59,16 @@ func (e *Engine) resumeHeld(held []*session) {
 		e.sealIfFull()
 	}
 	e.seal()
+	e.unresumed.lastRound = e.now
 	if len(held) == 0 {
 		e.resumeSome()
 	}
+}
+
+// mayResumeMore spaces out the rounds of resumes while other input flows, which would otherwise get only the
+// moments between them. That input is in the open batch, whose commit brings this question up again.
+func (e *Engine) mayResumeMore() bool {
+	return e.pipeline.IsEmpty() || e.now.Sub(e.unresumed.lastRound) >= commit.MediaWindow
 }
 
 // resumeSome gives the next few idle sessions a commit.
@@ -67,6 +78,7 @@ func (e *Engine) resumeSome() {
 		queue.sessions = nil
 		return
 	}
+	queue.lastRound = e.now
 	leftForLater := max(queue.waiting-resumesPerCommit, 0)
 	for queue.waiting > leftForLater {
 		s := queue.sessions[0]

@@ -89,7 +89,6 @@ func (p *process) Copy() {
 }
 
 func (p *process) Claim(b *journal.Batch) {
-	p.disk.flush()
 	held := p.disk.last
 	p.nats.request(p, func() error {
 		if err := p.nats.verify(held); err != nil {
