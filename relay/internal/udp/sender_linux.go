@@ -10,12 +10,20 @@ import (
 )
 
 // Nearly all that a packet costs is the kernel's sending it. So a long queue, which is what a
-// large group gives, is split into lanes by address, which other cores send too.
+// large group or a backlog gives, is split into lanes by address, which other cores send too.
 const (
 	lanes       = 8
-	shareFrom   = 256 // datagrams; for fewer, waking a worker costs more than it saves
 	mostWorkers = 3
 )
+
+// shareFrom returns the length from which a queue is worth waking a worker for. With two cores that worker
+// takes the one that commits need, and so it helps only with a large group.
+func (s *sender) shareFrom() int {
+	if cap(s.jobs) == 1 {
+		return 256
+	}
+	return 64
+}
 
 type queued struct {
 	fd       int
@@ -67,7 +75,7 @@ func (s *sender) flush() (failed int) {
 		for n < len(rest) && mbcp.IsRTCP(rest[n].datagram) == mbcp.IsRTCP(rest[0].datagram) {
 			n++
 		}
-		if n >= shareFrom && cap(s.jobs) > 0 {
+		if n >= s.shareFrom() && cap(s.jobs) > 0 {
 			failed += s.own.flush()
 			failed += s.share(rest[:n])
 		} else {
