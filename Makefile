@@ -30,7 +30,7 @@ soak:
 chaos:
 	go test ./relay/internal/cluster -v -count 1 -timeout 0 -run '^TestChaos$$' -chaos $(CHAOSFLAGS)
 
-# Takes about 15 minutes, on Linux with rtpengine installed. BENCHFLAGS='-only voice' takes a part.
+# Needs Linux, unshare and rtpengine. BENCHFLAGS='-only voice' takes a part.
 bench: build
 	go run ./cmd/internal/bench/suite -talkstick bin/talkstick $(BENCHFLAGS)
 
