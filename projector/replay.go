@@ -56,6 +56,9 @@ func Load(store journal.Store, id string) (*Session, error) {
 	if err := readSession(store, id, s.Seq, s.Apply); err != nil {
 		return nil, err
 	}
+	if s.Machine == nil {
+		return nil, errNeverOpened
+	}
 	return s, nil
 }
 

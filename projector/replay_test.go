@@ -3,6 +3,7 @@ package projector_test
 import (
 	"fmt"
 	"os"
+	"strings"
 	"testing"
 	"time"
 
@@ -63,6 +64,25 @@ func recordCall(store *bolt.Store, bursts int) (events int) {
 	_ = store.Append(&journal.Batch{Position: journal.Position{Index: 1}, Segments: []*journal.Segment{segment}})
 	_ = store.File()
 	return events
+}
+
+func TestSessionThatNeverOpenedIsListedAsDamaged(t *testing.T) {
+	store, err := bolt.Open(t.TempDir(), bolt.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer store.Close()
+	segment := &journal.Segment{Stream: journal.SessionStream("fire-1"), First: 1}
+	segment.AddData(1, []byte("no event"))
+	batch := &journal.Batch{Position: journal.Position{Index: 1}, Segments: []*journal.Segment{segment}}
+	if err := store.Append(batch); err != nil {
+		t.Fatal(err)
+	}
+
+	page, err := projector.List(store, projector.Query{})
+	if err != nil || len(page.Sessions) != 1 || !strings.Contains(page.Sessions[0].Error, "begin by opening") {
+		t.Fatalf("got %+v, %v; want the session, with its damage named", page, err)
+	}
 }
 
 // From the compacted chunks on disk, through checksum, decompression, decoding, the reducer and the check.

@@ -71,6 +71,8 @@ func (s *Session) Apply(e *journal.Entry) error {
 // Outcome returns what today's rules made of the last event. The next event overwrites it.
 func (s *Session) Outcome() *controller.Outcome { return &s.outcome }
 
+var errNeverOpened = fmt.Errorf("%w: the session does not begin by opening", journal.ErrDamaged)
+
 func (s *Session) prepare(ev *controller.Event) (err error) {
 	s.Stopped = ev.Cause == controller.RelayStopped
 	if ev.Rules != 0 {
@@ -78,7 +80,7 @@ func (s *Session) prepare(ev *controller.Event) (err error) {
 	}
 	switch {
 	case s.Machine == nil && (ev.Kind != controller.Open || ev.Session == nil):
-		return fmt.Errorf("%w: the session does not begin by opening", journal.ErrDamaged)
+		return errNeverOpened
 	case s.Machine == nil:
 		s.Machine, err = NewMachine(ev.Session.Role)
 	case ev.Gap != nil && ev.Gap.State != nil:
