@@ -115,19 +115,23 @@ func inTouchWithFollowers(cluster *jetstream.ClusterInfo) bool {
 
 // shortfall times for how long the stream has been seen to end before a batch that this node holds.
 type shortfall struct {
-	mu    sync.Mutex
-	index uint64
-	since time.Time
+	mu              sync.Mutex
+	index           uint64
+	since, lastSeen time.Time
 }
 
+// lasted notes a sighting. After a gap it starts again: a new leader may be behind for a moment,
+// and two such moments with an outage between them are no lasting loss.
 func (s *shortfall) lasted(index uint64) time.Duration {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.index != index {
+	now := time.Now()
+	if s.index != index || now.Sub(s.lastSeen) > settleTime {
 		s.index = index
-		s.since = time.Now()
+		s.since = now
 	}
-	return time.Since(s.since)
+	s.lastSeen = now
+	return now.Sub(s.since)
 }
 
 func (s *shortfall) forget() {

@@ -133,6 +133,8 @@ func (s *Stream) check(ctx context.Context, folder Folder, info *jetstream.Strea
 		return Mismatch("it has followed another stream of that name")
 	case held.Index == 0, fmt.Sprint(held) == info.Config.Metadata[keyOrigin]:
 		return nil
+	case held.Index > info.State.LastSeq && !inTouchWithFollowers(info.Cluster):
+		return errors.New("the stream's leader is cut off from the other servers, and may have been replaced")
 	case held.Index > info.State.LastSeq:
 		const problem = "it has diverged: it holds %d batches, and the stream %d"
 		return Mismatch(fmt.Sprintf(problem, held.Index, info.State.LastSeq))
