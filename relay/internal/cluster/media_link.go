@@ -30,6 +30,9 @@ func (m *Member) mediaInterfaces() ([]string, error) {
 			names = append(names, each.Name)
 		}
 	}
+	if named := m.Settings.Cluster.Interface; named != "" && !slices.Contains(names, named) {
+		m.Logger.Warn("cluster.interface names no interface of this host, so that link is not watched", "name", named)
+	}
 	slices.Sort(names)
 	return slices.Compact(names), nil
 }

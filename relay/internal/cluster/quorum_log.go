@@ -14,6 +14,8 @@ const (
 	// appendTimeout outlasts the election of a JetStream leader, so that calls wait for one rather than fail.
 	appendTimeout    = 12 * time.Second
 	retryAppendAfter = 20 * time.Millisecond
+	// largeBatch is the size from which a batch may take long to send even though all is well.
+	largeBatch = 1 << 20
 )
 
 // quorumLog is the active relay's driver.Log: the shard's stream first, and then its own store,
@@ -75,8 +77,10 @@ func (l *quorumLog) attempt(b *journal.Batch) error {
 	m := l.member
 	ctx := l.ctx
 	// What was sent to a leader that has died is never answered, so the first attempts give up early, to reach its
-	// successor soon. Later ones take their time, in case NATS is only slow.
-	if timeout := m.Settings.Cluster.Timeout; m.clock().Sub(l.firstAttempt) < 3*timeout {
+	// successor soon. Later ones take their time, in case NATS is only slow. So does any at a large batch, which
+	// would be sent again from its beginning.
+	timeout := m.Settings.Cluster.Timeout
+	if m.clock().Sub(l.firstAttempt) < 3*timeout && sizeOf(b) < largeBatch {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(ctx, timeout/2)
 		defer cancel()
@@ -88,4 +92,15 @@ func (l *quorumLog) attempt(b *journal.Batch) error {
 		}
 	}
 	return m.stream.Append(ctx, held, b)
+}
+
+// sizeOf returns about how many bytes a batch has before compression.
+func sizeOf(b *journal.Batch) (size int) {
+	for _, s := range b.Segments {
+		size += len(s.Packed)
+		if s.Snapshot != nil {
+			size += len(s.Snapshot.State)
+		}
+	}
+	return size
 }
