@@ -2,6 +2,7 @@ package cluster_test
 
 import (
 	"errors"
+	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
@@ -43,9 +44,12 @@ func TestNATSRecoversFromAFullDisk(t *testing.T) {
 		return strings.Contains(server.Log(), "restarts when its disk can be written")
 	})
 	relaytest.Must(t, os.Remove(ballast))
-	relaytest.Eventually(t, "the floor is released", func() bool {
-		alice.Send(mbcp.Release{IgnoreSeq: true})
-		return a.Floor("s") == "idle"
+	// A slow restart of NATS deposes the relay for a while, so only a write shows that it serves again.
+	relaytest.Eventually(t, "a session can be opened", func() bool {
+		status, _ := a.CallAs(relaytest.OperatorToken, http.MethodPost, "/v1/sessions", `{"id": "after"}`)
+		return status == http.StatusCreated || status == http.StatusOK
 	})
+	alice.Send(mbcp.Release{IgnoreSeq: true})
+	relaytest.Eventually(t, "the floor is released", func() bool { return a.Floor("s") == "idle" })
 	bob.TakeFloor()
 }

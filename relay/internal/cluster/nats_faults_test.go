@@ -102,6 +102,7 @@ func TestNodesStopWithSoundFoldersWhenNATSForgetsBatches(t *testing.T) {
 	server.Kill()
 	relaytest.Must(t, os.CopyFS(backup, os.DirFS(folderOf(server))))
 	server.Start()
+	c.Stream() // until the server is back, the active relay may yet be deposed
 	active := relaytest.AwaitActive(a, b)
 	active.Open(`{"id": "forgotten"}`)
 	for _, r := range []*relaytest.Relay{a, b} {

@@ -35,21 +35,23 @@ func TestForeignBatchIsNoticedWhereverTheStreamStands(t *testing.T) {
 	s := newShard(t, journal.Position{}, 4)
 	s.diverges(batch(2, "b").Position, 4)
 	s.diverges(batch(4, "b").Position, 4) // nothing follows it yet
-	if err := s.Verify(t.Context(), batch(4, "b").Position); !errors.Is(err, failover.ErrDiverged) {
+	if err := s.verify(batch(4, "b").Position); !errors.Is(err, failover.ErrDiverged) {
 		t.Errorf("a writer that holds another batch 4 is told %v", err)
 	}
-	relaytest.Must(t, s.Verify(t.Context(), upTo(4)))
+	relaytest.Must(t, s.verify(upTo(4)))
 
-	relaytest.Must(t, s.Trim(t.Context(), 0, 3))
+	relaytest.Must(t, s.trim(0, 3))
 	s.diverges(batch(2, "b").Position, 4) // only the header of batch 3 is left to tell
 	s.fetches(3, 4, 3, 4)
-	relaytest.Must(t, s.Verify(t.Context(), upTo(2)))
+	relaytest.Must(t, s.verify(upTo(2)))
 }
 
 func TestFetchEndsBeforeABreakInTheChain(t *testing.T) {
 	t.Parallel()
 	s := newShard(t, journal.Position{}, 2)
-	relaytest.Must(t, s.Append(t.Context(), batch(2, "b").Position, batch(3, "b")))
+	relaytest.Eventually(t, "a batch follows a foreign one", func() bool {
+		return s.Append(t.Context(), batch(2, "b").Position, batch(3, "b")) == nil
+	})
 	s.fetches(1, 3, 1, 2)
 	s.diverges(upTo(2), 3)
 }

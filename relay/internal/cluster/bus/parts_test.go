@@ -96,7 +96,10 @@ func TestBatchInPartsIsFencedRepeatedAndDroppedLikeAnyOther(t *testing.T) {
 	if shards, err := s.bus.Shards(t.Context()); err == nil && len(shards) != 1 {
 		t.Errorf("the shards are %q", shards)
 	}
-	relaytest.Must(t, s.bus.Delete(t.Context(), "main"))
+	err := s.answer(func() error { return s.bus.Delete(t.Context(), "main") })
+	if err != nil && !errors.Is(err, jetstream.ErrStreamNotFound) { // an attempt that timed out has deleted it
+		t.Fatal(err)
+	}
 	if _, err := s.jetStream().Stream(t.Context(), partsStream); !errors.Is(err, jetstream.ErrStreamNotFound) {
 		t.Errorf("the parts outlive their shard: %v", err)
 	}

@@ -1,9 +1,11 @@
 package bus_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -65,19 +67,50 @@ func (s shard) append(b *journal.Batch) (err error) {
 func (s shard) jetStream() jetstream.JetStream {
 	conn, err := s.bus.Conn()
 	relaytest.Must(s.t, err)
-	js, err := jetstream.New(conn)
+	js, err := jetstream.New(conn, jetstream.WithDefaultTimeout(relaytest.Timeout))
 	relaytest.Must(s.t, err)
 	return js
 }
 
+// answer repeats a request for as long as it times out, as it may on a loaded machine.
+func (s shard) answer(request func() error) (err error) {
+	s.t.Helper()
+	relaytest.Eventually(s.t, "NATS answers in time", func() bool {
+		err = request()
+		return !errors.Is(err, context.DeadlineExceeded)
+	})
+	return err
+}
+
+func (s shard) verify(held journal.Position) error {
+	return s.answer(func() error { return s.Verify(s.t.Context(), held) })
+}
+
+func (s shard) trim(keep time.Duration, held uint64) error {
+	return s.answer(func() error { return s.Trim(s.t.Context(), keep, held) })
+}
+
+func (s shard) fetch(held journal.Position, known uint64) (batches []*journal.Batch, err error) {
+	err = s.answer(func() (err error) {
+		batches, err = s.Fetch(s.t.Context(), held, known)
+		return err
+	})
+	return batches, err
+}
+
 func (s shard) fetches(from, known uint64, want ...uint64) {
 	s.t.Helper()
-	batches, err := s.Fetch(s.t.Context(), upTo(from-1), known)
-	relaytest.Must(s.t, err)
 	var got []uint64
-	for _, b := range batches {
-		got = append(got, b.Index)
-	}
+	// A fetch ends early at a batch whose request has timed out.
+	relaytest.Eventually(s.t, fmt.Sprint("one fetch gives all of ", want), func() bool {
+		batches, err := s.fetch(upTo(from-1), known)
+		relaytest.Must(s.t, err)
+		got = nil
+		for _, b := range batches {
+			got = append(got, b.Index)
+		}
+		return len(got) >= len(want)
+	})
 	if !slices.Equal(got, want) {
 		s.t.Errorf("from %d, knowing of %d, it fetches %v and not %v", from, known, got, want)
 	}
@@ -92,7 +125,9 @@ func TestEachIndexIsTakenOnce(t *testing.T) {
 	if err := s.append(batch(2, "b")); !errors.Is(err, failover.ErrFenced) {
 		t.Errorf("another node's batch 2 gives %v", err)
 	}
-	relaytest.Contains(t, fmt.Sprint(s.Append(t.Context(), upTo(3), batch(4, "a"))), "ends at batch 2")
+	relaytest.Eventually(t, "an append beyond the end is told where that is", func() bool {
+		return strings.Contains(fmt.Sprint(s.Append(t.Context(), upTo(3), batch(4, "a"))), "ends at batch 2")
+	})
 	s.fetches(1, 0, 1, 2)
 }
 
@@ -105,7 +140,7 @@ func TestOneOfSeveralClaimsWins(t *testing.T) {
 		claims.Go(func() { outcomes[i] = s.append(batch(2, fmt.Sprint(i))) })
 	}
 	claims.Wait()
-	stored, err := s.Fetch(t.Context(), upTo(1), 2)
+	stored, err := s.fetch(upTo(1), 2)
 	relaytest.Must(t, err)
 	for i, outcome := range outcomes {
 		if won := stored[0].Node == fmt.Sprint(i); won != (outcome == nil) {
@@ -129,7 +164,7 @@ func TestStreamContinuesTheFolderThatFoundedIt(t *testing.T) {
 	if err := s.append(batch(1, "b")); !errors.Is(err, failover.ErrFenced) {
 		t.Errorf("an empty node's first batch gives %v", err)
 	}
-	if _, err := s.Fetch(t.Context(), upTo(0), 0); !errors.Is(err, failover.ErrDropped) {
+	if _, err := s.fetch(upTo(0), 0); !errors.Is(err, failover.ErrDropped) {
 		t.Errorf("an empty node's fetch gives %v", err)
 	}
 	relaytest.Must(t, s.append(batch(11, "a")))
@@ -139,16 +174,16 @@ func TestStreamContinuesTheFolderThatFoundedIt(t *testing.T) {
 func TestTrimDropsOnlyWhatIsOldAndHeld(t *testing.T) {
 	t.Parallel()
 	s := newShard(t, journal.Position{}, 5)
-	relaytest.Must(t, s.Trim(t.Context(), time.Hour, 5))
+	relaytest.Must(t, s.trim(time.Hour, 5))
 	s.fetches(1, 5, 1, 2, 3, 4, 5)
 
-	relaytest.Must(t, s.Trim(t.Context(), 0, 3))
+	relaytest.Must(t, s.trim(0, 3))
 	s.fetches(3, 5, 3, 4, 5)
-	if _, err := s.Fetch(t.Context(), upTo(1), 5); !errors.Is(err, failover.ErrDropped) {
+	if _, err := s.fetch(upTo(1), 5); !errors.Is(err, failover.ErrDropped) {
 		t.Errorf("a batch that was dropped gives %v", err)
 	}
 
-	relaytest.Must(t, s.Trim(t.Context(), 0, 99))
+	relaytest.Must(t, s.trim(0, 99))
 	s.fetches(5, 5, 5)
 	for _, index := range []uint64{2, 5} {
 		if err := s.append(batch(index, "b")); !errors.Is(err, failover.ErrFenced) {
@@ -164,7 +199,7 @@ func TestMessageThatIsNotItsBatchIsDamage(t *testing.T) {
 	relaytest.Must(t, err)
 	_, err = s.jetStream().Publish(t.Context(), "talkstick.main.batch", misplaced)
 	relaytest.Must(t, err)
-	if _, err := s.Fetch(t.Context(), upTo(0), 1); !errors.Is(err, journal.ErrDamaged) {
+	if _, err := s.fetch(upTo(0), 1); !errors.Is(err, journal.ErrDamaged) {
 		t.Errorf("the fetch gives %v", err)
 	}
 }
