@@ -1,6 +1,8 @@
 package notary
 
 import (
+	"math"
+
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 )
@@ -22,8 +24,8 @@ func (n *Notary) TrimSession(
 		return false, err
 	}
 	// The new start follows from the present one, and must not put a signature on an alteration either.
-	now := n.Now()
-	if _, _, err := n.checkExpired(starts, now+1); err != nil {
+	replaced, _, err := n.checkExpired(starts, math.MaxInt64)
+	if err != nil {
 		return false, err
 	}
 	start, err := startAfter(last.Size)
@@ -46,7 +48,10 @@ func (n *Notary) TrimSession(
 	if err := n.Sign(starts); err != nil {
 		return false, err
 	}
-	return more, n.Trim(starts, now)
+	if replaced.Size == 0 {
+		return more, nil
+	}
+	return more, n.trimThrough(starts, replaced) // by number, so that no clock can take the new one too
 }
 
 // checkExpired verifies a stream's entries up to a checkpoint that covers none from a time on, and returns that.
