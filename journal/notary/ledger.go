@@ -80,7 +80,7 @@ func (n *Notary) openLedger() error {
 		return err
 	}
 	n.ledger = l
-	return nil
+	return n.signInterrupted()
 }
 
 // trust returns the keys that have signed for the journal.

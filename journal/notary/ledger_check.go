@@ -79,7 +79,7 @@ func (l *Ledger) checkGrowth(stream journal.Stream, last stamp) error {
 	case last.Size == h.size && last.Root != h.root:
 		return errOtherCheckpoint(stream, last.Size)
 	case last.Remark == remarkFinal || h.final,
-		slices.Contains(contentOf(session), stream) && l.streams[session].final:
+		slices.Contains(contentOf(session), stream) && l.streams[session].final && session != l.end.session:
 		return damagef("%s, entry %d was added after the session had ended", stream, last.Size+1)
 	}
 	return nil

@@ -22,6 +22,7 @@ type Ledger struct {
 	pruned  int // the number of the last volume that was erased
 	volume  int // the number of the last one
 	entries uint64
+	end     ledgerEnd
 
 	problems []error
 	// doubtUntil is the time up to which the ledger may have lost notes, or 0 if it is whole.
@@ -151,7 +152,9 @@ func (r *ledgerReader) readVolume(volume journal.Stream) (ends volumeEnds, err e
 			}
 			ends.closing = append(ends.closing[:0], e.Data...)
 			covered = e.Seq
+			r.end.endWrite()
 		default:
+			r.end.add(c, len(e.Data), r.streams[c.Stream].size)
 			ends.begun = min(ends.begun, c.Signed)
 			r.note(c, r.detailed(c.Stream))
 		}

@@ -60,6 +60,12 @@ func (n *Notary) Sign(stream journal.Stream) error {
 	if err != nil {
 		return err
 	}
+	if last.Size < head.Count && n.ledger == nil {
+		if err := n.openLedger(); err != nil {
+			return err
+		}
+		return n.Sign(stream) // to open the ledger may have signed some of it
+	}
 	if last.Size < head.Count && head.Ended && stream.IsSession() {
 		for _, content := range contentOf(stream) {
 			if err := n.Sign(content); err != nil && !errors.Is(err, journal.ErrDamaged) { // its own turn reports that
@@ -262,12 +268,16 @@ func (n *Notary) Flush() error {
 	if err == nil {
 		err = n.Write(append(n.waiting, closing...))
 	}
-	n.waiting = nil
-	n.touched = nil
-	n.size = 0
+	n.forgetWaiting()
 	if err != nil {
 		n.ledger = nil
 		n.writeInDoubt = true
 	}
 	return err
+}
+
+func (n *Notary) forgetWaiting() {
+	n.waiting = nil
+	n.touched = nil
+	n.size = 0
 }
