@@ -131,6 +131,7 @@ func readFile(path string) (text string, keys []key, err error) {
 
 // parseKeys never quotes a line, since that may be most of a key.
 func parseKeys(text string) (keys []key, err error) {
+	text = strings.TrimPrefix(text, "\uFEFF") // an editor's byte-order mark
 	for i, line := range strings.Split(text, "\n") {
 		line = strings.TrimSpace(line)
 		if line == "" || strings.HasPrefix(line, "#") {

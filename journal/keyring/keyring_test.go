@@ -99,6 +99,17 @@ func TestABadFileIsNamedWithoutItsTextAndLeftAlone(t *testing.T) {
 	}
 }
 
+func TestAFileThatWindowsHasSavedIsRead(t *testing.T) {
+	const secret = "AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA="
+	path := filepath.Join(t.TempDir(), "key")
+	if err := os.WriteFile(path, []byte("\uFEFF# keys\r\n"+secret+"\r\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	if keys := keyring.Load(path); len(keys.IDs()) != 1 {
+		t.Errorf("it gives %v, %v", keys.IDs(), keys.Err())
+	}
+}
+
 func TestAFolderFindsItsKeysAndACopyHasOnlyThoseWithin(t *testing.T) {
 	dir, elsewhere := t.TempDir(), filepath.Join(t.TempDir(), "key")
 	expectCopy := func(name, text string) {
