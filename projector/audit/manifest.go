@@ -56,6 +56,9 @@ type Session struct {
 	Underway bool                `json:"underway,omitempty"`
 	Present  []controller.Member `json:"present,omitempty"`
 	Records  uint64              `json:"records"`
+	// KeptFrom is set if retention has erased the session up to a moment within the window.
+	// Underway and Present then describe that moment, and nothing is known of the window's opening.
+	KeptFrom controller.Time `json:"kept_from,omitempty"`
 
 	// Others are the URIs of the other side of a user's 1-1 call, or of those whom it invited.
 	Others []string `json:"others,omitempty"`

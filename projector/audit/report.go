@@ -143,7 +143,9 @@ func (r *report) beginSession(c *call, attachments []attachment) {
 	if c.Shard != "" {
 		r.printf(" Shard: %s.", c.Shard)
 	}
-	if c.Underway {
+	if from := r.presentAt(c.Session); from != r.Warrant.From {
+		r.printf(" It was under way at %s, up to which its entries have been erased.", shortTime(from))
+	} else if c.Underway {
 		r.printf(" It was under way when the window opened.")
 	}
 	for _, m := range c.Present {

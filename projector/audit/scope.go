@@ -184,6 +184,7 @@ func (s *scope) enterWindow() {
 	s.entered = true
 	s.Underway = s.involved()
 	if !s.Underway {
+		s.KeptFrom = 0 // it is the time of somebody else's entry
 		return
 	}
 	byID := func(a, b *controller.Member) int { return strings.Compare(a.ID, b.ID) }

@@ -12,6 +12,9 @@ func (s *scope) takeRestated(e *journal.Entry) error {
 	if ev.Gap != nil && ev.Gap.From >= s.warrant.To { // who was there then is beyond the warrant
 		return errPastWindow
 	}
+	if ev.Gap != nil && ev.Gap.From > s.warrant.From {
+		s.KeptFrom = ev.Gap.From
+	}
 	s.restated = true
 	s.trackArrival(ev)
 	if ev.Kind == controller.Open {
@@ -22,6 +25,14 @@ func (s *scope) takeRestated(e *journal.Entry) error {
 		return nil
 	}
 	return s.reception.session.Apply(e)
+}
+
+// presentAt returns the moment that a session's Underway and Present describe.
+func (m *Manifest) presentAt(s *Session) controller.Time {
+	if m.firstEdition() {
+		return m.Warrant.From
+	}
+	return max(s.KeptFrom, m.Warrant.From)
 }
 
 // checkStarts holds the state that has decided a scope to its checkpoints, as the withheld entries are.

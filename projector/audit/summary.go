@@ -97,15 +97,20 @@ func (s *summary) company() string {
 }
 
 func (s *summary) begin() {
+	from := s.presentAt(s.Session)
+	moment := "the period began"
+	if from != s.Warrant.From {
+		moment = "the records that are still kept begin"
+	}
 	if s.OfGroup && s.Underway {
-		s.present[""] = s.open(s.Warrant.From)
-		s.present[""].say("A call of the group %s was already under way when the period began.", s.Group)
+		s.present[""] = s.open(from)
+		s.present[""].say("A call of the group %s was already under way when %s.", s.Group, moment)
 		return
 	}
 	for _, m := range s.Present {
-		e := s.open(s.Warrant.From)
+		e := s.open(from)
 		s.present[m.ID] = e
-		e.say("When the period began, %s was already connected with %s.", m.URI, s.company())
+		e.say("When %s, %s was already connected with %s.", moment, m.URI, s.company())
 		if join, known := s.joinOf(0, m.ID); known && join.Incoming && s.Initiator != "" {
 			e.say("%s had made the call.", s.Initiator)
 		} else if known && !join.Incoming {

@@ -54,7 +54,7 @@ func x2Visitor(v *evidence, out io.Writer) visitor {
 	var w x2Writer
 	return visitor{
 		begin: func(c *call) error {
-			w = x2Writer{evidence: v, call: c, out: out, framer: framerOf(v.Manifest, c), at: v.Warrant.From}
+			w = x2Writer{evidence: v, call: c, out: out, framer: framerOf(v.Manifest, c), at: v.presentAt(c.Session)}
 			w.begin()
 			return nil
 		},

@@ -1,8 +1,12 @@
 package compliance
 
 import (
+	"archive/zip"
+	"bytes"
 	"crypto/rand"
+	"encoding/binary"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -123,17 +127,19 @@ func (g *talkGroup) fileSize() int64 {
 	return info.Size()
 }
 
-func (g *talkGroup) export(who string) *audit.Manifest {
+func (g *talkGroup) export(who string) (*audit.Manifest, fs.FS) {
 	w := audit.Warrant{
 		Reference: "W", Authority: "court", RequestedBy: "desk", Target: uriOf(who), Content: true,
 		From: g.time().Add(-100 * day), To: g.time(),
 	}
 	bundle, err := g.Export(g.t.Context(), "test", w)
 	g.must(err)
-	defer bundle.Close()
+	g.t.Cleanup(func() { bundle.Close() })
 	_, err = audit.Verify(g.t.Context(), bundle, bundle.Size, bundle.Manifest.Key)
 	g.must(err)
-	return bundle.Manifest
+	files, err := zip.NewReader(bundle, bundle.Size)
+	g.must(err)
+	return bundle.Manifest, files
 }
 
 func TestALiveSessionLevelsOff(t *testing.T) {
@@ -172,7 +178,7 @@ func TestALiveSessionLevelsOff(t *testing.T) {
 
 	isRetention := func(gap audit.Gap) bool { return gap.Kind == audit.GapRetention }
 	for who, hasRecords := range map[string]bool{"dispatcher": true, visitor(22): true, visitor(1): false} {
-		if m := g.export(who); (m.Records > 0) != hasRecords || !slices.ContainsFunc(m.Gaps, isRetention) {
+		if m, _ := g.export(who); (m.Records > 0) != hasRecords || !slices.ContainsFunc(m.Gaps, isRetention) {
 			t.Errorf("the bundle of %s has %d records and the gaps %v", who, m.Records, m.Gaps)
 		}
 	}
@@ -184,6 +190,41 @@ func TestALiveSessionLevelsOff(t *testing.T) {
 	g.expectKept(journal.StartStream("g"), false)
 	if left := g.usage(g.store); left.labels != 0 {
 		t.Errorf("it has left %+v", left)
+	}
+	g.expectSound()
+}
+
+func TestABundleClaimsNothingOfTheTimeThatWasErased(t *testing.T) {
+	t.Parallel()
+	g := newTalkGroup(t)
+	opened := g.time()
+	g.live(5)
+	m, files := g.export("dispatcher") // its window opens months before the session did
+	if s := m.Sessions[0]; !s.Underway || s.KeptFrom != opened.Add(2*day) {
+		t.Errorf("a session that opened at %v is described as %+v", opened, s)
+	}
+	report, err := fs.ReadFile(files, "report.html")
+	g.must(err)
+	for _, untrue := range []string{"When the period began", "when the window opened"} {
+		if bytes.Contains(report, []byte(untrue)) {
+			t.Errorf("the report says %q", untrue)
+		}
+	}
+	pdus, err := fs.ReadFile(files, "records.x2")
+	g.must(err)
+	seconds := binary.BigEndian.AppendUint32(nil, uint32(m.Sessions[0].KeptFrom.UTC().Unix()))
+	if header := pdus[:binary.BigEndian.Uint32(pdus[4:])]; !bytes.Contains(header, seconds) {
+		t.Errorf("the StartOfInterception has another time: %x", header)
+	}
+}
+
+func TestASessionKeepsItsStartWhateverTheClockSays(t *testing.T) {
+	t.Parallel()
+	g := newTalkGroup(t)
+	g.work.notary.Now = func() controller.Time { return g.time().Add(time.Millisecond) } // ahead of the entries' times
+	g.live(5)
+	if head, _ := g.store.Head(journal.StartStream("g")); head.Count < 2 || head.Trimmed != head.Count-1 {
+		t.Errorf("its starts are %+v", head)
 	}
 	g.expectSound()
 }
