@@ -149,10 +149,12 @@ func (a *Active) orderDelivery(via string, w audit.Warrant, m audit.Mediation) (
 		return false, fmt.Errorf("%w: it has just been withdrawn", control.ErrConflict)
 	case len(present) == 0:
 		action = "warrant_lodged"
-	case !control.Same(present[0].Warrant, &w):
-		return false, errOtherTerms
 	default:
 		next.ID = present[0].ID
+		next.Warrant.TimeZone = present[0].Warrant.TimeZone // as in placeOrder
+		if !control.Same(present[0].Warrant, &next.Warrant) {
+			return false, errOtherTerms
+		}
 	}
 	if before, found := a.deliveries.of(next.ID); found {
 		if before.Mediation == m {

@@ -46,7 +46,10 @@ func (s *Service) roomToErase(work func(*Active) error) (opened bool, done func(
 	}
 	trial.engine = dryRun{}
 	trial.ctx = a.ctx
+	trial.Format = a.Format
 	trial.introduced = true
+	trial.damageLogged = true // the real work does that
+	trial.senders.Close()     // or it would deliver each warrant a second time, even after its withdrawal
 	if err := work(trial); !errors.Is(err, errWouldWrite) {
 		return false, func() {}, err
 	}
