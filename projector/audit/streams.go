@@ -127,7 +127,7 @@ func writeCoded(v *evidence, attach func(attachment) io.Writer) error {
 			it.Fate = controller.Relayed // as in writeAudio
 			return tracks.Add(it.Entry, it.body)
 		},
-		end: func(c *call) error {
+		end: func(*call) error {
 			if err := tracks.Close(); err != nil {
 				return err
 			}
