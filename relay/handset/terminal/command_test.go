@@ -161,7 +161,7 @@ func TestHandsetsCarryOnAcrossARestart(t *testing.T) {
 	t.Parallel()
 	r := relaytest.StartProcess(t)
 	r.Open(relaytest.MessageSession(relaytest.BothMedia))
-	bob := r.StartHandset("bob", "--bursts", "2")
+	bob := r.StartHandset("bob") // it stays, however long alice takes to reconnect
 	holder := r.Join("s", "holder")
 	holder.TakeFloor()
 	alice := r.StartHandset("alice", "--text", "still here")
@@ -169,5 +169,6 @@ func TestHandsetsCarryOnAcrossARestart(t *testing.T) {
 	r.KillAndRestart()
 	holder.Send(mbcp.Release{IgnoreSeq: true})
 	alice.Succeeds()
+	r.Call(http.StatusOK, http.MethodDelete, "/v1/sessions/s", "")
 	relaytest.Contains(t, bob.Succeeds(), ": still here\n")
 }
