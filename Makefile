@@ -6,7 +6,7 @@ JS_TOOLS := .lint/node_modules/.package-lock.json
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
 GO_BUILD = CGO_ENABLED=0 go build -trimpath -ldflags '-X main.version=$(VERSION)'
 
-# The race detector needs a C compiler, which nothing else here does. CI passes TESTFLAGS=-race.
+# The race detector needs a C compiler, which nothing else here does.
 TESTFLAGS ?=
 
 .PHONY: build demo test soak chaos bench fuzz dist lint lint-api released clean
