@@ -9,7 +9,7 @@ GO_BUILD = CGO_ENABLED=0 go build -trimpath -ldflags '-X main.version=$(VERSION)
 # The race detector needs a C compiler, which nothing else here does.
 TESTFLAGS ?=
 
-.PHONY: build demo test soak chaos bench fuzz dist lint lint-api released clean
+.PHONY: build demo test interop soak chaos bench fuzz dist lint lint-api released clean
 
 build:
 	$(GO_BUILD) -o bin/talkstick ./cmd/talkstick
@@ -19,7 +19,11 @@ demo: build
 
 # The cluster's tests take longest, mostly in waiting, so they start first.
 test:
-	go test $(TESTFLAGS) ./relay/internal/cluster ./...
+	go test -skip '^TestInterop' $(TESTFLAGS) ./relay/internal/cluster ./...
+
+# Runs the long tests with other people's programs: phones, a proxy and browsers. It needs Linux, and root.
+interop:
+	go test -run '^TestInterop' $(TESTFLAGS) $$(grep -rl --include='*_test.go' '^func TestInterop' . | xargs -n 1 dirname | sort -u)
 
 # Runs the simulator on fresh seeds until one fails. SOAKFLAGS='-from 1 -bursts 1000000' bounds it.
 soak:
