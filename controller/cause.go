@@ -65,6 +65,7 @@ const (
 	BufferFull     Cause = "buffer_full"
 	SegmentSpent   Cause = "segment_spent"
 	TooLarge       Cause = "too_large"
+	UnwantedType   Cause = "unwanted_type" // it is not among the recipient's accept-types
 	OnHold         Cause = "on_hold"
 	TooManyOpen    Cause = "too_many_open"
 	NoProcedure    Cause = "no_procedure"

@@ -16,6 +16,17 @@ type Codec struct {
 	Stream     string `json:"stream,omitempty"`     // empty for a floor's first
 	Name       string `json:"name"`                 // as in SDP's rtpmap, such as AMR/8000
 	Parameters string `json:"parameters,omitempty"` // as in SDP's fmtp
+	// MaxPacketTime is the most milliseconds that one packet may hold, as in SDP's maxptime; 0 is any.
+	MaxPacketTime int `json:"maxptime,omitempty"`
+}
+
+// PayloadAlias is a second number for one of a participant's formats. It arises when the participant answers
+// the relay's offer with a number of its own, since each side names what it wants to receive (RFC 3264, 5.1).
+type PayloadAlias struct {
+	Floor   string `json:"floor,omitempty"`
+	Stream  string `json:"stream,omitempty"` // empty for a floor's first
+	Offered uint8  `json:"offered"`          // the relay's number
+	Own     uint8  `json:"own"`              // the participant's, which such a packet is given on arrival
 }
 
 // Codecs holds one codec for each stream at most.
@@ -56,7 +67,19 @@ func (all Codecs) check(s *Session) error {
 				"%.80q is not a codec with its clock rate, such as PCMU/8000 or opus/48000/2", c.Name)
 		case len(c.Parameters) > maxCodecParameters || strings.ContainsFunc(c.Parameters, unicode.IsControl):
 			return fieldErrorf(path+".parameters", "must be one line of %d bytes at most", maxCodecParameters)
+		case c.MaxPacketTime < 0:
+			return fieldErrorf(path+".maxptime", "must not be negative")
 		}
+	}
+	return nil
+}
+
+const maxPayloadAliases = 64
+
+func checkPayloadAliases(aliases []PayloadAlias) error {
+	isInvalid := func(a PayloadAlias) bool { return a.Offered > 127 || a.Own > 127 }
+	if len(aliases) > maxPayloadAliases || slices.ContainsFunc(aliases, isInvalid) {
+		return fieldErrorf("payload_aliases", "takes %d at most, with numbers from 0 to 127", maxPayloadAliases)
 	}
 	return nil
 }

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"regexp"
 	"slices"
+	"strings"
 )
 
 // Links are one side's addresses in a session. The embedded link is that of the first floor.
@@ -134,8 +135,9 @@ func (l Links) Clone() Links {
 }
 
 // check compares the addresses with the floors of s. An address for RTP or MSRP on a floor that does not
-// carry it is ignored, so that one handset's description fits any session.
-func (l *Links) check(s *Session) error {
+// carry it is ignored, so that one handset's description fits any session. One that came as SDP may withhold
+// its addresses.
+func (l *Links) check(s *Session, mayWithhold bool) error {
 	onlyFurther := len(l.Floors) > 0 && l.RTP+l.MBCP+l.MSRP == "" && len(l.Streams) == 0
 	if err := l.Link.check(&s.FloorRules); err != nil && !onlyFurther {
 		return err
@@ -152,6 +154,9 @@ func (l *Links) check(s *Session) error {
 		}
 	}
 	for _, e := range l.Endpoints() {
+		if mayWithhold && e.Channel != MSRP && isWithheld(e.Address) {
+			continue
+		}
 		if err := e.check(); err != nil {
 			return err
 		}
@@ -195,6 +200,11 @@ func (e Endpoint) check() error {
 		return fieldErrorf(e.Field, "its payload_type must be from 0 to 127")
 	}
 	return nil
+}
+
+// isWithheld reports whether an address is 0.0.0.0 or ::, by which a call begins on hold (RFC 3264, 8.4).
+func isWithheld(address string) bool {
+	return strings.HasPrefix(address, "0.0.0.0:") || strings.HasPrefix(address, "[::]:")
 }
 
 func isHost(ip netip.Addr) bool {

@@ -28,6 +28,10 @@ type Participant struct {
 	// Its ports are then learned from its first packets.
 	NAT     string `json:"nat,omitempty"`
 	MaxSize int64  `json:"max_size,omitempty"` // the largest MSRP message it takes; 0 is any
+	// AcceptTypes lists the types of MSRP message that it takes, as in SDP's accept-types; empty is any.
+	AcceptTypes string `json:"accept_types,omitempty"`
+	// MSRPHost is the IP of a participant that waits for the relay to connect, at the port of its path.
+	MSRPHost string `json:"msrp_host,omitempty"`
 
 	Protocol      Protocol      `json:"protocol"`
 	Queuing       bool          `json:"queuing"`
@@ -51,6 +55,8 @@ type Participant struct {
 
 	Codecs          Codecs `json:"codecs,omitempty"`
 	DTMFPayloadType *uint8 `json:"dtmf_payload_type,omitempty"` // a plain phone's number for RFC 4733 events
+	// PayloadAliases are further numbers under which it may send.
+	PayloadAliases []PayloadAlias `json:"payload_aliases,omitempty"`
 	// SDP is the participant's own description, if the fields above came from one. CallID is its SIP dialog's.
 	SDP    string `json:"sdp,omitempty"`
 	CallID string `json:"call_id,omitempty"`
@@ -70,6 +76,8 @@ type Member struct {
 // Reach returns the address that a channel's traffic goes to, or "" while there is none.
 func (m *Member) Reach(floor, channel string) string {
 	switch {
+	case m.NAT == "" && isWithheld(m.Address(floor, channel)):
+		return ""
 	case m.NAT == "" || channel == MSRP:
 		return m.Address(floor, channel)
 	case m.Learned == nil:
@@ -87,10 +95,16 @@ func (p *Participant) Complete(s *Session) error {
 	if err := checkOneOf("protocol", p.Protocol, ProtocolMBCP, ProtocolTBCP, ProtocolDTMF); err != nil {
 		return err
 	}
-	if err := p.check(s); err != nil {
+	if err := p.check(s, p.SDP != ""); err != nil {
 		return err
 	}
 	if err := p.Codecs.check(s); err != nil {
+		return err
+	}
+	if err := checkPayloadAliases(p.PayloadAliases); err != nil {
+		return err
+	}
+	if err := p.checkMessaging(); err != nil {
 		return err
 	}
 	if err := checkText("call_id", p.CallID); err != nil {

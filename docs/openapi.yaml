@@ -432,6 +432,7 @@ components:
         stream: {type: string}
         name: {type: string}
         parameters: {type: string}
+        maxptime: {type: integer}
     Connect:
       type: object
       properties:
@@ -545,6 +546,8 @@ components:
         floors: {type: array, items: {$ref: "#/components/schemas/FloorLink"}}
         nat: {type: string}
         max_size: {type: integer}
+        accept_types: {type: string}
+        msrp_host: {type: string}
         protocol: {type: string}
         queuing: {type: boolean}
         max_priority: {type: integer}
@@ -561,6 +564,7 @@ components:
         pre_established: {type: boolean}
         codecs: {type: array, items: {$ref: "#/components/schemas/Codec"}}
         dtmf_payload_type: {type: integer}
+        payload_aliases: {type: array, items: {$ref: "#/components/schemas/PayloadAlias"}}
         sdp: {type: string}
         call_id: {type: string}
         server: {$ref: "#/components/schemas/Links"}
@@ -589,6 +593,8 @@ components:
         floors: {type: array, items: {$ref: "#/components/schemas/FloorLink"}}
         nat: {type: string}
         max_size: {type: integer}
+        accept_types: {type: string}
+        msrp_host: {type: string}
         protocol: {type: string, enum: [mbcp, tbcp]}
         queuing: {type: boolean}
         max_priority: {type: integer}
@@ -605,8 +611,16 @@ components:
         pre_established: {type: boolean}
         codecs: {type: array, items: {$ref: "#/components/schemas/Codec"}}
         dtmf_payload_type: {type: integer}
+        payload_aliases: {type: array, items: {$ref: "#/components/schemas/PayloadAlias"}}
         sdp: {type: string}
         call_id: {type: string}
+    PayloadAlias:
+      type: object
+      properties:
+        floor: {type: string}
+        stream: {type: string}
+        offered: {type: integer}
+        own: {type: integer}
     Report:
       type: object
       properties:
@@ -637,6 +651,8 @@ components:
         floors: {type: array, items: {$ref: "#/components/schemas/FloorLink"}}
         nat: {type: string}
         max_size: {type: integer}
+        accept_types: {type: string}
+        msrp_host: {type: string}
         protocol: {type: string}
         queuing: {type: boolean}
         max_priority: {type: integer}
@@ -652,6 +668,7 @@ components:
         pre_established: {type: boolean}
         codecs: {type: array, items: {$ref: "#/components/schemas/Codec"}}
         dtmf_payload_type: {type: integer}
+        payload_aliases: {type: array, items: {$ref: "#/components/schemas/PayloadAlias"}}
         sdp: {type: string}
         call_id: {type: string}
         server: {$ref: "#/components/schemas/Links"}

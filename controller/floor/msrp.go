@@ -98,6 +98,8 @@ func (f *floor) deliver(open *message, c *controller.Chunk) {
 			action.Cause = controller.OnHold
 		case m.MaxSize > 0 && size > m.MaxSize:
 			action.Cause = controller.TooLarge
+		case c.ContentType != "" && !m.Accepts(c.ContentType):
+			action.Cause = controller.UnwantedType
 		default:
 			action.Kind = controller.Deliver
 			action.Cause = controller.Relayed

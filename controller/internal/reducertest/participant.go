@@ -39,6 +39,7 @@ func (d *driver) participantLine(who, verb string, in *transcript.Line) []string
 		ev.Chunk = &controller.Chunk{
 			MessageID: in.Text("id", "m1"), End: controller.ChunkEnd(in.Text("end", "$")),
 			Offset: int64(in.Int("offset", 0)), Size: int64(in.Int("size", 100)), Total: int64(in.Int("total", 0)),
+			ContentType: in.Text("type", ""),
 		}
 	case "leave", "left", "transport":
 	default:

@@ -150,6 +150,8 @@ func refusal(cause controller.Cause) string {
 		return "too many messages were under way at once"
 	case controller.TooLarge:
 		return "it was larger than that handset takes"
+	case controller.UnwantedType:
+		return "that handset does not take messages of its type"
 	case controller.OnHold:
 		return "that handset was on hold"
 	case controller.TooSlow:
