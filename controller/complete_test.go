@@ -105,6 +105,7 @@ func TestParticipantErrorsNameTheField(t *testing.T) {
 		{`{"floors": [{"id": "c"}]}`, "floors[0].id"},
 		{`{"floors": [{"id": "b", "rtp": "192.0.2.1:5002"}]}`, "floors[0].mbcp"},
 		{`{"nat": "198.51.100.7:1"}`, "nat"},
+		{`{"signalled_from": "proxy"}`, "signalled_from"},
 		{`{"max_priority": 4}`, "max_priority"},
 		{`{"implicit_priority": 4}`, "implicit_priority"},
 		{`{"max_size": -1}`, "max_size"},

@@ -11,7 +11,7 @@ const (
 	Release EventKind = "release" // the session's release, stage 1; Cause
 	End     EventKind = "end"     // stage 2
 	Join    EventKind = "join"    // Who, Member
-	Update  EventKind = "update"  // Who, Member as it is from now on; Cause if the relay learned an address
+	Update  EventKind = "update"  // Who, Member as it is from now on; Cause if the relay itself made the change
 	Leave   EventKind = "leave"   // a participant's release, stage 1; Who
 	Left    EventKind = "left"    // stage 2; Who
 

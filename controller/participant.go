@@ -60,13 +60,19 @@ type Participant struct {
 	// SDP is the participant's own description, if the fields above came from one. CallID is its SIP dialog's.
 	SDP    string `json:"sdp,omitempty"`
 	CallID string `json:"call_id,omitempty"`
+	// SignalledFrom is the IP that its SDP came from. Its media may come from there, or from the host in that SDP.
+	SignalledFrom string `json:"signalled_from,omitempty"`
+	// Asymmetric says that it listens at the addresses in its SDP, wherever its own packets come from.
+	Asymmetric bool `json:"asymmetric,omitempty"`
 }
 
 // Member is a participant with what the relay has added to it.
 type Member struct {
 	Participant
 	Server  Links  `json:"server"`            // where it sends to
-	Learned *Links `json:"learned,omitempty"` // where its packets come from, behind NAT
+	Learned *Links `json:"learned,omitempty"` // where its packets come from, if the relay had to learn that
+	// MediaFault says why none of its media is getting in: NoMedia, ForeignHost or AmbiguousSource.
+	MediaFault Cause `json:"media_fault,omitempty"`
 	// Connect is set on an upstream leg, to describe its call to a pre-established session.
 	Connect *mbcp.Connect `json:"connect,omitempty"`
 	// Bridged says that its addresses are those of another session on the same relay.
@@ -75,15 +81,24 @@ type Member struct {
 
 // Reach returns the address that a channel's traffic goes to, or "" while there is none.
 func (m *Member) Reach(floor, channel string) string {
+	if given := m.Address(floor, channel); m.Asymmetric && !isWithheld(given) {
+		return given
+	}
+	return m.Source(floor, channel)
+}
+
+// Source returns the address that a channel's traffic comes from, or "" while that is not known.
+func (m *Member) Source(floor, channel string) string {
+	given := m.Address(floor, channel)
 	switch {
-	case m.NAT == "" && isWithheld(m.Address(floor, channel)):
-		return ""
-	case m.NAT == "" || channel == MSRP:
-		return m.Address(floor, channel)
-	case m.Learned == nil:
+	case channel == MSRP:
+		return given
+	case m.Learned != nil && m.Learned.Address(floor, channel) != "":
+		return m.Learned.Address(floor, channel)
+	case m.NAT != "" || isWithheld(given):
 		return ""
 	}
-	return m.Learned.Address(floor, channel)
+	return given
 }
 
 // Complete fills in the defaults and checks that p can take part in s.
@@ -115,6 +130,9 @@ func (p *Participant) Complete(s *Session) error {
 	}
 	if ip, err := netip.ParseAddr(p.NAT); p.NAT != "" && (err != nil || !isHost(ip)) {
 		return fieldErrorf("nat", "%.80q is not a host's IP address", p.NAT)
+	}
+	if ip, err := netip.ParseAddr(p.SignalledFrom); p.SignalledFrom != "" && (err != nil || !isHost(ip)) {
+		return fieldErrorf("signalled_from", "%.80q is not a host's IP address", p.SignalledFrom)
 	}
 	switch {
 	case p.MaxPriority > mbcp.PriorityPreemptive:

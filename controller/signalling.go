@@ -17,10 +17,20 @@ const (
 	Refused     Cause = "refused"     // the relay turned From away, and rang nobody
 )
 
+// Why the relay updated a participant that has joined by SDP. The first three are also its MediaFault from then on.
+const (
+	NoMedia         Cause = "no_media"         // nothing has come from it
+	ForeignHost     Cause = "foreign_host"     // nothing comes from it, but its port gets packets from another host
+	AmbiguousSource Cause = "ambiguous_source" // what its host sends could as well be another call's
+	MediaRestored   Cause = "media_restored"   // that fault is over
+	AddressMoved    Cause = "address_moved"    // its packets come from another address than they did
+)
+
 // Call is one user's attempt to reach another, or a group. Like a Join, it names those who asked for privacy too.
 type Call struct {
 	From    string `json:"from"`
 	To      string `json:"to"`
 	ToGroup bool   `json:"to_group,omitempty"`
 	Status  int    `json:"status,omitempty"` // the SIP status that stands for its failure
+	Reason  string `json:"reason,omitempty"` // what the caller was told, if the relay refused it
 }

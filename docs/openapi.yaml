@@ -567,8 +567,11 @@ components:
         payload_aliases: {type: array, items: {$ref: "#/components/schemas/PayloadAlias"}}
         sdp: {type: string}
         call_id: {type: string}
+        signalled_from: {type: string}
+        asymmetric: {type: boolean}
         server: {$ref: "#/components/schemas/Links"}
         learned: {$ref: "#/components/schemas/Links"}
+        media_fault: {type: string, enum: [no_media, foreign_host, ambiguous_source]}
         connect: {$ref: "#/components/schemas/Connect"}
         bridged: {type: boolean}
         state: {type: string}
@@ -614,6 +617,8 @@ components:
         payload_aliases: {type: array, items: {$ref: "#/components/schemas/PayloadAlias"}}
         sdp: {type: string}
         call_id: {type: string}
+        signalled_from: {type: string}
+        asymmetric: {type: boolean}
     PayloadAlias:
       type: object
       properties:
@@ -671,8 +676,11 @@ components:
         payload_aliases: {type: array, items: {$ref: "#/components/schemas/PayloadAlias"}}
         sdp: {type: string}
         call_id: {type: string}
+        signalled_from: {type: string}
+        asymmetric: {type: boolean}
         server: {$ref: "#/components/schemas/Links"}
         learned: {$ref: "#/components/schemas/Links"}
+        media_fault: {type: string, enum: [no_media, foreign_host, ambiguous_source]}
         connect: {$ref: "#/components/schemas/Connect"}
         bridged: {type: boolean}
         state: {type: string}

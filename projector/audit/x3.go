@@ -57,7 +57,7 @@ func (v *evidence) pathOf(c *call, ev *controller.Event) (direction x2.Direction
 		channel = controller.MSRP
 	}
 	if m := c.members[ev.Who]; v.isTarget(c, ev.Who) {
-		return x2.FromTarget, m.Reach(ev.Floor, channel), m.Server.Address(ev.Floor, channel)
+		return x2.FromTarget, m.Source(ev.Floor, channel), m.Server.Address(ev.Floor, channel)
 	}
 	for _, id := range slices.Sorted(maps.Keys(c.members)) {
 		if m := c.members[id]; v.isTarget(c, id) && m.Reach(ev.Floor, channel) != "" && !c.OfGroup {

@@ -101,7 +101,11 @@ func (r *Rebuilder) address(d *Datagram, who, floor string, incoming bool) {
 	d.To = unknownRelay
 	if m := cmp.Or(r.own, r.members[who]); m != nil {
 		d.Who = m.ID
-		d.From = parse(cmp.Or(m.Reach(floor, d.Channel), m.Address(floor, d.Channel)), d.From)
+		far := m.Reach(floor, d.Channel)
+		if incoming {
+			far = m.Source(floor, d.Channel)
+		}
+		d.From = parse(cmp.Or(far, m.Address(floor, d.Channel)), d.From)
 		d.To = parse(m.Server.Address(floor, d.Channel), d.To)
 	}
 	// So far it runs from the handset to the relay, which is "incoming" in a relay's journal but not in a handset's.

@@ -80,6 +80,8 @@ func DescribeLeg(handset, leg *controller.MemberView) Leg {
 	// These describe the way to the handset, and the controlling relay reaches only the leg.
 	p.NAT = ""
 	p.SDP = ""
+	p.SignalledFrom = ""
+	p.Asymmetric = false
 	p.PreEstablished = false
 	return Leg{State: leg.State, Participant: p}
 }
