@@ -132,5 +132,6 @@ type MSRPEnd struct {
 	Session, Who, Floor   string
 	LocalPath, RemotePath string
 	Private               bool
-	Dial                  bool // it is the controlling relay, which this one connects to
+	Dial                  bool   // it is the controlling relay, which this one connects to
+	Host                  string // the IP of a participant that waits to be connected to
 }

@@ -82,6 +82,8 @@ func DescribeLeg(handset, leg *controller.MemberView) Leg {
 	p.SDP = ""
 	p.SignalledFrom = ""
 	p.Asymmetric = false
+	p.MSRPHost = ""
+	p.PayloadAliases = nil
 	p.PreEstablished = false
 	return Leg{State: leg.State, Participant: p}
 }

@@ -13,6 +13,8 @@ type channel struct {
 	route.Route
 	session     *session
 	payloadType *uint8
+	aliases     []controller.PayloadAlias
+	law         law
 	codec       *controller.Codec
 	phone       *plainPhone // nil for a handset
 	private     bool
@@ -38,6 +40,8 @@ func channelsOf(s *session, m *controller.Member, joinBatch uint64) []*channel {
 		c := &channel{
 			Route: assigned, session: s, payloadType: endpoint.PayloadType, private: m.Privacy, joinBatch: joinBatch,
 		}
+		c.aliases = aliasesOf(m, endpoint)
+		c.law = s.lawOf(m, endpoint)
 		if endpoint.Channel == controller.MSRP {
 			c.remotePath = endpoint.Address
 		}
@@ -73,7 +77,7 @@ func (e *Engine) syncChannels(s *session, who string) {
 		if p := s.phones[who]; p != nil && p.reservations == nil {
 			p.reservations = e.pipeline.Take(p.stream())
 		}
-		e.dialUpstream(s.channels[who])
+		e.dialMSRP(s.channels[who])
 	}
 	e.countParticipants()
 }

@@ -50,14 +50,16 @@ func (e *Engine) holdBack(from *channel, m media, untilBatch uint64) {
 func (e *Engine) sendToListeners(from *channel, m media) {
 	isReport := m.reportVia != ""
 	sent := 0
+	packet := outgoing(from, m.datagram)
 	for _, to := range from.session.destinations(from.Floor, cmp.Or(m.reportVia, from.Channel), m.listeners) {
 		switch {
 		case !e.pipeline.IsDurable(to.joinBatch):
 		case to.phone != nil && isReport: // it describes another stream than the one that a phone is sent
 		case to.phone != nil:
-			sent += e.sendToPhone(to.phone, to.phone.Downlink(e.now, m.datagram, from.payloadType))
-		case to.payloadType != nil && !isReport:
-			e.Network.Send(to.port, to.remote, withPayloadType(m.datagram, from.payloadType, *to.payloadType))
+			datagram, codecType := packet.inLaw(to.law)
+			sent += e.sendToPhone(to.phone, to.phone.Downlink(e.now, datagram, codecType))
+		case !isReport:
+			e.Network.Send(to.port, to.remote, packet.forHandset(to.law, to.payloadType))
 			sent++
 		default:
 			e.Network.Send(to.port, to.remote, m.datagram)
@@ -85,6 +87,7 @@ type destination struct {
 	payloadType *uint8
 	phone       *plainPhone
 	port        uint16
+	law         law
 }
 
 // destinations relies on the reducer's giving the very same slice for as long as the listeners stay the same.
@@ -102,20 +105,9 @@ func (s *session) destinations(floor, channel string, listeners []string) []dest
 	f.destinations = f.destinations[:0]
 	for _, who := range listeners {
 		if c := s.channel(who, floor, channel); c != nil && c.IsLatched() {
-			f.destinations = append(f.destinations, destination{c.Remote, c.joinBatch, c.payloadType, c.phone, c.Port})
+			to := destination{c.Remote, c.joinBatch, c.payloadType, c.phone, c.Port, c.law}
+			f.destinations = append(f.destinations, to)
 		}
 	}
 	return f.destinations
-}
-
-// withPayloadType gives a packet of the stream's codec the listener's number for that codec
-// (docs/conformance.md, ruling 30).
-func withPayloadType(packet []byte, talkers *uint8, listeners uint8) []byte {
-	const marker = 0x80
-	if talkers == nil || *talkers == listeners || packet[1]&^marker != *talkers {
-		return packet
-	}
-	packet = bytes.Clone(packet)
-	packet[1] = packet[1]&marker | listeners
-	return packet
 }

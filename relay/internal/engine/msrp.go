@@ -77,16 +77,17 @@ func msrpEnd(c *channel) (control.MSRPEnd, bool) {
 		LocalPath: c.Path, RemotePath: c.remotePath,
 		Private: c.private,
 		Dial:    c.IsUpstream() && m.NAT == "", // until DirectCall, a leg's path is only a placeholder
+		Host:    m.MSRPHost,
 	}, present
 }
 
-// dialUpstream has the MSRP sessions among the channels of an upstream leg connected.
-func (e *Engine) dialUpstream(channels []*channel) {
+// dialMSRP has those MSRP sessions among the channels connected that wait for this relay.
+func (e *Engine) dialMSRP(channels []*channel) {
 	for _, c := range channels {
 		if c.Path == "" {
 			continue
 		}
-		if end, _ := msrpEnd(c); end.Dial {
+		if end, _ := msrpEnd(c); end.Dial || end.Host != "" {
 			e.pipeline.WhenDurable(func() { e.Notify(Notice{Dial: &end}) })
 		}
 	}
@@ -96,7 +97,7 @@ func (e *Engine) dialUpstream(channels []*channel) {
 func (e *Engine) resumeMSRP(s *session) {
 	var floors []string
 	for _, channels := range s.channels {
-		e.dialUpstream(channels)
+		e.dialMSRP(channels)
 		for _, c := range channels {
 			if c.Path != "" && !slices.Contains(floors, c.Floor) {
 				floors = append(floors, c.Floor)

@@ -2,12 +2,14 @@ package engine
 
 import (
 	"cmp"
+	"maps"
 	"net/netip"
 	"slices"
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/projector/uri"
 	"github.com/talkstick/talkstick/relay/internal/control"
+	"github.com/talkstick/talkstick/relay/internal/sdp"
 )
 
 // These tell what has been decided so far, which may not be durable yet.
@@ -44,13 +46,19 @@ func (r *roster) groupSession(group string) *session {
 }
 
 // settledCodecs returns those that the session's description gives, and for each other stream
-// that of the first participant by id to have one. The same members always give the same list.
+// that of the first participant by id to have one. Each has the limits of all its participants.
+// The same members always give the same list.
 func (s *session) settledCodecs() controller.Codecs {
 	described := s.machine.Session().Codecs
 	var deciding []*channel
+	named := map[controller.Codec]bool{}
 	for _, channels := range s.channels {
 		for _, c := range channels {
-			if _, given := described.Of(c.Floor, c.Channel); given || c.codec == nil {
+			if c.codec == nil {
+				continue
+			}
+			named[*c.codec] = true
+			if _, given := described.Of(c.Floor, c.Channel); given {
 				continue
 			}
 			sameStream := func(d *channel) bool { return d.Floor == c.Floor && d.Channel == c.Channel }
@@ -68,6 +76,12 @@ func (s *session) settledCodecs() controller.Codecs {
 	settled := slices.Clone(described)
 	for _, c := range deciding {
 		settled = append(settled, *c.codec)
+	}
+	for i, codec := range settled {
+		ofStream := slices.DeleteFunc(slices.Collect(maps.Keys(named)), func(other controller.Codec) bool {
+			return other.Floor != codec.Floor || other.Channel() != codec.Channel()
+		})
+		settled[i] = sdp.WithLimits(codec, ofStream...)
 	}
 	return settled
 }

@@ -69,6 +69,7 @@ func (e *Engine) receiveRTP(c *channel, from netip.AddrPort, datagram []byte, wa
 	if c == nil {
 		return
 	}
+	c.resolveAlias(&p, datagram)
 	if c.phone != nil {
 		isVoice := e.receiveFromPhone(c.phone, &p, datagram)
 		if !isVoice {

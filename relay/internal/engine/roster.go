@@ -30,7 +30,7 @@ func newRoster(sessions int) roster {
 }
 
 func (r *roster) addSession(spec *controller.Session) *session {
-	s := &session{id: spec.ID, channels: map[string][]*channel{}}
+	s := &session{id: spec.ID, codecs: spec.Codecs, channels: map[string][]*channel{}}
 	r.sessions[s.id] = s
 	if spec.Group != "" && spec.Role == controller.Controlling {
 		s.group = uri.Key(spec.Group)

@@ -16,6 +16,7 @@ type session struct {
 	group   string             // its key in roster.groups, if it has one
 	machine controller.Machine // nil after a fault
 	ended   bool
+	codecs  controller.Codecs // those that its description gives
 	// skew is how far the session's time is ahead of the engine's. It keeps that from running
 	// backwards when the session is resumed after the clock was set back.
 	skew controller.Time

@@ -57,11 +57,23 @@ func Dial(ctx context.Context, path string, config *tls.Config) (net.Conn, error
 	if err != nil {
 		return nil, err
 	}
-	dialer := &net.Dialer{KeepAliveConfig: net.KeepAliveConfig{Enable: true, Idle: probeEvery, Interval: probeEvery}}
-	if uri.Secure {
-		return (&tls.Dialer{NetDialer: dialer, Config: config}).DialContext(ctx, "tcp", uri.Address)
+	return uri.DialHost(ctx, "", config)
+}
+
+// DialHost connects to the URI's port at an IP, or at its own host if ip is empty. TLS verifies its own host.
+func (uri URI) DialHost(ctx context.Context, ip string, config *tls.Config) (net.Conn, error) {
+	host, port, err := net.SplitHostPort(uri.Address)
+	if err != nil {
+		return nil, err
 	}
-	return dialer.DialContext(ctx, "tcp", uri.Address)
+	address := net.JoinHostPort(cmp.Or(ip, host), port)
+	dialer := &net.Dialer{KeepAliveConfig: net.KeepAliveConfig{Enable: true, Idle: probeEvery, Interval: probeEvery}}
+	if !uri.Secure {
+		return dialer.DialContext(ctx, "tcp", address)
+	}
+	config = cmp.Or(config, new(tls.Config)).Clone()
+	config.ServerName = cmp.Or(config.ServerName, host)
+	return (&tls.Dialer{NetDialer: dialer, Config: config}).DialContext(ctx, "tcp", address)
 }
 
 // Drop closes a connection at once. Closing a TLS connection the usual way writes to it first,

@@ -16,6 +16,7 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/client"
 	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/projector/audio"
 )
 
 // The keys that mean something.
@@ -171,7 +172,7 @@ func (ph *Phone) Uplink(now controller.Time, p *rtp.Packet) bool {
 	case ph.state != controller.HasPermission:
 		ph.withheld = 0
 		return false
-	case p.PayloadType != ph.payloadType:
+	case !ph.isVoice(p.PayloadType):
 		ph.withheld++
 		return false
 	}
@@ -179,6 +180,13 @@ func (ph *Phone) Uplink(now controller.Time, p *rtp.Packet) bool {
 	packet := &controller.Packet{Seq: p.SequenceNumber, Size: len(p.Payload)}
 	ph.step(&controller.Event{Kind: controller.PacketOut, At: now, Packet: packet})
 	return ph.outcome.Fate == controller.Relayed
+}
+
+// isVoice reports whether the phone's packets of that type are speech. One that has G.711 may send either law.
+func (ph *Phone) isVoice(payloadType uint8) bool {
+	_, hasG711 := audio.LawOf(ph.payloadType)
+	_, isG711 := audio.LawOf(payloadType)
+	return payloadType == ph.payloadType || hasG711 && isG711
 }
 
 func (ph *Phone) step(ev *controller.Event) {

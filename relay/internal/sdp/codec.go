@@ -60,10 +60,21 @@ func encoding(c controller.Codec) string {
 	return strings.ToLower(name)
 }
 
-func isG711(f format) bool { return encoding(f.Codec) == "pcmu" || encoding(f.Codec) == "pcma" }
+// g711 holds both laws, between which the relay converts.
+var g711 = []controller.Codec{{Name: "PCMU/8000"}, {Name: "PCMA/8000"}}
 
-// Compatible reports whether packets of one codec can be relayed to a receiver of the other as they are.
+func isG711(c controller.Codec) bool { return sameFraming(c, g711[0]) || sameFraming(c, g711[1]) }
+
+// Compatible reports whether participants with these two codecs can share a stream.
 func Compatible(a, b controller.Codec) bool {
+	if isG711(a) && isG711(b) {
+		return true
+	}
+	return sameFraming(a, b) && sharedModes(parameter(a, modeSet), parameter(b, modeSet)) != 0
+}
+
+// sameFraming reports whether packets of one codec can be relayed to a receiver of the other as they are.
+func sameFraming(a, b controller.Codec) bool {
 	essence := func(c controller.Codec) []string {
 		values := slices.Repeat([]string{"0"}, len(framing))
 		for _, p := range parameters(c.Parameters) {
@@ -76,7 +87,7 @@ func Compatible(a, b controller.Codec) bool {
 	return slices.Equal(essence(a), essence(b))
 }
 
-// choose returns the line's format for a stream: that of its settled codec, or else the line's first.
+// choose returns the line's format for a stream: that of its settled codec, or else the line's first that fits.
 // A plain phone gets G.711 if it can, since only that has tones.
 func (m *Media) choose(settled controller.Codecs, floor, channel string, isPhone bool) (format, bool) {
 	wanted, isSettled := settled.Of(floor, channel)
@@ -86,10 +97,14 @@ func (m *Media) choose(settled controller.Codecs, floor, channel string, isPhone
 	if len(fit) == 0 {
 		return format{}, false
 	}
-	chosen := fit[0]
-	if i := slices.IndexFunc(fit, isG711); isPhone && i >= 0 {
-		chosen = fit[i]
+	isPreferred := func(f format) bool {
+		if isSettled {
+			return sameFraming(f.Codec, wanted) // which needs no conversion
+		}
+		return isPhone && isG711(f.Codec)
 	}
+	chosen := fit[max(slices.IndexFunc(fit, isPreferred), 0)]
+	chosen.MaxPacketTime = m.milliseconds("maxptime")
 	chosen.Floor = floor
 	if channel != controller.RTP {
 		chosen.Stream = channel
@@ -107,10 +122,24 @@ func (m *Media) events(rate int) (found *format) {
 	return found
 }
 
+// aliasesFor pairs the numbers on a line of our offer with those that the answer gives the same formats.
+func (m *Media) aliasesFor(u use) (aliases []controller.PayloadAlias) {
+	for _, own := range u.formats {
+		for _, offered := range m.formats() {
+			if sameFraming(offered.Codec, own.Codec) && offered.payloadType != own.payloadType {
+				aliases = append(aliases, controller.PayloadAlias{
+					Floor: u.floor, Stream: u.formats[0].Stream, Offered: offered.payloadType, Own: own.payloadType,
+				})
+			}
+		}
+	}
+	return aliases
+}
+
 // numbered gives a codec its static payload type, or else the dynamic one.
 func numbered(c controller.Codec, dynamic uint8) format {
 	for payloadType, name := range static {
-		if Compatible(c, controller.Codec{Name: name}) {
+		if sameFraming(c, controller.Codec{Name: name}) {
 			return format{c, uint8(payloadType)}
 		}
 	}

@@ -24,7 +24,7 @@ func (m *Media) role() string {
 	proto := strings.ToUpper(m.Proto)
 	_, reachable := m.address()
 	switch {
-	case m.Port == 0:
+	case m.Port == 0 || len(m.Formats) == 0:
 	case (kind == audio || kind == video) && (proto == "RTP/AVP" || proto == "RTP/AVPF") && reachable,
 		kind == control && proto == "UDP" && strings.EqualFold(m.Formats[0], "TBCP") && reachable,
 		kind == message && (proto == "TCP/MSRP" || proto == "TCP/TLS/MSRP") && m.attribute("path") != "":
@@ -46,6 +46,15 @@ func (m *Media) setAddress(text string) {
 
 func (m *Media) add(key, value string) {
 	m.Attributes = append(m.Attributes, pion.NewAttribute(key, value))
+}
+
+// set replaces an attribute, or adds it.
+func (m *Media) set(key, value string) {
+	if i := slices.IndexFunc(m.Attributes, func(a pion.Attribute) bool { return a.Key == key }); i >= 0 {
+		m.Attributes[i].Value = value
+		return
+	}
+	m.add(key, value)
 }
 
 func (m *Media) attribute(key string) string {

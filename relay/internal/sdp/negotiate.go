@@ -16,26 +16,37 @@ var ErrUnacceptable = errors.New("no medium can be served")
 // Negotiated is what a session makes of the other side's description, be that an offer or an answer.
 type Negotiated struct {
 	Participant controller.Participant
-	remote      *Description
+	remote      Remote
 	uses        []use // one for each line
 }
 
 // use is the floor and channel that an m= line serves. A line with no channel is refused.
 type use struct {
 	floor, channel string
-	formats        []format
+	formats        []format         // as the other side has described them; the codec comes first
+	agreed         controller.Codec // that codec, within the limits of the whole session
+	setup          string           // for MSRP, the relay's part in the connection
+	dialHost       string           // where it connects to, if that part is active
 }
 
-// Remote is a description with its text.
+// Remote is the other side's description, with how it came.
 type Remote struct {
 	*Description
 	text string
+
+	// Answers is our offer, if this is the answer to one.
+	Answers *Description
+	// Source is the host that sent it by SIP. Direct says that this is the peer itself, and no trusted proxy.
+	Source netip.Addr
+	Direct bool
+	// FromServer says that a handset reads it, which connects wherever the server that it has called says.
+	FromServer bool
 }
 
 // ParseRemote parses the other side's description.
 func ParseRemote(text string) (Remote, error) {
 	d, err := Parse(text)
-	return Remote{d, withoutKeys(text)}, err
+	return Remote{Description: d, text: withoutKeys(text)}, err
 }
 
 // Negotiate matches a description against a session and its settled codecs. p says who it is, and its
@@ -43,8 +54,8 @@ func ParseRemote(text string) (Remote, error) {
 func (r Remote) Negotiate(
 	session *controller.Session, codecs controller.Codecs, p controller.Participant,
 ) (*Negotiated, error) {
-	n := &Negotiated{remote: r.Description, uses: make([]use, len(r.Media))}
-	n.assignLines(session, codecs)
+	n := &Negotiated{remote: r, uses: make([]use, len(r.Media))}
+	n.assignLines(session, codecs, &p)
 	if !slices.ContainsFunc(n.uses, func(u use) bool { return u.channel != "" }) {
 		return nil, unacceptable(session, codecs)
 	}
@@ -54,7 +65,9 @@ func (r Remote) Negotiate(
 }
 
 // assignLines gives each channel of the session the first line that can serve it.
-func (n *Negotiated) assignLines(session *controller.Session, codecs controller.Codecs) {
+func (n *Negotiated) assignLines(
+	session *controller.Session, codecs controller.Codecs, before *controller.Participant,
+) {
 	floors := n.remote.floorsOf(session)
 	isPhone := n.remote.IsPhone()
 	for i, floor := range floors {
@@ -71,7 +84,15 @@ func (n *Negotiated) assignLines(session *controller.Session, codecs controller.
 			if !found {
 				continue
 			}
+			settled, _ := codecs.Of(u.floor, u.channel)
 			u.formats = []format{f}
+			u.agreed = WithLimits(f.Codec, settled)
+		}
+		if u.channel == controller.MSRP {
+			connectable := n.agreeSetup(i, &u, before)
+			if !connectable {
+				continue
+			}
 		}
 		n.uses[i] = u
 	}
@@ -86,6 +107,9 @@ func (n *Negotiated) assignLines(session *controller.Session, codecs controller.
 func unacceptable(session *controller.Session, codecs controller.Codecs) error {
 	if codec, settled := codecs.Of("", controller.RTP); settled {
 		voice := strings.TrimSpace(codec.Name + " " + codec.Parameters)
+		if isG711(codec) {
+			voice = g711[0].Name + " or " + g711[1].Name
+		}
 		return fmt.Errorf("%w: the session's voice is %s over RTP/AVP", ErrUnacceptable, voice)
 	}
 	media := strings.Join(session.Media, " and ")
@@ -146,106 +170,6 @@ func (d *Description) channelOf(i int, floors []*string, rules *controller.Floor
 		return ""
 	}
 	return channel
-}
-
-// describe fills in the participant from the lines that are used.
-func (n *Negotiated) describe(p controller.Participant) {
-	before := p.Links
-	clearDescribed(&p)
-	optionsRead := false
-	for i, u := range n.uses {
-		m := &n.remote.Media[i]
-		address, _ := m.address()
-		switch u.channel {
-		case "":
-			continue
-		case controller.MSRP:
-			p.Set(u.floor, u.channel, m.attribute("path"))
-			p.MaxSize = int64(min(number(m.attribute("max-size")), 1<<62))
-		case controller.MBCP:
-			if !optionsRead { // a participant has one set of options for all its floors
-				m.readFloor(&p)
-			}
-			optionsRead = true
-			p.Set(u.floor, u.channel, addressOr(address, before.Address(u.floor, u.channel)))
-		default:
-			p.Set(u.floor, u.channel, addressOr(address, before.Address(u.floor, u.channel)))
-			setPayloadType(&p.Links, u)
-			p.Codecs = append(p.Codecs, u.formats[0].Codec)
-			if n.remote.IsPhone() {
-				describePhone(&p, m, &n.uses[i], before.MBCP)
-			}
-		}
-		if n.isMainMedium(u) && m.onHold() {
-			p.Hold = true
-		}
-	}
-	n.Participant = p
-}
-
-// clearDescribed resets all that a description says of a participant.
-func clearDescribed(p *controller.Participant) {
-	p.Links = controller.Links{}
-	p.Codecs = nil
-	p.DTMFPayloadType = nil
-	p.MaxSize = 0
-	p.Hold = false
-	p.Queuing = false
-	p.Timestamp = false
-	p.GrantedInAnswer = false
-	p.LocalGrant = false
-	p.Preload = 0
-}
-
-// isMainMedium reports whether a line is the first floor's voice or, where that has none, its messages.
-func (n *Negotiated) isMainMedium(u use) bool {
-	if u.floor != "" {
-		return false
-	}
-	return u.channel == controller.RTP || u.channel == controller.MSRP && !n.has("", controller.RTP)
-}
-
-// addressOr keeps the earlier address when a line gives 0.0.0.0, which only means hold (RFC 3264, 8.4).
-func addressOr(address netip.AddrPort, earlier string) string {
-	if address.Addr().IsUnspecified() && earlier != "" {
-		return earlier
-	}
-	return address.String()
-}
-
-// describePhone makes p a plain phone, whose keys stand for floor messages and whose RTCP port stands for MBCP's.
-func describePhone(p *controller.Participant, voice *Media, u *use, earlierRTCP string) {
-	p.Protocol = controller.ProtocolDTMF
-	p.Queuing = true
-	p.ImplicitRequest = false
-	p.MBCP = addressOr(voice.rtcpAddress(), earlierRTCP)
-	if keys := voice.events(u.formats[0].ClockRate()); keys != nil {
-		p.DTMFPayloadType = &keys.payloadType
-		u.formats = append(u.formats, *keys)
-	}
-}
-
-// rtcpAddress is the port after RTP's, unless the line names another (RFC 3605).
-func (m *Media) rtcpAddress() netip.AddrPort {
-	address, _ := m.address()
-	text, _, _ := strings.Cut(m.attribute("rtcp"), " ")
-	if port := uint16(number(text)); port != 0 {
-		return netip.AddrPortFrom(address.Addr(), port)
-	}
-	return netip.AddrPortFrom(address.Addr(), max(address.Port()+1, 1))
-}
-
-func setPayloadType(links *controller.Links, u use) {
-	link := &links.Link
-	if u.floor != "" {
-		i := slices.IndexFunc(links.Floors, func(f controller.FloorLink) bool { return f.ID == u.floor })
-		link = &links.Floors[i].Link
-	}
-	if i := slices.IndexFunc(link.Streams, func(s controller.StreamLink) bool { return s.ID == u.channel }); i >= 0 {
-		link.Streams[i].PayloadType = &u.formats[0].payloadType
-	} else {
-		link.PayloadType = &u.formats[0].payloadType
-	}
 }
 
 // FloorMedia returns the media of a floor that would serve all that the description offers.

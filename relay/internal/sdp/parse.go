@@ -104,7 +104,7 @@ func (n *normaliser) addLine(lineNumber int, line string) error {
 		n.sections[0].head = fmt.Sprintf("v=0\no=- %d %d IN IP4 0.0.0.0\ns=-\n", number(fields[1]), number(fields[2]))
 	case key == "c" && len(fields) == 3:
 		current.connection = fmt.Sprintf("c=%s %s\n", strings.ToUpper(fields[0]+" "+fields[1]), fields[2])
-	case key == "m" && len(fields) >= 4:
+	case key == "m" && len(fields) >= 3: // some phones leave the formats off a line that they refuse
 		n.media = append(n.media, Media{Kind: fields[0], Proto: fields[2], Formats: fields[3:]})
 		n.sections = append(n.sections, section{head: "m=audio " + fields[1] + " UDP 0\n"})
 	case key == "o" || key == "c" || key == "m":

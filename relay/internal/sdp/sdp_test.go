@@ -122,6 +122,53 @@ var exchanges = []struct {
 		},
 	},
 	{
+		name: "lines without formats are refused, and answered with one",
+		offer: `m=audio 5000 RTP/AVP 0
+			m=video 0 RTP/AVP
+			m=application 5001 udp`,
+		answer: `m=audio 42000 RTP/AVP 0
+			a=rtpmap:0 PCMU/8000
+			m=video 0 RTP/AVP 0
+			m=application 0 udp 0`,
+		holds: func(p *controller.Participant) bool { return p.Protocol == "dtmf" },
+	},
+	{
+		name: "either law of G.711 fits, and the session's own is preferred", codecs: controller.Codecs{g711[1]},
+		offer: `m=audio 5000 RTP/AVP 9 0 8`,
+		answer: `m=audio 42000 RTP/AVP 8
+			a=rtpmap:8 PCMA/8000`,
+		holds: func(p *controller.Participant) bool { return *p.PayloadType == 8 },
+	},
+	{
+		name:   "the answer has the session's limits, and the participant keeps its own",
+		codecs: controller.Codecs{{Name: "AMR/8000", Parameters: "mode-set=0,1,7", MaxPacketTime: 150}},
+		offer: `m=audio 5000 RTP/AVP 96 97
+			a=rtpmap:96 AMR/8000
+			a=fmtp:96 mode-set=4
+			a=rtpmap:97 AMR/8000
+			a=fmtp:97 Mode-Set=2,1,0;max-red=0
+			a=ptime:160
+			a=maxptime:400.0`,
+		answer: `m=audio 42000 RTP/AVP 97
+			a=rtpmap:97 AMR/8000
+			a=fmtp:97 max-red=0; mode-set=0,1
+			a=ptime:140
+			a=maxptime:150`,
+		holds: func(p *controller.Participant) bool {
+			return p.Codecs[0].MaxPacketTime == 400 && strings.Contains(p.Codecs[0].Parameters, "2,1,0")
+		},
+	},
+	{
+		name: "a first offer on hold is reached nowhere",
+		offer: `m=audio 9 RTP/AVP 0
+			c=IN IP4 0.0.0.0`,
+		answer: `m=audio 42000 RTP/AVP 0
+			a=rtpmap:0 PCMU/8000`,
+		holds: func(p *controller.Participant) bool {
+			return p.Hold && (&controller.Member{Participant: *p}).Reach("", "rtp") == ""
+		},
+	},
+	{
 		name: "labels bind media to floors",
 		offer: `m=audio 5000 RTP/AVP 0
 			a=label:1
@@ -206,7 +253,7 @@ func TestRefusalsGiveTheReason(t *testing.T) {
 		{head + "m=audio 70000 RTP/AVP 0", "70000", ErrMalformed},
 		{"v=0\no=- 1 1 IN IP4 x\nm=audio 5000 RTP/AVP 0", "no c=", ErrMalformed},
 		{head + strings.Repeat("a=x\n", 5000), "limit", ErrMalformed},
-		{head + "m=audio 5000 RTP/AVP 8\nm=application 5001 udp TBCP", "PCMU/8000", ErrUnacceptable},
+		{head + "m=audio 5000 RTP/AVP 9\nm=application 5001 udp TBCP", "PCMU/8000 or PCMA", ErrUnacceptable},
 		{head + "m=audio 5000 RTP/SAVP 0", "RTP/AVP", ErrUnacceptable},
 	} {
 		_, err := negotiate(c.offer, controller.Codecs{{Name: "PCMU/8000"}}, alice)

@@ -2,7 +2,6 @@ package sdp
 
 import (
 	"fmt"
-	"net/netip"
 	"slices"
 	"strconv"
 	"strings"
@@ -22,6 +21,9 @@ func (n *Negotiated) Answer(server controller.Links, grant Grant) *Description {
 		switch address := server.Address(u.floor, u.channel); u.channel {
 		case "":
 			m.Formats = theirs.Formats
+			if len(m.Formats) == 0 { // the grammar wants one, and it means nothing (RFC 3264, section 6)
+				m.Formats = []string{"0"}
+			}
 			d.Media = append(d.Media, m)
 			continue
 		case controller.MBCP:
@@ -32,14 +34,16 @@ func (n *Negotiated) Answer(server controller.Links, grant Grant) *Description {
 			}
 		case controller.MSRP:
 			m.Formats = theirs.Formats
-			m.setPath(address, server.Address(u.floor, controller.MBCP), "passive")
+			m.setPath(address, server.Address(u.floor, controller.MBCP), u.setup)
 		default:
 			m.setAddress(address)
-			for _, f := range u.formats {
+			m.addFormat(format{u.agreed, u.formats[0].payloadType})
+			for _, f := range u.formats[1:] {
 				m.addFormat(f)
 			}
+			m.setPacketTimes(theirs.milliseconds("ptime"), u.agreed.MaxPacketTime)
 		}
-		for _, key := range []string{"label", "floorid", "mid", "ptime", "maxptime"} {
+		for _, key := range []string{"label", "floorid", "mid"} {
 			if value := theirs.attribute(key); value != "" {
 				m.add(key, value)
 			}
@@ -52,19 +56,6 @@ func (n *Negotiated) Answer(server controller.Links, grant Grant) *Description {
 	return d
 }
 
-// setPath makes m an MSRP line. Only its path counts, so its own address is that of a neighbouring line.
-func (m *Media) setPath(path, neighbour, setup string) {
-	m.setAddress(neighbour)
-	_, rest, _ := strings.Cut(path, "://")
-	authority, _, _ := strings.Cut(rest, "/")
-	if address, err := netip.ParseAddrPort(authority); err == nil && address.Port() != 0 {
-		m.Port = int(address.Port())
-	}
-	m.add("accept-types", "*")
-	m.add("path", path)
-	m.add("setup", setup)
-}
-
 // WithoutDirections returns d as an offer that leaves the directions to the other side, so that it can come off hold.
 func (d Description) WithoutDirections() *Description {
 	isDirection := func(a pion.Attribute) bool { return mirrored[a.Key] != "" }
@@ -72,7 +63,7 @@ func (d Description) WithoutDirections() *Description {
 	for i := range d.Media {
 		d.Media[i].Attributes = slices.DeleteFunc(slices.Clone(d.Media[i].Attributes), isDirection)
 	}
-	return &d
+	return d.AsOffer()
 }
 
 // The payload types of an offer, for codecs that have no static one.
@@ -83,11 +74,16 @@ const (
 )
 
 // Offer describes one floor, with p's addresses, codecs and options. The relay's offer also suits
-// a plain phone, and waits for the MSRP connection; a handset's makes it.
+// a plain phone, has both laws of G.711, and lets either side open the MSRP connection; a handset opens it itself.
 func Offer(p *controller.Participant, byRelay bool) *Description {
 	d := new(Description)
 	if m, codec := offerRTP(p, audio, controller.RTP, dynamicAudio); m != nil {
 		if byRelay {
+			for _, law := range g711 {
+				if isG711(codec) && !sameFraming(codec, law) {
+					m.addFormat(numbered(law, dynamicAudio))
+				}
+			}
 			keys := controller.Codec{Name: fmt.Sprint(telephoneEvent, "/", codec.ClockRate()), Parameters: "0-15"}
 			m.addFormat(format{keys, dynamicEvents})
 		}
@@ -113,6 +109,7 @@ func offerRTP(p *controller.Participant, kind, channel string, dynamic uint8) (*
 	m := &Media{Kind: kind, Proto: "RTP/AVP"}
 	m.setAddress(address)
 	m.addFormat(numbered(codec, dynamic))
+	m.setPacketTimes(0, codec.MaxPacketTime)
 	return m, codec
 }
 
@@ -130,9 +127,9 @@ func offerMSRP(p *controller.Participant, byRelay bool) Media {
 	if strings.HasPrefix(p.MSRP, "msrps:") {
 		m.Proto = "TCP/TLS/MSRP"
 	}
-	setup := "active"
+	setup := active
 	if byRelay {
-		setup = "passive"
+		setup = actpass
 	}
 	m.setPath(p.MSRP, p.MBCP, setup)
 	if p.MaxSize > 0 {

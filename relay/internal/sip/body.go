@@ -103,7 +103,7 @@ func readRecipients(content []byte) ([]string, error) {
 		if element.Name.Local != "entry" || i < 0 {
 			continue
 		}
-		recipient, err := stack.ParseURI(strings.TrimSpace(element.Attr[i].Value))
+		recipient, err := stack.ParseURI(withScheme(strings.TrimSpace(element.Attr[i].Value)))
 		if err != nil {
 			return nil, refuse(sip.StatusBadRequest, "the recipient %v", err)
 		}
@@ -113,6 +113,15 @@ func readRecipients(content []byte) ([]string, error) {
 		return nil, refuse(sip.StatusBadRequest, "a recipient list must have 1 to %d entries", maxRecipients)
 	}
 	return recipients, nil
+}
+
+// withScheme makes a URI of a recipient that a user has typed as bob or bob@example.com.
+func withScheme(recipient string) string {
+	user, _, _ := strings.Cut(recipient, "@")
+	if recipient == "" || strings.Contains(user, ":") {
+		return recipient
+	}
+	return "sip:" + recipient
 }
 
 // bareURI returns a URI without its password and headers, which must be neither journaled nor passed on.

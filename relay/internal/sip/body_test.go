@@ -37,6 +37,13 @@ func TestMultipartBodyGivesItsOfferAndRecipients(t *testing.T) {
 	}
 }
 
+func TestRecipientWithoutASchemeIsASIPURI(t *testing.T) {
+	got, err := readRecipients([]byte(`<list><entry uri="bob"/><entry uri="pat@example.com:5070"/></list>`))
+	if want := []string{"sip:bob", "sip:pat@example.com:5070"}; err != nil || !slices.Equal(got, want) {
+		t.Errorf("read %q, %v; want %q", got, err, want)
+	}
+}
+
 func TestBlankBodyIsNoBody(t *testing.T) {
 	if b, err := readBody(messageWith("text/plain", "\r\n")); err != nil || b.Description != nil {
 		t.Errorf("read %+v, %v", b, err)

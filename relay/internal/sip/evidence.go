@@ -58,7 +58,7 @@ func (s *Server) recordRefusal(caller identity, to dialled, why error) {
 		return
 	}
 	spec := controller.Session{ID: "refused-" + randomID(12), Type: controller.OneToOne, Initiator: caller.URI}
-	request := control.RecordCalls{Session: spec.ID, Cause: controller.Refused, Calls: s.calledParties(to)}
+	request := control.RecordCalls{Session: spec.ID, Cause: controller.Refused, Calls: s.calledParties(caller, to)}
 	if len(request.Calls) > 1 || request.Calls[0].ToGroup {
 		spec.Type = controller.AdHoc
 	}
@@ -75,7 +75,7 @@ func (s *Server) recordRefusal(caller identity, to dialled, why error) {
 }
 
 // calledParties names whom a request was meant for, by the directory's URIs where it has them.
-func (s *Server) calledParties(to dialled) (calls []controller.Call) {
+func (s *Server) calledParties(caller identity, to dialled) (calls []controller.Call) {
 	directory := s.Directory()
 	group := cmp.Or(directory.Group(to.uri.String()), directory.Group(to.alias))
 	if group == nil && s.isLocal(to.uri) {
@@ -91,9 +91,10 @@ func (s *Server) calledParties(to dialled) (calls []controller.Call) {
 	recipients := to.recipients
 	if len(recipients) == 0 {
 		recipients = []string{bareURI(to.uri)}
+		caller = identity{} // only in a list is a bare name one of the caller's domain
 	}
 	for _, recipient := range recipients {
-		named := s.canonicalUser(recipient)
+		named := s.canonicalUser(caller, recipient)
 		calls = append(calls, controller.Call{To: strings.ToValidUTF8(named[:min(len(named), mbcp.MaxText)], "")})
 	}
 	return calls

@@ -75,6 +75,7 @@ func (s *Server) unindexParticipant(d *dialog, p participantRef) {
 	removeFrom(s.participants[p.Session], p.Who, d)
 	if len(s.participants[p.Session]) == 0 {
 		delete(s.participants, p.Session)
+		delete(s.codecs, p.Session)
 	}
 }
 

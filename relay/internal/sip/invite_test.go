@@ -151,7 +151,7 @@ func TestRejoinReplacesTheEarlierCallOnlyIfItSucceeds(t *testing.T) {
 	r := newRig(t, behindProxy)
 	old, fresh := r.agent("alice"), r.agent("alice")
 	first := old.join(fire, old.phoneOffer())
-	fresh.newCall(first.Target).invite(488, strings.Replace(fresh.phoneOffer(), "AVP 0", "AVP 8", 1))
+	fresh.newCall(first.Target).invite(488, strings.Replace(fresh.phoneOffer(), "AVP 0", "AVP 9", 1))
 	first.member()
 
 	second := fresh.join(first.Target, fresh.phoneOffer())
@@ -168,7 +168,7 @@ func TestRefusedChangeLeavesTheCallAsItWas(t *testing.T) {
 	offer := alice.phoneOffer()
 	c := alice.join(fire, offer)
 	c.invite(200, offer+"a=sendonly\r\n")
-	c.invite(488, strings.Replace(offer, "AVP 0", "AVP 8", 1))
+	c.invite(488, strings.Replace(offer, "AVP 0", "AVP 9", 1))
 	if !c.member().Hold {
 		t.Error("alice is not on hold")
 	}

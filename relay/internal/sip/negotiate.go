@@ -20,6 +20,8 @@ import (
 func (d *dialog) negotiate(
 	remote sdp.Remote, spec *controller.Session, codecs controller.Codecs, p controller.Participant,
 ) (*sdp.Negotiated, error) {
+	remote.Source = d.Flow.IP()
+	remote.Direct = !d.Peer.Proxied
 	negotiated, err := remote.Negotiate(spec, codecs, p)
 	if err != nil {
 		return nil, err
@@ -34,6 +36,9 @@ func (d *dialog) negotiate(
 // natAddress returns the public IP of a peer that is behind NAT, or "". A direct peer is, if it names a
 // private address and calls from another. The address of a proxy says nothing of the peer behind it.
 func (d *dialog) natAddress(named string) string {
+	if sdp.IsWithheld(named) { // it has no other host yet
+		return d.Flow.IP().String()
+	}
 	own, err := netip.ParseAddrPort(named)
 	if err != nil || d.Peer.Proxied || own.Addr() == d.Flow.IP() || !isPrivate(own.Addr()) {
 		return ""
@@ -59,6 +64,7 @@ func (s *Server) renegotiate(d *dialog, remote sdp.Remote) (result renegotiation
 		result, err = s.tryRenegotiate(d, remote)
 		return err
 	})
+	s.passOnLimits(d.Participant.Session)
 	return result, err
 }
 
@@ -104,13 +110,19 @@ func (d *dialog) setLocalSDP(ours *sdp.Description) {
 	d.SDP = ours.String()
 }
 
+// asAnswer marks the peer's description as the answer to the one that we sent last.
+func (d *dialog) asAnswer(remote sdp.Remote) sdp.Remote {
+	remote.Answers, _ = sdp.Parse(d.SDP) // we have written it
+	return remote
+}
+
 // applyAnswer takes the answer to an offer of ours. One that cannot be served leaves the call as it was.
 func (s *Server) applyAnswer(d *dialog, m sip.Message) {
 	answer, err := readBody(m)
 	if err != nil || answer.Description == nil {
 		return
 	}
-	result, err := s.renegotiate(d, answer.Remote)
+	result, err := s.renegotiate(d, d.asAnswer(answer.Remote))
 	if err == nil {
 		s.reofferIfMoved(d, result.Negotiated, result.before, result.after)
 	} else {
@@ -125,7 +137,7 @@ func (s *Server) applyAnswer(d *dialog, m sip.Message) {
 func (s *Server) reofferIfMoved(d *dialog, negotiated *sdp.Negotiated, offered, actual controller.Links) {
 	for _, e := range actual.Endpoints() {
 		if offered.Address(e.Floor, e.Channel) != e.Address {
-			d.setLocalSDP(negotiated.Answer(actual, sdp.Grant{}))
+			d.setLocalSDP(negotiated.Answer(actual, sdp.Grant{}).AsOffer())
 			s.spawn(func() { s.refresh(d, sip.INVITE) })
 			return
 		}
@@ -180,7 +192,7 @@ func (s *Server) joinByAnswer(d *dialog, sessionID string, m sip.Message, offere
 		if err != nil {
 			return err
 		}
-		negotiated, err := d.negotiate(answer.Remote, &t.spec, t.codecs, p)
+		negotiated, err := d.negotiate(d.asAnswer(answer.Remote), &t.spec, t.codecs, p)
 		if err != nil {
 			return err
 		}
@@ -191,6 +203,7 @@ func (s *Server) joinByAnswer(d *dialog, sessionID string, m sip.Message, offere
 			return err
 		}
 		s.reofferIfMoved(d, negotiated, offered, joined.Server)
+		s.spawn(func() { s.reofferWithin(d, t.codecs) }) // others may have joined since the offer
 		return nil
 	})
 }

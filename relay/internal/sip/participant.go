@@ -73,6 +73,7 @@ func (s *Server) join(d *dialog, ref participantRef, request control.Join) (answ
 		s.unindexParticipant(d, ref)
 		d.Participant = before
 	}
+	s.passOnLimits(ref.Session)
 	return answer, err
 }
 

@@ -168,6 +168,7 @@ func (s *Server) callParticipant(d *dialog, t *target) (participantRef, controll
 	p.Timestamp = own.Timestamp
 	p.LocalGrant = own.LocalGrant
 	p.MaxSize = own.MaxSize
+	p.AcceptTypes = own.AcceptTypes
 	p.MaxPriority = min(p.MaxPriority, own.MaxPriority)
 	p.SDP = own.SDP
 	return ref, p, nil

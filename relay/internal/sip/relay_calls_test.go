@@ -109,7 +109,7 @@ func TestOddSIPIsServedAndBadSIPDisturbsNoCall(t *testing.T) {
 		{"Content-Length: ", "Content-Length: 9", "shorter", 400},
 		{"Content-Length: ", "Content-Length: 999", "over", 513},
 		{"v=0", "v=9", "v=0", 400},
-		{"RTP/AVP 0", "RTP/AVP 8", "PCMU", 488},
+		{"RTP/AVP 0", "RTP/AVP 9", "PCMU", 488},
 		{"IN IP4 127.0.0.1\nt", "IN IP4 224.0.0.1\nt", "RTP/AVP", 488},
 		{"application/sdp", "text/html", "Content-Type", 415},
 	} {

@@ -25,6 +25,12 @@ func (s *Server) Observe(session string, a controller.Action) {
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		s.reviewLater(s.participants[session][a.Who], a.Cause)
+	case a.Cause == controller.Joined || a.Cause == controller.ImplicitRequest: // perhaps by the API
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		if len(s.participants[session]) > 0 {
+			s.passOnLimits(session)
+		}
 	}
 }
 

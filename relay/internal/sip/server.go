@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/relay/internal/control"
 	"github.com/talkstick/talkstick/relay/internal/metrics"
 	"github.com/talkstick/talkstick/relay/internal/settings"
@@ -44,6 +45,7 @@ type Server struct {
 	participants   map[string]map[string][]*dialog // by session and participant; see indexParticipant
 	preEstablished map[string][]*dialog            // by uri.Key of their user
 	ringing        map[string]context.CancelFunc   // by session: cancels its invitations
+	codecs         map[string]controller.Codecs    // by session: those whose limits have been passed on
 }
 
 // Listen binds without serving, so that a port in use is found before any session is resumed.
@@ -56,6 +58,7 @@ func Listen(config Config) (*Server, error) {
 		participants:   map[string]map[string][]*dialog{},
 		preEstablished: map[string][]*dialog{},
 		ringing:        map[string]context.CancelFunc{},
+		codecs:         map[string]controller.Codecs{},
 	}
 	callbacks := stack.Config{Admit: s.admit, Malformed: s.onMalformed, Stray: s.onStray, Host: s.host}
 	var err error

@@ -144,7 +144,7 @@ func (s *Server) groupTarget(caller identity, group *settings.Group) (*target, e
 func (s *Server) adHocTarget(caller identity, recipients []string, media controller.FloorRules) (*target, error) {
 	invited := []string{caller.URI}
 	for _, recipient := range recipients {
-		recipient = s.canonicalUser(recipient)
+		recipient = s.canonicalUser(caller, recipient)
 		if !slices.ContainsFunc(invited, func(other string) bool { return uri.Same(other, recipient) }) {
 			invited = append(invited, recipient)
 		}
@@ -171,10 +171,20 @@ func (s *Server) adHocTarget(caller identity, recipients []string, media control
 	return newTarget(spec, invitees)
 }
 
-// canonicalUser returns the directory's URI for a user who is addressed as NAME@this-relay, or else the same URI.
-func (s *Server) canonicalUser(recipient string) string {
+// canonicalUser returns the directory's URI for a user who is addressed as NAME@this-relay or as a bare NAME.
+// A bare name that the directory lacks is taken to be in the caller's domain. Any other URI stays the same.
+func (s *Server) canonicalUser(caller identity, recipient string) string {
 	directory := s.Directory()
-	address, _ := stack.ParseURI(recipient) // it has been parsed before
+	address, _ := stack.ParseURI(recipient)                     // it has been parsed before
+	if address.User == "" && directory.User(recipient) == nil { // in sip:NAME, the name is parsed as a host
+		if named := directory.UserNamed(address.Host); named != nil {
+			return named.URI
+		}
+		own, _ := stack.ParseURI(caller.URI)
+		if address.Scheme != "tel" && own.User != "" && own.Host != "" && !strings.ContainsAny(address.Host, ".:") {
+			return own.Scheme + ":" + address.Host + "@" + own.Host
+		}
+	}
 	named := directory.UserNamed(address.User)
 	if named != nil && s.isLocal(address) && directory.User(recipient) == nil {
 		return named.URI

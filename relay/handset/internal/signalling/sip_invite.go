@@ -218,6 +218,7 @@ func (ua *userAgent) start(h *handset.Handset, config handset.Config, response *
 		return errors.New("cannot join: what has answered knows no floor control")
 	}
 	config.Session = controller.Session{Type: controller.Chat, FloorRules: voiceAndMessages()}
+	answer.FromServer = true
 	negotiated, err := answer.Negotiate(&config.Session, nil, config.Participant)
 	if err != nil {
 		return err

@@ -32,6 +32,9 @@ func (d *Driver) resolveFacing(links *controller.Links, more ...string) facingTa
 			local, err := d.config.Engine.Addresses.Advertise(host.Unmap())
 			table[host.Unmap()] = facingAddress{local, err}
 		}
+		if host.IsUnspecified() { // a call that begins on hold has routes without a host
+			table[netip.Addr{}] = table[host]
+		}
 	}
 	return table
 }

@@ -2,6 +2,7 @@ package hub
 
 import (
 	"context"
+	"net"
 	"slices"
 	"time"
 
@@ -13,15 +14,20 @@ const (
 	lastRedial  = 2 * time.Second
 )
 
-// Connect keeps a connection open to a peer that has Dial set, until it leaves. It never blocks,
+// Connect keeps a connection open to a peer that has Dial or Host set, until it leaves. It never blocks,
 // and does nothing for other peers or when repeated. Without it, the peer is dialled only once
 // there is something to deliver, and cannot send before then.
 func (s *Server) Connect(peer Peer) {
-	if !peer.Dial {
+	if !peer.isDialled() {
 		return
 	}
 	s.locked(func() {
-		if l := s.leg(peer.Session, peer.Who, peer.Floor); !l.dialling {
+		l := s.leg(peer.Session, peer.Who, peer.Floor)
+		moved := peer.Host != "" && (peer.Host != l.peer.Host || peer.RemotePath != l.peer.RemotePath)
+		if moved && l.conn != nil && len(l.conn.legs) == 1 { // a new path is a new session (RFC 4975, 8.4)
+			l.conn.close()
+		}
+		if !l.dialling {
 			l.peer = peer
 			l.dialling = true
 			s.spawn(func() { l.keepConnected(peer) })
@@ -65,22 +71,41 @@ func (l *leg) keepConnected(peer Peer) {
 		}
 		var wanted bool
 		peer, wanted = s.engine.Lookup(l.session, l.who, l.floor)
-		s.locked(func() { wanted = wanted && peer.Dial && !l.gone })
+		s.locked(func() { wanted = wanted && peer.isDialled() && !l.gone })
 		if !wanted {
 			return
 		}
 	}
 }
 
+func (s *Server) dial(peer Peer) (net.Conn, error) {
+	uri, err := msrp.ParsePath(peer.RemotePath)
+	if err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(s.ctx, s.config.BindTimeout)
+	defer cancel()
+	return uri.DialHost(ctx, peer.Host, s.config.TLS)
+}
+
 // dial connects, and binds with an empty SEND ahead of anything else (RFC 4975 section 5.4).
 func (l *leg) dial(peer Peer) (c *conn) {
 	s := l.server
-	ctx, cancel := context.WithTimeout(s.ctx, s.config.BindTimeout)
-	defer cancel()
-	socket, err := msrp.Dial(ctx, peer.RemotePath, s.config.TLS)
+	s.locked(func() { c = l.conn })
+	if c != nil { // it has connected by itself
+		return c
+	}
+	socket, err := s.dial(peer)
+	repeated := false
+	s.locked(func() {
+		repeated = l.unreachable
+		l.unreachable = err != nil
+	})
 	if err != nil {
-		s.config.Log.Warn("cannot reach another relay for MSRP",
-			"session", l.session, "who", l.who, "error", err)
+		if !repeated {
+			s.config.Log.Warn("cannot connect for MSRP, and will keep trying",
+				"session", l.session, "who", l.who, "error", err)
+		}
 		return nil
 	}
 	s.locked(func() {

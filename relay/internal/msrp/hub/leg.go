@@ -18,6 +18,7 @@ type leg struct {
 	cutOff              bool // nothing waits for it until it binds again
 	lookedUp            bool // the Engine has been asked whether it is to be dialled
 	dialling            bool
+	unreachable         bool // the last attempt to dial it failed, and the log has said so
 
 	queue      []*part       // not yet answered, oldest first
 	written    int           // how many of those went out on the present connection

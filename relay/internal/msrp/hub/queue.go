@@ -78,7 +78,7 @@ func (l *leg) answered(p *part, status int) {
 	}
 	switch {
 	case p.delivery == nil && status != msrp.StatusOK:
-		l.server.config.Log.Warn("another relay refused an MSRP session",
+		l.server.config.Log.Warn("a peer that was dialled refused its MSRP session",
 			"session", l.session, "who", l.who, "status", status)
 		l.conn.close()
 	case p.delivery == nil:

@@ -26,7 +26,10 @@ type Peer struct {
 	RemotePath          string // its own path
 	Private             bool   // it has asked for privacy (ruling 29)
 	Dial                bool   // it is another relay, which this one connects to
+	Host                string // the IP of a participant that waits to be connected to; its path gives only the port
 }
+
+func (p Peer) isDialled() bool { return p.Dial || p.Host != "" }
 
 // Engine is what the server needs of the relay.
 type Engine interface {
@@ -52,7 +55,7 @@ type Config struct {
 	ResponseTimeout time.Duration
 
 	MaxConnections int
-	TLS            *tls.Config // verifies the relays that are dialled
+	TLS            *tls.Config // verifies the peers that are dialled
 	Log            *slog.Logger
 	// Dropped counts a request that was refused or a connection that was closed. It must not block.
 	Dropped func(cause string)

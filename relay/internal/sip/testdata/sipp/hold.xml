@@ -86,7 +86,7 @@
     s=-
     c=IN IP4 [local_ip]
     t=0 0
-    m=audio [voice] RTP/AVP 8
+    m=audio [voice] RTP/AVP 9
   ]]></send>
   <recv response="488"><action>
     <ereg regexp="PCMU" search_in="msg" check_it="true" assign_to="seen"/>
