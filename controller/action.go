@@ -23,6 +23,7 @@ const (
 	Abort   ActionKind = "abort"   // Who gets no more of MessageID
 	Respond ActionKind = "respond" // Who's SEND is answered with Status
 
+	// A second PlayBuffer in one burst sets the Delay only of the packets that arrive from its own time on.
 	PlayBuffer ActionKind = "play_buffer" // buffered packets go out Delay after their arrival
 	DropBuffer ActionKind = "drop_buffer" // those that have not gone out never will
 )

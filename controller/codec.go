@@ -51,6 +51,27 @@ func (c Codec) ClockRate() int {
 	return rate
 }
 
+// SameMedia reports whether p and other can be sent the same payloads on a channel, as a trunk would.
+// Where either names no codec, only their static payload types can tell.
+func (p *Participant) SameMedia(other *Participant, floor, channel string) bool {
+	mine, named := p.Codecs.Of(floor, channel)
+	theirs, alsoNamed := other.Codecs.Of(floor, channel)
+	if named && alsoNamed {
+		sameName := strings.EqualFold(strings.TrimSuffix(mine.Name, "/1"), strings.TrimSuffix(theirs.Name, "/1"))
+		return sameName && (mine.Parameters == theirs.Parameters || slices.Equal(mine.settings(), theirs.settings()))
+	}
+	const firstDynamic = 96 // RFC 3551
+	a, b := p.OfFloor(floor).PayloadType, other.OfFloor(floor).PayloadType
+	return channel != RTP || a == nil || b == nil || *a == *b || min(*a, *b) >= firstDynamic
+}
+
+// settings lists the codec's parameters without regard to order, case or spaces.
+func (c Codec) settings() []string {
+	all := strings.FieldsFunc(strings.ToLower(c.Parameters), func(r rune) bool { return r == ';' || r == ' ' })
+	slices.Sort(all)
+	return all
+}
+
 var codecPattern = regexp.MustCompile(`^[A-Za-z0-9._+-]{1,64}/[1-9][0-9]{0,6}(/[1-9][0-9]?)?$`)
 
 const maxCodecParameters = 1024

@@ -12,7 +12,7 @@ package controller
 
 // Rules is the revision of the reducers' behaviour. A change that makes old events give
 // other actions raises it, so that a session which outlives the change records its state.
-const Rules = 1
+const Rules = 2
 
 // Machine is the reducer of one session. Its first event is Open.
 type Machine interface {

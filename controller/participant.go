@@ -52,6 +52,9 @@ type Participant struct {
 	Trunk string `json:"trunk,omitempty"`
 	// PreEstablished is for a participating session: calls come and go by Connect and Disconnect.
 	PreEstablished bool `json:"pre_established,omitempty"`
+	// Unconfirmed is for a controlling session: a Participating Function has joined on behalf of a handset that
+	// has yet to accept the call. Early media waits for that function's Ack of Connect.
+	Unconfirmed bool `json:"unconfirmed,omitempty"`
 
 	Codecs          Codecs `json:"codecs,omitempty"`
 	DTMFPayloadType *uint8 `json:"dtmf_payload_type,omitempty"` // a plain phone's number for RFC 4733 events

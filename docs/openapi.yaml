@@ -558,6 +558,7 @@ components:
         implicit_request: {type: boolean}
         implicit_priority: {type: integer}
         tb_granted: {type: boolean}
+        unconfirmed: {type: boolean}
         local_grant: {type: boolean}
         preload: {type: integer}
         trunk: {type: string}
@@ -608,6 +609,7 @@ components:
         implicit_request: {type: boolean}
         implicit_priority: {type: integer}
         tb_granted: {type: boolean}
+        unconfirmed: {type: boolean}
         local_grant: {type: boolean}
         preload: {type: integer}
         trunk: {type: string}
@@ -668,6 +670,7 @@ components:
         implicit_request: {type: boolean}
         implicit_priority: {type: integer}
         tb_granted: {type: boolean}
+        unconfirmed: {type: boolean}
         local_grant: {type: boolean}
         trunk: {type: string}
         pre_established: {type: boolean}

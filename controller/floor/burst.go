@@ -11,6 +11,7 @@ type burst struct {
 	Priority mbcp.Priority   `json:"priority,omitempty"`
 	Since    controller.Time `json:"since,omitempty"`
 	Started  bool            `json:"started,omitempty"` // media has come
+	Unasked  bool            `json:"unasked,omitempty"` // its media took the floor, and its Request has yet to come
 
 	// Of the first RTP stream, which is the one that Release speaks of.
 	Tracking bool   `json:"tracking,omitempty"`
@@ -83,7 +84,7 @@ func (f *floor) finish(cause controller.Cause) {
 }
 
 func (f *floor) stopBurstTimers() {
-	f.stop(controller.T1, controller.T2, controller.T3, controller.T18, controller.T19)
+	f.stop(controller.T1, controller.T2, controller.T3, controller.T18, controller.T19, controller.TPlayout)
 	f.stopFor(f.holder, controller.T8)
 }
 
@@ -91,7 +92,7 @@ func (f *floor) stopBurstTimers() {
 func (f *floor) closeBurst(next controller.State, cause controller.Cause) {
 	f.stopBurstTimers()
 	f.dropBuffer(f.session.Now, cause)
-	f.stop(controller.TBuffer)
+	f.stop(controller.TBuffer, controller.T15)
 	f.abortMessages(cause)
 	f.moveTo(next, cause)
 	f.participant(f.holder).BurstEnded = f.session.Now

@@ -1,6 +1,8 @@
 package floor
 
 import (
+	"cmp"
+
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/internal/timers"
 	"github.com/talkstick/talkstick/controller/mbcp"
@@ -36,10 +38,7 @@ func (f *floor) onMessage(m *member, p mbcp.Packet, congested bool) {
 	case mbcp.QueueStatusRequest:
 		f.onQueueStatusRequest(m)
 	case mbcp.Ack:
-		// Taken is not repeated, so an Ack that was asked for is only evidence.
-		if !f.rules.TakenAck {
-			f.discard(m, controller.NoProcedure)
-		}
+		f.onAck(m, message)
 	default:
 		f.discard(m, controller.NoProcedure)
 	}
@@ -47,12 +46,15 @@ func (f *floor) onMessage(m *member, p mbcp.Packet, congested bool) {
 
 // onRequest applies the checks that hold in every state, and then the procedure of the floor's state.
 func (f *floor) onRequest(m *member, r request, congested bool) {
+	f.participant(m).Denied = 0
 	if f.participant(m).OwnState == controller.SendsMedia {
 		f.leaveSendsMedia(m, controller.Asked) // ruling 23
 	}
 	switch {
 	case m.MaxPriority == mbcp.PriorityNone: // ruling 6
 		f.deny(m, mbcp.DenyListenOnly, controller.ListenOnly)
+	case m == f.holder && f.Burst.Unasked && f.State == controller.Taken:
+		f.onOvertakenRequest(r, congested)
 	case m == f.holder:
 		f.onHolderRequest()
 	case f.alone(m):
@@ -127,9 +129,11 @@ func (s *session) onTimer(ev *controller.Event) {
 	case controller.T19:
 		f.finish(controller.NoMessage) // 6.4.4.3.10
 	case controller.TBuffer:
-		f.enterIdle(controller.NobodyJoined) // ruling 7
+		f.onNoListener()
+	case controller.T15:
+		f.onConfirmationOverdue()
 	case controller.TPlayout:
-		f.enterIdle(f.Burst.Early.Ending)
+		f.enterIdle(cmp.Or(f.Burst.Early.Ending, controller.MediaEnded))
 	}
 }
 

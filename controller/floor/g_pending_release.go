@@ -20,6 +20,6 @@ func (f *floor) afterMedia() {
 	case f.Burst.complete():
 		f.finish(controller.Released)
 	case f.hasRTP && f.State != controller.PendingRevoke:
-		f.start(controller.T1, f.rules.Timers.T1)
+		f.startSilenceTimer()
 	}
 }

@@ -44,15 +44,20 @@ func (f *floor) needsGranted(cause controller.Cause) bool {
 func (f *floor) startSilenceTimer() {
 	switch {
 	case f.hasRTP:
+		if f.Burst.Early != nil {
+			f.stop(controller.TPlayout) // a pause is over
+		}
 		f.start(controller.T1, f.rules.Timers.T1)
 	case !f.Burst.Started:
 		f.start(controller.T19, f.rules.Timers.T19)
 	}
 }
 
-// onEndOfRTP serves T1 (6.4.4.3.2, 6.4.4.4.4).
+// onEndOfRTP serves T1 (6.4.4.3.2, 6.4.4.4.4). A talker that has yet to be heard out cannot be sent Idle,
+// so it keeps its permission until then, and may go on (ruling 7).
 func (f *floor) onEndOfRTP() {
-	if f.Burst.preloading() && f.State == controller.Taken {
+	if f.State == controller.Taken && (f.Burst.preloading() || f.Burst.Early.unheard(f.session.Now)) {
+		f.startPlayoutTimer()
 		return
 	}
 	f.finish(controller.MediaEnded)

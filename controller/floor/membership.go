@@ -23,7 +23,7 @@ func (s *session) onJoin(ev *controller.Event) {
 			continue
 		}
 		f.participant(m).Present = true
-		f.onListener(m)
+		f.onListener()
 		if f.index == 0 && m.ImplicitRequest && s.Spec.Type != controller.Chat {
 			f.onImplicitRequest(m, ev.Congested)
 		} else {
@@ -77,7 +77,7 @@ func (s *session) update(m *member, next *controller.Member) {
 			f.removeMember(m)
 		case wanted:
 			p.Present = true
-			f.onListener(m)
+			f.onListener()
 			f.applyLimits(m)
 			if reach := m.Reach(f.id, controller.MBCP); reach != "" && reach != previous.Reach(f.id, controller.MBCP) {
 				f.restate(m, controller.NewAddress) // what went to the old address may be lost
@@ -126,9 +126,13 @@ func (s *session) beginLeaving(m *member, cause controller.Cause) {
 	})
 	m.Leaving = true
 	for _, f := range s.Floors {
-		if f.participant(m).Present {
-			f.removeMember(m)
+		if !f.participant(m).Present {
+			continue
 		}
+		if m.Trunk != "" { // or its Participating Function would go on giving it the trunk's packets
+			f.send(m, mbcp.Disconnect{}, cause)
+		}
+		f.removeMember(m)
 	}
 }
 
@@ -141,7 +145,7 @@ func (f *floor) removeMember(m *member) {
 	switch {
 	case m == f.holder:
 		f.enterIdle(controller.ParticipantLeft)
-	case f.holder != nil && f.alone(f.holder):
+	case f.holder != nil && f.alone(f.holder) && !f.Burst.awaitsListener():
 		f.revoke(mbcp.RevokeOnlyParticipant, controller.OnlyParticipant)
 	}
 	f.tellWatchers()

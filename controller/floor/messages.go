@@ -53,6 +53,9 @@ func forTBCP(message mbcp.Message) mbcp.Message {
 }
 
 func (f *floor) deny(m *member, reason mbcp.DenyReason, cause controller.Cause) {
+	if m.LocalGrant {
+		f.participant(m).Denied = f.session.Now
+	}
 	f.send(m, mbcp.Deny{Reason: reason}, cause)
 }
 
@@ -130,6 +133,10 @@ func (f *floor) tell(m *member, status mbcp.Message, cause controller.Cause) {
 	}
 	if f.holder != nil && (m == f.holder || f.waitsUntold(m)) {
 		return
+	}
+	if taken, isTaken := status.(mbcp.Taken); isTaken && f.unconfirmed(m) {
+		taken.WantsAck = true
+		status = taken
 	}
 	f.send(m, status, cause)
 }

@@ -12,6 +12,8 @@ type member struct {
 	controller.Member
 	Leaving  bool               `json:"leaving,omitempty"` // between the two stages of its release
 	PerFloor []participantState `json:"seats"`
+
+	Confirmed bool `json:"confirmed,omitempty"` // it joined as Unconfirmed, and has accepted the call
 }
 
 // participantState is one P machine: what it knows beyond what follows from G. Its JSON names are stored in
@@ -22,6 +24,7 @@ type participantState struct {
 	HasSSRC    bool             `json:"has_ssrc,omitempty"`
 	SSRC       uint32           `json:"ssrc,omitempty"`
 	BurstEnded controller.Time  `json:"burst_ended,omitempty"`
+	Denied     controller.Time  `json:"denied,omitempty"` // in local granted mode, if its last Request was
 
 	// In SendsMedia: how often T8 has fired, and whether media came since it last did.
 	Firings      int  `json:"firings,omitempty"`

@@ -35,18 +35,37 @@ func (f *floor) justHeld(m *member) bool {
 // mayGrantItself reports whether m is in local granted mode, and a Request of its would be granted at once.
 func (f *floor) mayGrantItself(m *member) bool {
 	return m.LocalGrant && f.stateOf(m) == controller.NotPermittedIdle &&
-		m.MaxPriority != mbcp.PriorityNone && !f.alone(m)
+		m.MaxPriority != mbcp.PriorityNone && !f.alone(m) && !f.justDenied(m)
+}
+
+// justDenied reports whether media from m belongs to a Request that was denied, and so stands for no other.
+func (f *floor) justDenied(m *member) bool {
+	denied := f.participant(m).Denied
+	return denied != 0 && f.session.Now.Sub(denied) <= f.rules.Timers.T1.Value()
 }
 
 // grantLocally lets m's media stand for the Request that it has overtaken.
 func (f *floor) grantLocally(m *member) {
 	f.enterTaken(m, mbcp.PriorityNormal, controller.FloorWasIdle)
+	f.Burst.Unasked = true
+}
+
+// onOvertakenRequest gives a burst that its media began the priority and the answer that its Request would have had.
+func (f *floor) onOvertakenRequest(r request, congested bool) {
+	f.Burst.Unasked = false
+	f.Burst.Priority = r.Priority
+	if congested && r.Priority < mbcp.PriorityPreemptive {
+		f.enterPendingRevoke(mbcp.RevokeNoResources, controller.NoResources)
+		return
+	}
+	f.sendGranted(controller.RepeatedRequest)
 }
 
 // onHolderPacket passes a packet on, in each state that has a holder (6.4.4.3.4, 6.4.4.4.3, 6.4.4.5.2).
 // One that is stale still counts as a sign of the talker, whose burst so outlives the overload.
 func (f *floor) onHolderPacket(channel string, p *controller.Packet, stale bool) {
 	out := f.session.out
+	f.closePreloadGap()
 	switch {
 	case f.Burst.Early != nil:
 		out.Fate = f.buffer(p)

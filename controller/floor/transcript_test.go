@@ -24,8 +24,9 @@ var (
 // The states, each with the timers that can run in it. TestInvariants holds the reducer to these lists.
 var (
 	gTimers = map[controller.State][]controller.Timer{
-		controller.Idle:  {controller.T4, controller.T7},
-		controller.Taken: {controller.T1, controller.T2, controller.T18, controller.T19, controller.TBuffer},
+		controller.Idle: {controller.T4, controller.T7},
+		controller.Taken: {controller.T1, controller.T2, controller.T18, controller.T19,
+			controller.TBuffer, controller.TPlayout},
 		controller.PendingRelease: {controller.T1, controller.T2, controller.T18,
 			controller.TBuffer, controller.TPlayout},
 		controller.PendingRevoke: {controller.T3, controller.TBuffer},

@@ -8,18 +8,8 @@ import (
 	"github.com/talkstick/talkstick/controller/mbcp"
 )
 
-const (
-	// sends is how often a Connect or Disconnect goes out before the handset is given up on.
-	sends = 3
-	// maxHeld bounds the messages kept for a call that is not yet accepted. The latest say most.
-	maxHeld = 8
-)
-
-// heldMessage came from the controlling relay before the handset accepted the call.
-type heldMessage struct {
-	Floor  string      `json:"floor,omitempty"`
-	Packet mbcp.Packet `json:"packet"`
-}
+// sends is how often a Connect or Disconnect goes out before the handset is given up on.
+const sends = 3
 
 var sessionTypes = map[controller.SessionType]mbcp.SessionType{
 	controller.OneToOne: mbcp.SessionOneToOne, controller.AdHoc: mbcp.SessionAdHoc,
@@ -49,10 +39,7 @@ func (s *session) enterInUse(h *handset, cause controller.Cause) {
 	s.stopRepeating(h)
 	s.move(&h.Own, controller.InUse, cause)
 	h.Leg.State = controller.InUse
-	for _, held := range h.Held {
-		s.forward(&h.Own, held.Floor, held.Packet)
-	}
-	h.Held = nil
+	s.passHeld(h)
 }
 
 // giveUpCall releases a call that the handset did not accept. Its leg stays until it is told
@@ -69,6 +56,7 @@ func (s *session) endCall(h *handset) {
 	h.Held = nil
 	h.Sources = nil
 	h.Preempting = nil
+	h.Floors = nil
 	if h.Own.State != controller.InUse && h.Own.State != controller.Connecting {
 		return
 	}
@@ -77,8 +65,12 @@ func (s *session) endCall(h *handset) {
 		s.move(&h.Own, controller.NotInUse, controller.CallEnded)
 		return
 	}
-	s.move(&h.Own, controller.Disconnecting, controller.CallEnded)
-	s.sendAndRepeat(h, controller.CallEnded)
+	s.disconnect(h, controller.CallEnded)
+}
+
+func (s *session) disconnect(h *handset, cause controller.Cause) {
+	s.move(&h.Own, controller.Disconnecting, cause)
+	s.sendAndRepeat(h, cause)
 }
 
 // afterDisconnect frees the handset, for the next call if one waits.
@@ -99,6 +91,8 @@ func (s *session) onAck(h *handset, ack mbcp.Ack) bool {
 	switch {
 	case answers(controller.Disconnecting, mbcp.SubtypeDisconnect):
 		s.afterDisconnect(h, controller.Disconnected)
+	case h.acceptsTooLate(ack):
+		s.disconnect(h, controller.Late)
 	case !answers(controller.Connecting, mbcp.SubtypeConnect):
 		duplicate := h.Own.PreEstablished && (ack.Of == mbcp.SubtypeConnect || ack.Of == mbcp.SubtypeDisconnect)
 		if duplicate {
@@ -113,6 +107,12 @@ func (s *session) onAck(h *handset, ack mbcp.Ack) bool {
 		s.giveUpCall(h, controller.NotAccepted)
 	}
 	return true
+}
+
+// acceptsTooLate reports whether an Ack shows the handset to be in a call that has been given up.
+func (h *handset) acceptsTooLate(ack mbcp.Ack) bool {
+	givenUp := h.Own.State == controller.NotInUse && h.Leg != nil && h.Leg.State == controller.NotInUse
+	return givenUp && ack == mbcp.Ack{Of: mbcp.SubtypeConnect}
 }
 
 // sendAndRepeat sends the Connect or Disconnect that the handset's state calls for, under T15 or T16.
@@ -151,6 +151,7 @@ func (s *session) onTimer(ev *controller.Event) {
 		s.sendAndRepeat(h, controller.Repeat)
 	case ev.Timer == controller.T15:
 		s.giveUpCall(h, controller.NoAnswer)
+		s.disconnect(h, controller.NoAnswer) // it may have accepted, and only its Acks be lost
 	default:
 		s.afterDisconnect(h, controller.NoAnswer)
 	}

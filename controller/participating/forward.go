@@ -54,12 +54,29 @@ func (s *session) onMessage(h *handset, from *side, ev *controller.Event) {
 			return
 		}
 	}
-	switch to := h.opposite(from, ev.Floor, controller.MBCP); {
-	case to != nil:
-		h.observe(from, ev)
-		s.forward(to, ev.Floor, ev.Message)
-	case from == h.Leg && from.State == controller.Connecting:
-		h.Held = append(h.Held[max(0, len(h.Held)+1-maxHeld):], heldMessage{ev.Floor, ev.Message})
+	if from == h.Leg {
+		s.onControllingMessage(h, ev)
+		return
+	}
+	to := h.opposite(from, ev.Floor, controller.MBCP)
+	if to == nil {
+		s.discard(ev, controller.NoCall)
+		return
+	}
+	h.observeOwn(ev)
+	s.forward(to, ev.Floor, ev.Message)
+}
+
+func (s *session) onControllingMessage(h *handset, ev *controller.Event) {
+	h.observeControlling(ev, s.Now)
+	awaitsPort := h.Own.State == controller.InUse && h.Own.Address(ev.Floor, controller.MBCP) != ""
+	switch {
+	case h.Leg.Trunk != "" && ev.Message.Message == mbcp.Disconnect{}: // it is meant for the fan-out
+		s.discard(ev, controller.ParticipantLeft)
+	case h.opposite(h.Leg, ev.Floor, controller.MBCP) != nil:
+		s.passDown(h, ev.Floor, ev.Message)
+	case h.Leg.State == controller.Connecting, awaitsPort:
+		h.hold(ev.Floor, ev.Message)
 	default:
 		s.discard(ev, controller.NoCall)
 	}

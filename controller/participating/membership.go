@@ -12,9 +12,10 @@ type handset struct {
 	Own side  `json:"own"`
 	Leg *side `json:"leg,omitempty"`
 
-	// In a pre-established session.
 	Sends int           `json:"sends,omitempty"` // of the Connect or Disconnect that awaits its Ack
 	Held  []heldMessage `json:"held,omitempty"`
+
+	Floors []legFloor `json:"floors,omitempty"` // on which the controlling relay has spoken in this call
 
 	// For Media Traffic Optimisation.
 	Sources    []source `json:"sources,omitempty"`
@@ -65,6 +66,9 @@ func (s *session) onJoin(ev *controller.Event) {
 		s.discard(ev, controller.NotInSession)
 	default:
 		h.Leg = &side{Member: *ev.Member, State: controller.Connecting}
+		if s.preemptsByJoining(h) {
+			h.Preempting = []string{""}
+		}
 		if h.Own.State != controller.Disconnecting { // else the handset would answer busy
 			s.beginCall(h)
 		}
@@ -78,6 +82,8 @@ func (s *session) onMembership(ev *controller.Event) {
 		s.discard(ev, controller.NotInSession)
 	case (side.State == controller.Releasing) != (ev.Kind == controller.Left):
 		s.discard(ev, controller.NoProcedure)
+	case ev.Kind == controller.Update && side == &h.Own:
+		s.updateHandset(h, ev.Member)
 	case ev.Kind == controller.Update:
 		side.Member = *ev.Member
 	case ev.Kind == controller.Left:

@@ -4,7 +4,7 @@
 // It decides only two things: who is sent a packet that crossed once for many handsets
 // (Media Traffic Optimisation), and when a pre-established session is in a call.
 //
-// It never answers for the controlling relay. Start with session.Step, then forward.go.
+// It never answers a handset for the controlling relay. Start with session.Step, then forward.go.
 package participating
 
 import (

@@ -27,8 +27,7 @@ func (s *session) fanOut(carrier *handset, ev *controller.Event) {
 	s.scratch = s.scratch[:0]
 	if trunk := carrier.Leg.Trunk; trunk != "" {
 		for _, h := range s.Handsets {
-			if h.receives(ev) && h.Leg.Trunk == trunk && !h.sent(ev, s.Now) &&
-				!slices.Contains(h.Preempting, ev.Floor) {
+			if h.receives(ev) && h.Leg.Trunk == trunk && h.shares(carrier, ev) && !h.sent(ev, s.Now) {
 				s.scratch = append(s.scratch, h.Own.ID)
 			}
 		}
@@ -42,6 +41,12 @@ func (s *session) fanOut(carrier *handset, ev *controller.Event) {
 func (h *handset) receives(ev *controller.Event) bool {
 	return h.Own.State == controller.InUse && !h.Own.Hold &&
 		h.Own.Reach(ev.Floor, ev.Channel) != "" && h.Leg.Address(ev.Floor, ev.Channel) != ""
+}
+
+// shares reports whether a packet that came down the leg of carrier is meant for h too (6.3.5, step 5c).
+func (h *handset) shares(carrier *handset, ev *controller.Event) bool {
+	return h.admitted(carrier, ev.Floor) && !slices.Contains(h.Preempting, ev.Floor) &&
+		h.Own.SameMedia(&carrier.Own.Participant, ev.Floor, ev.Channel)
 }
 
 func (h *handset) source(ev *controller.Event) *source {
@@ -71,20 +76,40 @@ func (h *handset) sent(ev *controller.Event, now controller.Time) bool {
 	return !own.Superseded || now.Sub(own.Last) <= echoWindow
 }
 
-// observe takes from a passing message what the fan-out needs. The talker's media would make
+// preemptsByJoining reports whether h's join is a pre-emptive request for the first floor (ruling 8).
+func (s *session) preemptsByJoining(h *handset) bool {
+	priority := min(h.Own.ImplicitPriority, h.Own.MaxPriority)
+	return h.Own.ImplicitRequest && priority == mbcp.PriorityPreemptive && s.Spec.Type != controller.Chat
+}
+
+// observeOwn takes from a handset's message what the fan-out needs. The talker's media would make
 // a pre-emptor that has had no answer give up (ruling 20), and a trunk brings it regardless.
-func (h *handset) observe(from *side, ev *controller.Event) {
-	h.Preempting = slices.DeleteFunc(h.Preempting, func(floor string) bool { return floor == ev.Floor })
+func (h *handset) observeOwn(ev *controller.Event) {
 	switch m := ev.Message.Message.(type) {
 	case mbcp.Request:
-		if from == &h.Own && m.Priority == mbcp.PriorityPreemptive {
+		h.stopPreempting(ev.Floor)
+		if m.Priority == mbcp.PriorityPreemptive {
 			h.Preempting = append(h.Preempting, ev.Floor)
 		}
-	case mbcp.Taken:
-		for i := range h.Sources {
-			if from == h.Leg && h.Sources[i].Floor == ev.Floor {
-				h.Sources[i].Superseded = true
-			}
+	case mbcp.Release:
+		h.stopPreempting(ev.Floor)
+	}
+}
+
+func (h *handset) stopPreempting(floor string) {
+	h.Preempting = slices.DeleteFunc(h.Preempting, func(other string) bool { return other == floor })
+}
+
+// observeControlling does the same for a message that came down the handset's leg.
+func (h *handset) observeControlling(ev *controller.Event, now controller.Time) {
+	h.stopPreempting(ev.Floor)
+	h.noteMessage(ev, now)
+	if _, isTaken := ev.Message.Message.(mbcp.Taken); !isTaken {
+		return
+	}
+	for i := range h.Sources {
+		if h.Sources[i].Floor == ev.Floor {
+			h.Sources[i].Superseded = true
 		}
 	}
 }

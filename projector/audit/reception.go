@@ -23,6 +23,7 @@ type earlyPacket struct {
 	seq                 uint64
 	at                  controller.Time
 	who, floor, channel string
+	delay               controller.Duration // that it keeps, if its floor's was shortened after it came
 }
 
 func (t *receptionTracker) take(s *scope, e *journal.Entry, within bool) error {
@@ -30,7 +31,7 @@ func (t *receptionTracker) take(s *scope, e *journal.Entry, within bool) error {
 		return err
 	}
 	if e.Action != nil {
-		t.onAction(s, e.Action)
+		t.onAction(s, e.Action, e.At)
 	}
 	ev := e.Event
 	if ev == nil {
@@ -42,7 +43,7 @@ func (t *receptionTracker) take(s *scope, e *journal.Entry, within bool) error {
 		t.early = nil
 		t.delays = nil
 	case e.Fate == controller.Buffered: // the target may join in time to hear it
-		t.early = append(t.early, earlyPacket{e.Seq, e.At, ev.Who, ev.Floor, ev.Channel})
+		t.early = append(t.early, earlyPacket{e.Seq, e.At, ev.Who, ev.Floor, ev.Channel, 0})
 	case !within:
 	case ev.Chunk != nil:
 		t.chunk = e.Seq
@@ -52,13 +53,18 @@ func (t *receptionTracker) take(s *scope, e *journal.Entry, within bool) error {
 	return nil
 }
 
-func (t *receptionTracker) onAction(s *scope, a *controller.Action) {
+func (t *receptionTracker) onAction(s *scope, a *controller.Action, now controller.Time) {
 	switch {
 	case a.Kind == controller.Deliver && t.chunk != 0 && s.targets[a.Who]:
 		s.heard.add(t.chunk)
 	case a.Kind == controller.PlayBuffer:
 		if t.delays == nil {
 			t.delays = map[string]controller.Duration{}
+		}
+		for i := range t.early {
+			if p := &t.early[i]; p.floor == a.Floor && p.at < now {
+				p.delay = t.delays[a.Floor]
+			}
 		}
 		t.delays[a.Floor] = a.Delay
 	case a.Kind == controller.DropBuffer, a.Kind == controller.FloorChanged && a.To == controller.Idle:
@@ -78,7 +84,7 @@ func (t *receptionTracker) playOut(s *scope, ev *controller.Event) {
 	}
 	t.early = slices.DeleteFunc(t.early, func(p earlyPacket) bool {
 		delay, playing := t.delays[p.floor]
-		sent := p.at.Add(delay.Value())
+		sent := p.at.Add(cmp.Or(p.delay, delay).Value())
 		if !playing || sent > now {
 			return false
 		}

@@ -1,6 +1,7 @@
 package mix
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/pion/rtp"
@@ -20,6 +21,7 @@ type voicePacket struct {
 	key     senderKey
 	codec   controller.Codec
 	arrived controller.Time
+	delay   time.Duration // that it keeps, if its buffer's was shortened after it came
 }
 
 // listener is told of each packet at the time when it was heard.
@@ -49,7 +51,7 @@ func (o *playout) add(to listener, codecOf CodecOf, e *journal.Entry, content []
 		return err
 	}
 	if e.Action != nil {
-		o.onAction(to, e.Action)
+		o.onAction(to, e.Action, e.At)
 	}
 	if content == nil || e.Event == nil || e.Event.Kind != controller.PacketIn {
 		return nil
@@ -81,10 +83,15 @@ func (o *playout) floor(id string) *playoutBuffer {
 	return o.floors[id]
 }
 
-func (o *playout) onAction(to listener, a *controller.Action) {
+func (o *playout) onAction(to listener, a *controller.Action, now controller.Time) {
 	switch {
 	case a.Kind == controller.PlayBuffer:
 		f := o.floor(a.Floor)
+		for i := range f.packets {
+			if p := &f.packets[i]; p.arrived < now {
+				p.delay = f.delay
+			}
+		}
 		f.playing = true
 		f.delay = a.Delay.Value()
 	case a.Kind == controller.DropBuffer:
@@ -99,7 +106,7 @@ func (o *playout) onAction(to listener, a *controller.Action) {
 func (o *playout) playDue(to listener, now controller.Time) error {
 	for _, f := range o.floors {
 		for f.playing && len(f.packets) > 0 {
-			heard := f.packets[0].arrived.Add(f.delay)
+			heard := f.packets[0].arrived.Add(cmp.Or(f.packets[0].delay, f.delay))
 			if heard > now {
 				break
 			}

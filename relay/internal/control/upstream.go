@@ -85,7 +85,14 @@ func DescribeLeg(handset, leg *controller.MemberView) Leg {
 	p.MSRPHost = ""
 	p.PayloadAliases = nil
 	p.PreEstablished = false
+	StayOnPath(&p, &handset.Participant)
 	return Leg{State: leg.State, Participant: p}
+}
+
+// StayOnPath fits what the controlling relay is told of a handset to there being a Participating Function between them.
+func StayOnPath(p, handset *controller.Participant) {
+	p.GrantedInAnswer = false // the handset never sees that answer, so it needs Granted (6.4.4.3.1, step 1)
+	p.Unconfirmed = handset.PreEstablished
 }
 
 // Readdress returns a handset's channels, with their payload types, at other addresses.

@@ -119,8 +119,7 @@ func (e *Engine) track(s *session, a controller.Action) {
 			s.dropBuffer(a.Floor)
 		}
 	case a.Kind == controller.PlayBuffer:
-		s.closeGate(a.Floor, e.pipeline.OpenIndex())
-		s.startPlayout(a.Floor, a.Delay.Value())
+		e.setPlayoutDelay(s, a.Floor, a.Delay.Value())
 	case a.Kind == controller.DropBuffer:
 		s.dropBuffer(a.Floor)
 	case a.Kind == controller.ParticipantChanged && a.To == controller.Ended:

@@ -27,6 +27,9 @@ func (e *Engine) BeginCall(ref control.Ref, call control.Call) (answer control.L
 		}
 		return control.DescribeLeg(&handset, &present), false, nil
 	}
+	if err := s.checkTrunk(&handset.Participant, leg.Trunk); err != nil {
+		return answer, false, err
+	}
 	if err := e.assignAddresses(s, leg); err != nil {
 		return answer, false, err
 	}
@@ -35,6 +38,30 @@ func (e *Engine) BeginCall(ref control.Ref, call control.Call) (answer control.L
 	}
 	answer, err = e.describeLeg(ref)
 	return answer, true, err
+}
+
+// checkTrunk refuses a handset a trunk whose one copy of each packet it could not play (6.3.5, step 5c).
+func (s *session) checkTrunk(handset *controller.Participant, trunk string) error {
+	if trunk == "" {
+		return nil
+	}
+	streams := slices.DeleteFunc(handset.Endpoints(), func(e controller.Endpoint) bool {
+		return e.Channel == controller.MBCP || e.Channel == controller.MSRP
+	})
+	for who := range s.channels {
+		leg, inCall := s.machine.Member(controller.UpstreamOf(who))
+		if !inCall || leg.Trunk != trunk {
+			continue
+		}
+		other, _ := s.machine.Member(who)
+		for _, stream := range streams {
+			if !handset.SameMedia(&other.Participant, stream.Floor, stream.Channel) {
+				return fmt.Errorf("%w: trunk: %q carries another codec than that of %s; name one trunk for each codec",
+					control.ErrConflict, trunk, handset.ID)
+			}
+		}
+	}
+	return nil
 }
 
 func sameCall(present, asked *controller.Member) bool {
@@ -114,6 +141,7 @@ func (e *Engine) Bridge(request control.Bridge) error {
 			return err
 		}
 		m := controller.Member{Participant: request.Join.Participant, Bridged: true}
+		control.StayOnPath(&m.Participant, &handset.Participant)
 		m.Links = control.Readdress(&handset.Links, leg.Server.Address)
 		m.Streams = slices.DeleteFunc(m.Streams, func(stream controller.StreamLink) bool {
 			return !call.machine.Session().Carries(stream.ID)

@@ -18,7 +18,7 @@ type earlyBuffer struct {
 }
 
 type earlyPacket struct {
-	at       controller.Time
+	at       controller.Time // its turn is the buffer's delay after this
 	from     *channel
 	datagram []byte
 	seq      uint64 // of its entry
@@ -54,8 +54,17 @@ func (e *Engine) buffer(from *channel, seq uint64, datagram []byte) {
 	e.schedule(s)
 }
 
-func (s *session) startPlayout(floor string, delay time.Duration) {
+// setPlayoutDelay starts a playout, or shortens its delay for the packets that arrive from now on.
+func (e *Engine) setPlayoutDelay(s *session, floor string, delay time.Duration) {
 	b := s.bufferOf(floor)
+	if !b.playing {
+		s.closeGate(floor, e.pipeline.OpenIndex())
+	}
+	for i := range b.packets {
+		if p := &b.packets[i]; b.playing && p.at < e.now {
+			p.at = p.at.Add(b.delay - delay)
+		}
+	}
 	b.playing = true
 	b.delay = delay
 }
