@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"syscall"
+	"testing"
 
 	"github.com/vishvananda/netlink"
 
@@ -17,9 +18,10 @@ const roomyDisk = "4g"
 
 // chaosHost is a network namespace with a NATS server and a relay.
 type chaosHost struct {
-	*host
+	*relaytest.Host
+	t      *testing.T
 	number int
-	lan    *netlink.Bridge
+	lan    *relaytest.LAN
 	next   *chaosHost
 	nats   *relaytest.NATS
 	relay  *relaytest.Relay
@@ -50,7 +52,7 @@ var chaosFaults = []chaosFault{
 	{
 		"the switch drops all its frames",
 		func(h *chaosHost) { relaytest.Must(h.t, netlink.LinkSetNoMaster(h.port())) },
-		func(h *chaosHost) { relaytest.Must(h.t, netlink.LinkSetMaster(h.port(), h.lan)) },
+		func(h *chaosHost) { relaytest.Must(h.t, netlink.LinkSetMaster(h.port(), h.lan.Bridge)) },
 	},
 	blackhole("it reaches handsets, but no other host", func(_ *chaosHost, r *netlink.Rule) {
 		r.Dst = &net.IPNet{IP: net.IPv4(192, 0, 2, 0).To4(), Mask: net.CIDRMask(29, 32)}
@@ -74,7 +76,7 @@ func blackhole(name string, matches ...func(*chaosHost, *netlink.Rule)) chaosFau
 			rule.Priority = 100
 			rule.Type = syscall.RTN_BLACKHOLE
 			match(h, rule)
-			h.within(func() {
+			h.Within(func() {
 				if err := apply(rule); !errors.Is(err, harmless) {
 					relaytest.Must(h.t, err)
 				}
@@ -123,14 +125,14 @@ func (h *chaosHost) loseDisk() {
 func (h *chaosHost) restart() {
 	firstStart := h.nats.Process == nil
 	if !h.natsUp {
-		h.within(func() { h.nats.Start() })
+		h.Within(func() { h.nats.Start() })
 		h.natsUp = true
 	}
 	if !h.relayUp {
 		if !firstStart {
 			h.relay.Kill() // in case it is still stopping
 		}
-		h.within(func() { h.relay.Spawn() })
+		h.Within(func() { h.relay.Spawn() })
 		h.relayUp = true
 	}
 }

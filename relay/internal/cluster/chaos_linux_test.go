@@ -4,15 +4,12 @@ import (
 	"flag"
 	"fmt"
 	"math/rand/v2"
-	"net"
 	"os"
 	"os/exec"
 	"slices"
 	"syscall"
 	"testing"
 	"time"
-
-	"github.com/vishvananda/netlink"
 
 	"github.com/talkstick/talkstick/relay/internal/relaytest"
 )
@@ -92,10 +89,7 @@ func inChaosNamespaces(t *testing.T) bool {
 }
 
 func startChaosHosts(t *testing.T) (hosts []*chaosHost) {
-	mac := net.HardwareAddr{2, 0, 0, 0, 0, 100}
-	lan := &netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "lan", HardwareAddr: mac}}
-	relaytest.Must(t, netlink.LinkAdd(lan))
-	bringUp(t, "lan", 100)
+	lan := relaytest.NewLAN(t, 100)
 	c := relaytest.NewCluster(t, 0)
 	for n := 1; n <= 3; n++ {
 		ip := fmt.Sprint("192.0.2.", n)
@@ -104,7 +98,7 @@ func startChaosHosts(t *testing.T) (hosts []*chaosHost) {
 			"--cluster", ip+":6222", "--routes", "192.0.2.1:6222,192.0.2.2:6222,192.0.2.3:6222")
 		mountTmpfs(t, folderOf(s), roomyDisk)
 		c.Servers = append(c.Servers, s)
-		hosts = append(hosts, &chaosHost{host: newHost(t, lan, n), number: n, lan: lan, nats: s})
+		hosts = append(hosts, &chaosHost{Host: lan.NewHost(n), t: t, number: n, lan: lan, nats: s})
 	}
 	for _, h := range hosts {
 		api := fmt.Sprintf("http://192.0.2.%d:7700", h.number)

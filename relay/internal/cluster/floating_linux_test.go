@@ -4,14 +4,12 @@ import (
 	"fmt"
 	"net"
 	"net/http"
-	"runtime"
 	"slices"
 	"strings"
 	"syscall"
 	"testing"
 
 	"github.com/vishvananda/netlink"
-	"github.com/vishvananda/netns"
 
 	"github.com/talkstick/talkstick/controller/mbcp"
 	"github.com/talkstick/talkstick/relay/internal/relaytest"
@@ -23,21 +21,19 @@ var floatingIPs = []string{"192.0.2.10", "2001:db8::10"}
 // handsets.
 type threeHosts struct {
 	*relaytest.Cluster
-	lan    *netlink.Bridge
-	hosts  []*host
+	lan    *relaytest.LAN
+	hosts  []*relaytest.Host
 	relays []*relaytest.Relay // the first is active
 }
 
 // startThreeHosts returns nil once it has run the calling test to its end, in a namespace of its own.
 func startThreeHosts(t *testing.T) *threeHosts {
 	t.Parallel()
-	if !relaytest.InOwnNamespace(t, syscall.CLONE_NEWNET) {
+	if !relaytest.InOwnNetwork(t) {
 		return nil
 	}
-	lan := &netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "lan", HardwareAddr: net.HardwareAddr{2, 0, 0, 0, 0, 3}}}
-	relaytest.Must(t, netlink.LinkAdd(lan))
-	bringUp(t, "lan", 3)
-	hosts := []*host{newHost(t, lan, 1), newHost(t, lan, 2)}
+	lan := relaytest.NewLAN(t, 3)
+	hosts := []*relaytest.Host{lan.NewHost(1), lan.NewHost(2)}
 	c := relaytest.NewCluster(t, 0)
 	for n := 1; n <= 3; n++ {
 		s := relaytest.NewNATS(t, fmt.Sprint("host-", n), fmt.Sprintf("192.0.2.%d:4222", n))
@@ -52,11 +48,11 @@ func startThreeHosts(t *testing.T) *threeHosts {
 			"--floating", strings.Join(floatingIPs, ","))
 		r.URL = api
 		relays = append(relays, r)
-		h.within(func() { c.Servers[i].Start() })
+		h.Within(func() { c.Servers[i].Start() })
 	}
 	c.Servers[2].Start()
-	hosts[0].within(func() { relays[0].Start() })
-	hosts[1].within(func() { relays[1].Launch() })
+	hosts[0].Within(func() { relays[0].Start() })
+	hosts[1].Within(func() { relays[1].Launch() })
 	relaytest.AwaitActive(relays...)
 	return &threeHosts{c, lan, hosts, relays}
 }
@@ -106,7 +102,7 @@ func TestFloatingAddressMovesBetweenNetworkNamespaces(t *testing.T) {
 	alice.Expect("granted")
 	for _, ip := range floatingIPs { // the handsets have sent nothing since, so only an announcement can do this
 		relaytest.Eventually(t, "the neighbours know where "+ip+" has gone", func() bool {
-			return neighbour(t, lan, ip) == hosts[1].mac.String()
+			return neighbour(t, lan, ip) == hosts[1].MAC.String()
 		})
 	}
 	alice.Talk(1, 2)
@@ -114,79 +110,18 @@ func TestFloatingAddressMovesBetweenNetworkNamespaces(t *testing.T) {
 	bob.Send(mbcp.Request{})
 	bob.Expect("deny")
 	relaytest.Eventually(t, "the dead relay's addresses have expired", func() bool {
-		return !slices.ContainsFunc(floatingIPs, hosts[0].has)
+		return !slices.ContainsFunc(floatingIPs, hosts[0].Has)
 	})
 	relaytest.Eventually(t, "the stream's leader has left the new active host", func() bool {
 		return c.Leader() == c.Servers[2]
 	})
 	relaytest.Must(t, relays[1].Stop())
-	if slices.ContainsFunc(floatingIPs, hosts[1].has) {
+	if slices.ContainsFunc(floatingIPs, hosts[1].Has) {
 		t.Error("a clean stop leaves the address behind")
 	}
 }
 
-// host is a network namespace with one interface on the bridge.
-type host struct {
-	t         *testing.T
-	namespace netns.NsHandle
-	mac       net.HardwareAddr
-}
-
-func newHost(t *testing.T, lan *netlink.Bridge, n int) *host {
-	h := &host{t: t, mac: net.HardwareAddr{2, 0, 0, 0, 0, byte(n)}}
-	onThread(t, func() {
-		var err error
-		h.namespace, err = netns.New()
-		relaytest.Must(t, err)
-	})
-	t.Cleanup(func() { h.namespace.Close() })
-	relaytest.Must(t, netlink.LinkAdd(&netlink.Veth{
-		LinkAttrs: netlink.LinkAttrs{Name: fmt.Sprint("port", n), MasterIndex: lan.Index, Flags: net.FlagUp},
-		PeerName:  "eth0", PeerHardwareAddr: h.mac, PeerNamespace: netlink.NsFd(h.namespace),
-	}))
-	h.within(func() { bringUp(t, "eth0", n) })
-	return h
-}
-
-// onThread puts the thread back in its own namespace afterwards. It must live on, since its children die with it.
-func onThread(t *testing.T, do func()) {
-	runtime.LockOSThread()
-	defer runtime.UnlockOSThread()
-	home, err := netns.Get()
-	relaytest.Must(t, err)
-	defer home.Close()
-	defer func() { relaytest.Must(t, netns.Set(home)) }()
-	do()
-}
-
-func (h *host) within(do func()) {
-	onThread(h.t, func() {
-		relaytest.Must(h.t, netns.Set(h.namespace))
-		do()
-	})
-}
-
-func (h *host) has(ip string) (found bool) {
-	h.within(func() {
-		addresses, _ := netlink.AddrList(nil, netlink.FAMILY_ALL) // a list that was changing is asked for again
-		found = slices.ContainsFunc(addresses, func(a netlink.Addr) bool { return a.IP.String() == ip })
-	})
-	return found
-}
-
-func bringUp(t *testing.T, name string, n int) {
-	link := &netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: name}}
-	relaytest.Must(t, netlink.LinkSetUp(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: "lo"}}))
-	relaytest.Must(t, netlink.LinkSetUp(link))
-	for _, network := range []string{"192.0.2.%d/24", "2001:db8::%d/64"} {
-		address, err := netlink.ParseAddr(fmt.Sprintf(network, n))
-		relaytest.Must(t, err)
-		address.Flags = syscall.IFA_F_NODAD
-		relaytest.Must(t, netlink.AddrAdd(link, address))
-	}
-}
-
-func neighbour(t *testing.T, lan *netlink.Bridge, ip string) (mac string) {
+func neighbour(t *testing.T, lan *relaytest.LAN, ip string) (mac string) {
 	neighbours, err := netlink.NeighList(lan.Index, netlink.FAMILY_ALL)
 	relaytest.Must(t, err)
 	for _, n := range neighbours {

@@ -18,6 +18,7 @@ type SIP struct {
 	ListenTLS string
 	Advertise string
 	Proxy     *sip.Uri // where invitations go for those who have not registered, or nil
+	Digest    []string // the algorithms to challenge with, in order; if empty, they are chosen for each phone
 
 	SessionExpires    controller.Duration
 	MinSessionExpires controller.Duration
@@ -28,10 +29,11 @@ type SIP struct {
 func (s *SIP) Enabled() bool { return s.Listen != "" || s.ListenTLS != "" }
 
 type sipSection struct {
-	Listen    string `json:"listen"`
-	ListenTLS string `json:"listen_tls"`
-	Advertise string `json:"advertise"`
-	Proxy     string `json:"proxy"`
+	Listen    string   `json:"listen"`
+	ListenTLS string   `json:"listen_tls"`
+	Advertise string   `json:"advertise"`
+	Proxy     string   `json:"proxy"`
+	Digest    []string `json:"digest"`
 
 	SessionExpires    controller.Duration `json:"session_expires"`
 	MinSessionExpires controller.Duration `json:"min_session_expires"`
@@ -56,7 +58,11 @@ func (c *sipSection) parse(hasCertificate bool) (SIP, error) {
 	if err := c.checkListeners(hasCertificate); err != nil {
 		return SIP{}, err
 	}
-	s := SIP{Listen: c.Listen, ListenTLS: c.ListenTLS, Advertise: c.Advertise}
+	algorithms, err := parseAlgorithms(c.Digest)
+	if err != nil {
+		return SIP{}, err
+	}
+	s := SIP{Listen: c.Listen, ListenTLS: c.ListenTLS, Advertise: c.Advertise, Digest: algorithms}
 	s.RingTime = cmp.Or(c.RingTime, defaultRingTime)
 	// If only one of these two is given, the other's default gives way to it.
 	s.SessionExpires = cmp.Or(c.SessionExpires, max(c.MinSessionExpires, defaultSessionExpires))

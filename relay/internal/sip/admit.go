@@ -20,6 +20,9 @@ const (
 		"application/dtmf-relay, application/dtmf"
 )
 
+// errMerged refuses the second copy of a request that a proxy has forked (RFC 3261, 8.2.2.2).
+var errMerged = refuse(sip.StatusLoopDetected, "that request has already come by another way")
+
 // admit decides whether a request is given a transaction and a handler, and uses neither those nor the journal.
 // A request within a dialog needs no credentials: it has to know our tag, which is random.
 func (s *Server) admit(in *stack.Incoming) (handle func()) {
@@ -34,6 +37,9 @@ func (s *Server) admit(in *stack.Incoming) (handle func()) {
 		return nil
 	case inDialog && !in.IsCancel():
 		return s.handler(in, func() error { return s.onRequestInDialog(d, in) })
+	case in.Merged:
+		s.answerUnauthenticated(in, func() *sip.Response { return s.refusalResponse(in, errMerged) })
+		return nil
 	case repeatedInvite && d.inviteLost && in.Flow.Transport == stack.UDP:
 		return nil // that dialog is being ended, and the next retransmission starts afresh
 	case repeatedInvite:

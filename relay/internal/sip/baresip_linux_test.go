@@ -8,10 +8,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
-	"syscall"
 	"testing"
-
-	"github.com/vishvananda/netlink"
 
 	"github.com/talkstick/talkstick/projector/audio"
 	"github.com/talkstick/talkstick/relay/internal/relaytest"
@@ -38,12 +35,9 @@ snd_path .
 func TestBaresipHearsAHandsetAndTakesTheFloor(t *testing.T) {
 	t.Parallel()
 	baresip := relaytest.Needs(t, "baresip")
-	if !relaytest.InOwnNamespace(t, syscall.CLONE_NEWNET) {
+	if !relaytest.InOwnNetwork(t) {
 		return
 	}
-	loopback, err := netlink.LinkByName("lo")
-	relaytest.Must(t, err)
-	relaytest.Must(t, netlink.LinkSetUp(loopback))
 	r := relaytest.StartSIPRelay(t)
 	home := t.TempDir()
 	hum := audio.MuLaw.Decode(nil,

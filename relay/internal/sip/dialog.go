@@ -55,7 +55,10 @@ type dialog struct {
 	tag        string // ours
 	source     netip.Addr
 	user       string // the peer's uri.Key
+	instance   string // its +sip.instance, if it gave one
 	inviteLost bool   // it was restored unanswered, and its INVITE's transaction went with the last relay
+
+	device device // under which Server.lastCalls has it; guarded by Server.mu
 
 	mu sync.Mutex
 	record
@@ -71,12 +74,13 @@ type dialog struct {
 
 func newDialog(r record) *dialog {
 	return &dialog{
-		record: r,
-		key:    dialogKey{r.CallID, r.Remote.Tag},
-		tag:    r.Local.Tag,
-		source: r.Flow.IP(),
-		user:   uri.Key(r.Peer.URI),
-		hungUp: make(chan struct{}),
+		record:   r,
+		key:      dialogKey{r.CallID, r.Remote.Tag},
+		tag:      r.Local.Tag,
+		source:   r.Flow.IP(),
+		user:     uri.Key(r.Peer.URI),
+		instance: r.Instance,
+		hungUp:   make(chan struct{}),
 	}
 }
 
@@ -108,17 +112,4 @@ func (d *dialog) journalWith(call func(control.Record) error) error {
 // save journals the dialog as it is now.
 func (s *Server) save(d *dialog) error {
 	return d.journalWith(func(entry control.Record) error { return s.plane.Save(s.ctx, entry) })
-}
-
-// flow returns the way to the peer. One that has lost its connection may have registered over another.
-func (s *Server) flow(d *dialog) stack.Flow {
-	if s.stack.Connected(d.Flow) {
-		return d.Flow
-	}
-	for _, b := range s.registrar.bindingsOf(d.Peer.URI) {
-		if b.Flow.Transport == d.Flow.Transport && b.Flow.IP() == d.Flow.IP() && s.stack.Connected(b.Flow) {
-			return b.Flow
-		}
-	}
-	return d.Flow
 }

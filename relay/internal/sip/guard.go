@@ -44,6 +44,13 @@ type guard struct {
 	// The highest nonce count seen with each nonce in use. The older map goes once all in it have expired.
 	counts, olderCounts map[string]int
 	rotatedAt           time.Duration
+	phones              [buckets]phoneHistory // by address and User-Agent
+}
+
+// phoneHistory is how a kind of phone has met the challenges that offer SHA-256.
+type phoneHistory struct {
+	unanswered uint64 // a hash of the request that was last challenged, or 0 once credentials have come
+	needsMD5   bool
 }
 
 func newGuard() *guard {
@@ -93,6 +100,32 @@ func (g *guard) isFresh(nonce string, ip netip.Addr, now time.Duration) bool {
 	secondsText, _, _ := strings.Cut(text, ".")
 	seconds, _ := strconv.Atoi(secondsText) // the signature shows that nonce wrote it
 	return now-time.Duration(seconds)*time.Second <= nonceLife
+}
+
+func (g *guard) phone(ip netip.Addr, agent string) *phoneHistory {
+	return &g.phones[(g.bucket(ip)+maphash.String(g.seed, agent))%buckets]
+}
+
+// challengeSent notes that a request is challenged. It reports whether that phone has ever started afresh
+// in place of answering a challenge, or failed by SHA-256.
+func (g *guard) challengeSent(ip netip.Addr, agent, request string) (needsMD5 bool) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	phone := g.phone(ip, agent)
+	hash := maphash.String(g.seed, request)
+	phone.needsMD5 = phone.needsMD5 || phone.unanswered != 0 && phone.unanswered != hash
+	phone.unanswered = hash
+	return phone.needsMD5
+}
+
+// challengeAnswered notes that credentials have come. A failure by SHA-256 counts as a guess, so users who have
+// only an MD5 hash must not be led into it again and again.
+func (g *guard) challengeAnswered(ip netip.Addr, agent string, failedSHA256 bool) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	phone := g.phone(ip, agent)
+	phone.unanswered = 0
+	phone.needsMD5 = phone.needsMD5 || failedSHA256
 }
 
 // authResult is what becomes of an answer to a challenge.

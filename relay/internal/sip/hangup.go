@@ -21,6 +21,12 @@ func (d *dialog) close() {
 	d.stopTimer()
 }
 
+// bye returns a BYE whose Reason (RFC 3326) has the cause as its text. A phone such as Linphone reports an error
+// unless the code is one of success.
+func (d *dialog) bye(cause controller.Cause) *sip.Request {
+	return stack.With(d.Next(sip.BYE), "Reason", fmt.Sprintf(`SIP;cause=%d;text="%s"`, sip.StatusOK, cause))
+}
+
 // hangUpLater is hangUp for a caller that holds the dialog's lock.
 func (s *Server) hangUpLater(d *dialog, cause controller.Cause) {
 	s.spawn(func() { s.hangUp(d, cause) })
@@ -35,7 +41,7 @@ func (s *Server) hangUp(d *dialog, cause controller.Cause) {
 		return
 	}
 	d.close()
-	bye := stack.With(d.Next(sip.BYE), "Reason", fmt.Sprintf(`SIP;text="%s"`, cause))
+	bye := d.bye(cause)
 	left := s.retryThroughOutage(func() error {
 		if err := s.leaveAll(d, cause); err != nil {
 			return err

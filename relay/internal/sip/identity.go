@@ -2,16 +2,14 @@ package sip
 
 import (
 	"cmp"
-	"crypto/subtle"
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/emiago/sipgo/sip"
-	"github.com/icholy/digest"
 
 	"github.com/talkstick/talkstick/controller/mbcp"
-	"github.com/talkstick/talkstick/relay/internal/settings"
 	"github.com/talkstick/talkstick/relay/internal/sip/stack"
 )
 
@@ -62,10 +60,11 @@ func (s *Server) identify(in *stack.Incoming) (identity, error) {
 	return who, nil
 }
 
+var sipScheme = regexp.MustCompile(`(?i)sips?:`)
+
 // parseAsserted reads P-Asserted-Identity. Of a SIP and a tel URI (RFC 3325, 9.1), it takes the SIP one.
 func parseAsserted(values []string) (address, nick string, err error) {
-	isSIP := func(value string) bool { return strings.Contains(strings.ToLower(value), "sip:") }
-	chosen := values[max(0, slices.IndexFunc(values, isSIP))]
+	chosen := values[max(0, slices.IndexFunc(values, sipScheme.MatchString))]
 	malformed := refuse(sip.StatusBadRequest, "P-Asserted-Identity holds no SIP or tel URI of up to 255 bytes")
 	var parsed sip.Uri
 	name, err := sip.ParseAddressValue(chosen, &parsed, nil)
@@ -79,75 +78,6 @@ func parseAsserted(values []string) (address, nick string, err error) {
 	return address, nickOf(name), nil
 }
 
-// authenticate checks digest credentials (RFC 3261, 22.4). An unknown user is answered as a wrong password is.
-func (s *Server) authenticate(in *stack.Incoming, directory *settings.Directory) (*settings.User, error) {
-	given := credentialsFor(in, directory.Realm)
-	if given == nil {
-		return nil, s.challenge(in, directory.Realm, false)
-	}
-	count := 1 // without qop the count is not signed, and a nonce is good once
-	if given.QOP != "" {
-		count = given.Nc
-	}
-	user := directory.Login(given.Username)
-	matches := func() bool { return passwordMatches(given, in.Method, user) }
-	result := s.guard.checkCredentials(in.Flow.IP(), given.Nonce, count, matches)
-	switch result {
-	case authenticated:
-		return user, nil
-	case wrongPassword:
-		return nil, refuse(sip.StatusForbidden, "the username or the password is wrong")
-	case tooManyGuesses:
-		return nil, refuse(sip.StatusServiceUnavailable, "too many wrong passwords have come from your address").
-			with("Retry-After", "5")
-	}
-	return nil, s.challenge(in, directory.Realm, true)
-}
-
-// credentialsFor returns a request's first digest credentials for a realm, or nil.
-func credentialsFor(in *stack.Incoming, realm string) *digest.Credentials {
-	for _, header := range in.GetHeaders("Authorization") {
-		if given, err := digest.ParseCredentials(header.Value()); err == nil && given.Realm == realm {
-			return given
-		}
-	}
-	return nil
-}
-
-func (s *Server) challenge(in *stack.Incoming, realm string, stale bool) error {
-	challenge := digest.Challenge{
-		Realm:     realm,
-		Nonce:     s.guard.nonce(in.Flow.IP()),
-		Algorithm: "MD5",
-		QOP:       []string{"auth"},
-		Stale:     stale,
-	}
-	return refuse(sip.StatusUnauthorized, "no credentials").with("WWW-Authenticate", challenge.String())
-}
-
-// passwordMatches does the same work for a nil user, so that its timing does not show who exists.
-func passwordMatches(given *digest.Credentials, method sip.RequestMethod, user *settings.User) bool {
-	challenge := &digest.Challenge{Realm: given.Realm, Nonce: given.Nonce}
-	if given.QOP != "" {
-		challenge.QOP = []string{"auth"}
-	}
-	known := cmp.Or(user, new(settings.User))
-	wanted, err := digest.Digest(challenge, digest.Options{
-		Method:   string(method),
-		URI:      given.URI,
-		Count:    given.Nc,
-		Cnonce:   given.Cnonce,
-		Username: given.Username,
-		Password: known.Password,
-		A1:       known.HA1,
-	})
-	if err != nil {
-		return false
-	}
-	same := subtle.ConstantTimeCompare([]byte(wanted.Response), []byte(strings.ToLower(given.Response))) == 1
-	return same && user != nil
-}
-
 // asksForPrivacy reads RFC 3323's header, whose values are separated by semicolons.
 func asksForPrivacy(m sip.Message) bool {
 	text := strings.ToLower(strings.Join(stack.List(m, "Privacy"), ";"))
@@ -157,9 +87,10 @@ func asksForPrivacy(m sip.Message) bool {
 
 var quotedPair = regexp.MustCompile(`\\(.)`)
 
-// nickOf unescapes a display name, and cuts it to what MBCP can carry.
+// nickOf unescapes a display name, drops its control characters, and cuts it to what MBCP can carry.
 func nickOf(display string) string {
 	name := quotedPair.ReplaceAllString(display, "$1")
+	name = strings.Join(strings.FieldsFunc(name, unicode.IsControl), " ")
 	return strings.ToValidUTF8(name[:min(len(name), mbcp.MaxText)], "")
 }
 

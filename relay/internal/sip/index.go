@@ -7,7 +7,7 @@ import (
 	"github.com/talkstick/talkstick/projector/uri"
 )
 
-// This file holds the ways in which the server finds a dialog: by its key, its participant or its user.
+// This file holds the ways in which the server finds a dialog: by its key, its participant, its user or its device.
 
 const maxDialogs = 200_000
 
@@ -44,6 +44,9 @@ func (s *Server) remove(d *dialog) {
 	if s.dialogs[d.key] == d {
 		delete(s.dialogs, d.key)
 	}
+	if s.lastCalls[d.device] == d {
+		delete(s.lastCalls, d.device)
+	}
 	removeFrom(s.preEstablished, d.user, d)
 	s.Metrics.Dialogs.Set(float64(len(s.dialogs)))
 }
@@ -79,16 +82,34 @@ func (s *Server) unindexParticipant(d *dialog, p participantRef) {
 	}
 }
 
-// participantsOf returns the ids under which a user, given by its uri.Key, is in a session.
-func (s *Server) participantsOf(session, user string) (ids []string) {
+// dialogsOf returns the dialogs of a user, given by its uri.Key, by the ids under which they are in a session.
+func (s *Server) dialogsOf(session, user string) map[string]*dialog {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	found := map[string]*dialog{}
 	for who, dialogs := range s.participants[session] {
-		if slices.ContainsFunc(dialogs, func(d *dialog) bool { return d.user == user }) {
-			ids = append(ids, who)
+		for _, d := range dialogs {
+			if d.user == user {
+				found[who] = d
+			}
 		}
 	}
-	return ids
+	return found
+}
+
+// participantsOf returns only those ids.
+func (s *Server) participantsOf(session, user string) []string {
+	return slices.Sorted(maps.Keys(s.dialogsOf(session, user)))
+}
+
+// indexDevice makes a dialog the last call of its device, and returns the one before, or nil.
+func (s *Server) indexDevice(d *dialog, from device) *dialog {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	earlier := s.lastCalls[from]
+	d.device = from
+	s.lastCalls[from] = d
+	return earlier
 }
 
 // preEstablishedOf returns a user's pre-established sessions, oldest first.

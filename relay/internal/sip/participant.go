@@ -60,7 +60,13 @@ func (s *Server) newParticipant(
 }
 
 // join makes ref the dialog's participant, and journals the dialog in the batch of the join.
+// A phone that is in the session already takes the place, and the id, of its earlier call.
 func (s *Server) join(d *dialog, ref participantRef, request control.Join) (answer control.Answer, err error) {
+	if earlier := s.leftBehind(d, ref.Session, &request.Participant); len(earlier) > 0 && request.Replaces == nil {
+		request.Replaces = earlier
+		request.Participant.ID = earlier[0]
+		ref.Who = earlier[0]
+	}
 	before := d.Participant
 	d.Participant = ref
 	s.indexParticipant(d, ref)
@@ -74,6 +80,9 @@ func (s *Server) join(d *dialog, ref participantRef, request control.Join) (answ
 		d.Participant = before
 	}
 	s.passOnLimits(ref.Session)
+	if err == nil {
+		s.checkEarlierCall(d, &request)
+	}
 	return answer, err
 }
 

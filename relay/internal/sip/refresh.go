@@ -3,6 +3,7 @@ package sip
 import (
 	"context"
 	"errors"
+	"strconv"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -42,10 +43,8 @@ func (s *Server) onSessionTimer(d *dialog) {
 		s.startSessionTimer(d)
 	case !d.Timer.Ours:
 		s.hangUpLater(d, controller.SessionExpired)
-	case d.Timer.ByUpdate:
-		s.spawn(func() { s.refresh(d, sip.UPDATE) })
 	default:
-		s.spawn(func() { s.refresh(d, sip.INVITE) })
+		s.retryRefresh(d, 0, d.Timer.method())
 	}
 }
 
@@ -60,6 +59,9 @@ func (s *Server) refresh(d *dialog, method sip.RequestMethod) {
 		"Contact", d.Contact,
 		"Supported", "timer",
 		"Session-Expires", d.Timer.header("uac", "uas"))
+	if d.Timer.Minimum > 0 {
+		stack.With(request, "Min-SE", strconv.Itoa(d.Timer.Minimum))
+	}
 	if request.IsInvite() {
 		d.offering = true
 		stack.SetBody(request, sdpType, d.SDP)
@@ -95,29 +97,40 @@ func (s *Server) requestWithTimeout(request *sip.Request, f stack.Flow) (*sip.Re
 // onRefreshFailed hangs up on a silent peer. One that cannot be connected to may yet connect by itself,
 // and has until the interval is over.
 func (s *Server) onRefreshFailed(d *dialog, method sip.RequestMethod, err error) {
-	left := d.Timer.until(d.Timer.length())
-	if errors.Is(err, stack.ErrNoAnswer) || left <= 0 {
+	if errors.Is(err, stack.ErrNoAnswer) {
 		s.hangUpLater(d, controller.SessionExpired)
 		return
 	}
-	s.retryRefresh(d, min(left, 10*time.Second), method)
+	s.retryUntilExpiry(d, 10*time.Second, method)
+}
+
+// retryUntilExpiry follows a refresh that has failed. Only a 2xx extends a session (RFC 4028, section 10),
+// since an error may be a proxy's, and the phone long gone.
+func (s *Server) retryUntilExpiry(d *dialog, wait time.Duration, method sip.RequestMethod) {
+	left := d.Timer.left()
+	if left <= 0 {
+		s.hangUpLater(d, controller.SessionExpired)
+		return
+	}
+	s.retryRefresh(d, min(left, wait), method)
 }
 
 func (s *Server) onRefreshResponse(d *dialog, method sip.RequestMethod, response *sip.Response) {
 	status := response.StatusCode
+	theirMinimum, _ := interval(response, "Min-SE")
 	switch {
 	case status == sip.StatusRequestTimeout || status == sip.StatusCallTransactionDoesNotExists:
 		s.hangUpLater(d, controller.SessionExpired)
 	case status == sip.StatusRequestPending:
-		s.retryRefresh(d, time.Second, method)
+		s.retryUntilExpiry(d, time.Second, method)
 	case method == sip.UPDATE && (status == sip.StatusMethodNotAllowed || status == sip.StatusNotImplemented):
 		d.Timer.ByUpdate = false
 		s.retryRefresh(d, 0, sip.INVITE)
-	case !response.IsSuccess(): // whatever the peer objects to, it is still there
-		theirMinimum, _ := interval(response, "Min-SE")
-		d.Timer.Since = now()
-		d.Timer.Seconds = max(d.Timer.Seconds, theirMinimum)
-		s.startSessionTimer(d)
+	case status == statusIntervalTooSmall && theirMinimum > max(d.Timer.Seconds, d.Timer.Minimum):
+		d.Timer.Minimum = theirMinimum
+		s.retryUntilExpiry(d, 0, method)
+	case !response.IsSuccess():
+		s.retryUntilExpiry(d, max(d.Timer.left()/2, 5*time.Second), method)
 	default:
 		d.Timer.follow(response, s.Settings)
 		d.Retarget(response.Contact())

@@ -28,6 +28,9 @@ func (s *Server) onRegister(in *stack.Incoming, who identity) error {
 		return err
 	}
 	response := in.Response(sip.StatusOK)
+	for _, hop := range stack.List(in.Request, "Path") { // RFC 3327, 5.3
+		stack.With(response, "Path", hop)
+	}
 	for _, b := range s.registrar.bindingsOf(who.URI) {
 		left := (b.Expires.Sub(now()) + time.Second - 1) / time.Second
 		stack.With(response, "Contact", fmt.Sprintf("<%s>;expires=%d", b.Contact, left))

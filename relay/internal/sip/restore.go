@@ -62,6 +62,8 @@ func (s *Server) restoreDialog(stream journal.Stream, data []byte) error {
 	if !d.Timer.Ours { // the peer's refresh may have come while nobody listened
 		d.Timer.Since = now()
 	}
+	// However long the outage, a refresh of ours has half an interval in which to succeed.
+	d.Timer.Since = max(d.Timer.Since, now().Add(-d.Timer.length()/2))
 	s.startSessionTimer(d)
 	if d.inviteLost {
 		s.hangUpLater(d, controller.NeverConfirmed)

@@ -203,7 +203,7 @@ func (r *rig) expectNothingLeft() {
 		check(r.t, err)
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		inMemory := len(r.dialogs) + len(r.participants) + len(r.preEstablished) + len(r.ringing)
+		inMemory := len(r.dialogs) + len(r.participants) + len(r.preEstablished) + len(r.ringing) + len(r.lastCalls)
 		return inMemory+len(live)+len(r.unended(journal.Dialogs)) == 0
 	})
 }

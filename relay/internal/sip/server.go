@@ -30,12 +30,13 @@ type Config struct {
 // Server serves SIP for as long as its relay is active.
 type Server struct {
 	Config
-	plane     control.Plane // from Serve until Close
-	stack     *stack.Stack
-	guard     *guard
-	registrar *registrar
-	ctx       context.Context
-	stop      context.CancelFunc
+	plane       control.Plane // from Serve until Close
+	stack       *stack.Stack
+	guard       *guard
+	registrar   *registrar
+	sentInvites sentInvites
+	ctx         context.Context
+	stop        context.CancelFunc
 
 	tasksMu sync.Mutex // orders the start of a task against Close
 	tasks   sync.WaitGroup
@@ -46,6 +47,7 @@ type Server struct {
 	preEstablished map[string][]*dialog            // by uri.Key of their user
 	ringing        map[string]context.CancelFunc   // by session: cancels its invitations
 	codecs         map[string]controller.Codecs    // by session: those whose limits have been passed on
+	lastCalls      map[device]*dialog
 }
 
 // Listen binds without serving, so that a port in use is found before any session is resumed.
@@ -57,6 +59,7 @@ func Listen(config Config) (*Server, error) {
 		dialogs:        map[dialogKey]*dialog{},
 		participants:   map[string]map[string][]*dialog{},
 		preEstablished: map[string][]*dialog{},
+		lastCalls:      map[device]*dialog{},
 		ringing:        map[string]context.CancelFunc{},
 		codecs:         map[string]controller.Codecs{},
 	}
@@ -98,6 +101,7 @@ func (s *Server) Serve(plane control.Plane) {
 		for {
 			select {
 			case <-ticker.C:
+				s.sentInvites.sweep()
 				s.registrar.sweep(s.ctx, s.plane)
 			case <-s.ctx.Done():
 				return
@@ -125,6 +129,7 @@ func (s *Server) Close() {
 	s.dialogs = nil
 	s.participants = nil
 	s.preEstablished = nil
+	s.lastCalls = nil
 	s.plane = nil
 	s.registrar.clear()
 	s.Metrics.Dialogs.Set(0)

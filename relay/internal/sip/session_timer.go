@@ -22,6 +22,7 @@ type sessionTimer struct {
 	Since    controller.Time `json:"since"`               // the last refresh
 	Ours     bool            `json:"ours,omitempty"`      // the relay refreshes
 	ByUpdate bool            `json:"by_update,omitempty"` // the peer takes UPDATE
+	Minimum  int             `json:"minimum,omitempty"`   // the Min-SE with which a refresh was refused
 }
 
 func now() controller.Time { return controller.TimeOf(time.Now()) }
@@ -63,6 +64,7 @@ func agreeTimer(request *sip.Request, limits settings.SIP) (sessionTimer, error)
 // follow takes in the 2xx to a request of ours. A peer that says nothing leaves the refreshing to us.
 func (t *sessionTimer) follow(response *sip.Response, limits settings.SIP) {
 	length, refresher := interval(response, "Session-Expires")
+	t.Seconds = max(t.Seconds, t.Minimum)
 	if length > 0 {
 		t.Seconds = max(length, seconds(limits.MinSessionExpires))
 	}
@@ -77,7 +79,7 @@ func (t *sessionTimer) header(ourRole, theirRole string) string {
 	if t.Ours {
 		refresher = ourRole
 	}
-	return fmt.Sprintf("%d;refresher=%s", t.Seconds, refresher)
+	return fmt.Sprintf("%d;refresher=%s", max(t.Seconds, t.Minimum), refresher)
 }
 
 func (t *sessionTimer) length() time.Duration { return time.Duration(t.Seconds) * time.Second }
@@ -92,3 +94,14 @@ func (t *sessionTimer) due() time.Duration {
 	}
 	return t.until(t.length() - min(32*time.Second, t.length()/3))
 }
+
+// method returns the request by which the relay refreshes.
+func (t *sessionTimer) method() sip.RequestMethod {
+	if t.ByUpdate {
+		return sip.UPDATE
+	}
+	return sip.INVITE
+}
+
+// left returns how long it is until the session expires.
+func (t *sessionTimer) left() time.Duration { return t.until(t.length()) }

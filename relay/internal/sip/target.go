@@ -3,7 +3,6 @@ package sip
 import (
 	"cmp"
 	"fmt"
-	"net/netip"
 	"net/url"
 	"slices"
 	"strings"
@@ -82,11 +81,8 @@ func (s *Server) liveSession(id string) (control.SessionInfo, error) {
 
 // isLocal reports whether a URI may name something here by its user part alone.
 func (s *Server) isLocal(address sip.Uri) bool {
-	host := strings.Trim(address.Host, "[]")
-	if _, err := netip.ParseAddr(host); err == nil {
-		return true
-	}
-	return strings.EqualFold(host, s.Settings.Advertise) || strings.EqualFold(host, "localhost")
+	host := address.Host
+	return stack.IsIP(host) || strings.EqualFold(host, s.Settings.Advertise) || strings.EqualFold(host, "localhost")
 }
 
 // findTarget finds or describes the session that a caller has dialled. It changes nothing.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+	"strings"
 	"sync/atomic"
 
 	"github.com/emiago/sipgo/sip"
@@ -123,6 +124,7 @@ func (s *Server) devicesOf(ctx context.Context, invitee string) []binding {
 		s.Logger.Warn("the SIP proxy cannot be found", "error", err)
 		return nil
 	}
+	flow.Relayed = true
 	return []binding{{User: identity{URI: invitee, Proxied: true}, Contact: invitee, Flow: flow}}
 }
 
@@ -134,6 +136,7 @@ func (s *Server) inviteDevice(
 	if group := s.Directory().Group(spec.Group); group != nil {
 		from = identity{URI: group.URI, Nick: group.Name}
 	}
+	to.Flow.SIPS = to.Flow.Transport == stack.TLS && strings.HasPrefix(to.Contact, "sips:")
 	early := newDialog(record{
 		Dialog:  stack.NewUACDialog(from.Nick, from.URI, to.User.URI, to.Contact, to.Flow),
 		Peer:    to.User,
@@ -150,6 +153,7 @@ func (s *Server) inviteDevice(
 		early.Timer.Seconds, _ = interval(response, "Min-SE")
 		response, err = s.stack.Request(ringing, s.invitation(early, caller, from), to.Flow)
 	}
+	s.sentInvites.add(early.record, response)
 	switch {
 	case err != nil:
 		return errNobodyAnswered()
@@ -202,11 +206,12 @@ func (s *Server) onAccepted(
 	if isFirst {
 		err = s.joinInvitee(d, sessionID, response, offered)
 	}
-	_ = s.stack.Send(d.Ack(response), d.Flow) // if it is lost, the 2xx comes again
+	flow := s.flow(d)
+	_ = s.stack.Send(d.Ack(response), flow) // if it is lost, the 2xx comes again
 	if err != nil {
 		s.Logger.Debug("an invitee could not join", "session", sessionID, "error", err)
 		_ = s.endWithoutBye(d, controller.NeverConfirmed) // it has most likely not been journaled
-		s.stack.RequestInBackground(d.Next(sip.BYE), d.Flow)
+		s.stack.RequestInBackground(d.bye(controller.NeverConfirmed), flow)
 		return errNobodyAnswered()
 	}
 	s.startSessionTimer(d)
@@ -218,20 +223,4 @@ func (s *Server) joinInvitee(d *dialog, sessionID string, response *sip.Response
 		return errors.New("the relay has that call already, or as many as it takes")
 	}
 	return s.joinByAnswer(d, sessionID, response, offered)
-}
-
-// onStray acknowledges a 2xx that comes again, because our ACK was lost or the relay has restarted.
-func (s *Server) onStray(response *sip.Response) {
-	if !response.IsSuccess() || response.CSeq().MethodName != sip.INVITE {
-		return
-	}
-	d := s.find(response.CallID().Value(), stack.Param(response.To().Params, "tag"))
-	if d == nil || stack.Param(response.From().Params, "tag") != d.tag {
-		return
-	}
-	s.spawn(func() {
-		d.mu.Lock()
-		defer d.mu.Unlock()
-		_ = s.stack.Send(d.Ack(response), s.flow(d)) // if it is lost, the 2xx comes again
-	})
 }

@@ -117,7 +117,9 @@ func (ua *userAgent) invite(ctx context.Context, p *controller.Participant) (*si
 	offer.ID = uint64(rand.Uint32())
 	offer.Version = 1
 	ua.offer = offer.String()
-	contact := ua.stack.URI("handset", ua.flow)
+	back := ua.flow
+	back.SIPS = back.Transport == stack.TLS && strings.HasPrefix(strings.ToLower(ua.URI), "sips:")
+	contact := ua.stack.URI("handset", back)
 	ua.contact = "<" + contact.String() + ">;+g.poc.talkburst"
 	dialog := stack.NewUACDialog(p.Nick, p.URI, ua.URI, ua.URI, ua.flow)
 	var credentials []string // a header's name and value

@@ -2,6 +2,7 @@ package stack
 
 import (
 	"crypto/rand"
+	"fmt"
 	"slices"
 
 	"github.com/emiago/sipgo/sip"
@@ -15,6 +16,8 @@ type Dialog struct {
 	Target string   `json:"target"`
 	Routes []string `json:"routes,omitempty"`
 	Flow   Flow     `json:"flow"`
+	// Instance names the peer's device, if its Contact did (RFC 5626, 4.1).
+	Instance string `json:"instance,omitempty"`
 }
 
 // Party is one end of a dialog.
@@ -40,12 +43,13 @@ func NewUACDialog(name, from, to, target string, f Flow) Dialog {
 func NewUASDialog(in *Incoming) Dialog {
 	from := in.From()
 	d := Dialog{
-		CallID: in.CallID().Value(),
-		Local:  Party{URI: textOf(in.To().Address), Tag: rand.Text()},
-		Remote: Party{URI: textOf(from.Address), Tag: Param(from.Params, "tag"), Seq: in.CSeq().SeqNo},
-		Target: textOf(from.Address),
-		Routes: List(in.Request, "Record-Route"),
-		Flow:   in.Flow,
+		CallID:   in.CallID().Value(),
+		Local:    Party{URI: textOf(in.To().Address), Tag: rand.Text()},
+		Remote:   Party{URI: textOf(from.Address), Tag: Param(from.Params, "tag"), Seq: in.CSeq().SeqNo},
+		Target:   textOf(from.Address),
+		Routes:   List(in.Request, "Record-Route"),
+		Flow:     in.Flow,
+		Instance: instanceOf(in.Contact()),
 	}
 	d.Retarget(in.Contact())
 	return d
@@ -56,7 +60,23 @@ func (d *Dialog) Confirm(response *sip.Response) {
 	d.Remote.Tag = Param(response.To().Params, "tag")
 	d.Routes = List(response, "Record-Route")
 	slices.Reverse(d.Routes)
+	d.Instance = instanceOf(response.Contact())
 	d.Retarget(response.Contact())
+}
+
+func instanceOf(contact *sip.ContactHeader) string {
+	if contact == nil {
+		return ""
+	}
+	return fmt.Sprintf("%.*s", maxURI, Param(contact.Params, "+sip.instance"))
+}
+
+// NextHop returns the first route, or without one the peer's own address (RFC 3261, 12.2.1.1).
+func (d *Dialog) NextHop() sip.Uri {
+	if len(d.Routes) > 0 {
+		return addressOf(d.Routes[0])
+	}
+	return uriOf(d.Target)
 }
 
 // Retarget takes the peer's new Contact, if it gave one.
@@ -102,6 +122,12 @@ func (p Party) params() sip.HeaderParams {
 func textOf(uri sip.Uri) string {
 	uri.Password = ""
 	return uri.String()
+}
+
+// addressOf returns the URI in a route. That of a malformed one has no host.
+func addressOf(route string) (uri sip.Uri) {
+	_, _ = sip.ParseAddressValue(route, &uri, nil)
+	return uri
 }
 
 // uriOf takes text that has been parsed before.

@@ -17,6 +17,8 @@ const maxTransactions = 100_000
 type Incoming struct {
 	*sip.Request
 	Flow Flow
+	// Merged says that another copy of the request has a transaction, having come by another way.
+	Merged bool
 	// Cancelled is closed when a CANCEL arrives before the final response.
 	Cancelled chan struct{}
 
@@ -29,9 +31,24 @@ type Incoming struct {
 	timerL    *time.Timer // ends the transaction of an accepted INVITE; guarded by the stack's mutex
 }
 
+// origin is what all copies of a forked request have in common (RFC 3261, 8.2.2.2).
+type origin struct {
+	callID, fromTag string
+	cseq            sip.CSeqHeader
+}
+
+func originOf(request *sip.Request) origin {
+	return origin{request.CallID().Value(), Param(request.From().Params, "tag"), *request.CSeq()}
+}
+
 func (s *Stack) receiveRequest(request *sip.Request, l *link) {
 	// A peer that is where it says it is may listen on another port than it sends from (RFC 3261, 18.2.2).
-	if via := request.Via(); l.conn == nil && !via.Params.Has("rport") && via.Host == l.remote.Addr().String() {
+	// Any other is told where it is (18.2.1).
+	switch via := request.Via(); {
+	case via.Params.Has("rport"):
+	case via.Host != l.remote.Addr().String():
+		via.Params.Add("received", l.remote.Addr().String())
+	case l.conn == nil:
 		l.remote = netip.AddrPortFrom(l.remote.Addr(), uint16(cmp.Or(via.Port, sip.DefaultUdpPort)))
 	}
 	in := &Incoming{
@@ -44,6 +61,7 @@ func (s *Stack) receiveRequest(request *sip.Request, l *link) {
 	}
 	s.mu.Lock()
 	known := s.incoming[in.key]
+	in.Merged = known == nil && !request.To().Params.Has("tag") && s.origins[originOf(request)] != nil
 	full := len(s.incoming) >= maxTransactions
 	s.mu.Unlock()
 	if known != nil && known.Flow.IP() == in.Flow.IP() {
@@ -86,6 +104,9 @@ func (in *Incoming) begin() {
 	in.stack.mu.Lock()
 	defer in.stack.mu.Unlock()
 	in.stack.incoming[in.key] = in
+	if !in.To().Params.Has("tag") {
+		in.stack.origins[originOf(in.Request)] = in
+	}
 }
 
 // forget ends the time in which the request's retransmissions are recognised.
@@ -99,6 +120,9 @@ func (in *Incoming) forget() {
 	if s.incoming[in.key] == in {
 		delete(s.incoming, in.key)
 	}
+	if key := originOf(in.Request); s.origins[key] == in {
+		delete(s.origins, key)
+	}
 }
 
 func (in *Incoming) isAcceptedInvite() bool {
@@ -108,11 +132,27 @@ func (in *Incoming) isAcceptedInvite() bool {
 
 func flowOf(request *sip.Request, l *link) Flow {
 	f := Flow{Transport: l.transport, Remote: l.remote.String()}
+	f.Relayed = len(request.GetHeaders("Via")) > 1
+	f.SIPS = l.transport == TLS && asksForSIPS(request)
+	if l.local.IsValid() {
+		f.Local = l.local.String()
+	}
 	if via := request.Via(); l.conn != nil {
 		f.Port = cmp.Or(via.Port, sip.DefaultPort(l.transport))
 		f.Name = via.Host
 	}
 	return f
+}
+
+// asksForSIPS reports whether a request's target, or the hop that it names for the way back, is a sips URI.
+func asksForSIPS(request *sip.Request) bool {
+	var back sip.Uri
+	if routes := List(request, "Record-Route"); len(routes) > 0 {
+		back = addressOf(routes[0])
+	} else if contact := request.Contact(); contact != nil {
+		back = contact.Address
+	}
+	return request.Recipient.IsEncrypted() || back.IsEncrypted()
 }
 
 // absorb takes a further request of the same transaction. It reports false for the ACK of a 2xx,

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -19,6 +20,7 @@ type outgoing struct {
 	tx *sip.ClientTx
 	// accepted gets the 2xx to an INVITE, which bypasses tx because nothing can stop sipgo's Timer M.
 	accepted chan *sip.Response
+	over     atomic.Bool // Request has returned, so a further 2xx is a stray
 }
 
 // Send sends a request that has no transaction: the ACK of a 2xx.
@@ -46,12 +48,13 @@ func (s *Stack) prepare(ctx context.Context, request *sip.Request, f Flow) (*lin
 }
 
 // Request sends a request and returns its final response. If ctx ends first, an INVITE is
-// cancelled, and may be accepted all the same. Repeats of its 2xx go to Config.Stray.
+// cancelled, and may be accepted all the same. A 2xx that follows the response goes to Config.Stray.
 func (s *Stack) Request(ctx context.Context, request *sip.Request, f Flow) (*sip.Response, error) {
 	out, err := s.start(ctx, request, f)
 	if err != nil {
 		return nil, err
 	}
+	defer out.over.Store(true)
 	var (
 		abandoned  = ctx.Done()
 		giveUp     <-chan time.Time
@@ -146,12 +149,13 @@ func (s *Stack) receiveResponse(response *sip.Response) {
 	s.mu.Lock()
 	out := s.outgoing[key]
 	s.mu.Unlock()
+	accepts := response.IsSuccess() && response.CSeq().MethodName == sip.INVITE
 	switch {
-	case out == nil:
+	case out == nil, accepts && out.over.Load():
 		if s.config.Stray != nil {
 			s.config.Stray(response)
 		}
-	case response.IsSuccess() && response.CSeq().MethodName == sip.INVITE:
+	case accepts:
 		select {
 		case out.accepted <- response:
 		default: // a further 2xx is repeated until it is acknowledged, and is a stray by then

@@ -11,7 +11,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"unicode"
 
 	"github.com/emiago/sipgo/sip"
 )
@@ -106,12 +105,10 @@ func (f *frame) addLine(line string) {
 
 func (f *frame) first(name string) string {
 	if i := slices.IndexFunc(f.headers, func(h field) bool { return h.name == name }); i >= 0 {
-		return f.headers[i].value
+		return strings.TrimSpace(f.headers[i].value)
 	}
 	return ""
 }
-
-func isControl(r rune) bool { return unicode.IsControl(r) && r != '\t' }
 
 var (
 	token         = regexp.MustCompile("^[-a-z0-9.!%*_+`'~]+$")
@@ -135,7 +132,7 @@ func (f *frame) parse() (m sip.Message, err error) {
 	}
 	for _, h := range f.headers {
 		parsed, err := h.parse()
-		if err != nil || !token.MatchString(h.name) || strings.ContainsFunc(h.value, isControl) {
+		if err != nil || !token.MatchString(h.name) || hasBareControl(h.value) {
 			return nil, fmt.Errorf("the header %.40q is malformed", cmp.Or(h.name, h.value))
 		}
 		for _, header := range parsed {
@@ -167,6 +164,9 @@ func parseStartLine(line string) (sip.Message, error) {
 }
 
 func (h field) parse() ([]sip.Header, error) {
+	if around, isStructured := separators[h.name]; isStructured {
+		h.value = tighten(h.value, around)
+	}
 	if h.name == "refer-to" || h.name == "record-route" { // sipgo's own types lose parts of these
 		return []sip.Header{sip.NewHeader(spelling[h.name], h.value)}, nil
 	}

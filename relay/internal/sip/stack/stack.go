@@ -38,6 +38,12 @@ type Flow struct {
 	// Once a connection is lost, another is made to Port at the same IP, and with TLS verified as Name.
 	Port int    `json:"port,omitempty"`
 	Name string `json:"name,omitempty"`
+	// Local is the IP at which the peer reached this stack, where that could be one of several.
+	Local string `json:"local,omitempty"`
+	// Relayed says that the host at Remote is a proxy, which passes on another's messages.
+	Relayed bool `json:"relayed,omitempty"`
+	// SIPS says that our Contact must be a sips URI (RFC 3261, 8.1.1.8 and 12.1.1).
+	SIPS bool `json:"sips,omitempty"`
 }
 
 // IP returns the peer's address.
@@ -46,6 +52,11 @@ func (f Flow) IP() netip.Addr { return f.address().Addr() }
 func (f Flow) address() netip.AddrPort {
 	address, _ := netip.ParseAddrPort(f.Remote)
 	return address
+}
+
+func (f Flow) local() netip.Addr {
+	ip, _ := netip.ParseAddr(f.Local)
+	return ip
 }
 
 func (f Flow) key() string { return f.Transport + " " + f.Remote }
@@ -79,6 +90,7 @@ type Stack struct {
 	unadmitted map[netip.Addr]int   // how many of those have had no request admitted
 	incoming   map[string]*Incoming // by transaction key
 	outgoing   map[string]*outgoing // likewise
+	origins    map[origin]*Incoming // those of incoming that are outside a dialog
 }
 
 // discardLog is given to sipgo, whose log would repeat what peers send.
@@ -96,6 +108,7 @@ func Listen(plain, secure string, certificate *tls.Config, config Config) (*Stac
 		unadmitted: map[netip.Addr]int{},
 		incoming:   map[string]*Incoming{},
 		outgoing:   map[string]*outgoing{},
+		origins:    map[origin]*Incoming{},
 	}
 	s.ctx, s.stop = context.WithCancel(context.Background())
 	if plain != "" {
@@ -127,6 +140,7 @@ func (s *Stack) listenPlain(address string) error {
 		if err == nil {
 			s.listeners[TCP] = listener
 			_ = s.udp.SetReadBuffer(4 << 20) // the system's own limit will do too
+			askForDestinations(s.udp)
 			return nil
 		}
 		listener.Close()
@@ -196,7 +210,11 @@ func (s *Stack) Local(f Flow) (host string, port int) {
 			bound = listener.Addr().(*net.TCPAddr).AddrPort()
 		}
 	}
-	host = s.config.Host(bound.Addr().Unmap(), f.IP())
+	own := bound.Addr().Unmap()
+	if own.IsUnspecified() && f.local().IsValid() {
+		own = f.local()
+	}
+	host = s.config.Host(own, f.IP())
 	if strings.Contains(host, ":") {
 		host = "[" + host + "]"
 	}
@@ -207,7 +225,10 @@ func (s *Stack) Local(f Flow) (host string, port int) {
 func (s *Stack) URI(user string, f Flow) sip.Uri {
 	uri := sip.Uri{Scheme: "sip", User: user}
 	uri.Host, uri.Port = s.Local(f)
-	if f.Transport != UDP {
+	switch {
+	case f.SIPS:
+		uri.Scheme = "sips"
+	case f.Transport != UDP:
 		uri.UriParams.Add("transport", strings.ToLower(f.Transport))
 	}
 	return uri

@@ -2,7 +2,6 @@ package stack
 
 import (
 	"bufio"
-	"bytes"
 	"cmp"
 	"context"
 	"crypto/tls"
@@ -43,17 +42,17 @@ type conn struct {
 type link struct {
 	transport string
 	remote    netip.AddrPort
+	local     netip.Addr // the address that the peer has asked, if that is known
 	udp       *net.UDPConn
 	conn      *conn
 }
 
-func (l *link) write(message []byte) (err error) {
+func (l *link) write(message []byte) error {
 	if l.conn == nil {
-		_, err = l.udp.WriteToUDPAddrPort(message, l.remote)
-		return err
+		return l.writeDatagram(message)
 	}
 	_ = l.conn.SetWriteDeadline(time.Now().Add(writeTime)) // a closed connection fails the write too
-	_, err = l.conn.Write(message)
+	_, err := l.conn.Write(message)
 	if err != nil {
 		l.conn.raw.Close()
 	}
@@ -67,24 +66,6 @@ func (*link) LocalAddr() net.Addr    { return nil }
 func (*link) Ref(int) int            { return 1 }
 func (*link) TryClose() (int, error) { return 1, nil }
 func (*link) Close() error           { return nil }
-
-func (s *Stack) readDatagrams() {
-	buffer := make([]byte, 1<<16)
-	lines := bufio.NewReader(nil)
-	for s.ctx.Err() == nil {
-		n, from, err := s.udp.ReadFromUDPAddrPort(buffer)
-		datagram := bytes.TrimLeft(buffer[:n], "\r\n\x00 ")
-		if err != nil || len(datagram) == 0 { // a keep-alive
-			continue
-		}
-		lines.Reset(bytes.NewReader(datagram))
-		f, err := readFrame(lines, false)
-		if len(datagram) > MaxMessage {
-			err = errTooLarge
-		}
-		s.receive(&f, err, &link{transport: UDP, remote: controller.Unmap(from), udp: s.udp})
-	}
-}
 
 func (s *Stack) accept(transport string, listener net.Listener) {
 	for {
@@ -109,7 +90,8 @@ func (s *Stack) adopt(transport string, nc net.Conn, admitted bool) (*link, erro
 	}
 	c.admitted.Store(admitted)
 	remote := controller.Unmap(nc.RemoteAddr().(*net.TCPAddr).AddrPort())
-	l := &link{transport: transport, remote: remote, conn: c}
+	local := nc.LocalAddr().(*net.TCPAddr).AddrPort().Addr().Unmap().WithZone("")
+	l := &link{transport: transport, remote: remote, local: local, conn: c}
 	key := Flow{Transport: transport, Remote: remote.String()}.key()
 
 	s.mu.Lock()
@@ -206,7 +188,7 @@ func (s *Stack) connect(ctx context.Context, f Flow) (*link, error) {
 		if s.udp == nil {
 			return nil, errors.New("SIP over UDP is not being served")
 		}
-		return &link{transport: UDP, remote: f.address(), udp: s.udp}, nil
+		return &link{transport: UDP, remote: f.address(), local: f.local(), udp: s.udp}, nil
 	}
 	again := f
 	again.Remote = netip.AddrPortFrom(f.IP(), cmp.Or(uint16(f.Port), f.address().Port())).String()
@@ -240,6 +222,12 @@ func TransportOf(uri sip.Uri) (string, error) {
 	default:
 		return "", fmt.Errorf("the transport %.20q is none of udp, tcp and tls", transport)
 	}
+}
+
+// IsIP reports whether a URI's host is an IP address rather than a name.
+func IsIP(host string) bool {
+	_, err := netip.ParseAddr(strings.Trim(host, "[]"))
+	return err == nil
 }
 
 // Resolve finds the flow to a URI's host, by its address records alone.

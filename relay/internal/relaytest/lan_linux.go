@@ -1,0 +1,123 @@
+package relaytest
+
+import (
+	"fmt"
+	"net"
+	"runtime"
+	"slices"
+	"syscall"
+	"testing"
+
+	"github.com/vishvananda/netlink"
+	"github.com/vishvananda/netns"
+)
+
+// InOwnNetwork is InOwnNamespace for a network, which has only loopback. Phones, proxies and browsers run in one,
+// since they bind and call wherever they like. All of its ports are the test's.
+func InOwnNetwork(t *testing.T) bool {
+	t.Helper()
+	if !InOwnNamespace(t, syscall.CLONE_NEWNET) {
+		return false
+	}
+	bringUp(t, "lo")
+	return true
+}
+
+// LAN is a switch in a test's own network. Host number N on it has the addresses 192.0.2.N and 2001:db8::N.
+type LAN struct {
+	*netlink.Bridge
+	t *testing.T
+}
+
+// NewLAN makes the test itself the host with that number. It must follow InOwnNetwork.
+func NewLAN(t *testing.T, n int) *LAN {
+	t.Helper()
+	lan := &LAN{&netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "lan", HardwareAddr: macOf(n)}}, t}
+	Must(t, netlink.LinkAdd(lan.Bridge))
+	bringUp(t, "lo", "lan")
+	lan.AddAddresses(n)
+	return lan
+}
+
+// AddAddresses gives the test the addresses of a further number.
+func (l *LAN) AddAddresses(n int) { addAddresses(l.t, "lan", n) }
+
+// Host is a network namespace with one interface, eth0, which is joined to the LAN's portN.
+type Host struct {
+	MAC net.HardwareAddr
+
+	t         *testing.T
+	namespace netns.NsHandle
+}
+
+// NewHost adds the host with that number.
+func (l *LAN) NewHost(n int) *Host {
+	t := l.t
+	t.Helper()
+	h := &Host{MAC: macOf(n), t: t}
+	onThread(t, func() {
+		var err error
+		h.namespace, err = netns.New()
+		Must(t, err)
+	})
+	t.Cleanup(func() { h.namespace.Close() })
+	Must(t, netlink.LinkAdd(&netlink.Veth{
+		LinkAttrs: netlink.LinkAttrs{Name: fmt.Sprint("port", n), MasterIndex: l.Index, Flags: net.FlagUp},
+		PeerName:  "eth0", PeerHardwareAddr: h.MAC, PeerNamespace: netlink.NsFd(h.namespace),
+	}))
+	h.Within(func() {
+		bringUp(t, "lo", "eth0")
+		addAddresses(t, "eth0", n)
+	})
+	return h
+}
+
+// Within runs a function on the host. The sockets that it opens and the processes that it starts stay there,
+// but the goroutines that it starts do not.
+func (h *Host) Within(do func()) {
+	onThread(h.t, func() {
+		Must(h.t, netns.Set(h.namespace))
+		do()
+	})
+}
+
+// Has reports whether the host holds an address.
+func (h *Host) Has(ip string) (found bool) {
+	h.Within(func() {
+		addresses, _ := netlink.AddrList(nil, netlink.FAMILY_ALL) // a list that was changing is asked for again
+		found = slices.ContainsFunc(addresses, func(a netlink.Addr) bool { return a.IP.String() == ip })
+	})
+	return found
+}
+
+// onThread puts the thread back in its own namespace afterwards. It must live on, since its children die with it.
+func onThread(t *testing.T, do func()) {
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	home, err := netns.Get()
+	Must(t, err)
+	defer home.Close()
+	defer func() { Must(t, netns.Set(home)) }()
+	do()
+}
+
+func macOf(n int) net.HardwareAddr { return net.HardwareAddr{2, 0, 0, 0, 0, byte(n)} }
+
+func device(name string) netlink.Link {
+	return &netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: name}}
+}
+
+func bringUp(t *testing.T, names ...string) {
+	for _, name := range names {
+		Must(t, netlink.LinkSetUp(device(name)))
+	}
+}
+
+func addAddresses(t *testing.T, name string, n int) {
+	for _, network := range []string{"192.0.2.%d/24", "2001:db8::%d/64"} {
+		address, err := netlink.ParseAddr(fmt.Sprintf(network, n))
+		Must(t, err)
+		address.Flags = syscall.IFA_F_NODAD
+		Must(t, netlink.AddrAdd(device(name), address))
+	}
+}
