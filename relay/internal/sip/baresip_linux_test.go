@@ -31,9 +31,19 @@ audio_alert aubridge,nowhere
 snd_path .
 `
 
-// baresip binds its RTP ports to every address whatever it is told, so it gets a network that has only loopback.
 func TestBaresipHearsAHandsetAndTakesTheFloor(t *testing.T) {
 	t.Parallel()
+	talkWithBaresip(t, "")
+}
+
+func TestInteropBaresipInALawTalksWithAHandsetInMuLaw(t *testing.T) {
+	t.Parallel()
+	talkWithBaresip(t, ";audio_codecs=PCMA")
+}
+
+// talkWithBaresip has it exchange speech with a handset, with those further parameters on its account.
+// baresip binds its RTP ports to every address whatever it is told, so it gets a network that has only loopback.
+func talkWithBaresip(t *testing.T, parameters string) {
 	baresip := relaytest.Needs(t, "baresip")
 	if !relaytest.InOwnNetwork(t) {
 		return
@@ -48,7 +58,8 @@ func TestBaresipHearsAHandsetAndTakesTheFloor(t *testing.T) {
 	relaytest.Must(t, writer.Write(hum))
 	for name, content := range map[string]string{
 		"config": fmt.Sprintf(baresipConfig, r.Ports.Address(10)), "microphone.wav": microphone.String(),
-		"accounts": fmt.Sprintf(`<sip:pat@example.com>;auth_pass=pat-secret;outbound="sip:%s"`+"\n", r.SIP),
+		"accounts": fmt.Sprintf(`<sip:pat@example.com>;auth_pass=pat-secret;outbound="sip:%s"%s`+"\n",
+			r.SIP, parameters),
 	} {
 		relaytest.Must(t, os.WriteFile(filepath.Join(home, name), []byte(content), 0o600))
 	}
@@ -79,6 +90,9 @@ func TestBaresipHearsAHandsetAndTakesTheFloor(t *testing.T) {
 	press("q")
 	relaytest.Must(t, phone.Wait())
 	relaytest.Contains(t, r.Replay(session), "pat request", "pat release", "too_few_left")
+	if parameters != "" {
+		relaytest.Contains(t, r.Replay(session, "--format", "json"), "RTP/AVP 8 101")
+	}
 
 	if !holdsRun(relaytest.SamplesOf(t, relaytest.ContentOf(t, heard)), hum[:160]) {
 		t.Error("the handset has not heard the phone's microphone")
