@@ -44,6 +44,7 @@ const (
 	StatusForbidden     = 403
 	StatusTimeout       = 408
 	StatusStopSending   = 413
+	StatusUnsupported   = 415
 	StatusNoSession     = 481
 	StatusUnknownMethod = 501
 	StatusBoundToOther  = 506
@@ -55,6 +56,7 @@ var statusText = map[int]string{
 	StatusForbidden:     "Forbidden",
 	StatusTimeout:       "Timeout",
 	StatusStopSending:   "Stop Sending",
+	StatusUnsupported:   "Unsupported Media Type",
 	StatusNoSession:     "No Such Session",
 	StatusUnknownMethod: "Unknown Method",
 	StatusBoundToOther:  "Bound To Another Connection",

@@ -81,8 +81,12 @@ func (m *message) forget() {
 func (m *message) stepped(p *piece, status int) {
 	m.answering = false
 	if status == msrp.StatusOK {
-		m.size = max(m.size, p.Offset+p.Size)
-		m.total = cmp.Or(p.Total, msrp.Unknown)
+		// Reports count the sender's bytes.
+		m.size = max(m.size, p.Offset+p.Size-p.growth)
+		m.total = msrp.Unknown
+		if p.Total > 0 {
+			m.total = p.Total - p.growth
+		}
 		m.complete = p.End == controller.ChunkComplete
 	}
 	if status != msrp.StatusOK || p.Last() {

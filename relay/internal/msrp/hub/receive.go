@@ -8,7 +8,6 @@ import (
 	"io"
 	"mime"
 	"os"
-	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -39,6 +38,7 @@ type piece struct {
 	controller.Chunk
 	body    []byte
 	content []msrp.Header
+	growth  int64 // how much longer the body is than the sender's, after anonymise
 	message *message
 	stepped chan struct{}
 
@@ -118,8 +118,13 @@ func (c *conn) relay(l *leg, peer Peer, h *msrp.Head) error {
 		Total:       max(span.Total, 0),
 		FileName:    fileNameOf(h),
 	}
+	read := c.readPiece
+	namesSender := peer.Private && isCPIM(h.ContentType)
+	if namesSender {
+		read = c.readWhole
+	}
 	for {
-		body, err := c.readPiece()
+		body, err := read()
 		if err != nil {
 			return err
 		}
@@ -134,6 +139,12 @@ func (c *conn) relay(l *leg, peer Peer, h *msrp.Head) error {
 			p.body = nil
 			p.Size = 0
 			p.End = controller.ChunkAborted
+		}
+		if namesSender {
+			if safe := p.anonymise(); !safe {
+				c.respond(h, msrp.StatusUnsupported)
+				return nil
+			}
 		}
 		status, err := c.step(l, h, p)
 		if err != nil {
@@ -301,14 +312,4 @@ func contentFits(h *msrp.Head) bool {
 		size += len(header.Name) + len(header.Value)
 	}
 	return size <= maxContentBytes && len(content) <= maxContentHeaders
-}
-
-// anonymous lists the content headers that cannot name a host or a person. Content-ID, for one, can.
-var anonymous = []string{"content-disposition", "content-encoding", "content-language", "content-transfer-encoding"}
-
-// forwardable returns the headers of a SEND that its recipients see (ruling 29).
-func forwardable(h *msrp.Head, private bool) []msrp.Header {
-	return slices.DeleteFunc(h.Content(), func(header msrp.Header) bool {
-		return private && !slices.Contains(anonymous, strings.ToLower(header.Name))
-	})
 }
