@@ -170,6 +170,7 @@ func (b *permittedBody) Read(p []byte) (int, error) {
 // Received is a message that is arriving. Read it to its end or Close it: one that is left unread
 // holds up the others. Messages can overlap, so give each a goroutine.
 type Received struct {
+	ID          string // the MessageID of its chunks, as Config.Observe sees them
 	ContentType string
 	Filename    string // as the sender gave it: never use it as a path
 	Size        int64  // 0 if the sender did not say
@@ -190,7 +191,7 @@ func (h *Handset) Receive(ctx context.Context) (Received, error) {
 		}
 		return Received{}, err
 	}
-	m := Received{ContentType: in.ContentType, Size: in.Size, Body: in}
+	m := Received{ID: in.ID, ContentType: in.ContentType, Size: in.Size, Body: in}
 	for _, header := range in.Headers {
 		if strings.EqualFold(header.Name, disposition) {
 			// A message without a usable name is still a message.

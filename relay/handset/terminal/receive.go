@@ -27,14 +27,14 @@ const (
 	maxName = 200
 )
 
-// awaitSender waits up to a second for the first Taken, which names the sender and which a message can overtake.
-func (c *call) awaitSender(ctx context.Context) string {
-	for range 100 {
-		if c.tracker.Floor().Talker != "" || !wait.Sleep(ctx, 10*time.Millisecond) {
-			break
+// awaitSender waits for the Taken that names a message's sender, if the message may have overtaken it.
+func (c *call) awaitSender(ctx context.Context, messageID string) string {
+	for {
+		sender, settled := c.tracker.Sender(messageID)
+		if settled || !wait.Sleep(ctx, 10*time.Millisecond) {
+			return sender
 		}
 	}
-	return c.tracker.Floor().Sender()
 }
 
 // receive shows the texts and saves the files that arrive.
@@ -48,7 +48,6 @@ func (c *call) receive(ctx context.Context) error {
 		}
 		c.heard.Add(1)
 		c.arriving.Add(1)
-		sender := c.awaitSender(ctx)
 		previous := shown
 		done := make(chan struct{})
 		shown = done
@@ -58,28 +57,29 @@ func (c *call) receive(ctx context.Context) error {
 			defer m.Body.Close()
 			stop := context.AfterFunc(ctx, func() { m.Body.Close() })
 			defer stop()
-			result, err := c.readMessage(m, sender)
+			result, err := c.readMessage(m)
+			sender := c.awaitSender(ctx, m.ID)
 			<-previous // so that messages are shown in the order sent
 			if err != nil {
 				c.unsaved.Add(1)
 				c.inform("A message from %s was lost: %v.", sender, err)
 			} else {
-				c.show("%s", result)
+				c.show("%s%s", sender, result)
 			}
 			return nil
 		})
 	}
 }
 
-// readMessage reads a text or saves a file, and returns the line to show for it.
-func (c *call) readMessage(m handset.Received, sender string) (string, error) {
+// readMessage reads a text or saves a file, and returns what to show after its sender's name.
+func (c *call) readMessage(m handset.Received) (string, error) {
 	var text []byte
 	mediaType, _, _ := mime.ParseMediaType(m.ContentType) // what cannot be parsed is saved
 	if m.Filename == "" && mediaType == "text/plain" {
 		var err error
 		text, err = io.ReadAll(io.LimitReader(m.Body, maxText+1))
 		if err != nil || len(text) <= maxText {
-			return sender + ": " + string(text), err
+			return ": " + string(text), err
 		}
 		m.Filename = "message.txt"
 	}
@@ -87,7 +87,7 @@ func (c *call) readMessage(m handset.Received, sender string) (string, error) {
 		return "", errors.New("there is no folder to save it in")
 	}
 	path, size, err := save(c.Save, m.Filename, io.MultiReader(bytes.NewReader(text), m.Body))
-	return fmt.Sprintf("%s sent a file: %s (%s)", sender, path, status.ByteCount(size)), err
+	return fmt.Sprintf(" sent a file: %s (%s)", path, status.ByteCount(size)), err
 }
 
 // save keeps a file in a folder. It appears only once it is whole, and replaces nothing.

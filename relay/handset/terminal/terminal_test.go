@@ -60,7 +60,7 @@ func TestTextIsShownUnlessItIsLong(t *testing.T) {
 		strings.Repeat("x", maxText+1): "Bob sent a file: " + filepath.Join(c.Save, "message.txt") + " (16 KiB)",
 	} {
 		m := handset.Received{ContentType: "text/plain; charset=utf-8", Body: io.NopCloser(strings.NewReader(text))}
-		if got, err := c.readMessage(m, "Bob"); got != want || err != nil {
+		if got, err := c.readMessage(m); "Bob"+got != want || err != nil {
 			t.Errorf("want %q, got %.80q, %v", want, got, err)
 		}
 	}

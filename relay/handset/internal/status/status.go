@@ -5,7 +5,6 @@
 package status
 
 import (
-	"cmp"
 	"errors"
 	"sync"
 	"time"
@@ -40,14 +39,14 @@ func (f Floor) Carries(voice, messages bool) error {
 	return nil
 }
 
-// Sender names whoever sent a message that arrives now.
-func (f Floor) Sender() string { return cmp.Or(f.Talker, "Someone") }
-
 // Tracker keeps a Floor up to date. The zero value is ready, and several goroutines may use it.
 type Tracker struct {
 	mu            sync.Mutex
 	floor         Floor
 	askedPosition bool // since the last press
+
+	burst    *burst    // the latest of another's, which lasts while floor.Taken
+	messages []arrival // the latest
 }
 
 // Floor returns the floor as it is now.
@@ -76,21 +75,28 @@ func (t *Tracker) Observe(ev *controller.Event, out *controller.Outcome) {
 	case controller.Press:
 		t.floor.Failure = ""
 		t.askedPosition = false
+	case controller.PacketIn:
+		if out.Fate == controller.Relayed {
+			t.onVoice(ev.Packet.SSRC, time.Now())
+		}
+	case controller.ChunkIn:
+		t.onChunk(ev.Chunk, out.Fate == controller.Relayed, time.Now())
 	}
 	for _, a := range out.Actions {
 		switch a.Kind {
 		case controller.HandsetChanged:
 			t.floor.State = a.To
 		case controller.Notify:
-			t.floor.onNotice(a.Cause, a.Message.Message, time.Now())
+			t.onNotice(a.Cause, a.Message.Message, time.Now())
 		}
 	}
 }
 
-func (f *Floor) onNotice(news controller.Cause, message mbcp.Message, now time.Time) {
+func (t *Tracker) onNotice(news controller.Cause, message mbcp.Message, now time.Time) {
+	f := &t.floor
 	switch news {
 	case controller.FloorIdle, controller.FloorGranted, controller.MediaEnded:
-		f.endBurst()
+		t.endBurst(now)
 	case controller.FloorDenied, controller.FloorRevoked, controller.NoAnswer, controller.NotQueued,
 		controller.ListenOnly:
 		f.Failure = Describe(news, message)
@@ -99,13 +105,7 @@ func (f *Floor) onNotice(news controller.Cause, message mbcp.Message, now time.T
 	}
 	switch m := message.(type) {
 	case mbcp.Taken:
-		if f.Taken && f.Talker == nameOf(m) {
-			return // a repeat, as after a restart
-		}
-		f.endBurst()
-		f.Taken = true
-		f.Talker = nameOf(m)
-		f.Since = now
+		t.onTaken(nameOf(m), now)
 	case mbcp.Granted:
 		f.Alerted = false
 		f.Until = now.Add(time.Duration(m.StopTalking) * time.Second)
@@ -116,12 +116,5 @@ func (f *Floor) onNotice(news controller.Cause, message mbcp.Message, now time.T
 		f.Position = m.Position
 	case mbcp.Revoke:
 		f.RetryAt = now.Add(time.Duration(m.RetryAfter) * time.Second)
-	}
-}
-
-func (f *Floor) endBurst() {
-	if f.Taken {
-		f.Taken = false
-		f.Bursts++
 	}
 }

@@ -24,9 +24,9 @@ func TestEachBurstOfAnotherCountsOnce(t *testing.T) {
 		news    controller.Cause
 		message mbcp.Message
 		bursts  int
-		sender  string
+		talker  string
 	}{
-		{controller.FloorIdle, mbcp.Idle{}, 0, "Someone"},
+		{controller.FloorIdle, mbcp.Idle{}, 0, ""},
 		{controller.FloorTaken, mbcp.Taken{Nick: "Bob"}, 0, "Bob"},
 		{controller.FloorTaken, mbcp.Taken{Nick: "Bob"}, 0, "Bob"},
 		{controller.FloorTaken, mbcp.Taken{Nick: "Carol", Private: true}, 1, "Anonymous"},
@@ -34,8 +34,8 @@ func TestEachBurstOfAnotherCountsOnce(t *testing.T) {
 		{controller.FloorIdle, mbcp.Idle{}, 2, "Anonymous"},
 	} {
 		tracker.notify(step.news, step.message)
-		if f := tracker.Floor(); f.Bursts != step.bursts || f.Sender() != step.sender {
-			t.Errorf("step %d: %d bursts, from %s", i, f.Bursts, f.Sender())
+		if f := tracker.Floor(); f.Bursts != step.bursts || f.Talker != step.talker {
+			t.Errorf("step %d: %d bursts, from %s", i, f.Bursts, f.Talker)
 		}
 	}
 }

@@ -70,7 +70,7 @@ func nameOf(m mbcp.Taken) string {
 	if m.Private {
 		return "Anonymous"
 	}
-	return cmp.Or(m.Nick, m.URI, "Someone")
+	return cmp.Or(m.Nick, m.URI, Unknown)
 }
 
 // Clock writes a duration as minutes and seconds, such as 1:05.
