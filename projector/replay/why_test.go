@@ -132,10 +132,10 @@ var complaints = []struct {
 		`Cut off after 1.0 s: the session ended`},
 	{"lost/nobody joined", adhoc, bobCalls + `wait 15s`, controller.NobodyJoined, `
 		Asked for the floor by joining
-		nobody joined within 15.0 s to hear it`},
+		nobody who could hear it joined within 15.0 s`},
 	{"lost/buffer", adhoc, bobCalls + `wait 3s; bob releases; alice join; wait 1s; crash 2s`, controller.Resumed, `
 		the relay was interrupted
-		heard the burst from its start, 3.0 s late
+		began to play the burst out from its start, 3.0 s late
 		had not yet been played out was dropped`},
 	{"lost/no message", messages, pair + `bob asks; wait 5s`, controller.NoMessage,
 		`no message was begun within 4.0 s (T19)`},
@@ -150,7 +150,7 @@ var complaints = []struct {
 	{"unheard/overload", "", pair + bobTalks + `wait 1s; bob stalls; wait 2s`, controller.Stale, `
 		2.0 s of speech (100 packets) was not relayed: the relay was overloaded, and it had waited too long`},
 	{"unheard/buffer full", `{"type": "adhoc", "buffer_limit": 8000}`, bobCalls + `wait 3s`, controller.BufferFull, `
-		2.0 s of speech (100 packets) was not relayed: nobody had joined yet and the buffer was full.`},
+		2.0 s of speech (100 packets) was not relayed: nobody could hear it yet and the buffer was full.`},
 	{"unheard/preload spent", adhoc, `bob join {"implicit_request": true, "preload": 50}; bob talks; wait 3s`,
 		controller.SegmentSpent, `
 		2.0 s of speech (100 packets) was not relayed: it was more than may be sent before anyone has joined.`},
@@ -163,6 +163,12 @@ var complaints = []struct {
 		1.0 s of speech (50 packets) went to nobody`},
 	{"unheard/loss", "", pair + bobTalks + `wait 1s; bob loses 7; wait 1s`, controller.Relayed,
 		`7 packets of this burst never reached the journal`},
+	{"unheard/after a stale release", "", pair + `bob asks; bob releases; bob talks; wait 200ms`, controller.Late,
+		`Got the floor, but did not have it when the handset sent, with 200 ms of speech not relayed`},
+	{"unheard/early media on hold", adhoc, bobCalls + `wait 1s; alice join {"hold": true}; wait 15s`,
+		controller.NobodyJoined, `
+		no listener joined
+		had not yet been played out was dropped`},
 	{"unheard/too large", messages, `alice join {"max_size": 10}; bob carol join; bob asks; bob sends $`,
 		controller.TooLarge, `
 		did not reach Alice (alice) whole: it was larger than that handset takes`},

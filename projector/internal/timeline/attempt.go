@@ -179,6 +179,9 @@ func (a *Attempt) headline(held string) string {
 	case Waiting:
 		return "Is waiting for the floor"
 	case Silent:
+		if _, cameAfter := a.spent(SpanUnheard); cameAfter {
+			return "Got the floor, but did not have it when the handset sent"
+		}
 		return "Got the floor, but nothing came from the handset"
 	case CutOff:
 		return "Cut off after " + held + ": " + a.reason

@@ -89,7 +89,7 @@ func (b *Builder) revocation(s *participantState, cause controller.Cause) (short
 	case controller.SessionReleased:
 		return "the session ended", "the session ended"
 	case controller.NobodyJoined:
-		return "nobody joined", fmt.Sprintf("nobody joined within %s to hear it",
+		return "no listener joined", fmt.Sprintf("nobody who could hear it joined within %s",
 			Length(b.timers(s.floor.id).Buffer.Value()))
 	case controller.Resumed:
 		return "the relay was interrupted", "the relay was interrupted while it played out buffered speech"
@@ -165,8 +165,12 @@ func (b *Builder) onPenalty(s *participantState, action *controller.Action) {
 func (b *Builder) onBuffer(s *participantState, action *controller.Action) {
 	switch {
 	case s.open == nil:
+	case action.Kind == controller.PlayBuffer && action.Cause == controller.PreloadFinished:
+		b.say(s.open, action.Cause, "What followed the preload was played out right behind it, %s late.",
+			Length(action.Delay.Value()))
 	case action.Kind == controller.PlayBuffer:
-		b.say(s.open, controller.Buffered, "The first listener joined, and heard the burst from its start, %s late.",
+		// The entries do not say who heard it, and under the first rules it may have been nobody.
+		b.say(s.open, controller.Buffered, "The relay began to play the burst out from its start, %s late.",
 			Length(action.Delay.Value()))
 	default:
 		b.say(s.open, action.Cause, "Buffered speech that had not yet been played out was dropped.")

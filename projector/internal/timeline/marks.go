@@ -31,7 +31,7 @@ var timerMeanings = map[controller.Timer]string{
 	controller.T17:     "the user was warned that time was running out",
 	controller.T18:     "the holder's time was up",
 	controller.T19:     "no message was begun in time",
-	controller.TBuffer: "nobody joined in time",
+	controller.TBuffer: "nobody who could hear the early media joined in time",
 }
 
 func (b *Builder) onTimer(ev *controller.Event) {

@@ -13,16 +13,13 @@ const (
 	usualPacket = 20 * time.Millisecond
 	// A longer pause between two packets is silence, not the length of a packet.
 	longestPacket = 200 * time.Millisecond
-	// A larger jump in sequence numbers is a new numbering, not loss (RFC 3550 A.1).
-	largestDropout = 3000
 )
 
 // voice follows the first RTP stream of an attempt.
 type voice struct {
-	at          controller.Time // of the last packet
-	ssrc        uint32
-	highest     uint16
-	missing     int
+	at   controller.Time // of the last packet
+	ssrc uint32
+	losses
 	refused     time.Duration // speech that went no further than the relay
 	heard       bool          // by anyone
 	unheard     bool          // some of it was relayed to nobody
@@ -38,16 +35,11 @@ func (v *voice) take(p *controller.Packet, at controller.Time) time.Duration {
 	} else if pause <= longestPacket {
 		length = pause
 	}
-	switch ahead := int(int16(p.Seq - v.highest)); {
-	case v.at == 0 || v.ssrc != p.SSRC || ahead > largestDropout:
+	if v.at == 0 || v.ssrc != p.SSRC {
 		v.ssrc = p.SSRC
-		v.highest = p.Seq
-	case ahead > 0:
-		v.missing += ahead - 1
-		v.highest = p.Seq
-	case ahead < 0 && v.missing > 0:
-		v.missing--
+		v.restart(p.Seq)
 	}
+	v.losses.take(p.Seq)
 	v.at = at
 	return length
 }
@@ -139,7 +131,7 @@ func refusal(cause controller.Cause) string {
 	case controller.Penalty:
 		return "it was sent during the penalty"
 	case controller.BufferFull:
-		return "nobody had joined yet and the buffer was full"
+		return "nobody could hear it yet and the buffer was full"
 	case controller.SegmentSpent:
 		return "it was more than may be sent before anyone has joined"
 	case controller.NotInSession:
@@ -154,6 +146,10 @@ func refusal(cause controller.Cause) string {
 		return "that handset does not take messages of its type"
 	case controller.OnHold:
 		return "that handset was on hold"
+	case controller.Preempting:
+		return "that handset was waiting to pre-empt the sender"
+	case controller.NobodyJoined:
+		return "no listener for the voice came in time"
 	case controller.TooSlow:
 		return "that handset was too slow to take it"
 	case controller.NotConnected:

@@ -22,7 +22,7 @@ func (b *Builder) observeAction(a *controller.Action) {
 		if s != nil && a.Kind == controller.Send {
 			b.onMessageToHandset(s, a.Message.Message)
 		} else if s != nil && a.Kind == controller.Discard && b.event.Kind == controller.MessageIn &&
-			s.open != nil && s.open.Outcome == Unanswered {
+			s.open != nil && s.open.awaitsAnswer() {
 			b.giveUp(s, a.Cause, "there was no call",
 				"The request went no further, because the handset was in no call.")
 		}
@@ -32,13 +32,16 @@ func (b *Builder) observeAction(a *controller.Action) {
 	case a.Kind == controller.Send:
 		b.onMessageFromHandset(s, a.Message.Message)
 	case a.Kind == controller.HandsetChanged && a.To == controller.HasPermission:
+		if a.Cause == controller.LocalGrant && s.open != nil {
+			return // its Request has said as much
+		}
 		b.onMessageToHandset(s, mbcp.Granted{})
 	case a.Kind == controller.Notify && a.Cause == controller.NoAnswer && s.open != nil:
 		b.giveUp(s, a.Cause, "the handset gave up",
 			"No answer came, and the handset gave up. The request or its answer was lost, or the relay was down.")
 	case a.Kind == controller.HandsetChanged &&
 		(a.Cause == controller.FloorTaken || a.Cause == controller.MediaArrived) &&
-		a.To == controller.HasNoPermission && s.open != nil && s.open.Outcome == Unanswered:
+		a.To == controller.HasNoPermission && s.open != nil && s.open.awaitsAnswer():
 		b.giveUp(s, a.Cause, "someone else had the floor",
 			"Before an answer came, the handset found that someone else had the floor, and stopped asking.")
 	case b.event.Kind == controller.Press && (a.Cause == controller.Penalty || a.Cause == controller.ListenOnly):
@@ -49,8 +52,27 @@ func (b *Builder) observeAction(a *controller.Action) {
 	}
 }
 
+func (a *Attempt) awaitsAnswer() bool { return a.Outcome == Unanswered || a.presumed }
+
+// presumeGrant follows a Request in local granted mode, which is answered only if it is not granted.
+func (b *Builder) presumeGrant(a *Attempt) {
+	a.presumed = true
+	a.Outcome = Talking
+	b.startSpan(a, SpanTalking)
+	b.say(a, controller.LocalGrant, "Took the floor without waiting, since in local granted mode no grant is sent.")
+}
+
+// withdrawPresumption takes back the time on a floor that the handset turns out not to have had.
+func (a *Attempt) withdrawPresumption() {
+	if a.presumed {
+		a.presumed = false
+		a.Spans = a.Spans[:0]
+	}
+}
+
 func (b *Builder) giveUp(s *participantState, cause controller.Cause, reason, text string) {
 	a := s.open
+	a.withdrawPresumption()
 	a.Outcome = Unanswered
 	a.reason = reason
 	s.open = nil
@@ -69,6 +91,9 @@ func (b *Builder) onMessageFromHandset(s *participantState, message mbcp.Message
 		s.open = b.begin(s, Unanswered)
 		s.open.reason = "none is recorded here"
 		b.say(s.open, "", "Asked the controlling relay for the floor.")
+		if s.member.LocalGrant && s.member.MaxPriority != mbcp.PriorityNone {
+			b.presumeGrant(s.open)
+		}
 	case mbcp.Release:
 		b.endObserved(s, "let go of the button")
 	}
@@ -80,6 +105,7 @@ func (b *Builder) onMessageToHandset(s *participantState, message mbcp.Message) 
 	switch m := message.(type) {
 	case mbcp.Granted:
 		if holds {
+			a.presumed = false
 			return
 		}
 		if a == nil {
@@ -90,13 +116,15 @@ func (b *Builder) onMessageToHandset(s *participantState, message mbcp.Message) 
 		b.startSpan(a, SpanTalking)
 		b.say(a, "", "Got the floor.")
 	case mbcp.QueueStatus:
-		if a != nil && a.Outcome == Unanswered && m.Position != mbcp.NotQueued {
+		if a != nil && a.awaitsAnswer() && m.Position != mbcp.NotQueued {
+			a.withdrawPresumption()
 			a.Outcome = Waiting
 			b.startSpan(a, SpanWaiting)
 			b.say(a, "", "The controlling relay queued the request in place %d.", m.Position)
 		}
 	case mbcp.Deny:
 		if a != nil {
+			a.withdrawPresumption()
 			a.Outcome = Denied
 			a.reason = coded(denyReasons, int(m.Reason))
 			s.open = nil
@@ -107,13 +135,18 @@ func (b *Builder) onMessageToHandset(s *participantState, message mbcp.Message) 
 		}
 	case mbcp.Revoke:
 		if holds && a.Outcome != CutOff {
+			a.presumed = false
 			a.Outcome = CutOff
 			a.reason = coded(revokeReasons, int(m.Reason))
 			b.startSpan(a, SpanRevoked)
 			b.say(a, "", "The controlling relay took the floor back with reason %d: %s. Its own journal says more.",
 				m.Reason, a.reason)
 		}
-	case mbcp.Idle, mbcp.Taken:
+	case mbcp.Taken:
+		if holds && !a.presumed { // else it crossed the Request, whose answer is still to come
+			b.endObserved(s, "the controlling relay moved on")
+		}
+	case mbcp.Idle:
 		if holds {
 			b.endObserved(s, "the controlling relay moved on")
 		}

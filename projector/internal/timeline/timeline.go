@@ -86,6 +86,7 @@ type Attempt struct {
 	tallies  map[string]*tally
 	voice    voice
 	sent     bool // any media came while it held the floor
+	presumed bool // in local granted mode it talks, and the controlling relay has neither confirmed nor refused that
 }
 
 // Statement is one fact with its evidence.
