@@ -251,3 +251,33 @@ func TestWhyAtAParticipatingRelay(t *testing.T) {
 	run := relaytest.Talkstick(t, "what-if", "s", "--data", p.participating.Data, "--queuing", "on")
 	run.FailsWith(t, 1, "controlling relay's journal")
 }
+
+func TestEarlyMediaWaitsUntilAPreEstablishedHandsetAccepts(t *testing.T) {
+	p := startRelayPair(t, untimedAdHoc, `{"id": "s", "role": "participating", "timers": {"t15": "1h"}}`)
+	caller := p.controlling.Join("s", "caller", `"implicit_request": true`)
+	caller.Talk(1, 2)
+	relaytest.SendTo(t, caller.RTP, caller.Server.RTP, []byte("marks the end"))
+	p.controlling.AwaitDrops("malformed_rtp", 1)
+	alice := p.participating.Join("s", "alice", `"pre_established": true`)
+	p.putInCall("alice", onTrunk)
+	alice.Expect("connect")
+	alice.Send(mbcp.Ack{Of: mbcp.SubtypeConnect})
+	alice.Hears(caller, 1, 2)
+}
+
+func TestHandsetBehindAParticipatingRelayIsSentGrantedDespiteTbGranted(t *testing.T) {
+	p := startRelayPair(t, untimedAdHoc, `{"id": "s", "role": "participating"}`)
+	alice := p.participating.Join("s", "alice", `"implicit_request": true`, `"tb_granted": true`)
+	p.putInCall("alice", onTrunk)
+	alice.Expect("granted")
+}
+
+func TestTrunkTakesOneCodec(t *testing.T) {
+	p := startRelayPair(t, relaytest.UntimedSession, `{"id": "s", "role": "participating"}`)
+	p.participating.Join("s", "alice", `"codecs": [{"name": "PCMU/8000"}]`)
+	p.participating.Join("s", "bob", `"codecs": [{"name": "AMR/8000"}]`)
+	p.putInCall("alice", onTrunk)
+	refusal := p.participating.Call(http.StatusConflict, http.MethodPost, upstreamRoute("bob"), onTrunk)
+	relaytest.Contains(t, refusal, "one trunk for each codec")
+	p.putInCall("bob", `{"host": "127.0.0.1", "trunk": "north-amr"}`)
+}
