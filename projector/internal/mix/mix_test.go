@@ -155,3 +155,13 @@ func TestWAVRefusesMoreThanItCanCount(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestRestOfAPreloadLiesRightBehindIt(t *testing.T) {
+	r := newRecorder(t)
+	r.hear(packet{fate: controller.Buffered}, packet{arrivalMS: 20, number: 1, fate: controller.Buffered})
+	r.decide(2000, controller.Action{Kind: controller.PlayBuffer, Delay: controller.Duration(2 * time.Second)})
+	r.hear(packet{arrivalMS: 2010, number: 2, fate: controller.Buffered})
+	r.decide(2010, controller.Action{Kind: controller.PlayBuffer, Delay: controller.Duration(30 * time.Millisecond)})
+	r.decide(3000, controller.Action{Kind: controller.Discard})
+	r.expect(level(quiet), [2]int{2000, 2060})
+}
