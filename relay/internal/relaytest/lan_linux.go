@@ -81,6 +81,19 @@ func (h *Host) Within(do func()) {
 	})
 }
 
+// RouteVia gives the host a default route, through the host with that number.
+func (h *Host) RouteVia(n int) {
+	h.Within(func() { Must(h.t, netlink.RouteAdd(&netlink.Route{Gw: net.IPv4(192, 0, 2, byte(n))})) })
+}
+
+// OnLAN makes a relay that has yet to start serve SIP, on port 5060, and media at the test's own number.
+func (r *SIPRelay) OnLAN(n int) *SIPRelay {
+	ip := fmt.Sprint("192.0.2.", n)
+	r.SIP = ip + ":5060"
+	r.Args = append(r.Args, "--sip", r.SIP, "--media", ip)
+	return r
+}
+
 // Has reports whether the host holds an address.
 func (h *Host) Has(ip string) (found bool) {
 	h.Within(func() {

@@ -131,12 +131,17 @@ type Process struct {
 func Background(t testing.TB, cmd *exec.Cmd) *Process {
 	t.Helper()
 	p := &Process{cmd: cmd}
-	cmd.Stderr = &p.log
-	cmd.SysProcAttr = diesWithParent()
-	Must(t, cmd.Start())
-	p.start(cmd.Wait)
-	t.Cleanup(p.Kill)
+	p.launch(t)
 	return p
+}
+
+func (p *Process) launch(t testing.TB) {
+	t.Helper()
+	p.cmd.Stderr = &p.log
+	p.cmd.SysProcAttr = diesWithParent()
+	Must(t, p.cmd.Start())
+	p.start(p.cmd.Wait)
+	t.Cleanup(p.Kill)
 }
 
 // Signal sends a signal, unless the process has exited.

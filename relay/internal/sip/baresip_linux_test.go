@@ -3,7 +3,6 @@ package sip_test
 import (
 	"bytes"
 	"fmt"
-	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -15,8 +14,8 @@ import (
 )
 
 // The phone of docs/sip.md, with files for its microphone and speaker.
-const baresipConfig = `sip_listen %s
-net_interface 127.0.0.1
+const baresipConfig = `sip_listen %[1]s:5070
+net_interface %[1]s
 module_path /usr/lib/baresip/modules
 module g711.so
 module aufile.so
@@ -44,65 +43,90 @@ func TestInteropBaresipInALawTalksWithAHandsetInMuLaw(t *testing.T) {
 // talkWithBaresip has it exchange speech with a handset, with those further parameters on its account.
 // baresip binds its RTP ports to every address whatever it is told, so it gets a network that has only loopback.
 func talkWithBaresip(t *testing.T, parameters string) {
-	baresip := relaytest.Needs(t, "baresip")
+	relaytest.Needs(t, "baresip")
 	if !relaytest.InOwnNetwork(t) {
 		return
 	}
 	r := relaytest.StartSIPRelay(t)
-	home := t.TempDir()
-	hum := audio.MuLaw.Decode(nil,
-		bytes.Repeat([]byte{0x90, 0xa0, 0xff, 0x20, 0x10, 0x20, 0xff, 0xa0}, 120*audio.Rate/8))
-	var microphone bytes.Buffer
-	writer, err := audio.NewWAVWriter(&microphone, int64(len(hum)))
-	relaytest.Must(t, err)
-	relaytest.Must(t, writer.Write(hum))
-	for name, content := range map[string]string{
-		"config": fmt.Sprintf(baresipConfig, r.Ports.Address(10)), "microphone.wav": microphone.String(),
-		"accounts": fmt.Sprintf(`<sip:pat@example.com>;auth_pass=pat-secret;outbound="sip:%s"%s`+"\n",
-			r.SIP, parameters),
-	} {
-		relaytest.Must(t, os.WriteFile(filepath.Join(home, name), []byte(content), 0o600))
-	}
-	cmd := exec.CommandContext(t.Context(), baresip, "-4", "-f", ".", "-t", "120", "-e", "/dial sip:fire@example.com")
-	cmd.Dir = home
-	keyboard, err := cmd.StdinPipe()
-	relaytest.Must(t, err)
-	phone := relaytest.Background(t, cmd)
-	press := func(key string) {
-		_, err := io.WriteString(keyboard, key)
-		relaytest.Must(t, err)
-	}
+	phone := startBaresip(t, "127.0.0.1", fmt.Sprintf(`;auth_pass=pat-secret;outbound="sip:%s"%s`, r.SIP, parameters))
+	phone.Type("/dial " + relaytest.FireGroup + "\n")
 	session := r.Session("fire-")
-
-	file, spoken := relaytest.Speech(audio.Rate)
-	heard := filepath.Join(home, "heard.wav")
-	alice := r.StartDialling("alice", "sip:fire@example.com", "--talk", relaytest.FileWith(t, "speech.wav", file),
-		"--listen", heard, "--bursts", "1")
-	alice.Says("You have the floor.\nThe floor is free.")
-	press("*")
-	alice.Says("The floor goes to pat")
-	received := r.Metric("packets_sent_total")
-	relaytest.Eventually(t, "the phone has talked for a while", func() bool {
-		return r.Metric("packets_sent_total") > received+60
-	})
-	press("#")
-	alice.Succeeds()
-	press("q")
+	phone.converse(r)
+	phone.Type("q")
 	relaytest.Must(t, phone.Wait())
 	relaytest.Contains(t, r.Replay(session), "pat request", "pat release", "too_few_left")
 	if parameters != "" {
 		relaytest.Contains(t, r.Replay(session, "--format", "json"), "RTP/AVP 8 101")
 	}
+	phone.hasHeardSpeech()
+}
 
-	if !holdsRun(relaytest.SamplesOf(t, relaytest.ContentOf(t, heard)), hum[:160]) {
+// baresip is Pat's phone. Its microphone hums.
+type baresip struct {
+	*relaytest.Console
+	t    *testing.T
+	home string
+	hum  []int16
+}
+
+// startBaresip takes the phone's own IP, and the parameters of its account.
+func startBaresip(t *testing.T, ip, account string) *baresip {
+	b := &baresip{t: t, home: t.TempDir()}
+	b.hum = audio.MuLaw.Decode(nil,
+		bytes.Repeat([]byte{0x90, 0xa0, 0xff, 0x20, 0x10, 0x20, 0xff, 0xa0}, 120*audio.Rate/8))
+	for name, content := range map[string]string{
+		"config":         fmt.Sprintf(baresipConfig, ip),
+		"accounts":       "<sip:pat@example.com>" + account + "\n",
+		"microphone.wav": wavOf(t, b.hum),
+	} {
+		relaytest.Must(t, os.WriteFile(filepath.Join(b.home, name), []byte(content), 0o600))
+	}
+	cmd := exec.CommandContext(t.Context(), "baresip", "-4", "-f", ".", "-t", "120")
+	cmd.Dir = b.home
+	b.Console = relaytest.StartConsole(t, cmd)
+	b.Says("baresip is ready")
+	return b
+}
+
+// converse has a handset speak in the group that the phone is in, and then hear the phone, and leave.
+func (b *baresip) converse(r *relaytest.SIPRelay) {
+	t := b.t
+	b.Says("Call established")
+	file, _ := relaytest.Speech(audio.Rate)
+	heard := filepath.Join(b.home, "heard.wav")
+	alice := r.StartDialling("alice", relaytest.FireGroup, "--talk", relaytest.FileWith(t, "speech.wav", file),
+		"--listen", heard, "--bursts", "1")
+	alice.Says("You have the floor.\nThe floor is free.")
+	b.Type("*")
+	alice.Says("The floor goes to pat")
+	received := r.Metric("packets_sent_total")
+	relaytest.Eventually(t, "the phone has talked for a while", func() bool {
+		return r.Metric("packets_sent_total") > received+60
+	})
+	b.Type("#")
+	alice.Succeeds()
+	if !holdsRun(relaytest.SamplesOf(t, relaytest.ContentOf(t, heard)), b.hum[:160]) {
 		t.Error("the handset has not heard the phone's microphone")
 	}
-	dumps, err := filepath.Glob(filepath.Join(home, "dump-*-dec.wav"))
-	relaytest.Must(t, err)
+}
+
+// hasHeardSpeech reads the recording of the phone's only call, once that is over.
+func (b *baresip) hasHeardSpeech() {
+	dumps, err := filepath.Glob(filepath.Join(b.home, "dump-*-dec.wav"))
+	relaytest.Must(b.t, err)
+	_, spoken := relaytest.Speech(audio.Rate)
 	spoken = audio.MuLaw.Decode(nil, audio.MuLaw.Encode(nil, spoken))
-	if !holdsRun(relaytest.SamplesOf(t, relaytest.ContentOf(t, dumps...)), spoken[1600:2400]) {
-		t.Error("the phone has not heard the handset's speech")
+	if !holdsRun(relaytest.SamplesOf(b.t, relaytest.ContentOf(b.t, dumps...)), spoken[1600:2400]) {
+		b.t.Error("the phone has not heard the handset's speech")
 	}
+}
+
+func wavOf(t *testing.T, samples []int16) string {
+	var file bytes.Buffer
+	writer, err := audio.NewWAVWriter(&file, int64(len(samples)))
+	relaytest.Must(t, err)
+	relaytest.Must(t, writer.Write(samples))
+	return file.String()
 }
 
 // holdsRun allows for two implementations of G.711, which may round differently.
