@@ -93,3 +93,34 @@ func TestRefreshFallsBackToInviteAndNeverReusesACSeq(t *testing.T) {
 	alice.expectBye(controller.SessionExpired)
 	r.expectNothingLeft()
 }
+
+func TestFailedRefreshesDoNotExtendASession(t *testing.T) {
+	for _, status := range []int{404, 477, 480, 491, 503} {
+		r := newRig(t, behindProxy)
+		alice := r.agent("alice")
+		c := alice.join(fire, alice.phoneOffer(), "Allow", "UPDATE")
+		c.fallDue()
+		refresh := alice.expect(sip.UPDATE)
+		d := c.served()
+		d.mu.Lock()
+		d.Timer.Since = now().Add(-d.Timer.length())
+		d.mu.Unlock()
+		refresh.Respond(refresh.Response(status))
+		alice.expectBye(controller.SessionExpired)
+		r.expectNothingLeft()
+	}
+}
+
+func TestRefreshThatIsTooShortIsRepeatedWithThePeersMinimum(t *testing.T) {
+	r := newRig(t, behindProxy)
+	alice := r.agent("alice")
+	c := alice.join(fire, alice.phoneOffer(), "Allow", "UPDATE")
+	c.fallDue()
+	refresh := alice.expect(sip.UPDATE)
+	refresh.Respond(stack.With(refresh.Response(422), "Min-SE", "1800"))
+	again := alice.answer(sip.UPDATE, 200, "").Request
+	if stack.Header(again, "Min-SE") != "1800" || stack.Header(again, "Session-Expires") != "1800;refresher=uac" {
+		t.Errorf("the second refresh is %s", again)
+	}
+	eventually(t, "the interval is the peer's", func() bool { return c.record().Timer.Seconds == 1800 })
+}
