@@ -84,6 +84,7 @@ paths:
         - {name: after, in: query, schema: {type: string}, description: "The page before's next"}
         - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}, description: "Sessions on a page"}
         - {name: live, in: query, schema: {type: boolean}, description: "Leave out the ended"}
+        - {name: refused, in: query, schema: {type: boolean}, description: "Refused calls instead: those by participant, to group"}
         - {name: like, in: query, schema: {type: string}, description: "An id"}
         - {name: participant, in: query, schema: {type: string}, description: "An id, URI or nickname"}
         - {name: group, in: query, schema: {type: string}, description: "A URI"}
@@ -628,6 +629,14 @@ components:
         stream: {type: string}
         offered: {type: integer}
         own: {type: integer}
+    RefusedCall:
+      type: object
+      properties:
+        from: {type: string}
+        to: {type: string}
+        to_group: {type: boolean}
+        status: {type: integer}
+        reason: {type: string}
     Report:
       type: object
       properties:
@@ -763,6 +772,7 @@ components:
         updated: {type: string, format: date-time}
         entries: {type: integer}
         nicks: {type: integer}
+        refused: {type: array, items: {$ref: "#/components/schemas/RefusedCall"}}
         error: {type: string}
     Timers:
       type: object

@@ -18,6 +18,10 @@ type Query struct {
 	Participant string          // the id, URI or nickname of someone who ever joined
 	Group       string          // the group's URI
 	From, To    controller.Time // open at some moment between these; 0 sets no bound
+
+	// Refused picks the sessions that hold a refused call. Participant is then its caller and Group what was
+	// called, each by URI or by the URI's user part.
+	Refused bool
 }
 
 // Page sizes.
@@ -48,6 +52,8 @@ type Summary struct {
 	Entries      uint64          `json:"entries"`
 	// Nicks gives the nicknames of the holder and of those in the queue, by id.
 	Nicks map[string]string `json:"nicks,omitempty"`
+	// Refused holds the calls of a session that a query for refusals has found.
+	Refused []RefusedCall `json:"refused,omitempty"`
 	// Error is set for a session that cannot be read, which does not hide the others.
 	Error string `json:"error,omitempty"`
 }
@@ -69,7 +75,7 @@ func List(store journal.Store, q Query) (Page, error) {
 			page.Next = page.Sessions[q.Limit-1].ID
 			break
 		}
-		page.Sessions = append(page.Sessions, summarise(store, stream.Name()))
+		page.Sessions = append(page.Sessions, q.withRefusals(store, summarise(store, stream.Name())))
 	}
 	return page, nil
 }
@@ -81,14 +87,18 @@ func (q Query) admits(store journal.Store, stream journal.Stream) bool {
 		return false
 	}
 	head, err := store.Head(stream)
-	return err != nil || q.spans(head)
+	return err != nil || q.spans(head) && (!q.Refused || q.admitsRefusal(store, stream.Name()))
 }
 
 // candidates yields sessions in order, from the narrowest index that the query can use.
 func (q Query) candidates(store journal.Store, page *Page) iter.Seq2[journal.Stream, error] {
 	return func(yield func(journal.Stream, error) bool) {
 		indexed := q.Live || len(q.criteria()) > 0
-		after := journal.SessionStream(q.After)
+		prefix := journal.SessionStream("")
+		if q.Refused {
+			prefix = journal.SessionStream(RefusedPrefix)
+		}
+		after := max(prefix, journal.SessionStream(q.After))
 		for {
 			var (
 				streams []journal.Stream
@@ -97,7 +107,7 @@ func (q Query) candidates(store journal.Store, page *Page) iter.Seq2[journal.Str
 			if indexed {
 				streams, err = q.lookUp(store, page)
 			} else {
-				streams, err = store.Streams(journal.SessionStream(""), after, MaxLimit)
+				streams, err = store.Streams(prefix, after, MaxLimit)
 			}
 			if err != nil {
 				yield("", err)

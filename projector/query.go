@@ -19,6 +19,9 @@ func (q Query) Values() url.Values {
 			values.Set(name, value)
 		}
 	}
+	if q.Refused {
+		values.Set("refused", "true")
+	}
 	if q.From != 0 {
 		values.Set("from", q.From.String())
 	}

@@ -18,6 +18,9 @@ type criterion struct {
 }
 
 func (q Query) criteria() []criterion {
+	if q.Refused {
+		return nil
+	}
 	return slices.DeleteFunc([]criterion{
 		{q.Participant, []journal.LabelKind{journal.LabelID, journal.LabelURI, journal.LabelNick}},
 		{q.Group, []journal.LabelKind{journal.LabelGroup}},
@@ -75,7 +78,7 @@ func (q Query) admitsID(id string) bool {
 func ListAmong(src journal.Source, ids []string, q Query) Page {
 	page := Page{Sessions: []Summary{}}
 	for _, id := range ids {
-		if !q.admitsID(id) {
+		if !q.admitsID(id) || q.Refused && !q.admitsRefusal(src, id) {
 			continue
 		}
 		unmet := q.criteria()
@@ -90,7 +93,7 @@ func ListAmong(src journal.Source, ids []string, q Query) Page {
 		} else if s.Machine != nil && len(unmet) == 0 {
 			if sum := s.Summary(); q.spans(journal.Head{First: sum.Opened, Last: sum.Updated,
 				Ended: sum.State == controller.Ended}) {
-				page.Sessions = append(page.Sessions, sum)
+				page.Sessions = append(page.Sessions, q.withRefusals(src, sum))
 			}
 		}
 	}

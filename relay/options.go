@@ -1,9 +1,13 @@
 package relay
 
 import (
+	"fmt"
 	"log/slog"
 	"os"
+	"path/filepath"
 
+	"github.com/talkstick/talkstick/journal/keyring"
+	"github.com/talkstick/talkstick/relay/internal/encryption"
 	"github.com/talkstick/talkstick/relay/internal/settings"
 )
 
@@ -52,4 +56,24 @@ func (o *Options) settings() (*settings.Settings, error) {
 func Check(options Options) error {
 	_, err := options.settings()
 	return err
+}
+
+// Inspect is Check that also reads the encryption key file. It returns warnings of what would start and yet may
+// not work. It changes nothing, and may be called while a relay runs.
+func Inspect(options Options) (warnings []string, err error) {
+	s, err := options.settings()
+	if err != nil {
+		return nil, err
+	}
+	keys := encryption.Load(s)
+	mustMake, err := encryption.Check(s, keys)
+	if err != nil {
+		return nil, err
+	}
+	warnings = s.Warnings()
+	if mustMake && keys.Path() != filepath.Join(s.Data, keyring.FileName) {
+		warnings = append(warnings, fmt.Sprintf("the encryption key file %s does not exist; a first start makes it, "+
+			"but a relay whose journal needs a key will not start", keys.Path()))
+	}
+	return warnings, nil
 }

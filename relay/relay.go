@@ -112,6 +112,9 @@ func serve(ctx context.Context, options Options, roles *active.Manager, membersh
 	if warning := local.OpenFilesWarning(openFilesNeeded(s)); warning != "" {
 		roles.Logger.Warn(warning)
 	}
+	for _, warning := range s.Warnings() {
+		roles.Logger.Warn(warning)
+	}
 	background, stopBackground := context.WithCancel(ctx)
 	defer stopBackground()
 	go disk.Run(background, roles.Logger)

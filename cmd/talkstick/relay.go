@@ -29,7 +29,7 @@ type relayCommand struct {
 	Floating  string     `placeholder:"IP" help:"Media address that moves to the host of the active relay."`
 	Key       string     `name:"encryption-key" placeholder:"FILE" help:"${relay_key}"`
 	Config    string     `placeholder:"FILE" help:"Settings file, in YAML. Flags override it."`
-	Check     bool       `help:"Validate the settings and exit."`
+	Check     bool       `help:"Validate the settings and the encryption key file, and exit."`
 	LogLevel  slog.Level `default:"info" placeholder:"LEVEL" help:"Least level to log: debug, info, warn or error."`
 	LogFormat string     `enum:"text,json" default:"text" help:"Format of the log on stderr: text or json."`
 }
@@ -73,14 +73,25 @@ func (c *relayCommand) Run(ctx context.Context) error {
 		return err
 	}
 	if c.Check {
-		fmt.Println("The settings are valid.")
-		return nil
+		return inspect(options)
 	}
 	reload := make(chan os.Signal, 1)
 	signal.Notify(reload, syscall.SIGHUP)
 	options.Reload = reload
 	raiseGOMAXPROCS()
 	return relay.Run(ctx, options)
+}
+
+func inspect(options relay.Options) error {
+	warnings, err := relay.Inspect(options)
+	if err != nil {
+		return err
+	}
+	for _, warning := range warnings {
+		fmt.Fprintln(os.Stderr, "warning:", warning)
+	}
+	fmt.Println("The settings are valid.")
+	return nil
 }
 
 // raiseGOMAXPROCS matters on a small host. The reader, the senders and the committer spend their time in

@@ -20,6 +20,7 @@ import (
 type sessionsCommand struct {
 	journalFlags
 	Live        bool      `help:"Only those that have not ended."`
+	Refused     bool      `help:"List refused calls instead: those by --participant, to --group."`
 	Participant string    `placeholder:"WHO" help:"Only those that this id, URI or nickname ever joined."`
 	Group       string    `placeholder:"URI" help:"Only those of this group."`
 	From        time.Time `placeholder:"TIME" help:"Only those still open at or after this RFC 3339 time."`
@@ -81,6 +82,7 @@ func listAll(source archive.Archive, q projector.Query) (sessions []projector.Su
 func (c *sessionsCommand) query() projector.Query {
 	q := projector.Query{
 		Live: c.Live, Limit: projector.MaxLimit, Like: c.Like, Participant: c.Participant, Group: c.Group,
+		Refused: c.Refused,
 	}
 	if !c.From.IsZero() {
 		q.From = controller.TimeOf(c.From)
@@ -99,6 +101,9 @@ func printSessions(sessions []projector.Summary, near []string) error {
 		}
 		return nil
 	}
+	if len(sessions[0].Refused) > 0 {
+		return printRefusals(sessions)
+	}
 	heading := "SESSION\tTYPE\tSTATE\tTALKER\tQUEUED\tPARTICIPANTS\tOPENED\tLAST EVENT\tGROUP"
 	if sessions[0].Shard != "" {
 		heading += "\tSHARD"
@@ -108,6 +113,17 @@ func printSessions(sessions []projector.Summary, near []string) error {
 		rows = append(rows, sessionRow(s))
 	}
 	return printTable(heading, rows)
+}
+
+func printRefusals(sessions []projector.Summary) error {
+	var rows [][]string
+	for _, s := range sessions {
+		for _, call := range s.Refused {
+			rows = append(rows,
+				[]string{s.ID, timestamp(s.Opened), call.From, call.To, fmt.Sprint(call.Status), call.Reason})
+		}
+	}
+	return printTable("SESSION\tTIME\tFROM\tTO\tSTATUS\tREASON", rows)
 }
 
 func sessionRow(s projector.Summary) []string {

@@ -141,3 +141,16 @@ func TestSettingsFileIsReadAndChecked(t *testing.T) {
 	r.open(untimedSession)
 	contains(t, r.call(429, "POST", "/v1/sessions", ""), "1 live sessions at most")
 }
+
+func TestCheckWarnsOfMediaOnLoopbackAndReadsTheKeyFile(t *testing.T) {
+	t.Parallel()
+	key := filepath.Join(t.TempDir(), "key")
+	check := []string{"relay", "--check", "--data", t.TempDir(), "--sip", "192.0.2.1:5060", "--encryption-key", key}
+	warned := talkstick(t, check...)
+	contains(t, warned.succeeds(t), "valid")
+	contains(t, warned.stderr, "media is on loopback", key+" does not exist")
+	if err := os.WriteFile(key, []byte("no key\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	talkstick(t, check...).failsWith(t, 1, "the encryption key")
+}

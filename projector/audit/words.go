@@ -39,6 +39,8 @@ func correctedWords(it *item) string {
 		return "a piece of message " + a.MessageID + " was accepted for it"
 	case it.fileName != "":
 		return describeEvent(ev) + ", under the file name “" + it.fileName + "”"
+	case ev != nil && ev.Kind == controller.Update:
+		return mediaNews[ev.Cause]
 	case ev == nil || ev.Kind != controller.Transport:
 	case ev.Call != nil && ev.Cause == controller.Called:
 		return ev.Call.From + " called " + ev.Call.To
@@ -49,6 +51,15 @@ func correctedWords(it *item) string {
 		return "message " + ev.Chunk.MessageID + " " + nonDelivery(ev.Cause, "it")
 	}
 	return ""
+}
+
+// mediaNews describes the updates that the relay makes by itself, in which the participant has changed no setting.
+var mediaNews = map[controller.Cause]string{
+	controller.NoMedia:         "no media had arrived from it",
+	controller.ForeignHost:     "no media was arriving from it, and packets from another host were dropped",
+	controller.AmbiguousSource: "packets from its host were dropped, since they could have been another call's",
+	controller.MediaRestored:   "its media began to arrive",
+	controller.AddressMoved:    "its packets began to come from a new address",
 }
 
 func callFailure(cause controller.Cause) string {

@@ -14,7 +14,7 @@ func (p *printer) state(end *finalState, shows func(id string) bool) {
 	p.printf("  G: %s", describeFloor(v.FloorStatus))
 	for _, m := range v.Participants {
 		if shows(m.ID) && v.Role != controller.Client {
-			p.printf("  P %s: %s", m.ID, m.State)
+			p.printf("  P %s: %s%s", m.ID, m.State, describeMediaFault(m.MediaFault))
 		}
 	}
 	p.handsets(end.handsets, "", "")
@@ -39,6 +39,13 @@ func (p *printer) handsets(all []handsetState, floor, prefix string) {
 			p.printf("  %sU %s: %s (%s)", prefix, h.ID, h.State, source)
 		}
 	}
+}
+
+func describeMediaFault(fault controller.Cause) string {
+	if fault == "" {
+		return ""
+	}
+	return " (media fault: " + string(fault) + ")"
 }
 
 func describeFloor(f controller.FloorStatus) string {

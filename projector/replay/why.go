@@ -22,7 +22,9 @@ type answer struct {
 	// Findings are about the moment asked for, or else the outages of the whole session.
 	Findings []*timeline.Statement `json:"findings"`
 	Attempts []*timeline.Attempt   `json:"attempts"`
-	Error    string                `json:"error,omitempty"`
+	// Calls are about the call itself: that it was refused, or that its media failed or moved.
+	Calls []*timeline.Statement `json:"calls,omitempty"`
+	Error string                `json:"error,omitempty"`
 
 	timeline *timeline.Timeline
 	clock    clock
@@ -49,6 +51,9 @@ func ask(src journal.Source, id string, options Options) (*answer, error) {
 	if a.timeline == nil {
 		return nil, readErr
 	}
+	if refused := a.addRefusals(options.Participants[0]); refused {
+		return a, readErr
+	}
 	a.People, err = find(a.timeline, options.Participants[0], readErr)
 	if err != nil {
 		return nil, err
@@ -57,6 +62,7 @@ func ask(src journal.Source, id string, options Options) (*answer, error) {
 		a.Error = readErr.Error()
 	}
 	a.Attempts = a.timeline.AttemptsOf(a.People)
+	a.addMedia(options.At.set)
 	if options.At.set {
 		a.narrow()
 	} else {
@@ -119,7 +125,7 @@ func (a *answer) narrow() {
 			name, nearby.Seconds())
 	}
 	down := a.addOutages(a.At.Add(-nearby), a.At.Add(nearby))
-	if a.addPresence() && none && !down && a.timeline.Session.Role != controller.Client {
+	if a.addPresence() && none && !down && !a.hasMediaFault() && a.timeline.Session.Role != controller.Client {
 		a.addService()
 	}
 }

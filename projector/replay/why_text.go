@@ -23,6 +23,7 @@ func Why(w io.Writer, src journal.Source, id string, options Options) error {
 	for _, person := range a.People {
 		p.printf("%s, %s, in session %s: %s.", person.Name(), person.URI, id, describeTotals(person.Totals))
 	}
+	p.calls(a)
 	if len(a.Findings) > 0 && options.At.set {
 		p.printf("")
 		p.printf("%s  The time asked about", a.clock.full(a.At))

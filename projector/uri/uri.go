@@ -92,3 +92,10 @@ func unescape(text string) string {
 	}
 	return text
 }
+
+// Names reports whether a name stands for a URI: as that URI, or as its user part alone.
+func Names(name, address string) bool {
+	_, rest, _ := strings.Cut(address, ":")
+	user, _, _ := strings.Cut(rest, "@")
+	return name == user || Same(name, address)
+}

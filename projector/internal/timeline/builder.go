@@ -83,6 +83,7 @@ func (b *Builder) onEvent(e *journal.Entry) {
 	case controller.Update:
 		if p := b.people[ev.Who]; p != nil && ev.Member != nil {
 			p.member = ev.Member.Participant
+			b.onMediaNews(p, ev)
 		}
 	case controller.MessageIn:
 		if !b.decides() {
@@ -95,6 +96,9 @@ func (b *Builder) onEvent(e *journal.Entry) {
 			b.onGap(ev)
 		}
 	case controller.Transport:
+		if ev.Call != nil && ev.Cause == controller.Refused {
+			b.onRefusal(ev.Call)
+		}
 		b.onTransport(ev)
 	}
 }

@@ -23,6 +23,7 @@ type Timeline struct {
 	Attempts []*Attempt         `json:"attempts"` // in the order of beginning
 	Floors   []FloorChange      `json:"floor_changes"`
 	Marks    []*Mark            `json:"marks"`
+	Refusals []*Refusal         `json:"refusals,omitempty"`
 	// ErasedUntil is the time of the last entry that retention has erased. Attempts from before are left out.
 	ErasedUntil controller.Time `json:"erased_until,omitempty"`
 }
@@ -34,6 +35,8 @@ type Person struct {
 	Nick    string `json:"nick,omitempty"`
 	Present []Span `json:"present"`
 	Totals  Totals `json:"totals"`
+	// Media tells when its media failed to get in, began to, or moved.
+	Media []*Statement `json:"media,omitempty"`
 
 	index   int
 	member  controller.Participant
@@ -138,6 +141,7 @@ const (
 	MarkTimer  MarkKind = "timer"
 	MarkOutage MarkKind = "outage"
 	MarkDelay  MarkKind = "delay"
+	MarkCall   MarkKind = "call"
 	MarkEnd    MarkKind = "end"
 )
 

@@ -103,7 +103,8 @@ func changeParticipant(plane control.Plane, w http.ResponseWriter, r *http.Reque
 			return err
 		}
 		basis.Participant = &present.Participant
-		update := control.Update{Session: who.Session, Participant: p, Basis: basis, Relatch: c.NAT != nil}
+		relatch := c.NAT != nil || c.SDP != ""
+		update := control.Update{Session: who.Session, Participant: p, Basis: basis, Relatch: relatch}
 		answer, err = plane.Update(r.Context(), update)
 		return err
 	})

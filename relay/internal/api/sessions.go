@@ -78,11 +78,12 @@ func replyFrom(store journal.Store, w http.ResponseWriter, status int, id string
 }
 
 func (s *Server) listSessions(w http.ResponseWriter, r *http.Request) error {
-	q := parseQuery(r, "after", "limit", "live", "like", "participant", "group", "from", "to", "shard")
+	q := parseQuery(r, "after", "limit", "live", "refused", "like", "participant", "group", "from", "to", "shard")
 	wanted := projector.Query{
 		After:       q.Get("after"),
 		Limit:       int(q.number("limit", 1, projector.MaxLimit)),
 		Live:        q.flag("live", false),
+		Refused:     q.flag("refused", false),
 		Like:        q.Get("like"),
 		Participant: q.Get("participant"),
 		Group:       q.Get("group"),

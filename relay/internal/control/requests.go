@@ -82,7 +82,7 @@ type Update struct {
 	Session     string
 	Participant controller.Participant
 	Basis       Basis
-	// Relatch has its ports behind NAT learned afresh.
+	// Relatch has the addresses that its packets come from learned afresh.
 	Relatch bool
 }
 

@@ -34,25 +34,34 @@ func Load(s *settings.Settings) *keyring.Ring {
 // Prepare makes a lone relay's first key, and has the folder point to a key file that is kept elsewhere.
 // The caller must have made sure that the folder needs no key that the ring lacks.
 func Prepare(s *settings.Settings, keys *keyring.Ring) error {
-	given := s.EncryptionKey != ""
-	missing := errors.Is(keys.Err(), fs.ErrNotExist)
-	switch {
-	case s.Cluster.Enabled() && !given:
-		return nil // it only reads what a key has encrypted
-	case s.Cluster.Enabled() && missing:
-		return fmt.Errorf("the encryption key %w; copy it from another node, or for the first make it with "+
-			"`talkstick encryption-key --rotate --file FILE`", keys.Err())
-	case missing:
+	mustMake, err := Check(s, keys)
+	if err != nil {
+		return err
+	}
+	if mustMake {
 		if err := keys.Rotate(); err != nil {
 			return fmt.Errorf("make the encryption key: %w", err)
 		}
-	case keys.Err() != nil:
-		return fmt.Errorf("the encryption key: %w", keys.Err())
 	}
-	if !given {
+	if s.EncryptionKey == "" {
 		return nil
 	}
 	return point(s.Data, keys.Path())
+}
+
+// Check returns what is wrong with the key file, or whether a start would have to make it.
+func Check(s *settings.Settings, keys *keyring.Ring) (mustMake bool, err error) {
+	missing := errors.Is(keys.Err(), fs.ErrNotExist)
+	switch {
+	case s.Cluster.Enabled() && s.EncryptionKey == "":
+		return false, nil // it only reads what a key has encrypted
+	case s.Cluster.Enabled() && missing:
+		return false, fmt.Errorf("the encryption key %w; copy it from another node, or for the first make it with "+
+			"`talkstick encryption-key --rotate --file FILE`", keys.Err())
+	case !missing && keys.Err() != nil:
+		return false, fmt.Errorf("the encryption key: %w", keys.Err())
+	}
+	return missing, nil
 }
 
 // point lets the commands that are given only the data folder find the key file.

@@ -123,6 +123,7 @@ func (e *Engine) track(s *session, a controller.Action) {
 	case a.Kind == controller.DropBuffer:
 		s.dropBuffer(a.Floor)
 	case a.Kind == controller.ParticipantChanged && a.To == controller.Ended:
+		e.noteDeparture(s.channels[a.Who])
 		e.retirePhone(s, a.Who)
 		e.removeMember(s, a.Who)
 		e.countParticipants()

@@ -7,6 +7,7 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/relay/internal/control"
+	"github.com/talkstick/talkstick/relay/internal/route"
 )
 
 // Join carries out control.Participants.Join.
@@ -186,11 +187,18 @@ func (e *Engine) update(request control.Update) error {
 	}
 	m := present.Member
 	m.Participant = p
-	if request.Relatch || p.NAT != present.NAT {
+	if p.SDP != "" {
+		m.Learned = route.StillLearned(&present.Member, &p)
+	} else if request.Relatch || p.NAT != present.NAT {
 		m.Learned = nil
 	}
 	if err := e.assignAddresses(s, &m); err != nil {
 		return err
+	}
+	if request.Relatch {
+		for _, c := range s.channels[p.ID] {
+			c.Reopen(e.now)
+		}
 	}
 	if control.Same(&m, &present.Member) {
 		return nil

@@ -1,8 +1,6 @@
 package engine
 
 import (
-	"net/netip"
-
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/relay/internal/ratelimit"
 	"github.com/talkstick/talkstick/relay/internal/route"
@@ -17,6 +15,7 @@ type channel struct {
 	law         law
 	codec       *controller.Codec
 	phone       *plainPhone // nil for a handset
+	watch       *mediaWatch // nil unless it was set up by SDP
 	private     bool
 	remotePath  string // for MSRP, the participant's own
 
@@ -50,6 +49,7 @@ func channelsOf(s *session, m *controller.Member, joinBatch uint64) []*channel {
 		}
 		channels = append(channels, c)
 	}
+	pairLearners(channels)
 	return channels
 }
 
@@ -65,7 +65,8 @@ func (s *session) channel(who, floor, name string) *channel {
 // syncChannels makes the roster say what the reducer says of a participant.
 func (e *Engine) syncChannels(s *session, who string) {
 	joinBatch := e.pipeline.OpenIndex()
-	if before := s.channels[who]; len(before) > 0 {
+	before := s.channels[who]
+	if len(before) > 0 {
 		joinBatch = before[0].joinBatch
 	}
 	e.removeChannels(s, who)
@@ -74,6 +75,8 @@ func (e *Engine) syncChannels(s *session, who string) {
 			e.retirePhone(s, who)
 		}
 		e.addChannels(s, &m.Member, joinBatch)
+		e.continueChannels(before)
+		e.watchMedia(s.channels[who], false)
 		if p := s.phones[who]; p != nil && p.reservations == nil {
 			p.reservations = e.pipeline.Take(p.stream())
 		}
@@ -95,19 +98,4 @@ func (e *Engine) assignAddresses(s *session, m *controller.Member) error {
 		e.routes.Add(&c.Route, c)
 	}
 	return err
-}
-
-// latch learns the address of a channel behind NAT from its first datagram, which must have proved well-formed.
-// That replaces the channel, so it returns the one to use from now on, or nil if the step has ended the session.
-func (e *Engine) latch(c *channel, from netip.AddrPort) *channel {
-	if c.IsLatched() {
-		return c
-	}
-	s := c.session
-	m, _ := s.machine.Member(c.Who)
-	route.Latch(&m.Member, &c.Route, from)
-	e.step(s, &controller.Event{
-		Kind: controller.Update, Who: c.Who, Member: &m.Member, Cause: controller.AddressLearned,
-	})
-	return s.channel(c.Who, c.Floor, c.Channel)
 }

@@ -10,6 +10,6 @@
 //     to whoever stores them, so the simulator runs the very code that production does. Package driver adds the rest.
 //
 // To follow a Request, read receive.go, turns.go, session.go, actions.go and batches.go.
-// For voice, add forward.go and overload.go.
+// For voice, add forward.go and overload.go. For where a call's media comes from, sources.go and media_watch.go.
 // The files named call_* carry out the calls of package control. Replica and resume.go start an engine from a journal.
 package engine

@@ -85,6 +85,7 @@ type Engine struct {
 	load      loadMeter
 	overload  overloadMeter
 	taps      tapSet
+	watches   watchList
 	unresumed resumeQueue
 
 	inOpenBatch      []*session // those with entries there
@@ -117,6 +118,7 @@ func New(config Config) *Engine {
 	}
 	e := &Engine{Config: config, pipeline: commit.New(config.Node, config.Epoch, config.Last.Index)}
 	e.overload.ports = make([]portWait, int(config.Addresses.Ports.High-config.Addresses.Ports.Low)+1)
+	e.watches.strays = make([]stray, len(e.overload.ports))
 	return e
 }
 
@@ -130,6 +132,7 @@ func (e *Engine) Advance(now controller.Time) {
 	if e.takesInput() {
 		e.serveDeadlines(lastRan)
 		e.runPhones()
+		e.checkMedia()
 		e.watchLoad()
 		e.watchOverload()
 	}
@@ -140,7 +143,7 @@ func (e *Engine) Advance(now controller.Time) {
 func (e *Engine) Wake() (at controller.Time, needed bool) {
 	at = e.pipeline.SealDeadline()
 	if e.takesInput() {
-		at = min(at, e.deadlines.earliest(), e.phones.nextFrame())
+		at = min(at, e.deadlines.earliest(), e.phones.nextFrame(), e.watches.nextCheck())
 	}
 	return at, at != never
 }

@@ -20,6 +20,7 @@ const seqBlock = 512
 type plainPhone struct {
 	*phone.Phone
 	voice  *channel
+	rtcp   *channel
 	onHold bool
 	gone   bool
 
@@ -66,6 +67,8 @@ func (set *phoneSet) connect(s *session, m *controller.Member) {
 		c.phone = p
 		if c.Channel == controller.RTP {
 			p.voice = c
+		} else {
+			p.rtcp = c
 		}
 	}
 }
@@ -85,7 +88,7 @@ func (e *Engine) retirePhone(s *session, who string) {
 	s.disconnectPhone(who)
 }
 
-// runPhones does what a frame's time brings each phone: its timers, its tones and its keep-alives.
+// runPhones does what a frame's time brings each phone: its timers, its tones, its keep-alives and its reports.
 func (e *Engine) runPhones() {
 	if e.now < e.phones.nextFrame() {
 		return
@@ -105,6 +108,7 @@ func (e *Engine) runPhones() {
 		}
 		e.servePhone(p)
 		sent := e.sendToPhone(p, p.Tick(e.now))
+		sent += e.reportToPhone(p)
 		e.sent += uint64(sent)
 		e.sealIfFull()
 	}
@@ -136,6 +140,16 @@ func (e *Engine) sendToPhone(p *plainPhone, datagram []byte) (sent int) {
 	to := p.voice
 	listens := !p.gone && !p.onHold && to.IsLatched()
 	if datagram == nil || !listens || p.reservedUpTo == 0 || !e.pipeline.IsDurable(to.joinBatch) {
+		return 0
+	}
+	e.Network.Send(to.Port, to.Remote, datagram)
+	return 1
+}
+
+func (e *Engine) reportToPhone(p *plainPhone) (sent int) {
+	datagram := p.Report(e.now)
+	to := p.rtcp
+	if datagram == nil || p.gone || !to.IsLatched() || !e.pipeline.IsDurable(to.joinBatch) {
 		return 0
 	}
 	e.Network.Send(to.Port, to.Remote, datagram)

@@ -18,8 +18,9 @@ import (
 // phoneRig has alice and bob on handsets, and pat on a plain phone whose packets it keeps.
 type phoneRig struct {
 	*rig
-	heard []rtp.Packet
-	seq   uint16
+	heard     []rtp.Packet
+	reportsTo []string
+	seq       uint16
 }
 
 func newPhoneRig(t *testing.T, timers controller.Timers) *phoneRig {
@@ -38,6 +39,10 @@ func newPhoneRig(t *testing.T, timers controller.Timers) *phoneRig {
 func (r *phoneRig) Send(port uint16, to netip.AddrPort, datagram []byte) {
 	if r.names[to.Port()/2-1] != "pat" {
 		r.rig.Send(port, to, datagram)
+		return
+	}
+	if mbcp.IsRTCP(datagram) {
+		r.reportsTo = append(r.reportsTo, to.String())
 		return
 	}
 	var p rtp.Packet
@@ -230,5 +235,16 @@ func TestPhoneHearsOneStreamThatNeverRunsBackwards(t *testing.T) {
 	if spoken != frames*len(turns) || jumps != 1 {
 		t.Fatalf("the phone heard %d of %d frames, with %d jumps in their numbers for one crash",
 			spoken, frames*len(turns), jumps)
+	}
+}
+
+func TestPhoneOnHoldIsStillSentReports(t *testing.T) {
+	r := newPhoneRig(t, controller.Timers{})
+	pat, _ := r.sessions["s"].member("pat")
+	pat.Hold = true
+	r.must(r.change("s", pat.Participant, false))
+	r.wait(3 * time.Second)
+	if !slices.Equal(r.reportsTo, []string{pat.MBCP}) {
+		t.Errorf("reports went to %v", r.reportsTo)
 	}
 }

@@ -10,11 +10,13 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/relay/internal/route"
 )
 
 // Why a datagram is dropped before it becomes an event.
 const (
 	dropStranger       = "stranger"
+	dropAmbiguous      = "ambiguous_source"
 	dropNoJournal      = "journal_unavailable"
 	dropRateLimit      = "rate_limit"
 	dropMalformedRTP   = "malformed_rtp"
@@ -29,9 +31,8 @@ const maxRTPOverhead = 512
 // Receive takes a datagram that has waited that long on a port of the pool. Its bytes may be
 // passed to the Network, so they must not change until that has been flushed.
 func (e *Engine) Receive(port uint16, from netip.AddrPort, datagram []byte, waited time.Duration) {
-	c, known := e.routes.Find(port, from)
-	if !known {
-		e.drop(dropStranger)
+	c := e.sender(port, from, datagram)
+	if c == nil {
 		return
 	}
 	if !e.takesInput() {
@@ -43,8 +44,8 @@ func (e *Engine) Receive(port uint16, from netip.AddrPort, datagram []byte, wait
 		return
 	}
 	switch {
-	case len(datagram) == 0: // a keep-alive (docs/conformance.md, ruling 24)
-		e.latch(c, from)
+	case route.IsKeepAlive(datagram): // docs/conformance.md, ruling 24
+		e.latch(c, from, datagram)
 	case c.Channel == controller.MBCP || mbcp.IsRTCP(datagram):
 		e.receiveRTCP(c, from, datagram)
 	default:
@@ -65,7 +66,7 @@ func (e *Engine) receiveRTP(c *channel, from netip.AddrPort, datagram []byte, wa
 		e.drop(dropOversized)
 		return
 	}
-	c = e.latch(c, from)
+	c = e.latch(c, from, datagram)
 	if c == nil {
 		return
 	}
@@ -128,13 +129,13 @@ func (e *Engine) receiveRTCP(c *channel, from netip.AddrPort, datagram []byte) {
 		e.drop("malformed_rtcp_" + string(cause))
 		return
 	}
-	c = e.latch(c, from)
+	c = e.latch(c, from, datagram)
 	if c == nil {
 		return
 	}
-	// A plain phone sends no floor messages, and its reports also count what was not passed on.
+	// A plain phone sends no floor messages, and its reports are for the relay, the far end of its streams.
 	if c.phone != nil {
-		e.drop(dropOtherRTCP)
+		c.phone.TakeReports(e.now, parsed.Others)
 		return
 	}
 	messages := parsed.Packets

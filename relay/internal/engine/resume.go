@@ -112,4 +112,7 @@ func (e *Engine) resume(s *session, gap *controller.Gap, cause controller.Cause)
 	gap.Node = e.Node
 	e.step(s, &controller.Event{Kind: controller.Resume, Cause: cause, Gap: gap, Rules: controller.Rules})
 	e.resumeMSRP(s)
+	for _, channels := range s.channels {
+		e.watchMedia(channels, true)
+	}
 }

@@ -32,6 +32,7 @@ type rig struct {
 	t      tester
 	store  *bolt.Store
 	limits Limits
+	ports  route.Ports
 	clock  controller.Time
 	names  []string // participant n has the ports 2n+2 and 2n+3
 	sent   []string
@@ -42,6 +43,7 @@ var loopback = netip.MustParseAddr("127.0.0.1")
 
 func newRig(t tester, limits Limits) *rig {
 	r := &rig{t: t, limits: limits, clock: controller.TimeOf(time.Date(2026, 12, 1, 0, 0, 0, 0, time.UTC))}
+	r.ports = route.Ports{Low: 42000, High: 42007}
 	dir, err := os.MkdirTemp("", "engine")
 	r.must(err)
 	r.store, err = bolt.Open(dir, bolt.Options{})
@@ -74,7 +76,7 @@ func (r *rig) resumeWith(sessions *Replica) {
 	r.Engine = New(Config{
 		Last: r.store.Position(), Limits: r.limits, Network: r,
 		Addresses: route.Addresses{
-			Ports:     route.Ports{Low: 42000, High: 42007},
+			Ports:     r.ports,
 			Advertise: func(netip.Addr) (netip.Addr, error) { return loopback, nil },
 			Own:       loopback,
 		},

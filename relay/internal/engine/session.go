@@ -137,6 +137,9 @@ func (e *Engine) retire(s *session) {
 	s.ended = true
 	s.buffers = nil
 	e.releaseContent(s)
+	for _, channels := range s.channels {
+		e.noteDeparture(channels)
+	}
 	e.vacate(s)
 	e.countParticipants()
 	e.deadlines.set(s, never)

@@ -5,7 +5,7 @@
 // None of its state is stored. After a restart the server says where things stand, and U starts from that.
 // What the phone receives has one SSRC, consecutive sequence numbers and rising timestamps, whoever talks.
 //
-// Start reading at Phone.Key for the floor, and at stream.Downlink for the sound.
+// Start reading at Phone.Key for the floor, at stream.Downlink for the sound, and at Phone.Report for RTCP.
 package phone
 
 import (
@@ -34,15 +34,11 @@ type Phone struct {
 	outcome controller.Outcome
 	inbox   []controller.Action
 	outbox  []mbcp.Packet
-	lastKey keyEvent
+	keypad  keypad
+	uplink  reception
+	reports reporting
 	// withheld counts the packets of this burst that were no voice, such as the rest of the key that began it.
 	withheld uint16
-}
-
-// keyEvent tells one press from the next, since each is sent in many packets (RFC 4733, 2.5.1).
-type keyEvent struct {
-	ssrc, timestamp uint32
-	code            byte
 }
 
 // New returns a phone that has no permission to talk.
@@ -155,12 +151,8 @@ func (ph *Phone) KeyEvent(now controller.Time, p *rtp.Packet) bool {
 	if ph.self.DTMFPayloadType == nil || p.PayloadType != *ph.self.DTMFPayloadType {
 		return false
 	}
-	const eventSize = 4
-	if len(p.Payload) >= eventSize {
-		if event := (keyEvent{p.SSRC, p.Timestamp, p.Payload[0]}); event != ph.lastKey {
-			ph.lastKey = event
-			ph.Key(now, KeyOf(event.code))
-		}
+	if key := ph.keypad.take(now, p); key != 0 {
+		ph.Key(now, key)
 	}
 	return true
 }
@@ -168,12 +160,15 @@ func (ph *Phone) KeyEvent(now controller.Time, p *rtp.Packet) bool {
 // Uplink reports whether a packet from the phone goes to the session. If so, it renumbers it to close
 // the gaps that keys have left, which listeners and the journal would take for loss.
 func (ph *Phone) Uplink(now controller.Time, p *rtp.Packet) bool {
+	tookNumber := ph.receive(now, p)
 	switch {
 	case ph.state != controller.HasPermission:
 		ph.withheld = 0
 		return false
 	case !ph.isVoice(p.PayloadType):
-		ph.withheld++
+		if tookNumber {
+			ph.withheld++
+		}
 		return false
 	}
 	p.SequenceNumber -= ph.withheld
@@ -187,6 +182,21 @@ func (ph *Phone) isVoice(payloadType uint8) bool {
 	_, hasG711 := audio.LawOf(ph.payloadType)
 	_, isG711 := audio.LawOf(payloadType)
 	return payloadType == ph.payloadType || hasG711 && isG711
+}
+
+// receive counts a packet for the reports, and reports whether it took up a sequence number of the voice.
+// Some phones send a key's end three times under one number, and some send keys under another SSRC.
+func (ph *Phone) receive(now controller.Time, p *rtp.Packet) (tookNumber bool) {
+	if !ph.isVoice(p.PayloadType) {
+		ahead := int16(p.SequenceNumber - uint16(ph.uplink.highest))
+		if ph.uplink.received == 0 || p.SSRC != ph.uplink.ssrc || ahead <= 0 || ahead >= misorder {
+			return false
+		}
+		return ph.uplink.count(p)
+	}
+	tookNumber = ph.uplink.count(p)
+	ph.uplink.measureJitter(uint32(ph.clock(now)) - p.Timestamp)
+	return tookNumber
 }
 
 func (ph *Phone) step(ev *controller.Event) {

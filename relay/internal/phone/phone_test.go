@@ -90,7 +90,7 @@ func voice(ssrc uint32, seq uint16, timestamp uint32) *rtp.Packet {
 }
 
 func keyPacket(code byte, timestamp uint32) *rtp.Packet {
-	header := rtp.Header{Version: 2, PayloadType: dtmfType, Timestamp: timestamp}
+	header := rtp.Header{Version: 2, PayloadType: dtmfType, SSRC: 1, Timestamp: timestamp}
 	return &rtp.Packet{Header: header, Payload: []byte{code, 10, 0, 160}}
 }
 
@@ -245,6 +245,22 @@ func TestPacketsWithNoPlaceInTheStreamAreDropped(t *testing.T) {
 	}
 }
 
+func TestTalkerWhoseNumbersStepBackIsStillHeard(t *testing.T) {
+	for firstTimestamp, wantLost := range map[uint32]int{90_160: 0, 0: restartRun - 1} {
+		c := newG711Call(t)
+		c.downlink(voice(1, 100, 90_000))
+		lost := 0
+		for i := range uint16(10) {
+			if c.downlink(voice(1, 40+i, firstTimestamp+160*uint32(i))) == nil {
+				lost++
+			}
+		}
+		if lost != wantLost {
+			t.Errorf("from timestamp %d, %d packets were lost", firstTimestamp, lost)
+		}
+	}
+}
+
 func TestSilenceFollowsABurstAndThenOnlyKeepsAlive(t *testing.T) {
 	c := newG711Call(t)
 	c.downlink(voice(1, 1, 0))
@@ -266,7 +282,7 @@ func TestSilenceFollowsABurstAndThenOnlyKeepsAlive(t *testing.T) {
 func TestOtherCodecsGetNoTonesAndTheirOwnPayloadType(t *testing.T) {
 	c := newCall(t, "opus/48000/2", 111)
 	c.takeFloor()
-	if c.Tick(c.now) != nil {
+	if !bytes.Equal(c.decode(c.Tick(c.now)).Payload, opusSilence) {
 		t.Error("G.711 was sent to an Opus phone")
 	}
 	p := voice(1, 1, 0)

@@ -2,6 +2,7 @@ package phone
 
 import (
 	"cmp"
+	"strings"
 	"time"
 
 	"github.com/pion/rtp"
@@ -24,9 +25,15 @@ const (
 	// misorder is how far behind a packet may be and still count as late rather than a new start (RFC 3550, A.1).
 	misorder     = 100
 	firstDynamic = 96
+	// restartRun is how many packets in a row, all behind, show that a talker has begun its numbers and clock again.
+	restartRun = 3
 )
 
-var silence = make([]int16, frameSamples)
+var (
+	silence = make([]int16, frameSamples)
+	// opusSilence is one frame of 20 ms, in CELT, with its silence flag set (RFC 6716, 3.1 and 4.3).
+	opusSilence = []byte{0xf8, 0xff, 0xfe}
+)
 
 // stream is what the phone hears: one SSRC, consecutive sequence numbers, and timestamps that
 // only rise. Each stretch of sound takes its first timestamp from the clock, so they also rise across a restart.
@@ -36,6 +43,9 @@ type stream struct {
 	ssrc        uint32
 	payloadType uint8
 	rate        int64
+	isOpus      bool
+
+	packets, octets uint32 // for sender reports
 
 	last, end int64           // the last packet's timestamp and where its sound ends, before they are cut to 32 bits
 	sentAt    controller.Time // when that left
@@ -49,11 +59,15 @@ type talker struct {
 	following       bool // nothing else has been sent since
 	ssrc, timestamp uint32
 	seq             uint16
+
+	lateRun int // consecutive packets that have been dropped as late
+	lateSeq uint16
 }
 
 func (s *stream) setCodec(p *controller.Participant) {
 	codec, _ := p.Codecs.Of("", controller.RTP)
 	s.rate = int64(cmp.Or(codec.ClockRate(), audio.Rate))
+	s.isOpus = strings.HasPrefix(strings.ToLower(codec.Name), "opus/")
 	s.payloadType = *cmp.Or(p.PayloadType, new(uint8(audio.MuLaw)))
 }
 
@@ -80,8 +94,10 @@ func (s *stream) Downlink(now controller.Time, datagram []byte, talkerType *uint
 		return nil
 	}
 	same := s.talker.following && p.SSRC == s.talker.ssrc
-	if ahead := int16(p.SequenceNumber - s.talker.seq); same && ahead <= 0 && ahead > -misorder {
-		return nil
+	if same && s.isBehind(&p) {
+		if restarted := s.countLate(now, &p); !restarted {
+			return nil
+		}
 	}
 	// A talker's own timestamp increments are kept for as long as they make sense, since they show loss and pauses.
 	step := int64(int32(p.Timestamp - s.talker.timestamp))
@@ -95,9 +111,26 @@ func (s *stream) Downlink(now controller.Time, datagram []byte, talkerType *uint
 	if _, isG711 := audio.LawOf(s.payloadType); isG711 {
 		length = int64(len(p.Payload))
 	}
-	s.talker = talker{true, p.SSRC, p.Timestamp, p.SequenceNumber}
+	s.talker = talker{following: true, ssrc: p.SSRC, timestamp: p.Timestamp, seq: p.SequenceNumber}
 	s.trailing = trailingFrames
 	return s.packet(now, at, length, marker, p.Payload)
+}
+
+// isBehind reports whether a packet seems to be from before the last. One whose timestamp is later is not:
+// its talker's sequence numbers have stepped back.
+func (s *stream) isBehind(p *rtp.Packet) bool {
+	ahead := int16(p.SequenceNumber - s.talker.seq)
+	return ahead <= 0 && ahead > -misorder && int32(p.Timestamp-s.talker.timestamp) <= 0
+}
+
+// countLate takes a packet that is behind, and reports whether such packets are all that the talker now sends.
+func (s *stream) countLate(now controller.Time, p *rtp.Packet) (restarted bool) {
+	if p.SequenceNumber != s.talker.lateSeq+1 {
+		s.talker.lateRun = 0
+	}
+	s.talker.lateRun++
+	s.talker.lateSeq = p.SequenceNumber
+	return s.talker.lateRun >= restartRun && now.Sub(s.sentAt) > (restartRun-1)*Frame
 }
 
 func (s *stream) isOfCodec(payloadType uint8, talkerType *uint8) bool {
@@ -107,14 +140,14 @@ func (s *stream) isOfCodec(payloadType uint8, talkerType *uint8) bool {
 	return payloadType == s.payloadType || min(payloadType, s.payloadType) >= firstDynamic
 }
 
-// Tick returns the next frame of a tone or of silence, or nil if none is due. Only G.711 has any.
+// Tick returns the next frame of a tone or of silence, or nil if none is due. Only G.711 has tones.
 func (s *stream) Tick(now controller.Time) []byte {
 	law, isG711 := audio.LawOf(s.payloadType)
 	samples := silence
 	quiet := s.ticks(now.Sub(s.sentAt))
 	switch {
 	case !isG711:
-		return nil
+		return s.keepAlive(now)
 	case len(s.tone) > 0:
 		samples = s.tone[:frameSamples]
 		s.tone = s.tone[frameSamples:]
@@ -135,6 +168,20 @@ func (s *stream) Tick(now controller.Time) []byte {
 	return s.packet(now, at, int64(frameSamples), paused, law.Encode(nil, samples))
 }
 
+// keepAlive returns a packet once a codec other than G.711 has been quiet for long. The relay has no encoder,
+// so that is a fixed frame of silence for Opus, and for any other a packet without a payload (RFC 6263).
+func (s *stream) keepAlive(now controller.Time) []byte {
+	if now.Sub(s.sentAt) < keepAlive {
+		return nil
+	}
+	var payload []byte
+	if s.isOpus {
+		payload = opusSilence
+	}
+	s.talker.following = false
+	return s.packet(now, max(s.clock(now), s.end), s.ticks(Frame), true, payload)
+}
+
 func (s *stream) packet(now controller.Time, at, length int64, marker bool, payload []byte) []byte {
 	header := rtp.Header{
 		Version:        2,
@@ -148,6 +195,8 @@ func (s *stream) packet(now controller.Time, at, length int64, marker bool, payl
 	s.last = at
 	s.end = at + length
 	s.sentAt = now
+	s.packets++
+	s.octets += uint32(len(payload))
 	datagram, _ := rtp.Packet{Header: header, Payload: payload}.Marshal() // a header without extensions always encodes
 	return datagram
 }

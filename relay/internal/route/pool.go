@@ -60,17 +60,17 @@ type Pool[T any] struct {
 	Addresses
 	Table *Table[T]
 
-	lastProposed int // a pair
+	lastInTurn int // a pair
 }
 
 // Assign fills in m.Server, keeping the addresses that it has wherever they still work.
 // The member's present routes must be out of the table, or they would stand in its way.
 func (p *Pool[T]) Assign(spec *controller.Session, m *controller.Member) error {
 	// Its new routes are in the table meanwhile, since they must be told apart from each other too.
-	var planned []Route
+	var planned []*Route
 	defer func() {
-		for i := range planned {
-			p.Table.Remove(&planned[i])
+		for _, r := range planned {
+			p.Table.Remove(r)
 		}
 	}()
 	previous := m.Server
@@ -93,7 +93,7 @@ func (p *Pool[T]) Assign(spec *controller.Session, m *controller.Member) error {
 			}
 			var noOwner T
 			p.Table.Add(&routes[i], noOwner)
-			planned = append(planned, routes[i])
+			planned = append(planned, &routes[i])
 		}
 	}
 	return nil
@@ -141,6 +141,8 @@ func (p *Pool[T]) preferredPair(session string, r *Route, kept netip.AddrPort) i
 	switch {
 	case kept.IsValid():
 		return int(kept.Port()-p.Ports.Low) / 2
+	case r.Learner != nil:
+		return p.nextPairFor(r.hosts()...)
 	case r.IsUpstream():
 		// Legs are scattered, as those that share a pair here each need their own at the controlling relay.
 		hash := crc32.ChecksumIEEE([]byte(session + "/" + r.Who + "/" + r.Floor + "/" + r.Channel))
@@ -210,7 +212,7 @@ func (p *Pool[T]) Propose(spec *controller.Session, host netip.Addr, secure bool
 		return netip.AddrPortFrom(local, p.Ports.port(pair, channel)).String()
 	}
 	for _, channel := range append([]string{controller.RTP}, spec.Streams...) {
-		pair := p.nextPairFor(host)
+		pair := p.nextPairFor(hostKey{ip: host})
 		if spec.Carries(channel) {
 			links.Set("", channel, address(pair, channel))
 		}
@@ -224,13 +226,21 @@ func (p *Pool[T]) Propose(spec *controller.Session, host netip.Addr, secure bool
 	return links, err
 }
 
-// nextPairFor returns the next pair in turn, passing over those that serve host while there are others.
-func (p *Pool[T]) nextPairFor(host netip.Addr) int {
-	for range p.Ports.pairs() {
-		p.lastProposed = (p.lastProposed + 1) % p.Ports.pairs()
-		if p.Table.hosts[hostKey{p.Ports.port(p.lastProposed, controller.RTP), host}] == 0 {
-			break
+// nextPairFor returns the next pair in turn for a call by SDP, which spreads one host's calls over the ports.
+// It prefers a pair that serves none of the call's hosts, and then one on which no call of theirs has yet to be heard.
+func (p *Pool[T]) nextPairFor(hosts ...hostKey) int {
+	serves := func(host hostKey) bool { return p.Table.hosts[host] > 0 }
+	for _, avoid := range []func(hostKey) bool{serves, p.Table.isLearning} {
+		for range p.Ports.pairs() {
+			p.lastInTurn = (p.lastInTurn + 1) % p.Ports.pairs()
+			for i := range hosts {
+				hosts[i].port = p.Ports.port(p.lastInTurn, controller.RTP)
+			}
+			if !slices.ContainsFunc(hosts, avoid) {
+				return p.lastInTurn
+			}
 		}
 	}
-	return p.lastProposed
+	p.lastInTurn = (p.lastInTurn + 1) % p.Ports.pairs()
+	return p.lastInTurn
 }

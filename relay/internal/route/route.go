@@ -1,13 +1,16 @@
 // Package route knows whose each address is: the table that finds the sender of a datagram, the pool
-// that gives each participant its ports, and the latching of participants behind NAT.
+// that gives each participant its ports, and the learning of where each one's packets come from.
 //
-// Many participants share a port, so a datagram is told by its local port and its source. The pool only gives
-// out ports on which that is unmistakable, also for a sender whose own port is still to be learned.
+// Many participants share a port, so a datagram is told by its local port and its source. One that has joined with
+// plain addresses is held to them, or behind NAT to the first that is learned. One that has joined by SDP has a
+// Learner, and may send from any port of two hosts: that in its SDP, and that of its signalling. No other host is
+// ever learned, and a datagram that could be either of two calls' is neither's.
 //
-// It has no lock or I/O of its own. Start reading at Table.Find, then Pool.Assign.
+// It has no lock, clock or I/O of its own. Start reading at Table.Find and Table.Claim, then Pool.Assign.
 package route
 
 import (
+	"cmp"
 	"net/netip"
 	"strings"
 
@@ -19,9 +22,12 @@ type Route struct {
 	Who, Floor, Channel string
 
 	Port   uint16         // the relay's
-	Remote netip.AddrPort // behind NAT, not valid until it has been latched
-	NAT    netip.Addr     // the only IP that it may be latched from
-	Path   string         // for MSRP, the relay's path in place of the three above
+	Remote netip.AddrPort // where it is sent to; behind NAT, not valid until it has been latched
+	Source netip.AddrPort // where it sends from, which is the same unless it is asymmetric
+	NAT    netip.Addr     // its public IP, if its own addresses cannot be reached
+	Path   string         // for MSRP, the relay's path in place of the four above
+
+	Learner *Learner // nil unless it was set up by SDP
 
 	Bridged bool // its far end is one of this relay's own ports
 }
@@ -33,10 +39,27 @@ func New(m *controller.Member, floor, channel string) Route {
 		return r
 	}
 	r.Remote = ParseAddress(m.Reach(floor, channel))
-	if nat, err := netip.ParseAddr(m.NAT); err == nil {
-		r.NAT = nat.Unmap()
+	r.Source = ParseAddress(m.Source(floor, channel))
+	r.NAT = parseIP(m.NAT)
+	if m.SDP == "" {
+		return r
+	}
+	r.Learner = &Learner{
+		signalled: parseIP(cmp.Or(m.NAT, m.SignalledFrom)),
+		settled:   m.Learned != nil && m.Learned.Address(floor, channel) != "",
+	}
+	if named := ParseAddress(m.Address(floor, channel)); !named.Addr().IsUnspecified() {
+		r.Learner.Named = named
 	}
 	return r
+}
+
+func parseIP(text string) netip.Addr {
+	if text == "" {
+		return netip.Addr{}
+	}
+	ip, _ := netip.ParseAddr(text) // it has been checked already
+	return ip.Unmap()
 }
 
 // Assigned describes both ends of a channel, and reports false for one that the relay does not serve.
@@ -73,13 +96,45 @@ func (r *Route) IsUpstream() bool {
 	return isLeg
 }
 
-// Host returns the IP that the route's datagrams come from.
+// Host returns the IP at which the route's far end is expected.
 func (r *Route) Host() netip.Addr {
 	if r.NAT.IsValid() {
 		return r.NAT
 	}
+	if r.Learner != nil {
+		return r.Learner.Named.Addr()
+	}
 	return r.Remote.Addr()
 }
+
+// hosts lists the IPs that the route's datagrams may come from, with its port.
+func (r *Route) hosts() []hostKey {
+	keys := append(make([]hostKey, 0, 2), r.hostKey())
+	if l := r.Learner; l != nil {
+		for _, ip := range []netip.Addr{l.Named.Addr(), l.signalled} {
+			if ip.IsValid() && ip != r.Host() {
+				keys = append(keys, hostKey{r.Port, ip})
+			}
+		}
+	}
+	return keys
+}
+
+// peers lists the addresses that are the route's alone on its port. The one in its SDP is, unless it is behind NAT:
+// many homes have a 192.168.1.2.
+func (r *Route) peers() []peerKey {
+	keys := make([]peerKey, 0, 2)
+	if r.Source.IsValid() {
+		keys = append(keys, peerKey{r.Port, r.Source})
+	}
+	if l := r.Learner; l != nil && !r.NAT.IsValid() && l.Named.IsValid() && l.Named != r.Source {
+		keys = append(keys, peerKey{r.Port, l.Named})
+	}
+	return keys
+}
+
+// latchesOnce reports whether the route takes the first datagram from its NAT's IP, and no other source after that.
+func (r *Route) latchesOnce() bool { return r.NAT.IsValid() && r.Learner == nil }
 
 // ParseAddress takes an address that has been checked already, or none.
 func ParseAddress(text string) netip.AddrPort {

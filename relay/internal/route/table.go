@@ -1,6 +1,9 @@
 package route
 
-import "net/netip"
+import (
+	"net/netip"
+	"slices"
+)
 
 type (
 	peerKey struct {
@@ -13,10 +16,9 @@ type (
 	}
 )
 
-func (r *Route) peerKey() peerKey { return peerKey{r.Port, r.Remote} }
 func (r *Route) hostKey() hostKey { return hostKey{r.Port, r.Host()} }
 
-// behindNAT is the one route that may be latched from some IP on some port.
+// behindNAT is the one route that latches once from some IP on some port.
 type behindNAT[T any] struct {
 	owner             T
 	latched, upstream bool
@@ -29,6 +31,9 @@ type Table[T any] struct {
 	hosts  map[hostKey]int // how many routes have that IP on that port
 	paths  map[string]T    // by pathID
 
+	candidates map[hostKey][]candidate[T]
+	departed   departures
+
 	// AddressConflict says that a route has taken the place of another, so that the table must be rebuilt.
 	AddressConflict bool
 }
@@ -40,11 +45,13 @@ func NewTable[T any](routes int) *Table[T] {
 		natted: map[hostKey]behindNAT[T]{},
 		hosts:  map[hostKey]int{},
 		paths:  map[string]T{},
+
+		candidates: map[hostKey][]candidate[T]{},
 	}
 }
 
 // Find returns the owner of the route that a datagram came by: one with that very source,
-// or else one that is still to be latched from that IP.
+// or else one that is still to be latched once from that IP.
 func (t *Table[T]) Find(port uint16, from netip.AddrPort) (owner T, found bool) {
 	if known, found := t.peers[peerKey{port, from}]; found {
 		return known, true
@@ -68,16 +75,21 @@ func (t *Table[T]) Add(r *Route, owner T) {
 		t.paths[pathID(r.Path)] = owner
 		return
 	}
-	t.hosts[r.hostKey()]++
-	if r.NAT.IsValid() {
+	for _, host := range r.hosts() {
+		t.hosts[host]++
+		if r.Learner != nil {
+			t.candidates[host] = append(t.candidates[host], candidate[T]{r, owner})
+		}
+	}
+	if r.latchesOnce() {
 		_, taken := t.natted[r.hostKey()]
 		t.AddressConflict = t.AddressConflict || taken
-		t.natted[r.hostKey()] = behindNAT[T]{owner, r.IsLatched(), r.IsUpstream()}
+		t.natted[r.hostKey()] = behindNAT[T]{owner, r.Source.IsValid(), r.IsUpstream()}
 	}
-	if r.IsLatched() {
-		_, taken := t.peers[r.peerKey()]
+	for _, peer := range r.peers() {
+		_, taken := t.peers[peer]
 		t.AddressConflict = t.AddressConflict || taken
-		t.peers[r.peerKey()] = owner
+		t.peers[peer] = owner
 	}
 }
 
@@ -87,18 +99,26 @@ func (t *Table[T]) Remove(r *Route) {
 		delete(t.paths, pathID(r.Path))
 		return
 	}
-	host := r.hostKey()
-	t.hosts[host]--
-	if t.hosts[host] == 0 {
-		delete(t.hosts, host)
+	for _, host := range r.hosts() {
+		if r.Learner != nil {
+			isThis := func(c candidate[T]) bool { return c.route == r }
+			t.candidates[host] = slices.DeleteFunc(t.candidates[host], isThis)
+		}
+		t.hosts[host]--
+		if t.hosts[host] == 0 {
+			delete(t.hosts, host)
+			delete(t.candidates, host)
+		}
 	}
-	if r.NAT.IsValid() {
-		delete(t.natted, host)
+	if r.latchesOnce() {
+		delete(t.natted, r.hostKey())
 	}
-	delete(t.peers, r.peerKey())
+	for _, peer := range r.peers() {
+		delete(t.peers, peer)
+	}
 }
 
-// Len returns how many UDP routes know where to send.
+// Len returns how many addresses are known to be some route's.
 func (t *Table[T]) Len() int { return len(t.peers) }
 
 // Within reports whether every route's port is one of those.
@@ -111,20 +131,28 @@ func (t *Table[T]) Within(ports Ports) bool {
 	return true
 }
 
-// admits reports whether r could be told apart from the routes that are there. A participant behind NAT
+// admits reports whether r could be told apart from the routes that are there. One that latches once
 // must have its IP to itself on its port. But all upstream legs lead to one host, so a leg that is
 // still to be latched shares its port with addresses that are known.
 func (t *Table[T]) admits(r *Route) bool {
-	natted, hasNatted := t.natted[r.hostKey()]
-	_, taken := t.peers[r.peerKey()]
+	_, hasNatted := t.natted[r.hostKey()]
 	switch {
 	case r.Bridged && r.Remote.Port() == r.Port: // its two ends would be one
 		return false
-	case r.NAT.IsValid() && r.IsUpstream():
+	case r.latchesOnce() && r.IsUpstream():
 		return !hasNatted
-	case r.NAT.IsValid():
+	case r.latchesOnce():
 		return t.hosts[r.hostKey()] == 0
-	default:
-		return !taken && (!hasNatted || natted.upstream)
 	}
+	return !slices.ContainsFunc(r.peers(), t.isTaken) && !slices.ContainsFunc(r.hosts(), t.isReserved)
+}
+
+func (t *Table[T]) isTaken(peer peerKey) bool {
+	_, taken := t.peers[peer]
+	return taken
+}
+
+func (t *Table[T]) isReserved(host hostKey) bool {
+	natted, found := t.natted[host]
+	return found && !natted.upstream
 }

@@ -20,10 +20,11 @@ type Directory struct {
 	Realm string
 	AdHoc AdHoc
 
-	trusted   []netip.Prefix
-	usernames map[string]*User
-	users     index[User]
-	groups    index[Group]
+	trusted    []netip.Prefix
+	asymmetric asymmetricPeers
+	usernames  map[string]*User
+	users      index[User]
+	groups     index[Group]
 }
 
 // index finds an entry by its URI, or by that URI's user part where no other entry shares it.
@@ -68,6 +69,11 @@ func (f *file) parseDirectory() (*Directory, error) {
 		}
 		d.trusted = append(d.trusted, network)
 	}
+	asymmetric, err := parseAsymmetric(f.SIP.Asymmetric)
+	if err != nil {
+		return nil, err
+	}
+	d.asymmetric = asymmetric
 	if err := d.AdHoc.check(); err != nil {
 		return nil, within("sip.adhoc", err)
 	}

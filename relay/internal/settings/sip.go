@@ -44,6 +44,8 @@ type sipSection struct {
 	Realm   string   `json:"realm"`
 	Users   []User   `json:"users"`
 	AdHoc   AdHoc    `json:"adhoc"`
+
+	Asymmetric []string `json:"asymmetric"`
 }
 
 const (

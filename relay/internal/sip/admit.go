@@ -17,7 +17,7 @@ const (
 	allowed   = "INVITE, ACK, CANCEL, BYE, UPDATE, INFO, REFER, OPTIONS, REGISTER"
 	supported = "timer, recipient-list-invite, multiple-refer, norefersub, path, pref"
 	accepted  = "application/sdp, multipart/mixed, application/resource-lists+xml, " +
-		"application/dtmf-relay, application/dtmf"
+		"application/dtmf-relay, application/dtmf, audio/telephone-event"
 )
 
 // errMerged refuses the second copy of a request that a proxy has forked (RFC 3261, 8.2.2.2).
@@ -54,7 +54,7 @@ func (s *Server) admit(in *stack.Incoming) (handle func()) {
 		s.answerUnauthenticated(in, func() *sip.Response { return s.refusalResponse(in, err) })
 		return nil
 	case in.IsInvite():
-		return s.handler(in, func() error { return s.onInvite(in, who) })
+		return s.inviteHandler(in, who)
 	}
 	return s.handler(in, func() error { return s.onRegister(in, who) })
 }

@@ -7,14 +7,11 @@ import (
 	"io"
 	"mime"
 	"mime/multipart"
-	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/emiago/sipgo/sip"
 
-	"github.com/talkstick/talkstick/relay/internal/phone"
 	"github.com/talkstick/talkstick/relay/internal/sdp"
 	"github.com/talkstick/talkstick/relay/internal/sip/stack"
 )
@@ -129,22 +126,4 @@ func bareURI(address sip.Uri) string {
 	address.Password = ""
 	address.Headers = nil
 	return address.String()
-}
-
-var signalPattern = regexp.MustCompile(`(?im)^\s*(?:signal\s*=)?\s*([*#]|\d+|[a-d])\s*$`)
-
-// readKey returns the DTMF key in an INFO, which names it as itself or by its event code of RFC 4733.
-func readKey(m sip.Message) (byte, error) {
-	kind, _, _ := mime.ParseMediaType(stack.Header(m, "Content-Type"))
-	if kind != "application/dtmf-relay" && kind != "application/dtmf" {
-		return 0, refuse(sip.StatusUnsupportedMediaType, "INFO carries only keys here").with("Accept", accepted)
-	}
-	signal := signalPattern.FindSubmatch(m.Body())
-	if signal == nil {
-		return 0, refuse(sip.StatusBadRequest, "the body names no key, as Signal=* would")
-	}
-	if code, err := strconv.ParseUint(string(signal[1]), 10, 8); err == nil {
-		return phone.KeyOf(byte(code)), nil
-	}
-	return signal[1][0], nil
 }

@@ -72,20 +72,3 @@ func TestBadBodyIsRefused(t *testing.T) {
 		})
 	}
 }
-
-func TestKeyIsReadAsItselfOrByItsCode(t *testing.T) {
-	for content, want := range map[string]byte{
-		"Signal=*\r\nDuration=160\r\n":  '*',
-		"Duration=160\r\nsignal = 11\n": '#',
-		"10":                            '*',
-		"Signal=5":                      0,
-	} {
-		if got, err := readKey(messageWith("application/dtmf-relay", content)); err != nil || got != want {
-			t.Errorf("%q: got %q, %v", content, got, err)
-		}
-	}
-	_, err := readKey(messageWith("application/dtmf", "Duration=160"))
-	expectStatus(t, err, 400)
-	_, err = readKey(messageWith("text/plain", "*"))
-	expectStatus(t, err, 415)
-}

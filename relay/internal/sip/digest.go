@@ -46,6 +46,9 @@ func (s *Server) authenticate(in *stack.Incoming, directory *settings.Directory)
 		// The user may have only an MD5 hash. All are asked again, so that this does not show who exists.
 		return nil, s.challenge(in, directory.Realm, onlyMD5, true)
 	case result == wrongPassword:
+		if user != nil { // only logged, since anybody can name a user
+			s.Logger.Warn("a user's password was wrong", "user", user.URI, "method", in.Method, "from", in.Flow.Remote)
+		}
 		return nil, refuse(sip.StatusForbidden, "the username or the password is wrong")
 	case result == tooManyGuesses:
 		return nil, refuse(sip.StatusServiceUnavailable, "too many wrong passwords have come from your address").

@@ -12,6 +12,7 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/projector"
 	"github.com/talkstick/talkstick/projector/audit"
 	"github.com/talkstick/talkstick/relay/internal/control"
 )
@@ -54,19 +55,22 @@ func (s *Server) callUser(ringing context.Context, spec *controller.Session, cal
 // recordRefusal journals a call that is turned away, in a session of its own that ends at once.
 // So it is signed, held and erased like any other.
 func (s *Server) recordRefusal(caller identity, to dialled, why error) {
+	refused := s.refusalOf(why)
+	s.logRefusal(caller, bareURI(to.uri), refused)
 	if errors.Is(why, control.ErrUnavailable) {
 		return
 	}
-	spec := controller.Session{ID: "refused-" + randomID(12), Type: controller.OneToOne, Initiator: caller.URI}
+	id := projector.RefusedPrefix + randomID(12)
+	spec := controller.Session{ID: id, Type: controller.OneToOne, Initiator: caller.URI}
 	request := control.RecordCalls{Session: spec.ID, Cause: controller.Refused, Calls: s.calledParties(caller, to)}
 	if len(request.Calls) > 1 || request.Calls[0].ToGroup {
 		spec.Type = controller.AdHoc
 	}
-	status := s.refusalOf(why).status
 	parties := []string{caller.URI}
 	for i := range request.Calls {
 		request.Calls[i].From = caller.URI
-		request.Calls[i].Status = status
+		request.Calls[i].Status = refused.status
+		request.Calls[i].Reason = shortened(refused.reason)
 		parties = append(parties, request.Calls[i].To)
 	}
 	request.Open = &control.Open{Spec: spec}
@@ -95,9 +99,14 @@ func (s *Server) calledParties(caller identity, to dialled) (calls []controller.
 	}
 	for _, recipient := range recipients {
 		named := s.canonicalUser(caller, recipient)
-		calls = append(calls, controller.Call{To: strings.ToValidUTF8(named[:min(len(named), mbcp.MaxText)], "")})
+		calls = append(calls, controller.Call{To: shortened(named)})
 	}
 	return calls
+}
+
+// shortened bounds a text that a caller has had a hand in.
+func shortened(text string) string {
+	return strings.ToValidUTF8(text[:min(len(text), mbcp.MaxText)], "")
 }
 
 // noFields is an empty msgpack map. An index stream says all by its name.

@@ -9,6 +9,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/projector"
 	"github.com/talkstick/talkstick/projector/audit"
 )
 
@@ -59,4 +60,29 @@ func TestARefusalNamesWhatWasDialled(t *testing.T) {
 	r.expectCalls(carol.uri, "carol fire refused 403", "carol nobody refused 404")
 	r.expectCalls(fire, "carol fire refused 403")
 	r.expectNothingLeft()
+}
+
+func TestARefusalIsFoundByGroupCallerAndTime(t *testing.T) {
+	r := newRig(t, withUsers)
+	alice, carol := r.agent("alice"), r.agent("carol")
+	carol.newCall(fire).invite(403, carol.phoneOffer())
+	carol.newCall("sip:nobody@example.com").invite(404, carol.phoneOffer())
+	alice.newCall(fire).invite(420, alice.phoneOffer(), "Require", "100rel")
+	for query, want := range map[projector.Query]string{
+		{Group: "fire", Participant: "carol"}: "403 sip:carol@example.com is not a member",
+		{Group: fire, Participant: alice.uri}: "420 a required extension is not supported",
+		{Group: fire, To: 1}:                  "",
+		{Group: "crew", Participant: "carol"}: "",
+	} {
+		query.Refused = true
+		page, err := projector.List(r.store, query)
+		check(t, err)
+		got := ""
+		for _, session := range page.Sessions {
+			got += fmt.Sprint(session.Refused[0].Status, " ", session.Refused[0].Reason)
+		}
+		if got != want {
+			t.Errorf("%+v finds %q", query, got)
+		}
+	}
 }

@@ -2,6 +2,7 @@ package sip
 
 import (
 	"errors"
+	"log/slog"
 	"net/netip"
 	"strings"
 	"testing"
@@ -17,7 +18,8 @@ import (
 // newIdentifier returns a server that can only identify. It trusts 127.0.0.1.
 func newIdentifier(t *testing.T, text string) *Server {
 	directory := loadSettings(t, text).Directory
-	return &Server{Config: Config{Directory: func() *settings.Directory { return directory }}, guard: newGuard()}
+	config := Config{Directory: func() *settings.Directory { return directory }, Logger: slog.New(slog.DiscardHandler)}
+	return &Server{Config: config, guard: newGuard()}
 }
 
 // requestFrom returns a request whose From claims to be bob's.

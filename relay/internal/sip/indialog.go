@@ -111,18 +111,3 @@ func (d *dialog) offerAgain() {
 		d.setLocalSDP(ours.WithoutDirections())
 	}
 }
-
-// onInfo takes a plain phone's key. An INFO without a body is a keep-alive.
-func (s *Server) onInfo(d *dialog, in *stack.Incoming) error {
-	if len(in.Body()) > 0 {
-		key, err := readKey(in.Request)
-		if err != nil {
-			return err
-		}
-		if err := s.plane.PressKey(s.ctx, d.ref(d.Participant), key); err != nil {
-			return err
-		}
-	}
-	in.Respond(in.Response(sip.StatusOK))
-	return nil
-}

@@ -40,7 +40,7 @@ func (s *Server) onInvite(in *stack.Incoming, caller identity) error {
 	t, err := s.establish(d, in, offer)
 	if err != nil {
 		_ = s.endWithoutBye(d, controller.NeverConfirmed) // the refusal stands either way
-		return err
+		return onRecord{err}
 	}
 	s.startSessionTimer(d)
 	unconfirmed := len(t.invitees) > 0 && !offer.IsPhone()
@@ -63,9 +63,7 @@ func (s *Server) establish(d *dialog, in *stack.Incoming, offer body) (t *target
 		return s.joinCaller(d, t, offer.Remote)
 	})
 	if err != nil {
-		if !d.PreEstablished {
-			s.recordRefusal(d.Peer, dialledBy(in, offer), err)
-		}
+		s.noteRefusedInvite(in, d.Peer, offer, err)
 		return nil, err
 	}
 	outcome := s.inviteAll(t, d.Peer)
@@ -273,6 +271,7 @@ func (s *Server) onAck(d *dialog, in *stack.Incoming) {
 	proposed := *d.proposed
 	d.proposed = nil
 	if err := s.joinByAnswer(d, d.Participant.Session, in.Request, proposed); err != nil {
+		s.noteRefusedAnswer(d, err)
 		s.hangUpLater(d, controller.NeverConfirmed)
 	}
 }

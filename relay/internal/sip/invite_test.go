@@ -122,7 +122,8 @@ func TestRefusedInviteLeavesOnlyItsRecord(t *testing.T) {
 	alice.newCall(fire).invite(488, strings.Replace(offer, "RTP/AVP", "RTP/SAVP", 1))
 	alice.newCall("sip:pre-established@127.0.0.1").invite(488, offer)
 	r.expectNothingLeft()
-	r.expectCalls(alice.uri, "alice nobody refused 404", "alice fire refused 488")
+	r.expectCalls(alice.uri, "alice nobody refused 404", "alice fire refused 488",
+		"alice fire refused 400", "alice fire refused 420")
 }
 
 func TestCallerWithoutAnOfferJoinsByItsAck(t *testing.T) {

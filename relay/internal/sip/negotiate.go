@@ -3,7 +3,6 @@ package sip
 import (
 	"errors"
 	"math/rand/v2"
-	"net/netip"
 	"slices"
 
 	"github.com/emiago/sipgo/sip"
@@ -26,30 +25,12 @@ func (d *dialog) negotiate(
 	if err != nil {
 		return nil, err
 	}
+	negotiated.Participant.SignalledFrom = d.Flow.IP().WithZone("").String()
 	negotiated.Participant.NAT = d.natAddress(negotiated.Participant.MBCP)
 	if err := negotiated.Participant.Complete(spec); err != nil {
 		return nil, err
 	}
 	return negotiated, nil
-}
-
-// natAddress returns the public IP of a peer that is behind NAT, or "". A direct peer is, if it names a
-// private address and calls from another. The address of a proxy says nothing of the peer behind it.
-func (d *dialog) natAddress(named string) string {
-	if sdp.IsWithheld(named) { // it has no other host yet
-		return d.Flow.IP().String()
-	}
-	own, err := netip.ParseAddrPort(named)
-	if err != nil || d.Peer.Proxied || own.Addr() == d.Flow.IP() || !isPrivate(own.Addr()) {
-		return ""
-	}
-	return d.Flow.IP().String()
-}
-
-var carrierNAT = netip.MustParsePrefix("100.64.0.0/10")
-
-func isPrivate(ip netip.Addr) bool {
-	return ip.IsPrivate() || !ip.IsGlobalUnicast() || carrierNAT.Contains(ip)
 }
 
 // renegotiation is the outcome of a new description for a participant that has joined.
@@ -91,7 +72,7 @@ func (s *Server) tryRenegotiate(d *dialog, remote sdp.Remote) (renegotiation, er
 		Session:     d.Participant.Session,
 		Participant: *next,
 		Basis:       control.Basis{Codecs: &session.Codecs, Participant: &present.Participant},
-		Relatch:     !control.Same(&present.Links, &next.Links),
+		Relatch:     true,
 	})
 	return renegotiation{Negotiated: negotiated, before: present.Server, after: answer.Server}, err
 }

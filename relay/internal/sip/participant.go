@@ -39,6 +39,7 @@ func (s *Server) authorize(d *dialog, spec *controller.Session) (participantRef,
 		CallID:        d.key.callID,
 		MaxPriority:   ref.Ceiling,
 		Distinguished: member.Distinguished,
+		Asymmetric:    directory.IsAsymmetric(d.Peer.URI, d.Flow.IP()),
 	}, nil
 }
 

@@ -79,3 +79,52 @@ func (s *Server) refusalResponse(in *stack.Incoming, err error) *sip.Response {
 	}
 	return response
 }
+
+// onRecord wraps the failure of a call that the log and the journal have been told of.
+type onRecord struct{ error }
+
+func (e onRecord) Unwrap() error { return e.error }
+
+// inviteHandler is handler for the INVITE of a caller who has been identified, none of whose calls fails unseen.
+func (s *Server) inviteHandler(in *stack.Incoming, caller identity) func() {
+	return func() {
+		err := serveGuarded(in, func() error { return s.onInvite(in, caller) })
+		if err == nil {
+			return
+		}
+		refused := s.refusalOf(err)
+		_, recorded := errors.AsType[onRecord](err)
+		// After a 422 the caller asks again by itself. A 482 answers a second copy of a call.
+		isRoutine := refused.status == statusIntervalTooSmall || refused.status == sip.StatusLoopDetected
+		if !recorded && !isRoutine {
+			s.noteRefusedInvite(in, caller, body{}, errors.Join(refused, err))
+		}
+		in.Respond(s.refusalResponse(in, refused))
+	}
+}
+
+// noteRefusedInvite logs a refusal, and journals it too unless the INVITE called nobody.
+func (s *Server) noteRefusedInvite(in *stack.Incoming, caller identity, offer body, why error) {
+	if in.Recipient.User == preEstablishedUser {
+		s.logRefusal(caller, bareURI(in.Recipient), s.refusalOf(why))
+		return
+	}
+	s.recordRefusal(caller, dialledBy(in, offer), why)
+}
+
+// noteRefusedAnswer is for a caller who made no offer, and whose answer to ours cannot be served.
+func (s *Server) noteRefusedAnswer(d *dialog, why error) {
+	refused := refuse(sip.StatusNotAcceptableHere, "the answer in the ACK was not taken: %v", why)
+	group := s.Directory().Group(d.Participant.Group)
+	if group == nil || group.Type != controller.Chat { // others have been rung, and that session has the record
+		s.logRefusal(d.Peer, d.Local.URI, refused)
+		return
+	}
+	address, _ := stack.ParseURI(group.URI) // the directory has checked it
+	s.recordRefusal(d.Peer, dialled{uri: address}, refused)
+}
+
+func (s *Server) logRefusal(caller identity, dialled string, r *refusal) {
+	s.Logger.Warn("a call was refused",
+		"user", caller.URI, "dialled", shortened(dialled), "status", r.status, "reason", shortened(r.reason))
+}

@@ -47,23 +47,39 @@ func TestCallerBehindNATIsHeardFromItsOwnAddress(t *testing.T) {
 	bob.Hears(alice.Peer, 1)
 }
 
+func TestAsymmetricUserIsSentMediaWhereItsSDPSays(t *testing.T) {
+	t.Parallel()
+	r := relaytest.StartSIPRelay(t, `asymmetric: ["sip:bob@example.com"]`)
+	alice, bob := r.Agent("alice", "udp"), r.Agent("bob", "udp")
+	bob.Dial(relaytest.FireGroup, bob.SDP(""))
+	alice.Dial(relaytest.FireGroup, alice.SDP(""))
+	relaytest.SendTo(t, relaytest.ListenUDP(t, "127.0.0.1"), bob.Server.RTP, nil)
+	relaytest.Eventually(t, "bob's port is learned", func() bool {
+		return r.View(r.Session("fire-")).Participants[0].Learned != nil
+	})
+	alice.TakeFloor()
+	alice.Talk(1)
+	bob.Hears(alice.Peer, 1)
+}
+
 func TestRelayOffersAgainWhenAnAnswerClashes(t *testing.T) {
 	t.Parallel()
 	r := relaytest.NewSIPRelay(t)
 	r.Args = append(r.Args, "--ports", r.Ports.Range(0, 4))
 	r.Start()
 	alice, bob := r.Agent("alice", "udp"), r.Agent("bob", "udp")
-	for _, session := range []string{"x", "y"} { // alice's address takes both pairs, and bob's the first
+	for _, session := range []string{"x", "y"} { // alice's address takes both pairs, and bob's the second
 		r.Open(`{"id": "` + session + `"}`)
 		alice.Join(r.Relay, session)
+		bob.Join(r.Relay, session)
 	}
-	bob.Join(r.Relay, "x")
+	r.Call(http.StatusNoContent, http.MethodDelete, "/v1/sessions/x/participants/bob", "")
 	bob.Register()
 	r.Call(http.StatusNoContent, http.MethodDelete, "/v1/sessions/x/participants/alice", "")
 	alice.Dial("sip:bob@example.com", alice.SDP(""))
 	relaytest.Contains(t, bob.Answers("INVITE", "200 OK", bob.SDP("")).Body,
-		"m=audio "+strings.TrimPrefix(r.Ports.Address(0), "127.0.0.1:"))
-	for bob.Server.RTP != r.Ports.Address(2) {
+		"m=audio "+strings.TrimPrefix(r.Ports.Address(2), "127.0.0.1:"))
+	for bob.Server.RTP != r.Ports.Address(0) {
 		bob.Answers("INVITE", "200 OK", bob.SDP(""))
 	}
 	alice.Talk(1)

@@ -51,7 +51,7 @@ type piece struct {
 func (c *conn) onSend(h *msrp.Head) error {
 	l, peer, status := c.bind(h)
 	switch {
-	case l == nil:
+	case l == nil, isHeartbeat(h):
 	case h.MessageID == "" && h.ContentType != "", !contentFits(h):
 		status = msrp.StatusBadRequest
 	case h.MessageID != "":
@@ -59,6 +59,12 @@ func (c *conn) onSend(h *msrp.Head) error {
 	}
 	c.respond(h, status)
 	return nil
+}
+
+// isHeartbeat reports whether a SEND only tests its connection. Some clients give such a one a body of this type.
+func isHeartbeat(h *msrp.Head) bool {
+	kind, _, _ := strings.Cut(h.ContentType, ";")
+	return strings.EqualFold(strings.TrimSpace(kind), "text/x-msrp-heartbeat")
 }
 
 // bind finds the leg that a SEND is addressed to, and makes this its connection.

@@ -165,6 +165,9 @@ func TestKeepAliveMakesNoEvent(t *testing.T) {
 	bob := r.socket("bob")
 	bob.write(bob.request("SEND", "Message-ID: ping\r\n", '+'))
 	bob.expectStatus(200)
+	const heartbeat = "Message-ID: beat\r\nContent-Type: text/x-msrp-heartbeat\r\n\r\nHEARTBEAT\r\n"
+	bob.write(bob.request("SEND", heartbeat, '$'))
+	bob.expectStatus(200)
 	r.awaitTransportEvent("bob", controller.Connected)
 	for _, ev := range r.journal() {
 		if ev.Kind == controller.ChunkIn {

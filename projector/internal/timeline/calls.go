@@ -1,0 +1,60 @@
+package timeline
+
+import (
+	"fmt"
+
+	"github.com/talkstick/talkstick/controller"
+)
+
+// This file tells of what went wrong with a call itself, rather than with a request for the floor.
+
+// Refusal is a call that the relay turned away.
+type Refusal struct {
+	From string `json:"from"`
+	Statement
+}
+
+func (b *Builder) onRefusal(call *controller.Call) {
+	text := fmt.Sprintf("The relay refused the call from %s to %s with SIP status %d",
+		Printable(call.From), Printable(call.To), call.Status)
+	if call.Reason != "" {
+		text += ": " + Printable(call.Reason)
+	}
+	m := b.mark(MarkCall, "refused", b.now, controller.Refused, text+".")
+	b.timeline.Refusals = append(b.timeline.Refusals, &Refusal{From: call.From, Statement: m.Statement})
+}
+
+// onMediaNews takes an update, and keeps what it says of where a person's media comes from.
+func (b *Builder) onMediaNews(p *Person, ev *controller.Event) {
+	m := ev.Member
+	var text string
+	switch ev.Cause {
+	case controller.NoMedia:
+		text = fmt.Sprintf("No media had arrived from %s, whose SDP names %s. It was to be sent to %s.",
+			p.Name(), mainAddress(&m.Links), mainAddress(&m.Server))
+		if m.Reach("", controller.RTP) == "" {
+			text += " Until some does, the relay has no address to send voice to."
+		}
+	case controller.ForeignHost:
+		text = fmt.Sprintf("No media was arriving from %s, whose SDP names %s. Packets came to its port from a host "+
+			"that is not its own, and were dropped. The relay's log names that host.", p.Name(), mainAddress(&m.Links))
+	case controller.AmbiguousSource:
+		text = fmt.Sprintf("No media was getting in from %s. Packets came from its host, but were dropped, "+
+			"because they could not be told from another call's.", p.Name())
+	case controller.MediaRestored:
+		text = fmt.Sprintf("Media from %s began to arrive.", p.Name())
+	case controller.AddressMoved:
+		text = fmt.Sprintf("Packets from %s began to come from a new address, and the relay followed them.", p.Name())
+	default:
+		return
+	}
+	mark := b.mark(MarkCall, plain(ev.Cause), b.now, ev.Cause, text)
+	p.Media = append(p.Media, &mark.Statement)
+}
+
+func mainAddress(links *controller.Links) string {
+	if links.RTP == "" {
+		return Printable(links.MBCP)
+	}
+	return Printable(links.RTP)
+}

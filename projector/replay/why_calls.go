@@ -1,0 +1,71 @@
+package replay
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/projector/internal/timeline"
+	"github.com/talkstick/talkstick/projector/uri"
+)
+
+// addRefusals answers for a caller whom the session turned away, and reports whether the name is such a one's.
+func (a *answer) addRefusals(name string) bool {
+	for _, refusal := range a.timeline.Refusals {
+		if uri.Names(name, refusal.From) {
+			a.Calls = append(a.Calls, &refusal.Statement)
+		}
+	}
+	if len(a.Calls) == 0 {
+		return false
+	}
+	a.People = []*timeline.Person{}
+	a.Attempts = []*timeline.Attempt{}
+	return true
+}
+
+// addMedia tells where the participant's media failed or moved: around the moment, if one is asked about.
+func (a *answer) addMedia(atMoment bool) {
+	for _, p := range a.People {
+		for _, news := range p.Media {
+			if !atMoment || news.At.Sub(a.At).Abs() <= nearby || news == standingFault(p, a.At) {
+				a.Calls = append(a.Calls, news)
+			}
+		}
+	}
+	slices.SortStableFunc(a.Calls, func(x, y *timeline.Statement) int { return cmp.Compare(x.At, y.At) })
+}
+
+// standingFault returns what was wrong with a person's media at a moment, or nil. A fault ends with its call.
+func standingFault(p *timeline.Person, at controller.Time) (fault *timeline.Statement) {
+	for _, news := range p.Media {
+		switch {
+		case news.At > at, news.Cause == controller.AddressMoved:
+		case news.Cause == controller.MediaRestored:
+			fault = nil
+		default:
+			fault = news
+		}
+	}
+	sameCall := func(s timeline.Span) bool { return s.From <= fault.At && (s.Open || at <= s.To) }
+	if fault == nil || !slices.ContainsFunc(p.Present, sameCall) {
+		return nil
+	}
+	return fault
+}
+
+// hasMediaFault reports whether the relay itself knows why nothing came from the participant.
+func (a *answer) hasMediaFault() bool {
+	return slices.ContainsFunc(a.Calls, func(news *timeline.Statement) bool {
+		return news.Cause != controller.AddressMoved && news.Cause != controller.MediaRestored
+	})
+}
+
+func (p *printer) calls(a *answer) {
+	if len(a.Calls) > 0 && len(a.People) > 0 {
+		p.printf("")
+	}
+	for _, news := range a.Calls {
+		p.printf("%s  %s [%v]", a.clock.full(news.At), news.Text, news.Entries)
+	}
+}
