@@ -45,7 +45,7 @@ func (n *Negotiated) describe(p controller.Participant) {
 			p.Hold = true
 		}
 	}
-	if IsWithheld(p.RTP) { // it could not talk, and would only keep the floor from the others
+	if isWithheld(p.RTP) { // it could not talk, and would only keep the floor from the others
 		p.ImplicitRequest = false
 	}
 	n.Participant = p
@@ -84,8 +84,8 @@ func addressOr(address netip.AddrPort, earlier string) string {
 	return address.String()
 }
 
-// IsWithheld reports whether a participant's address is that of a first offer on hold, which names no host.
-func IsWithheld(address string) bool {
+// isWithheld reports whether a participant's address is that of a first offer on hold, which names no host.
+func isWithheld(address string) bool {
 	parsed, _ := netip.ParseAddrPort(address)
 	return parsed.Addr().IsUnspecified()
 }
