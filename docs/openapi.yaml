@@ -79,7 +79,7 @@ paths:
     get:
       operationId: listSessions
       summary: List or search the sessions
-      security: [{operator: []}]
+      security: [{operator: []}, {supervisor: []}]
       parameters:
         - {name: after, in: query, schema: {type: string}, description: "The page before's next"}
         - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}, description: "Sessions on a page"}
@@ -98,7 +98,7 @@ paths:
     get:
       operationId: getSession
       summary: One session, live or ended
-      security: [{operator: []}]
+      security: [{operator: []}, {supervisor: []}]
       parameters:
         - {$ref: "#/components/parameters/id"}
         - {$ref: "#/components/parameters/shard"}
@@ -108,7 +108,7 @@ paths:
     delete:
       operationId: endSession
       summary: End it
-      security: [{operator: []}]
+      security: [{operator: []}, {dispatcher: []}]
       parameters:
         - {$ref: "#/components/parameters/id"}
       responses:
@@ -118,7 +118,7 @@ paths:
     post:
       operationId: revoke
       summary: Take a floor back
-      security: [{operator: []}]
+      security: [{operator: []}, {dispatcher: []}]
       parameters:
         - {$ref: "#/components/parameters/id"}
       requestBody: {content: {application/json: {schema: {type: object, properties: {floor: {type: string}}}}}}
@@ -129,7 +129,7 @@ paths:
     get:
       operationId: streamEvents
       summary: Follow its entries
-      security: [{operator: []}]
+      security: [{operator: []}, {supervisor: []}]
       parameters:
         - {$ref: "#/components/parameters/id"}
         - {name: packets, in: query, schema: {type: boolean}, description: "False leaves out RTP"}
@@ -143,7 +143,7 @@ paths:
     get:
       operationId: getJournal
       summary: Its entries as a journal file
-      security: [{operator: []}]
+      security: [{operator: []}, {supervisor: []}]
       parameters:
         - {$ref: "#/components/parameters/id"}
         - {name: content, in: query, schema: {type: boolean}, description: "The recording instead"}
@@ -157,7 +157,7 @@ paths:
     get:
       operationId: why
       summary: What came of each time that someone tried to talk
-      security: [{operator: []}]
+      security: [{operator: []}, {supervisor: []}]
       parameters:
         - {$ref: "#/components/parameters/id"}
         - {$ref: "#/components/parameters/who"}
@@ -170,7 +170,7 @@ paths:
     get:
       operationId: timeline
       summary: What the console draws
-      security: [{operator: []}]
+      security: [{operator: []}, {supervisor: []}]
       parameters:
         - {$ref: "#/components/parameters/id"}
         - {$ref: "#/components/parameters/who"}
@@ -184,7 +184,7 @@ paths:
     get:
       operationId: replay
       summary: What happened
-      security: [{operator: []}]
+      security: [{operator: []}, {supervisor: []}]
       parameters:
         - {$ref: "#/components/parameters/id"}
         - {name: format, in: query, schema: {type: string, enum: [json, html, pcap, wav, amr, ogg, journal]}, description: "By default json"}
@@ -222,7 +222,7 @@ paths:
     delete:
       operationId: leave
       summary: Leave
-      security: [{operator: []}]
+      security: [{operator: []}, {dispatcher: []}]
       parameters:
         - {$ref: "#/components/parameters/id"}
         - {$ref: "#/components/parameters/pid"}
@@ -390,15 +390,220 @@ paths:
       responses:
         "200": {description: "It is sound if there are no problems", content: {application/json: {schema: {$ref: "#/components/schemas/Report"}}}}
         default: {$ref: "#/components/responses/Error"}
+  /v1/sign-in:
+    post:
+      operationId: signIn
+      summary: Trade an invitation for a bearer token, once
+      security: []
+      requestBody: {content: {application/json: {schema: {type: object, properties: {invitation: {type: string, description: "The link's fragment"}, nonce: {type: string, minLength: 16, description: "Random. To repeat the call with it gives the same token"}}}}}}
+      responses:
+        "200": {description: "Who it is, with the token", content: {application/json: {schema: {$ref: "#/components/schemas/Me"}}}}
+        "401": {description: "The invitation is wrong"}
+        "410": {description: "It is used, or has expired"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/sign-out:
+    post:
+      operationId: signOut
+      summary: End the token that makes this call
+      security: [{user: []}]
+      responses:
+        "204": {description: "It has ended"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/me:
+    get:
+      operationId: me
+      summary: Who the caller is, and its groups
+      security: [{user: []}]
+      responses:
+        "200": {description: "The caller", content: {application/json: {schema: {$ref: "#/components/schemas/Me"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/users:
+    get:
+      operationId: listUsers
+      summary: The users, by id
+      security: [{operator: []}, {auditor: []}]
+      responses:
+        "200": {description: "All of them", content: {application/json: {schema: {type: object, properties: {users: {type: array, items: {$ref: "#/components/schemas/ListedUser"}}}}}}}
+        default: {$ref: "#/components/responses/Error"}
+    post:
+      operationId: addUser
+      summary: Add one
+      security: [{operator: []}, {auditor: []}]
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/User"}}}}
+      responses:
+        "200": {description: "It was there already", content: {application/json: {schema: {$ref: "#/components/schemas/ListedUser"}}}}
+        "201": {description: "It is new", content: {application/json: {schema: {$ref: "#/components/schemas/ListedUser"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/users/{id}:
+    get:
+      operationId: getUser
+      summary: One user
+      security: [{operator: []}, {auditor: []}]
+      parameters: [{$ref: "#/components/parameters/name"}]
+      responses:
+        "200": {description: "The user", content: {application/json: {schema: {$ref: "#/components/schemas/ListedUser"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    patch:
+      operationId: changeUser
+      summary: Change it; a new password ends its calls and sign-ins
+      security: [{operator: []}, {auditor: []}]
+      parameters: [{$ref: "#/components/parameters/name"}]
+      requestBody: {description: "A JSON merge patch: what is left out stays, null clears, and a list is replaced", content: {application/json: {schema: {$ref: "#/components/schemas/User"}}}}
+      responses:
+        "200": {description: "As it now is", content: {application/json: {schema: {$ref: "#/components/schemas/ListedUser"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: removeUser
+      summary: Remove it, and end its calls and sign-ins
+      security: [{operator: []}, {auditor: []}]
+      parameters: [{$ref: "#/components/parameters/name"}]
+      responses:
+        "204": {description: "It is gone"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/users/{id}/invitations:
+    post:
+      operationId: invite
+      summary: Make a link that signs one browser in
+      security: [{operator: []}, {auditor: []}]
+      parameters: [{$ref: "#/components/parameters/name"}]
+      requestBody: {content: {application/json: {schema: {type: object, properties: {expires_in: {type: string, default: 168h}}}}}}
+      responses:
+        "201": {description: "The link", content: {application/json: {schema: {type: object, properties: {url: {type: string}, expires: {type: string, format: date-time}}}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/users/{id}/tokens:
+    post:
+      operationId: newToken
+      summary: Make a bearer token with the user's roles
+      security: [{operator: []}, {auditor: []}]
+      parameters: [{$ref: "#/components/parameters/name"}]
+      responses:
+        "201": {description: "It is shown only now", content: {application/json: {schema: {type: object, properties: {token: {type: string}}}}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: signOutEverywhere
+      summary: End all its tokens, sign-ins and invitations
+      security: [{operator: []}, {auditor: []}]
+      parameters: [{$ref: "#/components/parameters/name"}]
+      responses:
+        "204": {description: "They have ended"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/rosters:
+    post:
+      operationId: importRoster
+      summary: Add and change users from a CSV file, all or nothing
+      security: [{operator: []}]
+      parameters: [{name: dry_run, in: query, schema: {type: boolean}}, {name: encoding, in: query, schema: {type: string, example: windows-1250}}]
+      requestBody: {content: {text/csv: {}}}
+      responses:
+        "200": {description: "What it changes", content: {application/json: {schema: {$ref: "#/components/schemas/Import"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/groups:
+    get:
+      operationId: listGroups
+      summary: The groups, by id; below a supervisor, only the caller's own
+      security: [{user: []}]
+      responses:
+        "200": {description: "The groups", content: {application/json: {schema: {type: object, properties: {groups: {type: array, items: {$ref: "#/components/schemas/ListedGroup"}}}}}}}
+        default: {$ref: "#/components/responses/Error"}
+    post:
+      operationId: addGroup
+      summary: Add one
+      security: [{operator: []}]
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Group"}}}}
+      responses:
+        "200": {description: "It was there already", content: {application/json: {schema: {$ref: "#/components/schemas/ListedGroup"}}}}
+        "201": {description: "It is new", content: {application/json: {schema: {$ref: "#/components/schemas/ListedGroup"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/groups/{id}:
+    get:
+      operationId: getGroup
+      summary: One of those groups
+      security: [{user: []}]
+      parameters: [{$ref: "#/components/parameters/name"}]
+      responses:
+        "200": {description: "The group", content: {application/json: {schema: {$ref: "#/components/schemas/ListedGroup"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    patch:
+      operationId: changeGroup
+      summary: Change it
+      security: [{operator: []}]
+      parameters: [{$ref: "#/components/parameters/name"}]
+      requestBody: {description: "A JSON merge patch: what is left out stays, null clears, and a list is replaced", content: {application/json: {schema: {$ref: "#/components/schemas/Group"}}}}
+      responses:
+        "200": {description: "As it now is", content: {application/json: {schema: {$ref: "#/components/schemas/ListedGroup"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: removeGroup
+      summary: Remove it
+      security: [{operator: []}]
+      parameters: [{$ref: "#/components/parameters/name"}]
+      responses:
+        "204": {description: "It is gone"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/groups/{id}/members/{user}:
+    put:
+      operationId: joinGroup
+      summary: Add or change a member
+      security: [{operator: []}]
+      parameters: [{$ref: "#/components/parameters/name"}, {name: user, in: path, required: true, schema: {type: string}, description: "A user's id, or any URI"}]
+      requestBody: {description: "Without uri. What is left out stays", content: {application/json: {schema: {$ref: "#/components/schemas/GroupMember"}}}}
+      responses:
+        "200": {description: "The group", content: {application/json: {schema: {$ref: "#/components/schemas/ListedGroup"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: leaveGroup
+      summary: Take a member out
+      security: [{operator: []}]
+      parameters: [{$ref: "#/components/parameters/name"}, {name: user, in: path, required: true, schema: {type: string}, description: "A user's id, or any URI"}]
+      responses:
+        "204": {description: "It is no member"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/registrations:
+    get:
+      operationId: listRegistrations
+      summary: Who is registered by SIP on this shard
+      security: [{operator: []}, {supervisor: []}]
+      responses:
+        "200": {description: "Each contact", content: {application/json: {schema: {type: object, properties: {registrations: {type: array, items: {$ref: "#/components/schemas/Registration"}}}}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/approvals:
+    get:
+      operationId: listApprovals
+      summary: What waits for a second auditor, or is approved and unused
+      security: [{auditor: []}]
+      responses:
+        "200": {description: "The open requests", content: {application/json: {schema: {type: object, properties: {approvals: {type: array, items: {$ref: "#/components/schemas/Approval"}}}}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/approvals/{id}:
+    post:
+      operationId: approve
+      summary: Agree to another auditor's request
+      security: [{auditor: []}]
+      parameters: [{$ref: "#/components/parameters/name"}]
+      responses:
+        "200": {description: "Its asker may repeat the call", content: {application/json: {schema: {$ref: "#/components/schemas/Approval"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: reject
+      summary: Close a request
+      security: [{auditor: []}]
+      parameters: [{$ref: "#/components/parameters/name"}]
+      responses:
+        "204": {description: "It is closed"}
+        default: {$ref: "#/components/responses/Error"}
 components:
   securitySchemes:
-    operator: {type: http, scheme: bearer, description: TALKSTICK_TOKEN}
-    auditor: {type: http, scheme: bearer, description: TALKSTICK_AUDIT_TOKEN}
+    operator: {type: http, scheme: bearer, description: "TALKSTICK_TOKEN, or the token of a user with that role"}
+    auditor: {type: http, scheme: bearer, description: "TALKSTICK_AUDIT_TOKEN, or the token of a user with that role"}
+    dispatcher: {type: http, scheme: bearer, description: "A dispatcher's token"}
+    supervisor: {type: http, scheme: bearer, description: "A supervisor's or a dispatcher's token"}
+    user: {type: http, scheme: bearer, description: "Any token"}
   responses:
-    Error: {description: "400, 401, 403, 404, 409, 413, 429 or 503, with the cause", content: {application/json: {schema: {type: object, properties: {error: {type: string}}}}}}
+    Error: {description: "400, 401, 403, 404, 409, 410, 413, 429 or 503, with the cause", content: {application/json: {schema: {type: object, properties: {error: {type: string}}}}}}
   parameters:
     id: {name: id, in: path, required: true, schema: {type: string}, description: The session}
     pid: {name: pid, in: path, required: true, schema: {type: string}, description: The participant}
+    name: {name: id, in: path, required: true, schema: {type: string}, description: "The user, group or request"}
     reference: {name: reference, in: path, required: true, schema: {type: string}}
     shard: {name: shard, in: query, schema: {type: string}, description: "Ask only this shard"}
     who: {name: participant, in: query, schema: {type: array, items: {type: string}}, description: "An id, URI or nickname"}
@@ -498,6 +703,7 @@ components:
         at: {type: string, format: date-time}
         node: {type: string}
         via: {type: string}
+        by: {type: string, description: "A user's id, or the name of a shared token"}
         action: {type: string}
         warrant: {$ref: "#/components/schemas/Warrant"}
         detail: {type: string}
@@ -828,3 +1034,109 @@ components:
         to: {type: string, format: date-time}
         content: {type: boolean}
         time_zone: {type: string, description: "For the report: a name such as Europe/Paris, or an offset such as +01:00. By default the offset of from"}
+    User:
+      type: object
+      required: [id, uri]
+      properties:
+        id: {type: string}
+        uri: {type: string}
+        nick: {type: string}
+        username: {type: string}
+        password: {type: string, writeOnly: true}
+        ha1: {type: string, writeOnly: true}
+        ha1_sha256: {type: string, writeOnly: true}
+        roles: {type: array, items: {type: string, enum: [supervisor, dispatcher, operator, auditor]}}
+    ListedUser:
+      type: object
+      properties:
+        id: {type: string}
+        uri: {type: string}
+        nick: {type: string}
+        username: {type: string}
+        password: {type: string, writeOnly: true}
+        ha1: {type: string, writeOnly: true}
+        ha1_sha256: {type: string, writeOnly: true}
+        roles: {type: array, items: {type: string, enum: [supervisor, dispatcher, operator, auditor]}}
+        groups: {type: array, items: {type: string}}
+        has_password: {type: boolean}
+        read_only: {type: boolean, description: "It is in the settings file"}
+    Group:
+      type: object
+      required: [id, uri]
+      properties:
+        id: {type: string}
+        uri: {type: string}
+        name: {type: string}
+        type: {type: string, enum: [chat, prearranged]}
+        members: {type: array, items: {$ref: "#/components/schemas/GroupMember"}}
+        record: {type: boolean}
+        media: {type: array, items: {type: string}, nullable: true}
+        streams: {type: array, items: {type: string}}
+        topology: {type: string}
+        timers: {$ref: "#/components/schemas/Timers"}
+        alert_margin: {$ref: "#/components/schemas/Duration"}
+        taken_ack: {type: boolean}
+        strict_penalty: {type: boolean}
+        buffer_limit: {type: integer}
+        codecs: {type: array, items: {$ref: "#/components/schemas/Codec"}, nullable: true}
+        floors: {type: array, items: {$ref: "#/components/schemas/Floor"}, nullable: true}
+    ListedGroup:
+      type: object
+      properties:
+        id: {type: string}
+        uri: {type: string}
+        name: {type: string}
+        type: {type: string, enum: [chat, prearranged]}
+        members: {type: array, items: {$ref: "#/components/schemas/GroupMember"}}
+        record: {type: boolean}
+        media: {type: array, items: {type: string}, nullable: true}
+        streams: {type: array, items: {type: string}}
+        topology: {type: string}
+        timers: {$ref: "#/components/schemas/Timers"}
+        alert_margin: {$ref: "#/components/schemas/Duration"}
+        taken_ack: {type: boolean}
+        strict_penalty: {type: boolean}
+        buffer_limit: {type: integer}
+        codecs: {type: array, items: {$ref: "#/components/schemas/Codec"}, nullable: true}
+        floors: {type: array, items: {$ref: "#/components/schemas/Floor"}, nullable: true}
+        read_only: {type: boolean, description: "It is in the settings file"}
+        warnings: {type: array, items: {type: string}, description: "After a change: members who are nearly users"}
+    GroupMember:
+      type: object
+      properties:
+        uri: {type: string}
+        nick: {type: string}
+        max_priority: {type: integer, nullable: true}
+        distinguished: {type: boolean}
+    Me:
+      type: object
+      properties:
+        token: {type: string}
+        user: {$ref: "#/components/schemas/ListedUser"}
+        roles: {type: array, items: {type: string, enum: [supervisor, dispatcher, operator, auditor]}}
+        groups: {type: array, items: {$ref: "#/components/schemas/ListedGroup"}}
+    Import:
+      type: object
+      properties:
+        changes: {type: array, items: {type: object, properties: {line: {type: integer}, user: {type: string}, action: {type: string, enum: [add, change]}, detail: {type: string}}}}
+        unchanged: {type: integer}
+        notes: {type: array, items: {type: string}}
+    Registration:
+      type: object
+      properties:
+        uri: {type: string}
+        nick: {type: string}
+        contact: {type: string}
+        source: {type: string}
+        transport: {type: string}
+        expires: {type: string, format: date-time}
+    Approval:
+      type: object
+      properties:
+        id: {type: string}
+        action: {type: string, enum: [export, warrant, erasure]}
+        warrant: {$ref: "#/components/schemas/Warrant"}
+        detail: {type: string}
+        asked_by: {type: string}
+        approved_by: {type: string}
+        expires: {type: string, format: date-time}

@@ -107,6 +107,9 @@ func (c criterion) metBy(ev *controller.Event) bool {
 	})
 }
 
+// Nearest returns the few candidates that someone may have meant by what they typed, the best first.
+func Nearest(typed string, candidates []string) []string { return fuzzy.Nearest(typed, candidates) }
+
 // UnknownSession returns the error for an id that a journal lacks, with the ids in it that come
 // nearest. It wraps journal.ErrNotFound.
 func UnknownSession(id string, list func(Query) (Page, error)) error {

@@ -11,8 +11,10 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/cluster"
 	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
 	"github.com/talkstick/talkstick/relay/internal/compliance"
+	"github.com/talkstick/talkstick/relay/internal/directory"
 	"github.com/talkstick/talkstick/relay/internal/local"
 	"github.com/talkstick/talkstick/relay/internal/metrics"
+	"github.com/talkstick/talkstick/relay/internal/settings"
 )
 
 // LocalClient returns an HTTP client for the API of the relay that is running on a data folder.
@@ -59,7 +61,10 @@ func offlineAPI(data string, store *bolt.Store) (*api.Server, error) {
 		return nil, err
 	}
 	service.Attach(node)
+	users := directory.New(directory.Config{File: new(settings.Directory), Store: store, Log: service, Logger: logger})
+	users.Refresh()
 	return &api.Server{
-		Node: node, Store: store, Shards: node, Compliance: service, Metrics: metrics.New(), Logger: logger,
+		Node: node, Store: store, Shards: node, Compliance: service, Directory: users,
+		Metrics: metrics.New(), Logger: logger,
 	}, nil
 }

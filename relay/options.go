@@ -53,9 +53,16 @@ func (o *Options) settings() (*settings.Settings, error) {
 }
 
 // Check validates the options and the settings file, and touches nothing else.
+// It warns options.Logger, if there is one, of what is valid and yet looks like a mistake.
 func Check(options Options) error {
-	_, err := options.settings()
-	return err
+	s, err := options.settings()
+	if err != nil || options.Logger == nil {
+		return err
+	}
+	for _, warning := range s.Directory.Typos(s.Directory.Groups()...) {
+		options.Logger.Warn(warning)
+	}
+	return nil
 }
 
 // Inspect is Check that also reads the encryption key file. It returns warnings of what would start and yet may

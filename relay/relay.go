@@ -10,6 +10,7 @@ import (
 	"errors"
 	"log/slog"
 	"strings"
+	"sync"
 
 	"github.com/talkstick/talkstick/journal/bolt"
 	"github.com/talkstick/talkstick/relay/internal/active"
@@ -17,11 +18,13 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/cluster"
 	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
 	"github.com/talkstick/talkstick/relay/internal/compliance"
+	"github.com/talkstick/talkstick/relay/internal/control"
 	"github.com/talkstick/talkstick/relay/internal/encryption"
 	"github.com/talkstick/talkstick/relay/internal/local"
 	"github.com/talkstick/talkstick/relay/internal/metrics"
 	"github.com/talkstick/talkstick/relay/internal/msrp/hub"
 	"github.com/talkstick/talkstick/relay/internal/settings"
+	"github.com/talkstick/talkstick/relay/internal/sip"
 	"github.com/talkstick/talkstick/relay/internal/sip/stack"
 )
 
@@ -72,6 +75,8 @@ func policyOf(s *settings.Settings) compliance.Policy {
 		Metadata:    s.Retention.Metadata,
 		Content:     s.Retention.Content,
 		StreamKeeps: s.Cluster.Keep,
+
+		SecondAuditor: s.SecondAuditor,
 	}
 }
 
@@ -96,6 +101,8 @@ func serve(ctx context.Context, options Options, roles *active.Manager, membersh
 	if err != nil {
 		return err
 	}
+	server.URL = listeners.URL
+	roles.Directory.Refresh()
 	var n node
 	if s.Cluster.Enabled() {
 		n, err = cluster.NewMember(roles, membership, options.NATSToken)
@@ -116,7 +123,10 @@ func serve(ctx context.Context, options Options, roles *active.Manager, membersh
 		roles.Logger.Warn(warning)
 	}
 	background, stopBackground := context.WithCancel(ctx)
+	var following sync.WaitGroup // it reads the store, which is closed once this returns
+	defer following.Wait()
 	defer stopBackground()
+	following.Go(func() { roles.Directory.Follow(background) })
 	go disk.Run(background, roles.Logger)
 	go encryption.Follow(background, roles.Store.Keys(), roles.Logger)
 	go reloadOnRequest(background, options, roles)
@@ -156,8 +166,13 @@ func newAPI(options Options, roles *active.Manager, disk local.DiskWatch) (*api.
 		return nil, errors.New("the operator's and the auditor's token are the same; give each its own")
 	}
 	return &api.Server{
-		Store:         roles.Store,
-		Compliance:    roles.Compliance,
+		Store:      roles.Store,
+		Compliance: roles.Compliance,
+		Directory:  roles.Directory,
+		PublicURL:  roles.Settings.PublicURL,
+		Registrations: func() ([]control.Registration, error) {
+			return sip.Registrations(roles.Store, roles.Directory.Settings())
+		},
 		Warning:       func() string { return strings.Trim(disk.Warning()+"; "+roles.ClockWarning(), "; ") },
 		OperatorToken: operatorToken,
 		AuditorToken:  auditorToken,
@@ -181,6 +196,9 @@ func reloadOnRequest(ctx context.Context, options Options, roles *active.Manager
 		}
 		roles.SetDirectory(fresh.Directory)
 		groups, users := fresh.Directory.Size()
+		if ignored := roles.Settings.NotReloaded(fresh); len(ignored) > 0 {
+			roles.Logger.Warn("these changes are ignored until the next start", "keys", strings.Join(ignored, ", "))
+		}
 		roles.Logger.Info("settings reloaded", "groups", groups, "users", users)
 	}
 }

@@ -55,7 +55,7 @@ func (c *handlingCommand) Run(ctx context.Context) error {
 	if c.Format == "json" {
 		return nil
 	}
-	return printTable("ENTRY\tTIME\tACTION\tVIA\tDETAIL", rows)
+	return printTable("ENTRY\tTIME\tACTION\tVIA\tBY\tDETAIL", rows)
 }
 
 func handlingRow(entry []byte) ([]string, error) {
@@ -63,18 +63,25 @@ func handlingRow(entry []byte) ([]string, error) {
 		Seq                         json.Number
 		At                          time.Time
 		Via, Action, Detail, SHA256 string
+		By                          string
 		Warrant                     *audit.Warrant
 	}
 	if err := json.Unmarshal(entry, &h); err != nil {
 		return nil, err
 	}
-	if w := h.Warrant; w != nil {
-		h.Detail = fmt.Sprintf("warrant %s on %s, %s to %s, content %t, for %s: %s",
-			w.Reference, w.Target, timestamp(w.From), timestamp(w.To), w.Content, w.RequestedBy, h.Detail)
-	}
+	h.Detail = withWarrant(h.Warrant, h.Detail)
 	if h.SHA256 != "" {
 		h.Detail += ", SHA-256 " + h.SHA256
 	}
-	detail := strings.TrimSuffix(h.Detail, ": ")
-	return []string{h.Seq.String(), h.At.Format(time.RFC3339), h.Action, h.Via, detail}, nil
+	return []string{h.Seq.String(), h.At.Format(time.RFC3339), h.Action, h.Via, h.By, h.Detail}, nil
+}
+
+// withWarrant puts a warrant's terms before a detail, if there is a warrant.
+func withWarrant(w *audit.Warrant, detail string) string {
+	if w == nil {
+		return detail
+	}
+	text := fmt.Sprintf("warrant %s on %s, %s to %s, content %t, for %s: %s",
+		w.Reference, w.Target, timestamp(w.From), timestamp(w.To), w.Content, w.RequestedBy, detail)
+	return strings.TrimSuffix(text, ": ")
 }

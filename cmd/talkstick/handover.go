@@ -24,9 +24,20 @@ var handoverHelp = kong.Vars{
 
 func (f *activeFlags) open(ctx context.Context) (*archive.Remote, error) {
 	if f.API != "" {
-		return archive.OpenURL(ctx, f.API, os.Getenv(operatorTokenVariable)), nil
+		token := cmp.Or(os.Getenv(operatorTokenVariable), os.Getenv(auditorTokenVariable))
+		return archive.OpenURL(ctx, f.API, token), nil
 	}
 	return archive.OpenRunning(ctx, cmp.Or(f.Data, relay.DefaultData))
+}
+
+// call makes one call, and decodes its answer unless that is nil.
+func (f *activeFlags) call(ctx context.Context, method, path string, body, answer any) error {
+	api, err := f.open(ctx)
+	if err != nil {
+		return err
+	}
+	defer api.Close()
+	return api.Call(method, path, body, answer)
 }
 
 type handoverCommand struct {
@@ -44,13 +55,8 @@ Example:
 }
 
 func (c *handoverCommand) Run(ctx context.Context) error {
-	active, err := c.open(ctx)
-	if err != nil {
-		return err
-	}
-	defer active.Close()
 	var after struct{ Node, Active string }
-	if err := active.Call(http.MethodPost, "/v1/handover", map[string]string{"to": c.To}, &after); err != nil {
+	if err := c.call(ctx, http.MethodPost, "/v1/handover", map[string]string{"to": c.To}, &after); err != nil {
 		return err
 	}
 	printLine("%s is active, and %s is a standby.", after.Active, after.Node)

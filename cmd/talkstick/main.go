@@ -36,6 +36,11 @@ type commandLine struct {
 	Backup   backupCommand   `cmd:"" help:"Copy a data folder, also while its relay runs."`
 	Salvage  salvageCommand  `cmd:"" help:"Recover the sound sessions of a damaged data folder to a new one."`
 	Bench    benchCommand    `cmd:"" help:"Put load on a relay, and report its loss, delay and cost."`
+	End      endCommand      `cmd:"" help:"End a session."`
+
+	User          userCommand          `cmd:"" group:"People:" help:"Keep the users, and invite them."`
+	Group         groupCommand         `cmd:"" group:"People:" help:"Keep the groups and their members."`
+	Registrations registrationsCommand `cmd:"" group:"People:" help:"List who is registered by SIP."`
 
 	Export   exportCommand   `cmd:"" group:"Compliance:" help:"Write the bundle that a warrant covers."`
 	Verify   verifyCommand   `cmd:"" group:"Compliance:" help:"Check a bundle, or else a whole journal."`
@@ -43,7 +48,8 @@ type commandLine struct {
 	Warrant  warrantCommand  `cmd:"" group:"Compliance:" help:"Keep the standing warrants, which turn on recording."`
 	Hold     holdCommand     `cmd:"" group:"Compliance:" help:"Keep the legal holds, which stop erasure."`
 	Erase    eraseCommand    `cmd:"" group:"Compliance:" help:"Erase a session that has ended."`
-	Handling handlingCommand `cmd:"" group:"Compliance:" help:"Print the log of exports, orders and refusals."`
+	Approval approvalCommand `cmd:"" group:"Compliance:" help:"See and approve what waits for a second auditor."`
+	Handling handlingCommand `cmd:"" group:"Compliance:" help:"Print the log of who did what."`
 	Witness  witnessCommand  `cmd:"" group:"Compliance:" help:"Copy the log of checkpoints, to be kept elsewhere."`
 
 	EncryptionKey encryptionKeyCommand `cmd:"" group:"Compliance:" help:"List or rotate the keys that encrypt secrets."`

@@ -23,12 +23,7 @@ Example:
 }
 
 func (c *retireCommand) Run(ctx context.Context) error {
-	active, err := c.open(ctx)
-	if err != nil {
-		return err
-	}
-	defer active.Close()
-	if err := active.Call(http.MethodDelete, "/v1/shards/"+url.PathEscape(c.Shard), nil, nil); err != nil {
+	if err := c.call(ctx, http.MethodDelete, "/v1/shards/"+url.PathEscape(c.Shard), nil, nil); err != nil {
 		return err
 	}
 	printLine("Shard %s is retired. Its journal is now only in its nodes' folders.", c.Shard)

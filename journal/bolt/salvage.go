@@ -96,7 +96,8 @@ func (s *Salvaged) choose(ctx context.Context, j *salvagedJournal, logInDoubt bo
 			lose(stream, "is left behind: it may have ended")
 		default:
 			usable[stream] = true
-			if !r.head.Ended && (headLost || logInDoubt) && (stream.IsSession() || stream.Name() == "orders") {
+			endMatters := stream.IsSession() || stream == "audit/orders" || stream == "audit/directory"
+			if !r.head.Ended && (headLost || logInDoubt) && endMatters {
 				lose(stream, "is kept, but may have gone on after entry %d", sound)
 			}
 		}

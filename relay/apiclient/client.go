@@ -25,7 +25,7 @@ const (
 // Client is the API of one relay, or of one shard. It may be used from several goroutines.
 type Client struct {
 	URL   string       // such as http://127.0.0.1:7700
-	Token string       // the operator's or the auditor's
+	Token string       // the operator's, the auditor's or a user's
 	HTTP  *http.Client // nil means http.DefaultClient
 }
 

@@ -11,6 +11,7 @@ import (
 
 	"github.com/talkstick/talkstick/journal/bolt"
 	"github.com/talkstick/talkstick/relay/internal/compliance"
+	"github.com/talkstick/talkstick/relay/internal/directory"
 	"github.com/talkstick/talkstick/relay/internal/metrics"
 	"github.com/talkstick/talkstick/relay/internal/settings"
 )
@@ -27,14 +28,16 @@ type Config struct {
 // Manager starts a Role each time that its relay becomes active. It is safe for concurrent use.
 type Manager struct {
 	Config
-	directory atomic.Pointer[settings.Directory]
+	Directory *directory.Service
 	role      atomic.Pointer[Role] // the one that runs, if any
 }
 
 // NewManager returns a manager that has no Role yet.
 func NewManager(config Config) *Manager {
 	m := &Manager{Config: config}
-	m.directory.Store(config.Settings.Directory)
+	m.Directory = directory.New(directory.Config{
+		File: config.Settings.Directory, Store: config.Store, Log: config.Compliance, Logger: config.Logger,
+	})
 	m.Metrics.GaugeFunc("clock_offset_seconds", "The system's time less the journal's.", func() float64 {
 		if role := m.role.Load(); role != nil {
 			return role.clock.offset().Seconds()
@@ -44,9 +47,9 @@ func NewManager(config Config) *Manager {
 	return m
 }
 
-// SetDirectory replaces the users and groups, also for any later Role. Calls that they no longer allow are ended.
-func (m *Manager) SetDirectory(directory *settings.Directory) {
-	m.directory.Store(directory)
+// SetDirectory replaces the settings file's users and groups. Calls that they no longer allow are ended.
+func (m *Manager) SetDirectory(file *settings.Directory) {
+	m.Directory.SetFile(file)
 	if role := m.role.Load(); role != nil && role.sip != nil {
 		role.sip.Review()
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/journal/keyring"
 	"github.com/talkstick/talkstick/relay/internal/compliance"
+	"github.com/talkstick/talkstick/relay/internal/directory"
 	"github.com/talkstick/talkstick/relay/internal/encryption"
 	"github.com/talkstick/talkstick/relay/internal/engine"
 	"github.com/talkstick/talkstick/relay/internal/engine/driver"
@@ -47,13 +48,14 @@ type Role struct {
 	compliance *compliance.Active
 	clock      *clockWatch
 
-	stopClockWatch context.CancelFunc
-	disconnected   sync.Once
+	stopWatching context.CancelFunc
+	disconnected sync.Once
 }
 
 // Start binds the ports and resumes the sessions. If it fails, the epoch's sessions are as they were.
 func (m *Manager) Start(epoch Epoch) (*Role, error) {
 	r := &Role{manager: m}
+	m.Directory.Refresh() // or a call of a user who was added a moment ago would be ended
 	// The ports come first, so that one in use is found before any session is resumed.
 	if err := r.bind(); err != nil {
 		r.unbind()
@@ -83,7 +85,7 @@ func (r *Role) bind() error {
 		return nil
 	}
 	r.sip, err = sip.Listen(sip.Config{
-		Settings: s.SIP, Directory: m.directory.Load, Addresses: s.Addresses, TLS: s.TLS,
+		Settings: s.SIP, Directory: m.Directory.Settings, Addresses: s.Addresses, TLS: s.TLS,
 		Store: m.Store, Metrics: m.Metrics, Logger: m.Logger,
 	})
 	if err != nil {
@@ -157,13 +159,33 @@ func (r *Role) serve() {
 	r.Driver.Start(observers)
 	r.compliance.Start(r.Driver)
 	r.msrp.serve(r.Driver)
+	reviewed := r.manager.Directory.View() // Serve reviews the calls against this one, or a later one
 	if r.sip != nil {
 		r.sip.Serve(r.Driver)
 	}
 	var watching context.Context
-	watching, r.stopClockWatch = context.WithCancel(context.Background())
+	watching, r.stopWatching = context.WithCancel(context.Background())
 	go r.clock.run(watching)
+	if r.sip != nil {
+		go r.followDirectory(watching, reviewed)
+	}
 	r.manager.role.Store(r)
+}
+
+// followDirectory ends the SIP calls and registrations that a change of users or groups no longer allows.
+func (r *Role) followDirectory(ctx context.Context, reviewed *directory.View) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-reviewed.Superseded():
+		}
+		view := r.manager.Directory.View()
+		if view.Settings != reviewed.Settings { // a sign-in changes nothing for SIP
+			r.sip.Review()
+		}
+		reviewed = view
+	}
 }
 
 // signedLog tells compliance what there is to sign.
@@ -205,7 +227,7 @@ func (r *Role) Disconnect() {
 // Halt ends all traffic at once, and frees the ports.
 func (r *Role) Halt() {
 	r.manager.role.CompareAndSwap(r, nil)
-	r.stopClockWatch()
+	r.stopWatching()
 	// Before the driver halts, or every MSRP path would seem unknown and its client give up.
 	r.Disconnect()
 	r.Driver.Halt()

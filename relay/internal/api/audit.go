@@ -2,6 +2,7 @@ package api
 
 import (
 	"bufio"
+	"context"
 	"fmt"
 	"io"
 	"math"
@@ -26,19 +27,14 @@ func (s *Server) auditRoutes() []route {
 		{"POST /v1/holds", auditor, s.placeHold},
 		{"DELETE /v1/holds/{reference}", auditor, s.liftHold},
 		{"POST /v1/erasures", auditor, s.erase},
+		{"GET /v1/approvals", auditor, s.listApprovals},
+		{"POST /v1/approvals/{id}", auditor, s.approve},
+		{"DELETE /v1/approvals/{id}", auditor, s.reject},
 		{"GET /v1/handling", auditor, s.handlingLog},
 		{"GET /v1/ledger", auditor, s.ledger},
 		{"POST /v1/backups", auditor, limitConcurrent(1, "backups")(s.backup)},
 		{"POST /v1/verify", auditor, limitConcurrent(4, "checks")(s.verify)},
 	}
-}
-
-// via names the caller for the handling log.
-func via(r *http.Request) string {
-	if r.RemoteAddr == "" || r.RemoteAddr == "@" || r.RemoteAddr == "pipe" {
-		return "the data folder"
-	}
-	return r.RemoteAddr
 }
 
 func (s *Server) keys(w http.ResponseWriter, _ *http.Request) error {
@@ -50,7 +46,7 @@ func (s *Server) keys(w http.ResponseWriter, _ *http.Request) error {
 }
 
 func (s *Server) rotateKey(w http.ResponseWriter, r *http.Request) error {
-	if err := s.Compliance.RotateKey(r.Context(), via(r)); err != nil {
+	if err := s.Compliance.RotateKey(r.Context(), recordedAs(r)); err != nil {
 		return err
 	}
 	return s.keys(w, r)
@@ -84,17 +80,17 @@ func (s *Server) export(w http.ResponseWriter, r *http.Request) error {
 		return q.err
 	}
 	return withWarrant(w, r, func(warrant audit.Warrant, _ *audit.Mediation) error {
-		bundle, err := export(r.Context(), via(r), warrant)
+		bundle, err := export(r.Context(), recordedAs(r), warrant)
 		if err != nil {
 			return err
 		}
 		defer bundle.Close()
-		sendBundle(w, bundle)
+		sendBundle(r.Context(), w, bundle)
 		return nil
 	})
 }
 
-func sendBundle(w http.ResponseWriter, bundle *compliance.Bundle) {
+func sendBundle(ctx context.Context, w http.ResponseWriter, bundle *compliance.Bundle) {
 	header := w.Header()
 	header.Set("Content-Type", "application/zip")
 	header.Set("Content-Disposition", `attachment; filename="bundle.zip"`)
@@ -104,7 +100,7 @@ func sendBundle(w http.ResponseWriter, bundle *compliance.Bundle) {
 	header.Set("Talkstick-Sessions", fmt.Sprint(len(bundle.Manifest.Sessions)))
 	header.Set("Talkstick-Gaps", fmt.Sprint(len(bundle.Manifest.Gaps)))
 	content := io.NewSectionReader(bundle, 0, bundle.Size)
-	for {
+	for ctx.Err() == nil {
 		extendDeadline(w)
 		// The last piece gives io.EOF. After any other error, the caller sees that the length is short.
 		if _, err := io.CopyN(w, content, 1<<20); err != nil {
@@ -117,9 +113,9 @@ func (s *Server) lodgeWarrant(w http.ResponseWriter, r *http.Request) error {
 	return withWarrant(w, r, func(warrant audit.Warrant, mediation *audit.Mediation) (err error) {
 		var lodged bool
 		if mediation == nil {
-			lodged, err = s.Compliance.LodgeWarrant(r.Context(), via(r), warrant)
+			lodged, err = s.Compliance.LodgeWarrant(r.Context(), recordedAs(r), warrant)
 		} else {
-			lodged, err = s.Compliance.LodgeForDelivery(r.Context(), via(r), warrant, *mediation)
+			lodged, err = s.Compliance.LodgeForDelivery(r.Context(), recordedAs(r), warrant, *mediation)
 		}
 		if err != nil {
 			return err
@@ -137,7 +133,7 @@ func (s *Server) listWarrants(w http.ResponseWriter, _ *http.Request) error {
 }
 
 func (s *Server) withdrawWarrant(w http.ResponseWriter, r *http.Request) error {
-	return noContent(w, s.Compliance.WithdrawWarrant(r.Context(), via(r), r.PathValue("reference")))
+	return noContent(w, s.Compliance.WithdrawWarrant(r.Context(), recordedAs(r), r.PathValue("reference")))
 }
 
 func (s *Server) placeHold(w http.ResponseWriter, r *http.Request) error {
@@ -145,7 +141,7 @@ func (s *Server) placeHold(w http.ResponseWriter, r *http.Request) error {
 	if err := readJSON(w, r, &hold); err != nil {
 		return err
 	}
-	placed, err := s.Compliance.PlaceHold(r.Context(), via(r), hold)
+	placed, err := s.Compliance.PlaceHold(r.Context(), recordedAs(r), hold)
 	if err != nil {
 		return err
 	}
@@ -161,7 +157,7 @@ func (s *Server) listHolds(w http.ResponseWriter, _ *http.Request) error {
 }
 
 func (s *Server) liftHold(w http.ResponseWriter, r *http.Request) error {
-	return noContent(w, s.Compliance.LiftHold(r.Context(), via(r), r.PathValue("reference")))
+	return noContent(w, s.Compliance.LiftHold(r.Context(), recordedAs(r), r.PathValue("reference")))
 }
 
 func (s *Server) erase(w http.ResponseWriter, r *http.Request) error {
@@ -172,7 +168,27 @@ func (s *Server) erase(w http.ResponseWriter, r *http.Request) error {
 	if err := readJSON(w, r, &body); err != nil {
 		return err
 	}
-	return noContent(w, s.Compliance.Erase(r.Context(), via(r), body.Session, body.Reference))
+	return noContent(w, s.Compliance.Erase(r.Context(), recordedAs(r), body.Session, body.Reference))
+}
+
+func (s *Server) listApprovals(w http.ResponseWriter, _ *http.Request) error {
+	approvals, err := s.Compliance.Approvals()
+	if err != nil {
+		return err
+	}
+	return reply(w, http.StatusOK, map[string]any{"approvals": approvals})
+}
+
+func (s *Server) approve(w http.ResponseWriter, r *http.Request) error {
+	approval, err := s.Compliance.Approve(r.Context(), recordedAs(r), r.PathValue("id"))
+	if err != nil {
+		return err
+	}
+	return reply(w, http.StatusOK, approval)
+}
+
+func (s *Server) reject(w http.ResponseWriter, r *http.Request) error {
+	return noContent(w, s.Compliance.Reject(r.Context(), recordedAs(r), r.PathValue("id")))
 }
 
 func (s *Server) handlingLog(w http.ResponseWriter, r *http.Request) error {

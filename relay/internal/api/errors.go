@@ -10,6 +10,7 @@ import (
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
 	"github.com/talkstick/talkstick/relay/internal/control"
+	"github.com/talkstick/talkstick/relay/internal/directory"
 )
 
 // statusError is a refusal that has no kind of its own elsewhere.
@@ -32,6 +33,12 @@ func statusOf(err error) int {
 	switch {
 	case badField:
 		return http.StatusBadRequest
+	case errors.Is(err, directory.ErrSignedOut), errors.Is(err, directory.ErrWrongInvitation):
+		return http.StatusUnauthorized
+	case errors.Is(err, control.ErrForbidden):
+		return http.StatusForbidden
+	case errors.Is(err, directory.ErrUsedInvitation), errors.Is(err, directory.ErrExpiredInvitation):
+		return http.StatusGone
 	case errors.Is(err, control.ErrNotFound), errors.Is(err, journal.ErrNotFound):
 		return http.StatusNotFound
 	case errors.Is(err, control.ErrConflict), errors.Is(err, control.ErrEnded):

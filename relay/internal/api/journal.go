@@ -29,10 +29,15 @@ func (s *Server) sendJournal(w http.ResponseWriter, r *http.Request) error {
 	if _, err := store.Head(stream); err != nil {
 		return err
 	}
+	if stream == journal.ContentStream(stream.Name()) {
+		if err := s.recordDownload(r, store); err != nil {
+			return err
+		}
+	}
 	w.Header().Set("Content-Type", "application/octet-stream")
 	w.Header().Set("Trailer", errorTrailer)
 	file := journal.NewFileWriter(w)
-	err = store.Segments(stream, from, func(segment *journal.Segment) error {
+	err = cancellableSource{r.Context(), store}.Segments(stream, from, func(segment *journal.Segment) error {
 		extendDeadline(w)
 		return file.Write(segment)
 	})

@@ -33,13 +33,15 @@ func reply(w http.ResponseWriter, status int, value any) error {
 	return nil
 }
 
-func readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
+func readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) { return readUpTo(w, r, maxBody) }
+
+func readUpTo(w http.ResponseWriter, r *http.Request, most int64) ([]byte, error) {
 	// The server has no read timeout of its own, since that would also end event streams.
 	connection := http.NewResponseController(w)
 	_ = connection.SetReadDeadline(time.Now().Add(bodyTimeout))
-	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBody))
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, most))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		return nil, statusErrorf(http.StatusRequestEntityTooLarge, "the body is over %d bytes", maxBody)
+		return nil, statusErrorf(http.StatusRequestEntityTooLarge, "the body is over %d bytes", most)
 	}
 	if err != nil {
 		return nil, statusErrorf(http.StatusBadRequest, "the body did not arrive: %v", err)
@@ -54,6 +56,10 @@ func readJSON(w http.ResponseWriter, r *http.Request, into any) error {
 	if err != nil {
 		return err
 	}
+	return decodeJSON(body, into)
+}
+
+func decodeJSON(body []byte, into any) error {
 	body = bytes.TrimSpace(bytes.TrimPrefix(body, []byte("\uFEFF")))
 	if len(body) == 0 {
 		return nil

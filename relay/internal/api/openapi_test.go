@@ -23,6 +23,7 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/compliance"
 	"github.com/talkstick/talkstick/relay/internal/compliance/delivery"
 	"github.com/talkstick/talkstick/relay/internal/control"
+	"github.com/talkstick/talkstick/relay/internal/directory"
 )
 
 type (
@@ -77,7 +78,10 @@ func TestOpenAPIHasEveryRouteWithItsTokenAndParameters(t *testing.T) {
 		for _, scheme := range described.Security {
 			tokens = slices.AppendSeq(tokens, maps.Keys(scheme))
 		}
-		want := map[access]string{operator: "operator", auditor: "auditor", either: "operator auditor"}[r.access]
+		want := map[access]string{
+			signedIn: "user", supervisor: "operator supervisor", dispatcher: "operator dispatcher",
+			operator: "operator", auditor: "auditor", either: "operator auditor",
+		}[r.access]
 		if strings.Join(tokens, " ") != want {
 			t.Errorf("%s is opened by %q, not %q", r.pattern, want, tokens)
 		}
@@ -120,6 +124,9 @@ var bodies = map[string]any{
 	"Warrant": audit.Warrant{}, "Hold": compliance.Hold{}, "Handling": compliance.Handling{},
 	"Keys": compliance.Keys{}, "Report": notary.Report{},
 	"Mediation": audit.Mediation{}, "Delivery": delivery.Status{},
+	"User": directory.User{}, "ListedUser": directory.ListedUser{}, "Group": directory.Group{},
+	"ListedGroup": directory.ListedGroup{}, "Me": meAnswer{}, "Import": directory.Import{},
+	"Approval": compliance.Approval{}, "Registration": control.Registration{},
 }
 
 func TestOpenAPISchemasHaveTheFieldsOfTheGoTypes(t *testing.T) {

@@ -66,9 +66,14 @@ func (s *Server) sendReplay(w http.ResponseWriter, r *http.Request, q *query, fo
 		return err
 	}
 	out := &downloadWriter{w: w, format: format, id: id}
+	if format.extension != "" { // every file may hold the recording, and no JSON does
+		out.first = func() error { return s.recordDownload(r, store) }
+	}
 	err = format.write(out, cancellableSource{r.Context(), store}, id, options)
 	switch {
-	case err == nil || r.Context().Err() != nil:
+	case err == nil:
+	case r.Context().Err() != nil && !out.begun:
+		return &statusError{http.StatusUnauthorized, context.Cause(r.Context()).Error()} // or nobody is left to read it
 	case out.begun:
 		failLate(w, err)
 	case errors.Is(err, replay.ErrNoSound):
@@ -104,11 +109,17 @@ type downloadWriter struct {
 	w      http.ResponseWriter
 	format replayFormat
 	id     string
+	first  func() error // if set, it must succeed before the first byte leaves
 	begun  bool
 }
 
 func (a *downloadWriter) Write(b []byte) (int, error) {
 	if header := a.w.Header(); !a.begun {
+		if a.first != nil {
+			if err := a.first(); err != nil {
+				return 0, err
+			}
+		}
 		a.begun = true
 		header.Set("Content-Type", a.format.mediaType)
 		header.Set("Trailer", errorTrailer)

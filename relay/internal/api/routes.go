@@ -1,23 +1,16 @@
 package api
 
 import (
-	"crypto/sha256"
-	"crypto/subtle"
+	"context"
+	"errors"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
+	"github.com/talkstick/talkstick/relay/internal/compliance"
 	"github.com/talkstick/talkstick/relay/internal/control"
-)
-
-// access says whose token opens a route.
-type access int
-
-const (
-	anyone access = iota
-	operator
-	auditor
-	either // of the two tokens
+	"github.com/talkstick/talkstick/relay/internal/directory"
 )
 
 type route struct {
@@ -29,7 +22,7 @@ type route struct {
 func (s *Server) routes() []route {
 	stream := limitConcurrent(maxEventStreams, "event streams")
 	long := limitConcurrent(maxLongReads, "replays")
-	return append(s.auditRoutes(), []route{
+	return slices.Concat(s.auditRoutes(), s.directoryRoutes(), []route{
 		{"GET /healthz", anyone, s.health},
 		{"GET /readyz", anyone, s.readiness},
 		{"GET /metrics", anyone, s.metrics},
@@ -38,22 +31,22 @@ func (s *Server) routes() []route {
 		{"POST /v1/handover", operator, s.handover},
 		{"DELETE /v1/shards/{name}", operator, s.retire},
 		{"POST /v1/sessions", operator, s.onActive(s.openSession)},
-		{"GET /v1/sessions", operator, s.listSessions},
-		{"GET /v1/sessions/{id}", operator, s.getSession},
-		{"DELETE /v1/sessions/{id}", operator, s.onActive(s.endSession)},
-		{"POST /v1/sessions/{id}/revoke", operator, s.onActive(s.revoke)},
-		{"GET /v1/sessions/{id}/events", operator, stream(s.streamEvents)},
-		{"GET /v1/sessions/{id}/journal", operator, long(s.sendJournal)},
-		{"GET /v1/sessions/{id}/why", operator, long(s.why)},
-		{"GET /v1/sessions/{id}/timeline", operator, long(s.timeline)},
-		{"GET /v1/sessions/{id}/replay", operator, long(s.replay)},
+		{"GET /v1/sessions", supervisor, s.listSessions},
+		{"GET /v1/sessions/{id}", supervisor, s.getSession},
+		{"DELETE /v1/sessions/{id}", dispatcher, s.onActive(s.endSession)},
+		{"POST /v1/sessions/{id}/revoke", dispatcher, s.onActive(s.revoke)},
+		{"GET /v1/sessions/{id}/events", supervisor, stream(s.streamEvents)},
+		{"GET /v1/sessions/{id}/journal", supervisor, long(s.sendJournal)},
+		{"GET /v1/sessions/{id}/why", supervisor, long(s.why)},
+		{"GET /v1/sessions/{id}/timeline", supervisor, long(s.timeline)},
+		{"GET /v1/sessions/{id}/replay", supervisor, long(s.replay)},
 		{"POST /v1/sessions/{id}/participants", operator, s.onActive(join)},
 		{"PATCH /v1/sessions/{id}/participants/{pid}", operator, s.onActive(changeParticipant)},
-		{"DELETE /v1/sessions/{id}/participants/{pid}", operator, s.onActive(leave)},
+		{"DELETE /v1/sessions/{id}/participants/{pid}", dispatcher, s.onActive(leave)},
 		{"POST /v1/sessions/{id}/participants/{pid}/upstream", operator, s.onActive(beginCall)},
 		{"PATCH /v1/sessions/{id}/participants/{pid}/upstream", operator, s.onActive(directCall)},
 		{"DELETE /v1/sessions/{id}/participants/{pid}/upstream", operator, s.onActive(endCall)},
-	}...)
+	})
 }
 
 // onActive is for the routes that change a session, which only the active relay serves.
@@ -68,19 +61,14 @@ func (s *Server) onActive(handle func(control.Plane, http.ResponseWriter, *http.
 }
 
 // Handler serves the API to the network.
-func (s *Server) Handler() http.Handler { return s.handler(s.authorise) }
+func (s *Server) Handler() http.Handler { return s.handler(s.identify) }
 
 // LocalHandler serves it without tokens, to those who may read the data folder and so the tokens too.
-func (s *Server) LocalHandler() http.Handler {
-	return s.handler(func(*http.Request, access) error { return nil })
-}
+func (s *Server) LocalHandler() http.Handler { return s.handler(onDataFolder) }
 
-// authoriser returns why a request may not use a route, or nil.
-type authoriser func(*http.Request, access) error
-
-func (s *Server) handler(authorise authoriser) http.Handler {
+func (s *Server) handler(identify identifier) http.Handler {
 	mux := http.NewServeMux()
-	add := func(r route) { mux.HandleFunc(r.pattern, s.serve(r, authorise)) }
+	add := func(r route) { mux.HandleFunc(r.pattern, s.serve(r, identify)) }
 	// The mux's own 404 and 405 would not be JSON, and would come before the token's check.
 	methods := map[string][]string{} // by path
 	for _, r := range s.routes() {
@@ -98,26 +86,39 @@ func (s *Server) handler(authorise authoriser) http.Handler {
 }
 
 // serve does what all routes share: the token's check, the handling log's record of a refusal, and the error's answer.
-func (s *Server) serve(r route, authorise authoriser) http.HandlerFunc {
+func (s *Server) serve(r route, identify identifier) http.HandlerFunc {
 	return func(w http.ResponseWriter, request *http.Request) {
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		w.Header().Set("Cache-Control", "no-store")
 		if request.ContentLength != 0 { // even a body that no route reads is waited for
 			_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(bodyTimeout))
 		}
-		err := authorise(request, r.access)
-		authorised := err == nil
-		if authorised {
-			err = r.handle(w, request)
+		who, err := admit(request, r.access, identify)
+		admitted := err == nil
+		if admitted {
+			err = s.handleAs(who, r, w, request)
 		}
 		if err == nil {
 			return
 		}
-		if r.access == auditor {
-			s.Compliance.Refused(request.Context(), via(request), request.Pattern, authorised, err)
+		isAuditors := r.access == auditor && !errors.Is(err, compliance.ErrAwaitsApproval) // that is logged already
+		if isAuditors || errors.Is(err, control.ErrForbidden) {
+			s.Compliance.Refused(request.Context(), who.Caller, request.Pattern, admitted && isAuditors, err)
 		}
 		s.fail(w, request, r.access, err)
 	}
+}
+
+// handleAs runs a route's handler for as long as its caller stays signed in.
+func (s *Server) handleAs(who *directory.Principal, r route, w http.ResponseWriter, request *http.Request) error {
+	ctx, cancel := s.Directory.WhileSignedIn(request.Context(), who)
+	defer cancel()
+	request = request.WithContext(context.WithValue(ctx, principalKey{}, who))
+	if err := r.handle(w, request); err != nil {
+		return err
+	}
+	s.recordAction(w, request)
+	return nil
 }
 
 func noRoute(_ http.ResponseWriter, r *http.Request) error {
@@ -127,28 +128,4 @@ func noRoute(_ http.ResponseWriter, r *http.Request) error {
 func wrongMethod(w http.ResponseWriter, allowed []string) error {
 	w.Header().Set("Allow", strings.Join(allowed, ", "))
 	return statusErrorf(http.StatusMethodNotAllowed, "this route takes %s", strings.Join(allowed, " or "))
-}
-
-func (s *Server) authorise(r *http.Request, needed access) error {
-	if needed == anyone {
-		return nil
-	}
-	isOperator := bears(r, s.OperatorToken)
-	isAuditor := bears(r, s.AuditorToken)
-	switch {
-	case isOperator && needed != auditor, isAuditor && needed != operator:
-		return nil
-	case isOperator || isAuditor:
-		return statusErrorf(http.StatusForbidden, "Authorization: this token does not open this route")
-	}
-	const problem = "Authorization: the token is missing or wrong; send it as Bearer TOKEN"
-	return &statusError{http.StatusUnauthorized, problem}
-}
-
-// bears compares hashes, so that the time taken tells nothing of the secret's length either.
-func bears(r *http.Request, secret string) bool {
-	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	given := sha256.Sum256([]byte(strings.TrimSpace(token)))
-	wanted := sha256.Sum256([]byte(secret))
-	return subtle.ConstantTimeCompare(given[:], wanted[:]) == 1 && secret != "" && strings.EqualFold(scheme, "Bearer")
 }

@@ -2,7 +2,8 @@
 //
 // Writes are typed calls of the control plane, and are answered once they are durable. Reads come from the
 // journal, so they show nothing that could still be lost, and a standby answers them just as the active relay does.
-// A handler returns an error, and errors.go gives that its status. Start reading at routes.go.
+// A handler returns an error, and errors.go gives that its status. Start reading at routes.go;
+// access.go says who may call what.
 package api
 
 import (
@@ -18,6 +19,7 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
 	"github.com/talkstick/talkstick/relay/internal/compliance"
 	"github.com/talkstick/talkstick/relay/internal/control"
+	"github.com/talkstick/talkstick/relay/internal/directory"
 	"github.com/talkstick/talkstick/relay/internal/metrics"
 )
 
@@ -30,8 +32,8 @@ type Node interface {
 	Ready() error
 	// Handover passes the active role to the standby of that name, or to any, and waits until that serves.
 	Handover(ctx context.Context, to string) error
-	// Retire forgets another shard, which no relay serves any more. Via is the caller, for the handling log.
-	Retire(ctx context.Context, shard, via string) error
+	// Retire forgets another shard, which no relay serves any more. The caller is named in the handling log.
+	Retire(ctx context.Context, shard string, caller compliance.Caller) error
 }
 
 // Health is the answer of /healthz.
@@ -53,11 +55,18 @@ type Server struct {
 	Store         journal.Store // this node's own
 	Shards        shards.Directory
 	Compliance    *compliance.Service
+	Directory     *directory.Service
 	Warning       func() string // if set, what /healthz adds
 	OperatorToken string
 	AuditorToken  string
 	Metrics       *metrics.Metrics
 	Logger        *slog.Logger
+	// Registrations lists who is registered by SIP. It is nil for a folder that no relay runs on.
+	Registrations func() ([]control.Registration, error)
+	// URL is the listener's. PublicURL, if set, is where browsers reach it.
+	URL, PublicURL string
+
+	signIns signInLimiter
 }
 
 func (s *Server) health(w http.ResponseWriter, _ *http.Request) error {
@@ -79,7 +88,7 @@ func (s *Server) readiness(w http.ResponseWriter, _ *http.Request) error {
 func (s *Server) metrics(w http.ResponseWriter, r *http.Request) error {
 	extendDeadline(w)
 	series := s.Metrics.Public()
-	if bears(r, s.AuditorToken) {
+	if who, err := s.identify(r); err == nil && who.Has(directory.Auditor) {
 		series = s.Metrics.Registry
 	}
 	promhttp.HandlerFor(series, promhttp.HandlerOpts{}).ServeHTTP(w, r)

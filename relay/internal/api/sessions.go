@@ -11,6 +11,7 @@ import (
 	"github.com/talkstick/talkstick/projector"
 	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
 	"github.com/talkstick/talkstick/relay/internal/control"
+	"github.com/talkstick/talkstick/relay/internal/directory"
 	"github.com/talkstick/talkstick/relay/internal/msrp/conceal"
 )
 
@@ -34,7 +35,7 @@ func (s *Server) openSession(plane control.Plane, w http.ResponseWriter, r *http
 		return err
 	}
 	w.Header().Set("Location", "/v1/sessions/"+spec.ID)
-	return s.replyWithSession(w, createdOrOK(opened), spec.ID)
+	return s.replyWithSession(w, r, createdOrOK(opened), spec.ID)
 }
 
 func (s *Server) hasEndedAs(spec *controller.Session) bool {
@@ -54,20 +55,21 @@ func (s *Server) getSession(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	return replyFrom(store, w, http.StatusOK, r.PathValue("id"))
+	return replyFrom(store, w, r, http.StatusOK, r.PathValue("id"))
 }
 
-func (s *Server) replyWithSession(w http.ResponseWriter, status int, id string) error {
-	return replyFrom(s.Store, w, status, id)
+func (s *Server) replyWithSession(w http.ResponseWriter, r *http.Request, status int, id string) error {
+	return replyFrom(s.Store, w, r, status, id)
 }
 
-func replyFrom(store journal.Store, w http.ResponseWriter, status int, id string) error {
+func replyFrom(store journal.Store, w http.ResponseWriter, r *http.Request, status int, id string) error {
 	session, err := projector.Load(store, id)
 	if err != nil {
 		return err
 	}
 	view := session.Machine.View()
-	if conceal.AppliesTo(&view.Session) {
+	// Whoever knows a participant's MSRP path can take its place.
+	if conceal.AppliesTo(&view.Session) && principalOf(r).Has(directory.Operator) {
 		secret, err := conceal.Load(store, id)
 		if err != nil && view.State != controller.Ended { // nobody needs the paths of a session that is over
 			return err
@@ -113,7 +115,7 @@ func (s *Server) endSession(plane control.Plane, w http.ResponseWriter, r *http.
 	if err != nil {
 		return err
 	}
-	return s.replyWithSession(w, http.StatusOK, id)
+	return s.replyWithSession(w, r, http.StatusOK, id)
 }
 
 func (s *Server) revoke(plane control.Plane, w http.ResponseWriter, r *http.Request) error {
@@ -127,5 +129,5 @@ func (s *Server) revoke(plane control.Plane, w http.ResponseWriter, r *http.Requ
 	if err := plane.Revoke(r.Context(), id, body.Floor); err != nil {
 		return err
 	}
-	return s.replyWithSession(w, http.StatusOK, id)
+	return s.replyWithSession(w, r, http.StatusOK, id)
 }

@@ -39,5 +39,5 @@ func (s *Server) handover(w http.ResponseWriter, r *http.Request) error {
 }
 
 func (s *Server) retire(w http.ResponseWriter, r *http.Request) error {
-	return noContent(w, s.Node.Retire(r.Context(), r.PathValue("name"), via(r)))
+	return noContent(w, s.Node.Retire(r.Context(), r.PathValue("name"), recordedAs(r)))
 }

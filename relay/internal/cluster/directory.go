@@ -9,6 +9,7 @@ import (
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/relay/internal/cluster/bus"
 	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
+	"github.com/talkstick/talkstick/relay/internal/compliance"
 	"github.com/talkstick/talkstick/relay/internal/control"
 )
 
@@ -66,7 +67,7 @@ func (m *Member) Open(ctx context.Context, name string) (shards.Shard, error) {
 }
 
 // Retire implements api.Node. Exports reach less from then on, so the handling log is told first.
-func (m *Member) Retire(ctx context.Context, name, via string) error {
+func (m *Member) Retire(ctx context.Context, name string, caller compliance.Caller) error {
 	if _, err := m.servingDriver(); err != nil {
 		return err
 	}
@@ -80,7 +81,7 @@ func (m *Member) Retire(ctx context.Context, name, via string) error {
 	if _, err := m.Open(ctx, name); err == nil || name == m.shard {
 		return fmt.Errorf("%w: a relay of shard %s is running; stop them all first", control.ErrConflict, name)
 	}
-	if err := m.Compliance.ShardRetired(ctx, name, via); err != nil {
+	if err := m.Compliance.ShardRetired(ctx, name, caller); err != nil {
 		return err
 	}
 	if err := m.bus.Delete(ctx, name); err != nil {

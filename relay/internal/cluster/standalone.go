@@ -9,6 +9,7 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/active"
 	"github.com/talkstick/talkstick/relay/internal/api"
 	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
+	"github.com/talkstick/talkstick/relay/internal/compliance"
 	"github.com/talkstick/talkstick/relay/internal/control"
 	"github.com/talkstick/talkstick/relay/internal/engine"
 )
@@ -62,6 +63,6 @@ func (s *Standalone) Handover(context.Context, string) error {
 }
 
 // Retire implements api.Node.
-func (s *Standalone) Retire(context.Context, string, string) error {
+func (s *Standalone) Retire(context.Context, string, compliance.Caller) error {
 	return fmt.Errorf("%w: this relay runs without --nats, and so knows no shards", control.ErrConflict)
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/talkstick/talkstick/relay/internal/api"
 	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
+	"github.com/talkstick/talkstick/relay/internal/compliance"
 	"github.com/talkstick/talkstick/relay/internal/control"
 )
 
@@ -30,4 +31,4 @@ func (s Stopped) Health() api.Health { return api.Health{Role: "stopped", Node: 
 func (s Stopped) Handover(context.Context, string) error { return s.Ready() }
 
 // Retire implements api.Node.
-func (s Stopped) Retire(context.Context, string, string) error { return s.Ready() }
+func (s Stopped) Retire(context.Context, string, compliance.Caller) error { return s.Ready() }

@@ -20,14 +20,14 @@ type backupSource interface {
 
 // Backup writes the data folder as a tar archive, once the handling log says so. The tokens are
 // left out, since the auditor must not get the operator's.
-func (s *Service) Backup(ctx context.Context, via string, w io.Writer) error {
+func (s *Service) Backup(ctx context.Context, caller Caller, w io.Writer) error {
 	store, ok := s.Store.(backupSource)
 	if !ok {
 		return errors.ErrUnsupported
 	}
 	// A folder that has lost a key cannot log this, and is worth saving all the more.
 	if s.key.Load() != nil && s.CheckEncryptionKeys() == nil {
-		if err := s.log(ctx, Handling{Action: "backed_up", Via: via}); err != nil {
+		if err := s.log(ctx, Handling{Action: "backed_up", Caller: caller}); err != nil {
 			return err
 		}
 	}

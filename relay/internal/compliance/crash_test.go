@@ -35,7 +35,7 @@ func crashAtEachWrite(t *testing.T, action string, work func(*rig) error, check 
 }
 
 func TestAnErasureIsLoggedOnlyIfItIsDone(t *testing.T) {
-	erase := func(r *rig) error { return r.Erase(t.Context(), "test", "s", "request-1") }
+	erase := func(r *rig) error { return r.Erase(t.Context(), tester, "s", "request-1") }
 	crashAtEachWrite(t, "session_erased", erase, func(r *rig, logged bool) {
 		r.expectKept(journal.SessionStream("s"), !logged)
 		r.expectKept(journal.ContentStream("s"), !logged)
@@ -47,7 +47,7 @@ func TestARotationIsLoggedOnlyIfTheNewKeySigns(t *testing.T) {
 	var old string
 	rotate := func(r *rig) error {
 		old = r.publicKey()
-		return r.RotateKey(t.Context(), "test")
+		return r.RotateKey(t.Context(), tester)
 	}
 	crashAtEachWrite(t, "key_rotated", rotate, func(r *rig, logged bool) {
 		r.start(r.Config)
@@ -63,8 +63,8 @@ func TestAStandbysRefusalsJoinTheLogOnce(t *testing.T) {
 	r := newRig(t, Policy{})
 	r.session("s", "alice", false)
 	r.standby = true
-	r.Refused(t.Context(), "test", "POST /v1/exports", false, errors.New("no token"))
-	r.Refused(t.Context(), "test", "POST /v1/holds", true, errors.New("not active"))
+	r.Refused(t.Context(), tester, "POST /v1/exports", false, errors.New("no token"))
+	r.Refused(t.Context(), tester, "POST /v1/holds", true, errors.New("not active"))
 	r.must(appendLine(r.pendingFile(), []byte("a torn line")))
 	want := []string{"refused", "refused", "unsound_entry"}
 	r.expectLog(want...)
@@ -88,8 +88,8 @@ func TestStrangersCannotFillAStandbysDisk(t *testing.T) {
 	r := newRig(t, Policy{})
 	r.standby = true
 	r.must(os.WriteFile(r.pendingFile(), slices.Repeat([]byte("\n"), maxPendingOfStrangers), 0o600))
-	r.Refused(t.Context(), "test", "POST /v1/exports", false, errors.New("no token"))
-	r.Refused(t.Context(), "test", "POST /v1/holds", true, errors.New("not active"))
+	r.Refused(t.Context(), tester, "POST /v1/exports", false, errors.New("no token"))
+	r.Refused(t.Context(), tester, "POST /v1/holds", true, errors.New("not active"))
 	r.expectLog("refused")
 	if r.refusals.skipped != 1 {
 		t.Errorf("%d calls are counted", r.refusals.skipped)

@@ -104,7 +104,7 @@ func (a *Active) applyDeliveries() error {
 // LodgeForDelivery is LodgeWarrant, and also has the warrant's X2 and X3 streamed to a mediation function.
 // If the warrant stands already, its delivery begins, or carries on with this address and these certificates.
 func (s *Service) LodgeForDelivery(
-	ctx context.Context, via string, w audit.Warrant, m audit.Mediation,
+	ctx context.Context, caller Caller, w audit.Warrant, m audit.Mediation,
 ) (lodged bool, err error) {
 	if err := s.checkWindow(w); err != nil && !s.isDelivered(w) {
 		return false, err
@@ -112,17 +112,28 @@ func (s *Service) LodgeForDelivery(
 	if _, err := s.requireActive(ctx); err != nil { // a standby calls nobody
 		return false, err
 	}
+	terms := Terms{Action: "warrant", Warrant: &w, Detail: "delivered " + delivery.Describe(m), mediation: m}
+	err = s.onceApproved(ctx, caller, terms, func() (err error) {
+		lodged, err = s.lodgeAndDeliver(ctx, caller, w, m)
+		return err
+	})
+	return lodged, err
+}
+
+func (s *Service) lodgeAndDeliver(
+	ctx context.Context, caller Caller, w audit.Warrant, m audit.Mediation,
+) (lodged bool, err error) {
 	if err := delivery.Check(ctx, m); err != nil {
 		return false, err
 	}
 	if w.Content && s.checkWindow(w) == nil {
-		lodged, err = s.LodgeWarrant(ctx, via, w)
+		lodged, err = s.lodge(ctx, caller, w)
 		if err != nil {
 			return false, err
 		}
 	}
 	err = s.update(ctx, func(a *Active) error {
-		ordered, err := a.orderDelivery(via, w, m)
+		ordered, err := a.orderDelivery(caller, w, m)
 		lodged = lodged || ordered
 		return err
 	})
@@ -138,7 +149,7 @@ func (s *Service) isDelivered(w audit.Warrant) bool {
 }
 
 // orderDelivery reports false if that very order stands already.
-func (a *Active) orderDelivery(via string, w audit.Warrant, m audit.Mediation) (bool, error) {
+func (a *Active) orderDelivery(caller Caller, w audit.Warrant, m audit.Mediation) (bool, error) {
 	if err := a.applyOrders(); err != nil {
 		return false, err
 	}
@@ -162,7 +173,7 @@ func (a *Active) orderDelivery(via string, w audit.Warrant, m audit.Mediation) (
 		}
 		next.Issued = max(next.Issued, before.Issued+1)
 	}
-	return true, a.issueDelivery(Handling{Action: action, Via: via}, next)
+	return true, a.issueDelivery(Handling{Action: action, Caller: caller}, next)
 }
 
 func (a *Active) issueDelivery(h Handling, o delivery.Order) error {
@@ -196,7 +207,7 @@ func (a *Active) copyDeliveriesFrom(name string, shard journal.Store) error {
 			if err := a.applyOrders(); err != nil || !a.deliveries.isNews(each) {
 				return err
 			}
-			return a.issueDelivery(Handling{Action: "order_copied", Via: "shard " + name}, each)
+			return a.issueDelivery(Handling{Action: "order_copied", Caller: Caller{Via: "shard " + name}}, each)
 		})
 		if err != nil {
 			return err

@@ -11,7 +11,7 @@ import (
 func (r *rig) deliver(timeZone string) error {
 	w := audit.Warrant{Reference: "W", Target: uriOf("alice"), To: r.time().Add(day), TimeZone: timeZone}
 	return r.work.update(func() error {
-		_, err := r.work.orderDelivery("test", w, audit.Mediation{})
+		_, err := r.work.orderDelivery(tester, w, audit.Mediation{})
 		return err
 	})
 }

@@ -39,14 +39,19 @@ func (a *Active) dropSession(id string, expired controller.Time, also ...journal
 }
 
 // Erase erases a session of this shard that has ended, with its content. The reference names the request.
-func (s *Service) Erase(ctx context.Context, via, id, reference string) error {
+func (s *Service) Erase(ctx context.Context, caller Caller, id, reference string) error {
 	if err := audit.CheckText("session", id); err != nil {
 		return err
 	}
 	if err := audit.CheckText("reference", reference); err != nil {
 		return err
 	}
-	_, done, err := s.roomToErase(func(trial *Active) error { return trial.eraseOnRequest(via, id, reference) })
+	terms := Terms{Action: "erasure", Detail: id + ", under " + reference}
+	return s.onceApproved(ctx, caller, terms, func() error { return s.eraseSession(ctx, caller, id, reference) })
+}
+
+func (s *Service) eraseSession(ctx context.Context, caller Caller, id, reference string) error {
+	_, done, err := s.roomToErase(func(trial *Active) error { return trial.eraseOnRequest(caller, id, reference) })
 	if err != nil {
 		return err
 	}
@@ -62,7 +67,7 @@ func (s *Service) Erase(ctx context.Context, via, id, reference string) error {
 		return err
 	}
 	return a.update(func() error {
-		return a.erase(func() error { return a.eraseOnRequest(via, id, reference) })
+		return a.erase(func() error { return a.eraseOnRequest(caller, id, reference) })
 	})
 }
 
@@ -82,7 +87,7 @@ func (s *Service) requireOwnSession(ctx context.Context, id string) error {
 	return nil
 }
 
-func (a *Active) eraseOnRequest(via, id, reference string) error {
+func (a *Active) eraseOnRequest(caller Caller, id, reference string) error {
 	head, err := a.Store.Head(journal.SessionStream(id))
 	if err != nil {
 		return err
@@ -97,7 +102,7 @@ func (a *Active) eraseOnRequest(via, id, reference string) error {
 	if !head.Ended {
 		return fmt.Errorf("%w: session %s is live; it must end first", control.ErrConflict, id)
 	}
-	handling := Handling{Action: "session_erased", Via: via, Detail: id + ", under " + reference}
+	handling := Handling{Action: "session_erased", Caller: caller, Detail: id + ", under " + reference}
 	trace := order{Erased: &audit.Gap{Kind: audit.GapErasure, From: head.First, To: head.Last}}
 	// In one write with the erasure, so that no crash leaves either without the other.
 	if err := a.dropSession(id, 0, append(orderChanges(trace), a.handlingChange(handling))...); err != nil {

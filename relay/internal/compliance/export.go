@@ -27,17 +27,29 @@ type Bundle struct {
 }
 
 // Export makes one bundle from the journals of all shards. It returns that only after the handling log
-// has its hash. Via names the caller for that log.
-func (s *Service) Export(ctx context.Context, via string, w audit.Warrant) (*Bundle, error) {
-	return s.export(ctx, via, w, audit.Exporter{})
+// has its hash. The caller is named in that log.
+func (s *Service) Export(ctx context.Context, caller Caller, w audit.Warrant) (*Bundle, error) {
+	return s.export(ctx, caller, w, audit.Exporter{})
 }
 
 // ExportFirstEdition is Export for a recipient who verifies with the first release.
-func (s *Service) ExportFirstEdition(ctx context.Context, via string, w audit.Warrant) (*Bundle, error) {
-	return s.export(ctx, via, w, audit.Exporter{FirstEdition: true})
+func (s *Service) ExportFirstEdition(ctx context.Context, caller Caller, w audit.Warrant) (*Bundle, error) {
+	return s.export(ctx, caller, w, audit.Exporter{FirstEdition: true})
 }
 
-func (s *Service) export(ctx context.Context, via string, w audit.Warrant, exporter audit.Exporter) (*Bundle, error) {
+func (s *Service) export(
+	ctx context.Context, caller Caller, w audit.Warrant, exporter audit.Exporter,
+) (b *Bundle, err error) {
+	err = s.onceApproved(ctx, caller, Terms{Action: "export", Warrant: &w}, func() (err error) {
+		b, err = s.makeBundle(ctx, caller, w, exporter)
+		return err
+	})
+	return b, err
+}
+
+func (s *Service) makeBundle(
+	ctx context.Context, caller Caller, w audit.Warrant, exporter audit.Exporter,
+) (*Bundle, error) {
 	if !s.Offline { // so that a standby refuses before the work, not after
 		a, err := s.requireActive(ctx)
 		if err != nil {
@@ -61,7 +73,7 @@ func (s *Service) export(ctx context.Context, via string, w audit.Warrant, expor
 		return nil, err
 	}
 	detail := fmt.Sprintf("records: %d, sessions: %d", b.Manifest.Records, len(b.Manifest.Sessions))
-	handling := Handling{Action: "exported", Via: via, Warrant: &w, Detail: detail, SHA256: b.SHA256}
+	handling := Handling{Action: "exported", Caller: caller, Warrant: &w, Detail: detail, SHA256: b.SHA256}
 	if err := s.log(ctx, handling); err != nil {
 		b.Close()
 		return nil, err

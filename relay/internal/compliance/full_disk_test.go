@@ -47,11 +47,11 @@ func TestReserveIsOpenedOnlyForWhatCanBeErased(t *testing.T) {
 	disk := r.fillDisk()
 
 	r.work.freeFullDisk()
-	r.refused(r.Erase(t.Context(), "test", "unknown", "E1"), journal.ErrNotFound)
+	r.refused(r.Erase(t.Context(), tester, "unknown", "E1"), journal.ErrNotFound)
 	if disk.opened != 0 {
 		t.Fatal("the reserve is opened with nothing to erase")
 	}
-	r.must(r.Erase(t.Context(), "test", "asked", "E1"))
+	r.must(r.Erase(t.Context(), tester, "asked", "E1"))
 	r.expectKept(journal.SessionStream("asked"), false)
 	r.pass(2 * time.Hour)
 	r.work.freeFullDisk()

@@ -14,16 +14,25 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/ratelimit"
 )
 
+// Caller is who has asked for something.
+type Caller struct {
+	Via string `json:"via"`          // its address
+	By  string `json:"by,omitempty"` // a user's id, or the name of a shared token
+	// Named says that By is a user's id. Issuers are then the users who have had a hand in its token or sign-in.
+	Named   bool     `json:"-"`
+	Issuers []string `json:"-"`
+}
+
 // Handling is an entry of the handling log, which is stored as this JSON.
 type Handling struct {
-	Seq     uint64          `json:"seq,omitempty"` // set when it is read, unless it is still pending
-	At      controller.Time `json:"at"`
-	Node    string          `json:"node"`
-	Via     string          `json:"via"` // the caller's address
-	Action  string          `json:"action"`
-	Warrant *audit.Warrant  `json:"warrant,omitempty"`
-	Detail  string          `json:"detail,omitempty"`
-	SHA256  string          `json:"sha256,omitempty"` // of the bundle
+	Seq  uint64          `json:"seq,omitempty"` // set when it is read, unless it is still pending
+	At   controller.Time `json:"at"`
+	Node string          `json:"node"`
+	Caller
+	Action  string         `json:"action"`
+	Warrant *audit.Warrant `json:"warrant,omitempty"`
+	Detail  string         `json:"detail,omitempty"`
+	SHA256  string         `json:"sha256,omitempty"` // of the bundle
 }
 
 // record adds to the handling log, in one batch with the changes that it tells of, and signs for it.
@@ -44,10 +53,11 @@ func (a *Active) handlingChange(h Handling) journal.Change {
 // signOwnStreams signs each unless it is damaged, which must not put an end to holds and warrants.
 func (a *Active) signOwnStreams() error {
 	return a.flushAfter(func() error {
-		ordersErr := a.passOverDamage(a.notary.Sign(ordersStream))
-		handlingErr := a.passOverDamage(a.notary.Sign(handlingStream))
-		deliveriesErr := a.passOverDamage(a.notary.Sign(deliveriesStream))
-		return errors.Join(ordersErr, handlingErr, deliveriesErr)
+		var failures []error
+		for _, stream := range ownStreams {
+			failures = append(failures, a.passOverDamage(a.notary.Sign(stream)))
+		}
+		return errors.Join(failures...)
 	})
 }
 
@@ -61,12 +71,12 @@ func (s *Service) log(ctx context.Context, h Handling) error {
 
 // ClockStepped puts on record by how much the journal's times differ from the system's from now on.
 func (s *Service) ClockStepped(ctx context.Context, detail string) error {
-	return s.log(ctx, Handling{Action: "clock_stepped", Via: "the relay", Detail: detail})
+	return s.log(ctx, Handling{Action: "clock_stepped", Caller: Caller{Via: "the relay"}, Detail: detail})
 }
 
 // ShardRetired puts on record that exports are about to stop covering a shard.
-func (s *Service) ShardRetired(ctx context.Context, shard, via string) error {
-	return s.log(ctx, Handling{Action: "shard_retired", Via: via, Detail: shard})
+func (s *Service) ShardRetired(ctx context.Context, shard string, caller Caller) error {
+	return s.log(ctx, Handling{Action: "shard_retired", Caller: caller, Detail: shard})
 }
 
 // strangersRate keeps callers without the auditor's token from filling the log: ten a minute.
@@ -104,7 +114,7 @@ func (l *refusalLimit) putBack(calls int) {
 
 // Refused logs a call that failed: on a standby, or during an outage, in the pending file.
 // Where that fails too, nothing has been released either.
-func (s *Service) Refused(ctx context.Context, via, call string, authorised bool, why error) {
+func (s *Service) Refused(ctx context.Context, caller Caller, call string, authorised bool, why error) {
 	detail := fmt.Sprintf("%s: %.1000s", call, why)
 	if !authorised {
 		admitted, skipped := s.refusals.admit()
@@ -119,7 +129,7 @@ func (s *Service) Refused(ctx context.Context, via, call string, authorised bool
 			detail += fmt.Sprintf(" (and %d such calls before it)", skipped)
 		}
 	}
-	h := Handling{Action: "refused", Via: via, Detail: detail}
+	h := Handling{Action: "refused", Caller: caller, Detail: detail}
 	if !s.Offline {
 		if a, err := s.requireActive(context.WithoutCancel(ctx)); err == nil {
 			_ = a.update(func() error { return a.record(h) })

@@ -15,7 +15,7 @@ import (
 // export returns the hash of a bundle of the last hour.
 func (r *rig) export() string {
 	r.t.Helper()
-	bundle, err := r.Export(r.t.Context(), "test", r.warrant("W1", -time.Hour, time.Second))
+	bundle, err := r.Export(r.t.Context(), tester, r.warrant("W1", -time.Hour, time.Second))
 	r.must(err)
 	defer bundle.Close()
 	content, err := io.ReadAll(io.NewSectionReader(bundle, 0, bundle.Size))
@@ -71,7 +71,7 @@ func TestStrangersCannotFillTheLogButTheAuditorIsAlwaysLogged(t *testing.T) {
 	}
 
 	for range 12 {
-		r.Refused(t.Context(), "test", "POST /v1/exports", true, errors.New("a bad warrant"))
+		r.Refused(t.Context(), tester, "POST /v1/exports", true, errors.New("a bad warrant"))
 	}
 	r.expectLog(slices.Repeat([]string{"refused"}, 12)...)
 }

@@ -21,11 +21,11 @@ func isHold(reference string) func(order) bool {
 }
 
 // PlaceHold puts a legal hold. It reports false if that very one stands already.
-func (s *Service) PlaceHold(ctx context.Context, via string, h Hold) (placed bool, err error) {
+func (s *Service) PlaceHold(ctx context.Context, caller Caller, h Hold) (placed bool, err error) {
 	if err := s.checkHold(ctx, h); err != nil {
 		return false, err
 	}
-	handling := Handling{Action: "hold_placed", Via: via, Detail: h.Reference + " on " + h.Session + h.Target}
+	handling := Handling{Action: "hold_placed", Caller: caller, Detail: h.Reference + " on " + h.Session + h.Target}
 	return s.placeOrder(ctx, handling, order{Hold: &h}, isHold(h.Reference))
 }
 
@@ -45,8 +45,8 @@ func (s *Service) checkHold(ctx context.Context, h Hold) error {
 }
 
 // LiftHold ends a legal hold.
-func (s *Service) LiftHold(ctx context.Context, via, reference string) error {
-	return s.endOrders(ctx, Handling{Action: "hold_lifted", Via: via, Detail: reference}, isHold(reference))
+func (s *Service) LiftHold(ctx context.Context, caller Caller, reference string) error {
+	return s.endOrders(ctx, Handling{Action: "hold_lifted", Caller: caller, Detail: reference}, isHold(reference))
 }
 
 // Holds lists those that stand.

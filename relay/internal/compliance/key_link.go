@@ -67,6 +67,7 @@ func (a *Active) linkKey(request linkRequest) error {
 	if err != nil {
 		return err
 	}
-	handling := Handling{Action: "key_linked", Via: fmt.Sprintf("node %.64s", request.Node), Detail: request.Key}
+	standby := Caller{Via: fmt.Sprintf("node %.64s", request.Node)}
+	handling := Handling{Action: "key_linked", Caller: standby, Detail: request.Key}
 	return a.record(handling, ringChanges(ours, offered[1].Note)...)
 }

@@ -92,11 +92,11 @@ func (a *Active) introduceKey() error {
 
 // RotateKey replaces this node's key by a new one. Every proof still holds
 // under both, but the old cannot sign in the name of the new.
-func (s *Service) RotateKey(ctx context.Context, via string) error {
-	return s.update(ctx, func(a *Active) error { return a.rotateKey(via) })
+func (s *Service) RotateKey(ctx context.Context, caller Caller) error {
+	return s.update(ctx, func(a *Active) error { return a.rotateKey(caller) })
 }
 
-func (a *Active) rotateKey(via string) error {
+func (a *Active) rotateKey(caller Caller) error {
 	secret := notary.NewSecret()
 	next, err := notary.ParseKey(secret)
 	if err != nil {
@@ -124,7 +124,7 @@ func (a *Active) rotateKey(via string) error {
 		return err
 	}
 	a.introduced = false // so that the next update finishes this if it fails
-	handling := Handling{Action: "key_rotated", Via: via, Detail: next.Public()}
+	handling := Handling{Action: "key_rotated", Caller: caller, Detail: next.Public()}
 	if err := a.record(handling, ringChanges(endorsement, retirement)...); err != nil {
 		return err
 	}

@@ -16,7 +16,7 @@ func TestJournalVerifiesUnderTheOldKeyAndTheNew(t *testing.T) {
 	r := newRig(t, Policy{})
 	r.session("before", "alice", false)
 	old := r.publicKey()
-	r.must(r.RotateKey(t.Context(), "test"))
+	r.must(r.RotateKey(t.Context(), tester))
 	r.start(r.Config)
 	r.session("after", "alice", false)
 	if r.publicKey() == old {

@@ -132,7 +132,7 @@ func (g *talkGroup) export(who string) (*audit.Manifest, fs.FS) {
 		Reference: "W", Authority: "court", RequestedBy: "desk", Target: uriOf(who), Content: true,
 		From: g.time().Add(-100 * day), To: g.time(),
 	}
-	bundle, err := g.Export(g.t.Context(), "test", w)
+	bundle, err := g.Export(g.t.Context(), tester, w)
 	g.must(err)
 	g.t.Cleanup(func() { bundle.Close() })
 	_, err = audit.Verify(g.t.Context(), bundle, bundle.Size, bundle.Manifest.Key)
@@ -244,12 +244,12 @@ func TestAHoldOrAnOlderNodeKeepsALiveSessionWhole(t *testing.T) {
 	expectTrimmed(false)
 
 	g.work.Format = func() int { return 2 }
-	_, err := g.PlaceHold(t.Context(), "test", Hold{Reference: "H1", Target: uriOf(visitor(1))})
+	_, err := g.PlaceHold(t.Context(), tester, Hold{Reference: "H1", Target: uriOf(visitor(1))})
 	g.must(err)
 	g.live(1)
 	expectTrimmed(false)
 
-	g.must(g.LiftHold(t.Context(), "test", "H1"))
+	g.must(g.LiftHold(t.Context(), tester, "H1"))
 	g.live(1)
 	expectTrimmed(true)
 }

@@ -30,11 +30,11 @@ func TestStandingWarrantTapsItsTargetUntilItIsWithdrawn(t *testing.T) {
 	ctx := t.Context()
 	w := r.warrant("W1", time.Hour, 2*time.Hour)
 	for _, want := range []bool{true, false} {
-		if lodged, err := r.LodgeWarrant(ctx, "test", w); err != nil || lodged != want {
+		if lodged, err := r.LodgeWarrant(ctx, tester, w); err != nil || lodged != want {
 			t.Fatalf("lodged: %t, %v", lodged, err)
 		}
 	}
-	_, err := r.LodgeWarrant(ctx, "test", r.warrant("W1", 0, 3*time.Hour))
+	_, err := r.LodgeWarrant(ctx, tester, r.warrant("W1", 0, 3*time.Hour))
 	r.refused(err, control.ErrConflict)
 	r.expectWarrant("waiting", 1)
 
@@ -42,9 +42,9 @@ func TestStandingWarrantTapsItsTargetUntilItIsWithdrawn(t *testing.T) {
 	r.start(r.Config)
 	r.expectWarrant("recording", 1)
 
-	r.must(r.WithdrawWarrant(ctx, "test", "W1"))
+	r.must(r.WithdrawWarrant(ctx, tester, "W1"))
 	r.expectWarrant("withdrawn", 0)
-	r.refused(r.WithdrawWarrant(ctx, "test", "W1"), control.ErrNotFound)
+	r.refused(r.WithdrawWarrant(ctx, tester, "W1"), control.ErrNotFound)
 	r.expectLog("warrant_lodged", "warrant_withdrawn")
 	r.expectSound()
 }
@@ -54,7 +54,7 @@ func TestWarrantThatCouldRecordNothingIsRefused(t *testing.T) {
 	metadataOnly := r.warrant("W1", 0, time.Hour)
 	metadataOnly.Content = false
 	for _, w := range []audit.Warrant{metadataOnly, r.warrant("W2", -2*time.Hour, -time.Hour)} {
-		if _, err := r.LodgeWarrant(t.Context(), "test", w); err == nil {
+		if _, err := r.LodgeWarrant(t.Context(), tester, w); err == nil {
 			t.Errorf("%s is lodged", w.Reference)
 		}
 	}
@@ -63,7 +63,7 @@ func TestWarrantThatCouldRecordNothingIsRefused(t *testing.T) {
 
 func TestHoldOnASessionThatIsNotThereIsRefused(t *testing.T) {
 	r := newRig(t, Policy{})
-	_, err := r.PlaceHold(t.Context(), "test", Hold{Reference: "H1", Session: "mistyped"})
+	_, err := r.PlaceHold(t.Context(), tester, Hold{Reference: "H1", Session: "mistyped"})
 	r.refused(err, journal.ErrNotFound)
 }
 
@@ -72,10 +72,10 @@ func TestStandbyChangesAndReleasesNothing(t *testing.T) {
 	r.session("s", "alice", false)
 	r.standby = true
 	before := r.store.Position()
-	_, lodgeErr := r.LodgeWarrant(t.Context(), "test", r.warrant("W1", 0, time.Hour))
-	_, exportErr := r.Export(t.Context(), "test", r.warrant("W1", -time.Hour, 0))
-	eraseErr := r.Erase(t.Context(), "test", "s", "E1")
-	for _, err := range []error{lodgeErr, exportErr, eraseErr, r.RotateKey(t.Context(), "test")} {
+	_, lodgeErr := r.LodgeWarrant(t.Context(), tester, r.warrant("W1", 0, time.Hour))
+	_, exportErr := r.Export(t.Context(), tester, r.warrant("W1", -time.Hour, 0))
+	eraseErr := r.Erase(t.Context(), tester, "s", "E1")
+	for _, err := range []error{lodgeErr, exportErr, eraseErr, r.RotateKey(t.Context(), tester)} {
 		r.refused(err, control.ErrUnavailable)
 	}
 	if r.store.Position() != before {

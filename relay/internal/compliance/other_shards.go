@@ -88,5 +88,6 @@ func (a *Active) copyOrder(shard string, o order) error {
 	if a.orders.known[o.ID] || o.Erased != nil {
 		return nil
 	}
-	return a.issue(Handling{Action: "order_copied", Via: "shard " + shard, Warrant: o.Warrant, Detail: o.ID}, o)
+	from := Caller{Via: "shard " + shard}
+	return a.issue(Handling{Action: "order_copied", Caller: from, Warrant: o.Warrant, Detail: o.ID}, o)
 }

@@ -14,7 +14,7 @@ func TestContentExpiresFirstAndAHoldKeepsBoth(t *testing.T) {
 	r.session("ended", "alice", false)
 	r.session("live", "alice", true)
 	r.session("held", "bob", false)
-	_, err := r.PlaceHold(t.Context(), "test", Hold{Reference: "H1", Target: "SIP:bob@Example.com"})
+	_, err := r.PlaceHold(t.Context(), tester, Hold{Reference: "H1", Target: "SIP:bob@Example.com"})
 	r.must(err)
 
 	r.pass(2 * time.Hour)
@@ -32,7 +32,7 @@ func TestContentExpiresFirstAndAHoldKeepsBoth(t *testing.T) {
 	}
 	r.expectKept(journal.ContentStream("held"), true)
 
-	r.must(r.LiftHold(t.Context(), "test", "H1"))
+	r.must(r.LiftHold(t.Context(), tester, "H1"))
 	r.must(r.work.eraseExpired())
 	r.expectKept(journal.SessionStream("held"), false)
 	r.expectSound()
@@ -44,17 +44,17 @@ func TestErasureSparesWhatIsLiveHeldOrBeingRead(t *testing.T) {
 	r.session("ended", "alice", false)
 	r.session("live", "alice", true)
 	r.session("held", "alice", false)
-	_, err := r.PlaceHold(ctx, "test", Hold{Reference: "H1", Session: "held"})
+	_, err := r.PlaceHold(ctx, tester, Hold{Reference: "H1", Session: "held"})
 	r.must(err)
 
-	r.refused(r.Erase(ctx, "test", "live", "E1"), control.ErrConflict)
-	r.refused(r.Erase(ctx, "test", "held", "E1"), control.ErrConflict)
-	r.refused(r.Erase(ctx, "test", "unknown", "E1"), journal.ErrNotFound)
+	r.refused(r.Erase(ctx, tester, "live", "E1"), control.ErrConflict)
+	r.refused(r.Erase(ctx, tester, "held", "E1"), control.ErrConflict)
+	r.refused(r.Erase(ctx, tester, "unknown", "E1"), journal.ErrNotFound)
 	r.erasing.RLock()
-	r.refused(r.Erase(ctx, "test", "ended", "E1"), errBusy)
+	r.refused(r.Erase(ctx, tester, "ended", "E1"), errBusy)
 	r.erasing.RUnlock()
 
-	r.must(r.Erase(ctx, "test", "ended", "E1"))
+	r.must(r.Erase(ctx, tester, "ended", "E1"))
 	r.expectKept(journal.SessionStream("ended"), false)
 	r.expectKept(journal.ContentStream("ended"), false)
 	r.expectLog("hold_placed", "session_erased")

@@ -19,6 +19,8 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/control"
 )
 
+var tester = Caller{Via: "test"}
+
 // rig is a service on a real store, and stands in for its engine and its node. The test moves the
 // journal's clock and does the background work, which would otherwise begin only after half a second.
 type rig struct {

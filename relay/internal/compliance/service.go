@@ -27,7 +27,12 @@ import (
 const (
 	ordersStream   journal.Stream = "audit/orders"
 	handlingStream journal.Stream = "audit/handling"
+	// DirectoryStream holds the users and groups. Package directory writes it, through Service.Record.
+	DirectoryStream journal.Stream = "audit/directory"
 )
+
+// ownStreams are signed, though they belong to no session.
+var ownStreams = []journal.Stream{ordersStream, handlingStream, deliveriesStream, approvalsStream, DirectoryStream}
 
 // Config is what a service is handed.
 type Config struct {
@@ -39,12 +44,14 @@ type Config struct {
 	Offline bool
 }
 
-// Policy says how often to sign, and how long to keep. A period of zero is for ever.
+// Policy says how often to sign, how long to keep, and who must agree. A period of zero is for ever.
 type Policy struct {
 	Checkpoints       time.Duration
 	Metadata, Content time.Duration
 	// StreamKeeps is how long JetStream holds a batch, or zero for a relay that runs alone.
 	StreamKeeps time.Duration
+	// SecondAuditor makes exports, warrants and erasures wait for an Approval.
+	SecondAuditor bool
 }
 
 func (p Policy) erases() bool { return p.Metadata > 0 || p.Content > 0 }
@@ -68,6 +75,9 @@ type Service struct {
 	erasing     sync.RWMutex
 	exportSlots chan struct{}
 	refusals    refusalLimit
+
+	approvalsInUse sync.Map    // by id, those whose work is under way
+	logUnsigned    atomic.Bool // Record or Note has left an entry for the next round of signing
 
 	pendingMu    sync.Mutex  // for changes to the pending file
 	pendingAdded atomic.Bool // it has been added to since it was last journaled

@@ -81,6 +81,7 @@ func (a *Active) keepSigning() {
 		if all {
 			lastRound = time.Now()
 		}
+		a.signRecorded()
 		a.signUnsigned(all, time.Hour, a.signWithRests)
 	}
 }
@@ -88,6 +89,7 @@ func (a *Active) keepSigning() {
 // SignAll gives every session a checkpoint before a clean stop, as far as a second allows.
 // It also journals what has been delivered, so that the next start repeats little.
 func (a *Active) SignAll() {
+	a.signRecorded()
 	a.signUnsigned(true, time.Second, a.signSessions)
 	a.saveProgress()
 }

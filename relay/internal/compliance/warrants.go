@@ -22,7 +22,7 @@ func isWarrant(reference string) func(order) bool {
 }
 
 // LodgeWarrant has a warrant's target recorded within its window. It reports false if that very one stands already.
-func (s *Service) LodgeWarrant(ctx context.Context, via string, w audit.Warrant) (lodged bool, err error) {
+func (s *Service) LodgeWarrant(ctx context.Context, caller Caller, w audit.Warrant) (lodged bool, err error) {
 	if !w.Content {
 		const problem = "must be true for a standing warrant, unless it names a mediation function; " +
 			"metadata is journaled without one"
@@ -31,7 +31,15 @@ func (s *Service) LodgeWarrant(ctx context.Context, via string, w audit.Warrant)
 	if err := s.checkWindow(w); err != nil {
 		return false, err
 	}
-	handling := Handling{Action: "warrant_lodged", Via: via, Warrant: &w}
+	err = s.onceApproved(ctx, caller, Terms{Action: "warrant", Warrant: &w}, func() (err error) {
+		lodged, err = s.lodge(ctx, caller, w)
+		return err
+	})
+	return lodged, err
+}
+
+func (s *Service) lodge(ctx context.Context, caller Caller, w audit.Warrant) (lodged bool, err error) {
+	handling := Handling{Action: "warrant_lodged", Caller: caller, Warrant: &w}
 	return s.placeOrder(ctx, handling, order{Warrant: &w}, isWarrant(w.Reference))
 }
 
@@ -43,8 +51,9 @@ func (s *Service) checkWindow(w audit.Warrant) error {
 }
 
 // WithdrawWarrant ends a standing warrant early, and its delivery at once. What it has recorded stays.
-func (s *Service) WithdrawWarrant(ctx context.Context, via, reference string) error {
-	return s.endOrders(ctx, Handling{Action: "warrant_withdrawn", Via: via, Detail: reference}, isWarrant(reference))
+func (s *Service) WithdrawWarrant(ctx context.Context, caller Caller, reference string) error {
+	handling := Handling{Action: "warrant_withdrawn", Caller: caller, Detail: reference}
+	return s.endOrders(ctx, handling, isWarrant(reference))
 }
 
 // Warrants lists all that were ever lodged.

@@ -12,6 +12,7 @@ import (
 var (
 	ErrNotFound    = errors.New("not found")
 	ErrConflict    = errors.New("conflict")
+	ErrForbidden   = errors.New("not allowed")
 	ErrEnded       = errors.New("has ended")
 	ErrFull        = errors.New("limit reached")
 	ErrUnavailable = errors.New("this relay cannot decide now")

@@ -135,3 +135,13 @@ type MSRPEnd struct {
 	Dial                  bool   // it is the controlling relay, which this one connects to
 	Host                  string // the IP of a participant that waits to be connected to
 }
+
+// Registration is a contact at which a user can be rung by SIP.
+type Registration struct {
+	URI       string          `json:"uri"`
+	Nick      string          `json:"nick,omitempty"`
+	Contact   string          `json:"contact"`
+	Source    string          `json:"source"` // the address that its REGISTER came from
+	Transport string          `json:"transport"`
+	Expires   controller.Time `json:"expires"`
+}

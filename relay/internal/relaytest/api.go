@@ -46,11 +46,7 @@ func (r *Relay) CallAs(token, method, path, body string) (int, string) {
 // Call makes an operator's call that must get a certain status, and returns the body.
 func (r *Relay) Call(status int, method, path, body string) string {
 	r.T.Helper()
-	got, answer := r.CallAs(OperatorToken, method, path, body)
-	if got != status {
-		r.T.Fatalf("%s %s %s: want %d, got %d %s", method, path, body, status, got, answer)
-	}
-	return answer
+	return r.CallWith(status, OperatorToken, method, path, body)
 }
 
 func (r *Relay) getJSON(path string, into any) {

@@ -3,6 +3,7 @@ package settings
 import (
 	"net"
 	"net/netip"
+	"net/url"
 	"strconv"
 	"strings"
 )
@@ -44,6 +45,18 @@ func parseAPI(text string, hasCertificate bool) (APIListener, error) {
 		return APIListener{Address: address, TLS: true}, nil
 	}
 	return APIListener{}, invalid("api", "%.80q must begin with https:// or http://, or with neither", text)
+}
+
+func parsePublicURL(text string) (string, error) {
+	if text == "" {
+		return "", nil
+	}
+	u, err := url.Parse(text)
+	isWeb := err == nil && (u.Scheme == "https" || u.Scheme == "http") && u.Host != ""
+	if !isWeb || u.User != nil || strings.ContainsAny(text, "?#") {
+		return "", invalid("public_url", "%.80q is not an address such as https://talk.example.com", text)
+	}
+	return strings.TrimRight(text, "/"), nil
 }
 
 func isLoopback(host string) bool {

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"net/netip"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -32,21 +32,50 @@ type index[T any] struct{ byURI, byUser map[string]*T }
 
 func newIndex[T any]() index[T] { return index[T]{map[string]*T{}, map[string]*T{}} }
 
-func (x index[T]) add(address string, entry *T) (userPart string, err error) {
-	parsed, err := stack.ParseURI(address)
-	if err != nil {
-		return "", invalid("uri", "%v", err)
+// add changes nothing if it fails.
+func (x index[T]) add(address string, entry *T) error {
+	if _, err := stack.ParseURI(address); err != nil {
+		return invalid("uri", "%v", err)
 	}
 	key := uri.Key(address)
 	if x.byURI[key] != nil {
-		return "", invalid("uri", "%s is given twice", address)
+		return invalid("uri", "%s is given twice", address)
 	}
 	x.byURI[key] = entry
-	if _, shared := x.byUser[parsed.User]; shared || parsed.User == "" {
+	name := UserPart(address)
+	if _, shared := x.byUser[name]; shared || name == "" {
 		entry = nil
 	}
-	x.byUser[parsed.User] = entry
-	return parsed.User, nil
+	x.byUser[name] = entry
+	return nil
+}
+
+func (x index[T]) clone() index[T] {
+	other := newIndex[T]()
+	maps.Copy(other.byURI, x.byURI)
+	maps.Copy(other.byUser, x.byUser)
+	return other
+}
+
+// all returns the entries in the order of their URIs.
+func (x index[T]) all() (entries []*T) {
+	for _, key := range slices.Sorted(maps.Keys(x.byURI)) {
+		entries = append(entries, x.byURI[key])
+	}
+	return entries
+}
+
+// UserPart returns what is before a SIP URI's @, or a tel URI's number without separators. It may be empty.
+func UserPart(address string) string {
+	parsed, err := stack.ParseURI(address)
+	if err != nil {
+		return ""
+	}
+	if parsed.Scheme != "tel" {
+		return parsed.User
+	}
+	number, _, _ := strings.Cut(strings.TrimPrefix(uri.Key(address), "tel:"), ";")
+	return number
 }
 
 // parseDirectory checks the users, groups and trusted proxies, and indexes them.
@@ -78,7 +107,7 @@ func (f *file) parseDirectory() (*Directory, error) {
 		return nil, within("sip.adhoc", err)
 	}
 	for i, user := range f.SIP.Users {
-		if err := d.addUser(user); err != nil {
+		if err := d.addFileUser(user); err != nil {
 			return nil, within(fmt.Sprintf("sip.users[%d]", i), err)
 		}
 	}
@@ -118,31 +147,6 @@ func (a *AdHoc) check() error {
 	return member.check()
 }
 
-var md5Text = regexp.MustCompile(`^([0-9a-f]{32})?$`)
-
-func (d *Directory) addUser(u User) error {
-	userPart, err := d.users.add(u.URI, &u)
-	if err != nil {
-		return err
-	}
-	if err := checkText("nick", u.Nick); err != nil {
-		return err
-	}
-	u.Username = cmp.Or(u.Username, userPart)
-	u.HA1 = strings.ToLower(u.HA1)
-	switch {
-	case u.Username == "" || d.usernames[u.Username] != nil:
-		return invalid("username",
-			"%q is empty or another user's; it is the URI's user part unless it is given", u.Username)
-	case (u.Password == "") == (u.HA1 == ""):
-		return invalid("password", "give either it or ha1")
-	case !md5Text.MatchString(u.HA1):
-		return invalid("ha1", "must be the 32 hexadecimal digits of the MD5 of username:realm:password")
-	}
-	d.usernames[u.Username] = &u
-	return nil
-}
-
 func (d *Directory) addGroup(g Group) error {
 	g.Type = cmp.Or(g.Type, controller.Chat)
 	if g.Type != controller.Chat && g.Type != controller.Prearranged {
@@ -156,20 +160,23 @@ func (d *Directory) addGroup(g Group) error {
 	for i := range g.Floors {
 		g.Floors[i].Media = lowered(g.Floors[i].Media)
 	}
-	if _, err := d.groups.add(g.URI, &g); err != nil {
-		return err
+	if _, err := stack.ParseURI(g.URI); err != nil {
+		return invalid("uri", "%v", err)
 	}
 	session := g.Session("group")
 	if err := session.Complete(); err != nil {
 		return err
 	}
-	return g.indexMembers()
+	if err := g.indexMembers(); err != nil {
+		return err
+	}
+	return d.groups.add(g.URI, &g)
 }
 
 func (g *Group) indexMembers() error {
 	members := newIndex[Member]()
 	for i, m := range g.Members {
-		_, err := members.add(m.URI, &m)
+		err := members.add(m.URI, &m)
 		if err == nil {
 			err = m.check()
 		}
@@ -204,8 +211,30 @@ func checkText(field, text string) error {
 	return nil
 }
 
+// Builder adds users and groups to a copy of a Directory. One that is refused leaves no trace.
+type Builder struct{ d *Directory }
+
+// Extend returns a builder that begins with all that d has.
+func (d *Directory) Extend() Builder {
+	next := *d
+	next.usernames = map[string]*User{}
+	maps.Copy(next.usernames, d.usernames)
+	next.users = d.users.clone()
+	next.groups = d.groups.clone()
+	return Builder{&next}
+}
+
+// AddUser checks and adds a user, who need not have a password.
+func (b Builder) AddUser(u User) error { return b.d.addUser(u) }
+
+// AddGroup checks and adds a group.
+func (b Builder) AddGroup(g Group) error { return b.d.addGroup(g) }
+
+// Directory returns the result, which must not be shared while more is added.
+func (b Builder) Directory() *Directory { return b.d }
+
 // Size returns the number of groups and of users.
-func (d *Directory) Size() (groups, users int) { return len(d.groups.byURI), len(d.usernames) }
+func (d *Directory) Size() (groups, users int) { return len(d.groups.byURI), len(d.users.byURI) }
 
 // Trusts reports whether a proxy at that address may say who is calling.
 func (d *Directory) Trusts(ip netip.Addr) bool {
@@ -215,10 +244,11 @@ func (d *Directory) Trusts(ip netip.Addr) bool {
 // HasUsers reports whether anybody could answer a challenge.
 func (d *Directory) HasUsers() bool { return len(d.usernames) > 0 }
 
-// Login returns the user with that digest username, or nil. Some phones add their domain to it.
-func (d *Directory) Login(username string) *User {
-	return cmp.Or(d.usernames[username], d.users.byURI[uri.Key("sip:"+username)])
-}
+// Users returns them all, in the order of their URIs.
+func (d *Directory) Users() []*User { return d.users.all() }
+
+// Groups returns them all, in the order of their URIs.
+func (d *Directory) Groups() []*Group { return d.groups.all() }
 
 // User returns the user with that URI, or nil.
 func (d *Directory) User(address string) *User { return d.users.byURI[uri.Key(address)] }

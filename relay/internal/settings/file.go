@@ -14,6 +14,7 @@ type file struct {
 	Data      string        `json:"data"`
 	Node      string        `json:"node"`
 	API       string        `json:"api"`
+	PublicURL string        `json:"public_url"`
 	Media     string        `json:"media"`
 	Advertise string        `json:"advertise"`
 	Ports     string        `json:"ports"`
@@ -28,6 +29,8 @@ type file struct {
 
 	Checkpoints controller.Duration `json:"checkpoints"`
 	Retention   retentionSection    `json:"retention"`
+
+	SecondAuditor bool `json:"second_auditor"`
 
 	NATS    string         `json:"nats"`
 	Shard   string         `json:"shard"`

@@ -8,15 +8,6 @@ import (
 	"github.com/talkstick/talkstick/projector/uri"
 )
 
-// User is someone who proves by digest who they are.
-type User struct {
-	URI      string `json:"uri"`
-	Nick     string `json:"nick"`
-	Username string `json:"username"`
-	Password string `json:"password"`
-	HA1      string `json:"ha1"` // the MD5 of username:realm:password, in place of the password
-}
-
 // AdHoc describes the 1-1 and ad-hoc sessions. Their media are what their caller offers.
 type AdHoc struct {
 	Record      bool              `json:"record"`

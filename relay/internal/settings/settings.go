@@ -42,6 +42,11 @@ type Settings struct {
 	Cluster   Cluster
 	// EncryptionKey is the path of the key file, or empty for the data folder's own.
 	EncryptionKey string
+	// PublicURL is where browsers reach the API, without a slash at its end. It is empty unless it is given.
+	PublicURL     string
+	SecondAuditor bool
+
+	written *file // with the flags applied
 }
 
 // Flags are the settings that the command line can give. Each that is not empty overrides the file.
@@ -101,6 +106,12 @@ func (f *file) parse() (s *Settings, err error) {
 		DSCP: *cmp.Or(f.DSCP, new(expeditedForwarding)),
 
 		EncryptionKey: f.EncryptionKey,
+		SecondAuditor: f.SecondAuditor,
+		written:       f,
+	}
+	s.PublicURL, err = parsePublicURL(f.PublicURL)
+	if err != nil {
+		return nil, err
 	}
 	s.API, err = parseAPI(cmp.Or(f.API, DefaultAPI), f.TLS.given())
 	if err != nil {

@@ -10,6 +10,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/relay/internal/settings"
 	"github.com/talkstick/talkstick/relay/internal/sip/stack"
 )
 
@@ -20,6 +21,17 @@ type identity struct {
 	Private bool   `json:"private,omitempty"`
 	// Proxied says that a trusted proxy asserted it, and stands between. Otherwise it is one of the users.
 	Proxied bool `json:"proxied,omitempty"`
+	// Stamp is the settings.User's at the time. Once that has changed, the call or registration ends.
+	Stamp string `json:"stamp,omitempty"`
+}
+
+// isLockedOut reports whether the user has since been removed, or given another password.
+func (who identity) isLockedOut(directory *settings.Directory) bool {
+	user := directory.User(who.URI)
+	if who.Stamp == "" { // only a proxy knows it, or the first release has journaled it
+		return user == nil && !who.Proxied
+	}
+	return user == nil || user.Stamp != who.Stamp
 }
 
 // anonymous stands for a caller who asks for privacy (RFC 3323, 4.1.1.3).
@@ -46,6 +58,9 @@ func (s *Server) identify(in *stack.Incoming) (identity, error) {
 		who.URI = address
 		who.Nick = cmp.Or(nick, who.Nick)
 		who.Proxied = true
+		if user := directory.User(address); user != nil && !user.InFile {
+			who.Stamp = user.Stamp
+		}
 		return who, nil
 	}
 	if !directory.HasUsers() {
@@ -56,6 +71,7 @@ func (s *Server) identify(in *stack.Incoming) (identity, error) {
 		return who, err
 	}
 	who.URI = user.URI
+	who.Stamp = user.Stamp
 	who.Nick = cmp.Or(user.Nick, who.Nick)
 	return who, nil
 }

@@ -58,7 +58,8 @@ func TestDigestSaysWhoCallsAndIsGoodOnce(t *testing.T) {
 	s := newIdentifier(t, withUsers)
 	for _, qop := range []bool{true, false} {
 		request := requestFrom(here, sip.INVITE, "Authorization", authorization(t, s, "alice", "secret", qop))
-		if who, err := s.identify(request); err != nil || who != (identity{URI: aliceURI, Nick: "Alice"}) {
+		want := identity{URI: aliceURI, Nick: "Alice", Stamp: s.Directory().User(aliceURI).Stamp}
+		if who, err := s.identify(request); err != nil || who != want {
 			t.Errorf("qop %v: identify = %+v, %v", qop, who, err)
 		}
 		if _, err := s.identify(request); !challengeOf(t, err).Stale {

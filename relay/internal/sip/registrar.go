@@ -76,7 +76,7 @@ func (r *registrar) bindingsOf(user string) []binding {
 }
 
 func (r *registrar) hasLapsed(b binding) bool {
-	return b.Expires <= now() || !b.User.Proxied && r.directory().User(b.User.URI) == nil
+	return b.Expires <= now() || b.User.isLockedOut(r.directory())
 }
 
 // update carries out one REGISTER.

@@ -96,7 +96,7 @@ func (s *Server) reviewParticipant(
 	directory := s.Directory()
 	member := directory.Group(ref.Group).Member(d.Peer.URI)
 	switch {
-	case ref.Group != "" && member == nil, !d.Peer.Proxied && directory.User(d.Peer.URI) == nil:
+	case ref.Group != "" && member == nil, d.Peer.isLockedOut(directory):
 		return controller.NotAMember, nil
 	case member == nil || member.Ceiling() == ref.Ceiling:
 		return "", nil
