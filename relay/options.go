@@ -53,16 +53,9 @@ func (o *Options) settings() (*settings.Settings, error) {
 }
 
 // Check validates the options and the settings file, and touches nothing else.
-// It warns options.Logger, if there is one, of what is valid and yet looks like a mistake.
 func Check(options Options) error {
-	s, err := options.settings()
-	if err != nil || options.Logger == nil {
-		return err
-	}
-	for _, warning := range s.Directory.Typos(s.Directory.Groups()...) {
-		options.Logger.Warn(warning)
-	}
-	return nil
+	_, err := options.settings()
+	return err
 }
 
 // Inspect is Check that also reads the encryption key file. It returns warnings of what would start and yet may
@@ -77,7 +70,7 @@ func Inspect(options Options) (warnings []string, err error) {
 	if err != nil {
 		return nil, err
 	}
-	warnings = s.Warnings()
+	warnings = append(s.Warnings(), s.Directory.Typos(s.Directory.Groups()...)...)
 	if mustMake && keys.Path() != filepath.Join(s.Data, keyring.FileName) {
 		warnings = append(warnings, fmt.Sprintf("the encryption key file %s does not exist; a first start makes it, "+
 			"but a relay whose journal needs a key will not start", keys.Path()))

@@ -103,6 +103,7 @@ func serve(ctx context.Context, options Options, roles *active.Manager, membersh
 	}
 	server.URL = listeners.URL
 	roles.Directory.Refresh()
+	roles.Directory.WarnOfTypos()
 	var n node
 	if s.Cluster.Enabled() {
 		n, err = cluster.NewMember(roles, membership, options.NATSToken)

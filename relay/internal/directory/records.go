@@ -104,12 +104,7 @@ func (r *records) apply(e edit) {
 		delete(r.groups, key(id))
 		delete(r.written, groupName(id))
 	}
-	for _, m := range e.Left {
-		r.replaceMember(m)
-	}
-	for _, m := range e.Joined {
-		r.replaceMember(m, m.Member)
-	}
+	r.moveMembers(e.Left, e.Joined)
 	for _, c := range e.Credentials {
 		r.credentials[key(c.User)] = c.List
 	}
@@ -120,13 +115,26 @@ func (r *records) touch(name string) {
 	r.written[name] = r.writes
 }
 
-// replaceMember takes a member out, if it is there, and puts those given at the end.
-func (r *records) replaceMember(m membership, with ...settings.Member) {
-	g, found := r.groups[key(m.Group)]
-	if !found {
-		return
+// moveMembers copies each group's members only once, however many of them an import brings.
+func (r *records) moveMembers(left, joined []membership) {
+	replaced := map[string]map[string]bool{} // the URIs, by group
+	for _, m := range slices.Concat(left, joined) {
+		if replaced[key(m.Group)] == nil {
+			replaced[key(m.Group)] = map[string]bool{}
+		}
+		replaced[key(m.Group)][m.Member.URI] = true
 	}
-	same := func(other settings.Member) bool { return other.URI == m.Member.URI }
-	g.Members = append(slices.DeleteFunc(slices.Clone(g.Members), same), with...)
-	r.groups[key(m.Group)] = g
+	added := map[string][]settings.Member{}
+	for _, m := range joined {
+		added[key(m.Group)] = append(added[key(m.Group)], m.Member)
+	}
+	for id, uris := range replaced {
+		g, found := r.groups[id]
+		if !found {
+			continue
+		}
+		kept := slices.DeleteFunc(slices.Clone(g.Members), func(m settings.Member) bool { return uris[m.URI] })
+		g.Members = append(kept, added[id]...)
+		r.groups[id] = g
+	}
 }

@@ -77,10 +77,11 @@ func (s *Service) SetFile(file *settings.Directory) {
 	next := newView(file, s.View().records)
 	next.fault = s.View().fault
 	s.publish(next)
-	s.warnOfTypos()
+	s.WarnOfTypos()
 }
 
-func (s *Service) warnOfTypos() {
+// WarnOfTypos logs each member of a group who is nearly a user.
+func (s *Service) WarnOfTypos() {
 	all := s.Settings()
 	for _, warning := range all.Typos(all.Groups()...) {
 		s.config.Logger.Warn(warning)

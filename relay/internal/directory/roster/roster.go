@@ -175,6 +175,8 @@ func (r *Roster) addRow(h heading, line int, cells []string) error {
 			return fmt.Errorf("it has more cells than the heading; put a cell that holds %q in quotes", h.separator)
 		case h.columns[i] == "uri":
 			row.Cells["uri"] = asURI(cell)
+		case h.columns[i] == "nick": // a cell may be wrapped, or pasted from a page
+			row.Cells["nick"] = strings.Join(strings.Fields(cell), " ")
 		case h.columns[i] != "":
 			row.Cells[h.columns[i]] = cell
 		}

@@ -31,6 +31,7 @@ func TestEverySpellingGivesTheSameRow(t *testing.T) {
 		"UTF-16":       encoded(t, unicode.UTF16(unicode.BigEndian, unicode.UseBOM), plain),
 		"bare UTF-16":  encoded(t, unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM), plain),
 		"windows-1252": encoded(t, charmap.Windows1252, plain),
+		"wrapped":      strings.Replace(plain, ", ", ",\u00a0\n", 1),
 		"decomposed":   strings.Replace(plain, "é", "e\u0301", 1),
 		"title":        "sep=;\nA \"B\" crew;;\n;;\nID;SIP URI;Name\n\n;;\nzoe;SIP:zoe@example.com;Müller, Zoé\n;;",
 		"tabs":         "Nick\tRank\t User \tURI\t\nMüller, Zoé\u00a0\t\t\"=\"\"zoe\"\"\"\tzoe@example.com\t\n",
