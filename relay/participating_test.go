@@ -133,6 +133,9 @@ func TestOneCopyCrossesToFiveHandsets(t *testing.T) {
 
 	// The next one leaves.
 	p.controlling.Call(http.StatusNoContent, http.MethodDelete, participantRoute("bob"), "")
+	relaytest.Eventually(t, "the Disconnect has come down its leg", func() bool {
+		return strings.Contains(p.participating.Replay("s"), "disconnect")
+	})
 	p.participating.Call(http.StatusNoContent, http.MethodDelete, participantRoute("bob"), "")
 	allHear(dispatcher, 5, carol, dave, erin)
 
