@@ -85,6 +85,8 @@ const (
 	JournalOutage  Cause = "journal_outage"
 	Takeover       Cause = "takeover"
 	Handover       Cause = "handover"
+	// KeysLost removes a participant whose SRTP keys are damaged, or have come back with a copy of the journal.
+	KeysLost Cause = "keys_lost"
 	// Retention is in no journal. A reader gives it to the events that restate erased ones.
 	Retention Cause = "retention"
 )

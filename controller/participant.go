@@ -67,6 +67,15 @@ type Participant struct {
 	SignalledFrom string `json:"signalled_from,omitempty"`
 	// Asymmetric says that it listens at the addresses in its SDP, wherever its own packets come from.
 	Asymmetric bool `json:"asymmetric,omitempty"`
+	// SRTP lists the lines of its SDP that are encrypted. Their keys are in no event.
+	SRTP []SecureLine `json:"srtp,omitempty"`
+}
+
+// SecureLine is an m= line whose packets go as SRTP and SRTCP. A plain phone's RTCP belongs to its line for RTP.
+type SecureLine struct {
+	Floor   string `json:"floor,omitempty"`
+	Channel string `json:"channel"`
+	Suite   string `json:"suite"`
 }
 
 // Member is a participant with what the relay has added to it.
@@ -80,6 +89,8 @@ type Member struct {
 	Connect *mbcp.Connect `json:"connect,omitempty"`
 	// Bridged says that its addresses are those of another session on the same relay.
 	Bridged bool `json:"bridged,omitempty"`
+	// KeyID names the secret stream that holds its SRTP keys. It says nothing of them.
+	KeyID string `json:"key_id,omitempty"`
 }
 
 // Reach returns the address that a channel's traffic goes to, or "" while there is none.

@@ -69,6 +69,8 @@ type Session struct {
 	// Invited holds those who may call in besides the members of its group.
 	Initiator string   `json:"initiator,omitempty"`
 	Invited   []string `json:"invited,omitempty"`
+	// RequireEncryption admits RTP only as SRTP, and MSRP only over TLS.
+	RequireEncryption bool `json:"require_encryption,omitempty"`
 }
 
 // Floor describes a further floor: a Media-floor Control Entity with machines and media of its own.

@@ -777,11 +777,13 @@ components:
         call_id: {type: string}
         signalled_from: {type: string}
         asymmetric: {type: boolean}
+        srtp: {type: array, readOnly: true, items: {$ref: "#/components/schemas/SecureLine"}}
         server: {$ref: "#/components/schemas/Links"}
         learned: {$ref: "#/components/schemas/Links"}
         media_fault: {type: string, enum: [no_media, foreign_host, ambiguous_source]}
         connect: {$ref: "#/components/schemas/Connect"}
         bridged: {type: boolean}
+        key_id: {type: string}
         state: {type: string}
     Page:
       type: object
@@ -828,6 +830,13 @@ components:
         call_id: {type: string}
         signalled_from: {type: string}
         asymmetric: {type: boolean}
+        srtp: {type: array, readOnly: true, items: {$ref: "#/components/schemas/SecureLine"}}
+    SecureLine:
+      type: object
+      properties:
+        floor: {type: string}
+        channel: {type: string}
+        suite: {type: string}
     PayloadAlias:
       type: object
       properties:
@@ -896,11 +905,13 @@ components:
         call_id: {type: string}
         signalled_from: {type: string}
         asymmetric: {type: boolean}
+        srtp: {type: array, readOnly: true, items: {$ref: "#/components/schemas/SecureLine"}}
         server: {$ref: "#/components/schemas/Links"}
         learned: {$ref: "#/components/schemas/Links"}
         media_fault: {type: string, enum: [no_media, foreign_host, ambiguous_source]}
         connect: {$ref: "#/components/schemas/Connect"}
         bridged: {type: boolean}
+        key_id: {type: string}
         state: {type: string}
         granted: {type: boolean}
         preload: {type: integer}
@@ -925,6 +936,7 @@ components:
         codecs: {type: array, items: {$ref: "#/components/schemas/Codec"}}
         initiator: {type: string}
         invited: {type: array, items: {type: string}}
+        require_encryption: {type: boolean}
     SessionState:
       type: object
       properties:
@@ -944,6 +956,7 @@ components:
         codecs: {type: array, items: {$ref: "#/components/schemas/Codec"}}
         initiator: {type: string}
         invited: {type: array, items: {type: string}}
+        require_encryption: {type: boolean}
         state: {type: string}
         holder: {type: string, nullable: true}
         holder_priority: {type: integer}

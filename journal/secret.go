@@ -12,6 +12,28 @@ import (
 // it, and it is erased with the session. With an empty name it is the prefix of them all.
 func SecretStream(session, name string) Stream { return Stream("secret/" + session + "/" + name) }
 
+// SRTPStream holds a participant's SRTP keys, and how far they have been used. Only its last entry counts.
+func SRTPStream(session, who, keyID string) Stream {
+	return SecretStream(session, "srtp/"+who+"/"+keyID)
+}
+
+// SRTPOwner is the inverse of SRTPStream, and reports false for any other stream.
+func (s Stream) SRTPOwner() (session, who string, isSRTP bool) {
+	name, isSecret := strings.CutPrefix(string(s), "secret/")
+	if !isSecret {
+		return "", "", false
+	}
+	session, name, _ = strings.Cut(name, "/")
+	name, isSRTP = strings.CutPrefix(name, "srtp/")
+	who, _, _ = strings.Cut(name, "/")
+	return session, who, isSRTP
+}
+
+func (s Stream) isSRTP() bool {
+	_, _, isSRTP := s.SRTPOwner()
+	return isSRTP
+}
+
 // IsSecret reports whether a stream's entries are encrypted, where the journal has a key. The checkpoints
 // of such a stream are too, since with their salts a short entry could be guessed from its hash.
 func (s Stream) IsSecret() bool {
@@ -121,8 +143,9 @@ func (s *Segment) KeyIDs() (ids []keyring.ID) {
 }
 
 // NeedsFormat2 reports whether a release that knows only format 1 would misread the segment.
+// One that passed over a participant's SRTP keys would send it voice in the clear.
 func (s *Segment) NeedsFormat2() bool {
-	return s.Trimmed && s.Stream.IsSession() || len(s.KeyIDs()) > 0
+	return s.Trimmed && s.Stream.IsSession() || s.Stream.isSRTP() || len(s.KeyIDs()) > 0
 }
 
 // Decrypted returns a view of a store that holds encrypted entries, in which they can be read.

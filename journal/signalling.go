@@ -16,7 +16,7 @@ func PhoneStream(session, who string) Stream { return Stream("phone/" + session 
 
 // IsWorkingState reports whether a stream only helps a relay to carry on. Such a one has no checkpoints.
 func (s Stream) IsWorkingState() bool {
-	return s.IsSignalling() || strings.HasPrefix(string(s), "phone/")
+	return s.IsSignalling() || strings.HasPrefix(string(s), "phone/") || s.isSRTP()
 }
 
 // IsSignalling reports whether s is one of Dialogs or Registrations.
