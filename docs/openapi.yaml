@@ -1083,6 +1083,7 @@ components:
         type: {type: string, enum: [chat, prearranged]}
         members: {type: array, items: {$ref: "#/components/schemas/GroupMember"}}
         record: {type: boolean}
+        require_encryption: {type: boolean}
         media: {type: array, items: {type: string}, nullable: true}
         streams: {type: array, items: {type: string}}
         topology: {type: string}
@@ -1102,6 +1103,7 @@ components:
         type: {type: string, enum: [chat, prearranged]}
         members: {type: array, items: {$ref: "#/components/schemas/GroupMember"}}
         record: {type: boolean}
+        require_encryption: {type: boolean}
         media: {type: array, items: {type: string}, nullable: true}
         streams: {type: array, items: {type: string}}
         topology: {type: string}
