@@ -130,6 +130,7 @@ func serve(ctx context.Context, options Options, roles *active.Manager, membersh
 	following.Go(func() { roles.Directory.Follow(background) })
 	go disk.Run(background, roles.Logger)
 	go encryption.Follow(background, roles.Store.Keys(), roles.Logger)
+	go s.FollowRenewals(background, roles.Logger)
 	go reloadOnRequest(background, options, roles)
 	roles.Logger.Info("relay started", "node", s.Node, "api", listeners.URL, "ports", s.Ports.String(), "data", s.Data)
 	if options.Started != nil {

@@ -46,7 +46,8 @@ type Settings struct {
 	PublicURL     string
 	SecondAuditor bool
 
-	written *file // with the flags applied
+	certificate *certificate // behind TLS
+	written     *file        // with the flags applied
 }
 
 // Flags are the settings that the command line can give. Each that is not empty overrides the file.
@@ -129,8 +130,7 @@ func (f *file) parse() (s *Settings, err error) {
 	if err != nil {
 		return nil, err
 	}
-	s.TLS, err = f.TLS.load()
-	if err != nil {
+	if err := s.loadTLS(f.TLS); err != nil {
 		return nil, err
 	}
 	s.Retention, err = f.parseRetention()
