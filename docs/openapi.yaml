@@ -87,6 +87,7 @@ paths:
         - {name: refused, in: query, schema: {type: boolean}, description: "Refused calls instead: those by participant, to group"}
         - {name: like, in: query, schema: {type: string}, description: "An id"}
         - {name: participant, in: query, schema: {type: string}, description: "An id, URI or nickname"}
+        - {name: name, in: query, schema: {type: string}, description: "Any part of one of those, whatever its letter case and accents"}
         - {name: group, in: query, schema: {type: string}, description: "A URI"}
         - {name: from, in: query, schema: {type: string, format: date-time}, description: "The start of a period"}
         - {name: to, in: query, schema: {type: string, format: date-time}, description: "Its end"}
@@ -179,6 +180,41 @@ paths:
         - {$ref: "#/components/parameters/shard"}
       responses:
         "200": {description: "See api.md", content: {application/json: {schema: {type: object}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/sessions/{id}/texts:
+    get:
+      operationId: texts
+      summary: The messages of a recorded session. The handling log lists each call as a download
+      security: [{operator: []}, {supervisor: []}]
+      parameters:
+        - {$ref: "#/components/parameters/id"}
+        - {$ref: "#/components/parameters/who"}
+        - {$ref: "#/components/parameters/from"}
+        - {$ref: "#/components/parameters/at"}
+        - {$ref: "#/components/parameters/shard"}
+      responses:
+        "200":
+          description: The last 1,000, with the first 8 KiB of each plain text
+          content:
+            application/json:
+              schema:
+                type: object
+                properties:
+                  messages: {type: array, items: {type: object, properties: {at: {type: string, format: date-time}, who: {type: string}, nick: {type: string}, content_type: {type: string}, file_name: {type: string}, size: {type: integer}, text: {type: string}, partial: {type: boolean}}}}
+                  omitted: {type: integer, description: "Earlier messages that are left out"}
+                  error: {type: string, description: "The damage at which reading stopped"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/board:
+    get:
+      operationId: board
+      summary: The groups and live sessions of this node's shard, and then each change
+      description: >-
+        Server-sent events. "groups" lists each one's id, uri and name; "people" is a BoardPeople, and "floor" a BoardFloor.
+        Each replaces the one before, and states that last under 100 ms may be skipped. "now" has the relay's time as "at":
+        it ends each round of changes, and comes at least every 2 s.
+      security: [{operator: []}, {supervisor: []}]
+      responses:
+        "200": {description: "The events", content: {text/event-stream: {}}}
         default: {$ref: "#/components/responses/Error"}
   /v1/sessions/{id}/replay:
     get:
@@ -466,9 +502,9 @@ paths:
       summary: Make a link that signs one browser in
       security: [{operator: []}, {auditor: []}]
       parameters: [{$ref: "#/components/parameters/name"}]
-      requestBody: {content: {application/json: {schema: {type: object, properties: {expires_in: {type: string, default: 168h}}}}}}
+      requestBody: {content: {application/json: {schema: {type: object, properties: {expires_in: {type: string, default: 168h}, page: {type: string, enum: [handset, console], default: handset}}}}}}
       responses:
-        "201": {description: "The link", content: {application/json: {schema: {type: object, properties: {url: {type: string}, expires: {type: string, format: date-time}}}}}}
+        "201": {description: "The link", content: {application/json: {schema: {type: object, properties: {url: {type: string}, expires: {type: string, format: date-time}, qr: {type: array, items: {type: string}, description: "The rows of its QR code without the margin, with 1 for dark and 0 for light"}}}}}}
         default: {$ref: "#/components/responses/Error"}
   /v1/users/{id}/tokens:
     post:
@@ -611,6 +647,26 @@ components:
     at: {name: at, in: query, schema: {type: string}, description: "The moment, written likewise"}
   schemas:
     Duration: {type: string, example: 300ms}
+    BoardPeople:
+      type: object
+      properties:
+        session: {type: string}
+        people: {type: array, items: {type: object, properties: {id: {type: string}, uri: {type: string}, nick: {type: string}, media_fault: {type: string}}}}
+    BoardFloor:
+      type: object
+      description: A session's first floor. The state "ended" is the last that is told of it
+      properties:
+        session: {type: string}
+        group: {type: string}
+        record: {type: boolean}
+        state: {type: string}
+        holder: {type: string, nullable: true}
+        holder_priority: {type: integer}
+        held_since: {type: string, format: date-time}
+        queue: {type: array, items: {type: string}}
+        last_burst: {type: object, properties: {who: {type: string}, from: {type: string, format: date-time}, to: {type: string, format: date-time}}}
+        last_message: {type: string, format: date-time}
+        error: {type: string}
     Call:
       type: object
       properties:
@@ -1083,7 +1139,6 @@ components:
         type: {type: string, enum: [chat, prearranged]}
         members: {type: array, items: {$ref: "#/components/schemas/GroupMember"}}
         record: {type: boolean}
-        require_encryption: {type: boolean}
         media: {type: array, items: {type: string}, nullable: true}
         streams: {type: array, items: {type: string}}
         topology: {type: string}
@@ -1103,7 +1158,6 @@ components:
         type: {type: string, enum: [chat, prearranged]}
         members: {type: array, items: {$ref: "#/components/schemas/GroupMember"}}
         record: {type: boolean}
-        require_encryption: {type: boolean}
         media: {type: array, items: {type: string}, nullable: true}
         streams: {type: array, items: {type: string}}
         topology: {type: string}

@@ -16,6 +16,7 @@ type Query struct {
 
 	Like        string          // only ids that hold this text, or are a typo or two away from it
 	Participant string          // the id, URI or nickname of someone who ever joined
+	Name        string          // any part of one of those, whatever its letter case and accents
 	Group       string          // the group's URI
 	From, To    controller.Time // open at some moment between these; 0 sets no bound
 

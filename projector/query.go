@@ -12,6 +12,7 @@ func (q Query) Values() url.Values {
 	for name, value := range map[string]string{
 		"after":       q.After,
 		"like":        q.Like,
+		"name":        q.Name,
 		"participant": q.Participant,
 		"group":       q.Group,
 	} {

@@ -15,19 +15,25 @@ import (
 type criterion struct {
 	wanted string
 	kinds  []journal.LabelKind
+	isPart bool // wanted is folded, and may be any part of a label
 }
 
 func (q Query) criteria() []criterion {
 	if q.Refused {
 		return nil
 	}
+	ofPeople := []journal.LabelKind{journal.LabelID, journal.LabelURI, journal.LabelNick}
 	return slices.DeleteFunc([]criterion{
-		{q.Participant, []journal.LabelKind{journal.LabelID, journal.LabelURI, journal.LabelNick}},
-		{q.Group, []journal.LabelKind{journal.LabelGroup}},
+		{wanted: q.Participant, kinds: ofPeople},
+		{wanted: fuzzy.Fold(q.Name), kinds: ofPeople, isPart: true},
+		{wanted: q.Group, kinds: []journal.LabelKind{journal.LabelGroup}},
 	}, func(c criterion) bool { return c.wanted == "" })
 }
 
 func (c criterion) matches(kind journal.LabelKind, value string) bool {
+	if c.isPart {
+		return strings.Contains(fuzzy.Fold(value), c.wanted)
+	}
 	switch kind {
 	case journal.LabelID:
 		return value == c.wanted

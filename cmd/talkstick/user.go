@@ -179,6 +179,7 @@ func (c *userRemove) Run(ctx context.Context) error {
 type userInvite struct {
 	oneUser
 	ExpiresIn time.Duration `default:"168h" placeholder:"DURATION" help:"How long the link lasts (default: 7 days)."`
+	Console   bool          `help:"Have the link open the console, and not the handset."`
 }
 
 func (*userInvite) Help() string {
@@ -191,6 +192,9 @@ func (c *userInvite) Run(ctx context.Context) error {
 		Expires controller.Time
 	}
 	body := fields{"expires_in": c.ExpiresIn.String()}
+	if c.Console {
+		body["page"] = "console"
+	}
 	if err := c.call(ctx, http.MethodPost, c.path()+"/invitations", body, &answer); err != nil {
 		return err
 	}

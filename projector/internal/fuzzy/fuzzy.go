@@ -6,6 +6,9 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+	"unicode"
+
+	"golang.org/x/text/unicode/norm"
 )
 
 const (
@@ -32,6 +35,16 @@ func Nearest(typed string, candidates []string) []string {
 	}
 	slices.SortFunc(matches, func(a, b string) int { return cmp.Or(scores[a]-scores[b], cmp.Compare(a, b)) })
 	return matches[:min(len(matches), maxMatches)]
+}
+
+// Fold returns a name in lower case and without accents, so that "jose" finds José.
+func Fold(name string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.Is(unicode.Mn, r) {
+			return -1
+		}
+		return unicode.ToLower(r)
+	}, norm.NFD.String(name))
 }
 
 func score(typed, candidate string) (edits int, near bool) {

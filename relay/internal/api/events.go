@@ -73,8 +73,7 @@ type eventStream struct {
 func (es *eventStream) catchUp(src journal.Source, stream journal.Stream) bool {
 	err := journal.Read(src, stream, es.sent+1, es.send)
 	if err != nil {
-		problem, _ := json.Marshal(map[string]string{"error": err.Error()})
-		fmt.Fprintf(es.w, "event: error\ndata: %s\n\n", problem)
+		writeEvent(es.w, "error", map[string]string{"error": err.Error()})
 	}
 	extendDeadline(es.w)
 	flushErr := http.NewResponseController(es.w).Flush()

@@ -5,6 +5,7 @@ import "net/http"
 // Calls that last are kept well below the connections that are allowed, so that they cannot keep out the short ones.
 const (
 	maxEventStreams = 2048
+	maxBoards       = 256
 	maxLongReads    = 64 // each may hold a whole session in memory
 )
 

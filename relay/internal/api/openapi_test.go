@@ -20,6 +20,7 @@ import (
 	"github.com/talkstick/talkstick/journal/notary"
 	"github.com/talkstick/talkstick/projector"
 	"github.com/talkstick/talkstick/projector/audit"
+	"github.com/talkstick/talkstick/relay/internal/board"
 	"github.com/talkstick/talkstick/relay/internal/compliance"
 	"github.com/talkstick/talkstick/relay/internal/compliance/delivery"
 	"github.com/talkstick/talkstick/relay/internal/control"
@@ -126,6 +127,7 @@ var bodies = map[string]any{
 	"Mediation": audit.Mediation{}, "Delivery": delivery.Status{},
 	"User": directory.User{}, "ListedUser": directory.ListedUser{}, "Group": directory.Group{},
 	"ListedGroup": directory.ListedGroup{}, "Me": meAnswer{}, "Import": directory.Import{},
+	"BoardFloor": board.Floor{}, "BoardPeople": board.People{},
 	"Approval": compliance.Approval{}, "Registration": control.Registration{},
 }
 

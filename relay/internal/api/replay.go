@@ -42,6 +42,11 @@ func (s *Server) timeline(w http.ResponseWriter, r *http.Request) error {
 	return s.sendReplay(w, r, q, replayFormat{replay.Timeline, jsonType, ""})
 }
 
+func (s *Server) texts(w http.ResponseWriter, r *http.Request) error {
+	q := parseQuery(r, "participant", "from", "at", "shard")
+	return s.sendReplay(w, r, q, replayFormat{replay.Texts, jsonType, ".json"}) // as a file, it is a recorded download
+}
+
 func (s *Server) replay(w http.ResponseWriter, r *http.Request) error {
 	q := parseQuery(r, "format", "participant", "from", "at", "shard")
 	format, known := replayFormats[cmp.Or(q.Get("format"), "json")]
@@ -66,7 +71,7 @@ func (s *Server) sendReplay(w http.ResponseWriter, r *http.Request, q *query, fo
 		return err
 	}
 	out := &downloadWriter{w: w, format: format, id: id}
-	if format.extension != "" { // every file may hold the recording, and no JSON does
+	if format.extension != "" { // every file may hold the recording, and no other answer does
 		out.first = func() error { return s.recordDownload(r, store) }
 	}
 	err = format.write(out, cancellableSource{r.Context(), store}, id, options)

@@ -36,6 +36,8 @@ var mayCall = map[string]string{
 	"GET /v1/groups":      users,
 	"GET /v1/groups/{id}": users,
 
+	"GET /v1/board":                  supervisors,
+	"GET /v1/sessions/{id}/texts":    supervisors,
 	"GET /v1/registrations":          supervisors,
 	"GET /v1/sessions":               supervisors,
 	"GET /v1/sessions/{id}":          supervisors,
@@ -123,6 +125,9 @@ func TestEveryRouteAgainstEveryRole(t *testing.T) {
 	wildcard := regexp.MustCompile(`{[\w.]+}`)
 	for _, pattern := range patterns {
 		method, path, _ := strings.Cut(strings.TrimSuffix(pattern, "{$}"), " ")
+		if pattern == "GET /v1/board" {
+			path += "?unknown" // or the answer would never end
+		}
 		for _, c := range callers {
 			// With this id and body, a call that is let in changes next to nothing.
 			status, answer := r.CallAs(c.token, method, wildcard.ReplaceAllString(path, "none"), "[")

@@ -16,6 +16,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/relay/internal/board"
 	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
 	"github.com/talkstick/talkstick/relay/internal/compliance"
 	"github.com/talkstick/talkstick/relay/internal/control"
@@ -67,6 +68,7 @@ type Server struct {
 	URL, PublicURL string
 
 	signIns signInLimiter
+	board   board.Board
 }
 
 func (s *Server) health(w http.ResponseWriter, _ *http.Request) error {

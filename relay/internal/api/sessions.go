@@ -80,13 +80,15 @@ func replyFrom(store journal.Store, w http.ResponseWriter, r *http.Request, stat
 }
 
 func (s *Server) listSessions(w http.ResponseWriter, r *http.Request) error {
-	q := parseQuery(r, "after", "limit", "live", "refused", "like", "participant", "group", "from", "to", "shard")
+	q := parseQuery(r,
+		"after", "limit", "live", "refused", "like", "name", "participant", "group", "from", "to", "shard")
 	wanted := projector.Query{
 		After:       q.Get("after"),
 		Limit:       int(q.number("limit", 1, projector.MaxLimit)),
 		Live:        q.flag("live", false),
 		Refused:     q.flag("refused", false),
 		Like:        q.Get("like"),
+		Name:        q.Get("name"),
 		Participant: q.Get("participant"),
 		Group:       q.Get("group"),
 		From:        q.instant("from"),

@@ -16,22 +16,27 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/ratelimit"
 )
 
-// invitationPath is the handset's page. The secret follows as the fragment, which no server or proxy is sent.
-const invitationPath = "/talk/#"
+// invitationPaths are the pages that take an invitation. It goes in the fragment, which no server or proxy is sent.
+var invitationPaths = map[string]string{"handset": "/talk/#", "console": "/#invitation="}
 
 func (s *Server) invite(w http.ResponseWriter, r *http.Request) error {
 	body := struct {
 		ExpiresIn controller.Duration `json:"expires_in"`
-	}{controller.Duration(directory.DefaultInvitation)}
+		Page      string              `json:"page"`
+	}{controller.Duration(directory.DefaultInvitation), "handset"}
 	if err := readJSON(w, r, &body); err != nil {
 		return err
+	}
+	path, known := invitationPaths[body.Page]
+	if !known {
+		return &controller.FieldError{Field: "page", Problem: "must be handset or console"}
 	}
 	secret, expires, err := s.Directory.Invite(r.Context(), principalOf(r), r.PathValue("id"), body.ExpiresIn.Value())
 	if err != nil {
 		return err
 	}
-	link := cmp.Or(s.PublicURL, s.addressFor(r)) + invitationPath + secret
-	return reply(w, http.StatusCreated, map[string]any{"url": link, "expires": expires})
+	link := cmp.Or(s.PublicURL, s.addressFor(r)) + path + secret
+	return reply(w, http.StatusCreated, map[string]any{"url": link, "expires": expires, "qr": qrRows(link)})
 }
 
 // addressFor returns the address at which a caller has reached the relay, or on the data folder the listener's.
