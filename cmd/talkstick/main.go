@@ -23,6 +23,8 @@ import (
 type commandLine struct {
 	Version kong.VersionFlag `help:"Print the version."`
 
+	Quickstart quickstartCommand `cmd:"" help:"Run a relay with one group, and print the links that join it."`
+
 	Demo     demoCommand     `cmd:"" help:"Stage a call on loopback, kill the relay in mid-burst, and replay it."`
 	Relay    relayCommand    `cmd:"" help:"Run the floor controller."`
 	NATS     natsCommand     `cmd:"" name:"nats" help:"${main_nats}"`
@@ -64,6 +66,7 @@ const description = `Talkstick decides who talks in a push-to-talk call, relays 
 
 Example:
 
+	talkstick quickstart
 	talkstick demo`
 
 const (

@@ -15,7 +15,6 @@ import (
 type Socket struct {
 	fd      int
 	Address netip.AddrPort
-	srtp    *protection // nil in the clear
 }
 
 // Listen opens a socket on a free port.

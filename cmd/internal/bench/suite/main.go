@@ -60,7 +60,6 @@ func run(ctx context.Context) (err error) {
 		run  func(context.Context)
 	}{
 		{"voice", compareVoice},
-		{"srtp", compareSRTP},
 		{"veth", measureBehindVeth},
 		{"capacity", compareCapacity},
 		{"access", measureAccess},

@@ -105,7 +105,6 @@ func (r *relay) stop() {
 type calls struct {
 	target
 	size   int
-	secure bool // their voice is SRTP
 	groups []*bench.Group
 }
 
@@ -116,11 +115,7 @@ func (c *calls) first(count int) []*bench.Group {
 	have := len(c.groups)
 	for len(c.groups) < count {
 		groupsMade++
-		g := must(bench.NewGroup(fmt.Sprint("g", groupsMade), loopback, c.size))
-		if c.secure {
-			g.Encrypt()
-		}
-		c.groups = append(c.groups, g)
+		c.groups = append(c.groups, must(bench.NewGroup(fmt.Sprint("g", groupsMade), loopback, c.size)))
 	}
 	check(bench.InParallel(count-have, func(i int) error { return c.connect(c.groups[have+i]) }))
 	return c.groups[:count]
