@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/talkstick/talkstick/controller"
-	"github.com/talkstick/talkstick/relay/internal/srtp"
 )
 
 const maxDatagram = 1 << 16
@@ -19,9 +18,6 @@ type socket struct {
 	conn                 *net.UDPConn
 	server               netip.AddrPort
 	strangers, malformed atomic.Int64
-	// These are nil in the clear.
-	out *srtp.Sender
-	in  *srtp.Receiver
 }
 
 func listen(ip netip.Addr) (*socket, error) {
@@ -51,11 +47,7 @@ func (s *socket) setServer(channel, address string) error {
 }
 
 func (s *socket) write(datagram []byte) error {
-	datagram, err := s.seal(datagram)
-	if err != nil {
-		return err
-	}
-	_, err = s.conn.WriteToUDPAddrPort(datagram, s.server)
+	_, err := s.conn.WriteToUDPAddrPort(datagram, s.server)
 	return err
 }
 
@@ -71,7 +63,7 @@ func (s *socket) read(handle func(datagram []byte) error) {
 		case from != s.server:
 			s.strangers.Add(1)
 		case n > 0: // an empty one is a keep-alive
-			if err := s.open(buffer[:n], handle); err != nil {
+			if err := handle(buffer[:n]); err != nil {
 				s.malformed.Add(1)
 			}
 		}
@@ -79,7 +71,7 @@ func (s *socket) read(handle func(datagram []byte) error) {
 }
 
 // Dropped counts the datagrams that never reached the machine:
-// those from others than the server, and those that could not be decoded, or that SRTP refused.
+// those from others than the server, and those that could not be decoded.
 func (h *Handset) Dropped() (strangers, malformed int64) {
 	return h.rtp.strangers.Load() + h.mbcp.strangers.Load(), h.rtp.malformed.Load() + h.mbcp.malformed.Load()
 }

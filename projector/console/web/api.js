@@ -1,6 +1,6 @@
 import { parse } from "./model.js";
 
-const tokenKey = "talkstick-token";
+const tokenKey = "talkstick-console-token";
 
 /** An error that the relay answered with. */
 export class Refusal extends Error {
@@ -14,33 +14,39 @@ export class Refusal extends Error {
   }
 }
 
-export function isSignedIn() {
-  return sessionStorage.getItem(tokenKey) !== null;
+/** A token that was typed is kept until its tab is closed, and a sign-in by invitation until it is ended. */
+export function currentToken() {
+  return sessionStorage.getItem(tokenKey) ?? localStorage.getItem(tokenKey) ?? "";
+}
+
+/** @param {Storage} [storage] Without one, either. */
+export function isSignedIn(storage) {
+  return Boolean(storage ? storage.getItem(tokenKey) : currentToken());
 }
 
 /**
- * Keeps the token, if the relay takes it, until the tab is closed.
  * @param {string} token
+ * @param {Storage} storage
  */
-export async function signIn(token) {
-  await send("v1/sessions?limit=1", token, null);
-  sessionStorage.setItem(tokenKey, token);
+export function keepToken(token, storage) {
+  sessionStorage.removeItem(tokenKey);
+  storage.setItem(tokenKey, token);
   dispatchEvent(new Event("tokenchange"));
 }
 
 export function signOut() {
-  sessionStorage.removeItem(tokenKey);
+  (isSignedIn(sessionStorage) ? sessionStorage : localStorage).removeItem(tokenKey);
   dispatchEvent(new Event("tokenchange"));
 }
 
 /**
  * @param {string} url
  * @param {string} token
- * @param {AbortSignal | null} signal
+ * @param {RequestInit} request
  */
-async function send(url, token, signal) {
+export async function send(url, token, request) {
   if (/[^ -~]/.test(token)) throw new Refusal(401, "A token has only plain letters, digits and punctuation.");
-  const response = await fetch(url, { headers: { Authorization: `Bearer ${token}` }, signal }).catch(() => {
+  const response = await fetch(url, { ...request, headers: { Authorization: `Bearer ${token}` } }).catch(() => {
     throw new Error("The relay does not answer.");
   });
   if (response.ok) return response;
@@ -49,17 +55,55 @@ async function send(url, token, signal) {
 }
 
 /**
- * @param {string} path
- * @param {Record<string, string | undefined>} parameters The empty ones are left out.
- * @param {AbortSignal} signal
+ * @param {string} url
+ * @param {RequestInit} request
  */
-export async function get(path, parameters, signal) {
+async function sendSignedIn(url, request) {
+  const token = currentToken();
   try {
-    return await send(path + queryOf(parameters), sessionStorage.getItem(tokenKey) ?? "", signal);
+    return await send(url, token, request);
   } catch (problem) {
-    if (problem instanceof Refusal && problem.status === 401) signOut();
+    if (problem instanceof Refusal && problem.status === 401 && token === currentToken()) signOut();
     throw problem;
   }
+}
+
+/**
+ * @param {string} path
+ * @param {Record<string, string | undefined>} parameters The empty ones are left out.
+ * @param {AbortSignal | null} signal
+ */
+export function get(path, parameters, signal) {
+  return sendSignedIn(path + queryOf(parameters), { signal });
+}
+
+/**
+ * Makes a call that is not given up when its page is left.
+ * @param {string} method
+ * @param {string} url
+ * @param {ArrayBuffer | object} [body] Bytes go as they are, and all else as JSON.
+ */
+export async function call(method, url, body) {
+  const response = await sendSignedIn(url, { method, body: body instanceof ArrayBuffer ? body : JSON.stringify(body) });
+  return parse((await response.text()) || "{}");
+}
+
+/** @param {string} id */
+export function sessionPath(id) {
+  return `v1/sessions/${encodeURIComponent(id)}`;
+}
+
+/** @param {string} id */
+export function userPath(id) {
+  return `v1/users/${encodeURIComponent(id)}`;
+}
+
+/**
+ * @param {string} id
+ * @param {string} [member] A user's id, or any URI.
+ */
+export function groupPath(id, member) {
+  return `v1/groups/${encodeURIComponent(id)}${member ? `/members/${encodeURIComponent(member)}` : ""}`;
 }
 
 /**

@@ -1,73 +1,143 @@
-// The start of the console: signing in, and which page the address shows.
+// The start of the console: who is signed in, and which page the address shows.
 
-/** @import {Health} from "./types.js" */
-import { getJSON, isSignedIn, poll, Refusal, signIn, signOut } from "./api.js";
+/** @import {Desk, Health, Me, Screen} from "./types.js" */
+import { accept, has, invitationIn, leave, signInPage } from "./account.js";
+import { Alarm } from "./alarm.js";
+import { getJSON, isSignedIn, keepToken, poll } from "./api.js";
+import { approvalsPage } from "./approvals.js";
+import { boardPage } from "./board.js";
 import { button, el, fill, hint, warning } from "./dom.js";
+import { groupPage, groupsPage } from "./groups.js";
+import { Live } from "./live.js";
 import { sessionPage } from "./session.js";
-import { livePage, searchPage } from "./sessions.js";
+import { searchPage } from "./sessions.js";
+import { usersPage } from "./users.js";
 import { printable } from "./words.js";
 
-let leaving = new AbortController();
+/** @type {{route: string, title: string, roles: string[], show: Screen, under?: string}[]} */
+const pages = [
+  { route: "#/", title: "Board", roles: ["supervisor"], show: boardPage },
+  { route: "#/search", title: "Search", roles: ["supervisor"], show: searchPage },
+  { route: "#/session", title: "Session", roles: ["supervisor"], show: sessionPage, under: "#/search" },
+  { route: "#/approvals", title: "Approvals", roles: ["auditor"], show: approvalsPage },
+  { route: "#/users", title: "Users", roles: ["operator", "auditor"], show: usersPage },
+  { route: "#/groups", title: "Groups", roles: ["supervisor"], show: groupsPage },
+  { route: "#/group", title: "Group", roles: ["supervisor"], show: groupPage, under: "#/groups" },
+];
 
-function showPage() {
-  leaving.abort();
-  leaving = new AbortController();
-  if (!isSignedIn()) {
-    document.title = "Sign in · Talkstick";
-    fill(document.body, signInPage());
-    document.querySelector("input")?.focus();
-    return;
-  }
-  const [route = "", query] = location.hash.split("?");
-  const parameters = Object.fromEntries(new URLSearchParams(query));
-  const page = { "#/search": searchPage, "#/session": sessionPage }[route] ?? livePage;
-  document.title = parameters.id ? `Session ${parameters.id} · Talkstick` : "Talkstick";
-  fill(document.body, banner(route || "#/", leaving.signal), page(parameters, leaving.signal));
+let signedIn = new AbortController();
+
+function restart() {
+  signedIn.abort();
+  signedIn = new AbortController();
+  return signedIn.signal;
 }
 
-function signInPage() {
-  const token = el("input", { type: "password", id: "token", autocomplete: "current-password", required: "" });
-  const outcome = el("div");
-  const form = el(
-    "form",
-    { class: "card sign-in" },
-    el("h1", {}, "Talkstick"),
-    el("label", {}, "Operator's token", token),
-    hint("It is TALKSTICK_TOKEN, or the file named token in the relay's data folder."),
-    outcome,
-    el("button", { class: "primary" }, "Sign in"),
-  );
-  form.addEventListener("submit", (event) => {
-    event.preventDefault();
-    signIn(token.value.trim()).catch((problem) => {
-      const refused = problem instanceof Refusal && [401, 403].includes(problem.status);
-      fill(outcome, warning(refused ? "That is not this relay's operator's token." : problem));
-    });
-  });
-  return el("main", {}, form);
+function start() {
+  const signal = restart();
+  const invitation = invitationIn(location.hash);
+  if (invitation !== undefined) {
+    void openInvitation(invitation);
+  } else if (isSignedIn()) {
+    const open = async () => {
+      showDesk(await getJSON("v1/me", {}, signal), signal);
+      return false;
+    };
+    void poll(signal, open, (problem) => fill(document.body, el("main", {}, warning(problem))));
+  } else {
+    askToSignIn();
+  }
+}
+
+/** @param {string} invitation */
+async function openInvitation(invitation) {
+  try {
+    const token = await accept(invitation);
+    history.replaceState(null, "", "#/");
+    keepToken(token, localStorage);
+  } catch (problem) {
+    if (!isSignedIn()) return askToSignIn(problem); // the link stays in the address, so that a reload tries it again
+    history.replaceState(null, "", "#/"); // most likely it is the link that signed this browser in, opened again
+    start();
+  }
+}
+
+/** @param {unknown} [problem] */
+function askToSignIn(problem) {
+  document.title = "Sign in · Talkstick";
+  fill(document.body, signInPage(problem));
+  document.querySelector("input")?.focus();
 }
 
 /**
- * @param {string} route
+ * The board is followed on every page, so that an alarm is never missed.
+ * @param {Me} me
+ * @param {AbortSignal} signal Ends with the sign-in.
+ */
+function showDesk(me, signal) {
+  const live = new Live();
+  if (has(me, "supervisor")) void live.follow(signal);
+  /** @type {Desk} */
+  const desk = { me, live };
+  const alarm = new Alarm(desk, signal);
+  const allowed = pages.filter(({ roles }) => roles.some((role) => has(me, role)));
+  const nav = el("nav", { "aria-label": "Pages" });
+  const content = el("div", { id: "content", tabindex: "-1" });
+  fill(document.body, banner(me, nav, signal), alarm.node, content);
+
+  let leaving = new AbortController();
+  const showPage = () => {
+    leaving.abort();
+    leaving = new AbortController();
+    const [route, query] = location.hash.split("?");
+    const parameters = Object.fromEntries(new URLSearchParams(query));
+    const page = allowed.find((each) => each.route === route) ?? allowed[0];
+    const links = allowed.flatMap(({ route: href, title, under }) => {
+      const current = href === (page?.under ?? page?.route) ? "page" : "false";
+      return under ? [] : el("a", { href, "data-key": href, "aria-current": current }, title);
+    });
+    alarm.setTitle(printable([page?.title, parameters.id].filter(Boolean).join(" ")));
+    fill(nav, ...links);
+    fill(content, page?.show(parameters, AbortSignal.any([signal, leaving.signal]), desk) ?? noRolePage());
+    if (document.activeElement === document.body) content.focus({ preventScroll: true });
+  };
+  addEventListener("hashchange", () => signal.aborted || showPage(), { signal });
+  showPage();
+}
+
+function noRolePage() {
+  const advice = hint("To watch or manage groups, ask an operator for a role. To talk, ask for a handset invitation.");
+  return el("main", {}, el("h1", {}, "You have no role in the console"), advice);
+}
+
+/**
+ * @param {Me} me
+ * @param {HTMLElement} nav
  * @param {AbortSignal} signal
  */
-function banner(route, signal) {
-  const links = Object.entries({ "#/": "Live", "#/search": "Search" }).map(([href, text]) =>
-    el("a", { href, "data-key": href, "aria-current": href === route ? "page" : "false" }, text),
-  );
+function banner(me, nav, signal) {
   const node = el("span", { id: "node" });
   const refresh = async () => {
-    node.textContent = describeNode(await getJSON("healthz", {}, signal));
+    /** @type {Health} */
+    const health = await getJSON("healthz", {}, signal);
+    node.textContent = describeNode(health);
+    node.classList.toggle("usual", health.role === "active");
     return true;
   };
-  void poll(signal, refresh, () => fill(node, "This relay does not answer"));
+  void poll(signal, refresh, () => {
+    fill(node, "This relay does not answer");
+    node.classList.remove("usual");
+  });
+  const roles = me.roles.join(", ");
+  const who = me.user ? `${printable(me.user.nick || me.user.id)}${roles && ` (${roles})`}` : `The ${roles}'s token`;
   return el(
     "header",
     {},
     el("strong", {}, "Talkstick"),
-    el("nav", {}, ...links),
+    nav,
     node,
-    button({}, signOut, "Sign out"),
+    el("span", { id: "me", title: who }, who),
+    button({}, leave, "Sign out"),
   );
 }
 
@@ -82,6 +152,6 @@ function describeNode({ role, node, shard, active, standbys }) {
   return printable(facts.join(" · "));
 }
 
-addEventListener("hashchange", showPage);
-addEventListener("tokenchange", showPage);
-showPage();
+addEventListener("hashchange", () => invitationIn(location.hash) === undefined || start());
+addEventListener("tokenchange", start);
+start();

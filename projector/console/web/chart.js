@@ -1,8 +1,8 @@
 /** @import {Choice, Lane, Range} from "./types.js" */
 import { place, ticks } from "./axis.js";
 import { el, fill } from "./dom.js";
-import { drawLane, overlaps } from "./lanes.js";
-import { clamp } from "./model.js";
+import { drawLane, drawSummary } from "./lanes.js";
+import { clamp, overlaps } from "./model.js";
 import { clock } from "./words.js";
 
 const narrowestView = 200;
@@ -12,8 +12,16 @@ export class Chart {
   whole = { from: 0, to: 1 };
   view = this.whole;
   cursor = 0;
+  /** The longest stretch that may be in view. */
+  widest = Infinity;
+  /** Whether the view moves with the present. */
+  following = false;
+  /** Is called when the user has moved the view, before that is drawn. */
+  onMove = () => {};
   /** @type {Lane[]} */
   #lanes = [];
+  /** @type {Lane[]} */
+  #everyone = [];
   /** @type {Choice | undefined} */
   #choice;
   #choose;
@@ -21,6 +29,8 @@ export class Chart {
   #scrubber = el("input", { type: "range", step: "any", "aria-label": "Moment" });
   #time = el("span", { class: "name time" });
   #line = el("div", { class: "cursor" });
+  #summaryLine = el("div", { class: "cursor" });
+  #summary = el("div", { class: "lane", id: "summary" });
   #bands = el("div");
   #rows = el("div");
   lanes = el(
@@ -32,7 +42,17 @@ export class Chart {
   node = el(
     "div",
     { class: "chart" },
-    el("div", { class: "lane axis" }, this.#time, el("div", {}, this.#axis, this.#scrubber)),
+    el(
+      "div",
+      { class: "chart-head" },
+      el("div", { class: "lane axis" }, this.#time, el("div", {}, this.#axis, this.#scrubber)),
+      el(
+        "div",
+        { class: "summary", "aria-hidden": "true" },
+        this.#summary,
+        el("div", { class: "overlay" }, this.#summaryLine),
+      ),
+    ),
     this.lanes,
   );
 
@@ -48,6 +68,7 @@ export class Chart {
       this.lanes.focus({ preventScroll: true });
     };
     this.#rows.addEventListener("mousedown", takeFocus, { capture: true });
+    this.#summary.addEventListener("mousedown", takeFocus, { capture: true });
     this.node.addEventListener("wheel", (event) => this.#onWheel(event), { passive: false });
     new ResizeObserver(() => requestAnimationFrame(() => this.#draw())).observe(this.#axis);
   }
@@ -59,14 +80,28 @@ export class Chart {
   cover({ from, to }) {
     const showsAll = this.view === this.whole;
     this.whole = { from, to: to + Math.max((to - from) / 40, narrowestView) };
-    if (showsAll) this.view = this.whole;
+    if (showsAll || this.view.to - this.view.from >= this.whole.to - from) this.view = this.whole;
+  }
+
+  /**
+   * Is cover for a live session. While it follows, the view ends just after the present.
+   * @param {Range} range From the opening to the present.
+   * @param {number} length Of the view, which a young session does not fill yet.
+   */
+  advance({ from, to }, length = this.view.to - this.view.from) {
+    this.whole = { from, to: Math.max(to + length / 20, from + length) };
+    if (!this.following) return;
+    this.view = { from: this.whole.to - length, to: this.whole.to };
+    this.cursor = to;
   }
 
   /**
    * @param {Lane[]} lanes
+   * @param {Lane[]} everyone For the summary, which no search narrows.
    * @param {Choice | undefined} choice
    */
-  show(lanes, choice) {
+  show(lanes, everyone, choice) {
+    this.#everyone = everyone;
     this.#lanes = lanes;
     this.#choice = choice;
     this.#draw();
@@ -89,12 +124,13 @@ export class Chart {
    */
   zoom(factor, around = clamp(this.cursor, this.view.from, this.view.to)) {
     const before = this.view.to - this.view.from;
-    const length = clamp(before / factor, narrowestView, this.whole.to - this.whole.from);
+    const length = clamp(before / factor, narrowestView, Math.min(this.whole.to - this.whole.from, this.widest));
     this.#look(around - ((around - this.view.from) * length) / before, length);
   }
 
   /** @param {number} views */
   pan(views) {
+    this.following &&= views > 0;
     const length = this.view.to - this.view.from;
     this.#look(this.view.from + views * length, length);
   }
@@ -115,6 +151,7 @@ export class Chart {
   #look(from, length) {
     const start = clamp(from, this.whole.from, this.whole.to - length);
     this.view = length >= this.whole.to - this.whole.from ? this.whole : { from: start, to: start + length };
+    this.onMove();
     this.#draw();
   }
 
@@ -137,6 +174,7 @@ export class Chart {
     const drawing = { view, pixels: this.#axis.clientWidth || 1000, choice: this.#choice, choose: this.#choose };
     const outages = this.#lanes[0]?.items.filter((item) => item.mark?.kind === "outage" && overlaps(item, view)) ?? [];
     fill(this.#axis, ...ticks(view, drawing.pixels));
+    fill(this.#summary, ...drawSummary(this.#everyone, drawing));
     fill(this.#rows, ...this.#lanes.map((lane) => drawLane(lane, drawing)));
     fill(this.#bands, ...outages.map((item) => place(el("div", { class: "band" }), item, view)));
     this.#drawCursor();
@@ -144,7 +182,9 @@ export class Chart {
 
   #drawCursor() {
     const { view, cursor } = this;
-    place(this.#line, { from: cursor, to: cursor }, view).hidden = cursor < view.from || cursor > view.to;
+    for (const line of [this.#line, this.#summaryLine]) {
+      place(line, { from: cursor, to: cursor }, view).hidden = cursor < view.from || cursor > view.to;
+    }
     this.#scrubber.max = String(view.to - view.from);
     this.#scrubber.value = String(cursor - view.from);
     this.#scrubber.ariaValueText = this.#time.textContent = clock(cursor, 3);

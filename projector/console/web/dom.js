@@ -27,6 +27,22 @@ export function fill(parent, ...children) {
 }
 
 /**
+ * Is fill, unless the children are the same as they were: a screen reader would read them out again, and a
+ * selection would be lost. The old ones then stay, with their listeners.
+ * @param {Element} parent
+ * @param {Child[]} children
+ */
+export function renew(parent, ...children) {
+  const nodes = children
+    .flatMap((child) => child || [])
+    .map((each) => (typeof each === "string" ? new Text(each) : each));
+  const present = parent.childNodes;
+  if (nodes.length !== present.length || nodes.some((node, i) => !node.isEqualNode(present[i] ?? null))) {
+    fill(parent, ...nodes);
+  }
+}
+
+/**
  * @param {Record<string, string>} attributes
  * @param {() => void} onClick
  * @param {Child[]} children
@@ -53,7 +69,11 @@ export function table(headings, rows) {
 
 /** Waits out a click, which would be lost if its element were replaced between press and release. */
 export async function betweenClicks() {
-  while (document.querySelector("a:active, button:active")) await new Promise((resolve) => setTimeout(resolve, 50));
+  const pressed = "a:active, button:active:not(.hold)"; // one that is for holding down is never replaced
+  // A touch can leave an element active, which must not freeze the page.
+  for (let waited = 0; waited < 1000 && document.querySelector(pressed); waited += 50) {
+    await new Promise((resolve) => setTimeout(resolve, 50));
+  }
 }
 
 /** @param {unknown} problem */

@@ -22,9 +22,7 @@ export function explain(lanes, choice, cursor, choose) {
     troubles.sort((a, b) => a.item.from - b.item.from);
     return [
       el("h2", {}, "Denials, waits and interruptions"),
-      hint(
-        troubles.length ? "Choose a line, or anything in the timeline, to see why." : "Nobody waited or was refused.",
-      ),
+      hint(troubles.length ? "Choose a line, or anything in the timeline, to see why." : "None in the time shown."),
       ...listing(troubles, cursor, choose),
     ];
   }

@@ -1,7 +1,8 @@
 /** @import {Choice, Item, Lane, Range, Span} from "./types.js" */
 import { place } from "./axis.js";
 import { button, el } from "./dom.js";
-import { clock, spanNames } from "./words.js";
+import { overlaps } from "./model.js";
+import { clock, printable, spanNames } from "./words.js";
 
 /** @typedef {{view: Range, pixels: number, choice: Choice | undefined, choose: (choice: Choice) => void}} Drawing */
 
@@ -26,11 +27,31 @@ export function drawLane(lane, drawing) {
 }
 
 /**
- * @param {Range} a
- * @param {Range} b
+ * Draws every burst on one row, under its talker's name.
+ * @param {Lane[]} lanes
+ * @param {Drawing} drawing
  */
-export function overlaps(a, b) {
-  return a.from <= b.to && a.to >= b.from;
+export function drawSummary(lanes, { view, pixels, choice, choose }) {
+  const perPixel = (view.to - view.from) / pixels;
+  const bursts = lanes.flatMap((lane) =>
+    lane.items
+      .filter((item) => overlaps(item, view))
+      .flatMap((item) => (item.attempt?.spans ?? []).map((span) => ({ lane, item, span })))
+      .filter(({ span }) => ["talking", "revoked"].includes(span.kind) && overlaps(span, view)),
+  );
+  const track = el("div", { class: "track" });
+  let drawnUntil = 0;
+  for (const { lane, item, span } of bursts.sort((a, b) => a.span.from - b.span.from)) {
+    if (span.to < drawnUntil && item !== choice?.item) continue;
+    drawnUntil = span.to + 3 * perPixel;
+    const room = (Math.min(span.to, view.to) - Math.max(span.from, view.from)) / perPixel;
+    const name = printable(lane.person?.nick || lane.person?.id || "");
+    const kind = `bar ${span.kind}${item === choice?.item ? " chosen" : ""}`;
+    const bar = el("div", { class: kind, title: lane.name }, room > 28 && el("span", {}, name));
+    bar.addEventListener("mousedown", () => choose({ lane, item, at: span.from }));
+    track.append(place(bar, span, view));
+  }
+  return [el("span", { class: "name" }, "Who talked"), track];
 }
 
 /**

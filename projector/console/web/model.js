@@ -1,7 +1,20 @@
-/** @import {Item, Lane, Span, Timeline} from "./types.js" */
+/** @import {Item, Lane, Range, Span, Timeline} from "./types.js" */
 import { nameOf, printable } from "./words.js";
 
-const timeKeys = new Set(["at", "from", "to", "opened", "until", "updated", "clips_until"]);
+const timeKeys = new Set([
+  "at",
+  "from",
+  "to",
+  "opened",
+  "until",
+  "updated",
+  "clips_until",
+  "expires",
+  "since",
+  "held_since",
+  "acknowledged_at",
+  "last_message",
+]);
 
 /**
  * Reads the relay's JSON, with times as numbers.
@@ -33,7 +46,7 @@ export function lanesOf(timeline) {
   const lanes = timeline.people.flatMap((person, index) => {
     const byFloor = Map.groupBy(byPerson.get(index) ?? [], (attempt) => attempt.floor ?? "");
     return [...new Set(["", ...byFloor.keys()])].map((floor) => ({
-      key: `${index}/${floor}`,
+      key: `${person.id} ${person.uri} ${floor}`,
       name: nameOf(person.id, person.nick) + (floor && ` · ${printable(floor)}`),
       floor,
       person,
@@ -41,6 +54,50 @@ export function lanesOf(timeline) {
     }));
   });
   return [{ key: "relay", name: "Relay", floor: "", items: marks }, ...lanes];
+}
+
+/**
+ * Puts the active first, below the relay's lane. Otherwise lanes stay in the order that they had.
+ * @param {Lane[]} lanes
+ * @param {Lane[]} before
+ * @param {Range} view
+ * @param {boolean} byRecency Whether the talker leads, then those who wait, and then whoever was active last.
+ */
+export function activeFirst(lanes, before, view, byRecency) {
+  const places = new Map(before.map((lane, index) => [lane.key, index]));
+  const weigh = (/** @type {Lane} */ { person, items }) => {
+    const last = items.findLast((item) => overlaps(item, view));
+    if (!person) return Number.MAX_VALUE;
+    if (!last || !byRecency) return last ? 1 : 0;
+    return last.attempt?.outcome === "talking" ? last.to + 1 : last.to;
+  };
+  return lanes
+    .map((lane) => ({ lane, weight: weigh(lane), place: places.get(lane.key) ?? places.size }))
+    .sort((a, b) => b.weight - a.weight || a.place - b.place)
+    .map(({ lane }) => lane);
+}
+
+/**
+ * Tells whether any of the names holds what was typed, whatever its letter case and accents.
+ * @param {string} typed
+ * @param {(string | null | undefined)[]} names
+ */
+export function holdsPart(typed, ...names) {
+  const fold = (/** @type {string} */ text) =>
+    text
+      .normalize("NFD")
+      .replace(/\p{Mn}/gu, "")
+      .toLowerCase();
+  const part = fold(typed.trim());
+  return part === "" || names.some((name) => name && fold(name).includes(part));
+}
+
+/**
+ * @param {Range} a
+ * @param {Range} b
+ */
+export function overlaps(a, b) {
+  return a.from <= b.to && a.to >= b.from;
 }
 
 /**

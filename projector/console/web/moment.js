@@ -23,7 +23,8 @@ export function stateAt(timeline, lanes, at) {
   const down = timeline.marks.some((mark) => mark.kind === "outage" && covers({ ...mark, from: mark.at }, at));
   const rows = lanes
     .filter((lane) => lane.person?.present.some((span) => covers(span, at)))
-    .map((lane) => [lane.name, doing(lane, at), handsetAt(timeline, lane, at)]);
+    .map((lane) => [lane.name, doing(lane, at), handsetAt(timeline, lane, at)])
+    .sort((a, b) => Number(a[1] === "Listening") - Number(b[1] === "Listening"));
   return [
     el("h2", {}, `At ${clock(at, 3)}`),
     down && warning("The relay was out of service."),

@@ -1,115 +1,99 @@
-/** @import {Page, Summary} from "./types.js" */
-import { getJSON, poll, queryOf } from "./api.js";
-import { betweenClicks, el, fill, hint, table, warning } from "./dom.js";
-import { dayAndClock, duration, nameOf, printable } from "./words.js";
+/** @import {Group, Page, Screen, Summary} from "./types.js" */
+import { getJSON, queryOf } from "./api.js";
+import { tick } from "./dialog.js";
+import { el, fill, hint, warning } from "./dom.js";
+import { badge, entry } from "./entries.js";
+import { holdsPart } from "./model.js";
+import { count, dayAndClock, duration, printable } from "./words.js";
 
-/**
- * Lists the sessions that have not ended, and keeps the list up to date.
- * @param {Record<string, string>} parameters
- * @param {AbortSignal} signal
- */
-export function livePage(parameters, signal) {
-  const list = el("section", { class: "card", id: "sessions" }, hint("Loading…"));
-  let shown = "";
-  const refresh = async () => {
-    /** @type {Page} */
-    const page = await getJSON("v1/sessions", { live: "true", after: parameters.after }, signal);
-    const rows = page.sessions.map((s) => [...identify(s), ...floorOf(s), String(s.participant_count), opening(s)]);
-    const next = el(
-      "div",
-      {},
-      rows.length ? table(["Session", "Group", "Talking", "Queue", "Participants", "Opened"], rows) : null,
-      rows.length
-        ? null
-        : hint("No session is open. Past ones are under ", el("a", { href: "#/search" }, "Search"), "."),
-      nextPage("#/", parameters, page),
-    );
-    await betweenClicks();
-    if (next.textContent !== shown) fill(list, next);
-    shown = next.textContent;
-    return true;
-  };
-  void poll(signal, refresh, (problem) => {
-    shown = "";
-    fill(list, warning(problem));
-  });
-  return el("main", {}, el("h1", {}, "Live sessions"), list);
-}
-
-/** @type {[name: string, label: string, type: string][]} */
+/** @type {[name: string, label: string, attributes: Record<string, string>][]} */
 const searchFields = [
-  ["participant", "Participant (name, id or URI)", "text"],
-  ["group", "Group URI", "text"],
-  ["like", "Session id", "text"],
-  ["from", "From", "datetime-local"],
-  ["to", "To", "datetime-local"],
+  ["name", "Person", { type: "search", placeholder: "Part of a name" }],
+  ["group", "Group", { list: "known-groups" }],
+  ["like", "Session id", {}],
+  ["from", "From", { type: "datetime-local" }],
+  ["to", "To", { type: "datetime-local" }],
 ];
 
 /**
  * The search is kept in the address, so that Back returns to its results.
- * @param {Record<string, string>} parameters
- * @param {AbortSignal} signal
+ * @type {Screen}
  */
 export function searchPage(parameters, signal) {
-  const inputs = searchFields.map(([name, label, type]) =>
-    el("label", {}, label, el("input", { name, type, value: parameters[name] ?? "", "data-key": name })),
+  const inputs = searchFields.map(([name, label, attributes]) =>
+    el("label", {}, label, el("input", { name, value: parameters[name] ?? "", "data-key": name, ...attributes })),
   );
-  const form = el("form", { class: "card fields" }, ...inputs, el("button", { class: "primary" }, "Search"));
+  const known = el("datalist", { id: "known-groups" });
+  const form = el(
+    "form",
+    { class: "card fields" },
+    ...inputs,
+    known,
+    tick("Only open ones", { name: "live", value: "true" }, parameters.live === "true"),
+    el("button", { class: "primary" }, "Search"),
+  );
   form.addEventListener("submit", (event) => {
     event.preventDefault();
     const fields = [...new FormData(form)].map(([name, value]) => [name, String(value).trim()]);
     location.hash = `#/search${queryOf(Object.fromEntries(fields))}`;
   });
   const results = el("section", { class: "card", id: "sessions", "aria-live": "polite" }, hint("Searching…"));
-  search(parameters, signal).then(
-    (found) => fill(results, ...found),
-    (problem) => fill(results, warning(problem)),
-  );
+  const run = async () => {
+    /** @type {{groups: Group[]}} */
+    const { groups } = await getJSON("v1/groups", {}, signal);
+    fill(known, ...groups.map(({ id, name }) => el("option", { value: name || id })));
+    fill(results, ...(await search(parameters, groups, signal)));
+  };
+  run().catch((problem) => fill(results, warning(problem)));
   return el("main", {}, el("h1", {}, "Search sessions"), form, results);
 }
 
 /**
  * @param {Record<string, string>} parameters
+ * @param {Group[]} groups
  * @param {AbortSignal} signal
  */
-async function search(parameters, signal) {
+async function search(parameters, groups, signal) {
   const instant = (/** @type {string | undefined} */ local) => local && new Date(local).toISOString();
-  const wanted = { ...parameters, from: instant(parameters.from), to: instant(parameters.to) };
+  const group = groupNamed(parameters.group ?? "", groups)?.uri ?? parameters.group;
+  const wanted = { ...parameters, group, from: instant(parameters.from), to: instant(parameters.to) };
   /** @type {Page} */
-  const page = await getJSON("v1/sessions", wanted, signal);
-  if (page.sessions.length === 0) {
-    return [hint("No session matches.", page.near && ` Did you mean ${page.near.map(printable).join(" or ")}?`)];
+  const { sessions, near, next } = await getJSON("v1/sessions", wanted, signal);
+  if (sessions.length === 0) {
+    return [hint("No session matches.", near && ` Did you mean ${near.map(printable).join(" or ")}?`)];
   }
-  const length = (/** @type {Summary} */ s) => (s.state === "ended" ? duration(s.updated - s.opened) : "still open");
-  const rows = page.sessions.map((s) => [...identify(s), opening(s), s.error ? printable(s.error) : length(s)]);
-  return [table(["Session", "Group", "Opened", "Length"], rows), nextPage("#/search", parameters, page)];
-}
-
-/** @param {Summary} session */
-function identify({ id, shard, group }) {
-  const href = `#/session${queryOf({ id, shard })}`;
-  return [el("a", { href, "data-key": href }, printable(id)), printable(group ?? "–")];
-}
-
-/** @param {Summary} session */
-function opening({ opened }) {
-  return opened ? dayAndClock(opened) : "–";
-}
-
-/** @param {Summary} session */
-function floorOf({ holder, queue, nicks, state, error }) {
-  if (error) return [printable(error), "–"];
-  const name = (/** @type {string} */ id) => nameOf(id, nicks && Object.hasOwn(nicks, id) ? nicks[id] : undefined);
-  const [kind, note] = state === "pending_revoke" ? ["revoked", ", told to stop"] : ["talking", ""];
-  const talker = holder && el("span", { class: "key" }, el("span", { class: `bar ${kind}` }), name(holder), note);
-  return [talker || "nobody", queue?.map(name).join(", then ") || "–"];
+  const more = next && el("a", { href: `#/search${queryOf({ ...parameters, after: next })}` }, "More sessions ›");
+  const latestFirst = sessions.toSorted((a, b) => (b.opened ?? 0) - (a.opened ?? 0));
+  return [el("ul", { class: "entries" }, ...latestFirst.map((each) => sessionEntry(each, groups))), more && hint(more)];
 }
 
 /**
- * @param {string} route
- * @param {Record<string, string>} parameters
- * @param {Page} page
+ * Finds a group by its name or id, or by a part that only one has.
+ * @param {string} typed
+ * @param {Group[]} groups
  */
-function nextPage(route, parameters, { next }) {
-  return next && hint(el("a", { href: route + queryOf({ ...parameters, after: next }) }, "More sessions ›"));
+function groupNamed(typed, groups) {
+  const found = typed ? groups.filter(({ id, name }) => holdsPart(typed, id, name)) : [];
+  return found.length === 1 ? found[0] : found.find(({ id, name }) => typed === id || typed === name);
+}
+
+/**
+ * @param {Summary} session
+ * @param {Group[]} groups
+ */
+function sessionEntry({ id, shard, group: uri, opened, updated, state, error, participant_count: people }, groups) {
+  const href = `#/session${queryOf({ id, shard })}`;
+  const group = groups.find((each) => each.uri === uri);
+  let length =
+    state === "ended"
+      ? el("span", {}, duration(updated - opened))
+      : badge(`Open: ${count(people, "person", "people")}`);
+  if (error) length = el("span", { class: "fault" }, printable(error));
+  const link = el("a", { href, "data-key": href }, printable(id));
+  return entry(
+    link,
+    printable(group?.name || uri || ""),
+    [opened ? el("span", {}, dayAndClock(opened)) : null, length],
+    [],
+  );
 }

@@ -6,14 +6,16 @@ import { clock, dayAndClock, duration, printable, zoneName } from "./words.js";
 /**
  * Names a session, and says what its timeline lacks.
  * @param {Timeline} timeline
+ * @param {boolean} live Whether it is kept up to date.
  * @returns {Child[]}
  */
-export function heading(timeline) {
+export function heading(timeline, live) {
   const { session, opened, until, clips_until: clipsUntil } = timeline;
+  const unended = live ? "live" : `not ended; shown up to ${dayAndClock(until)}`;
   const facts = [
     session.group && printable(session.group),
     `Opened ${dayAndClock(opened)} ${zoneName(opened)}`,
-    timeline.ended ? `ended after ${duration(until - opened)}` : `not ended; shown up to ${dayAndClock(until)}`,
+    timeline.ended ? `ended after ${duration(until - opened)}` : unended,
     session.record ? "voice recorded" : "voice not recorded",
     timeline.codecs && printable(timeline.codecs.join(", ")),
   ];
@@ -23,6 +25,7 @@ export function heading(timeline) {
     hint(facts.filter(Boolean).join(" · ")),
     timeline.error && warning(`The journal can be read only up to ${clock(until, 3)}: ${printable(timeline.error)}`),
     timeline.partial &&
+      !live &&
       hint("This is a part of the session, chosen by participant or by time. Totals count from its opening."),
     timeline.voice === "other" && hint(`The voice's codec cannot be played here. The ${holder} file holds it.`),
     timeline.voice === "gone" && hint("The recording is no longer in this journal."),

@@ -48,9 +48,6 @@
  * @property {string} [shard]
  * @property {string} [group]
  * @property {string} state
- * @property {string | null} holder
- * @property {string[] | null} queue
- * @property {Record<string, string>} [nicks]
  * @property {number} participant_count
  * @property {number} opened
  * @property {number} updated
@@ -60,7 +57,38 @@
 /** @typedef {{sessions: Summary[], next?: string, near?: string[]}} Page */
 /** @typedef {{role: string, node: string, shard?: string, active?: string, standbys?: string[]}} Health */
 
-// What the view makes of them.
+/** @typedef {{id: string, uri: string, nick: string, roles: string[], groups: string[], has_password: boolean, read_only: boolean}} User */
+/** @typedef {{id: string, uri: string, name: string, type: string, record: boolean, members: Member[], read_only: boolean, warnings?: string[]}} Group */
+/** @typedef {{uri: string, nick: string, max_priority: number | null, may_start_emergency?: boolean, may_end_emergency?: boolean}} Member */
+/** @typedef {{user: User | null, roles: string[]}} Me */
+/** @typedef {{reference: string, authority: string, requested_by: string, target: string, content: boolean} & Range} Warrant */
+/** @typedef {{id: string, action: string, warrant?: Warrant, detail?: string, asked_by: string, approved_by?: string, expires: number}} Approval */
+/** @typedef {{at: number, who: string, nick?: string, content_type: string, file_name?: string, size: number, text?: string, partial?: boolean}} TextMessage */
+
+/** @typedef {{id: string, uri: string, name?: string}} BoardGroup */
+/** @typedef {{id: string, uri: string, nick?: string, media_fault?: string}} BoardPerson */
+/** @typedef {{participant: string, kind: string, since: number, acknowledged_by?: string, acknowledged_at?: number}} BoardAlarm */
+
+/**
+ * @typedef {object} BoardFloor
+ * @property {string} session
+ * @property {string} [group]
+ * @property {boolean} record
+ * @property {string} state
+ * @property {string | null} holder
+ * @property {number} [held_since]
+ * @property {string[] | null} queue
+ * @property {{acknowledged: boolean, alarms: BoardAlarm[]}} [emergency]
+ * @property {Range & {who: string}} [last_burst]
+ * @property {number} [last_message]
+ * @property {string} [error]
+ */
+
+// What the console makes of them.
+
+/** @typedef {{key: string, title: string, group?: BoardGroup, floor?: BoardFloor}} Channel A group, a session, or both. */
+/** @typedef {{me: Me, live: import("./live.js").Live}} Desk What lasts from page to page. */
+/** @typedef {(parameters: Record<string, string>, signal: AbortSignal, desk: Desk) => HTMLElement} Screen */
 
 /** @typedef {{from: number, to: number}} Range */
 /** @typedef {Range & {attempt?: Attempt, mark?: Mark}} Item Something that has an explanation. */

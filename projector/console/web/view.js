@@ -1,20 +1,28 @@
-/** @import {Choice, Lane, Sound, Timeline} from "./types.js" */
-import { momentOf } from "./axis.js";
+/** @import {Choice, Lane, Range, Sound, Timeline} from "./types.js" */
 import { Chart } from "./chart.js";
-import { button, el, fill, warning } from "./dom.js";
+import { el, fill, renew, warning } from "./dom.js";
 import { explain } from "./explain.js";
 import { legend } from "./lanes.js";
-import { clamp, distance, lanesOf, nearest } from "./model.js";
+import { activeFirst, clamp, distance, holdsPart, lanesOf, nearest } from "./model.js";
 import { stateAt } from "./moment.js";
 import { Player } from "./player.js";
 import { heading, totals } from "./summary.js";
+import { Toolbar } from "./toolbar.js";
 
-const keyHelp = "Keys in the timeline: ↑ ↓ participant · ← → attempt · + − zoom · 0 whole session · Esc all problems";
+const keyHelp = "Keys in the timeline: ↑ ↓ participant · ← → attempt · + − zoom · 0 zoom right out · Esc all problems";
+
+/** How much of a live session is in view at first, and at most. */
+export const liveView = 90_000;
+const widestLiveView = 3_600_000;
 
 /** A session's timeline with its explanations, the same in the console and in a report. */
 export class SessionView {
   #timeline;
+  /** @type {Range | undefined} From the opening to the present, while the session is live. */
+  #extent;
   /** @type {Lane[]} */
+  #everyone = [];
+  /** @type {Lane[]} Those that the search leaves. */
   #lanes = [];
   /** @type {Choice | undefined} */
   #choice;
@@ -23,70 +31,111 @@ export class SessionView {
     (choice) => this.#choose(choice),
     (at) => this.#seek(at),
   );
-  #play = button({ class: "primary", id: "play" }, () => this.#togglePlay(), "Play");
-  #filter = el("input", { type: "search", id: "filter", placeholder: "name, id or URI" });
+  #toolbar = new Toolbar(this.#chart, (at) => this.goTo(at));
   #heading = el("div");
   #problem = el("div");
-  #why = el("section", { class: "card", id: "why", tabindex: "-1", "aria-live": "polite" });
+  #why = el("section", { class: "card", id: "why", tabindex: "-1" });
   #state = el("section", { class: "card", id: "state" });
   #totals = el("section", { class: "card", id: "totals" });
-  /** For the buttons that only the console has. */
+  /** For the buttons, and the cards, that only the console has. */
   actions = el("div", { class: "actions" });
+  extras = el("div");
+  /** Is called when another stretch of time has come into view. */
+  onMove = () => {};
   node = el(
     "main",
     {},
     el("div", { class: "title" }, this.#heading, this.actions),
     this.#problem,
-    el("section", { class: "card" }, this.#toolbar(), this.#chart.node, legend(), el("p", { id: "keys" }, keyHelp)),
+    el("section", { class: "card" }, this.#toolbar.node, this.#chart.node, legend(), el("p", { id: "keys" }, keyHelp)),
     el("div", { class: "panels" }, this.#why, this.#state),
+    this.extras,
     this.#totals,
   );
 
   /**
    * @param {Timeline} timeline
    * @param {Sound} sound
+   * @param {Range} [extent]
    */
-  constructor(timeline, sound) {
+  constructor(timeline, sound, extent) {
+    const { play, follow, filter } = this.#toolbar;
     this.#timeline = timeline;
     this.#player = new Player(sound, {
       moved: (at) => this.#point(at),
       stopped: (problem) => {
-        this.#play.textContent = "Play";
+        play.textContent = "Play";
         this.report(problem);
       },
     });
-    this.#chart.cursor = timeline.from;
+    // At its very first instant, a session is still empty.
+    const firstActivity = timeline.attempts[0]?.from ?? timeline.people.at(-1)?.present[0]?.from ?? 0;
+    this.#chart.cursor = Math.max(timeline.from, firstActivity);
+    this.#chart.following = extent !== undefined;
+    if (extent) this.#chart.advance(extent, liveView);
+    this.#chart.onMove = () => {
+      this.#arrange();
+      this.onMove();
+    };
     this.#chart.lanes.addEventListener("keydown", (event) => this.#onKey(event));
-    this.#filter.addEventListener("input", () => this.update(this.#timeline));
-    this.update(timeline);
+    play.addEventListener("click", () => this.#togglePlay());
+    follow.addEventListener("click", () => this.#toggleFollowing());
+    filter.addEventListener("input", () => this.update(this.#timeline, this.#extent));
+    this.update(timeline, extent);
   }
 
   /**
-   * Shows a later timeline of the same session, and keeps the zoom and the choice.
+   * Shows another timeline of the same session, and keeps the zoom and the choice.
    * @param {Timeline} timeline
+   * @param {Range} [extent]
    */
-  update(timeline) {
-    const wanted = this.#filter.value.trim().toLowerCase();
-    const before = this.#choice;
+  update(timeline, extent) {
+    const chart = this.#chart;
     this.#timeline = timeline;
-    this.#lanes = lanesOf(timeline).filter(
-      ({ person, name }) => !person || `${name} ${person.uri}`.toLowerCase().includes(wanted),
-    );
-    const lane = this.#lanes.find((each) => each.key === before?.lane.key);
-    const item = before?.item && lane?.items[before.lane.items.indexOf(before.item)];
-    this.#choice = lane && { ...before, lane, item };
-    this.#play.hidden = !timeline.sounds?.includes("wav");
-    this.#chart.cover({ from: timeline.from, to: timeline.until });
-    this.#chart.show(this.#lanes, this.#choice);
-    fill(this.#heading, ...heading(timeline));
-    fill(this.#totals, ...totals(this.#lanes, (choice) => this.#follow(choice)));
-    fill(this.#state, ...stateAt(timeline, this.#lanes, this.#chart.cursor));
+    this.#extent = extent;
+    chart.widest = extent ? widestLiveView : Infinity;
+    chart.following &&= extent !== undefined;
+    if (extent) chart.advance(extent);
+    else chart.cover({ from: timeline.from, to: timeline.until });
+    this.#arrange(lanesOf(timeline));
+    this.#toolbar.play.hidden = !timeline.sounds?.includes("wav");
+    this.#toolbar.follow.hidden = !extent;
+    renew(this.#toolbar.whole, extent && extent.to - extent.from > widestLiveView ? "One hour" : "Whole session");
+    renew(this.#heading, ...heading(timeline, extent !== undefined));
+    renew(this.#totals, ...totals(this.#lanes, (choice) => this.#reveal(choice)));
+    renew(this.#state, ...stateAt(timeline, this.#lanes, chart.cursor));
     this.#explain();
+  }
+
+  /** @param {Lane[]} lanes */
+  #arrange(lanes = this.#everyone) {
+    const { view, following } = this.#chart;
+    const wanted = this.#toolbar.filter.value;
+    this.#everyone = activeFirst(lanes, this.#everyone, view, following);
+    this.#lanes = this.#everyone.filter(({ person, name }) => !person || holdsPart(wanted, name, person.uri));
+    this.#choice = this.#current(this.#choice);
+    this.#chart.show(this.#lanes, this.#everyone, this.#choice);
+    this.#showFollowing();
+  }
+
+  /**
+   * Finds a choice that was made in an earlier timeline.
+   * @param {Choice | undefined} choice
+   */
+  #current(choice) {
+    const lane = this.#everyone.find((each) => each.key === choice?.lane.key);
+    const { from, mark } = choice?.item ?? {};
+    const alike = lane?.items.filter((item) => item.from === from && item.mark?.label === mark?.label);
+    return lane && { ...choice, lane, item: alike?.find((item) => item === choice?.item) ?? alike?.[0] };
   }
 
   /** @param {unknown} [problem] Without one, the last is taken away. */
   report(problem) {
     fill(this.#problem, problem ? warning(problem) : null);
+  }
+
+  get inView() {
+    return this.#chart.view;
   }
 
   /** The stretch of time that the chart is zoomed in on, if it is. */
@@ -98,29 +147,27 @@ export class SessionView {
     this.#player.stop();
   }
 
-  #toolbar() {
-    const chart = this.#chart;
-    const pattern = "([01]?\\d|2[0-3]):[0-5]\\d(:[0-5]\\d)?";
-    const time = el("input", { id: "goto", size: "9", placeholder: "hh:mm:ss", title: "Such as 14:02:11", pattern });
-    time.addEventListener("change", () => {
-      if (!time.value || !time.reportValidity()) return;
-      const at = momentOf(time.value, chart.cursor, chart.whole);
-      this.#seek(at);
-      chart.frame({ from: at, to: at });
-      this.#choose(this.#choice && { lane: this.#choice.lane, at });
-    });
-    return el(
-      "div",
-      { class: "toolbar" },
-      this.#play,
-      button({}, () => chart.zoom(2), "Zoom in"),
-      button({}, () => chart.zoom(1 / 2), "Zoom out"),
-      button({}, () => chart.zoom(0), "Whole session"),
-      button({}, () => chart.pan(-1 / 2), "‹ Earlier"),
-      button({}, () => chart.pan(1 / 2), "Later ›"),
-      el("label", {}, "Go to time", time),
-      el("label", {}, "Participant", this.#filter),
-    );
+  /** @param {number} at */
+  goTo(at) {
+    this.#seek(at);
+    this.#chart.frame({ from: at, to: at });
+    this.#choose(this.#choice && { lane: this.#choice.lane, at });
+    this.#chart.node.scrollIntoView({ block: "nearest" });
+  }
+
+  #toggleFollowing() {
+    this.#player.stop();
+    this.#choice = undefined;
+    this.#chart.following = !this.#chart.following;
+    this.#chart.node.scrollTop = 0;
+    this.update(this.#timeline, this.#extent);
+    this.onMove();
+  }
+
+  #showFollowing() {
+    const { following } = this.#chart;
+    this.#toolbar.follow.ariaPressed = String(following);
+    this.#why.ariaLive = following ? "off" : "polite"; // or a screen reader would never be quiet
   }
 
   /** @param {Choice | undefined} choice */
@@ -130,8 +177,8 @@ export class SessionView {
       choice.item ??= choice.lane.items.find((item) => distance(item, at) === 0);
       this.#seek(at);
     }
-    this.#choice = choice;
-    this.#chart.show(this.#lanes, choice);
+    this.#choice = this.#current(choice);
+    this.#chart.show(this.#lanes, this.#everyone, this.#choice);
     this.#explain();
   }
 
@@ -139,7 +186,7 @@ export class SessionView {
    * Takes a choice that was not made by pointing at the chart, and so may be out of sight.
    * @param {Choice | undefined} choice
    */
-  #follow(choice) {
+  #reveal(choice) {
     const fromPanel = document.activeElement !== this.#chart.lanes;
     this.#choose(choice);
     if (choice?.item) this.#chart.frame(choice.item);
@@ -148,29 +195,37 @@ export class SessionView {
   }
 
   #explain() {
-    fill(this.#why, ...explain(this.#lanes, this.#choice, this.#chart.cursor, (choice) => this.#follow(choice)));
+    renew(this.#why, ...explain(this.#lanes, this.#choice, this.#chart.cursor, (choice) => this.#reveal(choice)));
+  }
+
+  get #range() {
+    return this.#extent ?? { from: this.#timeline.from, to: this.#timeline.until };
   }
 
   /** @param {number} at */
   #seek(at) {
     this.#player.stop();
-    this.#point(clamp(at, this.#timeline.from, this.#timeline.until));
+    this.#point(clamp(at, this.#range.from, this.#range.to));
   }
 
   /** @param {number} at */
   #point(at) {
+    this.#chart.following = false;
+    this.#showFollowing();
     this.#chart.point(at);
     fill(this.#state, ...stateAt(this.#timeline, this.#lanes, at));
   }
 
   #togglePlay() {
-    const { from, until } = this.#timeline;
-    if (this.#player.playing || this.#play.hidden) {
+    const { from, to } = this.#range;
+    const { cursor, view, following } = this.#chart;
+    if (this.#player.playing || this.#toolbar.play.hidden) {
       this.#player.stop();
       return;
     }
-    this.#play.textContent = "Pause";
-    void this.#player.play(this.#chart.cursor < until ? this.#chart.cursor : from, until);
+    this.#toolbar.play.textContent = "Pause";
+    const again = this.#extent ? view.from : from;
+    void this.#player.play(cursor < to && !following ? cursor : again, to);
   }
 
   /** @param {KeyboardEvent} event */
@@ -198,7 +253,7 @@ export class SessionView {
   #stepLane(step) {
     const index = this.#choice ? this.#lanes.indexOf(this.#choice.lane) : 0;
     const lane = this.#lanes[clamp(index + step, 0, this.#lanes.length - 1)];
-    if (lane) this.#follow({ lane, item: nearest(lane, this.#chart.cursor) });
+    if (lane) this.#reveal({ lane, item: nearest(lane, this.#chart.cursor) });
   }
 
   /** @param {number} step */
@@ -208,6 +263,6 @@ export class SessionView {
       return;
     }
     const { lane, item } = this.#choice;
-    this.#follow({ lane, item: lane.items[lane.items.indexOf(item) + step] ?? item });
+    this.#reveal({ lane, item: lane.items[lane.items.indexOf(item) + step] ?? item });
   }
 }

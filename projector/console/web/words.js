@@ -30,6 +30,20 @@ export function duration(ms) {
   return `${Math.floor(seconds / 3600)} h ${Math.floor(seconds / 60) % 60} min`;
 }
 
+/** @param {number} ms */
+export function stopwatch(ms) {
+  const seconds = Math.max(0, Math.floor(ms / 1000));
+  return `${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, "0")}`;
+}
+
+/**
+ * @param {number} n
+ * @param {string} one
+ */
+export function count(n, one, several = `${one}s`) {
+  return `${n} ${n === 1 ? one : several}`;
+}
+
 /**
  * Escapes what is invisible, or would reorder the text around it.
  * @param {string} text

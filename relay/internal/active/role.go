@@ -136,10 +136,9 @@ func (r *Role) resume(epoch Epoch) error {
 func (m *Manager) engineConfig(epoch uint64) engine.Config {
 	s := m.Settings
 	return engine.Config{
-		Node:   s.Node,
-		Epoch:  epoch,
-		Last:   m.Store.Position(),
-		IsCopy: m.isCopy(),
+		Node:  s.Node,
+		Epoch: epoch,
+		Last:  m.Store.Position(),
 		Addresses: route.Addresses{
 			Ports:      route.Ports(s.Ports),
 			Advertise:  s.Addresses.Facing,
@@ -167,9 +166,6 @@ func (r *Role) serve() {
 	var watching context.Context
 	watching, r.stopWatching = context.WithCancel(context.Background())
 	go r.clock.run(watching)
-	if r.manager.isCopy() {
-		go r.adoptCopy(watching)
-	}
 	if r.sip != nil {
 		go r.followDirectory(watching, reviewed)
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -29,7 +30,7 @@ type tab struct {
 	faults   []string
 }
 
-func openBrowser(t testing.TB) *tab {
+func openBrowser(t testing.TB, more ...chromedp.ExecAllocatorOption) *tab {
 	t.Helper()
 	options := append(chromedp.DefaultExecAllocatorOptions[:],
 		chromedp.ExecPath(relaytest.Needs(t, "chromium")),
@@ -41,7 +42,8 @@ func openBrowser(t testing.TB) *tab {
 		chromedp.Flag("disable-component-update", true),
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
 		chromedp.WSURLReadTimeout(relaytest.Timeout))
-	bounded, cancel := context.WithTimeout(context.Background(), 3*relaytest.Timeout)
+	options = append(options, more...)
+	bounded, cancel := context.WithTimeout(context.Background(), 5*relaytest.Timeout)
 	allocator, closeBrowser := chromedp.NewExecAllocator(bounded, options...)
 	ctx, closeTab := chromedp.NewContext(allocator)
 	b := &tab{t: t, ctx: ctx}
@@ -136,7 +138,7 @@ func (b *tab) click(selector, words string) {
 		.filter((e) => e.textContent.includes(%q))
 		.slice(0, 1)
 		.map((e) => {
-			e.scrollIntoView({block: "nearest"});
+			e.scrollIntoView({block: "center"});
 			const box = e.getBoundingClientRect();
 			return [box.x + box.width / 2, box.y + box.height / 2];
 		})`
@@ -158,6 +160,58 @@ func (b *tab) tabTo(selector string) {
 		b.press("\t")
 	}
 	b.t.Fatalf("Tab never reaches %s", selector)
+}
+
+func (b *tab) staysText() {
+	b.t.Helper()
+	got := b.value(`document.querySelectorAll("img, main script").length + " " + window.struck`)
+	if got != "0 undefined" {
+		b.t.Errorf("a nickname has become markup: %s", got)
+	}
+}
+
+// looksRight shows the page at a phone's size and a desk's, in light and in dark. It must not be too wide for
+// either, and a screen reader must find a name on each control. With TALKSTICK_SCREENSHOTS it saves pictures there.
+func (b *tab) looksRight(name string) {
+	b.t.Helper()
+	const tooWide = `[document.documentElement, ...document.querySelectorAll("dialog")]
+		.some((e) => e.scrollWidth > e.clientWidth)`
+	for _, screen := range []struct {
+		name, scheme  string
+		width, height int64
+	}{{"phone", "dark", 390, 844}, {"desk", "light", 1280, 900}} {
+		b.do(chromedp.EmulateViewport(screen.width, screen.height))
+		b.prefer(screen.scheme)
+		b.value(`window.drawn = false, requestAnimationFrame(() => requestAnimationFrame(() => { drawn = true }))`)
+		relaytest.Eventually(b.t, "the page is drawn", func() bool { return b.value("drawn") == "true" })
+		if b.value(tooWide) == "true" {
+			b.t.Errorf("%s is too wide for a %s", name, screen.name)
+		}
+		if dir := os.Getenv("TALKSTICK_SCREENSHOTS"); dir != "" {
+			relaytest.Must(b.t, os.WriteFile(filepath.Join(dir, name+"-"+screen.name+".png"), b.screenshot(), 0o600))
+		}
+	}
+	const nameless = `[...document.querySelectorAll("button, a, input, select, canvas")]
+		.filter((e) => !(e.ariaLabel || e.labels?.[0]?.textContent || e.textContent).trim())
+		.map((e) => e.outerHTML)`
+	if found := b.value(nameless); found != "" {
+		b.t.Errorf("in %s these have no name: %s", name, found)
+	}
+	b.staysText()
+}
+
+func (b *tab) screenshot() []byte {
+	b.t.Helper()
+	picture, err := chromedp.Run(b.ctx, chromedp.CaptureScreenshot())
+	relaytest.Must(b.t, err)
+	return picture
+}
+
+// lacks waits until an element no longer holds the words.
+func (b *tab) lacks(selector, words string) {
+	b.t.Helper()
+	isGone := func() bool { return !strings.Contains(b.text(selector), words) }
+	relaytest.Eventually(b.t, selector+" lacks "+words, isGone)
 }
 
 func (b *tab) prefer(scheme string) {

@@ -55,34 +55,23 @@ type consoleUser struct {
 
 func (c *consoleUser) signsIn() {
 	c.do(chromedp.Navigate(c.relay.URL))
-	for _, wrong := range []string{"guess", relaytest.AuditorToken} {
-		c.do(chromedp.Reload())
-		c.shows("form", "Operator's token")
-		c.press(wrong, kb.Enter)
-		c.shows("[role=alert]", "not this relay's operator's token")
-	}
+	c.shows("form", "Invitation link or token")
+	c.press("guess", kb.Enter)
+	c.shows("[role=alert]", "knows no such token")
 	c.do(chromedp.Reload())
-	c.shows("form", "Operator's token")
+	c.shows("form", "Invitation link or token")
 	c.press(relaytest.OperatorToken, kb.Enter)
 	c.shows("header", "is active")
 }
 
 func (c *consoleUser) seesLiveSessions() {
-	c.shows("#sessions tbody", shownNick, "Bob (bob)")
+	c.shows("#board", shownNick+" is talking", "1. Bob (bob)")
 	c.staysText()
-	c.tabTo("#sessions a")
+	c.tabTo("#board a")
 	c.relay.alice.Send(mbcp.Release{IgnoreSeq: true})
-	c.shows("#sessions tbody", "Bob (bob)\t–")
+	c.shows("#board", "Bob (bob) is talking")
 	c.press(kb.Enter) // the link has kept the focus through the change
 	c.shows("h1", "Session s")
-}
-
-func (c *consoleUser) staysText() {
-	c.t.Helper()
-	got := c.value(`document.querySelectorAll("img, main script").length + " " + window.struck`)
-	if got != "0 undefined" {
-		c.t.Errorf("a nickname has become markup: %s", got)
-	}
 }
 
 func (c *consoleUser) followsATimeline() {
@@ -93,10 +82,10 @@ func (c *consoleUser) followsATimeline() {
 }
 
 func (c *consoleUser) asksByMouse() {
-	c.click(".track .denied", "")
+	c.click(".lanes .denied", "")
 	c.shows("#why", "and Carol (carol) has no queuing", "journal entries")
 	c.shows("#state", shownNick+" has the floor. Queue: Bob (bob).", "queued inferred")
-	c.click(".lane:last-child .track", "")
+	c.click("[data-lane^=dave] .track", "")
 	c.shows("#why", "Dave (dave) — No request arrived")
 	c.staysText()
 }
@@ -114,10 +103,13 @@ func (c *consoleUser) asksByKeyboard() {
 	c.press(kb.End)
 	c.shows("#state", "The session has ended.")
 	c.tabTo(".lanes")
-	c.press(kb.Escape, kb.ArrowDown, kb.ArrowDown)
-	c.shows("#why", "Bob (bob) — Waited", "was queued in place 1")
-	c.press(kb.ArrowDown, kb.ArrowRight)
-	c.shows("#why h2", "Carol (carol) — Denied")
+	c.press(kb.Escape)
+	var told string
+	for range 3 { // the three who have asked come before Dave, in an order that depends on what was watched live
+		c.press(kb.ArrowDown, kb.ArrowRight)
+		told += c.text("#why")
+	}
+	relaytest.Contains(c.t, told, "Bob (bob) — Waited", "was queued in place 1", "Carol (carol) — Denied")
 
 	inView := func() float64 {
 		length, err := strconv.ParseFloat(c.value(`document.querySelector("[type=range]").max`), 64)
@@ -150,10 +142,10 @@ func (c *consoleUser) listens() {
 
 func (c *consoleUser) searches() {
 	c.click("nav a", "Search")
-	c.click("[name=participant]", "")
+	c.click("[name=name]", "")
 	c.press("Carl", kb.Enter)
 	c.shows("#sessions", "No session matches. Did you mean", "Carol")
-	c.press(kb.End, kb.Backspace, "ol", kb.Enter)
+	c.press(kb.End, kb.Backspace, kb.Enter)
 	c.click("#sessions a", "s")
 	c.shows("h1", "Session s")
 	for _, url := range c.takeRequests() {
@@ -186,7 +178,7 @@ func (c *consoleUser) opensAReport() {
 	})
 	relaytest.Contains(c.t, strings.Join(c.takeRequests(), "\n"), "format=pcap&from=")
 	c.click("header button", "Sign out")
-	c.shows("form", "Operator's token")
+	c.shows("form", "Invitation link or token")
 
 	c.takeRequests()
 	c.do(chromedp.Navigate("file://" + report))

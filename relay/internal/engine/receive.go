@@ -39,19 +39,9 @@ func (e *Engine) Receive(port uint16, from netip.AddrPort, datagram []byte, wait
 		e.drop(dropNoJournal)
 		return
 	}
-	if c.srtp != nil || c.voiceSRTP != nil {
-		e.receiveSecure(c, from, datagram, waited)
-	} else {
-		e.receivePlain(c, from, datagram, waited)
-	}
-	e.sealIfFull()
-}
-
-// receivePlain takes a datagram that needs no decrypting, or no more. It reports false for one over the channel's rate.
-func (e *Engine) receivePlain(c *channel, from netip.AddrPort, datagram []byte, waited time.Duration) (admitted bool) {
 	if !e.allow(c) {
 		e.drop(dropRateLimit)
-		return false
+		return
 	}
 	switch {
 	case route.IsKeepAlive(datagram): // docs/conformance.md, ruling 24
@@ -63,7 +53,7 @@ func (e *Engine) receivePlain(c *channel, from netip.AddrPort, datagram []byte, 
 		e.receiveRTP(c, from, datagram, waited)
 		e.chargeForGrowth(c, weightBefore)
 	}
-	return true
+	e.sealIfFull()
 }
 
 func (e *Engine) receiveRTP(c *channel, from netip.AddrPort, datagram []byte, waited time.Duration) {
