@@ -69,6 +69,9 @@ type Participant struct {
 	Asymmetric bool `json:"asymmetric,omitempty"`
 	// SRTP lists the lines of its SDP that are encrypted. Their keys are in no event.
 	SRTP []SecureLine `json:"srtp,omitempty"`
+	// Browser is set for one that takes part by WebRTC: "member", or "dispatcher" if it is there by that role and
+	// need be no member. Its addresses are then within the relay, and SignalledFrom is where it is.
+	Browser string `json:"browser,omitempty"`
 }
 
 // SecureLine is an m= line whose packets go as SRTP and SRTCP. A plain phone's RTCP belongs to its line for RTP.

@@ -48,6 +48,14 @@ paths:
       responses:
         "200": {description: "The file"}
         default: {$ref: "#/components/responses/Error"}
+  /talk/:
+    get:
+      operationId: handset
+      summary: The handset in the browser
+      security: []
+      responses:
+        "200": {description: "Its page", content: {text/html: {}}}
+        default: {$ref: "#/components/responses/Error"}
   /v1/handover:
     post:
       operationId: handover
@@ -594,6 +602,25 @@ paths:
       responses:
         "204": {description: "It is no member"}
         default: {$ref: "#/components/responses/Error"}
+  /v1/groups/{id}/webrtc:
+    post:
+      operationId: connectBrowser
+      summary: Connect a browser to a group of its user's, or a dispatcher's to any
+      security: [{user: []}]
+      parameters: [{$ref: "#/components/parameters/name"}]
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [sdp, device]
+              properties:
+                sdp: {type: string, description: "An offer with one audio line and one for data channels"}
+                device: {type: string, description: "16 to 64 random characters. With the same again, it gets its participant back"}
+                dispatcher: {type: boolean, description: "Join by that role. The handling log records it"}
+      responses:
+        "200": {description: "The answer", content: {application/json: {schema: {type: object, properties: {sdp: {type: string}}}}}}
+        default: {$ref: "#/components/responses/Error"}
   /v1/registrations:
     get:
       operationId: listRegistrations
@@ -832,6 +859,7 @@ components:
         sdp: {type: string}
         call_id: {type: string}
         signalled_from: {type: string}
+        browser: {type: string, readOnly: true, enum: [member, dispatcher]}
         asymmetric: {type: boolean}
         srtp: {type: array, readOnly: true, items: {$ref: "#/components/schemas/SecureLine"}}
         server: {$ref: "#/components/schemas/Links"}
@@ -885,6 +913,7 @@ components:
         sdp: {type: string}
         call_id: {type: string}
         signalled_from: {type: string}
+        browser: {type: string, readOnly: true, enum: [member, dispatcher]}
         asymmetric: {type: boolean}
         srtp: {type: array, readOnly: true, items: {$ref: "#/components/schemas/SecureLine"}}
     SecureLine:
@@ -960,6 +989,7 @@ components:
         sdp: {type: string}
         call_id: {type: string}
         signalled_from: {type: string}
+        browser: {type: string, readOnly: true, enum: [member, dispatcher]}
         asymmetric: {type: boolean}
         srtp: {type: array, readOnly: true, items: {$ref: "#/components/schemas/SecureLine"}}
         server: {$ref: "#/components/schemas/Links"}

@@ -15,6 +15,7 @@ import (
 	"github.com/talkstick/talkstick/journal/bolt"
 	"github.com/talkstick/talkstick/relay/internal/active"
 	"github.com/talkstick/talkstick/relay/internal/api"
+	"github.com/talkstick/talkstick/relay/internal/browser"
 	"github.com/talkstick/talkstick/relay/internal/cluster"
 	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
 	"github.com/talkstick/talkstick/relay/internal/compliance"
@@ -148,7 +149,7 @@ func openFilesNeeded(s *settings.Settings) int {
 		spare        = 256 // for the journal, NATS, the listeners and the like
 	)
 	ports := (int(s.Ports.High-s.Ports.Low) + 1) * len(s.Addresses.Bound)
-	needed := ports + apiListeners*api.MaxConnections + hub.DefaultMaxConnections + spare
+	needed := ports + apiListeners*api.MaxConnections + hub.DefaultMaxConnections + browser.MaxLinks + spare
 	if s.SIP.Enabled() {
 		needed += stack.MaxConnections
 	}
@@ -175,11 +176,12 @@ func newAPI(options Options, roles *active.Manager, disk local.DiskWatch) (*api.
 		Registrations: func() ([]control.Registration, error) {
 			return sip.Registrations(roles.Store, roles.Directory.Settings())
 		},
-		Warning:       func() string { return strings.Trim(disk.Warning()+"; "+roles.ClockWarning(), "; ") },
-		OperatorToken: operatorToken,
-		AuditorToken:  auditorToken,
-		Metrics:       roles.Metrics,
-		Logger:        roles.Logger,
+		Warning:        func() string { return strings.Trim(disk.Warning()+"; "+roles.ClockWarning(), "; ") },
+		ConnectBrowser: roles.ConnectBrowser,
+		OperatorToken:  operatorToken,
+		AuditorToken:   auditorToken,
+		Metrics:        roles.Metrics,
+		Logger:         roles.Logger,
 	}, nil
 }
 

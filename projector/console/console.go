@@ -1,5 +1,5 @@
-// Package console holds the web console: the files that a relay serves, and the same view as one
-// page that carries its own data. The files are served as they are written, with no build step.
+// Package console holds the web console and the handset's page: the files that a relay serves, and the console's
+// view as one page that carries its own data. The files are served as they are written, with no build step.
 package console
 
 import (
@@ -14,10 +14,11 @@ import (
 	"strings"
 )
 
-//go:embed web/*.html web/*.css web/*.js web/*.svg
+//go:embed web/*.html web/*.css web/*.js web/*.svg web/*.png web/*.json
 var embedded embed.FS
 
-// Files returns index.html, which belongs at /, and the files that it expects under /console/.
+// Files returns index.html, which belongs at /, talk.html, which belongs at /talk/, and the files that
+// they expect under /console/.
 func Files() fs.FS {
 	files, _ := fs.Sub(embedded, "web") // the name is valid
 	return files
@@ -26,7 +27,8 @@ func Files() fs.FS {
 // Policy is the Content-Security-Policy to serve the files under. Trusted Types with no policy
 // leave the page unable to turn any text into markup.
 const Policy = common +
-	"script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; frame-ancestors 'none'"
+	"script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; manifest-src 'self'; " +
+	"frame-ancestors 'none'"
 
 const common = "default-src 'none'; base-uri 'none'; form-action 'none'; require-trusted-types-for 'script'; " +
 	"trusted-types 'none'; "

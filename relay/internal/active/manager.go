@@ -1,16 +1,19 @@
 // Package active is all that runs only while this relay is the active one: the media ports, the engine,
-// MSRP, SIP, the compliance work that writes, and the watch on the clock.
+// MSRP, SIP, browsers, the compliance work that writes, and the watch on the clock.
 //
 // These start and stop as one Role. A start that fails has sent and journaled nothing, and after
 // Role.Halt nothing of it runs or stays reachable. Start reading at Manager.Start.
 package active
 
 import (
+	"fmt"
 	"log/slog"
 	"sync/atomic"
 
 	"github.com/talkstick/talkstick/journal/bolt"
+	"github.com/talkstick/talkstick/relay/internal/browser"
 	"github.com/talkstick/talkstick/relay/internal/compliance"
+	"github.com/talkstick/talkstick/relay/internal/control"
 	"github.com/talkstick/talkstick/relay/internal/directory"
 	"github.com/talkstick/talkstick/relay/internal/metrics"
 	"github.com/talkstick/talkstick/relay/internal/settings"
@@ -53,6 +56,15 @@ func (m *Manager) SetDirectory(file *settings.Directory) {
 	if role := m.role.Load(); role != nil && role.sip != nil {
 		role.sip.Review()
 	}
+}
+
+// ConnectBrowser is browser.Gateway.Connect.
+func (m *Manager) ConnectBrowser(offer browser.Offer) (answer string, err error) {
+	role := m.role.Load()
+	if role == nil {
+		return "", fmt.Errorf("%w: it is not the active one", control.ErrUnavailable)
+	}
+	return role.browsers.Connect(offer)
 }
 
 // ClockWarning says that the journal's time has parted from the system's, or else nothing.

@@ -17,14 +17,16 @@ import (
 type msrpServer struct {
 	hub       *hub.Server
 	listeners []net.Listener
+	share     func(net.Listener) net.Listener
 
 	driver  *driver.Driver
 	serving chan struct{} // closed once driver is set; the hub may dial other relays before that
 }
 
 // listenMSRP binds without serving: for TCP, and with a certificate for TLS too.
-func listenMSRP(config Config) (*msrpServer, error) {
-	m := &msrpServer{serving: make(chan struct{})}
+// Each plain listener is passed through share, since browsers connect to that port too.
+func listenMSRP(config Config, share func(net.Listener) net.Listener) (*msrpServer, error) {
+	m := &msrpServer{share: share, serving: make(chan struct{})}
 	m.hub = hub.New(m, hub.Config{
 		Log:     config.Logger,
 		Dropped: func(cause string) { config.Metrics.MSRPDropped.WithLabelValues(cause).Inc() },
@@ -47,7 +49,7 @@ func (m *msrpServer) listen(ip netip.Addr, ports route.Ports, certificate *tls.C
 	if err != nil {
 		return err
 	}
-	m.listeners = append(m.listeners, plain)
+	m.listeners = append(m.listeners, m.share(plain))
 	if certificate == nil {
 		return nil
 	}

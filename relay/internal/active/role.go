@@ -9,6 +9,7 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/journal/keyring"
+	"github.com/talkstick/talkstick/relay/internal/browser"
 	"github.com/talkstick/talkstick/relay/internal/compliance"
 	"github.com/talkstick/talkstick/relay/internal/directory"
 	"github.com/talkstick/talkstick/relay/internal/encryption"
@@ -45,6 +46,7 @@ type Role struct {
 	pool       udp.Pool
 	msrp       *msrpServer
 	sip        *sip.Server // nil unless the settings ask for SIP
+	browsers   *browser.Gateway
 	compliance *compliance.Active
 	clock      *clockWatch
 
@@ -76,8 +78,12 @@ func (r *Role) bind() error {
 	if err != nil {
 		return err
 	}
-	r.pool = pool
-	r.msrp, err = listenMSRP(m.Config)
+	r.browsers = browser.New(browser.Config{
+		Sockets: pool, Port: s.Ports.Low, Addresses: s.Addresses, Directory: m.Directory,
+		Metrics: m.Metrics, Logger: m.Logger,
+	})
+	r.pool = r.browsers.Pool()
+	r.msrp, err = listenMSRP(m.Config, r.browsers.ShareListener)
 	if err != nil {
 		return fmt.Errorf("the MSRP port: %w", err)
 	}
@@ -141,7 +147,7 @@ func (m *Manager) engineConfig(epoch uint64) engine.Config {
 		Last:  m.Store.Position(),
 		Addresses: route.Addresses{
 			Ports:      route.Ports(s.Ports),
-			Advertise:  s.Addresses.Facing,
+			Advertise:  browser.Facing(s.Addresses),
 			Own:        s.Addresses.Own(),
 			SecureMSRP: s.TLS != nil,
 		},
@@ -153,9 +159,13 @@ func (m *Manager) engineConfig(epoch uint64) engine.Config {
 
 func (r *Role) serve() {
 	observers := r.msrp.observers()
+	observers.Actions = append(observers.Actions, r.browsers.Observe)
+	backend := browser.Backend{Plane: r.Driver, DialMSRP: r.msrp.hub.DialInternal}
 	if r.sip != nil {
 		observers.Actions = append(observers.Actions, r.sip.Observe)
+		backend.Ring = r.sip.Ring
 	}
+	r.browsers.Serve(backend)
 	r.Driver.Start(observers)
 	r.compliance.Start(r.Driver)
 	r.msrp.serve(r.Driver)
@@ -212,9 +222,12 @@ func (r *Role) Drain(handOver bool) error {
 	return r.Driver.Drain(ctx, handOver)
 }
 
-// Disconnect closes the SIP and MSRP connections, and takes no more. It ends no call.
+// Disconnect closes the connections of browsers, SIP and MSRP, and takes no more. It ends no call.
 func (r *Role) Disconnect() {
 	r.disconnected.Do(func() {
+		if r.browsers != nil {
+			r.browsers.Close()
+		}
 		if r.sip != nil {
 			r.sip.Close()
 		}

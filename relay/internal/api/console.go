@@ -15,11 +15,18 @@ var consoleTypes = map[string]string{
 	".css":  "text/css; charset=utf-8",
 	".js":   "text/javascript; charset=utf-8",
 	".svg":  "image/svg+xml",
+	".png":  "image/png",
+	".json": "application/manifest+json",
 }
 
 // serveConsole needs no token: the files hold no data, and the page signs in as any other caller does.
 func serveConsole(w http.ResponseWriter, r *http.Request) error {
-	name := cmp.Or(r.PathValue("file"), "index.html")
+	return serveFile(w, r, cmp.Or(r.PathValue("file"), "index.html"))
+}
+
+func serveHandset(w http.ResponseWriter, r *http.Request) error { return serveFile(w, r, "talk.html") }
+
+func serveFile(w http.ResponseWriter, r *http.Request, name string) error {
 	content, err := fs.ReadFile(console.Files(), name)
 	if err != nil {
 		return noRoute(w, r)

@@ -29,12 +29,15 @@ var mayCall = map[string]string{
 	"GET /metrics":        everyone,
 	"GET /{$}":            everyone,
 	"GET /console/{file}": everyone,
+	"GET /talk/{$}":       everyone,
 	"POST /v1/sign-in":    everyone,
 
 	"POST /v1/sign-out":   users,
 	"GET /v1/me":          users,
 	"GET /v1/groups":      users,
 	"GET /v1/groups/{id}": users,
+
+	"POST /v1/groups/{id}/webrtc": users,
 
 	"GET /v1/board":                  supervisors,
 	"GET /v1/sessions/{id}/texts":    supervisors,

@@ -28,6 +28,8 @@ func (s *Server) routes() []route {
 		{"GET /metrics", anyone, s.metrics},
 		{"GET /{$}", anyone, serveConsole},
 		{"GET /console/{file}", anyone, serveConsole},
+		{"GET /talk/{$}", anyone, serveHandset},
+		{"POST /v1/groups/{id}/webrtc", signedIn, s.connectBrowser},
 		{"POST /v1/handover", operator, s.handover},
 		{"DELETE /v1/shards/{name}", operator, s.retire},
 		{"GET /v1/board", supervisor, limitConcurrent(maxBoards, "boards")(s.streamBoard)},

@@ -17,6 +17,7 @@ import (
 
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/relay/internal/board"
+	"github.com/talkstick/talkstick/relay/internal/browser"
 	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
 	"github.com/talkstick/talkstick/relay/internal/compliance"
 	"github.com/talkstick/talkstick/relay/internal/control"
@@ -64,6 +65,8 @@ type Server struct {
 	Logger        *slog.Logger
 	// Registrations lists who is registered by SIP. It is nil for a folder that no relay runs on.
 	Registrations func() ([]control.Registration, error)
+	// ConnectBrowser answers a browser's offer. It is called only on the active relay.
+	ConnectBrowser func(browser.Offer) (answer string, err error)
 	// URL is the listener's. PublicURL, if set, is where browsers reach it.
 	URL, PublicURL string
 

@@ -103,6 +103,15 @@ func (e *Engine) Member(ref control.Ref) (controller.MemberView, error) {
 	return m, err
 }
 
+// ParticipantAt finds who sends from an address to a port of the pool.
+func (e *Engine) ParticipantAt(port uint16, from netip.AddrPort) (control.Ref, bool) {
+	c, found := e.routes.Find(port, from)
+	if !found || c.Source != from {
+		return control.Ref{}, false
+	}
+	return control.Ref{Session: c.session.id, Who: c.Who}, true
+}
+
 // Propose carries out control.Participants.Propose.
 func (e *Engine) Propose(id string, host netip.Addr, secure bool) (controller.Links, error) {
 	s, err := e.live(id)

@@ -39,6 +39,7 @@ type Phone struct {
 	reports reporting
 	// withheld counts the packets of this burst that were no voice, such as the rest of the key that began it.
 	withheld uint16
+	show     func(controller.Cause, mbcp.Message) // see ShowNews
 }
 
 // New returns a phone that has no permission to talk.
@@ -114,7 +115,7 @@ func (ph *Phone) align(now controller.Time, sent controller.Action) {
 		// Messages to a phone keep their order, so the burst is over: it was muted, and T1 ran out.
 		if ph.state == controller.HasPermission {
 			ph.start(now, controller.Handset{Origin: controller.Terminating})
-			ph.play(revokedTone)
+			ph.tell(controller.FloorRevoked, nil)
 		}
 	}
 }
@@ -128,8 +129,7 @@ func (ph *Phone) Key(now controller.Time, key byte) {
 		if ph.state == controller.PendingRelease {
 			ph.start(now, controller.Handset{Origin: controller.Terminating})
 		}
-		request := &controller.Handset{Priority: ph.self.MaxPriority}
-		ph.step(&controller.Event{Kind: controller.Press, At: now, Handset: request})
+		ph.Request(now, ph.self.MaxPriority)
 	case LetGo:
 		ph.step(&controller.Event{Kind: controller.LetGo, At: now})
 	}
@@ -209,7 +209,7 @@ func (ph *Phone) step(ev *controller.Event) {
 		case controller.HandsetChanged:
 			ph.state = a.To
 		case controller.Notify, controller.Discard:
-			ph.play(toneFor(a.Cause))
+			ph.tell(a.Cause, a.Message.Message)
 		}
 	}
 }

@@ -109,14 +109,3 @@ func nickOf(display string) string {
 	name = strings.Join(strings.FieldsFunc(name, unicode.IsControl), " ")
 	return strings.ToValidUTF8(name[:min(len(name), mbcp.MaxText)], "")
 }
-
-var notInID = regexp.MustCompile(`^[^A-Za-z0-9_+]+|[^A-Za-z0-9_+.-]`)
-
-// idOf makes a session's or participant's id of a URI's user part.
-func idOf(address string) string {
-	_, rest, _ := strings.Cut(address, ":")
-	user, _, _ := strings.Cut(rest, "@")
-	user, _, _ = strings.Cut(user, ";")
-	id := notInID.ReplaceAllString(user, "")
-	return cmp.Or(id[:min(len(id), 64)], "sip")
-}

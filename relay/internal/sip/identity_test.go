@@ -113,18 +113,7 @@ func TestOnlyATrustedProxyMayAssertAnIdentity(t *testing.T) {
 	expectStatus(t, err, 400)
 }
 
-func TestNamesAreMadeFitForIDsAndFloorMessages(t *testing.T) {
-	for address, want := range map[string]string{
-		aliceURI:                         "alice",
-		"tel:+15550100;phone-context=x":  "+15550100",
-		"sip:../a/b@example.com":         "ab",
-		"sip:%@example.com":              "sip",
-		"sip:" + strings.Repeat("a", 99): strings.Repeat("a", 64),
-	} {
-		if got := idOf(address); got != want {
-			t.Errorf("idOf(%s) = %s, want %s", address, got, want)
-		}
-	}
+func TestNamesAreMadeFitForFloorMessages(t *testing.T) {
 	if got := nickOf(strings.Repeat("é", 200)); got != strings.Repeat("é", mbcp.MaxText/2) {
 		t.Errorf("a long name is cut to %q", got)
 	}

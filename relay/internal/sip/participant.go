@@ -1,7 +1,6 @@
 package sip
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/emiago/sipgo/sip"
@@ -9,6 +8,7 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/mbcp"
 	"github.com/talkstick/talkstick/projector/uri"
+	"github.com/talkstick/talkstick/relay/internal/admission"
 	"github.com/talkstick/talkstick/relay/internal/control"
 	"github.com/talkstick/talkstick/relay/internal/settings"
 )
@@ -18,7 +18,7 @@ import (
 // authorize describes a dialog's peer as a participant of a session, or refuses one that may not be there.
 func (s *Server) authorize(d *dialog, spec *controller.Session) (participantRef, controller.Participant, error) {
 	directory := s.Directory()
-	ref := participantRef{Session: spec.ID, Who: idOf(d.Peer.URI), Group: spec.Group}
+	ref := participantRef{Session: spec.ID, Who: admission.IDOf(d.Peer.URI), Group: spec.Group}
 	member := directory.Group(spec.Group).Member(d.Peer.URI)
 	switch {
 	case member != nil:
@@ -31,16 +31,11 @@ func (s *Server) authorize(d *dialog, spec *controller.Session) (participantRef,
 		return ref, controller.Participant{}, refuse(sip.StatusForbidden, "%s is not a member", d.Peer.URI)
 	}
 	ref.Ceiling = member.Ceiling()
-	return ref, controller.Participant{
-		ID:            ref.Who,
-		URI:           d.Peer.URI,
-		Nick:          cmp.Or(member.Nick, d.Peer.Nick),
-		Privacy:       d.Peer.Private,
-		CallID:        d.key.callID,
-		MaxPriority:   ref.Ceiling,
-		Distinguished: member.Distinguished,
-		Asymmetric:    directory.IsAsymmetric(d.Peer.URI, d.Flow.IP()),
-	}, nil
+	p := admission.Participant(member, d.Peer.URI, d.Peer.Nick)
+	p.Privacy = d.Peer.Private
+	p.CallID = d.key.callID
+	p.Asymmetric = directory.IsAsymmetric(d.Peer.URI, d.Flow.IP())
+	return ref, p, nil
 }
 
 // newParticipant is authorize for a peer that is about to join. It chooses an id that is free in the
@@ -52,11 +47,8 @@ func (s *Server) newParticipant(
 	if err != nil || t.isNew || slices.Contains(replaces, ref.Who) {
 		return ref, p, err
 	}
-	_, err = s.plane.Member(control.Ref{Session: ref.Session, Who: ref.Who})
-	if err == nil { // another device of the same user, or a namesake
-		ref.Who += "-" + randomID(6)
-		p.ID = ref.Who
-	}
+	ref.Who = admission.FreeID(s.plane, ref.Session, ref.Who)
+	p.ID = ref.Who
 	return ref, p, nil
 }
 
@@ -95,25 +87,14 @@ func (s *Server) leave(d *dialog, ref participantRef, cause controller.Cause) er
 		return err
 	}
 	if live {
-		err := s.plane.Leave(s.ctx, control.Leave{Ref: d.ref(ref), Cause: cause, Quorum: quorum(session.Spec, cause)})
+		quorum := admission.Quorum(session.Spec, cause)
+		err := s.plane.Leave(s.ctx, control.Leave{Ref: d.ref(ref), Cause: cause, Quorum: quorum})
 		if !control.Decided(err) && !control.IsGone(err) {
 			return err
 		}
 	}
 	s.unindexParticipant(d, ref)
 	return nil
-}
-
-// quorum returns how many must remain, after one has left for that cause, for a session to go on.
-// One that SIP opened ends with its last participant, or a 1-1 with either. One that the API opened stays.
-func quorum(spec *controller.Session, cause controller.Cause) int {
-	switch {
-	case spec.Initiator == "":
-		return 0
-	case spec.Type == controller.OneToOne && cause != controller.Replaced:
-		return 2
-	}
-	return 1
 }
 
 // leaveAll takes out the dialog's participant, and first that of a pre-established session's call.

@@ -29,20 +29,3 @@ func TestReloadAppliesToCallsUnderWay(t *testing.T) {
 		t.Errorf("alice's priority is %d, want 2", priority)
 	}
 }
-
-func TestQuorum(t *testing.T) {
-	for _, test := range []struct {
-		spec  controller.Session
-		cause controller.Cause
-		want  int
-	}{
-		{controller.Session{Type: controller.OneToOne}, controller.ParticipantLeft, 0},
-		{controller.Session{Type: controller.Chat, Initiator: "sip:a"}, controller.ParticipantLeft, 1},
-		{controller.Session{Type: controller.OneToOne, Initiator: "sip:a"}, controller.ParticipantLeft, 2},
-		{controller.Session{Type: controller.OneToOne, Initiator: "sip:a"}, controller.Replaced, 1},
-	} {
-		if got := quorum(&test.spec, test.cause); got != test.want {
-			t.Errorf("%+v: got %d", test, got)
-		}
-	}
-}

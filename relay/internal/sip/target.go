@@ -11,6 +11,7 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/projector/uri"
+	"github.com/talkstick/talkstick/relay/internal/admission"
 	"github.com/talkstick/talkstick/relay/internal/control"
 	"github.com/talkstick/talkstick/relay/internal/settings"
 	"github.com/talkstick/talkstick/relay/internal/sip/stack"
@@ -54,21 +55,13 @@ func (t *target) requestsFloor() bool { return !t.rejoin && t.spec.Type != contr
 // A handset never does: it gets its 200 at once, and its early media is buffered.
 func (t *target) rings() bool { return len(t.invitees) > 0 && t.spec.Group == "" }
 
-// openRequest opens a new target. Of two callers who find one group idle, the second gets control.ErrStale.
-func (t *target) openRequest() control.Open {
-	return control.Open{Spec: t.spec, OnlyOfGroup: t.spec.Group != ""}
+func (t *target) admission() admission.Target {
+	return admission.Target{Spec: t.spec, Codecs: t.codecs, IsNew: t.isNew}
 }
 
-// joinRequest adds a participant, and fails with control.ErrStale if what it was worked out from has changed.
-func (t *target) joinRequest(p controller.Participant) control.Join {
-	request := control.Join{Session: t.spec.ID, Participant: p, Basis: control.Basis{IDIsFree: true}}
-	if t.isNew {
-		request.Open = new(t.openRequest())
-	} else {
-		request.Basis.Codecs = &t.codecs
-	}
-	return request
-}
+func (t *target) openRequest() control.Open { return t.admission().Open() }
+
+func (t *target) joinRequest(p controller.Participant) control.Join { return t.admission().Join(p) }
 
 // liveSession finds a session that the caller expects to be there, without reading the store.
 func (s *Server) liveSession(id string) (control.SessionInfo, error) {
@@ -116,25 +109,12 @@ func (s *Server) findTarget(caller identity, to dialled) (*target, error) {
 	return nil, refuse(sip.StatusNotFound, "no group, user or live session has that URI")
 }
 
-// groupTarget returns the group's live session, or else describes a new one. A pre-arranged group's
-// other members are invited to that; a chat group's are not.
 func (s *Server) groupTarget(caller identity, group *settings.Group) (*target, error) {
-	session, live, err := s.plane.FindGroupSession(group.URI)
+	t, err := admission.OfGroup(s.plane, group, caller.URI)
 	if err != nil {
 		return nil, err
 	}
-	if live {
-		return liveTarget(session), nil
-	}
-	spec := group.Session(idOf(group.URI) + "-" + randomID(8))
-	spec.Initiator = caller.URI
-	var invitees []string
-	for _, m := range group.Members {
-		if group.Type == controller.Prearranged && !uri.Same(m.URI, caller.URI) {
-			invitees = append(invitees, m.URI)
-		}
-	}
-	return newTarget(spec, invitees)
+	return &target{spec: t.Spec, codecs: t.Codecs, isNew: t.IsNew, invitees: t.Invitees}, nil
 }
 
 func (s *Server) adHocTarget(caller identity, recipients []string, media controller.FloorRules) (*target, error) {

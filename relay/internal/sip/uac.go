@@ -12,6 +12,7 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/projector/uri"
+	"github.com/talkstick/talkstick/relay/internal/admission"
 	"github.com/talkstick/talkstick/relay/internal/control"
 	"github.com/talkstick/talkstick/relay/internal/sip/stack"
 )
@@ -20,6 +21,11 @@ import (
 
 func (s *Server) isReachable(invitee string) bool {
 	return s.Settings.Proxy != nil || len(s.registrar.bindingsOf(invitee)) > 0 || len(s.preEstablishedOf(invitee)) > 0
+}
+
+// Ring rings the invitees of a group's session that has just been opened by a caller who does not use SIP.
+func (s *Server) Ring(t admission.Target, caller *controller.Participant) {
+	s.inviteAll(&target{spec: t.Spec, invitees: t.Invitees}, identity{URI: caller.URI, Nick: caller.Nick})
 }
 
 // inviteAll rings the invitees of a session that has just been opened. The channel gets nil once one of

@@ -3,4 +3,4 @@
 package udp
 
 // Listen binds every port of the pool, or none.
-func Listen(config Config) (Pool, error) { return ListenPortable(config) }
+func Listen(config Config) (Sockets, error) { return ListenPortable(config) }

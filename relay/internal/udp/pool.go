@@ -49,6 +49,13 @@ type Pool interface {
 	Close()
 }
 
+// Sockets are the pool as Listen returns it.
+type Sockets interface {
+	Pool
+	// SendNow sends a datagram at once, past the queue. It is safe for concurrent use, until Close is called.
+	SendNow(port uint16, to netip.AddrPort, datagram []byte) error
+}
+
 // Config says what to bind.
 type Config struct {
 	IPs       []netip.Addr

@@ -23,7 +23,7 @@ type linuxPool struct {
 const quitIndex = -1
 
 // Listen binds every port of the pool, or none.
-func Listen(config Config) (Pool, error) {
+func Listen(config Config) (Sockets, error) {
 	p := &linuxPool{
 		Config:     config,
 		sockets:    slices.Repeat([]int{-1}, config.size()),
@@ -122,6 +122,11 @@ func (p *linuxPool) Serve(handle Handler) { p.reader.Go(newReader(p, handle).run
 
 func (p *linuxPool) Send(port uint16, to netip.AddrPort, datagram []byte) {
 	p.sender.queue = append(p.sender.queue, queued{p.sockets[p.index(port, to.Addr())], to, datagram})
+}
+
+func (p *linuxPool) SendNow(port uint16, to netip.AddrPort, datagram []byte) error {
+	_, address := socketAddress(to)
+	return unix.Sendto(p.sockets[p.index(port, to.Addr())], datagram, 0, address)
 }
 
 func (p *linuxPool) Flush() int { return p.sender.flush() }

@@ -18,7 +18,7 @@ type portablePool struct {
 }
 
 // ListenPortable is Listen on systems other than Linux. It is built everywhere, so that it is tested everywhere.
-func ListenPortable(config Config) (Pool, error) {
+func ListenPortable(config Config) (Sockets, error) {
 	p := &portablePool{Config: config, sockets: make([]*net.UDPConn, config.size())}
 	err := p.bindAll(func(index int, local netip.AddrPort) (err error) {
 		p.sockets[index], err = p.bind(local)
@@ -75,12 +75,18 @@ func read(conn *net.UDPConn, port uint16, handle Handler) {
 }
 
 func (p *portablePool) Send(port uint16, to netip.AddrPort, datagram []byte) {
-	conn := p.sockets[p.index(port, to.Addr())]
-	if conn == nil {
-		p.failed++
-	} else if _, err := conn.WriteToUDPAddrPort(datagram, to); err != nil {
+	if err := p.SendNow(port, to, datagram); err != nil {
 		p.failed++
 	}
+}
+
+func (p *portablePool) SendNow(port uint16, to netip.AddrPort, datagram []byte) error {
+	conn := p.sockets[p.index(port, to.Addr())]
+	if conn == nil {
+		return net.ErrClosed
+	}
+	_, err := conn.WriteToUDPAddrPort(datagram, to)
+	return err
 }
 
 func (p *portablePool) Flush() (failed int) {

@@ -233,6 +233,20 @@ func (d *Driver) SetTaps(ctx context.Context, taps []control.Tap) error {
 	})
 }
 
+// View is engine.Engine.View.
+func (d *Driver) View(session string) (view controller.View, err error) {
+	if halted := d.enter(func() { view, err = d.engine.View(session) }); halted != nil {
+		return view, halted
+	}
+	return view, err
+}
+
+// ParticipantAt is engine.Engine.ParticipantAt.
+func (d *Driver) ParticipantAt(port uint16, from netip.AddrPort) (who control.Ref, found bool) {
+	_ = d.enter(func() { who, found = d.engine.ParticipantAt(port, from) }) // after Halt there are none
+	return who, found
+}
+
 // FindMSRPPath is engine.Engine.FindMSRPPath.
 func (d *Driver) FindMSRPPath(id string) (end control.MSRPEnd, found bool) {
 	_ = d.enter(func() { end, found = d.engine.FindMSRPPath(id) }) // after Halt there are none

@@ -49,6 +49,15 @@ type Config struct {
 	Timeout    time.Duration // for a response, or for a message's next chunk; 0 is 30 s
 	// Arrived, if set, is told of each SEND as it ends. The connection waits for it.
 	Arrived func(controller.Chunk)
+	// Connect, if set, makes each connection, in place of the network.
+	Connect func() net.Conn
+}
+
+func (c *Config) dial(ctx context.Context) (net.Conn, error) {
+	if c.Connect != nil {
+		return c.Connect(), nil
+	}
+	return msrp.Dial(ctx, c.RemotePath, c.TLS)
 }
 
 // Conn is a bound MSRP session. Its methods may be called from several goroutines.
@@ -86,7 +95,7 @@ func Dial(ctx context.Context, config Config) (*Conn, error) {
 	}
 	ctx, cancel := context.WithTimeoutCause(ctx, config.Timeout, ErrTimeout)
 	defer cancel()
-	socket, err := msrp.Dial(ctx, config.RemotePath, config.TLS)
+	socket, err := config.dial(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -131,7 +140,7 @@ func (c *Conn) run(socket net.Conn) {
 		case <-time.After(pause):
 		}
 		ctx, cancel := context.WithTimeout(c.ctx, c.config.Timeout)
-		socket, _ = msrp.Dial(ctx, c.config.RemotePath, c.config.TLS) // tried again until a waiting Send times out
+		socket, _ = c.config.dial(ctx) // tried again until a waiting Send times out
 		cancel()
 	}
 }

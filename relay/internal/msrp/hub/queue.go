@@ -42,7 +42,7 @@ func (p *part) frame() *msrp.Frame {
 	return &msrp.Frame{
 		Head: msrp.Head{
 			Method: msrp.Send, MessageID: d.message.alias, Range: msrp.ChunkRange(piece.Offset, len(piece.body), total),
-			SuccessReport: d.endToEnd(), Other: piece.content, ContentType: piece.ContentType,
+			SuccessReport: d.endToEnd(), Other: p.contentHeaders(), ContentType: piece.ContentType,
 		},
 		Body: piece.body,
 		Flag: msrp.Flag(cmp.Or(piece.End, controller.ChunkMore)[0]),
