@@ -1169,6 +1169,7 @@ components:
         type: {type: string, enum: [chat, prearranged]}
         members: {type: array, items: {$ref: "#/components/schemas/GroupMember"}}
         record: {type: boolean}
+        require_encryption: {type: boolean}
         media: {type: array, items: {type: string}, nullable: true}
         streams: {type: array, items: {type: string}}
         topology: {type: string}
@@ -1188,6 +1189,7 @@ components:
         type: {type: string, enum: [chat, prearranged]}
         members: {type: array, items: {$ref: "#/components/schemas/GroupMember"}}
         record: {type: boolean}
+        require_encryption: {type: boolean}
         media: {type: array, items: {type: string}, nullable: true}
         streams: {type: array, items: {type: string}}
         topology: {type: string}

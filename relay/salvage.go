@@ -22,6 +22,9 @@ func Salvage(ctx context.Context, from, to string) (*bolt.Salvaged, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := local.WriteSecret(filepath.Join(to, local.CopyMarker), ""); err != nil {
+		return nil, err
+	}
 	for _, name := range []string{local.SigningKey, local.PendingHandling, local.OperatorToken, local.AuditorToken} {
 		secret, err := readSoundSecret(from, name)
 		if err != nil {

@@ -47,6 +47,8 @@ type groupFlags struct {
 	Name   *string `placeholder:"TEXT" help:"The name that people see."`
 	Type   *string `placeholder:"TYPE" help:"chat, or prearranged to ring the members when one calls."`
 	Record *bool   `negatable:"" help:"Keep voice and messages."`
+
+	RequireEncryption *bool `negatable:"" help:"Admit voice only as SRTP, and messages only over TLS."`
 	setFlag
 }
 
@@ -59,6 +61,7 @@ func (f *groupFlags) body() (fields, error) {
 	give(body, "name", f.Name)
 	give(body, "type", f.Type)
 	give(body, "record", f.Record)
+	give(body, "require_encryption", f.RequireEncryption)
 	return body, nil
 }
 

@@ -45,6 +45,7 @@ type joiningFlags struct {
 	Priority uint8  `default:"1" enum:"0,1,2,3" help:"0 only listens, 1 is normal, 2 high, and 3 pre-empts."`
 	Queue    bool   `default:"true" negatable:"" help:"Wait in the queue when the floor is taken."`
 	Privacy  bool   `help:"Hide your name and address from the others."`
+	SRTP     bool   `name:"srtp" help:"Encrypt voice and floor messages, or do not join."`
 	IP       string `name:"ip" placeholder:"IP" help:"Address to listen on (default: the one that faces the API)."`
 	NAT      string `name:"nat" placeholder:"IP" help:"Your public address, if you are behind NAT."`
 	Journal  string `placeholder:"FILE" help:"Keep the handset's own journal in a new file."`
@@ -131,7 +132,7 @@ func (c *handsetCommand) Run(ctx context.Context) error {
 func (c *handsetCommand) options() terminal.Options {
 	o := terminal.Options{
 		Data: c.Data, Session: c.Session, Open: c.Open, Replace: c.Replace, Floor: c.Floor,
-		Participant: c.participant(), IP: c.IP, TLS: c.TLS, CA: c.CA, Journal: c.Journal,
+		Participant: c.participant(), IP: c.IP, SRTP: c.SRTP, TLS: c.TLS, CA: c.CA, Journal: c.Journal,
 		Talk: c.Talk, Listen: c.Listen, ALaw: c.Codec == "pcma", Save: c.Save,
 		Batch: c.Batch, Texts: c.Text, Files: c.Send, Bursts: int(c.Bursts), For: c.For, Wait: c.Wait,
 		Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr,

@@ -55,10 +55,15 @@ func (a API) Join(ctx context.Context, h *Handset, config Config) error {
 		Answer
 		Floors controller.Links `json:"server"`
 	}
-	err := a.call(ctx, http.MethodPost, config.Participant, &answer, "sessions", id, "participants")
+	config.SRTP = config.SRTP || config.Session.RequireEncryption
+	described, err := config.description()
 	if err != nil {
 		return err
 	}
+	if err := a.call(ctx, http.MethodPost, described, &answer, "sessions", id, "participants"); err != nil {
+		return err
+	}
+	answer.Offer = described.SDP
 	answer.Server = answer.Floors.OfFloor(config.Floor)
 	if err := h.start(ctx, config, answer.Answer); err != nil {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), undoTimeout)

@@ -24,6 +24,9 @@ type Config struct {
 	// path, and that configuration verifies the relay.
 	Messages bool
 	TLS      *tls.Config
+	// SRTP encrypts voice and floor messages. API.Join makes the keys, and does so unasked for a session that
+	// requires encryption. Start takes them from the Answer's Offer and SDP.
+	SRTP bool
 	// Origin defaults to Originating with an implicit request, and to Terminating without.
 	Origin controller.Origin
 	// PreEstablished makes calls begin with Connect or Refer, and end with Disconnect.
@@ -50,6 +53,10 @@ type Answer struct {
 	Server  controller.Link `json:"server"`  // for the handset's floor
 	Granted bool            `json:"granted"` // the answer stands for the first Granted
 	Preload int             `json:"preload"` // packets that may go ahead of Granted
+	// Offer is the handset's description, and SDP the server's answer. Only Config.SRTP needs them, for their
+	// a=crypto. An offer's keys must never serve a second handset.
+	Offer string `json:"-"`
+	SDP   string `json:"sdp_answer,omitempty"`
 }
 
 // link returns the handset's addresses on its floor.

@@ -152,6 +152,9 @@ func (h *Handset) begin(config Config, answer Answer, conn *messages.Conn) error
 	if err := errors.Join(rtpErr, mbcpErr); err != nil {
 		return err
 	}
+	if err := h.setKeys(&config, answer); err != nil {
+		return err
+	}
 	h.started = true
 	h.config = config
 	h.messages = conn

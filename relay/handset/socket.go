@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/relay/internal/srtp"
 )
 
 const maxDatagram = 1 << 16
@@ -18,6 +19,9 @@ type socket struct {
 	conn                 *net.UDPConn
 	server               netip.AddrPort
 	strangers, malformed atomic.Int64
+	// These are nil in the clear.
+	out *srtp.Sender
+	in  *srtp.Receiver
 }
 
 func listen(ip netip.Addr) (*socket, error) {
@@ -47,7 +51,11 @@ func (s *socket) setServer(channel, address string) error {
 }
 
 func (s *socket) write(datagram []byte) error {
-	_, err := s.conn.WriteToUDPAddrPort(datagram, s.server)
+	datagram, err := s.seal(datagram)
+	if err != nil {
+		return err
+	}
+	_, err = s.conn.WriteToUDPAddrPort(datagram, s.server)
 	return err
 }
 
@@ -63,7 +71,7 @@ func (s *socket) read(handle func(datagram []byte) error) {
 		case from != s.server:
 			s.strangers.Add(1)
 		case n > 0: // an empty one is a keep-alive
-			if err := handle(buffer[:n]); err != nil {
+			if err := s.open(buffer[:n], handle); err != nil {
 				s.malformed.Add(1)
 			}
 		}
@@ -71,7 +79,7 @@ func (s *socket) read(handle func(datagram []byte) error) {
 }
 
 // Dropped counts the datagrams that never reached the machine:
-// those from others than the server, and those that could not be decoded.
+// those from others than the server, and those that could not be decoded, or that SRTP refused.
 func (h *Handset) Dropped() (strangers, malformed int64) {
 	return h.rtp.strangers.Load() + h.mbcp.strangers.Load(), h.rtp.malformed.Load() + h.mbcp.malformed.Load()
 }

@@ -53,17 +53,31 @@ func (r Relay) Open(id string) error {
 
 // Join adds the n-th participant of a session, with one address for voice and floor messages.
 func (r Relay) Join(session string, n int, address netip.AddrPort) (controller.Links, error) {
+	return r.join(session, n, Elsewhere(address))
+}
+
+func (r Relay) join(session string, n int, s *Socket) (controller.Links, error) {
 	p := controller.Participant{
 		ID:          fmt.Sprint("unit-", n),
 		URI:         fmt.Sprintf("sip:unit-%d@%s.example.com", n, session),
 		Nick:        fmt.Sprint("Unit ", n),
 		MaxPriority: mbcp.PriorityPreemptive,
 	}
-	p.RTP = address.String()
-	p.MBCP = address.String()
-	var answer controller.Member
-	err := r.API.Call(http.MethodPost, "/v1/sessions/"+session+"/participants", p, &answer)
-	return answer.Server, err
+	if s.srtp == nil {
+		p.RTP = s.Address.String()
+		p.MBCP = s.Address.String()
+	} else {
+		const floorLine = "m=application %d udp TBCP\r\na=fmtp:TBCP tb_priority=3; multimedia=1\r\n"
+		p.SDP = s.SDP("sendrecv") + fmt.Sprintf(floorLine, s.Address.Port())
+	}
+	var answer struct {
+		Server controller.Links `json:"server"`
+		SDP    string           `json:"sdp_answer"`
+	}
+	if err := r.API.Call(http.MethodPost, "/v1/sessions/"+session+"/participants", p, &answer); err != nil {
+		return answer.Server, err
+	}
+	return answer.Server, s.TakeKey(answer.SDP)
 }
 
 // Connect sets up a group's call, with its floor idle.
@@ -72,7 +86,7 @@ func (r Relay) Connect(g *Group) error {
 		return err
 	}
 	for n, s := range g.Members {
-		server, err := r.Join(g.ID, n, s.Address)
+		server, err := r.join(g.ID, n, s)
 		if err != nil {
 			return err
 		}

@@ -15,6 +15,7 @@ import (
 type Socket struct {
 	fd      int
 	Address netip.AddrPort
+	srtp    *protection // nil in the clear
 }
 
 // Listen opens a socket on a free port.

@@ -112,6 +112,7 @@ func (r *VoiceResult) send(ctx context.Context, groups []*Group, start time.Time
 		ingress[i] = sockaddr(g.Voice)
 	}
 	packet := make([]byte, rtpHeaderSize+packetSamples)
+	sealed := make([]byte, 0, 2*len(packet))
 	packet[0] = 2 << 6 // RTP version 2; the payload begins with the time at which the packet is due
 	for ; r.Duration < duration && ctx.Err() == nil; r.Duration += packetTime {
 		for i, g := range groups {
@@ -121,9 +122,10 @@ func (r *VoiceResult) send(ctx context.Context, groups []*Group, start time.Time
 			binary.BigEndian.PutUint32(packet[4:], g.sent*packetSamples)
 			binary.BigEndian.PutUint32(packet[8:], uint32(g.Members[0].Address.Port()))
 			binary.BigEndian.PutUint64(packet[rtpHeaderSize:], uint64(due.UnixMicro()))
+			datagram := g.Members[0].seal(sealed, packet)
 			sleepUntil(due)
 			r.Behind.Add(time.Since(due))
-			_ = g.Members[0].send(ingress[i], packet) // one that is not sent is counted as lost
+			_ = g.Members[0].send(ingress[i], datagram) // one that is not sent is counted as lost
 			r.Sent++
 			r.Expected += len(g.Members) - 1
 		}
@@ -158,7 +160,11 @@ func (r *VoiceResult) listen(groups []*Group, start time.Time, talkEnded <-chan 
 }
 
 func (r *VoiceResult) count(s *Socket, datagram []byte, arrived, start time.Time) {
-	if len(datagram) != rtpHeaderSize+packetSamples || mbcp.IsRTCP(datagram) {
+	if mbcp.IsRTCP(datagram) {
+		return
+	}
+	datagram = s.open(datagram)
+	if len(datagram) != rtpHeaderSize+packetSamples {
 		return
 	}
 	due := int64(binary.BigEndian.Uint64(datagram[rtpHeaderSize:]))

@@ -58,6 +58,9 @@ func (c *call) run(parent context.Context, signaller signalling.Signaller) error
 		interact = c.runScreen
 	}
 	c.inform("Joined %s as %s.", c.Session, c.Participant.ID)
+	if c.SRTP && !signaller.IsPrivate() {
+		c.inform("The SRTP keys went without TLS. Whoever can read the signalling can decrypt this call.")
+	}
 	c.spawn(func() error { return signaller.Watch(ctx) })
 	c.spawn(func() error { return c.announce(ctx) })
 	c.spawn(func() error { return c.receive(ctx) })

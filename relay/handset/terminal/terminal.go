@@ -38,6 +38,7 @@ type Options struct {
 	IP          string // to listen on; by default the one that faces the API
 	TLS         bool   // for messages
 	CA          string // a PEM file that verifies the relay's certificate; it implies TLS
+	SRTP        bool   // encrypt voice and floor messages
 	Journal     string // a new file for the handset's own journal
 
 	Talk, Listen string // WAV files or pipes; - is Stdin or Stdout
@@ -165,7 +166,7 @@ func listen(ctx context.Context, ip, relayHost string) (*handset.Handset, error)
 func (c *call) config() (config handset.Config, err error) {
 	config = handset.Config{
 		Session: controller.Session{ID: c.Session}, Participant: c.Participant, Floor: c.Floor,
-		PayloadType: uint8(c.law()), Messages: true, Observe: c.tracker.Observe,
+		PayloadType: uint8(c.law()), Messages: true, SRTP: c.SRTP, Observe: c.tracker.Observe,
 	}
 	if c.Participant.NAT != "" {
 		config.KeepAlive = signalling.KeepAlive

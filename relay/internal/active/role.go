@@ -142,9 +142,10 @@ func (r *Role) resume(epoch Epoch) error {
 func (m *Manager) engineConfig(epoch uint64) engine.Config {
 	s := m.Settings
 	return engine.Config{
-		Node:  s.Node,
-		Epoch: epoch,
-		Last:  m.Store.Position(),
+		Node:   s.Node,
+		Epoch:  epoch,
+		Last:   m.Store.Position(),
+		IsCopy: m.isCopy(),
 		Addresses: route.Addresses{
 			Ports:      route.Ports(s.Ports),
 			Advertise:  browser.Facing(s.Addresses),
@@ -176,6 +177,9 @@ func (r *Role) serve() {
 	var watching context.Context
 	watching, r.stopWatching = context.WithCancel(context.Background())
 	go r.clock.run(watching)
+	if r.manager.isCopy() {
+		go r.adoptCopy(watching)
+	}
 	if r.sip != nil {
 		go r.followDirectory(watching, reviewed)
 	}

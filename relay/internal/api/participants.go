@@ -36,7 +36,8 @@ func join(plane control.Plane, w http.ResponseWriter, r *http.Request) error {
 		if err != nil {
 			return err
 		}
-		answer, joined, err = plane.Join(r.Context(), control.Join{Session: id, Participant: p, Basis: basis})
+		request := control.Join{Session: id, Participant: p, Basis: basis, Keys: offer.keys()}
+		answer, joined, err = plane.Join(r.Context(), request)
 		return err
 	})
 	if err != nil {
@@ -105,6 +106,7 @@ func changeParticipant(plane control.Plane, w http.ResponseWriter, r *http.Reque
 		basis.Participant = &present.Participant
 		relatch := c.NAT != nil || c.SDP != ""
 		update := control.Update{Session: who.Session, Participant: p, Basis: basis, Relatch: relatch}
+		update.Keys = offer.keys()
 		answer, err = plane.Update(r.Context(), update)
 		return err
 	})

@@ -6,6 +6,7 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/relay/internal/control"
 	"github.com/talkstick/talkstick/relay/internal/sdp"
+	"github.com/talkstick/talkstick/relay/internal/srtp"
 )
 
 // participantAnswer is the answer to a join or a change.
@@ -33,7 +34,7 @@ func readOffer(text string) (*sdpOffer, error) {
 
 // negotiate returns p with what the offer says, and what of the session that rests on.
 func (o *sdpOffer) negotiate(
-	plane control.Sessions, session string, p controller.Participant,
+	plane control.Plane, session string, p controller.Participant,
 ) (controller.Participant, control.Basis, error) {
 	if o.remote.Description == nil {
 		return p, control.Basis{}, nil
@@ -42,6 +43,7 @@ func (o *sdpOffer) negotiate(
 	if err != nil {
 		return p, control.Basis{}, err
 	}
+	o.remote.PlainOnly = len(p.SRTP) == 0 && !plane.CanEncrypt()
 	o.negotiated, err = o.remote.Negotiate(info.Spec, info.Codecs, p)
 	if err != nil {
 		return p, control.Basis{}, &controller.FieldError{Field: "sdp", Problem: err.Error()}
@@ -49,11 +51,20 @@ func (o *sdpOffer) negotiate(
 	return o.negotiated.Participant, control.Basis{Codecs: &info.Codecs}, nil
 }
 
+// keys returns those that negotiate has found in the offer.
+func (o *sdpOffer) keys() []srtp.Keys {
+	if o.negotiated == nil {
+		return nil
+	}
+	return o.negotiated.Keys
+}
+
 // answer is the same for the same offer. It takes the offer's version, and so a new one for each new offer.
 func (o *sdpOffer) answer(session string, answer control.Answer) participantAnswer {
 	if o.negotiated == nil {
 		return participantAnswer{Answer: answer}
 	}
+	o.negotiated.Keys = answer.Keys
 	ours := o.negotiated.Answer(answer.Server, sdp.Grant{Granted: answer.Granted, Preload: answer.Preload})
 	ours.ID = uint64(crc32.ChecksumIEEE([]byte(session + "/" + answer.ID)))
 	ours.Version = o.remote.Version

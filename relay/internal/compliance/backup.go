@@ -53,6 +53,9 @@ func (s *Service) Backup(ctx context.Context, caller Caller, w io.Writer) error 
 			return err
 		}
 	}
+	if err := add(local.CopyMarker, 0, bytes.NewReader(nil)); err != nil {
+		return err
+	}
 	if err := store.Backup(add); err != nil {
 		return err
 	}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/relay/internal/srtp"
 )
 
 // Plane is the control plane of a relay that is active. It is safe for concurrent use.
@@ -56,6 +57,10 @@ type Participants interface {
 	PressKey(ctx context.Context, who Ref, key byte) error
 
 	Member(who Ref) (controller.MemberView, error)
+	// Keys returns a participant's SRTP keys, if it is there and has any. They are for descriptions sent to it alone.
+	Keys(who Ref) []srtp.Keys
+	// CanEncrypt reports whether a participant may join with keys. It may not while an older node could take over.
+	CanEncrypt() bool
 	// Propose returns the relay's addresses on the first floor, to offer a peer at host whose own are not
 	// yet known. Nothing is reserved, so a Join may have to move them. Secure asks for MSRP over TLS.
 	Propose(session string, host netip.Addr, secure bool) (controller.Links, error)

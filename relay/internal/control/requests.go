@@ -4,6 +4,7 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/mbcp"
 	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/relay/internal/srtp"
 )
 
 // Ref names a participant of a session.
@@ -73,6 +74,8 @@ type Join struct {
 	Replaces []string
 	// Offered holds the addresses that Propose gave. The participant keeps them if it can.
 	Offered controller.Links
+	// Keys are those of the participant's secure lines. Any of ours that is given must never have been used.
+	Keys []srtp.Keys
 	// Records are journaled in the same batch, if the call succeeds.
 	Records []Record
 }
@@ -84,6 +87,8 @@ type Update struct {
 	Basis       Basis
 	// Relatch has the addresses that its packets come from learned afresh.
 	Relatch bool
+	// Keys, if set, are those of its secure lines from now on. Any of ours that is given must be the one in use.
+	Keys []srtp.Keys
 }
 
 // Leave removes a participant. Like End, it takes both stages in one batch.
@@ -118,6 +123,8 @@ type Answer struct {
 	controller.MemberView
 	Granted bool `json:"granted,omitempty"` // this answer stands for Granted
 	Preload int  `json:"preload,omitempty"` // the packets that it may send while it waits for Granted
+	// Keys are for the SDP answer alone.
+	Keys []srtp.Keys `json:"-"`
 }
 
 // Tap has a user's or group's sessions recorded from one time until another. It is no event,

@@ -84,6 +84,7 @@ func DescribeLeg(handset, leg *controller.MemberView) Leg {
 	p.Asymmetric = false
 	p.MSRPHost = ""
 	p.PayloadAliases = nil
+	p.SRTP = nil
 	p.PreEstablished = false
 	StayOnPath(&p, &handset.Participant)
 	return Leg{State: leg.State, Participant: p}

@@ -19,6 +19,7 @@ type addressedDatagram struct {
 	port  uint16
 	to    netip.AddrPort
 	bytes []byte
+	srtp  *secureLine
 }
 
 type phoneMessage struct {
@@ -33,6 +34,7 @@ func (e *Engine) apply(s *session, actions []controller.Action) {
 	if !slices.ContainsFunc(actions, func(a controller.Action) bool { return a.Kind != controller.Discard }) {
 		return
 	}
+	e.decisions++
 	actions = slices.Clone(actions)
 	messages := s.outboxOf(actions)
 	decidedAt := e.now
@@ -69,7 +71,7 @@ func (s *session) outboxOf(actions []controller.Action) (out outbox) {
 		case c.phone != nil:
 			out.toPhones = append(out.toPhones, phoneMessage{c.phone, *a})
 		case err == nil && c.IsLatched():
-			out.datagrams = append(out.datagrams, addressedDatagram{c.Port, c.Remote, datagram})
+			out.datagrams = append(out.datagrams, addressedDatagram{c.Port, c.Remote, datagram, c.srtp})
 		}
 	}
 	return out
@@ -77,9 +79,8 @@ func (s *session) outboxOf(actions []controller.Action) (out outbox) {
 
 func (e *Engine) send(messages outbox) {
 	for _, d := range messages.datagrams {
-		e.Network.Send(d.port, d.to, d.bytes)
+		e.sent += uint64(e.sendRTCP(d.srtp, d.port, d.to, d.bytes))
 	}
-	e.sent += uint64(len(messages.datagrams))
 	for _, m := range messages.toPhones {
 		m.phone.Enqueue(m.action)
 	}
@@ -125,6 +126,7 @@ func (e *Engine) track(s *session, a controller.Action) {
 	case a.Kind == controller.ParticipantChanged && a.To == controller.Ended:
 		e.noteDeparture(s.channels[a.Who])
 		e.retirePhone(s, a.Who)
+		e.retireSecureLeg(s, a.Who)
 		e.removeMember(s, a.Who)
 		e.countParticipants()
 	case a.Kind == controller.SessionChanged && a.To == controller.Ended:

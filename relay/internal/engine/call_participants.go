@@ -8,6 +8,7 @@ import (
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/relay/internal/control"
 	"github.com/talkstick/talkstick/relay/internal/route"
+	"github.com/talkstick/talkstick/relay/internal/srtp"
 )
 
 // Join carries out control.Participants.Join.
@@ -15,7 +16,7 @@ func (e *Engine) Join(request control.Join) (answer control.Answer, joined bool,
 	defer e.sealIfFull()
 	m := controller.Member{Participant: request.Participant, Server: request.Offered}
 	err = e.joinBy(request, func(s *session) error {
-		joined, err = e.addMember(s, &m)
+		joined, err = e.addMember(s, &m, request.Keys)
 		return err
 	})
 	if err != nil {
@@ -102,13 +103,13 @@ func (e *Engine) requirePhoneStream(session string, p *controller.Participant) e
 }
 
 // addMember reports false if that very participant is there already.
-func (e *Engine) addMember(s *session, m *controller.Member) (joined bool, err error) {
+func (e *Engine) addMember(s *session, m *controller.Member, keys []srtp.Keys) (joined bool, err error) {
 	p := &m.Participant
 	if err := p.Complete(s.machine.Session()); err != nil {
 		return false, err
 	}
 	switch present, found := s.member(p.ID); {
-	case found && control.Same(&present.Participant, p):
+	case found && control.Same(&present.Participant, p) && s.secureLegs[p.ID].hasTheirKeys(keys):
 		return false, nil
 	case found:
 		return false, fmt.Errorf("%w: id: %s has joined with other settings", control.ErrConflict, p.ID)
@@ -121,9 +122,16 @@ func (e *Engine) addMember(s *session, m *controller.Member) (joined bool, err e
 	if err := s.checkDistinguished(p); err != nil {
 		return false, err
 	}
+	if err := s.checkEncryption(m, nil); err != nil {
+		return false, err
+	}
+	if err := e.checkKeys(nil, p, keys, false); err != nil {
+		return false, err
+	}
 	if err := e.assignAddresses(s, m); err != nil {
 		return false, err
 	}
+	e.setKeys(s, m, keys)
 	congested := p.ImplicitRequest && e.congested()
 	return true, e.stepCall(s, &controller.Event{Kind: controller.Join, Who: p.ID, Member: m, Congested: congested})
 }
@@ -147,7 +155,7 @@ func (e *Engine) answer(id, who string) (control.Answer, error) {
 	if err != nil {
 		return control.Answer{}, err
 	}
-	answer := control.Answer{MemberView: m}
+	answer := control.Answer{MemberView: m, Keys: s.secureLegs[who].keys()}
 	switch {
 	case m.State != controller.Permitted || !m.ImplicitRequest:
 	case m.Preload > 0 && len(s.channels) == 1:
@@ -192,9 +200,16 @@ func (e *Engine) update(request control.Update) error {
 	} else if request.Relatch || p.NAT != present.NAT {
 		m.Learned = nil
 	}
+	if err := s.checkEncryption(&m, &present.Participant); err != nil {
+		return err
+	}
+	if err := e.checkKeys(s.secureLegs[p.ID], &p, request.Keys, true); err != nil {
+		return err
+	}
 	if err := e.assignAddresses(s, &m); err != nil {
 		return err
 	}
+	e.setKeys(s, &m, request.Keys)
 	if request.Relatch {
 		for _, c := range s.channels[p.ID] {
 			c.Reopen(e.now)

@@ -34,6 +34,9 @@ func (e *Engine) open(request control.Open) (opened bool, err error) {
 	if e.sessions[spec.ID] != nil {
 		return false, e.checkRepeatedOpen(spec)
 	}
+	if spec.RequireEncryption && !e.CanEncrypt() {
+		return false, errOlderNode
+	}
 	if request.OnlyOfGroup && e.groupSession(spec.Group) != nil {
 		return false, control.ErrStale
 	}

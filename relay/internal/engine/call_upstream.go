@@ -27,6 +27,10 @@ func (e *Engine) BeginCall(ref control.Ref, call control.Call) (answer control.L
 		}
 		return control.DescribeLeg(&handset, &present), false, nil
 	}
+	if s.machine.Session().RequireEncryption {
+		return answer, false, fmt.Errorf("%w: the session requires encryption, and a leg to another relay has none",
+			control.ErrConflict)
+	}
 	if err := s.checkTrunk(&handset.Participant, leg.Trunk); err != nil {
 		return answer, false, err
 	}
@@ -126,6 +130,7 @@ func (e *Engine) Bridge(request control.Bridge) error {
 	if _, inCall := s.member(controller.UpstreamOf(handset.ID)); inCall {
 		return fmt.Errorf("%w: %s is in a call", control.ErrConflict, handset.ID)
 	}
+	own := handset.Member
 	handset.Links = handset.Clone()
 	if handset.MSRP != "" {
 		handset.MSRP = "msrp://unknown/unknown;tcp" // within one host there is nothing for TLS to protect
@@ -137,6 +142,9 @@ func (e *Engine) Bridge(request control.Bridge) error {
 	}
 	leg.Bridged = true
 	return e.joinBy(request.Join, func(call *session) error {
+		if err := call.checkEncryption(&own, nil); err != nil {
+			return err
+		}
 		if err := e.assignAddresses(s, leg); err != nil {
 			return err
 		}
@@ -146,7 +154,7 @@ func (e *Engine) Bridge(request control.Bridge) error {
 		m.Streams = slices.DeleteFunc(m.Streams, func(stream controller.StreamLink) bool {
 			return !call.machine.Session().Carries(stream.ID)
 		})
-		if _, err := e.addMember(call, &m); err != nil {
+		if _, err := e.addMember(call, &m, nil); err != nil {
 			return err
 		}
 		if err := e.stepCall(s, &controller.Event{Kind: controller.Join, Who: leg.ID, Member: leg}); err != nil {

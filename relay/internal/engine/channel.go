@@ -16,6 +16,8 @@ type channel struct {
 	codec       *controller.Codec
 	phone       *plainPhone // nil for a handset
 	watch       *mediaWatch // nil unless it was set up by SDP
+	srtp        *secureLine // nil if it is in the clear
+	voiceSRTP   *secureLine // for floor control, the line of the voice whose reports share its port
 	private     bool
 	remotePath  string // for MSRP, the participant's own
 
@@ -39,6 +41,7 @@ func channelsOf(s *session, m *controller.Member, joinBatch uint64) []*channel {
 		c := &channel{
 			Route: assigned, session: s, payloadType: endpoint.PayloadType, private: m.Privacy, joinBatch: joinBatch,
 		}
+		c.secure(&m.Participant)
 		c.aliases = aliasesOf(m, endpoint)
 		c.law = s.lawOf(m, endpoint)
 		if endpoint.Channel == controller.MSRP {

@@ -16,7 +16,8 @@ import (
 
 const never = commit.Never
 
-// Network sends datagrams in the order given. It may hold on to the bytes until the engine's caller flushes it.
+// Network sends datagrams in the order given. It may hold on to the bytes until the engine's caller flushes it,
+// which that must do before the next Advance.
 type Network interface {
 	Send(port uint16, to netip.AddrPort, datagram []byte)
 }
@@ -37,7 +38,9 @@ type Config struct {
 	Node  string
 	Epoch uint64
 	// Last is where the journal ends that this engine continues.
-	Last      journal.Position
+	Last journal.Position
+	// IsCopy says that this is a backup or a salvage, and that the original may have gone further.
+	IsCopy    bool
 	Addresses route.Addresses
 	Limits    Limits
 	Network   Network
@@ -93,6 +96,8 @@ type Engine struct {
 	handoverMarkers  *commit.Writer
 	overloadLoggedAt controller.Time
 	sent             uint64
+	decisions        uint64 // how many steps have had actions to carry out
+	unsavedLegs      map[*secureLeg]struct{}
 	stopping         bool
 	// inputClosedAt is since when all input has been dropped for want of a journal, or 0.
 	inputClosedAt controller.Time
@@ -101,6 +106,7 @@ type Engine struct {
 	event   controller.Event
 	packet  controller.Packet
 	outcome controller.Outcome
+	sealed  arena
 }
 
 // New returns an engine. It must be told the time, and then given its sessions by Resume.
@@ -117,6 +123,7 @@ func New(config Config) *Engine {
 		config.Notify = func(Notice) {}
 	}
 	e := &Engine{Config: config, pipeline: commit.New(config.Node, config.Epoch, config.Last.Index)}
+	e.unsavedLegs = map[*secureLeg]struct{}{}
 	e.overload.ports = make([]portWait, int(config.Addresses.Ports.High-config.Addresses.Ports.Low)+1)
 	e.watches.strays = make([]stray, len(e.overload.ports))
 	return e
@@ -127,6 +134,7 @@ func New(config Config) *Engine {
 func (e *Engine) Advance(now controller.Time) {
 	lastRan := e.now
 	e.now = max(now, lastRan)
+	e.sealed = e.sealed[:0]
 	e.pipeline.Advance(e.now)
 	e.watchBacklog()
 	if e.takesInput() {

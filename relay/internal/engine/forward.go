@@ -51,13 +51,16 @@ func (e *Engine) sendToListeners(from *channel, m media) {
 	isReport := m.reportVia != ""
 	sent := 0
 	packet := outgoing(from, m.datagram)
-	for _, to := range from.session.destinations(from.Floor, cmp.Or(m.reportVia, from.Channel), m.listeners) {
-		switch {
+	destinations := from.session.destinations(from.Floor, cmp.Or(m.reportVia, from.Channel), m.listeners)
+	for i := range destinations {
+		switch to := &destinations[i]; {
 		case !e.pipeline.IsDurable(to.joinBatch):
-		case to.phone != nil && isReport: // it describes another stream than the one that a phone is sent
+		case isReport && (to.phone != nil || to.srtp != nil): // it describes another stream than the one that these get
 		case to.phone != nil:
 			datagram, codecType := packet.inLaw(to.law)
 			sent += e.sendToPhone(to.phone, to.phone.Downlink(e.now, datagram, codecType))
+		case to.srtp != nil:
+			sent += e.forwardSecure(to, packet.forHandset(to.law, to.payloadType))
 		case !isReport:
 			e.Network.Send(to.port, to.remote, packet.forHandset(to.law, to.payloadType))
 			sent++
@@ -86,6 +89,8 @@ type destination struct {
 	joinBatch   uint64
 	payloadType *uint8
 	phone       *plainPhone
+	srtp        *secureLine
+	clockRate   int // only with srtp
 	port        uint16
 	law         law
 }
@@ -105,9 +110,19 @@ func (s *session) destinations(floor, channel string, listeners []string) []dest
 	f.destinations = f.destinations[:0]
 	for _, who := range listeners {
 		if c := s.channel(who, floor, channel); c != nil && c.IsLatched() {
-			to := destination{c.Remote, c.joinBatch, c.payloadType, c.phone, c.Port, c.law}
-			f.destinations = append(f.destinations, to)
+			f.destinations = append(f.destinations, c.destination())
 		}
 	}
 	return f.destinations
+}
+
+func (c *channel) destination() destination {
+	to := destination{
+		remote: c.Remote, port: c.Port, joinBatch: c.joinBatch, payloadType: c.payloadType, law: c.law, phone: c.phone,
+		srtp: cmp.Or(c.srtp, c.voiceSRTP),
+	}
+	if to.srtp != nil && c.codec != nil {
+		to.clockRate = c.codec.ClockRate()
+	}
+	return to
 }

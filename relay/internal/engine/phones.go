@@ -107,6 +107,9 @@ func (e *Engine) runPhones() {
 			p.Key(e.now, phone.LetGo)
 		}
 		e.servePhone(p)
+		if line := p.voice.srtp; line != nil && !line.out.HasBegun() { // its tones can wait for the commit
+			continue
+		}
 		sent := e.sendToPhone(p, p.Tick(e.now))
 		sent += e.reportToPhone(p)
 		e.sent += uint64(sent)
@@ -142,18 +145,19 @@ func (e *Engine) sendToPhone(p *plainPhone, datagram []byte) (sent int) {
 	if datagram == nil || !listens || p.reservedUpTo == 0 || !e.pipeline.IsDurable(to.joinBatch) {
 		return 0
 	}
-	e.Network.Send(to.Port, to.Remote, datagram)
-	return 1
+	return e.sendRTP(to.srtp, to.Port, to.Remote, datagram)
 }
 
 func (e *Engine) reportToPhone(p *plainPhone) (sent int) {
-	datagram := p.Report(e.now)
 	to := p.rtcp
+	if to.srtp != nil {
+		p.SetSSRC(to.srtp.out.SSRC())
+	}
+	datagram := p.Report(e.now)
 	if datagram == nil || p.gone || !to.IsLatched() || !e.pipeline.IsDurable(to.joinBatch) {
 		return 0
 	}
-	e.Network.Send(to.Port, to.Remote, datagram)
-	return 1
+	return e.sendRTCP(to.srtp, to.Port, to.Remote, datagram)
 }
 
 // receiveFromPhone takes the DTMF keys out of a phone's packets, and reports whether this one is

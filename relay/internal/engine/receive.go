@@ -39,9 +39,19 @@ func (e *Engine) Receive(port uint16, from netip.AddrPort, datagram []byte, wait
 		e.drop(dropNoJournal)
 		return
 	}
+	if c.srtp != nil || c.voiceSRTP != nil {
+		e.receiveSecure(c, from, datagram, waited)
+	} else {
+		e.receivePlain(c, from, datagram, waited)
+	}
+	e.sealIfFull()
+}
+
+// receivePlain takes a datagram that needs no decrypting, or no more. It reports false for one over the channel's rate.
+func (e *Engine) receivePlain(c *channel, from netip.AddrPort, datagram []byte, waited time.Duration) (admitted bool) {
 	if !e.allow(c) {
 		e.drop(dropRateLimit)
-		return
+		return false
 	}
 	switch {
 	case route.IsKeepAlive(datagram): // docs/conformance.md, ruling 24
@@ -53,7 +63,7 @@ func (e *Engine) Receive(port uint16, from netip.AddrPort, datagram []byte, wait
 		e.receiveRTP(c, from, datagram, waited)
 		e.chargeForGrowth(c, weightBefore)
 	}
-	e.sealIfFull()
+	return true
 }
 
 func (e *Engine) receiveRTP(c *channel, from netip.AddrPort, datagram []byte, waited time.Duration) {

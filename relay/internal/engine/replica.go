@@ -116,6 +116,9 @@ func (r *Replica) apply(segment *journal.Segment) error {
 		if id, isSecret := conceal.SessionOf(segment.Stream); isSecret {
 			r.stale = append(r.stale, participantRef{session: id})
 		}
+		if id, who, isSRTP := segment.Stream.SRTPOwner(); isSRTP {
+			r.stale = append(r.stale, participantRef{id, who})
+		}
 		return nil
 	}
 	id := segment.Stream.Name()
@@ -214,7 +217,7 @@ func (r *Replica) refresh(ref participantRef) error {
 		return r.loadSession(state)
 	case !state.Broken && s.channels[ref.who] == nil:
 		if m, present := state.Machine.Member(ref.who); present {
-			r.loadMember(s, &m.Member)
+			return r.loadMember(s, &m.Member)
 		}
 	}
 	return nil
@@ -254,16 +257,22 @@ func (r *Replica) loadSession(state *projector.Session) error {
 	}
 	members := state.Machine.View().Participants
 	for i := range members {
-		r.loadMember(s, &members[i].Member)
+		if err := r.loadMember(s, &members[i].Member); err != nil {
+			return err
+		}
 	}
 	return nil
 }
 
-func (r *Replica) loadMember(s *session, m *controller.Member) {
+func (r *Replica) loadMember(s *session, m *controller.Member) error {
+	if err := r.loadSecureLeg(s, m); err != nil {
+		return err
+	}
 	r.addChannels(s, m, 0)
 	if p := s.phones[m.ID]; p != nil {
 		p.reservations, _ = r.writerOf(p.stream()) // damage there costs only this phone's call
 	}
+	return nil
 }
 
 func (r *Replica) writerOf(stream journal.Stream) (*commit.Writer, error) {

@@ -50,7 +50,8 @@ func (e *Engine) Resume(replica *Replica, planned controller.Cause) error {
 			// A claim after the handover marker already shows that someone has gone on.
 			gatesMedia: state.Stopped || replica.markerBatch == e.Last.Index,
 		})
-		if s.isHeld() {
+		e.removeLostLegs(s)
+		if !s.ended && s.isHeld() {
 			held = append(held, s)
 		}
 	}
@@ -110,6 +111,7 @@ func (e *Engine) resumeAll(closedAt controller.Time, cause controller.Cause) {
 func (e *Engine) resume(s *session, gap *controller.Gap, cause controller.Cause) {
 	s.buffers = nil
 	gap.Node = e.Node
+	e.reserveForResume(s)
 	e.step(s, &controller.Event{Kind: controller.Resume, Cause: cause, Gap: gap, Rules: controller.Rules})
 	e.resumeMSRP(s)
 	for _, channels := range s.channels {

@@ -80,6 +80,7 @@ func (r *roster) removeChannels(s *session, who string) {
 func (r *roster) removeMember(s *session, who string) {
 	r.removeChannels(s, who)
 	s.disconnectPhone(who)
+	delete(s.secureLegs, who)
 }
 
 // liveSessions lists the sessions by id, so that a simulated run repeats exactly.

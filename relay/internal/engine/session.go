@@ -36,11 +36,12 @@ type session struct {
 	// and without a snapshot each restart would slow the next.
 	snapshotEarly bool
 
-	channels map[string][]*channel // by participant
-	phones   map[string]*plainPhone
-	fanOuts  []fanOut // forgotten whenever channels change
-	gates    []gate
-	buffers  []*earlyBuffer
+	channels   map[string][]*channel // by participant
+	phones     map[string]*plainPhone
+	secureLegs map[string]*secureLeg
+	fanOuts    []fanOut // forgotten whenever channels change
+	gates      []gate
+	buffers    []*earlyBuffer
 
 	deadline     controller.Time
 	heapPosition int // from 1; 0 if it has no deadline
@@ -137,8 +138,9 @@ func (e *Engine) retire(s *session) {
 	s.ended = true
 	s.buffers = nil
 	e.releaseContent(s)
-	for _, channels := range s.channels {
+	for who, channels := range s.channels {
 		e.noteDeparture(channels)
+		e.retireSecureLeg(s, who)
 	}
 	e.vacate(s)
 	e.countParticipants()

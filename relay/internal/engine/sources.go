@@ -19,6 +19,9 @@ func (e *Engine) sender(port uint16, from netip.AddrPort, datagram []byte) *chan
 		e.drop(dropStranger)
 		return nil
 	}
+	if c := e.vouchedFor(port, from, datagram); c != nil {
+		return c
+	}
 	header := route.ReadHeader(datagram)
 	c, verdict := e.routes.Claim(e.now, port, from, header)
 	switch verdict {

@@ -46,5 +46,9 @@ func (e *Engine) closeInput() (clean bool) {
 	for e.unresumed.waiting > 0 {
 		e.resumeSome()
 	}
+	for leg := range e.unsavedLegs { // so that the next relay takes no packet that this one has had
+		e.saveLeg(leg)
+		e.sealIfFull()
+	}
 	return true
 }

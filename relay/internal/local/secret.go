@@ -21,6 +21,9 @@ const (
 	Membership      = "shard"
 )
 
+// CopyMarker is a file in a backup or a salvage, until a relay has run on it.
+const CopyMarker = "copy"
+
 // Token returns the token that was given, or else the one in the named file, which the first start makes.
 func Token(dir, name, given string) (string, error) {
 	given = strings.TrimSpace(given)

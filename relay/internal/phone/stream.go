@@ -71,6 +71,9 @@ func (s *stream) setCodec(p *controller.Participant) {
 	s.payloadType = *cmp.Or(p.PayloadType, new(uint8(audio.MuLaw)))
 }
 
+// SetSSRC gives the stream, and its reports, another SSRC.
+func (s *stream) SetSSRC(ssrc uint32) { s.ssrc = ssrc }
+
 func (s *stream) ticks(d time.Duration) int64 {
 	return int64(d/time.Second)*s.rate + int64(d%time.Second)*s.rate/int64(time.Second)
 }

@@ -1,6 +1,7 @@
 package route
 
 import (
+	"iter"
 	"net/netip"
 	"slices"
 	"time"
@@ -57,6 +58,17 @@ func (t *Table[T]) Claim(now controller.Time, port uint16, from netip.AddrPort, 
 		return owner, Unclaimed // it may come from the port beside the one that listens for voice
 	}
 	return best.owner, Claimed
+}
+
+// Candidates yields the owners of the routes on a port that may learn their source at an IP.
+func (t *Table[T]) Candidates(port uint16, ip netip.Addr) iter.Seq[T] {
+	return func(yield func(T) bool) {
+		for _, c := range t.candidates[hostKey{port, ip}] {
+			if !yield(c.owner) {
+				return
+			}
+		}
+	}
 }
 
 // isLearning reports whether some route on a port still has to find its source at that IP.

@@ -53,9 +53,10 @@ func connection(host string) string {
 func withoutKeys(text string) string {
 	var kept strings.Builder
 	for line := range strings.Lines(strings.ToValidUTF8(text, "\uFFFD")) {
-		lower := strings.ToLower(strings.TrimSpace(line))
+		lower := strings.ToLower(strings.Join(strings.Fields(line), "")) // Parse passes over white space too
 		begins := func(prefix string) bool { return strings.HasPrefix(lower, prefix) }
-		if !slices.ContainsFunc([]string{"k=", "a=crypto", "a=key-mgmt", "a=ice-pwd"}, begins) {
+		isKey := slices.ContainsFunc([]string{"k=", "a=crypto", "a=key-mgmt", "a=ice-pwd"}, begins)
+		if !isKey && !strings.Contains(lower, "inline:") { // as within a=acap (RFC 5939)
 			kept.WriteString(line)
 		}
 	}

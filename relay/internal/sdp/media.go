@@ -18,6 +18,8 @@ const (
 	control = "application"
 )
 
+var rtpProfiles = []string{"RTP/AVP", "RTP/AVPF", "RTP/SAVP", "RTP/SAVPF"}
+
 // role returns the kind of a line that can be served, or "" for one that is refused or of no use here.
 func (m *Media) role() string {
 	kind := strings.ToLower(m.Kind)
@@ -25,7 +27,7 @@ func (m *Media) role() string {
 	_, reachable := m.address()
 	switch {
 	case m.Port == 0 || len(m.Formats) == 0:
-	case (kind == audio || kind == video) && (proto == "RTP/AVP" || proto == "RTP/AVPF") && reachable,
+	case (kind == audio || kind == video) && slices.Contains(rtpProfiles, proto) && reachable,
 		kind == control && proto == "UDP" && strings.EqualFold(m.Formats[0], "TBCP") && reachable,
 		kind == message && (proto == "TCP/MSRP" || proto == "TCP/TLS/MSRP") && m.attribute("path") != "":
 		return kind

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/relay/internal/srtp"
 )
 
 // ErrUnacceptable means that a description is well formed, but leaves nothing to take part with.
@@ -16,8 +17,12 @@ var ErrUnacceptable = errors.New("no medium can be served")
 // Negotiated is what a session makes of the other side's description, be that an offer or an answer.
 type Negotiated struct {
 	Participant controller.Participant
-	remote      Remote
-	uses        []use // one for each line
+	// Keys are those of its secure lines. Ours are missing from an offer's, and must be put in before Answer.
+	Keys []srtp.Keys
+
+	remote   Remote
+	uses     []use // one for each line
+	lacksKey bool  // some line was refused for that
 }
 
 // use is the floor and channel that an m= line serves. A line with no channel is refused.
@@ -27,6 +32,7 @@ type use struct {
 	agreed         controller.Codec // that codec, within the limits of the whole session
 	setup          string           // for MSRP, the relay's part in the connection
 	dialHost       string           // where it connects to, if that part is active
+	keys           *lineKeys        // nil for a line in the clear
 }
 
 // Remote is the other side's description, with how it came.
@@ -41,6 +47,8 @@ type Remote struct {
 	Direct bool
 	// FromServer says that a handset reads it, which connects wherever the server that it has called says.
 	FromServer bool
+	// PlainOnly has all keys passed over.
+	PlainOnly bool
 }
 
 // ParseRemote parses the other side's description.
@@ -56,10 +64,14 @@ func (r Remote) Negotiate(
 ) (*Negotiated, error) {
 	n := &Negotiated{remote: r, uses: make([]use, len(r.Media))}
 	n.assignLines(session, codecs, &p)
+	if n.lacksKey && !n.has("", controller.RTP) && session.Carries(controller.RTP) {
+		return nil, n.errNoKey(session)
+	}
 	if !slices.ContainsFunc(n.uses, func(u use) bool { return u.channel != "" }) {
 		return nil, unacceptable(session, codecs)
 	}
 	n.describe(p)
+	n.describeKeys()
 	n.Participant.SDP = r.text
 	return n, nil
 }
@@ -94,6 +106,9 @@ func (n *Negotiated) assignLines(
 				continue
 			}
 		}
+		if agreed := n.agreeKey(i, &u, session.RequireEncryption); !agreed {
+			continue
+		}
 		n.uses[i] = u
 	}
 	for i, u := range n.uses { // a floor is of no use without its main media
@@ -110,10 +125,13 @@ func unacceptable(session *controller.Session, codecs controller.Codecs) error {
 		if isG711(codec) {
 			voice = g711[0].Name + " or " + g711[1].Name
 		}
-		return fmt.Errorf("%w: the session's voice is %s over RTP/AVP", ErrUnacceptable, voice)
+		return fmt.Errorf("%w: the session's voice is %s, over RTP/AVP or RTP/SAVP", ErrUnacceptable, voice)
 	}
 	media := strings.Join(session.Media, " and ")
-	return fmt.Errorf("%w: the session carries %s, without encryption", ErrUnacceptable, media)
+	if session.RequireEncryption {
+		media += ", and requires encryption"
+	}
+	return fmt.Errorf("%w: the session carries %s", ErrUnacceptable, media)
 }
 
 func (n *Negotiated) has(floor, channel string) bool {

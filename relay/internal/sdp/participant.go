@@ -57,6 +57,7 @@ func clearDescribed(p *controller.Participant) {
 	p.Codecs = nil
 	p.DTMFPayloadType = nil
 	p.PayloadAliases = nil
+	p.SRTP = nil
 	p.MaxSize = 0
 	p.AcceptTypes = ""
 	p.MSRPHost = ""

@@ -43,6 +43,7 @@ func (n *Negotiated) Answer(server controller.Links, grant Grant) *Description {
 			}
 			m.setPacketTimes(theirs.milliseconds("ptime"), u.agreed.MaxPacketTime)
 		}
+		n.answerKey(&m, u)
 		for _, key := range []string{"label", "floorid", "mid"} {
 			if value := theirs.attribute(key); value != "" {
 				m.add(key, value)
@@ -108,8 +109,14 @@ func offerRTP(p *controller.Participant, kind, channel string, dynamic uint8) (*
 	}
 	m := &Media{Kind: kind, Proto: "RTP/AVP"}
 	m.setAddress(address)
+	if channel == controller.RTP && p.PayloadType != nil {
+		dynamic = *p.PayloadType
+	}
 	m.addFormat(numbered(codec, dynamic))
 	m.setPacketTimes(0, codec.MaxPacketTime)
+	if p.Hold {
+		m.add("sendonly", "")
+	}
 	return m, codec
 }
 
@@ -117,8 +124,13 @@ func offerFloor(p *controller.Participant) Media {
 	m := Media{Kind: control, Proto: "udp", Formats: []string{"TBCP"}}
 	m.setAddress(p.MBCP)
 	bit := map[bool]int{true: 1}
-	m.add("fmtp", fmt.Sprintf("TBCP %s=%d; %s=%d; %s=%d; %s=1",
-		queuing, bit[p.Queuing], priority, p.MaxPriority, timestamp, bit[p.Timestamp], multimedia))
+	options := fmt.Sprintf("TBCP %s=%d; %s=%d; %s=%d; %s=1",
+		queuing, bit[p.Queuing], priority, p.MaxPriority, timestamp, bit[p.Timestamp], multimedia)
+	if p.GrantedInAnswer || p.LocalGrant || p.Preload > 0 {
+		options += fmt.Sprintf("; %s=%d; %s=%d; %s=%d",
+			granted, bit[p.GrantedInAnswer], localGrant, bit[p.LocalGrant], preload, p.Preload)
+	}
+	m.add("fmtp", options)
 	return m
 }
 

@@ -23,6 +23,7 @@ type Group struct {
 	Members []Member               `json:"members"`
 
 	Record                bool `json:"record"`
+	RequireEncryption     bool `json:"require_encryption"`
 	controller.FloorRules `yaml:",inline"`
 	Codecs                controller.Codecs `json:"codecs"`
 	Floors                []Floor           `json:"floors"`
@@ -53,6 +54,8 @@ func (g *Group) Session(id string) controller.Session {
 		Record:     g.Record,
 		FloorRules: g.FloorRules,
 		Codecs:     g.Codecs,
+
+		RequireEncryption: g.RequireEncryption,
 	}
 	if s.Media == nil && s.Streams == nil {
 		s.Media = []string{controller.RTP, controller.MSRP}

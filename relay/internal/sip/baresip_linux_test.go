@@ -7,10 +7,12 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/talkstick/talkstick/projector/audio"
 	"github.com/talkstick/talkstick/relay/internal/relaytest"
+	"github.com/talkstick/talkstick/relay/internal/srtp"
 )
 
 // The phone of docs/sip.md, with files for its microphone and speaker.
@@ -22,6 +24,7 @@ module aufile.so
 module aubridge.so
 module sndfile.so
 module stdio.so
+module srtp.so
 module_app account.so
 module_app menu.so
 audio_source aufile,microphone.wav
@@ -38,6 +41,69 @@ func TestBaresipHearsAHandsetAndTakesTheFloor(t *testing.T) {
 func TestInteropBaresipInALawTalksWithAHandsetInMuLaw(t *testing.T) {
 	t.Parallel()
 	talkWithBaresip(t, ";audio_codecs=PCMA")
+}
+
+func TestInteropBaresipWithSRTPRequiredTalksThroughACrash(t *testing.T) {
+	t.Parallel()
+	relaytest.Needs(t, "baresip")
+	if !relaytest.InOwnNetwork(t) {
+		return
+	}
+	r := relaytest.StartSIPProcess(t)
+	phone := startSecureBaresip(r, "")
+	phone.Type("/dial " + relaytest.FireGroup + "\n")
+	session := r.Session("fire-")
+	phone.converse(r, "--srtp")
+	r.KillAndRestart() // which also forgets the one packet that baresip sends in the clear as a call begins
+	phone.converse(r) // with a handset in the clear
+	phone.hasSuite(r, session, srtp.AESCM)
+	phone.Type("q")
+	relaytest.Must(t, phone.Wait())
+	phone.hasHeardSpeech(2)
+}
+
+// baresip offers only AES-CM, but takes GCM, which our offer has first where encryption is required.
+func TestInteropBaresipIsInvitedWithGCM(t *testing.T) {
+	t.Parallel()
+	relaytest.Needs(t, "baresip")
+	if !relaytest.InOwnNetwork(t) {
+		return
+	}
+	r := relaytest.NewSIPRelay(t)
+	requireEncryption(r)
+	r.Edit("require_encryption", "type: prearranged\n    require_encryption")
+	r.Start()
+	phone := startSecureBaresip(r, ";answermode=auto")
+	phone.Says("200 OK")
+	r.StartDialling("bob", relaytest.FireGroup, "--srtp")
+	phone.converse(r, "--srtp")
+	phone.hasSuite(r, r.Session("fire-"), srtp.AESGCM)
+	phone.Type("q")
+	relaytest.Must(t, phone.Wait())
+	phone.hasHeardSpeech(1)
+}
+
+func startSecureBaresip(r *relaytest.SIPRelay, parameters string) *baresip {
+	account := fmt.Sprintf(`;auth_pass=pat-secret;outbound="sip:%s";mediaenc=srtp-mand%s`, r.SIP, parameters)
+	return startBaresip(r.T.(*testing.T), "127.0.0.1", account)
+}
+
+// hasSuite also asserts that neither end has refused a packet of the other's.
+func (b *baresip) hasSuite(r *relaytest.SIPRelay, session, suite string) {
+	b.Says("SRTP is Enabled (cryptosuite=" + suite)
+	for _, m := range r.View(session).Participants {
+		if m.ID == "pat" && (len(m.SRTP) != 1 || m.SRTP[0].Suite != suite) {
+			b.t.Errorf("the relay has the phone with %v", m.SRTP)
+		}
+	}
+	for metric := range strings.Lines(r.Call(200, "GET", "/metrics", "")) {
+		if strings.Contains(metric, `cause="srtp_`) {
+			b.t.Errorf("the relay has dropped packets: %s", metric)
+		}
+	}
+	if strings.Contains(b.Log(), "failed to decrypt") {
+		b.t.Errorf("the phone has refused packets:\n%s", b.Log())
+	}
 }
 
 // talkWithBaresip has it exchange speech with a handset, with those further parameters on its account.
@@ -58,7 +124,7 @@ func talkWithBaresip(t *testing.T, parameters string) {
 	if parameters != "" {
 		relaytest.Contains(t, r.Replay(session, "--format", "json"), "RTP/AVP 8 101")
 	}
-	phone.hasHeardSpeech()
+	phone.hasHeardSpeech(1)
 }
 
 // baresip is Pat's phone. Its microphone hums.
@@ -89,13 +155,13 @@ func startBaresip(t *testing.T, ip, account string) *baresip {
 }
 
 // converse has a handset speak in the group that the phone is in, and then hear the phone, and leave.
-func (b *baresip) converse(r *relaytest.SIPRelay) {
+func (b *baresip) converse(r *relaytest.SIPRelay, flags ...string) {
 	t := b.t
 	b.Says("Call established")
 	file, _ := relaytest.Speech(audio.Rate)
-	heard := filepath.Join(b.home, "heard.wav")
-	alice := r.StartDialling("alice", relaytest.FireGroup, "--talk", relaytest.FileWith(t, "speech.wav", file),
-		"--listen", heard, "--bursts", "1")
+	heard := filepath.Join(t.TempDir(), "heard.wav")
+	flags = append(flags, "--talk", relaytest.FileWith(t, "speech.wav", file), "--listen", heard, "--bursts", "1")
+	alice := r.StartDialling("alice", relaytest.FireGroup, flags...)
 	alice.Says("You have the floor.\nThe floor is free.")
 	b.Type("*")
 	alice.Says("The floor goes to pat")
@@ -111,13 +177,18 @@ func (b *baresip) converse(r *relaytest.SIPRelay) {
 }
 
 // hasHeardSpeech reads the recording of the phone's only call, once that is over.
-func (b *baresip) hasHeardSpeech() {
+func (b *baresip) hasHeardSpeech(times int) {
 	dumps, err := filepath.Glob(filepath.Join(b.home, "dump-*-dec.wav"))
 	relaytest.Must(b.t, err)
 	_, spoken := relaytest.Speech(audio.Rate)
 	spoken = audio.MuLaw.Decode(nil, audio.MuLaw.Encode(nil, spoken))
-	if !holdsRun(relaytest.SamplesOf(b.t, relaytest.ContentOf(b.t, dumps...)), spoken[1600:2400]) {
-		b.t.Error("the phone has not heard the handset's speech")
+	samples := relaytest.SamplesOf(b.t, relaytest.ContentOf(b.t, dumps...))
+	for i := range times {
+		at := indexOfRun(samples, spoken[1600:2400])
+		if at < 0 {
+			b.t.Fatalf("the phone has heard the handset's speech %d times, not %d", i, times)
+		}
+		samples = samples[min(at+len(spoken)-1600, len(samples)):]
 	}
 }
 
@@ -129,13 +200,15 @@ func wavOf(t *testing.T, samples []int16) string {
 	return file.String()
 }
 
-// holdsRun allows for two implementations of G.711, which may round differently.
-func holdsRun(samples, run []int16) bool {
+func holdsRun(samples, run []int16) bool { return indexOfRun(samples, run) >= 0 }
+
+// indexOfRun allows for two implementations of G.711, which may round differently.
+func indexOfRun(samples, run []int16) int {
 	near := func(a, b int16) bool { return max(int(a)-int(b), int(b)-int(a)) <= 600 }
 	for i := range len(samples) - len(run) {
 		if slices.EqualFunc(samples[i:i+len(run)], run, near) {
-			return true
+			return i
 		}
 	}
-	return false
+	return -1
 }

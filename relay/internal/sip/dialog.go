@@ -14,6 +14,7 @@ import (
 	"github.com/talkstick/talkstick/projector/uri"
 	"github.com/talkstick/talkstick/relay/internal/control"
 	"github.com/talkstick/talkstick/relay/internal/sip/stack"
+	"github.com/talkstick/talkstick/relay/internal/srtp"
 )
 
 // record is a dialog as the journal holds it. Its stored names never change.
@@ -22,7 +23,7 @@ type record struct {
 	Peer        identity       `json:"peer"`
 	Participant participantRef `json:"seat"`
 	Contact     string         `json:"contact"` // ours
-	SDP         string         `json:"sdp"`     // ours, as last sent
+	SDP         string         `json:"sdp"`     // ours, as last sent, but with fingerprints for its keys
 	// Answered is the CSeq of the peer's last INVITE, whose 200 carries SDP. Offered says that this
 	// INVITE had no offer, so that our SDP is the offer and the ACK brings the answer.
 	Answered uint32 `json:"answered,omitempty"`
@@ -70,6 +71,10 @@ type dialog struct {
 	timer    *time.Timer // for the next refresh, or for the session's expiry
 	// proposed holds the addresses offered to a caller who has yet to join by its ACK.
 	proposed *controller.Links
+	// offeredKeys are those of a first offer, until the peer has joined by its answer.
+	offeredKeys  []srtp.Key
+	offerStyle   offerStyle
+	warnedOfKeys bool
 }
 
 func newDialog(r record) *dialog {

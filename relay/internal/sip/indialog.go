@@ -87,7 +87,7 @@ func (s *Server) onReinviteOrUpdate(d *dialog, in *stack.Incoming) error {
 	}
 	response := d.success(in)
 	if hasOffer {
-		stack.SetBody(response, sdpType, d.SDP)
+		stack.SetBody(response, sdpType, s.localSDP(d))
 	}
 	in.Respond(response)
 	return nil

@@ -119,16 +119,18 @@ func (s *Server) joinCaller(d *dialog, t *target, offer sdp.Remote) error {
 	}
 	p.ImplicitRequest = t.requestsFloor()
 	p.PreEstablished = d.PreEstablished
-	negotiated, err := d.negotiate(offer, &t.spec, t.codecs, p)
+	negotiated, err := s.negotiate(d, offer, &t.spec, t.codecs, p)
 	if err != nil {
 		return err
 	}
 	request := t.joinRequest(negotiated.Participant)
 	request.Replaces = replaces
+	request.Keys = negotiated.Keys
 	answer, err := s.join(d, ref, request)
 	if err != nil {
 		return err
 	}
+	negotiated.Keys = answer.Keys
 	d.setLocalSDP(negotiated.Answer(answer.Server, sdp.Grant{Granted: answer.Granted, Preload: answer.Preload}))
 	return nil
 }
@@ -233,7 +235,7 @@ func (s *Server) accept(d *dialog, in *stack.Incoming, unconfirmed bool) {
 	if unconfirmed {
 		stack.With(response, "P-Answer-State", "Unconfirmed")
 	}
-	stack.SetBody(response, sdpType, d.SDP)
+	stack.SetBody(response, sdpType, s.localSDP(d))
 	d.stopRepeating()
 	acked := make(chan struct{})
 	d.acked = acked

@@ -48,7 +48,7 @@ func callThroughKamailio(t *testing.T, sipKey, password string, flags ...string)
 	phone.converse(r)
 	r.Call(http.StatusOK, http.MethodDelete, "/v1/sessions/"+session, "")
 	phone.Says("terminated")
-	phone.hasHeardSpeech()
+	phone.hasHeardSpeech(1)
 
 	alice := r.StartDialling("alice", "sip:pat@example.com")
 	alice.Says("Joined")

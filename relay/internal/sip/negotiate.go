@@ -16,10 +16,11 @@ import (
 // This file holds a dialog's offers and answers (RFC 3264).
 
 // negotiate matches the peer's description against a session, and returns a participant that is ready to join.
-func (d *dialog) negotiate(
-	remote sdp.Remote, spec *controller.Session, codecs controller.Codecs, p controller.Participant,
+func (s *Server) negotiate(
+	d *dialog, remote sdp.Remote, spec *controller.Session, codecs controller.Codecs, p controller.Participant,
 ) (*sdp.Negotiated, error) {
 	remote.Source = d.Flow.IP()
+	remote.PlainOnly = len(p.SRTP) == 0 && !s.plane.CanEncrypt()
 	remote.Direct = !d.Peer.Proxied
 	negotiated, err := remote.Negotiate(spec, codecs, p)
 	if err != nil {
@@ -60,7 +61,7 @@ func (s *Server) tryRenegotiate(d *dialog, remote sdp.Remote) (renegotiation, er
 	}
 	p := present.Participant
 	p.MaxPriority = d.Participant.Ceiling
-	negotiated, err := d.negotiate(remote, session.Spec, session.Codecs, p)
+	negotiated, err := s.negotiate(d, remote, session.Spec, session.Codecs, p)
 	if err != nil {
 		return renegotiation{}, err
 	}
@@ -73,12 +74,16 @@ func (s *Server) tryRenegotiate(d *dialog, remote sdp.Remote) (renegotiation, er
 		Participant: *next,
 		Basis:       control.Basis{Codecs: &session.Codecs, Participant: &present.Participant},
 		Relatch:     true,
+		Keys:        negotiated.Keys,
 	})
+	negotiated.Keys = answer.Keys
+	s.warnOfExposedKeys(d, answer.Keys)
 	return renegotiation{Negotiated: negotiated, before: present.Server, after: answer.Server}, err
 }
 
 // setLocalSDP makes ours the description that is sent. Its version rises when it changes (RFC 3264, section 8).
 func (d *dialog) setLocalSDP(ours *sdp.Description) {
+	ours.ConcealKeys()
 	ours.ID = uint64(rand.Uint32())
 	ours.Version = 1
 	if before, err := sdp.Parse(d.SDP); err == nil {
@@ -92,8 +97,8 @@ func (d *dialog) setLocalSDP(ours *sdp.Description) {
 }
 
 // asAnswer marks the peer's description as the answer to the one that we sent last.
-func (d *dialog) asAnswer(remote sdp.Remote) sdp.Remote {
-	remote.Answers, _ = sdp.Parse(d.SDP) // we have written it
+func (s *Server) asAnswer(d *dialog, remote sdp.Remote) sdp.Remote {
+	remote.Answers, _ = sdp.Parse(s.localSDP(d)) // we have written it
 	return remote
 }
 
@@ -103,7 +108,7 @@ func (s *Server) applyAnswer(d *dialog, m sip.Message) {
 	if err != nil || answer.Description == nil {
 		return
 	}
-	result, err := s.renegotiate(d, d.asAnswer(answer.Remote))
+	result, err := s.renegotiate(d, s.asAnswer(d, answer.Remote))
 	if err == nil {
 		s.reofferIfMoved(d, result.Negotiated, result.before, result.after)
 	} else {
@@ -150,7 +155,12 @@ func (s *Server) propose(d *dialog, sessionID string) (controller.Links, error) 
 	p.Codecs = withVoice(session.Spec, session.Codecs)
 	p.Queuing = true
 	p.Timestamp = true
-	d.setLocalSDP(sdp.Offer(&p, true))
+	if session.Spec.RequireEncryption && d.Flow.Transport != stack.TLS {
+		p.MSRP = ""
+	}
+	offer := sdp.Offer(&p, true)
+	s.addKeys(d, offer, session.Spec)
+	d.setLocalSDP(offer)
 	return p.Links, nil
 }
 
@@ -173,16 +183,18 @@ func (s *Server) joinByAnswer(d *dialog, sessionID string, m sip.Message, offere
 		if err != nil {
 			return err
 		}
-		negotiated, err := d.negotiate(d.asAnswer(answer.Remote), &t.spec, t.codecs, p)
+		negotiated, err := s.negotiate(d, s.asAnswer(d, answer.Remote), &t.spec, t.codecs, p)
 		if err != nil {
 			return err
 		}
 		request := t.joinRequest(negotiated.Participant)
 		request.Offered = offered
+		request.Keys = negotiated.Keys
 		joined, err := s.join(d, ref, request)
 		if err != nil {
 			return err
 		}
+		d.offeredKeys = nil
 		s.reofferIfMoved(d, negotiated, offered, joined.Server)
 		s.spawn(func() { s.reofferWithin(d, t.codecs) }) // others may have joined since the offer
 		return nil

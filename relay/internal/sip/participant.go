@@ -74,6 +74,7 @@ func (s *Server) join(d *dialog, ref participantRef, request control.Join) (answ
 	}
 	s.passOnLimits(ref.Session)
 	if err == nil {
+		s.warnOfExposedKeys(d, answer.Keys)
 		s.checkEarlierCall(d, &request)
 	}
 	return answer, err

@@ -64,7 +64,7 @@ func (s *Server) refresh(d *dialog, method sip.RequestMethod) {
 	}
 	if request.IsInvite() {
 		d.offering = true
-		stack.SetBody(request, sdpType, d.SDP)
+		stack.SetBody(request, sdpType, s.localSDP(d))
 	}
 	// Journaled first, so that a successor does not use the CSeq again.
 	if saved := s.retryThroughOutage(func() error { return s.save(d) }); !saved {

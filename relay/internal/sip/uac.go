@@ -150,15 +150,8 @@ func (s *Server) inviteDevice(
 		Timer:   sessionTimer{Seconds: seconds(s.Settings.SessionExpires), Ours: true},
 	})
 	early.Routes = to.Path
-	offered, err := s.propose(early, spec.ID)
-	if err != nil {
-		return errNobodyAnswered()
-	}
-	response, err := s.stack.Request(ringing, s.invitation(early, caller, from), to.Flow)
-	if err == nil && response.StatusCode == statusIntervalTooSmall {
-		early.Timer.Seconds, _ = interval(response, "Min-SE")
-		response, err = s.stack.Request(ringing, s.invitation(early, caller, from), to.Flow)
-	}
+	invitation := func() *sip.Request { return s.invitation(early, caller, from) }
+	response, offered, err := s.inviteInEachStyle(ringing, early, spec, invitation)
 	s.sentInvites.add(early.record, response)
 	switch {
 	case err != nil:
@@ -171,6 +164,7 @@ func (s *Server) inviteDevice(
 	early.Confirm(response)
 	early.Peer.Private = asksForPrivacy(response)
 	d := newDialog(early.record) // whose key has the peer's tag
+	d.offeredKeys = early.offeredKeys
 	isFirst := !taken.Swap(true)
 	return s.onAccepted(d, spec.ID, response, offered, isFirst)
 }
@@ -196,7 +190,7 @@ func (s *Server) invitation(d *dialog, caller, from identity) *sip.Request {
 	default:
 		stack.With(request, "Privacy", "id")
 	}
-	stack.SetBody(request, sdpType, d.SDP)
+	stack.SetBody(request, sdpType, s.localSDP(d))
 	return request
 }
 

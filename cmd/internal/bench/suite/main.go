@@ -60,6 +60,7 @@ func run(ctx context.Context) (err error) {
 		run  func(context.Context)
 	}{
 		{"voice", compareVoice},
+		{"srtp", compareSRTP},
 		{"veth", measureBehindVeth},
 		{"capacity", compareCapacity},
 		{"access", measureAccess},

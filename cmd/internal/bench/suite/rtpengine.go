@@ -79,8 +79,8 @@ func (r *rtpengine) command(pairs ...string) (string, error) {
 var audioPort = regexp.MustCompile(`m=audio (\d+) `)
 
 func (r *rtpengine) connect(g *bench.Group) error {
-	offer := sdp(g.Members[0], "sendonly")
-	answer, err := r.command("command", "publish", "call-id", g.ID, "from-tag", "talker", "sdp", offer)
+	offer := g.Members[0].SDP("sendonly")
+	answer, err := r.command("command", "publish", "call-id", g.ID, "from-tag", "talker", "DTLS", "off", "sdp", offer)
 	if err != nil {
 		return err
 	}
@@ -88,21 +88,19 @@ func (r *rtpengine) connect(g *bench.Group) error {
 	g.Voice = netip.AddrPortFrom(rtpengineIP, uint16(port))
 	for i, listener := range g.Members[1:] {
 		leg := []string{"call-id", g.ID, "from-tag", "talker", "to-tag", fmt.Sprint("listener", i)}
-		if _, err := r.command(append([]string{"command", "subscribe request"}, leg...)...); err != nil {
+		theirs, err := r.command(append([]string{"command", "subscribe request", "DTLS", "off"}, leg...)...)
+		if err != nil {
 			return err
 		}
-		accept := []string{"command", "subscribe answer", "sdp", sdp(listener, "recvonly")}
+		if err := listener.TakeKey(theirs); err != nil {
+			return err
+		}
+		accept := []string{"command", "subscribe answer", "sdp", listener.SDP("recvonly")}
 		if _, err := r.command(append(accept, leg...)...); err != nil {
 			return err
 		}
 	}
 	return nil
-}
-
-func sdp(s *bench.Socket, direction string) string {
-	return fmt.Sprintf("v=0\r\no=- 1 1 IN IP4 %[1]v\r\ns=-\r\nc=IN IP4 %[1]v\r\nt=0 0\r\n"+
-		"m=audio %d RTP/AVP 0\r\na=rtpmap:0 PCMU/8000\r\na=%s\r\n",
-		s.Address.Addr(), s.Address.Port(), direction)
 }
 
 func (r *rtpengine) stop() {

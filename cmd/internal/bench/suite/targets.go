@@ -105,6 +105,7 @@ func (r *relay) stop() {
 type calls struct {
 	target
 	size   int
+	secure bool // their voice is SRTP
 	groups []*bench.Group
 }
 
@@ -115,7 +116,11 @@ func (c *calls) first(count int) []*bench.Group {
 	have := len(c.groups)
 	for len(c.groups) < count {
 		groupsMade++
-		c.groups = append(c.groups, must(bench.NewGroup(fmt.Sprint("g", groupsMade), loopback, c.size)))
+		g := must(bench.NewGroup(fmt.Sprint("g", groupsMade), loopback, c.size))
+		if c.secure {
+			g.Encrypt()
+		}
+		c.groups = append(c.groups, g)
 	}
 	check(bench.InParallel(count-have, func(i int) error { return c.connect(c.groups[have+i]) }))
 	return c.groups[:count]

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"net/http"
 	"net/url"
 	"os"
@@ -61,6 +62,11 @@ func NewAPI(config APIConfig) (Signaller, error) {
 		a.api.Token = strings.TrimSpace(string(token))
 	}
 	return a, nil
+}
+
+func (a *apiSignaller) IsPrivate() bool {
+	isLoopback := a.hostname == "localhost" || net.ParseIP(a.hostname).IsLoopback()
+	return isLoopback || strings.HasPrefix(strings.ToLower(a.api.URL), "https:")
 }
 
 func (a *apiSignaller) Host() string { return a.hostname }

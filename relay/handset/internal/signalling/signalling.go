@@ -17,6 +17,8 @@ import (
 type Signaller interface {
 	// Host names the far end, so that the handset can listen on an address that faces it.
 	Host() string
+	// IsPrivate reports whether the signalling, and so any key in it, is under TLS or stays on this host.
+	IsPrivate() bool
 	// Join enters the session and starts the handset.
 	Join(ctx context.Context, h *handset.Handset, config handset.Config) error
 	// Watch returns why the far end is done with the handset, such as ErrEnded or ErrRemoved, or nil once ctx ends.

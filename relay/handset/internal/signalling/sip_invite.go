@@ -73,6 +73,10 @@ func NewSIP(ctx context.Context, config SIPConfig) (Signaller, error) {
 	return ua, nil
 }
 
+func (ua *userAgent) IsPrivate() bool {
+	return ua.flow.Transport == stack.TLS || ua.flow.IP().IsLoopback()
+}
+
 func (ua *userAgent) Host() string { return ua.flow.IP().String() }
 
 func (ua *userAgent) Join(ctx context.Context, h *handset.Handset, config handset.Config) (err error) {
@@ -100,7 +104,7 @@ func (ua *userAgent) Join(ctx context.Context, h *handset.Handset, config handse
 	p.Link = h.Link()
 	p.Codecs = controller.Codecs{{Name: codec}}
 	p.MSRP = h.Path(config.TLS != nil)
-	response, err := ua.invite(ctx, &p)
+	response, err := ua.invite(ctx, &p, config.SRTP)
 	if err != nil {
 		ua.stack.Close()
 		return err
@@ -112,8 +116,11 @@ func (ua *userAgent) Join(ctx context.Context, h *handset.Handset, config handse
 }
 
 // invite returns the 2xx, which it has acknowledged.
-func (ua *userAgent) invite(ctx context.Context, p *controller.Participant) (*sip.Response, error) {
+func (ua *userAgent) invite(ctx context.Context, p *controller.Participant, secure bool) (*sip.Response, error) {
 	offer := sdp.Offer(p, false)
+	if secure {
+		offer.OfferKeys(true)
+	}
 	offer.ID = uint64(rand.Uint32())
 	offer.Version = 1
 	ua.offer = offer.String()
@@ -236,7 +243,8 @@ func (ua *userAgent) start(h *handset.Handset, config handset.Config, response *
 	config.Participant.MaxPriority = negotiated.Participant.MaxPriority
 	config.Participant.Queuing = negotiated.Participant.Queuing
 	config.KeepAlive = KeepAlive // only the relay knows whether there is a NAT between
-	if err := h.Start(config, handset.Answer{Server: negotiated.Participant.Link}); err != nil {
+	agreed := handset.Answer{Server: negotiated.Participant.Link, Offer: ua.offer, SDP: string(response.Body())}
+	if err := h.Start(config, agreed); err != nil {
 		return err
 	}
 	if config.Participant.ImplicitRequest && !ua.KeepFloor {

@@ -8,6 +8,7 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/relay/internal/control"
+	"github.com/talkstick/talkstick/relay/internal/srtp"
 )
 
 var _ control.Plane = (*Driver)(nil)
@@ -146,6 +147,15 @@ func (d *Driver) Member(who control.Ref) (member controller.MemberView, err erro
 	})
 	return member, err
 }
+
+// Keys implements control.Plane.
+func (d *Driver) Keys(who control.Ref) (keys []srtp.Keys) {
+	_ = d.enter(func() { keys = d.engine.Keys(who) }) // a driver that has halted has none
+	return keys
+}
+
+// CanEncrypt implements control.Plane. It needs no lock, since it asks only the engine's Format.
+func (d *Driver) CanEncrypt() bool { return d.engine.CanEncrypt() }
 
 // Propose implements control.Plane.
 func (d *Driver) Propose(session string, host netip.Addr, secure bool) (links controller.Links, err error) {
