@@ -1,6 +1,9 @@
 package controller
 
-import "github.com/talkstick/talkstick/controller/mbcp"
+import (
+	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/controller/mcptt"
+)
 
 // ActionKind says what was decided, and so which fields of an Action are set.
 type ActionKind string
@@ -44,6 +47,12 @@ type Action struct {
 	MessageID string        `json:"message_id,omitempty"`
 	Status    int           `json:"status,omitempty"`
 	Delay     Duration      `json:"delay,omitempty"`
+
+	// MCPTT is the message as it goes to an MCPTT client. Message then says the same in PoC's terms, if those can.
+	MCPTT mcptt.Packet `json:"mcptt,omitempty,omitzero"`
+	// Beside Priority, these complete a rank: an MCPTT client's own number, and Who's emergency.
+	MCPriority uint8         `json:"mc_priority,omitempty"`
+	Emergency  EmergencyKind `json:"emergency,omitempty"`
 }
 
 // Outcome collects what follows from one event. Reusing one keeps Step from allocating.

@@ -91,7 +91,7 @@ func TestParticipantErrorsNameTheField(t *testing.T) {
 		{`{"uri": "sip:a\r\nb"}`, "uri"},
 		{`{"uri": "sip:` + strings.Repeat("a", 252) + `"}`, "uri"},
 		{`{"nick": "` + strings.Repeat("é", 128) + `"}`, "nick"},
-		{`{"protocol": "mcptt"}`, "protocol"},
+		{`{"protocol": "tetra"}`, "protocol"},
 		{`{"rtp": ""}`, "rtp"},
 		{`{"rtp": "example.com:5000"}`, "rtp"},
 		{`{"rtp": "0.0.0.0:5000"}`, "rtp"},

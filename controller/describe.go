@@ -1,6 +1,7 @@
 package controller
 
 import (
+	"cmp"
 	"fmt"
 	"strings"
 )
@@ -9,6 +10,8 @@ import (
 func (ev *Event) String() string {
 	var what string
 	switch {
+	case !ev.MCPTT.IsZero():
+		what = ev.MCPTT.String()
 	case ev.Kind == MessageIn && !ev.Message.IsZero():
 		what = ev.Message.Message.String()
 	case ev.Kind == TimerFired:
@@ -27,6 +30,12 @@ func (ev *Event) String() string {
 	default:
 		what = string(ev.Kind)
 	}
+	if ev.Emergency != "" {
+		what += " kind=" + string(ev.Emergency)
+	}
+	if ev.By != "" {
+		what += fmt.Sprintf(" by=%q", ev.By)
+	}
 	return line(ev.Floor, ev.Who+" "+what, ev.Cause)
 }
 
@@ -35,7 +44,11 @@ func (a Action) String() string {
 	var what string
 	switch a.Kind {
 	case Send:
-		what = strings.TrimSuffix(fmt.Sprintf("%v -> %s", a.Message.Message, a.Who), " -> ")
+		var message fmt.Stringer = a.MCPTT
+		if a.MCPTT.IsZero() {
+			message = a.Message.Message
+		}
+		what = strings.TrimSuffix(fmt.Sprintf("%v -> %s", message, a.Who), " -> ")
 	case FloorChanged:
 		what = fmt.Sprintf("G: %s -> %s, %s", a.From, a.To, a.Who)
 	case ParticipantChanged:
@@ -46,6 +59,12 @@ func (a Action) String() string {
 		what = fmt.Sprintf("session %s", a.To)
 	case Enqueue:
 		what = fmt.Sprintf("enqueue %s position=%d priority=%d", a.Who, a.Position, a.Priority)
+		if a.MCPriority != 0 {
+			what += fmt.Sprintf(" mc_priority=%d", a.MCPriority)
+		}
+		what += " " + string(a.Emergency)
+	case EmergencyChanged:
+		what = fmt.Sprintf("alarm of %s, session in %s", a.Who, cmp.Or(a.Emergency, "no emergency"))
 	case Deliver, Abort:
 		what = fmt.Sprintf("%s %q -> %s", a.Kind, a.MessageID, a.Who)
 	case Respond:

@@ -1,11 +1,14 @@
 package controller
 
-import "github.com/talkstick/talkstick/controller/mbcp"
+import (
+	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/controller/mcptt"
+)
 
 // EventKind says what happened, and so which fields of an Event are set.
 type EventKind string
 
-// The events of every machine. A handset's own are listed with Handset.
+// The events of every machine. A handset's own are listed with Handset, and an emergency's with Emergency.
 const (
 	Open    EventKind = "open"    // Session, Rules
 	Release EventKind = "release" // the session's release, stage 1; Cause
@@ -49,6 +52,12 @@ type Event struct {
 	Call      *Call    `json:"call,omitempty"`
 	Gap       *Gap     `json:"gap,omitempty"`
 	Rules     int      `json:"rules,omitempty"`
+
+	// MCPTT is the message as it came from an MCPTT peer. Message then says the same in PoC's terms, if those can.
+	MCPTT         mcptt.Packet  `json:"mcptt,omitempty,omitzero"`
+	Emergency     EmergencyKind `json:"emergency,omitempty"`
+	RequestsFloor bool          `json:"requests_floor,omitempty"` // the emergency is an implicit request too
+	By            string        `json:"by,omitempty"`             // the dispatcher or operator who made the event
 }
 
 // Packet is what the rules and the journal know of an RTP packet: never its payload.

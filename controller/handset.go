@@ -91,6 +91,8 @@ type Handset struct {
 
 	Priority mbcp.Priority `json:"priority,omitempty"` // with Press
 	Status   int           `json:"status,omitempty"`   // with DeliveryReport
+
+	MCPriority uint8 `json:"mc_priority,omitempty"` // with an MCPTT client's Press, in place of Priority
 }
 
 // HandsetTimers are the lengths of a handset's timers. Those not set take their defaults.

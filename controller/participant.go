@@ -16,6 +16,8 @@ const (
 	ProtocolTBCP Protocol = "tbcp"
 	// ProtocolDTMF is a plain phone's. The relay speaks MBCP on its behalf.
 	ProtocolDTMF Protocol = "dtmf"
+	// ProtocolMCPTT is 3GPP's floor control. It takes the place of MBCP, at the address given for that.
+	ProtocolMCPTT Protocol = "mcptt"
 )
 
 // Participant describes someone who joins a session.
@@ -40,6 +42,8 @@ type Participant struct {
 	Privacy       bool          `json:"privacy"`
 	Distinguished bool          `json:"distinguished"`
 	Hold          bool          `json:"hold"`
+	Rights
+	MCPTTOptions
 
 	ImplicitRequest  bool          `json:"implicit_request"`
 	ImplicitPriority mbcp.Priority `json:"implicit_priority,omitempty"`
@@ -124,7 +128,10 @@ func (p *Participant) Complete(s *Session) error {
 	if err := p.checkIdentity(); err != nil {
 		return err
 	}
-	if err := checkOneOf("protocol", p.Protocol, ProtocolMBCP, ProtocolTBCP, ProtocolDTMF); err != nil {
+	if err := checkOneOf("protocol", p.Protocol, ProtocolMBCP, ProtocolTBCP, ProtocolDTMF, ProtocolMCPTT); err != nil {
+		return err
+	}
+	if err := p.checkMCPTT(s); err != nil {
 		return err
 	}
 	if err := p.check(s, p.SDP != ""); err != nil {

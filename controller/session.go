@@ -90,6 +90,12 @@ type FloorRules struct {
 	TakenAck      bool     `json:"taken_ack,omitempty"`
 	StrictPenalty bool     `json:"strict_penalty,omitempty"` // a Release in time does not spare a talker T9
 	BufferLimit   int      `json:"buffer_limit,omitempty"`   // payload bytes of early media
+
+	Priorities   *PriorityScale `json:"priorities,omitempty"`
+	QueueLimit   int            `json:"queue_limit,omitempty"`   // requests that may wait; 0 is any number
+	Broadcast    bool           `json:"broadcast,omitempty"`     // only the initiator talks
+	AudioCutIn   bool           `json:"audio_cut_in,omitempty"`  // every request takes the floor at once
+	TakenDetails bool           `json:"taken_details,omitempty"` // MCPTT's Taken has the talker's alias and location
 }
 
 // Carries reports whether the floor has a channel of that name.
@@ -184,6 +190,11 @@ func (r *FloorRules) complete(sessionType SessionType) error {
 		return fieldErrorf("buffer_limit", "must be from 1 to %d bytes", maxBufferLimit)
 	case r.AlertMargin.Value()%time.Second != 0 || r.AlertMargin.Value() > time.Hour:
 		return fieldErrorf("alert_margin", "must be whole seconds, up to an hour")
+	case r.QueueLimit < 0:
+		return fieldErrorf("queue_limit", "must not be negative")
+	}
+	if err := r.completeScale(); err != nil {
+		return err
 	}
 	if err := r.checkChannels(); err != nil {
 		return err

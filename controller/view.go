@@ -42,6 +42,8 @@ type FloorStatus struct {
 	Priority mbcp.Priority `json:"holder_priority,omitempty"`
 	Since    Time          `json:"held_since,omitempty"`
 	Queue    []string      `json:"queue"`
+	// Emergency is the whole session's, and is given with its first floor.
+	Emergency *Emergency `json:"emergency,omitempty"`
 }
 
 // FloorView is a further floor of a session.

@@ -5,7 +5,8 @@
 // Relayed for media that the handset is to send or render, and otherwise says why not. The machine
 // pays no heed to an event's Who and Floor, so it can also be fed from a server's journal.
 //
-// Each state has a file. Start with machine.handle, which picks the procedure for an event.
+// Each state has a file, and mcptt.go has what an MCPTT client does differently.
+// Start with machine.handle, which picks the procedure for an event.
 package client
 
 import (
@@ -14,6 +15,7 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/internal/timers"
 	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/controller/mcptt"
 )
 
 // New returns a machine that awaits its Open.
@@ -50,6 +52,9 @@ type call struct {
 	ToldIdle  bool          `json:"told_idle,omitempty"`
 	Firings   int           `json:"firings,omitempty"` // of the timer that repeats a message in this state
 	Burst     burst         `json:"burst"`
+
+	MCPTT       mcpttCall      `json:"mcptt,omitempty"`
+	StoredMCPTT []mcptt.Packet `json:"stored_mcptt,omitempty"`
 }
 
 // A burst is the user's own, from the request to the release.
@@ -61,6 +66,8 @@ type burst struct {
 	Segment   int           `json:"segment,omitempty"`   // packets left of the limited segment
 	HasLast   bool          `json:"has_last,omitempty"`
 	LastSeq   uint16        `json:"last_seq,omitempty"`
+
+	MCPriority uint8 `json:"mc_priority,omitempty"`
 }
 
 func (u *machine) Step(ev *controller.Event, out *controller.Outcome) {
@@ -77,6 +84,8 @@ func (u *machine) handle(ev *controller.Event) {
 	switch {
 	case u.Ended:
 		u.discard(ev, controller.NotInSession)
+	case !ev.MCPTT.IsZero():
+		u.onMCPTT(ev)
 	case ev.Kind == controller.TimerFired && !u.running(ev.Timer):
 		u.discard(ev, controller.NoProcedure)
 	case ev.Kind == controller.TimerFired:

@@ -54,7 +54,7 @@ func (u *machine) onOtherAnswer(answer mbcp.Message) bool {
 // outlastsTalker reports whether the request stands though another has the floor:
 // it may be queued (6.2.x.3.2, 6.2.x.3.6), or may pre-empt (ruling 26).
 func (u *machine) outlastsTalker() bool {
-	return u.Self.Queuing || u.Call.Burst.Priority == mbcp.PriorityPreemptive
+	return u.Self.Queuing || u.Call.Burst.Priority == mbcp.PriorityPreemptive && !u.dialect().yieldsToTaken
 }
 
 // onTakenWhilePending is 6.2.5.3.2 and 6.2.x.3.2.
@@ -71,7 +71,7 @@ func (u *machine) onTakenWhilePending(m mbcp.Taken) {
 
 // onMediaWhilePending is 6.2.5.3.6 and 6.2.x.3.6.
 func (u *machine) onMediaWhilePending() {
-	if !u.outlastsTalker() {
+	if !u.outlastsTalker() && !u.dialect().outlastsMedia {
 		u.yieldToMedia()
 		return
 	}

@@ -29,7 +29,7 @@ func (u *machine) inQueued(ev *controller.Event) bool {
 		case ev.Kind == controller.LetGo:
 			u.leaveQueue()
 		case ev.Kind == controller.AskPosition:
-			u.send(mbcp.QueueStatusRequest{}, controller.Asked)
+			u.askPosition()
 		case ev.Timer == controller.T11:
 			u.repeat(mbcp.QueueStatusRequest{}, controller.T11, u.Lengths.T11) // ruling 26
 		case ev.Timer == controller.T13:
@@ -39,6 +39,14 @@ func (u *machine) inQueued(ev *controller.Event) bool {
 		}
 	}
 	return true
+}
+
+func (u *machine) askPosition() {
+	u.send(mbcp.QueueStatusRequest{}, controller.Asked)
+	if u.dialect().repeatsQuestion {
+		u.Call.Firings = 0
+		u.start(controller.T11, u.Lengths.T11.Value())
+	}
 }
 
 // onQueued tells the user its place (6.2.x.3.7).
@@ -63,6 +71,11 @@ func (u *machine) onQueueStatus(m mbcp.QueueStatus) {
 // server's repeats of Idle do not extend that.
 func (u *machine) onIdleWhileQueued() {
 	u.onIdle()
+	if u.dialect().idleEndsWait {
+		u.notify(controller.NotQueued, nil)
+		u.enter(controller.HasNoPermission, controller.NotQueued)
+		return
+	}
 	if left, _ := u.Timers.Left(timers.Key{Timer: controller.T11}, u.Now); left > u.Lengths.T11.Value() {
 		u.start(controller.T11, u.Lengths.T11.Value())
 	}

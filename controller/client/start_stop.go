@@ -1,8 +1,9 @@
 package client
 
 import (
+	"cmp"
+
 	"github.com/talkstick/talkstick/controller"
-	"github.com/talkstick/talkstick/controller/mbcp"
 )
 
 // maxStored bounds the messages kept ahead of the 200 OK. The latest say most about the floor.
@@ -16,7 +17,7 @@ func (u *machine) inStartStop(ev *controller.Event) bool {
 	case ev.Kind == controller.Established:
 		u.onEstablished(details(ev))
 	case ev.Kind == controller.MessageIn && !ev.Message.IsZero():
-		u.store(ev.Message)
+		u.Call.Stored = appendStored(u.Call.Stored, ev.Message)
 	default:
 		return false
 	}
@@ -35,14 +36,14 @@ func (u *machine) onOpen(ev *controller.Event) {
 	if h.Timers != nil {
 		u.Lengths = *h.Timers
 	}
+	u.Lengths.Sends = cmp.Or(u.Lengths.Sends, u.dialect().sends)
 	// Whoever made the event has checked the lengths; this only fills in those left out.
 	_ = u.Lengths.Complete()
 }
 
-// store keeps a message that overtook the 200 OK (6.2.5.1.1 step 2).
-func (u *machine) store(p mbcp.Packet) {
-	stored := u.Call.Stored
-	u.Call.Stored = append(stored[max(0, len(stored)+1-maxStored):], p)
+// appendStored keeps a message that overtook the 200 OK (6.2.5.1.1 step 2).
+func appendStored[Packet any](stored []Packet, p Packet) []Packet {
+	return append(stored[max(0, len(stored)+1-maxStored):], p)
 }
 
 // onEstablished is 6.2.5.1.1 from step 3 on, and 6.2.5.1.2.
@@ -72,5 +73,10 @@ func (u *machine) replayStored() {
 	u.Call.Stored = nil
 	for _, p := range stored {
 		u.handle(&controller.Event{Kind: controller.MessageIn, At: u.Now, Message: p})
+	}
+	storedMCPTT := u.Call.StoredMCPTT
+	u.Call.StoredMCPTT = nil
+	for _, p := range storedMCPTT {
+		u.handle(&controller.Event{Kind: controller.MessageIn, At: u.Now, MCPTT: p})
 	}
 }

@@ -39,6 +39,10 @@ func (u *machine) running(timer controller.Timer) bool {
 }
 
 func (u *machine) send(m mbcp.Message, cause controller.Cause) {
+	if u.speaksMCPTT() {
+		u.sendMCPTT(u.forMCPTT(m), cause)
+		return
+	}
 	u.out.Add(controller.Action{Kind: controller.Send, Message: mbcp.Packet{SSRC: u.SSRC, Message: m}, Cause: cause})
 }
 

@@ -83,6 +83,9 @@ func (d *driver) event(word string, in *transcript.Line) controller.Event {
 		}
 		return controller.Event{Kind: controller.MessageIn, Message: mbcp.Packet{Message: m}}
 	}
+	if p := in.MCPTT(word); !p.IsZero() {
+		return controller.Event{Kind: controller.MessageIn, MCPTT: p}
+	}
 	ev := controller.Event{Kind: controller.EventKind(word)}
 	switch ev.Kind {
 	case controller.Open:
@@ -104,7 +107,9 @@ func (d *driver) event(word string, in *transcript.Line) controller.Event {
 			Origin:  controller.Origin(in.Word()),
 		}
 	case controller.Press:
-		ev.Handset = &controller.Handset{Priority: mbcp.Priority(in.Int("priority", 0))}
+		ev.Handset = &controller.Handset{
+			Priority: mbcp.Priority(in.Int("priority", 0)), MCPriority: uint8(in.Int("mc_priority", 0)),
+		}
 	case controller.PacketIn, controller.PacketOut:
 		ev.Channel = in.Text("stream", controller.RTP)
 		ev.Packet = &controller.Packet{Seq: uint16(in.Int("seq", 0)), Size: in.Int("size", 160)}
@@ -135,6 +140,8 @@ func member(in *transcript.Line) *controller.Member {
 	return &controller.Member{Participant: controller.Participant{
 		ID: "me", Queuing: in.Flag("queuing"), Timestamp: in.Flag("timestamp"), LocalGrant: in.Flag("local_grant"),
 		MaxPriority: mbcp.Priority(in.Int("max", 1)), ImplicitPriority: mbcp.Priority(in.Int("implicit", 0)),
+		Protocol:     controller.Protocol(in.Text("protocol", "")),
+		MCPTTOptions: controller.MCPTTOptions{MCPriority: uint8(in.Int("mc_priority", 0))},
 	}}
 }
 
@@ -167,8 +174,10 @@ func describe(a controller.Action) string {
 		return a.String()
 	case a.MessageID != "":
 		return fmt.Sprintf("tell %s: %q %d", a.Cause, a.MessageID, a.Status)
+	case !a.MCPTT.IsZero():
+		return fmt.Sprintf("tell %s: %v", a.Cause, a.MCPTT)
 	case a.Message.IsZero():
-		return "tell " + string(a.Cause)
+		return strings.TrimSpace(fmt.Sprintf("tell %s %s", a.Cause, a.Emergency))
 	}
 	return fmt.Sprintf("tell %s: %v", a.Cause, a.Message.Message)
 }

@@ -44,19 +44,20 @@ func (f *floor) listeners(channel string) []string {
 // hears reports whether the holder's media is meant for m (6.4.4.3.4, 6.4.4.3.11).
 func (f *floor) hears(m *member, channel string) bool {
 	inTopology := f.rules.Topology != controller.OneManyOne || m.Distinguished != f.holder.Distinguished
-	return m != f.holder && inTopology && f.receives(m, channel) && !f.waitsUntold(m)
+	return m != f.holder && inTopology && f.receives(m, channel) && !f.givesUpOnMedia(m)
 }
 
 // receives reports whether media can go to m at all. Hold stops media only (ruling 28).
 func (f *floor) receives(m *member, channel string) bool {
-	return f.participant(m).Present && !m.Hold && m.Reach(f.id, channel) != ""
+	p := f.participant(m)
+	return p.Present && !m.Hold && !p.FlowStopped && m.Reach(f.id, channel) != ""
 }
 
 // selectedLeg returns the participant whose leg carries the one copy for the trunk of listener:
 // the first to have joined that can receive, even if that is the talker (6.4.4.3.4, step 3b).
 func (f *floor) selectedLeg(listener *member, channel string) *member {
 	for m := range f.members() {
-		if m.Trunk == listener.Trunk && f.receives(m, channel) && !f.waitsUntold(m) {
+		if m.Trunk == listener.Trunk && f.receives(m, channel) && !f.givesUpOnMedia(m) {
 			return m
 		}
 	}

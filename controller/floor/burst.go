@@ -7,11 +7,11 @@ import (
 
 // burst is what G knows from a grant until the floor is free again.
 type burst struct {
-	Holder   string          `json:"holder,omitempty"`
-	Priority mbcp.Priority   `json:"priority,omitempty"`
-	Since    controller.Time `json:"since,omitempty"`
-	Started  bool            `json:"started,omitempty"` // media has come
-	Unasked  bool            `json:"unasked,omitempty"` // its media took the floor, and its Request has yet to come
+	Holder string `json:"holder,omitempty"`
+	rank
+	Since   controller.Time `json:"since,omitempty"`
+	Started bool            `json:"started,omitempty"` // media has come
+	Unasked bool            `json:"unasked,omitempty"` // its media took the floor, and its Request has yet to come
 
 	// Of the first RTP stream, which is the one that Release speaks of.
 	Tracking bool   `json:"tracking,omitempty"`
@@ -21,6 +21,11 @@ type burst struct {
 	Released  bool   `json:"released,omitempty"`
 	NamesLast bool   `json:"names_last,omitempty"`
 	LastSeq   uint16 `json:"last_seq,omitempty"`
+
+	// Only MCPTT needs these.
+	NamedSSRC       uint32 `json:"named_ssrc,omitempty"`
+	GrantRepeats    int    `json:"grant_repeats,omitempty"`
+	RevokedByClient bool   `json:"revoked_by_client,omitempty"`
 
 	Revoked  mbcp.RevokeReason `json:"revoked,omitempty"`
 	Messages []message         `json:"messages,omitempty"` // MSRP messages begun and not ended

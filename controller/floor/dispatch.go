@@ -20,7 +20,11 @@ func (s *session) onInput(ev *controller.Event) {
 	case controller.PacketIn:
 		f.onPacket(m, ev.Channel, ev.Packet, ev.Congested)
 	case controller.MessageIn:
-		f.onMessage(m, ev.Message, ev.Congested)
+		if ev.MCPTT.IsZero() {
+			f.onMessage(m, ev.Message, ev.Congested)
+		} else {
+			f.onMCPTT(m, ev.MCPTT, ev.Congested)
+		}
 	case controller.ChunkIn:
 		f.onChunk(m, ev.Chunk)
 	case controller.ReportIn:
@@ -32,7 +36,11 @@ func (f *floor) onMessage(m *member, p mbcp.Packet, congested bool) {
 	switch message := p.Message.(type) {
 	case mbcp.Request:
 		f.participant(m).noteSSRC(p.SSRC)
-		f.onRequest(m, m.request(message), congested)
+		r := f.requestAt(m, message.Priority)
+		if m.Timestamp { // ruling 11
+			r.Timestamp = message.Timestamp
+		}
+		f.onRequest(m, r, congested)
 	case mbcp.Release:
 		f.onRelease(m, message)
 	case mbcp.QueueStatusRequest:
@@ -51,8 +59,8 @@ func (f *floor) onRequest(m *member, r request, congested bool) {
 		f.leaveSendsMedia(m, controller.Asked) // ruling 23
 	}
 	switch {
-	case m.MaxPriority == mbcp.PriorityNone: // ruling 6
-		f.deny(m, mbcp.DenyListenOnly, controller.ListenOnly)
+	case !f.mayTalk(m):
+		f.deny(m, mbcp.DenyListenOnly, f.silencedBy(m))
 	case m == f.holder && f.Burst.Unasked && f.State == controller.Taken:
 		f.onOvertakenRequest(r, congested)
 	case m == f.holder:
@@ -63,6 +71,8 @@ func (f *floor) onRequest(m *member, r request, congested bool) {
 		f.deny(m, mbcp.DenyRetryAfter, controller.Penalty)
 	case f.State == controller.Idle:
 		f.onRequestWhileIdle(m, r, congested)
+	case f.rules.AudioCutIn:
+		f.cutIn(m, r)
 	default:
 		f.onRequestWhileHeld(m, r)
 	}
@@ -123,7 +133,7 @@ func (s *session) onTimer(ev *controller.Event) {
 	case controller.T8:
 		f.onRepeat(s.byID[ev.Who])
 	case controller.T9:
-		f.onPenaltyServed(s.byID[ev.Who])
+		f.endPenalty(s.byID[ev.Who], controller.PenaltyServed)
 	case controller.T18:
 		f.onEndOfFloorTime()
 	case controller.T19:
@@ -142,11 +152,10 @@ func (f *floor) onRepeat(m *member) {
 	switch f.stateOf(m) {
 	case controller.SendsMedia:
 		f.onRepeatWhileSending(m)
-		return
 	case controller.PendingRevoke: // 6.4.X.5.2
 		f.sendRevoke(controller.Repeat)
-	default: // ruling 14
-		f.sendGranted(controller.Repeat)
+		f.startFor(m, controller.T8, f.rules.Timers.T8)
+	default:
+		f.repeatGrant()
 	}
-	f.startFor(m, controller.T8, f.rules.Timers.T8)
 }

@@ -15,6 +15,9 @@ type floor struct {
 	Queue       []request        `json:"queue,omitempty"`
 	IdleRepeats int              `json:"idle_repeats,omitempty"`
 
+	Announcements uint16 `json:"announcements,omitempty"` // the last sequence number that MCPTT clients were sent
+	Broadcaster   string `json:"broadcaster,omitempty"`   // the URI of the one who talks in a broadcast
+
 	session         *session
 	index           int
 	id              string
@@ -22,14 +25,14 @@ type floor struct {
 	hasRTP, hasMSRP bool
 	holder          *member
 	audiences       []audience
+	scale           controller.PriorityScale
+	numbered        bool // the announcement under way has taken its sequence number
 }
 
 // moveTo changes G's state and records why.
 func (f *floor) moveTo(state controller.State, cause controller.Cause) {
-	f.record(controller.Action{
-		Kind: controller.FloorChanged, Who: f.Burst.Holder, Cause: cause,
-		From: f.State, To: state, Priority: f.Burst.Priority,
-	})
+	change := controller.Action{Kind: controller.FloorChanged, Cause: cause, From: f.State, To: state}
+	f.recordRanked(change, f.holder, f.Burst.rank)
 	f.State = state
 }
 

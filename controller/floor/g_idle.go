@@ -16,8 +16,11 @@ func (f *floor) enterIdle(cause controller.Cause) {
 	if penalised {
 		f.enterWaitingRevoke(holder)
 	}
-	if len(f.Queue) == 0 || !f.Queue[0].AtJoin || f.headcount() == 1 {
+	switch {
+	case len(f.Queue) == 0 || f.headcount() == 1:
 		f.announceAll(controller.BurstEnded)
+	case !f.Queue[0].AtJoin:
+		f.announceHandOver()
 	}
 	if !f.grantNext() {
 		f.IdleRepeats = 0
@@ -38,19 +41,31 @@ func (f *floor) grantNext() bool {
 		return false
 	}
 	f.dequeue(m.ID, controller.HeadOfQueue)
-	f.enterTaken(m, next.Priority, controller.HeadOfQueue)
+	f.enterTaken(m, next.rank, controller.HeadOfQueue)
 	f.startFor(m, controller.T8, f.rules.Timers.T8) // ruling 14
 	f.tellWatchers()
 	return true
 }
 
+// repeatGrant serves T8 for a grant from the queue (ruling 14). After its last repeat only T1 frees the floor.
+func (f *floor) repeatGrant() {
+	f.sendGranted(controller.Repeat)
+	if limit := f.holder.dialect().grantSends; limit > 0 {
+		f.Burst.GrantRepeats++
+		if 1+f.Burst.GrantRepeats >= limit {
+			return
+		}
+	}
+	f.startFor(f.holder, controller.T8, f.rules.Timers.T8)
+}
+
 // onRequestWhileIdle grants the floor (6.4.4.2.2). Congestion never keeps out a pre-emptive request.
 func (f *floor) onRequestWhileIdle(m *member, r request, congested bool) {
-	if congested && r.Priority < mbcp.PriorityPreemptive {
+	if congested && !r.preemptive() {
 		f.deny(m, mbcp.DenyNoResources, controller.NoResources)
 		return
 	}
-	f.enterTaken(m, r.Priority, controller.FloorWasIdle)
+	f.enterTaken(m, r.rank, controller.FloorWasIdle)
 }
 
 // onIdleRepeat serves T7 (6.4.4.2.3).
@@ -68,8 +83,12 @@ func (f *floor) startInactivity() {
 	}
 }
 
-// onInactivity serves T4 (6.4.4.2.4). The session lasts while any other floor of it is in use.
+// onInactivity serves T4 (6.4.4.2.4). The session lasts while any other floor of it is in use,
+// and through an emergency, in which silence is no sign that all is well.
 func (f *floor) onInactivity() {
+	if f.session.Emergency != nil {
+		return
+	}
 	for _, other := range f.session.Floors {
 		_, counting := other.left(controller.T4)
 		if counting || other.State != controller.Idle || other.rules.Timers.T4 == controller.Off {

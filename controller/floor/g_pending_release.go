@@ -14,12 +14,12 @@ func (f *floor) enterPendingRelease() {
 
 // afterMedia runs when a packet or chunk of the holder has been passed on. It ends the burst
 // if that was the last one (6.4.4.4.2, 6.4.4.4.6, 6.4.4.5.4), and otherwise restarts T1,
-// which has no say in pending Revoke (ruling 18).
+// which in PoC has no say in pending Revoke (ruling 18).
 func (f *floor) afterMedia() {
 	switch {
 	case f.Burst.complete():
 		f.finish(controller.Released)
-	case f.hasRTP && f.State != controller.PendingRevoke:
+	case f.hasRTP && (f.State != controller.PendingRevoke || f.holder.dialect().silenceEndsGrace):
 		f.startSilenceTimer()
 	}
 }

@@ -29,6 +29,18 @@ func (f *floor) enterPendingRevoke(reason mbcp.RevokeReason, cause controller.Ca
 	f.sendRevoke(cause)
 }
 
+// shortenGrace frees the floor before a pre-emptor that cannot be told to wait gives up.
+func (f *floor) shortenGrace() {
+	if len(f.Queue) == 0 {
+		return
+	}
+	next := f.session.byID[f.Queue[0].Who]
+	patience := next.dialect().patience
+	if left, _ := f.left(controller.T3); !next.Queuing && patience > 0 && left > patience {
+		f.start(controller.T3, controller.Duration(patience))
+	}
+}
+
 // onReleaseWhileRevoking ends the grace once the last packet or chunk is in (6.4.4.5.3, ruling 18).
 func (f *floor) onReleaseWhileRevoking(r mbcp.Release) {
 	f.noteRelease(r)

@@ -6,12 +6,12 @@ import (
 )
 
 // enterTaken begins m's burst (6.4.4.3.1).
-func (f *floor) enterTaken(m *member, priority mbcp.Priority, cause controller.Cause) {
+func (f *floor) enterTaken(m *member, r rank, cause controller.Cause) {
 	if f.participant(m).OwnState == controller.SendsMedia {
 		f.leaveSendsMedia(m, cause)
 	}
 	f.stop(controller.T4, controller.T7)
-	f.Burst = burst{Holder: m.ID, Priority: priority, Since: f.session.Now}
+	f.Burst = burst{Holder: m.ID, rank: r, Since: f.session.Now}
 	f.holder = m
 	f.audiences = nil
 	f.moveTo(controller.Taken, cause)
@@ -34,8 +34,10 @@ func (f *floor) needsGranted(cause controller.Cause) bool {
 	switch {
 	case cause == controller.HeadOfQueue:
 		return true
-	case cause == controller.ImplicitRequest && (f.Burst.preloading() || f.holder.GrantedInAnswer):
+	case cause == controller.ImplicitRequest && f.Burst.preloading():
 		return false
+	case cause == controller.ImplicitRequest && f.holder.GrantedInAnswer:
+		return !f.holder.dialect().answerIsGrant
 	}
 	return !f.holder.LocalGrant
 }

@@ -130,15 +130,14 @@ func onlyTheHolderIsHeard(st step) error {
 func queueIsInOrder(st step) error {
 	for i, r := range st.Queue {
 		switch m := st.session.byID[r.Who]; {
-		case st.holder == nil, m == nil, m == st.holder, st.position(r.Who) != i+1, r.Priority > m.MaxPriority,
+		case st.holder == nil, m == nil, m == st.holder, st.position(r.Who) != i+1, st.rerank(m, r.rank) != r.rank,
 			!st.participant(m).Present, st.participant(m).OwnState == controller.WaitingRevoke, !m.Queuing && i > 0:
 			return fmt.Errorf("%s has no business in the queue %+v", r.Who, st.Queue)
 		case slices.ContainsFunc(st.Queue[:i], r.outranks):
 			return fmt.Errorf("%s is too far back in %+v", r.Who, st.Queue)
 		case r.Watching && r.Told != i+1:
 			return fmt.Errorf("%s was last told %d in %+v", r.Who, r.Told, st.Queue)
-		case r.Priority > st.Burst.Priority && r.Priority == mbcp.PriorityPreemptive &&
-			st.State != controller.PendingRevoke:
+		case r.tier() > st.Burst.tier() && st.State != controller.PendingRevoke:
 			return fmt.Errorf("%s has not pre-empted a holder in %s", r.Who, st.State)
 		}
 	}
@@ -178,7 +177,7 @@ func privacyIsKept(st step) error {
 	for _, a := range st.actions {
 		taken, isTaken := a.Message.Message.(mbcp.Taken)
 		for _, m := range st.session.Members {
-			if isTaken && m.Privacy && strings.Contains(fmt.Sprintf("%#v", taken), m.ID) {
+			if isTaken && m.Privacy && strings.Contains(fmt.Sprintf("%#v %#v", taken, a.MCPTT), m.ID) {
 				return fmt.Errorf("%v names %s", a, m.ID)
 			}
 		}
@@ -188,7 +187,7 @@ func privacyIsKept(st step) error {
 
 func messagesEncode(st step) error {
 	for _, a := range st.actions {
-		if _, err := a.Message.MarshalBinary(); a.Kind == controller.Send && err != nil {
+		if _, err := a.Datagram(); a.Kind == controller.Send && err != nil {
 			return fmt.Errorf("%v: %w", a, err)
 		}
 	}

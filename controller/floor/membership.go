@@ -18,13 +18,16 @@ func (s *session) onJoin(ev *controller.Event) {
 	s.Members = append(s.Members, m)
 	s.byID[m.ID] = m
 	s.Joins++
+	s.raiseAlarm(m, ev)
+	asks := m.ImplicitRequest && (s.Spec.Type != controller.Chat || ev.Emergency != "")
 	for _, f := range s.Floors {
+		f.noteBroadcaster(m)
 		if m.Address(f.id, controller.MBCP) == "" {
 			continue
 		}
 		f.participant(m).Present = true
 		f.onListener()
-		if f.index == 0 && m.ImplicitRequest && s.Spec.Type != controller.Chat {
+		if f.index == 0 && asks {
 			f.onImplicitRequest(m, ev.Congested)
 		} else {
 			f.announce(m, controller.Joined)
@@ -34,20 +37,34 @@ func (s *session) onJoin(ev *controller.Event) {
 
 // onImplicitRequest serves a join that also asks for the floor (rulings 7 and 8).
 func (f *floor) onImplicitRequest(m *member, congested bool) {
-	r := m.request(mbcp.Request{Priority: m.ImplicitPriority})
-	preemptive := r.Priority == mbcp.PriorityPreemptive
+	r := f.requestAt(m, m.ImplicitPriority)
 	originator := f.session.Joins == 1
-	eligible := r.Priority != mbcp.PriorityNone && (originator || !f.alone(m))
+	eligible := f.mayTalk(m) && (originator || !f.alone(m))
 	switch {
-	case f.State == controller.Idle && eligible && (preemptive || !congested):
-		f.enterTaken(m, r.Priority, controller.ImplicitRequest)
-	case f.State != controller.Idle && f.preemptionCause(r) == controller.Preempting:
+	case f.State == controller.Idle && eligible && (r.preemptive() || !congested):
+		f.enterTaken(m, r.rank, controller.ImplicitRequest)
+	case f.State != controller.Idle && eligible && !f.rules.AudioCutIn && f.preemptionCause(r) == controller.Preempting:
 		r.AtJoin = true
 		f.preempt(m, r)
 	default:
+		r = f.requestAt(m, min(cmp.Or(m.ImplicitPriority, mbcp.PriorityHigh), mbcp.PriorityHigh))
+		f.greetAndRequest(m, r, congested)
+	}
+}
+
+// greetAndRequest tells a joiner how the floor stands, and takes its request like any other. One that stops
+// asking on Taken gets its place in the queue first, and needs no Deny (TS 24.380, 6.3.5.2.2).
+func (f *floor) greetAndRequest(m *member, r request, congested bool) {
+	switch {
+	case f.State == controller.Idle || !m.dialect().takenEndsRequest:
 		f.announce(m, controller.Joined)
-		r.Priority = min(cmp.Or(m.ImplicitPriority, m.MaxPriority), m.MaxPriority, mbcp.PriorityHigh)
 		f.onRequest(m, r, congested)
+	case m.Queuing || f.rules.AudioCutIn || !f.mayTalk(m):
+		f.onRequest(m, r, congested)
+		f.announce(m, controller.Joined)
+	default:
+		f.discard(m, controller.FloorHeld)
+		f.announce(m, controller.Joined)
 	}
 }
 
@@ -86,28 +103,35 @@ func (s *session) update(m *member, next *controller.Member) {
 	}
 }
 
-// applyLimits fits m's burst or request to an update, which may have lowered its priority or ended its
-// queuing.
+// applyLimits fits m's burst or request to a change of its priority, its queuing or its emergency.
 func (f *floor) applyLimits(m *member) {
-	listenOnly := m.MaxPriority == mbcp.PriorityNone
 	switch waiting := f.queued(m.ID); {
-	case m == f.holder && listenOnly:
-		f.revoke(mbcp.RevokeNoPermission, controller.ListenOnly)
-	case m == f.holder && f.Burst.Priority > m.MaxPriority:
-		f.Burst.Priority = m.MaxPriority
+	case m == f.holder && !f.mayTalk(m):
+		f.revoke(mbcp.RevokeNoPermission, f.silencedBy(m))
+	case m == f.holder:
+		f.Burst.rank = f.rerank(m, f.Burst.rank)
 		f.promotePreemptor()
 	case waiting == nil:
-	case listenOnly:
-		f.denyQueued(m, mbcp.DenyListenOnly, controller.ListenOnly)
+	case !f.mayTalk(m):
+		f.denyQueued(m, mbcp.DenyListenOnly, f.silencedBy(m))
 	case !m.Queuing && !waiting.Preemptor:
 		f.denyQueued(m, mbcp.DenyFloorTaken, controller.FloorHeld)
-	case waiting.Priority <= m.MaxPriority:
+	case f.rerank(m, waiting.rank) != waiting.rank:
+		f.requeue(m, request{Who: m.ID, rank: f.rerank(m, waiting.rank), Timestamp: waiting.Timestamp})
+	}
+	f.tellWatchers()
+}
+
+// requeue puts a request whose rank has changed in the place of the one that m had.
+func (f *floor) requeue(m *member, r request) {
+	switch {
+	case f.preemptionCause(r) == controller.Preempting:
+		f.preempt(m, r)
 	case !m.Queuing: // only pre-emption let it wait
 		f.denyQueued(m, mbcp.DenyFloorTaken, controller.PriorityChanged)
 	default:
-		f.enqueue(request{Who: m.ID, Priority: m.MaxPriority, Timestamp: waiting.Timestamp}, controller.PriorityChanged)
+		f.enqueue(r, controller.PriorityChanged)
 	}
-	f.tellWatchers()
 }
 
 // promotePreemptor lets a pre-emptive request act once the holder no longer ranks as high.

@@ -14,42 +14,12 @@ const (
 	anonymousNick = "Anonymous"
 )
 
-func (f *floor) send(m *member, message mbcp.Message, cause controller.Cause) {
-	if m.Protocol == controller.ProtocolTBCP {
-		message = forTBCP(message)
+// shownURI is what other participants are told that m is.
+func (m *member) shownURI() string {
+	if m.Privacy {
+		return anonymousURI
 	}
-	f.record(controller.Action{
-		Kind: controller.Send, Who: m.ID, Cause: cause,
-		Message: mbcp.Packet{SSRC: f.session.ssrc, Message: message},
-	})
-}
-
-// forTBCP leaves out the fields that PoC 1.0 lacks, and replaces its missing reasons (ruling 17).
-func forTBCP(message mbcp.Message) mbcp.Message {
-	switch m := message.(type) {
-	case mbcp.Granted:
-		m.HasAlertMargin = false
-		m.AlertMargin = 0
-		return m
-	case mbcp.Taken:
-		m.Private = false
-		m.AnonymousURI = ""
-		return m
-	case mbcp.Deny:
-		if m.Reason == mbcp.DenyNoResources {
-			m.Reason = mbcp.DenyInternalError
-		}
-		return m
-	case mbcp.Revoke:
-		switch m.Reason {
-		case mbcp.RevokeOccupiedTooLong:
-			m.Reason = mbcp.RevokeTooLong
-		case mbcp.RevokeNoResources:
-			m.Reason = mbcp.RevokePreempted
-		}
-		return m
-	}
-	return message
+	return m.URI
 }
 
 func (f *floor) deny(m *member, reason mbcp.DenyReason, cause controller.Cause) {
@@ -82,7 +52,7 @@ func (f *floor) sendGranted(cause controller.Cause) {
 // sendRevoke gives a retry-after only where a penalty can follow (ruling 17).
 func (f *floor) sendRevoke(cause controller.Cause) {
 	revoke := mbcp.Revoke{Reason: f.Burst.Revoked}
-	if f.Burst.ranTooLong() {
+	if f.risksPenalty() {
 		grace, _ := f.left(controller.T3)
 		revoke.RetryAfter = seconds(f.rules.Timers.T9.Value() + grace)
 	}
@@ -94,21 +64,18 @@ func seconds(d time.Duration) uint16 {
 	return uint16(min((d+time.Second-1)/time.Second, mbcp.Unlimited))
 }
 
-// status is the message that tells a listener the state of the floor: Idle or Taken.
-func (f *floor) status() mbcp.Message {
+// newAnnouncement returns the message that tells listeners the state of the floor: Idle or Taken.
+func (f *floor) newAnnouncement() mbcp.Message {
+	f.numbered = false
 	if f.holder == nil {
 		return mbcp.Idle{}
 	}
 	taken := mbcp.Taken{
-		WantsAck: f.rules.TakenAck, TalkerSSRC: mbcp.UnknownSSRC, Participants: uint16(f.headcount()),
+		WantsAck: f.rules.TakenAck, TalkerSSRC: f.talkerSSRC(), Participants: uint16(f.headcount()),
 		// Wireshark, and so perhaps a handset, misreads a Taken that has no nickname.
-		URI: f.holder.URI, Nick: cmp.Or(f.holder.Nick, f.holder.ID),
-	}
-	if p := f.participant(f.holder); p.HasSSRC {
-		taken.TalkerSSRC = p.SSRC
+		URI: f.holder.shownURI(), Nick: cmp.Or(f.holder.Nick, f.holder.FunctionalAlias, f.holder.ID),
 	}
 	if f.holder.Privacy {
-		taken.URI = anonymousURI
 		taken.Nick = anonymousNick
 		taken.Private = true
 		taken.AnonymousURI = anonymousURI
@@ -116,12 +83,22 @@ func (f *floor) status() mbcp.Message {
 	return taken
 }
 
-func (f *floor) announce(m *member, cause controller.Cause) { f.tell(m, f.status(), cause) }
+func (f *floor) announce(m *member, cause controller.Cause) { f.tell(m, f.newAnnouncement(), cause) }
 
 func (f *floor) announceAll(cause controller.Cause) {
-	status := f.status()
+	status := f.newAnnouncement()
 	for m := range f.members() {
 		f.tell(m, status, cause)
+	}
+}
+
+// announceHandOver sends the Idle between two bursts to those who expect one (ruling 13; TS 24.380, 6.3.4.3.2).
+func (f *floor) announceHandOver() {
+	idle := f.newAnnouncement()
+	for m := range f.members() {
+		if m.dialect().idleAtHandOver {
+			f.tell(m, idle, controller.BurstEnded)
+		}
 	}
 }
 

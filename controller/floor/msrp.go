@@ -96,7 +96,7 @@ func (f *floor) deliver(open *message, c *controller.Chunk) {
 			action.Cause = controller.ParticipantLeft
 		case m.Hold:
 			action.Cause = controller.OnHold
-		case f.waitsUntold(m): // ruling 20
+		case f.givesUpOnMedia(m): // ruling 20
 			action.Cause = controller.Preempting
 		case m.MaxSize > 0 && size > m.MaxSize:
 			action.Cause = controller.TooLarge

@@ -51,7 +51,7 @@ func (f *floor) onReleaseWhileSending(m *member) {
 	f.leaveSendsMedia(m, controller.Released)
 	f.announce(m, controller.Released)
 	wasQueued := f.dequeue(m.ID, controller.Released)
-	if wasQueued && m.Queuing {
+	if wasQueued && m.Queuing && m.dialect().releaseGetsPlace {
 		f.sendQueueStatus(m, controller.Released)
 	}
 	f.tellWatchers()

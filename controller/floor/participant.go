@@ -1,10 +1,8 @@
 package floor
 
 import (
-	"cmp"
-
 	"github.com/talkstick/talkstick/controller"
-	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/controller/mcptt"
 )
 
 // member is a participant with its P machines, one for each floor of the session.
@@ -25,6 +23,10 @@ type participantState struct {
 	SSRC       uint32           `json:"ssrc,omitempty"`
 	BurstEnded controller.Time  `json:"burst_ended,omitempty"`
 	Denied     controller.Time  `json:"denied,omitempty"` // in local granted mode, if its last Request was
+
+	// As an MCPTT client last said:
+	FlowStopped bool         `json:"flow_stopped,omitempty"` // it wants no media
+	Location    mcptt.Opaque `json:"location,omitempty"`
 
 	// In SendsMedia: how often T8 has fired, and whether media came since it last did.
 	Firings      int  `json:"firings,omitempty"`
@@ -69,13 +71,4 @@ func (f *floor) setOwnState(m *member, state controller.State, cause controller.
 		From:  from,
 		To:    f.stateOf(m),
 	})
-}
-
-// request limits what m asks for to what it negotiated (rulings 6 and 11).
-func (m *member) request(asked mbcp.Request) request {
-	r := request{Who: m.ID, Priority: min(cmp.Or(asked.Priority, mbcp.PriorityNormal), m.MaxPriority)}
-	if m.Timestamp {
-		r.Timestamp = asked.Timestamp
-	}
-	return r
 }

@@ -9,22 +9,25 @@ import (
 
 // request is a request for the floor, and an entry of the queue.
 type request struct {
-	Who       string        `json:"who"`
-	Priority  mbcp.Priority `json:"priority"`
-	Timestamp uint64        `json:"timestamp,omitempty"`
-	Preemptor bool          `json:"preemptor,omitempty"`
-	AtJoin    bool          `json:"at_join,omitempty"` // it pre-empted by joining
+	Who string `json:"who"`
+	rank
+	Timestamp uint64 `json:"timestamp,omitempty"`
+	Preemptor bool   `json:"preemptor,omitempty"`
+	AtJoin    bool   `json:"at_join,omitempty"` // it pre-empted by joining
 
 	// Who has asked for its status is told of every move (ruling 12).
 	Watching bool `json:"watching,omitempty"`
 	Told     int  `json:"told,omitempty"` // the position it was last sent
 }
 
-// outranks orders the queue (ruling 11). A pre-emptor keeps the head against any timestamp.
+// outranks orders the queue (ruling 11). A pre-emptor keeps the head against any timestamp or number,
+// and yields it only to a graver emergency.
 func (r request) outranks(other request) bool {
 	switch {
-	case r.Priority != other.Priority:
-		return r.Priority > other.Priority
+	case r.tier() == other.tier() && r.Preemptor != other.Preemptor:
+		return r.Preemptor
+	case r.rank != other.rank:
+		return r.compare(other.rank) > 0
 	case other.Preemptor || r.Timestamp == 0 || other.Timestamp == 0:
 		return false
 	}
@@ -55,13 +58,18 @@ func (f *floor) enqueue(r request, cause controller.Cause) {
 		at = len(f.Queue)
 	}
 	f.Queue = slices.Insert(f.Queue, at, r)
-	f.record(controller.Action{
-		Kind:     controller.Enqueue,
-		Who:      r.Who,
-		Cause:    cause,
-		Priority: r.Priority,
-		Position: at + 1,
-	})
+	placed := controller.Action{Kind: controller.Enqueue, Cause: cause, Position: at + 1}
+	f.recordRanked(placed, f.session.byID[r.Who], r.rank)
+	if at > 0 || len(f.Queue) == 1 {
+		return
+	}
+	if displaced := f.session.byID[f.Queue[1].Who]; !displaced.Queuing { // it could wait only at the head
+		f.denyQueued(displaced, mbcp.DenyFloorTaken, controller.PreemptorWaiting)
+	}
+}
+
+func (f *floor) queueIsFull() bool {
+	return f.rules.QueueLimit > 0 && len(f.Queue) >= f.rules.QueueLimit
 }
 
 // dequeue removes who's request, and reports whether there was one.
@@ -81,6 +89,35 @@ func (f *floor) denyQueued(m *member, reason mbcp.DenyReason, cause controller.C
 	f.deny(m, reason, cause)
 }
 
+// onCancelQueued serves a dispatcher who acts through the control plane.
+func (s *session) onCancelQueued(ev *controller.Event) {
+	f := s.floor(ev.Floor)
+	if f == nil {
+		s.discard(ev, controller.NoProcedure)
+		return
+	}
+	chosen := f.isOrdinary
+	if ev.Who != "" {
+		chosen = func(m *member) bool { return m.ID == ev.Who }
+	}
+	if found := f.cancelQueued(chosen); !found {
+		s.discard(ev, controller.NoProcedure)
+	}
+}
+
+// cancelQueued denies the chosen participants' requests, and reports whether there were any.
+// Its callers spare an emergency unless the dispatcher has named it.
+func (f *floor) cancelQueued(chosen func(*member) bool) (found bool) {
+	for _, r := range slices.Clone(f.Queue) {
+		if m := f.session.byID[r.Who]; chosen(m) {
+			f.denyQueued(m, mbcp.DenyFloorTaken, controller.Cancelled)
+			found = true
+		}
+	}
+	f.tellWatchers()
+	return found
+}
+
 // onQueueStatusRequest answers in every state (ruling 12).
 func (f *floor) onQueueStatusRequest(m *member) {
 	if r := f.queued(m.ID); r != nil {
@@ -94,7 +131,7 @@ func (f *floor) sendQueueStatus(m *member, cause controller.Cause) {
 	if position := f.position(m.ID); position != mbcp.NotQueued {
 		r := &f.Queue[position-1]
 		r.Told = position
-		status = mbcp.QueueStatus{Priority: r.Priority, Position: uint16(position)}
+		status = mbcp.QueueStatus{Priority: r.level(), Position: uint16(position)}
 	}
 	f.send(m, status, cause)
 }

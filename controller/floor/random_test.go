@@ -8,6 +8,7 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/internal/reducertest"
 	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/controller/mcptt"
 )
 
 var people = []string{"alice", "bob", "carol", "dave"}
@@ -24,6 +25,8 @@ func randomPriority(t *rapid.T) mbcp.Priority {
 	return oneOf[mbcp.Priority](t, "priority", 1, 3, 2, 3, 0)
 }
 
+func randomNumber(t *rapid.T) uint8 { return oneOf[uint8](t, "number", 0, 50, 100, 200, 255) }
+
 func randomSession(t *rapid.T) *controller.Session {
 	rules := func() controller.FloorRules {
 		limit := controller.Duration(oneOf(t, "limit", 2*time.Second, 30*time.Second))
@@ -31,6 +34,9 @@ func randomSession(t *rapid.T) *controller.Session {
 			Media:         oneOf(t, "media", []string{"rtp"}, []string{"rtp", "msrp"}, []string{"msrp"}),
 			Timers:        controller.Timers{T2: limit, T18: limit},
 			StrictPenalty: sometimes(t, "strict"),
+			QueueLimit:    oneOf(t, "queue limit", 0, 0, 1),
+			Broadcast:     sometimes(t, "special") && sometimes(t, "broadcast"),
+			AudioCutIn:    sometimes(t, "special") && sometimes(t, "cut-in"),
 		}
 	}
 	s := &controller.Session{ID: "call", Type: oneOf(t, "type", controller.AdHoc, controller.Chat), FloorRules: rules()}
@@ -48,11 +54,16 @@ func randomMember(t *rapid.T, s *controller.Session, who string) *controller.Mem
 	p.Protocol = oneOf(t, "protocol", controller.ProtocolMBCP, controller.ProtocolTBCP)
 	p.MaxPriority = randomPriority(t)
 	p.Queuing = !sometimes(t, "no queuing")
-	p.Timestamp = true
 	p.ImplicitRequest = rapid.Bool().Draw(t, "implicit")
 	p.ImplicitPriority = randomPriority(t)
 	p.Privacy = sometimes(t, "privacy")
 	p.Hold = sometimes(t, "hold")
+	if rapid.Bool().Draw(t, "mcptt") {
+		p.Protocol = controller.ProtocolMCPTT
+		p.MCPriority = randomNumber(t)
+		return &controller.Member{Participant: p}
+	}
+	p.Timestamp = true
 	p.LocalGrant = sometimes(t, "local grant")
 	p.Preload = oneOf(t, "preload", 0, 0, 2)
 	p.Trunk = oneOf(t, "trunk", "", "", "north")
@@ -82,6 +93,9 @@ func randomEvent(t *rapid.T, s *session) *controller.Event {
 		ev.Member = randomMember(t, s.Spec, ev.Who)
 	case s.byID[ev.Who].Leaving && kind != "rtp":
 		ev.Kind = controller.Left
+	case kind == "request" && s.byID[ev.Who].speaksMCPTT():
+		ev.Kind = controller.MessageIn
+		ev.MCPTT.Message = mcptt.Request{HasPriority: true, Priority: randomNumber(t)}
 	case kind == "request":
 		message(mbcp.Request{Priority: randomPriority(t), Timestamp: rapid.Uint64Range(0, 3).Draw(t, "timestamp")})
 		ev.Congested = sometimes(t, "congested")
@@ -91,7 +105,10 @@ func randomEvent(t *rapid.T, s *session) *controller.Event {
 		message(mbcp.QueueStatusRequest{})
 	case kind == "rare":
 		ev.Kind = oneOf(t, "rare", controller.Update, controller.Leave, controller.Congestion,
-			controller.Resume, controller.Delayed)
+			controller.Resume, controller.Delayed, controller.StartEmergency, controller.StartEmergency,
+			controller.EndEmergency, controller.CancelQueued)
+		ev.Emergency = oneOf(t, "emergency", controller.FullEmergency, controller.ImminentPeril)
+		ev.RequestsFloor = rapid.Bool().Draw(t, "requests the floor")
 		ev.Member = randomMember(t, s.Spec, ev.Who)
 		ev.Gap = &controller.Gap{From: s.Now}
 	case !f.hasMSRP || kind == "rtp" && f.hasRTP:

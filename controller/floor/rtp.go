@@ -35,7 +35,7 @@ func (f *floor) justHeld(m *member) bool {
 // mayGrantItself reports whether m is in local granted mode, and a Request of its would be granted at once.
 func (f *floor) mayGrantItself(m *member) bool {
 	return m.LocalGrant && f.stateOf(m) == controller.NotPermittedIdle &&
-		m.MaxPriority != mbcp.PriorityNone && !f.alone(m) && !f.justDenied(m)
+		f.mayTalk(m) && !f.alone(m) && !f.justDenied(m)
 }
 
 // justDenied reports whether media from m belongs to a Request that was denied, and so stands for no other.
@@ -46,15 +46,15 @@ func (f *floor) justDenied(m *member) bool {
 
 // grantLocally lets m's media stand for the Request that it has overtaken.
 func (f *floor) grantLocally(m *member) {
-	f.enterTaken(m, mbcp.PriorityNormal, controller.FloorWasIdle)
+	f.enterTaken(m, f.requestAt(m, mbcp.PriorityNormal).rank, controller.FloorWasIdle)
 	f.Burst.Unasked = true
 }
 
 // onOvertakenRequest gives a burst that its media began the priority and the answer that its Request would have had.
 func (f *floor) onOvertakenRequest(r request, congested bool) {
 	f.Burst.Unasked = false
-	f.Burst.Priority = r.Priority
-	if congested && r.Priority < mbcp.PriorityPreemptive {
+	f.Burst.rank = r.rank
+	if congested && !r.preemptive() {
 		f.enterPendingRevoke(mbcp.RevokeNoResources, controller.NoResources)
 		return
 	}
@@ -69,7 +69,7 @@ func (f *floor) onHolderPacket(channel string, p *controller.Packet, stale bool)
 	switch {
 	case f.Burst.Early != nil:
 		out.Fate = f.buffer(p)
-	case stale && f.Burst.Priority < mbcp.PriorityPreemptive:
+	case stale && !f.Burst.preemptive():
 		out.Fate = controller.Stale
 	default:
 		out.Fate = controller.Relayed

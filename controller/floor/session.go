@@ -2,7 +2,8 @@
 // and a P machine for each participant on it.
 //
 // Each state has a file, g_*.go or p_*.go. Clause numbers are those of the OMA PoC User Plane;
-// rulings, which settle what it leaves open, are listed in docs/conformance.md.
+// rulings, which settle what it leaves open, are listed in docs/conformance.md. MCPTT clients share the same
+// machines, and dialect.go has all that the states do differently for them.
 //
 // A floor has one holder at most, and only the holder's media is relayed; invariants_test.go checks these
 // and the other invariants. Start with session.Step, then dispatch.go.
@@ -29,12 +30,18 @@ type session struct {
 	Floors  []*floor            `json:"floors"`
 	Timers  timers.Set          `json:"timers,omitempty"`
 
+	Emergency *controller.Emergency `json:"emergency,omitempty"`
+
 	byID map[string]*member
-	ssrc uint32              // the server's own
-	out  *controller.Outcome // of the step in progress
+	ssrc uint32 // the server's own
+
+	// Of the step in progress:
+	event *controller.Event
+	out   *controller.Outcome
 }
 
 func (s *session) Step(ev *controller.Event, out *controller.Outcome) {
+	s.event = ev
 	s.out = out
 	s.Now = max(s.Now, ev.At)
 	if ev.Kind != controller.PacketIn {
@@ -67,6 +74,14 @@ func (s *session) stepLive(ev *controller.Event) {
 		s.onMembership(ev)
 	case controller.Congestion:
 		s.onCongestion(ev)
+	case controller.StartEmergency:
+		s.onStartEmergency(ev)
+	case controller.AcknowledgeEmergency:
+		s.onAcknowledgeEmergency(ev)
+	case controller.EndEmergency:
+		s.onEndEmergency(ev)
+	case controller.CancelQueued:
+		s.onCancelQueued(ev)
 	case controller.Release:
 		s.release(ev.Cause)
 	case controller.Delayed:
@@ -102,6 +117,7 @@ func (s *session) release(cause controller.Cause) {
 			f.closeBurst(controller.Releasing, controller.SessionReleased)
 		}
 	}
+	s.releaseEmergency()
 	s.enterPhase(controller.Releasing, cause)
 }
 
@@ -155,6 +171,7 @@ func (s *session) link() {
 		f.session = s
 		f.index = i
 		f.rules = s.Spec.Rules(f.id)
+		f.scale = f.rules.Scale()
 		f.holder = s.byID[f.Burst.Holder]
 		f.hasRTP = f.rules.Carries(controller.RTP)
 		f.hasMSRP = f.rules.Carries(controller.MSRP)

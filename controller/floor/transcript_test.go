@@ -29,7 +29,7 @@ var (
 			controller.TBuffer, controller.TPlayout},
 		controller.PendingRelease: {controller.T1, controller.T2, controller.T18,
 			controller.TBuffer, controller.TPlayout},
-		controller.PendingRevoke: {controller.T3, controller.TBuffer},
+		controller.PendingRevoke: {controller.T1, controller.T3, controller.TBuffer},
 		controller.Releasing:     nil,
 	}
 	pTimers = map[controller.State][]controller.Timer{

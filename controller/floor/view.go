@@ -43,11 +43,14 @@ func (s *session) Floor(id string) controller.FloorStatus {
 
 func (f *floor) view() controller.FloorStatus {
 	status := controller.FloorStatus{State: cmp.Or(f.session.Phase, f.State), Queue: []string{}}
+	if f.index == 0 {
+		status.Emergency = f.session.Emergency
+	}
 	if f.session.Phase != "" || f.holder == nil {
 		return status
 	}
 	status.Holder = new(f.holder.ID)
-	status.Priority = f.Burst.Priority
+	status.Priority = f.Burst.level()
 	status.Since = f.Burst.Since
 	for _, r := range f.Queue {
 		status.Queue = append(status.Queue, r.Who)

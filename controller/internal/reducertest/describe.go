@@ -48,8 +48,12 @@ func describeFate(ev *controller.Event, out *controller.Outcome) string {
 	return onFloor(ev.Floor, fmt.Sprintf("%s dropped (%s)", what, out.Fate))
 }
 
-func describeMessage(p mbcp.Packet) string {
-	text, err := json.Marshal(p.Message)
+func describeMessage(sent controller.Action) string {
+	var message any = sent.MCPTT
+	if sent.MCPTT.IsZero() {
+		message = sent.Message.Message
+	}
+	text, err := json.Marshal(message)
 	if err != nil {
 		return err.Error()
 	}
@@ -67,6 +71,11 @@ func describeState(v controller.View) (lines []string) {
 			line += ", queue " + strings.Join(f.Queue, " ")
 		}
 		lines = append(lines, onFloor(f.ID, line))
+	}
+	if v.Emergency != nil {
+		for _, a := range v.Emergency.Alarms {
+			lines = append(lines, fmt.Sprintf("%s of %s, acknowledged by %q", a.Kind, a.Participant, a.AcknowledgedBy))
+		}
 	}
 	var people []string
 	for _, m := range v.Participants {

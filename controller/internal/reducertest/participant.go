@@ -26,6 +26,7 @@ func (d *driver) participantLine(who, verb string, in *transcript.Line) []string
 	case "inspect":
 		return []string{describeMessage(d.last[who])}
 	case "join", "update", "moves", "learns":
+		ev.Emergency = controller.EmergencyKind(in.Text("emergency", ""))
 		ev.Member = d.member(who, verb, in)
 		if verb != "join" {
 			ev.Kind = controller.Update
@@ -41,11 +42,19 @@ func (d *driver) participantLine(who, verb string, in *transcript.Line) []string
 			Offset: int64(in.Int("offset", 0)), Size: int64(in.Int("size", 100)), Total: int64(in.Int("total", 0)),
 			ContentType: in.Text("type", ""),
 		}
-	case "leave", "left", "transport":
+	case "start_emergency":
+		ev.Emergency = controller.EmergencyKind(in.Text("kind", string(controller.FullEmergency)))
+		ev.RequestsFloor = in.Flag("requests_floor")
+	case "leave", "left", "transport", "cancel_queued", "acknowledge_emergency":
 	default:
 		ev.Kind = controller.MessageIn
 		ev.Message = mbcp.Packet{SSRC: ssrc, Message: in.Message(verb)}
-		if ev.Message.IsZero() {
+		if p := in.MCPTT(verb); !p.IsZero() {
+			p.SSRC = ssrc
+			ev.MCPTT = p
+			ev.Message = d.spec.InPoCTerms(p)
+		}
+		if ev.Message.IsZero() && ev.MCPTT.IsZero() {
 			in.Failf("%s cannot %s", who, verb)
 		}
 	}
@@ -108,7 +117,10 @@ func Participant(s *controller.Session, id, without string) controller.Participa
 	return p
 }
 
-var timerPattern = regexp.MustCompile(`^(t\d+|buffer)$`)
+var (
+	timerPattern = regexp.MustCompile(`^(t\d+|buffer)$`)
+	wordPattern  = regexp.MustCompile(`[a-z_]+`)
+)
 
 // options reads the rest of the line as JSON fields of into. A bare word is true.
 func options(in *transcript.Line, into any) {
@@ -117,6 +129,8 @@ func options(in *transcript.Line, into any) {
 		switch {
 		case !valued:
 			value = "true"
+		case key == "priorities":
+			value = "{" + wordPattern.ReplaceAllString(value, `"$0"`) + "}"
 		case key == "media" || key == "streams":
 			value = `["` + strings.ReplaceAll(value, ",", `","`) + `"]`
 		case !json.Valid([]byte(value)):

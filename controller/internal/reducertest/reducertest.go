@@ -8,6 +8,8 @@
 //	alice/upstream join session=sip:a@b    an upstream leg, with the Connect for its call
 //	alice update hold                      also: moves, learns CHANNEL, leave, left
 //	alice request priority=2               any floor message; on=FLOOR, congested
+//	alice floor_request priority=200       or any of MCPTT's
+//	alice start_emergency requests_floor   also kind=; and end_emergency, acknowledge_emergency, cancel_queued
 //	alice rtp seq=12                       also ssrc=, size=, stream=
 //	alice rtcp                             a sender report
 //	alice msrp id=m1 offset=0 end=+        also size=, total=
@@ -33,7 +35,6 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/internal/transcript"
-	"github.com/talkstick/talkstick/controller/mbcp"
 )
 
 // Start is the time at which every session opens.
@@ -63,7 +64,7 @@ func (r Reducer) newDriver(t testing.TB) *driver {
 		spec:    controller.Session{ID: "call", Role: r.Role},
 		machine: r.New(),
 		twin:    r.New(),
-		last:    map[string]mbcp.Packet{},
+		last:    map[string]controller.Action{},
 	}
 }
 
@@ -89,7 +90,7 @@ type driver struct {
 	spec          controller.Session
 	opened        bool
 	machine, twin controller.Machine
-	last          map[string]mbcp.Packet // sent to each participant
+	last          map[string]controller.Action // sent to each participant
 }
 
 func (d *driver) step(in *transcript.Line) (lines []string) {
@@ -163,6 +164,8 @@ func (d *driver) sessionLine(verb string, in *transcript.Line) []string {
 		d.now = d.now.Add(in.Duration("after", 0) + in.Duration("by", 0))
 	case "release", "end":
 		ev.Cause = controller.ByOperator
+	case "end_emergency", "acknowledge_emergency", "cancel_queued":
+		ev.By = "vera"
 	case "congestion":
 	default:
 		in.Failf("%s is nobody and nothing", verb)
@@ -201,7 +204,7 @@ func (d *driver) apply(ev controller.Event) []string {
 	}
 	for _, a := range out.Actions {
 		if a.Kind == controller.Send {
-			d.last[a.Who] = a.Message
+			d.last[a.Who] = a
 		}
 	}
 	return describeOutcome(&ev, &out)
