@@ -117,10 +117,13 @@ func (e *Engine) admit() error {
 }
 
 // watchBacklog stops all input once too much has happened that the journal does not hold.
-func (e *Engine) watchBacklog() {
+func (e *Engine) watchBacklog(lastRan controller.Time) {
 	waited := e.pipeline.Waited()
 	if e.inputClosedAt == 0 && (waited > e.Limits.Outage || e.pipeline.Overflows()) {
 		e.inputClosedAt = e.now
+		if e.deadlines.earliest() < e.now.Add(-stallAfter) { // the process has stood still, and the gap began with that
+			e.inputClosedAt = lastRan
+		}
 		e.Logger.Error("the journal is too far behind; all media is dropped until it catches up", "waited", waited)
 	}
 }

@@ -136,7 +136,7 @@ func (e *Engine) Advance(now controller.Time) {
 	e.now = max(now, lastRan)
 	e.sealed = e.sealed[:0]
 	e.pipeline.Advance(e.now)
-	e.watchBacklog()
+	e.watchBacklog(lastRan)
 	if e.takesInput() {
 		e.serveDeadlines(lastRan)
 		e.runPhones()

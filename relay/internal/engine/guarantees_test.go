@@ -300,3 +300,19 @@ func TestRelayingAPacketAllocatesNothing(t *testing.T) {
 type silentNetwork struct{}
 
 func (silentNetwork) Send(uint16, netip.AddrPort, []byte) {}
+
+func TestAStallThatOutlastsTheOutageLimitIsJournaledWhole(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, Limits{Outage: 2 * time.Second})
+	r.call("s", controller.Timers{}, "alice", "bob")
+	r.holds("alice")
+	r.says("bob", mbcp.Request{})
+	inFlight := r.NextBatch()
+
+	r.clock = r.clock.Add(10 * time.Second)
+	r.Advance(r.clock)
+	r.must(r.store.Append(inFlight))
+	r.Committed()
+	r.commit()
+	r.journaled("s", "resume after 10s")
+}
