@@ -134,6 +134,50 @@ paths:
       responses:
         "200": {description: "Its state", content: {application/json: {schema: {$ref: "#/components/schemas/SessionState"}}}}
         default: {$ref: "#/components/responses/Error"}
+  /v1/sessions/{id}/queue:
+    delete:
+      operationId: cancelQueued
+      summary: Cancel queued requests
+      security: [{operator: []}, {dispatcher: []}]
+      parameters:
+        - {$ref: "#/components/parameters/id"}
+        - {name: participant, in: query, schema: {type: string}, description: "Only this one's. Otherwise all but those of an emergency"}
+        - {name: floor, in: query, schema: {type: string}, description: "A further floor"}
+      responses:
+        "200": {description: "Its state", content: {application/json: {schema: {$ref: "#/components/schemas/SessionState"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/sessions/{id}/emergency:
+    post:
+      operationId: startEmergency
+      summary: Raise a participant's alarm
+      security: [{operator: []}, {dispatcher: []}]
+      parameters:
+        - {$ref: "#/components/parameters/id"}
+      requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/EmergencyCall"}}}}
+      responses:
+        "200": {description: "Its state", content: {application/json: {schema: {$ref: "#/components/schemas/SessionState"}}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: endEmergency
+      summary: End every alarm
+      security: [{operator: []}, {dispatcher: []}]
+      parameters:
+        - {$ref: "#/components/parameters/id"}
+        - {name: by_participant, in: query, schema: {type: string}, description: "The id of a participant whose own act this is. It needs may_end_emergency"}
+      responses:
+        "200": {description: "Its state", content: {application/json: {schema: {$ref: "#/components/schemas/SessionState"}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/sessions/{id}/emergency/acknowledge:
+    post:
+      operationId: acknowledgeEmergency
+      summary: Acknowledge one participant's alarm, or all
+      security: [{operator: []}, {dispatcher: []}]
+      parameters:
+        - {$ref: "#/components/parameters/id"}
+      requestBody: {content: {application/json: {schema: {type: object, properties: {participant: {type: string}}}}}}
+      responses:
+        "200": {description: "Its state", content: {application/json: {schema: {$ref: "#/components/schemas/SessionState"}}}}
+        default: {$ref: "#/components/responses/Error"}
   /v1/sessions/{id}/events:
     get:
       operationId: streamEvents
@@ -690,6 +734,7 @@ components:
         holder: {type: string, nullable: true}
         holder_priority: {type: integer}
         held_since: {type: string, format: date-time}
+        emergency: {$ref: "#/components/schemas/Emergency"}
         queue: {type: array, items: {type: string}}
         last_burst: {type: object, properties: {who: {type: string}, from: {type: string, format: date-time}, to: {type: string, format: date-time}}}
         last_message: {type: string, format: date-time}
@@ -705,6 +750,10 @@ components:
       properties:
         hold: {type: boolean}
         max_priority: {type: integer}
+        mc_priority: {type: integer}
+        may_start_emergency: {type: boolean}
+        may_end_emergency: {type: boolean}
+        may_manage_floor: {type: boolean}
         max_size: {type: integer}
         nat: {type: string}
         rtp: {type: string}
@@ -740,6 +789,37 @@ components:
         who: {type: string}
         since: {type: string, format: date-time}
         at: {type: string, format: date-time}
+    Emergency:
+      type: object
+      properties:
+        kind: {type: string, enum: [emergency, imminent_peril]}
+        acknowledged: {type: boolean}
+        alarms: {type: array, items: {$ref: "#/components/schemas/Alarm"}}
+    Alarm:
+      type: object
+      properties:
+        participant: {type: string}
+        uri: {type: string}
+        kind: {type: string, enum: [emergency, imminent_peril]}
+        since: {type: string, format: date-time}
+        by: {type: string}
+        acknowledged_by: {type: string}
+        acknowledged_at: {type: string, format: date-time}
+    EmergencyCall:
+      type: object
+      properties:
+        participant: {type: string}
+        kind: {type: string, enum: [emergency, imminent_peril]}
+        requests_floor: {type: boolean}
+        by_participant: {type: boolean}
+    Priorities:
+      type: object
+      properties:
+        normal: {type: integer}
+        high: {type: integer}
+        preemptive: {type: integer}
+        high_from: {type: integer}
+        preemptive_from: {type: integer}
     Floor:
       type: object
       properties:
@@ -750,6 +830,11 @@ components:
         timers: {$ref: "#/components/schemas/Timers"}
         alert_margin: {$ref: "#/components/schemas/Duration"}
         taken_ack: {type: boolean}
+        priorities: {$ref: "#/components/schemas/Priorities"}
+        queue_limit: {type: integer}
+        broadcast: {type: boolean}
+        audio_cut_in: {type: boolean}
+        taken_details: {type: boolean}
         strict_penalty: {type: boolean}
         buffer_limit: {type: integer}
     FloorLink:
@@ -771,12 +856,18 @@ components:
         timers: {$ref: "#/components/schemas/Timers"}
         alert_margin: {$ref: "#/components/schemas/Duration"}
         taken_ack: {type: boolean}
+        priorities: {$ref: "#/components/schemas/Priorities"}
+        queue_limit: {type: integer}
+        broadcast: {type: boolean}
+        audio_cut_in: {type: boolean}
+        taken_details: {type: boolean}
         strict_penalty: {type: boolean}
         buffer_limit: {type: integer}
         state: {type: string}
         holder: {type: string, nullable: true}
         holder_priority: {type: integer}
         held_since: {type: string, format: date-time}
+        emergency: {$ref: "#/components/schemas/Emergency"}
         queue: {type: array, items: {type: string}, nullable: true}
         participants: {type: array, items: {$ref: "#/components/schemas/SeatView"}, nullable: true}
     Handling:
@@ -839,11 +930,19 @@ components:
         accept_types: {type: string}
         msrp_host: {type: string}
         protocol: {type: string}
+        mc_priority: {type: integer}
+        mc_ssrc: {type: integer}
+        mc_floor_ssrc: {type: integer}
+        mc_release: {type: integer}
+        functional_alias: {type: string}
         queuing: {type: boolean}
         max_priority: {type: integer}
         timestamp: {type: boolean}
         privacy: {type: boolean}
         distinguished: {type: boolean}
+        may_start_emergency: {type: boolean, default: true}
+        may_end_emergency: {type: boolean}
+        may_manage_floor: {type: boolean}
         hold: {type: boolean}
         implicit_request: {type: boolean}
         implicit_priority: {type: integer}
@@ -892,12 +991,20 @@ components:
         max_size: {type: integer}
         accept_types: {type: string}
         msrp_host: {type: string}
-        protocol: {type: string, enum: [mbcp, tbcp]}
+        protocol: {type: string, enum: [mbcp, tbcp, dtmf, mcptt]}
+        mc_priority: {type: integer}
+        mc_ssrc: {type: integer}
+        mc_floor_ssrc: {type: integer}
+        mc_release: {type: integer}
+        functional_alias: {type: string}
         queuing: {type: boolean}
         max_priority: {type: integer}
         timestamp: {type: boolean}
         privacy: {type: boolean}
         distinguished: {type: boolean}
+        may_start_emergency: {type: boolean, default: true}
+        may_end_emergency: {type: boolean}
+        may_manage_floor: {type: boolean}
         hold: {type: boolean}
         implicit_request: {type: boolean}
         implicit_priority: {type: integer}
@@ -970,11 +1077,19 @@ components:
         accept_types: {type: string}
         msrp_host: {type: string}
         protocol: {type: string}
+        mc_priority: {type: integer}
+        mc_ssrc: {type: integer}
+        mc_floor_ssrc: {type: integer}
+        mc_release: {type: integer}
+        functional_alias: {type: string}
         queuing: {type: boolean}
         max_priority: {type: integer}
         timestamp: {type: boolean}
         privacy: {type: boolean}
         distinguished: {type: boolean}
+        may_start_emergency: {type: boolean, default: true}
+        may_end_emergency: {type: boolean}
+        may_manage_floor: {type: boolean}
         hold: {type: boolean}
         implicit_request: {type: boolean}
         implicit_priority: {type: integer}
@@ -1016,6 +1131,11 @@ components:
         timers: {$ref: "#/components/schemas/Timers"}
         alert_margin: {$ref: "#/components/schemas/Duration"}
         taken_ack: {type: boolean}
+        priorities: {$ref: "#/components/schemas/Priorities"}
+        queue_limit: {type: integer}
+        broadcast: {type: boolean}
+        audio_cut_in: {type: boolean}
+        taken_details: {type: boolean}
         strict_penalty: {type: boolean}
         buffer_limit: {type: integer}
         floors: {type: array, items: {$ref: "#/components/schemas/Floor"}}
@@ -1037,6 +1157,11 @@ components:
         timers: {$ref: "#/components/schemas/Timers"}
         alert_margin: {$ref: "#/components/schemas/Duration"}
         taken_ack: {type: boolean}
+        priorities: {$ref: "#/components/schemas/Priorities"}
+        queue_limit: {type: integer}
+        broadcast: {type: boolean}
+        audio_cut_in: {type: boolean}
+        taken_details: {type: boolean}
         strict_penalty: {type: boolean}
         buffer_limit: {type: integer}
         codecs: {type: array, items: {$ref: "#/components/schemas/Codec"}}
@@ -1047,6 +1172,7 @@ components:
         holder: {type: string, nullable: true}
         holder_priority: {type: integer}
         held_since: {type: string, format: date-time}
+        emergency: {$ref: "#/components/schemas/Emergency"}
         queue: {type: array, items: {type: string}, nullable: true}
         opened: {type: string, format: date-time}
         updated: {type: string, format: date-time}
@@ -1071,6 +1197,7 @@ components:
         holder: {type: string, nullable: true}
         holder_priority: {type: integer}
         held_since: {type: string, format: date-time}
+        emergency: {$ref: "#/components/schemas/Emergency"}
         queue: {type: array, items: {type: string}, nullable: true}
         participant_count: {type: integer}
         opened: {type: string, format: date-time}
@@ -1176,6 +1303,11 @@ components:
         timers: {$ref: "#/components/schemas/Timers"}
         alert_margin: {$ref: "#/components/schemas/Duration"}
         taken_ack: {type: boolean}
+        priorities: {$ref: "#/components/schemas/Priorities"}
+        queue_limit: {type: integer}
+        broadcast: {type: boolean}
+        audio_cut_in: {type: boolean}
+        taken_details: {type: boolean}
         strict_penalty: {type: boolean}
         buffer_limit: {type: integer}
         codecs: {type: array, items: {$ref: "#/components/schemas/Codec"}, nullable: true}
@@ -1196,6 +1328,11 @@ components:
         timers: {$ref: "#/components/schemas/Timers"}
         alert_margin: {$ref: "#/components/schemas/Duration"}
         taken_ack: {type: boolean}
+        priorities: {$ref: "#/components/schemas/Priorities"}
+        queue_limit: {type: integer}
+        broadcast: {type: boolean}
+        audio_cut_in: {type: boolean}
+        taken_details: {type: boolean}
         strict_penalty: {type: boolean}
         buffer_limit: {type: integer}
         codecs: {type: array, items: {$ref: "#/components/schemas/Codec"}, nullable: true}
@@ -1209,6 +1346,9 @@ components:
         nick: {type: string}
         max_priority: {type: integer, nullable: true}
         distinguished: {type: boolean}
+        may_start_emergency: {type: boolean, default: true}
+        may_end_emergency: {type: boolean}
+        may_manage_floor: {type: boolean}
     Me:
       type: object
       properties:

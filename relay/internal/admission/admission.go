@@ -70,6 +70,7 @@ func Participant(member *settings.Member, address, nick string) controller.Parti
 		Nick:          cmp.Or(member.Nick, nick),
 		MaxPriority:   member.Ceiling(),
 		Distinguished: member.Distinguished,
+		Rights:        member.Rights,
 	}
 }
 

@@ -18,6 +18,11 @@ var interventions = map[string]string{
 	"POST /v1/handover":             "handed_over",
 	"POST /v1/sessions/{id}/revoke": "floor_revoked",
 	"DELETE /v1/sessions/{id}":      "session_ended",
+
+	"DELETE /v1/sessions/{id}/queue":               "queue_cancelled",
+	"POST /v1/sessions/{id}/emergency":             "emergency_started",
+	"POST /v1/sessions/{id}/emergency/acknowledge": "emergency_acknowledged",
+	"DELETE /v1/sessions/{id}/emergency":           "emergency_ended",
 }
 
 // namedActions are recorded only of users, as is any other change to a session. With the operator's token

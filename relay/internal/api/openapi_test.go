@@ -127,7 +127,7 @@ var bodies = map[string]any{
 	"Mediation": audit.Mediation{}, "Delivery": delivery.Status{},
 	"User": directory.User{}, "ListedUser": directory.ListedUser{}, "Group": directory.Group{},
 	"ListedGroup": directory.ListedGroup{}, "Me": meAnswer{}, "Import": directory.Import{},
-	"BoardFloor": board.Floor{}, "BoardPeople": board.People{},
+	"BoardFloor": board.Floor{}, "BoardPeople": board.People{}, "EmergencyCall": emergencyCall{},
 	"Approval": compliance.Approval{}, "Registration": control.Registration{},
 }
 

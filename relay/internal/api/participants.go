@@ -59,6 +59,11 @@ type change struct {
 	Streams     *[]controller.StreamLink `json:"streams"`
 	Floors      *[]controller.FloorLink  `json:"floors"`
 	SDP         string                   `json:"sdp"`
+
+	MCPriority        *uint8 `json:"mc_priority"`
+	MayStartEmergency *bool  `json:"may_start_emergency"`
+	MayEndEmergency   *bool  `json:"may_end_emergency"`
+	MayManageFloor    *bool  `json:"may_manage_floor"`
 }
 
 func (c *change) apply(p controller.Participant) controller.Participant {
@@ -71,6 +76,12 @@ func (c *change) apply(p controller.Participant) controller.Participant {
 	set(&p.MSRP, c.MSRP)
 	set(&p.Streams, c.Streams)
 	set(&p.Floors, c.Floors)
+	set(&p.MCPriority, c.MCPriority)
+	set(&p.MayEndEmergency, c.MayEndEmergency)
+	set(&p.MayManageFloor, c.MayManageFloor)
+	if c.MayStartEmergency != nil {
+		p.MayStartEmergency = c.MayStartEmergency
+	}
 	if c.PayloadType != nil {
 		p.PayloadType = c.PayloadType
 	}

@@ -50,9 +50,13 @@ var mayCall = map[string]string{
 	"GET /v1/sessions/{id}/timeline": supervisors,
 	"GET /v1/sessions/{id}/replay":   supervisors,
 
-	"DELETE /v1/sessions/{id}":                    dispatchers,
-	"POST /v1/sessions/{id}/revoke":               dispatchers,
-	"DELETE /v1/sessions/{id}/participants/{pid}": dispatchers,
+	"DELETE /v1/sessions/{id}":                     dispatchers,
+	"DELETE /v1/sessions/{id}/queue":               dispatchers,
+	"POST /v1/sessions/{id}/emergency":             dispatchers,
+	"POST /v1/sessions/{id}/emergency/acknowledge": dispatchers,
+	"DELETE /v1/sessions/{id}/emergency":           dispatchers,
+	"POST /v1/sessions/{id}/revoke":                dispatchers,
+	"DELETE /v1/sessions/{id}/participants/{pid}":  dispatchers,
 
 	"POST /v1/handover":                                    operators,
 	"DELETE /v1/shards/{name}":                             operators,

@@ -133,3 +133,20 @@ func (s *Server) revoke(plane control.Plane, w http.ResponseWriter, r *http.Requ
 	}
 	return s.replyWithSession(w, r, http.StatusOK, id)
 }
+
+func (s *Server) cancelQueued(plane control.Plane, w http.ResponseWriter, r *http.Request) error {
+	q := parseQuery(r, "participant", "floor")
+	if q.Has("participant") && (q.Get("participant") == "" || len(q.Values["participant"]) > 1) {
+		q.fail("participant", "takes one id; leave it out to cancel everyone's request")
+	}
+	if q.err != nil {
+		return q.err
+	}
+	request := control.CancelQueued{
+		Session: r.PathValue("id"), Floor: q.Get("floor"), Who: q.Get("participant"), By: callerOf(r),
+	}
+	if err := plane.CancelQueued(r.Context(), request); err != nil {
+		return err
+	}
+	return s.replyWithSession(w, r, http.StatusOK, request.Session)
+}

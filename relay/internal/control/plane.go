@@ -25,6 +25,7 @@ import (
 type Plane interface {
 	Sessions
 	Participants
+	Emergencies
 	Upstream
 	Journal
 }
@@ -36,6 +37,8 @@ type Sessions interface {
 	End(ctx context.Context, request End) error
 	// Revoke takes a floor back on an operator's word. To repeat it during the grace changes nothing.
 	Revoke(ctx context.Context, session, floor string) error
+	// CancelQueued denies queued requests on a dispatcher's word. If there are none, it changes nothing.
+	CancelQueued(ctx context.Context, request CancelQueued) error
 	// RecordCalls journals evidence of calls, which changes no floor.
 	RecordCalls(ctx context.Context, request RecordCalls) error
 

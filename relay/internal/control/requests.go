@@ -42,6 +42,12 @@ type End struct {
 	Quorum int
 }
 
+// CancelQueued cancels the queued request of Who, or without Who all but those of an emergency.
+type CancelQueued struct {
+	Session, Floor, Who string
+	By                  string
+}
+
 // RecordCalls puts on record, in a live session, that users are being called or why that has failed.
 type RecordCalls struct {
 	Session string
@@ -72,6 +78,9 @@ type Join struct {
 	Open *Open
 	// Replaces lists participants who leave first, with the cause Replaced. Any that has gone is passed over.
 	Replaces []string
+	// Emergency, if set, is one that the participant starts by joining, ahead of any implicit request.
+	// The join fails with ErrForbidden if it lacks the right.
+	Emergency controller.EmergencyKind
 	// Offered holds the addresses that Propose gave. The participant keeps them if it can.
 	Offered controller.Links
 	// Keys are those of the participant's secure lines. Any of ours that is given must never have been used.
@@ -115,7 +124,8 @@ type SessionInfo struct {
 	Spec         *controller.Session // must not be changed
 	Participants int
 	// Codecs are those that are settled: by the description, or else by a participant.
-	Codecs controller.Codecs
+	Codecs    controller.Codecs
+	Emergency *controller.Emergency // nil if there is none; must not be changed
 }
 
 // Answer is what a participant is told of its place in a session.

@@ -53,7 +53,7 @@ func (e *Engine) apply(s *session, actions []controller.Action) {
 // outboxOf encodes the messages among the actions, and finds where each goes. A run of equal ones is encoded once.
 func (s *session) outboxOf(actions []controller.Action) (out outbox) {
 	var (
-		encoded  mbcp.Packet
+		encoded  floorMessage
 		datagram []byte
 		err      error
 	)
@@ -62,9 +62,9 @@ func (s *session) outboxOf(actions []controller.Action) (out outbox) {
 		if a.Kind != controller.Send {
 			continue
 		}
-		if a.Message != encoded {
-			encoded = a.Message
-			datagram, err = encoded.MarshalBinary()
+		if message := (floorMessage{a.Message, a.MCPTT}); message != encoded {
+			encoded = message
+			datagram, err = a.Datagram()
 		}
 		switch c := s.channel(a.Who, a.Floor, controller.MBCP); {
 		case c == nil:
@@ -99,6 +99,8 @@ func (e *Engine) report(s *session, actions []controller.Action, decidedAt contr
 			e.Metrics.AccessTime.Observe(e.now.Sub(decidedAt).Seconds())
 		case a.Kind == controller.FloorChanged && a.To == controller.PendingRevoke:
 			e.Metrics.Revocations.WithLabelValues(string(a.Cause)).Inc()
+		case a.Kind == controller.EmergencyChanged:
+			e.reportEmergency(s, a)
 		case a.Kind == controller.SessionChanged && a.To == controller.Ended:
 			e.Logger.Info("session ended", "session", s.id, "cause", a.Cause)
 		}
@@ -108,6 +110,7 @@ func (e *Engine) report(s *session, actions []controller.Action, decidedAt contr
 
 // track keeps the engine's own bookkeeping in line with a decision.
 func (e *Engine) track(s *session, a controller.Action) {
+	s.noteNamedSSRC(&a)
 	switch {
 	case a.Kind == controller.FloorChanged:
 		talkTimeAtStake := a.To == controller.Taken || a.To == controller.PendingRevoke

@@ -16,7 +16,7 @@ func (e *Engine) Join(request control.Join) (answer control.Answer, joined bool,
 	defer e.sealIfFull()
 	m := controller.Member{Participant: request.Participant, Server: request.Offered}
 	err = e.joinBy(request, func(s *session) error {
-		joined, err = e.addMember(s, &m, request.Keys)
+		joined, err = e.addMember(s, &m, request.Keys, request.Emergency)
 		return err
 	})
 	if err != nil {
@@ -60,7 +60,7 @@ func (e *Engine) joinBy(request control.Join, add func(*session) error) error {
 	return nil
 }
 
-// makeRoom checks a join's basis, and takes out those whom it replaces.
+// makeRoom checks a join's basis and its emergency, and takes out those whom it replaces.
 func (e *Engine) makeRoom(s *session, request control.Join) error {
 	id := request.Participant.ID
 	_, taken := s.channels[id]
@@ -69,6 +69,11 @@ func (e *Engine) makeRoom(s *session, request control.Join) error {
 	}
 	if err := s.checkCodecs(request.Basis); err != nil {
 		return err
+	}
+	if request.Emergency != "" {
+		if err := s.checkEmergency(&request.Participant, request.Emergency, ""); err != nil {
+			return err
+		}
 	}
 	for _, who := range request.Replaces {
 		if _, present := s.channels[who]; present {
@@ -103,7 +108,9 @@ func (e *Engine) requirePhoneStream(session string, p *controller.Participant) e
 }
 
 // addMember reports false if that very participant is there already.
-func (e *Engine) addMember(s *session, m *controller.Member, keys []srtp.Keys) (joined bool, err error) {
+func (e *Engine) addMember(
+	s *session, m *controller.Member, keys []srtp.Keys, emergency controller.EmergencyKind,
+) (joined bool, err error) {
 	p := &m.Participant
 	if err := p.Complete(s.machine.Session()); err != nil {
 		return false, err
@@ -133,7 +140,8 @@ func (e *Engine) addMember(s *session, m *controller.Member, keys []srtp.Keys) (
 	}
 	e.setKeys(s, m, keys)
 	congested := p.ImplicitRequest && e.congested()
-	return true, e.stepCall(s, &controller.Event{Kind: controller.Join, Who: p.ID, Member: m, Congested: congested})
+	ev := controller.Event{Kind: controller.Join, Who: p.ID, Member: m, Congested: congested, Emergency: emergency}
+	return true, e.stepCall(s, &ev)
 }
 
 func (s *session) checkDistinguished(p *controller.Participant) error {

@@ -103,13 +103,40 @@ func (e *Engine) Revoke(id, floor string) error {
 	if err != nil {
 		return err
 	}
-	if s.machine.Session().Rules(floor) == nil {
-		return &controller.FieldError{Field: "floor", Problem: fmt.Sprintf("session %s has no floor %q", id, floor)}
+	if err := s.checkFloor(floor); err != nil {
+		return err
 	}
 	if s.machine.Floor(floor).Holder == nil {
 		return fmt.Errorf("%w: the floor is idle", control.ErrConflict)
 	}
 	return e.stepCall(s, &controller.Event{Kind: controller.Congestion, Floor: floor, Cause: controller.ByOperator})
+}
+
+func (s *session) checkFloor(id string) error {
+	if s.machine.Session().Rules(id) == nil {
+		return &controller.FieldError{Field: "floor", Problem: fmt.Sprintf("session %s has no floor %q", s.id, id)}
+	}
+	return nil
+}
+
+// CancelQueued carries out control.Sessions.CancelQueued.
+func (e *Engine) CancelQueued(request control.CancelQueued) error {
+	defer e.sealIfFull()
+	s, err := e.live(request.Session)
+	if err != nil {
+		return err
+	}
+	if err := s.checkFloor(request.Floor); err != nil {
+		return err
+	}
+	if _, present := s.channels[request.Who]; request.Who != "" && !present {
+		return errNoParticipant(control.Ref{Session: s.id, Who: request.Who})
+	}
+	if len(s.machine.Floor(request.Floor).Queue) == 0 {
+		return nil
+	}
+	ev := controller.Event{Kind: controller.CancelQueued, Floor: request.Floor, Who: request.Who, By: request.By}
+	return e.stepCall(s, &ev)
 }
 
 // RecordCalls carries out control.Sessions.RecordCalls.

@@ -19,6 +19,7 @@ type channel struct {
 	srtp        *secureLine // nil if it is in the clear
 	voiceSRTP   *secureLine // for floor control, the line of the voice whose reports share its port
 	private     bool
+	mcptt       bool
 	remotePath  string // for MSRP, the participant's own
 
 	// joinBatch holds the participant's join. Until that is durable it may yet be forgotten, and gets no media.
@@ -42,6 +43,7 @@ func channelsOf(s *session, m *controller.Member, joinBatch uint64) []*channel {
 			Route: assigned, session: s, payloadType: endpoint.PayloadType, private: m.Privacy, joinBatch: joinBatch,
 		}
 		c.secure(&m.Participant)
+		c.mcptt = m.Protocol == controller.ProtocolMCPTT
 		c.aliases = aliasesOf(m, endpoint)
 		c.law = s.lawOf(m, endpoint)
 		if endpoint.Channel == controller.MSRP {

@@ -5,6 +5,8 @@ import (
 	"cmp"
 	"net/netip"
 	"slices"
+
+	"github.com/talkstick/talkstick/controller"
 )
 
 // media is a datagram on its way from a talker.
@@ -12,6 +14,7 @@ type media struct {
 	datagram  []byte
 	listeners []string
 	reportVia string // for RTCP, the channel to send it on
+	namedSSRC uint32 // for MCPTT clients, if not 0
 }
 
 // gate keeps a floor's media behind the batch that allows it.
@@ -32,6 +35,9 @@ func (s *session) closeGate(floor string, untilBatch uint64) {
 
 // forward sends media at once if its grant is durable, and otherwise right after that grant.
 func (e *Engine) forward(from *channel, m media) {
+	if from.session.namedSSRCs != nil && from.Channel == controller.RTP {
+		m.namedSSRC = from.session.namedSSRCs[from.Floor]
+	}
 	for _, g := range from.session.gates {
 		if g.floor == from.Floor && !e.pipeline.IsDurable(g.untilBatch) {
 			e.holdBack(from, m, g.untilBatch)
@@ -61,6 +67,10 @@ func (e *Engine) sendToListeners(from *channel, m media) {
 			sent += e.sendToPhone(to.phone, to.phone.Downlink(e.now, datagram, codecType))
 		case to.srtp != nil:
 			sent += e.forwardSecure(to, packet.forHandset(to.law, to.payloadType))
+		case to.mcptt && isReport: // its floor control port takes no other RTCP
+		case to.mcptt:
+			e.Network.Send(to.port, to.remote, withSSRC(packet.forHandset(to.law, to.payloadType), m.namedSSRC))
+			sent++
 		case !isReport:
 			e.Network.Send(to.port, to.remote, packet.forHandset(to.law, to.payloadType))
 			sent++
@@ -93,6 +103,7 @@ type destination struct {
 	clockRate   int // only with srtp
 	port        uint16
 	law         law
+	mcptt       bool
 }
 
 // destinations relies on the reducer's giving the very same slice for as long as the listeners stay the same.
@@ -119,7 +130,7 @@ func (s *session) destinations(floor, channel string, listeners []string) []dest
 func (c *channel) destination() destination {
 	to := destination{
 		remote: c.Remote, port: c.Port, joinBatch: c.joinBatch, payloadType: c.payloadType, law: c.law, phone: c.phone,
-		srtp: cmp.Or(c.srtp, c.voiceSRTP),
+		srtp: cmp.Or(c.srtp, c.voiceSRTP), mcptt: c.mcptt,
 	}
 	if to.srtp != nil && c.codec != nil {
 		to.clockRate = c.codec.ClockRate()

@@ -134,7 +134,7 @@ func (e *Engine) reserveSequenceNumbers(p *plainPhone) {
 func (e *Engine) servePhone(p *plainPhone) {
 	for _, message := range p.Poll(e.now) {
 		if !p.gone {
-			e.receiveMessage(p.voice.session, p.voice.Who, "", message)
+			e.receiveMessage(p.voice.session, p.voice.Who, "", floorMessage{poc: message})
 		}
 	}
 }

@@ -21,6 +21,7 @@ func (e *Engine) Session(id string) (control.SessionInfo, error) {
 		return control.SessionInfo{}, err
 	}
 	info := control.SessionInfo{Spec: s.machine.Session(), Participants: len(s.channels), Codecs: s.settledCodecs()}
+	info.Emergency = s.emergency()
 	return info, nil
 }
 

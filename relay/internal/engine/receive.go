@@ -135,8 +135,13 @@ func (e *Engine) applyFate(from *channel, seq uint64, datagram []byte) {
 // receiveRTCP takes a compound packet. Floor messages are RTCP APP packets, and may share one with reports.
 func (e *Engine) receiveRTCP(c *channel, from netip.AddrPort, datagram []byte) {
 	parsed, err := mbcp.Parse(datagram)
-	if cause, malformed := errors.AsType[mbcp.Error](err); malformed {
-		e.drop("malformed_rtcp_" + string(cause))
+	if err != nil {
+		e.dropMalformed(err)
+		return
+	}
+	messages, ifNone, err := c.floorMessages(datagram, parsed)
+	if err != nil {
+		e.dropMalformed(err)
 		return
 	}
 	c = e.latch(c, from, datagram)
@@ -148,13 +153,9 @@ func (e *Engine) receiveRTCP(c *channel, from netip.AddrPort, datagram []byte) {
 		c.phone.TakeReports(e.now, parsed.Others)
 		return
 	}
-	messages := parsed.Packets
-	if c.Channel != controller.MBCP {
-		messages = nil // a stream's own port carries its RTCP, but no floor messages
-	}
 	hadReport := e.receiveReport(c, parsed.Others)
 	if !hadReport && len(messages) == 0 {
-		e.drop(dropOtherRTCP)
+		e.drop(ifNone)
 	}
 	for i, message := range messages {
 		if c.session.ended {
@@ -169,10 +170,16 @@ func (e *Engine) receiveRTCP(c *channel, from netip.AddrPort, datagram []byte) {
 	}
 }
 
+func (e *Engine) dropMalformed(err error) {
+	cause, _ := errors.AsType[mbcp.Error](err) // the parsers have no other errors
+	e.drop("malformed_rtcp_" + string(cause))
+}
+
 // receiveMessage gives a session a floor message: a Request, a Release, and so on.
-func (e *Engine) receiveMessage(s *session, who, floor string, message mbcp.Packet) {
-	_, isRequest := message.Message.(mbcp.Request)
+func (e *Engine) receiveMessage(s *session, who, floor string, message floorMessage) {
+	_, isRequest := message.poc.Message.(mbcp.Request)
 	e.step(s, &controller.Event{
-		Kind: controller.MessageIn, Who: who, Floor: floor, Message: message, Congested: isRequest && e.congested(),
+		Kind: controller.MessageIn, Who: who, Floor: floor, Message: message.poc, MCPTT: message.mcptt,
+		Congested: isRequest && e.congested(),
 	})
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/controller/mcptt"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/journal/bolt"
 	"github.com/talkstick/talkstick/relay/internal/control"
@@ -89,6 +90,9 @@ func (r *rig) Send(_ uint16, to netip.AddrPort, datagram []byte) {
 	what := fmt.Sprintf("rtp %d", datagram[3])
 	if p := new(mbcp.Packet); p.UnmarshalBinary(datagram) == nil {
 		what = p.Message.String()
+	}
+	if p := new(mcptt.Packet); p.UnmarshalBinary(datagram) == nil {
+		what = p.String()
 	}
 	r.sent = append(r.sent, what+" -> "+r.names[to.Port()/2-1])
 }

@@ -43,6 +43,8 @@ type session struct {
 	gates      []gate
 	buffers    []*earlyBuffer
 
+	namedSSRCs map[string]uint32 // by floor: what MCPTT clients have been told of its talker
+
 	deadline     controller.Time
 	heapPosition int // from 1; 0 if it has no deadline
 	paused       pausedTimers

@@ -1,9 +1,5 @@
 package engine
 
-import (
-	"github.com/talkstick/talkstick/controller/mbcp"
-)
-
 // In a large group one Request is thousands of entries and datagrams, and all sessions share each commit. So sessions
 // take turns: one that has turnSize bytes of decisions on their way to the disk decides no more until they are there.
 // A handset that sends as fast as it can then adds one turn to another session's wait, and not its whole flood.
@@ -21,11 +17,11 @@ type turn struct {
 
 type waitingMessage struct {
 	from    *channel
-	message mbcp.Packet
+	message floorMessage
 }
 
 // receiveInTurn gives a session a handset's floor message: at once, or else after those that wait already.
-func (e *Engine) receiveInTurn(c *channel, message mbcp.Packet) {
+func (e *Engine) receiveInTurn(c *channel, message floorMessage) {
 	t := &c.session.turn
 	switch {
 	case t.spent < turnSize && len(t.waiting) == 0:
@@ -38,7 +34,7 @@ func (e *Engine) receiveInTurn(c *channel, message mbcp.Packet) {
 	}
 }
 
-func (e *Engine) spendTurn(c *channel, message mbcp.Packet) {
+func (e *Engine) spendTurn(c *channel, message floorMessage) {
 	s := c.session
 	weightBefore := e.journalWeight()
 	e.receiveMessage(s, c.Who, c.Floor, message)

@@ -43,6 +43,8 @@ type Member struct {
 	Nick          string         `json:"nick"`
 	MaxPriority   *mbcp.Priority `json:"max_priority"`
 	Distinguished bool           `json:"distinguished"`
+
+	controller.Rights `yaml:",inline"`
 }
 
 // Session describes a new session of the group.

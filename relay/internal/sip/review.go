@@ -2,9 +2,9 @@ package sip
 
 import (
 	"github.com/talkstick/talkstick/controller"
-	"github.com/talkstick/talkstick/controller/mbcp"
 	"github.com/talkstick/talkstick/relay/internal/control"
 	"github.com/talkstick/talkstick/relay/internal/sdp"
+	"github.com/talkstick/talkstick/relay/internal/settings"
 )
 
 // This file keeps the dialogs in line with what changes around them: the sessions, and the directory.
@@ -82,11 +82,11 @@ func (s *Server) review(d *dialog, cause controller.Cause) {
 }
 
 // reviewParticipant returns why a dialog has lost a participant, or "" if it has not. In that case it
-// brings the participant's priority up to date with the directory.
+// brings the participant's priority and rights up to date with the directory.
 func (s *Server) reviewParticipant(
 	d *dialog, ref *participantRef, ifGone controller.Cause,
 ) (lost controller.Cause, err error) {
-	_, err = s.plane.Member(d.ref(*ref))
+	present, err := s.plane.Member(d.ref(*ref))
 	if control.IsGone(err) {
 		return ifGone, nil
 	}
@@ -98,10 +98,10 @@ func (s *Server) reviewParticipant(
 	switch {
 	case ref.Group != "" && member == nil, d.Peer.isLockedOut(directory):
 		return controller.NotAMember, nil
-	case member == nil || member.Ceiling() == ref.Ceiling:
+	case member == nil || member.Ceiling() == ref.Ceiling && control.Same(&member.Rights, &present.Rights):
 		return "", nil
 	}
-	err = control.RetryStale(func() error { return s.limitPriority(d, *ref, member.Ceiling()) })
+	err = control.RetryStale(func() error { return s.applyMembership(d, *ref, member) })
 	if control.IsGone(err) { // Observe has it reviewed again, with the cause
 		return "", nil
 	}
@@ -112,8 +112,9 @@ func (s *Server) reviewParticipant(
 	return "", s.save(d)
 }
 
-// limitPriority gives a participant the priority that the dialog's SDP asks for, up to a new ceiling.
-func (s *Server) limitPriority(d *dialog, ref participantRef, ceiling mbcp.Priority) error {
+// applyMembership gives a participant a member's rights, and the priority that the dialog's SDP asks for,
+// up to the member's ceiling.
+func (s *Server) applyMembership(d *dialog, ref participantRef, member *settings.Member) error {
 	own, err := s.plane.Member(d.ref(d.Participant))
 	if err != nil {
 		return err
@@ -123,7 +124,8 @@ func (s *Server) limitPriority(d *dialog, ref participantRef, ceiling mbcp.Prior
 		return err
 	}
 	next := present.Participant
-	next.MaxPriority = min(ceiling, sdp.AskedPriority(own.SDP))
+	next.Rights = member.Rights
+	next.MaxPriority = min(member.Ceiling(), sdp.AskedPriority(own.SDP))
 	basis := control.Basis{Participant: &present.Participant}
 	_, err = s.plane.Update(s.ctx, control.Update{Session: ref.Session, Participant: next, Basis: basis})
 	return err

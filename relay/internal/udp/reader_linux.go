@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/controller/mcptt"
 )
 
 const (
@@ -185,9 +186,14 @@ func (r *reader) mustWait(d *Datagram, voiceSocket int) bool {
 
 func hasRelease(datagram []byte) bool {
 	parsed, _ := mbcp.Parse(datagram) // the engine counts what is malformed
-	return slices.ContainsFunc(parsed.Packets, func(p mbcp.Packet) bool {
-		return p.Message.Subtype() == mbcp.SubtypeRelease
-	})
+	isRelease := func(p mbcp.Packet) bool { return p.Message.Subtype() == mbcp.SubtypeRelease }
+	if len(parsed.Others) == 0 {
+		return slices.ContainsFunc(parsed.Packets, isRelease)
+	}
+	// MCPTT's Release names no last packet, so only this wait keeps it from cutting off the talker's last words.
+	floorControl, _ := mcptt.Parse(datagram)
+	isFloorRelease := func(p mcptt.Packet) bool { return p.Message.Subtype() == mcptt.Release{}.Subtype() }
+	return slices.ContainsFunc(parsed.Packets, isRelease) || slices.ContainsFunc(floorControl.Packets, isFloorRelease)
 }
 
 // unpark hands over the datagrams that no voice is ahead of any more. Each of the others

@@ -71,6 +71,11 @@ func (d *Driver) Revoke(ctx context.Context, session, floor string) error {
 	return d.call(ctx, func() error { return d.engine.Revoke(session, floor) })
 }
 
+// CancelQueued implements control.Plane.
+func (d *Driver) CancelQueued(ctx context.Context, request control.CancelQueued) error {
+	return d.call(ctx, func() error { return d.engine.CancelQueued(request) })
+}
+
 // RecordCalls implements control.Plane.
 func (d *Driver) RecordCalls(ctx context.Context, request control.RecordCalls) error {
 	return d.call(ctx, func() error { return d.engine.RecordCalls(request) })

@@ -1,0 +1,40 @@
+package control
+
+import (
+	"context"
+
+	"github.com/talkstick/talkstick/controller"
+)
+
+// Emergencies are the calls on a session's state of emergency. To repeat one changes nothing.
+// Observers learn of each change by a controller.EmergencyChanged, and SessionInfo has the state.
+type Emergencies interface {
+	// StartEmergency gives ErrForbidden if it is the participant's own act, and that lacks the right.
+	StartEmergency(ctx context.Context, request StartEmergency) error
+	// AcknowledgeEmergency notes that someone has taken up the alarm. The emergency goes on.
+	AcknowledgeEmergency(ctx context.Context, request AcknowledgeEmergency) error
+	// EndEmergency ends every alarm of a session. It gives ErrForbidden as StartEmergency does.
+	EndEmergency(ctx context.Context, request EndEmergency) error
+}
+
+// StartEmergency raises a participant's alarm, or makes it graver.
+type StartEmergency struct {
+	Ref
+	Kind controller.EmergencyKind
+	// By names the dispatcher or operator on whose authority that is done. Without it, it is the participant's own act.
+	By string
+	// RequestsFloor also asks for the first floor on the participant's behalf.
+	RequestsFloor bool
+}
+
+// AcknowledgeEmergency acknowledges the alarm of Who, or without Who all that there are.
+type AcknowledgeEmergency struct {
+	Session, Who string
+	By           string
+}
+
+// EndEmergency is the act of a dispatcher or operator if it has By, and otherwise that of Who.
+type EndEmergency struct {
+	Ref
+	By string
+}

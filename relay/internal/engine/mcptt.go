@@ -1,0 +1,85 @@
+package engine
+
+import (
+	"bytes"
+	"encoding/binary"
+
+	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/controller/mcptt"
+)
+
+// This file holds what the engine does differently for an MCPTT client: it reads another dialect on the floor
+// control port, and sends RTP under the SSRC that Floor Taken has named.
+
+// Why a datagram on a floor control port is dropped, though it is well-formed.
+const (
+	dropMCPC         = "mcpc_unsupported"
+	dropWrongDialect = "wrong_dialect"
+)
+
+// floorMessage is a message as an event holds it: in PoC's terms, and in MCPTT's if it came so.
+type floorMessage struct {
+	poc   mbcp.Packet
+	mcptt mcptt.Packet
+}
+
+// floorMessages returns those of a datagram that are in the channel's dialect. If there are none, it says what
+// to count the datagram as. PoC is what mbcp.Parse has made of it.
+func (c *channel) floorMessages(
+	datagram []byte, poc mbcp.Datagram,
+) (messages []floorMessage, ifNone string, err error) {
+	if c.Channel != controller.MBCP { // a stream's own port carries its RTCP, but no floor messages
+		return nil, dropOtherRTCP, nil
+	}
+	if !c.mcptt {
+		for _, p := range poc.Packets {
+			messages = append(messages, floorMessage{poc: p})
+		}
+		if len(messages) == 0 && holdsMCPTT(datagram) {
+			return nil, dropWrongDialect, nil
+		}
+		return messages, dropOtherRTCP, nil
+	}
+	parsed, err := mcptt.Parse(datagram)
+	rules := c.session.machine.Session().Rules(c.Floor)
+	for _, p := range parsed.Packets {
+		messages = append(messages, floorMessage{rules.InPoCTerms(p), p})
+	}
+	switch {
+	case parsed.HasMCPC:
+		return messages, dropMCPC, err
+	case len(poc.Packets) > 0:
+		return messages, dropWrongDialect, err
+	}
+	return messages, dropOtherRTCP, err
+}
+
+func holdsMCPTT(datagram []byte) bool {
+	parsed, _ := mcptt.Parse(datagram)
+	return len(parsed.Packets) > 0
+}
+
+// noteNamedSSRC follows what MCPTT clients are told of each floor's talker. A resumed session tells them again.
+func (s *session) noteNamedSSRC(a *controller.Action) {
+	if a.Kind == controller.FloorChanged && a.To == controller.Taken {
+		delete(s.namedSSRCs, a.Floor)
+	}
+	if taken, isTaken := a.MCPTT.Message.(mcptt.Taken); isTaken {
+		if s.namedSSRCs == nil {
+			s.namedSSRCs = map[string]uint32{}
+		}
+		s.namedSSRCs[a.Floor] = taken.SSRC
+	}
+}
+
+// withSSRC returns an RTP packet under a named SSRC, which is 0 if none was named. It copies only where that differs.
+func withSSRC(datagram []byte, ssrc uint32) []byte {
+	const offset = 8
+	if ssrc == 0 || binary.BigEndian.Uint32(datagram[offset:]) == ssrc {
+		return datagram
+	}
+	datagram = bytes.Clone(datagram)
+	binary.BigEndian.PutUint32(datagram[offset:], ssrc)
+	return datagram
+}
