@@ -17,11 +17,12 @@ import (
 type whatIfCommand struct {
 	Session string `arg:"" optional:"" help:"The session's id. It may be left out for a file that holds one."`
 	journalFlags
-	Timer    []string `placeholder:"NAME=LENGTH" help:"Another length for a timer, such as t2=60s."`
-	Priority []string `placeholder:"WHO=0..3" sep:"none" help:"${whatif_priority}"`
-	Queuing  []string `placeholder:"WHO=on|off" sep:"none" help:"${whatif_queuing}"`
-	Zone     zone     `placeholder:"NAME" help:"Show times in this zone (default: this machine's)."`
-	Format   string   `enum:"text,json" default:"text" help:"text or json."`
+	Timer      []string `placeholder:"NAME=LENGTH" help:"Another length for a timer, such as t2=60s."`
+	Priority   []string `placeholder:"WHO=0..3" sep:"none" help:"${whatif_priority}"`
+	MCPriority []string `name:"mc-priority" placeholder:"WHO=0..255" sep:"none" help:"The same for an MCPTT client."`
+	Queuing    []string `placeholder:"WHO=on|off" sep:"none" help:"${whatif_queuing}"`
+	Zone       zone     `placeholder:"NAME" help:"Show times in this zone (default: this machine's)."`
+	Format     string   `enum:"text,json" default:"text" help:"text or json."`
 }
 
 var whatIfHelp = kong.Vars{
@@ -51,7 +52,7 @@ func (c *whatIfCommand) Run(ctx context.Context) error {
 }
 
 func (c *whatIfCommand) changes() (changes replay.Changes, err error) {
-	if len(c.Timer)+len(c.Priority)+len(c.Queuing) == 0 {
+	if len(c.Timer)+len(c.Priority)+len(c.MCPriority)+len(c.Queuing) == 0 {
 		return changes, errors.New("name a change with --timer, --priority or --queuing")
 	}
 	changes.Timers, err = parseTimers(c.Timer)
@@ -60,6 +61,14 @@ func (c *whatIfCommand) changes() (changes replay.Changes, err error) {
 	}
 	priorities := map[string]mbcp.Priority{"0": 0, "1": 1, "2": 2, "3": 3}
 	changes.Priority, err = byParticipant("--priority", c.Priority, "0, 1, 2 or 3", priorities)
+	if err != nil {
+		return changes, err
+	}
+	numbers := map[string]uint8{}
+	for n := range 256 {
+		numbers[strconv.Itoa(n)] = uint8(n)
+	}
+	changes.MCPriority, err = byParticipant("--mc-priority", c.MCPriority, "a number from 0 to 255", numbers)
 	if err != nil {
 		return changes, err
 	}

@@ -38,6 +38,7 @@ type turns struct {
 	bursts    map[burstKey]*turn // those that may go on
 	announced map[string]*turn   // by floor: another's, which a user has been told of
 	message   string             // the id of the last one
+	lastEvent controller.Event
 }
 
 type burstKey struct{ floor, channel, who string }
@@ -63,6 +64,8 @@ func (s *summary) addToTurns(it *item) {
 		s.addDecision(it)
 		return
 	}
+	t.lastEvent = *it.Event
+	t.lastEvent.At = it.At
 	switch ev := it.Event; {
 	case ev.Packet != nil && ev.Packet.Size > 0:
 		s.addPacket(it)
@@ -117,6 +120,8 @@ func (s *summary) addDecision(it *item) {
 		t.endBursts(it, a.Floor)
 	case a.Kind == controller.Respond && a.Cause != controller.Relayed:
 		t.add(it, "", "The relay refused a message from "+s.name(a.Who)+" ("+spaced(a.Cause)+").")
+	case a.Kind == controller.EmergencyChanged:
+		s.addAlarm(it)
 	case s.OfGroup:
 		if a.Kind == controller.ParticipantChanged && a.To == controller.Ended {
 			t.add(it, s.name(a.Who), "Left.")

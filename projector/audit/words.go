@@ -34,6 +34,9 @@ func (m *Manifest) describe(it *item) (kind, what, cause string) {
 // correctedWords returns "" for an entry that the first edition describes truly.
 func correctedWords(it *item) string {
 	ev, a := it.Event, it.Action
+	if what := mcpttWords(it); what != "" {
+		return what
+	}
 	switch {
 	case a != nil && a.Kind == controller.Deliver: // a later entry says so if it never arrived
 		return "a piece of message " + a.MessageID + " was accepted for it"

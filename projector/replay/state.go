@@ -12,6 +12,7 @@ func (p *printer) state(end *finalState, shows func(id string) bool) {
 	p.printf("")
 	p.printf("State at %s (%v)", p.offset(end.at), end.at)
 	p.printf("  G: %s", describeFloor(v.FloorStatus))
+	p.emergency(v.Emergency)
 	for _, m := range v.Participants {
 		if shows(m.ID) && v.Role != controller.Client {
 			p.printf("  P %s: %s%s", m.ID, m.State, describeMediaFault(m.MediaFault))
@@ -26,6 +27,19 @@ func (p *printer) state(end *finalState, shows func(id string) bool) {
 			}
 		}
 		p.handsets(end.handsets, f.ID, "["+f.ID+"] ")
+	}
+}
+
+func (p *printer) emergency(e *controller.Emergency) {
+	if e == nil {
+		return
+	}
+	for _, a := range e.Alarms {
+		taken := "not acknowledged"
+		if a.AcknowledgedAt != 0 {
+			taken = "acknowledged by " + a.AcknowledgedBy + " at " + p.offset(a.AcknowledgedAt)
+		}
+		p.printf("  Alarm of %s: %s since %s, %s", a.Participant, a.Kind, p.offset(a.Since), taken)
 	}
 }
 

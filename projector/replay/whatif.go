@@ -23,6 +23,8 @@ type Changes struct {
 	Timers   controller.Timers        // those that are set, on every floor
 	Priority map[string]mbcp.Priority // what a participant is allowed, and asks for each time
 	Queuing  map[string]bool
+	// MCPriority is Priority on MCPTT's scale. It changes only MCPTT clients.
+	MCPriority map[string]uint8
 }
 
 // comparison is a session beside its rerun.
@@ -122,9 +124,14 @@ func (c Changes) settings(s *timeline.Timeline) (settings rerun.Settings, err er
 		}
 	}
 	settings.Priority, err = byID(s, c.Priority)
-	if err == nil {
-		settings.Queuing, err = byID(s, c.Queuing)
+	if err != nil {
+		return settings, err
 	}
+	settings.MCPriority, err = byID(s, c.MCPriority)
+	if err != nil {
+		return settings, err
+	}
+	settings.Queuing, err = byID(s, c.Queuing)
 	return settings, err
 }
 

@@ -22,6 +22,8 @@ type answer struct {
 	// Findings are about the moment asked for, or else the outages of the whole session.
 	Findings []*timeline.Statement `json:"findings"`
 	Attempts []*timeline.Attempt   `json:"attempts"`
+	// Emergencies are the session's, whoever raised them: all, or those around the moment asked for.
+	Emergencies []*timeline.Statement `json:"emergencies,omitempty"`
 	// Calls are about the call itself: that it was refused, or that its media failed or moved.
 	Calls []*timeline.Statement `json:"calls,omitempty"`
 	Error string                `json:"error,omitempty"`
@@ -69,6 +71,7 @@ func ask(src journal.Source, id string, options Options) (*answer, error) {
 		a.addErasure()
 		a.addOutages(a.People[0].Present[0].From, a.timeline.Until)
 	}
+	a.addEmergencies(options.At.set)
 	for _, attempt := range a.Attempts {
 		attempt.Person = slices.Index(a.People, a.timeline.People[attempt.Person])
 	}
@@ -163,6 +166,15 @@ func (a *answer) addOutages(from, to controller.Time) (found bool) {
 		found = true
 	}
 	return found
+}
+
+func (a *answer) addEmergencies(onlyNearby bool) {
+	for _, m := range a.timeline.Marks {
+		isNearby := m.At <= a.At.Add(nearby) && m.To >= a.At.Add(-nearby)
+		if (m.Kind == timeline.MarkEmergency || m.Kind == timeline.MarkAlarm) && (isNearby || !onlyNearby) {
+			a.Emergencies = append(a.Emergencies, &m.Statement)
+		}
+	}
 }
 
 // addPresence says so if the participant was not in the session at the moment.

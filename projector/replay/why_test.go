@@ -39,6 +39,29 @@ var complaints = []struct {
 		Asked again once, and was denied for the same reason.`},
 	{"denied/listen only", "", `alice join; bob join {"max_priority": 0}; bob asks`, controller.ListenOnly, `
 		Bob (bob) may only listen in this session`},
+	{"denied/broadcast", `{"broadcast": true}`, pair + `bob asks`, controller.BroadcastCall,
+		`this call is a broadcast, in which only its initiator talks`},
+	{"denied/queue full", `{"queue_limit": 1}`,
+		bobOnMCPTT + `carol join {"queuing": true};` + aliceTalks + `carol asks; bob asks 90`, controller.QueueFull, `
+		Asked for the floor at priority 90 (but is allowed 50 at most) and was denied
+		the queue had reached its limit of 1`},
+	{"denied/holder in an emergency", "", pair + aliceTalks + `alice alarms; bob update {"max_priority": 3}; bob asks 3`,
+		controller.HolderPreemptive, `had raised an alarm, which no priority pre-empts`},
+	{"denied/MCPTT joiner", adhoc,
+		`alice carol join;` + aliceTalks + `bob join {"protocol": "mcptt", "implicit_request": true}`,
+		controller.FloorHeld, `Asked for the floor by joining and was denied`},
+	{"waited/cancelled", "", bobOnMCPTT + aliceTalks + `bob asks; wait 1s; cancel`, controller.Cancelled, `
+		1 attempt
+		never got the floor: cancelled by vera`},
+	{"waited/in an emergency", "", emergency, controller.Preempting, `
+		which pre-empts Alice (alice)
+		The request ranked above every priority, since Bob (bob) was in an emergency.
+		Got the floor after waiting 2.0 s.`},
+	{"lost/cut in", `{"audio_cut_in": true}`, pair + bobTalks + `wait 1s; alice asks`, controller.CutIn,
+		`Cut off after 1.0 s: Alice (alice) cut in`},
+	{"lost/short grace", "",
+		`bob join; alice join {"protocol": "mcptt", "mc_priority": 200};` + bobTalks + `alice asks 200; wait 2s`,
+		controller.GraceExpired, `the 1.0 s allowed for finishing ran out`},
 	{"denied/alone", "", `bob join; bob asks`, controller.OnlyParticipant, `nobody else was in the session to hear`},
 	{"denied/congestion", "", pair + `bob congested`, controller.NoResources,
 		`the relay was overloaded and took on no new talkers`},

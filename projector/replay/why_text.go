@@ -41,6 +41,13 @@ func Why(w io.Writer, src journal.Source, id string, options Options) error {
 		p.printf("%s  %s%s", a.clock.full(attempt.From), attempt.Headline, onFloor(attempt.Floor))
 		p.statements(attempt.Statements, a.clock)
 	}
+	if len(a.Emergencies) > 0 {
+		p.printf("")
+		p.printf("Emergencies in this session:")
+		for _, change := range a.Emergencies {
+			p.printf("%s  %s [%v]", a.clock.full(change.At), change.Text, change.Entries)
+		}
+	}
 	if len(a.Findings) > 0 && !options.At.set {
 		p.printf("")
 		p.printf("Any request made during these outages is not on record:")

@@ -133,7 +133,7 @@ export function nearest(lane, at) {
  * @param {Item} item
  */
 export function isTrouble({ attempt, mark }) {
-  if (!attempt) return mark?.kind === "outage";
+  if (!attempt) return mark?.kind === "outage" || mark?.kind === "emergency";
   return !["talked", "talking"].includes(attempt.outcome) || attempt.spans.some((span) => span.kind === "waiting");
 }
 

@@ -17,6 +17,7 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/floor"
 	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/controller/mcptt"
 	"github.com/talkstick/talkstick/journal"
 )
 
@@ -33,6 +34,7 @@ const (
 //
 //	alice bob join {"queuing": true}   also: update {...}, leave
 //	alice asks 2                       a Request, here at high priority; "congested" is one that meets congestion
+//	alice alarms imminent_peril        the default is an emergency; also: acknowledge, calm, cancel
 //	alice talks                        a packet each 20 ms from now on; also: loses N, stops, stalls (they are stale)
 //	alice releases 3                   stops, and names a last packet that is 3 ahead
 //	alice sends +                      an MSRP chunk with that end
@@ -108,6 +110,9 @@ func (c *Call) join(who, options string) {
 	m.Server.RTP = "203.0.113.1:42000"
 	m.Server.MBCP = "203.0.113.1:42001"
 	check(json.Unmarshal([]byte(options), &m.Participant))
+	if m.Protocol == controller.ProtocolMCPTT {
+		m.MSRP = ""
+	}
 	check(m.Complete(c.Machine.Session()))
 	c.Step(controller.Event{Kind: controller.Join, Who: who, Member: &m})
 }
@@ -129,6 +134,12 @@ func (c *Call) direct(verb, argument string) (known bool) {
 		c.Step(controller.Event{Kind: controller.Transport, Cause: controller.RelayStopped})
 	case "revoke":
 		c.Step(controller.Event{Kind: controller.Congestion, Cause: controller.ByOperator})
+	case "acknowledge":
+		c.Step(controller.Event{Kind: controller.AcknowledgeEmergency, By: "vera"})
+	case "calm":
+		c.Step(controller.Event{Kind: controller.EndEmergency, By: "vera"})
+	case "cancel":
+		c.Step(controller.Event{Kind: controller.CancelQueued, By: "vera"})
 	case "shed":
 		c.Step(controller.Event{Kind: controller.Congestion})
 	case "fault": // as the engine records it, without the reducer
@@ -175,6 +186,9 @@ func (c *Call) act(who, verb, argument, options string) {
 		view := c.Machine.View()
 		spoke := view.Holder != nil && *view.Holder == who && c.sent[who] > 0
 		ev.Message.Message = mbcp.Release{LastSeq: c.sent[who] + uint16(n), IgnoreSeq: !spoke || n == 0}
+	case "alarms":
+		ev.Kind = controller.StartEmergency
+		ev.Emergency = cmp.Or(controller.EmergencyKind(argument), controller.FullEmergency)
 	case "sends":
 		ev.Kind = controller.ChunkIn
 		ev.Chunk = &controller.Chunk{
@@ -193,6 +207,13 @@ func (c *Call) act(who, verb, argument, options string) {
 		ev.Kind = controller.Left
 	default:
 		panic(who + " cannot " + verb)
+	}
+	if m, _ := c.Machine.Member(who); m.Protocol == controller.ProtocolMCPTT && !ev.Message.IsZero() {
+		ev.MCPTT.Message = mcptt.Request{HasPriority: argument != "", Priority: uint8(n)}
+		if verb == "releases" {
+			ev.MCPTT.Message = mcptt.Release{}
+		}
+		ev.Message = c.Machine.Session().InPoCTerms(ev.MCPTT)
 	}
 	c.Step(ev)
 }

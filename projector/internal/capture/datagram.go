@@ -49,7 +49,7 @@ func (r *Rebuilder) Datagram(e *journal.Entry, content []byte) (d Datagram, ok b
 	d = Datagram{Entry: e.Seq, At: e.At, Channel: controller.MBCP}
 	switch ev, a := e.Event, e.Action; {
 	case a != nil && a.Kind == controller.Send:
-		d.Payload, err = a.Message.MarshalBinary()
+		d.Payload, err = a.Datagram()
 		r.address(&d, a.Who, a.Floor, false)
 	case ev == nil:
 		return d, false
@@ -57,7 +57,7 @@ func (r *Rebuilder) Datagram(e *journal.Entry, content []byte) (d Datagram, ok b
 		r.learn(ev)
 		return d, false
 	case ev.Kind == controller.MessageIn:
-		d.Payload, err = ev.Message.MarshalBinary()
+		d.Payload, err = ev.Datagram()
 		r.address(&d, ev.Who, ev.Floor, true)
 	case ev.Packet != nil:
 		d.Channel = cmp.Or(ev.Channel, controller.RTP)

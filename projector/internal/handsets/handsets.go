@@ -61,7 +61,8 @@ func (k *Tracker) Add(e *journal.Entry) {
 	switch a := e.Action; {
 	case a == nil:
 	case a.Kind == controller.Send:
-		k.feed(k.find(a.Who, a.Floor), controller.Event{Kind: controller.MessageIn, At: e.At, Message: a.Message})
+		received := controller.Event{Kind: controller.MessageIn, At: e.At, Message: a.Message, MCPTT: a.MCPTT}
+		k.feed(k.find(a.Who, a.Floor), received)
 	case a.Kind == controller.HandsetChanged && len(k.tracks) > 0:
 		k.tracks[0].Changes = append(k.tracks[0].Changes, Change{e.At, a.To})
 	case a.To == controller.Ended:
@@ -85,6 +86,8 @@ func (k *Tracker) onEvent(ev *controller.Event) {
 		k.onMember(ev)
 	case ev.Kind == controller.MessageIn:
 		k.onMessage(k.find(ev.Who, ev.Floor), ev)
+	case ev.RequestsFloor:
+		k.feed(k.find(ev.Who, ""), controller.Event{Kind: controller.Press, At: ev.At})
 	}
 }
 

@@ -5,12 +5,14 @@
 package rerun
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/floor"
 	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/controller/mcptt"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector"
 	"github.com/talkstick/talkstick/projector/internal/timeline"
@@ -21,6 +23,8 @@ type Settings struct {
 	Session  controller.Session
 	Priority map[string]mbcp.Priority // what they are allowed, and what they ask for
 	Queuing  map[string]bool
+	// MCPriority is Priority on MCPTT's scale, for MCPTT clients alone. It wins where both are given.
+	MCPriority map[string]uint8
 }
 
 // Decision is an action that changes who talks or waits, with its entry.
@@ -153,12 +157,31 @@ func (r *Run) change(ev controller.Event) controller.Event {
 			ev.Member.MaxPriority = priority
 			ev.Member.ImplicitPriority = priority
 		}
+		if number, changed := r.number(ev.Member.ID, ""); changed && ev.Member.Protocol == controller.ProtocolMCPTT {
+			ev.Member.MCPriority = number
+		}
 	}
 	if request, asks := ev.Message.Message.(mbcp.Request); asks && hasPriority {
 		request.Priority = priority
 		ev.Message.Message = request
 	}
+	if request, asks := ev.MCPTT.Message.(mcptt.Request); asks {
+		if number, changed := r.number(ev.Who, ev.Floor); changed {
+			request.HasPriority = true
+			request.Priority = number
+			ev.MCPTT.Message = request
+		}
+	}
 	return ev
+}
+
+// number returns the priority that an MCPTT client is to have, if that changes.
+func (r *Run) number(who, floorID string) (number uint8, changed bool) {
+	if number, given := r.MCPriority[who]; given {
+		return number, true
+	}
+	level, given := r.Priority[who]
+	return cmp.Or(r.Session.Rules(floorID), &r.Session.FloorRules).Scale().Number(level), given
 }
 
 func (r *Run) step(ev controller.Event) {
@@ -211,8 +234,10 @@ func alike(a, b Decision) bool {
 	for _, d := range []*Decision{&a, &b} {
 		d.Seq = 0
 		d.Action.Priority = 0
+		d.Action.MCPriority = 0
 		d.Action.Cause = ""
 		d.Action.Message = mbcp.Packet{}
+		d.Action.MCPTT = mcptt.Packet{}
 	}
 	return a == b
 }

@@ -22,6 +22,7 @@ type Builder struct {
 	event    controller.Event // the last one, which led to the current actions
 	eventSeq uint64
 	stopped  *Mark
+	alarms   []alarm
 }
 
 // floor is what the actions so far say of one G machine.
@@ -107,6 +108,8 @@ func (b *Builder) onAction(a *controller.Action) {
 	switch {
 	case a.Kind == controller.SessionChanged:
 		b.onSessionChanged(a)
+	case a.Kind == controller.EmergencyChanged:
+		b.onEmergency(a)
 	case a.Kind == controller.ParticipantChanged && a.To == controller.Releasing:
 		b.onLeave(a)
 	case b.decides():
@@ -190,9 +193,11 @@ func (b *Builder) participant(who, floorID string) *participantState {
 	return s
 }
 
-func (b *Builder) timers(floorID string) controller.Timers {
-	return cmp.Or(b.timeline.Session.Rules(floorID), &b.timeline.Session.FloorRules).Timers
+func (b *Builder) rules(floorID string) *controller.FloorRules {
+	return cmp.Or(b.timeline.Session.Rules(floorID), &b.timeline.Session.FloorRules)
 }
+
+func (b *Builder) timers(floorID string) controller.Timers { return b.rules(floorID).Timers }
 
 // noteFloor records how a floor stands now. Changes at one instant become one.
 func (b *Builder) noteFloor(f *floor) {
@@ -216,6 +221,7 @@ func (b *Builder) Finish() *Timeline {
 		return nil
 	}
 	s := &b.timeline
+	b.closeAlarms()
 	s.Until = b.now
 	s.Entries = b.seq
 	for _, p := range s.People {

@@ -3,6 +3,7 @@ package timeline
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/talkstick/talkstick/controller"
 )
@@ -31,14 +32,18 @@ func (b *Builder) onFloorChanged(s *participantState, action *controller.Action)
 
 func (b *Builder) onGrant(s *participantState, action *controller.Action) {
 	a := s.open
-	if a != nil {
+	switch {
+	case a != nil:
 		b.say(a, action.Cause, "Got the floor after waiting %s%s.", Length(b.now.Sub(a.From)), b.behind(a))
-	} else {
+	case action.Cause == controller.CutIn:
+		a = b.begin(s, Talking)
+		b.say(a, action.Cause, "%s and took it from the talker, since this floor has audio cut-in.", b.asked(s))
+	default:
 		a = b.begin(s, Talking)
 		b.say(a, action.Cause, "%s and got it at once, since it was free.", b.asked(s))
 	}
 	a.Outcome = Talking
-	a.priority = action.Priority
+	b.noteRank(s, a, action)
 	b.startSpan(a, SpanTalking)
 	s.open = a
 	s.burst = a
@@ -65,9 +70,19 @@ func (b *Builder) revocation(s *participantState, cause controller.Cause) (short
 	case controller.Preempted:
 		short = "pre-empted"
 		if len(s.floor.queue) > 0 {
-			short += " by " + s.floor.queue[0].Name()
+			preemptor := s.floor.queue[0]
+			short += " by " + preemptor.Name()
+			if kind := preemptor.open.emergency; kind != "" {
+				return short, short + ", who was in " + emergencyWords(kind)
+			}
 		}
 		return short, short + ", who has pre-emptive priority"
+	case controller.CutIn:
+		return b.actor() + " cut in", b.actor() + " cut in, as every request does on this floor"
+	case controller.RevokedByClient:
+		return b.actor() + " took the floor back", b.actor() + " took the floor back, as a dispatcher may"
+	case controller.BroadcastCall:
+		return "the call is a broadcast", "the emergency was over, and only the initiator of a broadcast talks"
 	case controller.TooLong:
 		timer := "T2"
 		limit := b.timers(s.floor.id).T2
@@ -120,7 +135,7 @@ func (b *Builder) onBurstEnd(s *participantState, action *controller.Action) {
 	case cause == controller.ParticipantLeft:
 		b.say(a, cause, "Left the session after %s, which freed the floor.", held)
 	case cause == controller.GraceExpired:
-		b.say(a, cause, "Lost the floor when the %s allowed for finishing ran out (T3).", Length(timers.T3.Value()))
+		b.say(a, cause, "Lost the floor when the %s allowed for finishing ran out (T3).", Length(b.grace(s)))
 	case cause == controller.NoMessage:
 		b.say(a, cause, "Lost the floor, because no message was begun within %s (T19).", Length(timers.T19.Value()))
 	case cause == controller.MediaEnded && released:
@@ -148,6 +163,15 @@ func (b *Builder) onBurstEnd(s *participantState, action *controller.Action) {
 	}
 }
 
+// grace returns the time that a revoked talker was given. An MCPTT pre-emptor without queuing cuts T3 short.
+func (b *Builder) grace(s *participantState) time.Duration {
+	whole := b.timers(s.floor.id).T3.Value()
+	if queue := s.floor.queue; len(queue) > 0 && queue[0].member.Protocol == controller.ProtocolMCPTT {
+		return min(whole, b.now.Sub(s.open.since(SpanRevoked)))
+	}
+	return whole
+}
+
 // onPenalty follows the start and end of a penalty for talking too long.
 func (b *Builder) onPenalty(s *participantState, action *controller.Action) {
 	switch a := s.burst; {
@@ -159,6 +183,9 @@ func (b *Builder) onPenalty(s *participantState, action *controller.Action) {
 	case action.Cause == controller.PenaltyServed:
 		b.endSpans(a)
 		b.say(a, action.Cause, "The penalty was over.")
+	case action.Cause == controller.EmergencyBegan:
+		b.endSpans(a)
+		b.say(a, action.Cause, "The penalty was lifted, because of the emergency.")
 	}
 }
 

@@ -3,13 +3,16 @@ package timeline
 import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/controller/mcptt"
 )
 
 // A handset and a participating relay decide nothing about the floor. Their journals hold only
 // what was asked and what the controlling relay answered, with the reason code that it sent.
 
 func (b *Builder) observeEvent(ev *controller.Event) {
-	if b.own != nil {
+	if b.own != nil && ev.MCPTT.Message == (mcptt.QueuedRequests{Purpose: mcptt.PurposeNotification}) {
+		b.endObserved(b.participant(b.own.ID, ""), "a dispatcher cancelled the request")
+	} else if b.own != nil {
 		b.onMessageToHandset(b.participant(b.own.ID, ""), ev.Message.Message)
 	} else if s := b.participant(ev.Who, ev.Floor); s != nil {
 		b.onMessageFromHandset(s, ev.Message.Message)
@@ -177,11 +180,11 @@ func (b *Builder) endObserved(s *participantState, reason string) {
 var (
 	denyReasons = []string{
 		"someone else had the floor", "an internal error", "nobody else was there",
-		"serving a penalty", "may only listen", "no resources",
+		"serving a penalty", "may only listen", "no resources", "the queue was full",
 	}
 	revokeReasons = []string{
 		"everyone else had left", "talked too long", "had no permission", "pre-empted",
-		"held the floor too long", "no resources",
+		"held the floor too long", "no resources", "a dispatcher asked for that",
 	}
 )
 

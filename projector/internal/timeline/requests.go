@@ -6,6 +6,7 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/controller/mcptt"
 )
 
 func (b *Builder) onDecision(a *controller.Action) {
@@ -38,7 +39,7 @@ func (b *Builder) onDecision(a *controller.Action) {
 }
 
 func (b *Builder) onSend(s *participantState, a *controller.Action) {
-	if a.Message.IsZero() {
+	if a.Message.IsZero() || a.Cause == controller.Cancelled { // the Dequeue before has ended that attempt
 		return
 	}
 	switch sent := a.Message.Message.Subtype(); {
@@ -89,11 +90,21 @@ func (b *Builder) onDeny(s *participantState, cause controller.Cause) {
 // asked describes how the present event asks for the floor.
 func (b *Builder) asked(s *participantState) string {
 	request, _ := b.event.Message.Message.(mbcp.Request)
+	numbered, _ := b.event.MCPTT.Message.(mcptt.Request)
 	switch allowed := s.member.MaxPriority; {
 	case b.event.Kind == controller.Join:
 		return "Asked for the floor by joining"
+	case b.event.Kind == controller.StartEmergency:
+		return "Asked for the floor by calling for help"
+	case b.event.Kind == controller.Update, b.event.Kind == controller.EndEmergency:
+		return "Went on asking for the floor"
 	case b.event.Kind != controller.MessageIn:
 		return "Began to send"
+	case numbered.Priority > s.member.MCPriority:
+		return fmt.Sprintf("Asked for the floor at priority %d (but is allowed %d at most)",
+			numbered.Priority, s.member.MCPriority)
+	case numbered.HasPriority:
+		return fmt.Sprintf("Asked for the floor at priority %d", numbered.Priority)
 	case request.Priority > allowed && allowed != mbcp.PriorityNone:
 		return fmt.Sprintf("Asked for the floor at %s (but is allowed %s at most)",
 			rank(request.Priority), rank(allowed))
@@ -107,7 +118,18 @@ func (b *Builder) asked(s *participantState) string {
 func (b *Builder) denial(s *participantState, cause controller.Cause) (short, long string) {
 	switch cause {
 	case controller.FloorHeld, controller.HolderPreemptive, controller.PreemptorWaiting:
-		return s.floor.holderName() + " had the floor", b.obstacle(s, cause) + ", and " + s.Name() + " has no queuing"
+		long = b.obstacle(s, cause)
+		if !b.rules(s.floor.id).AudioCutIn {
+			long += ", and " + s.Name() + " has no queuing"
+		}
+		return s.floor.holderName() + " had the floor", long
+	case controller.QueueFull:
+		return "the queue was full", fmt.Sprintf("%s, and the queue had reached its limit of %d",
+			b.obstacle(s, cause), b.rules(s.floor.id).QueueLimit)
+	case controller.BroadcastCall:
+		return "the call is a broadcast", "this call is a broadcast, in which only its initiator talks"
+	case controller.Unsupported:
+		return "not supported", "the request was for a dual floor or for several talkers, which this relay lacks"
 	case controller.PriorityChanged:
 		return "priority was lowered", s.Name() + " may no longer pre-empt and has no queuing"
 	case controller.ListenOnly:
@@ -143,6 +165,8 @@ func (b *Builder) obstacle(s *participantState, cause controller.Cause) string {
 	held := fmt.Sprintf("%s had held the floor for %s",
 		f.holder.Name(), Length(b.now.Sub(f.holder.open.since(SpanTalking))))
 	switch {
+	case cause == controller.HolderPreemptive && (f.holder.open.emergency != "" || b.alarmOf(f.holder.ID) != nil):
+		return held + " and had raised an alarm, which no priority pre-empts"
 	case cause == controller.HolderPreemptive:
 		return held + " at pre-emptive priority, which nobody can pre-empt"
 	case cause == controller.PreemptorWaiting && len(f.queue) > 0:
@@ -152,6 +176,10 @@ func (b *Builder) obstacle(s *participantState, cause controller.Cause) string {
 }
 
 func (b *Builder) onDiscard(s *participantState, cause controller.Cause) {
+	if b.event.Kind == controller.Join && cause == controller.FloorHeld { // in MCPTT, Taken stands for the Deny
+		b.onDeny(s, cause)
+		return
+	}
 	if _, isRequest := b.event.Message.Message.(mbcp.Request); !isRequest {
 		return
 	}
@@ -193,18 +221,23 @@ func (b *Builder) onEnqueue(s *participantState, action *controller.Action) {
 		b.startSpan(a, SpanWaiting)
 	}
 	s.open = a
-	a.priority = action.Priority
+	priority := rank(action.Priority)
+	if s.member.Protocol == controller.ProtocolMCPTT {
+		priority = fmt.Sprintf("priority %d", action.MCPriority)
+	}
 	switch {
 	case cause == controller.Preempting:
 		b.say(a, cause, "%s, which pre-empts %s, and waited for that talker to stop.", b.asked(s), f.holderName())
+	case cause == controller.PriorityChanged && b.event.Emergency != "":
+		b.say(a, cause, "Moved to place %d in the queue, because of the emergency.", place)
 	case cause == controller.PriorityChanged:
-		b.say(a, cause, "Moved to place %d in the queue, because the request was lowered to %s.",
-			place, rank(a.priority))
+		b.say(a, cause, "Moved to place %d in the queue, because the request was lowered to %s.", place, priority)
 	case again:
-		b.say(a, cause, "Asked again, now at %s, and moved to place %d in the queue.", rank(a.priority), place)
+		b.say(a, cause, "Asked again, now at %s, and moved to place %d in the queue.", priority, place)
 	default:
 		b.say(a, cause, "%s and was queued in place %d, because %s.", b.asked(s), place, b.obstacle(s, cause))
 	}
+	b.noteRank(s, a, action)
 	f.queue = slices.Insert(f.queue, place-1, s)
 	b.noteFloor(f)
 }
@@ -225,6 +258,8 @@ func (b *Builder) onDequeue(s *participantState, cause controller.Cause) {
 		a.reason = "left the session"
 	case controller.SessionReleased:
 		a.reason = "the session ended"
+	case controller.Cancelled:
+		a.reason = "cancelled by " + b.actor()
 	default:
 		return
 	}
@@ -238,7 +273,7 @@ func (b *Builder) behind(a *Attempt) string {
 	var higher, earlier, stamped []string
 	for _, other := range a.behind {
 		switch name := b.timeline.People[other.Person].Name(); {
-		case other.priority > a.priority:
+		case other.rank > a.rank:
 			higher = append(higher, name)
 		case other.From <= a.From:
 			earlier = append(earlier, name)

@@ -9,7 +9,6 @@ package timeline
 
 import (
 	"github.com/talkstick/talkstick/controller"
-	"github.com/talkstick/talkstick/controller/mbcp"
 )
 
 // Timeline is a session as far as its journal could be read.
@@ -81,15 +80,16 @@ type Attempt struct {
 	Statements []*Statement    `json:"statements"`
 	Spans      []Span          `json:"spans"`
 
-	priority mbcp.Priority
-	reason   string // of its outcome, in a few words
-	cause    controller.Cause
-	against  *Attempt   // the burst that it was denied for
-	behind   []*Attempt // those that were granted while it waited
-	tallies  map[string]*tally
-	voice    voice
-	sent     bool // any media came while it held the floor
-	presumed bool // in local granted mode it talks, and the controlling relay has neither confirmed nor refused that
+	rank      int // orders it among others: its emergency, then its number on the floor's scale
+	emergency controller.EmergencyKind
+	reason    string // of its outcome, in a few words
+	cause     controller.Cause
+	against   *Attempt   // the burst that it was denied for
+	behind    []*Attempt // those that were granted while it waited
+	tallies   map[string]*tally
+	voice     voice
+	sent      bool // any media came while it held the floor
+	presumed  bool // in local granted mode it talks, and the controlling relay has neither confirmed nor refused that
 }
 
 // Statement is one fact with its evidence.
@@ -143,6 +143,9 @@ const (
 	MarkDelay  MarkKind = "delay"
 	MarkCall   MarkKind = "call"
 	MarkEnd    MarkKind = "end"
+
+	MarkEmergency MarkKind = "emergency" // from an alarm's start to its end
+	MarkAlarm     MarkKind = "alarm"     // its acknowledgement, or its end
 )
 
 // Mark is something that the relay did or suffered, from At until To.
