@@ -26,6 +26,7 @@ func newCheckers(w *world) []checker {
 	return []checker{
 		&oneHolder{}, &holdersMedia{floors: make([]floorRecord, w.plan.groups)},
 		&queueOrder{queues: make([][]waiter, w.plan.groups)},
+		&emergencyFirst{floors: make([]emergencyWait, w.plan.groups)},
 		writeFirst{}, newHonestGaps(), sameState{world: w}, privacy{}, nobodyStuck{world: w},
 	}
 }

@@ -1,12 +1,12 @@
 package sim
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/controller/mcptt"
 )
 
 // queueOrder keeps who waits in the order of arrival, and objects to a grant that passes anyone over.
@@ -17,9 +17,13 @@ type queueOrder struct {
 
 type waiter struct {
 	who       string
-	priority  mbcp.Priority
+	alarm     int   // its gravity
+	priority  uint8 // on MCPTT's scale
 	timestamp uint64
 }
+
+// numbers are what PoC's priorities count as by default.
+var numbers = [...]uint8{mbcp.PriorityHigh: 100, mbcp.PriorityPreemptive: 200}
 
 func (*queueOrder) property() string { return "queue order" }
 
@@ -51,10 +55,15 @@ func (c *queueOrder) decided(s *step) error {
 
 // enqueue takes a Request's rank from what was asked and negotiated, not from what was made of it.
 func enqueue(queue []waiter, at int, s *step, a *controller.Action) []waiter {
-	w := waiter{who: a.Who, priority: a.Priority}
-	if request, asked := s.event.Message.Message.(mbcp.Request); asked {
-		m, _ := s.group.history.replay.Machine.Member(a.Who)
-		w.priority = min(cmp.Or(request.Priority, mbcp.PriorityNormal), m.MaxPriority)
+	m, _ := s.group.history.replay.Machine.Member(a.Who)
+	w := waiter{who: a.Who, alarm: s.group.history.alarms[a.Who], priority: numbers[a.Priority]}
+	if m.Protocol == controller.ProtocolMCPTT {
+		w.priority = a.MCPriority
+	}
+	if request, asked := s.event.MCPTT.Message.(mcptt.Request); asked {
+		w.priority = min(request.Priority, m.MCPriority)
+	} else if request, asked := s.event.Message.Message.(mbcp.Request); asked {
+		w.priority = numbers[min(request.Priority, m.MaxPriority)]
 		if m.Timestamp {
 			w.timestamp = request.Timestamp
 		}
@@ -62,7 +71,7 @@ func enqueue(queue []waiter, at int, s *step, a *controller.Action) []waiter {
 		w.timestamp = queue[at].timestamp
 	}
 	switch {
-	case at >= 0 && queue[at].priority == w.priority: // a repeat keeps its place
+	case at >= 0 && queue[at].priority == w.priority && queue[at].alarm == w.alarm: // a repeat keeps its place
 		return queue
 	case at >= 0:
 		queue = slices.Delete(queue, at, at+1)
@@ -77,8 +86,12 @@ func passedOver(queue []waiter, at int) *waiter {
 			return &queue[i]
 		}
 		switch granted, other := queue[at], queue[i]; {
-		case other.priority != granted.priority:
-			if other.priority > granted.priority {
+		case other.alarm+granted.alarm > 0: // among equal alarms, whoever pre-empted first keeps the head
+			if other.alarm > granted.alarm {
+				return &queue[i]
+			}
+		case other.priority != granted.priority: // and so it is among pre-emptive numbers
+			if other.priority > granted.priority && granted.priority < numbers[mbcp.PriorityPreemptive] {
 				return &queue[i]
 			}
 		case granted.timestamp == 0:
@@ -86,7 +99,7 @@ func passedOver(queue []waiter, at int) *waiter {
 				return &queue[i]
 			}
 		case other.timestamp != 0 && other.timestamp < granted.timestamp:
-			if granted.priority < mbcp.PriorityPreemptive { // a pre-emptor keeps the head against any timestamp
+			if granted.priority < numbers[mbcp.PriorityPreemptive] { // nor does a timestamp pass a pre-emptor
 				return &queue[i]
 			}
 		}

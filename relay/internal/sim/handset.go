@@ -93,7 +93,7 @@ func (h *handset) receive(d *departure) {
 	switch {
 	case h.machine == nil:
 	case d.talker == nil:
-		h.step(&controller.Event{Kind: controller.MessageIn, Message: d.message})
+		h.step(&controller.Event{Kind: controller.MessageIn, Message: d.message, MCPTT: d.mcptt})
 	case !mbcp.IsRTCP(d.bytes):
 		packet := &controller.Packet{Size: voiceSize}
 		h.step(&controller.Event{Kind: controller.PacketIn, Channel: controller.RTP, Packet: packet})
@@ -113,7 +113,7 @@ func (h *handset) step(ev *controller.Event) controller.Cause {
 		}
 		switch a.Kind {
 		case controller.Send:
-			datagram, err := a.Message.MarshalBinary()
+			datagram, err := a.Datagram()
 			must(err)
 			h.uplink(h, h.mbcp, h.server+1, datagram)
 		case controller.HandsetChanged:
@@ -165,6 +165,7 @@ func (h *handset) speak(regardless bool) {
 	binary.BigEndian.PutUint16(datagram[2:], h.seq)
 	binary.BigEndian.PutUint32(datagram[4:], 160*uint32(h.seq))
 	binary.BigEndian.PutUint32(datagram[8:], h.ssrc)
+	binary.BigEndian.PutUint32(datagram[rtpHeader:], h.ssrc) // the header's is rewritten for MCPTT clients
 	h.seq++
 	h.uplink(h, h.rtp, h.server, datagram)
 }
@@ -179,7 +180,7 @@ func (h *handset) report() {
 
 // talkerOf finds the sender of an RTP packet or a sender report.
 func (w *world) talkerOf(datagram []byte) *handset {
-	ssrc := datagram[8:]
+	ssrc := datagram[rtpHeader:]
 	if mbcp.IsRTCP(datagram) {
 		ssrc = datagram[4:]
 	}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/controller/mcptt"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector"
 )
@@ -15,7 +16,8 @@ type history struct {
 	replay  *projector.Session // of the latest session
 	live    bool
 	holder  string
-	actions int // so far, which gives each its position
+	alarms  map[string]int // the gravity of each participant's, up to and with the present step
+	actions int            // so far, which gives each its position
 
 	unsent map[*driver][]decision // the messages that each driver has decided on, in order
 	step   step
@@ -34,6 +36,7 @@ type step struct {
 type decision struct {
 	to       string
 	message  mbcp.Packet
+	mcptt    mcptt.Packet
 	position int
 }
 
@@ -83,6 +86,12 @@ func (g *group) endStep(from *driver) {
 		return
 	}
 	s.group, s.from, s.first = g, from, h.actions+1
+	switch s.event.Kind {
+	case controller.Open, controller.EndEmergency:
+		h.alarms = map[string]int{}
+	case controller.StartEmergency:
+		h.alarms[s.event.Who] = max(h.alarms[s.event.Who], s.event.Emergency.Gravity())
+	}
 	g.check(func(c checker) error { return c.decided(s) })
 	if s.fate == controller.Stale {
 		g.tally.Stale++
@@ -91,7 +100,7 @@ func (g *group) endStep(from *driver) {
 		h.actions++
 		switch a := &s.actions[i]; {
 		case a.Kind == controller.Send:
-			h.unsent[from] = append(h.unsent[from], decision{a.Who, a.Message, h.actions})
+			h.unsent[from] = append(h.unsent[from], decision{a.Who, a.Message, a.MCPTT, h.actions})
 		case beginsBurst(a):
 			h.holder = a.Who
 			g.tally.Bursts++
@@ -118,7 +127,9 @@ func endsBurst(a *controller.Action) bool {
 // find returns the decision behind a message. Those that it passes over had no address to go to.
 func (h *history) find(d *departure) *decision {
 	unsent := h.unsent[d.driver]
-	i := slices.IndexFunc(unsent, func(u decision) bool { return u.to == d.to.spec.ID && u.message == d.message })
+	i := slices.IndexFunc(unsent, func(u decision) bool {
+		return u.to == d.to.spec.ID && u.mcptt == d.mcptt && (u.message == d.message || !d.mcptt.IsZero())
+	})
 	if i < 0 {
 		return nil
 	}

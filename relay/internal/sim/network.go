@@ -5,7 +5,9 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/controller/mcptt"
 )
 
 var relayIP = netip.MustParseAddr("192.0.2.1")
@@ -47,9 +49,10 @@ type departure struct {
 	driver   *driver
 	to       *handset
 	bytes    []byte
-	talker   *handset    // of voice or a sender report
-	message  mbcp.Packet // otherwise
-	decision *decision   // the durable action behind that message, if there is one
+	talker   *handset     // of voice or a sender report
+	message  mbcp.Packet  // otherwise
+	mcptt    mcptt.Packet // or else this
+	decision *decision    // the durable action behind that message, if there is one
 }
 
 // wire is the network beyond a driver's gate.
@@ -58,10 +61,10 @@ type wire struct{ *driver }
 func (out wire) Send(_ uint16, to netip.AddrPort, datagram []byte) {
 	w := out.world
 	d := &departure{driver: out.driver, to: w.handsets[to.Addr().As4()[3]-1], bytes: bytes.Clone(datagram)}
-	if !mbcp.IsRTCP(datagram) || d.message.UnmarshalBinary(datagram) != nil {
-		d.talker = w.talkerOf(datagram)
-	} else {
+	if isMessage := d.decode(); isMessage {
 		d.decision = d.to.history.find(d)
+	} else {
+		d.talker = w.talkerOf(datagram)
 	}
 	if w.tracing() {
 		w.say(out.name, "%s -> %s", d.describe(), d.to.spec.ID)
@@ -72,8 +75,22 @@ func (out wire) Send(_ uint16, to netip.AddrPort, datagram []byte) {
 	}
 }
 
+// decode reads a floor message in its recipient's dialect, and reports false if the datagram is none.
+func (d *departure) decode() bool {
+	switch {
+	case !mbcp.IsRTCP(d.bytes):
+		return false
+	case d.to.spec.Protocol == controller.ProtocolMCPTT:
+		must(d.mcptt.UnmarshalBinary(d.bytes))
+		return true
+	}
+	return d.message.UnmarshalBinary(d.bytes) == nil
+}
+
 func (d *departure) describe() string {
 	switch {
+	case !d.mcptt.IsZero():
+		return d.mcptt.String()
 	case d.talker == nil:
 		return d.message.Message.String()
 	case mbcp.IsRTCP(d.bytes):

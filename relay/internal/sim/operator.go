@@ -132,13 +132,13 @@ func (g *group) join(h *handset) {
 
 // meddle makes a change now and then, for as long as the storm lasts.
 func (g *group) meddle(current func() bool) {
-	g.after(g.upTo(1200*ms), func() {
+	g.after(g.upTo(800*ms), func() {
 		if g.phase != storm || !current() {
 			return
 		}
 		g.meddle(current)
 		id, h := g.session.ID, oneOf(g.dice, g.members...)
-		switch kind := g.IntN(10); {
+		switch kind := g.IntN(15); {
 		case kind == 0:
 			g.call(call{
 				name: "end " + id, wanted: current, shows: func(h *history) bool { return !h.live },
@@ -151,7 +151,15 @@ func (g *group) meddle(current func() bool) {
 				name: "revoke in " + id, wanted: current,
 				make: func(e *engine.Engine) error { return e.Revoke(id, "") },
 			})
+		case kind == 10:
+			request := control.CancelQueued{Session: id, By: "dispatcher"}
+			g.call(call{
+				name: "cancel the queue of " + id, wanted: current,
+				make: func(e *engine.Engine) error { return e.CancelQueued(request) },
+			})
 		case !h.connected():
+		case kind > 10:
+			g.startEmergency(h, current)
 		case kind < 6:
 			g.call(call{
 				name: "remove " + h.spec.ID, wanted: h.during(), make: func(e *engine.Engine) error {
@@ -165,6 +173,24 @@ func (g *group) meddle(current func() bool) {
 		default:
 			g.update(h)
 		}
+	})
+}
+
+// startEmergency puts a user in one, which a dispatcher may end later.
+func (g *group) startEmergency(h *handset, current func() bool) {
+	ref := control.Ref{Session: g.session.ID, Who: h.spec.ID}
+	kind := oneOf(g.dice, controller.FullEmergency, controller.ImminentPeril)
+	start := control.StartEmergency{Ref: ref, Kind: kind, RequestsFloor: g.chance(30)}
+	g.call(call{
+		name: fmt.Sprintf("start %s for %s", kind, h.spec.ID), wanted: h.during(),
+		make: func(e *engine.Engine) error { return e.StartEmergency(start) },
+	})
+	end := control.EndEmergency{Ref: ref, By: "dispatcher"}
+	g.after(g.upTo(1500*ms), func() {
+		g.call(call{
+			name: "end the emergency in " + ref.Session, wanted: func() bool { return current() && g.phase == storm },
+			make: func(e *engine.Engine) error { return e.EndEmergency(end) },
+		})
 	})
 }
 

@@ -65,6 +65,7 @@ func drawSession(d dice) controller.Session {
 		FloorRules: controller.FloorRules{
 			Topology: oneOf(d, controller.All, controller.All, controller.All, controller.OneManyOne),
 			TakenAck: d.chance(15), StrictPenalty: d.chance(20),
+			QueueLimit: oneOf(d, 0, 0, 0, 1), Broadcast: d.chance(3), AudioCutIn: d.chance(4),
 			AlertMargin: oneOf(d, 0, 0, 0, controller.Duration(time.Second)),
 			Timers: controller.Timers{
 				T1: length(150*ms, 400*ms), T2: length(150*ms, 600*ms), T3: length(50*ms, 250*ms),
@@ -96,8 +97,19 @@ func drawParticipant(d dice, group, position int) controller.Participant {
 	if p.ImplicitRequest {
 		p.ImplicitPriority, p.GrantedInAnswer, p.Preload = mbcp.Priority(d.IntN(4)), d.chance(30), oneOf(d, 0, 0, 3)
 	}
+	if d.chance(30) {
+		p.Protocol = controller.ProtocolMCPTT
+		p.MCPriority = drawNumber(d)
+		p.MCSSRC = oneOf[uint32](d, 0, 77)
+		p.Timestamp = false
+		p.LocalGrant = false
+		p.Preload = 0
+	}
 	return p
 }
+
+// drawNumber draws an MCPTT priority, on or between those that PoC's count as.
+func drawNumber(d dice) uint8 { return oneOf[uint8](d, 0, 50, 100, 150, 200, 255) }
 
 func drawPriority(d dice) mbcp.Priority {
 	return oneOf[mbcp.Priority](d, 0, 1, 1, 1, 1, 2, 2, 2, 3, 3, 3)

@@ -40,7 +40,7 @@ func (b bent) sabotage() sabotage {
 func rewriting[M mbcp.Message](rewrite func(controller.Machine, M) mbcp.Message) sabotage {
 	return bent{after: func(machine controller.Machine, _ *controller.Event, out *controller.Outcome) {
 		for i, a := range out.Actions {
-			if m, is := a.Message.Message.(M); is {
+			if m, is := a.Message.Message.(M); is && a.MCPTT.IsZero() {
 				out.Actions[i].Message.Message = rewrite(machine, m)
 			}
 		}
@@ -108,6 +108,12 @@ func TestIgnoringPriorityIsCaught(t *testing.T) {
 	catches[*queueOrder](t, reinterpreting(func(ev *controller.Event, r mbcp.Request) {
 		ev.Message.Message = mbcp.Request{Timestamp: r.Timestamp}
 	}), "is granted ahead of")
+}
+
+func TestGivingAnEmergencyNoRankIsCaught(t *testing.T) {
+	ignored := bent{before: func(ev *controller.Event) { ev.Emergency = "" }}.sabotage()
+	catches[*emergencyFirst](t, ignored, "has waited")
+	catches[*emergencyFirst](t, ignored, "is denied")
 }
 
 func TestAnnouncingBeforeTheCommitIsCaught(t *testing.T) {

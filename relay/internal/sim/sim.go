@@ -24,6 +24,7 @@ type Tally struct {
 	Seeds, Bursts, Faults int
 	Resumes               int // of sessions, by a restart or a standby
 	Stale                 int // packets that an overloaded relay has dropped
+	Emergencies           int // that had to wait for a talker
 	Forks                 int // that a node has noticed
 	Simulated             time.Duration
 }
@@ -31,6 +32,7 @@ type Tally struct {
 // Add counts other runs in.
 func (t *Tally) Add(other Tally) {
 	t.Forks += other.Forks
+	t.Emergencies += other.Emergencies
 	t.Seeds += other.Seeds
 	t.Bursts += other.Bursts
 	t.Faults += other.Faults

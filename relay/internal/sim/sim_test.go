@@ -77,7 +77,7 @@ func TestSeeds(t *testing.T) {
 	}
 	total := play(t, 1, func(next uint64, _ Tally) bool { return next > fixedSeeds })
 	t.Logf("%+v", total)
-	rarest := min(total.Stale, total.Forks)
+	rarest := min(total.Stale, total.Forks, total.Emergencies)
 	if !t.Failed() && min(total.Bursts/4, total.Faults, 2*total.Resumes, 100*rarest) < fixedSeeds {
 		t.Error("too little has happened for the runs to prove much")
 	}

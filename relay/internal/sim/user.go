@@ -59,7 +59,8 @@ func (h *handset) press() {
 		return
 	}
 	h.intend(200*ms, h.press) // a penalty may keep the handset from asking
-	h.step(&controller.Event{Kind: controller.Press, Handset: &controller.Handset{Priority: mbcp.Priority(h.IntN(4))}})
+	wanted := &controller.Handset{Priority: mbcp.Priority(h.IntN(4)), MCPriority: drawNumber(h.dice)}
+	h.step(&controller.Event{Kind: controller.Press, Handset: wanted})
 	h.askedLast = h.phase == lastRound &&
 		(h.state != controller.HasNoPermission || h.spec.MaxPriority == mbcp.PriorityNone)
 }
