@@ -12,7 +12,8 @@ import (
 
 const (
 	bobOnMCPTT = `alice join; bob join {"protocol": "mcptt", "queuing": true, "mc_priority": 50};`
-	emergency  = bobOnMCPTT + aliceTalks + `wait 1s; bob alarms; bob asks; wait 2s; acknowledge; alice releases; wait 1s;`
+	emergency  = bobOnMCPTT + aliceTalks + `wait 1s; bob alarms; bob asks;
+		wait 2s; acknowledge; alice releases; wait 1s;`
 )
 
 func TestWhyListsEmergenciesWhoeverRaisedThem(t *testing.T) {

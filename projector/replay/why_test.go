@@ -45,7 +45,8 @@ var complaints = []struct {
 		bobOnMCPTT + `carol join {"queuing": true};` + aliceTalks + `carol asks; bob asks 90`, controller.QueueFull, `
 		Asked for the floor at priority 90 (but is allowed 50 at most) and was denied
 		the queue had reached its limit of 1`},
-	{"denied/holder in an emergency", "", pair + aliceTalks + `alice alarms; bob update {"max_priority": 3}; bob asks 3`,
+	{"denied/holder in an emergency", "",
+		pair + aliceTalks + `alice alarms; bob update {"max_priority": 3}; bob asks 3`,
 		controller.HolderPreemptive, `had raised an alarm, which no priority pre-empts`},
 	{"denied/MCPTT joiner", adhoc,
 		`alice carol join;` + aliceTalks + `bob join {"protocol": "mcptt", "implicit_request": true}`,
