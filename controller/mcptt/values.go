@@ -1,7 +1,6 @@
 package mcptt
 
 import (
-	"encoding/hex"
 	"encoding/json"
 	"fmt"
 
@@ -42,7 +41,7 @@ func (i Indicator) words() (text string) {
 type Opaque string
 
 // MarshalJSON implements json.Marshaler.
-func (o Opaque) MarshalJSON() ([]byte, error) { return json.Marshal(hex.EncodeToString([]byte(o))) }
+func (o Opaque) MarshalJSON() ([]byte, error) { return fmt.Appendf(nil, `"%x"`, string(o)), nil }
 
 // List is a list of URIs in its wire form, which keeps a message comparable. The zero value is no list at all.
 //
