@@ -71,7 +71,8 @@ func (s *session) outboxOf(actions []controller.Action) (out outbox) {
 		case c.phone != nil:
 			out.toPhones = append(out.toPhones, phoneMessage{c.phone, *a})
 		case err == nil && c.IsLatched():
-			out.datagrams = append(out.datagrams, addressedDatagram{c.Port, c.Remote, datagram, c.srtp})
+			own := s.nameSecureStream(a, datagram)
+			out.datagrams = append(out.datagrams, addressedDatagram{c.Port, c.Remote, own, c.srtp})
 		}
 	}
 	return out

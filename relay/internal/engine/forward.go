@@ -61,13 +61,13 @@ func (e *Engine) sendToListeners(from *channel, m media) {
 	for i := range destinations {
 		switch to := &destinations[i]; {
 		case !e.pipeline.IsDurable(to.joinBatch):
-		case isReport && (to.phone != nil || to.srtp != nil): // it describes another stream than the one that these get
+		case isReport && (to.phone != nil || to.srtp != nil || to.mcptt):
+			// It describes another stream than the one that these get.
 		case to.phone != nil:
 			datagram, codecType := packet.inLaw(to.law)
 			sent += e.sendToPhone(to.phone, to.phone.Downlink(e.now, datagram, codecType))
 		case to.srtp != nil:
 			sent += e.forwardSecure(to, packet.forHandset(to.law, to.payloadType))
-		case to.mcptt && isReport: // its floor control port takes no other RTCP
 		case to.mcptt:
 			e.Network.Send(to.port, to.remote, withSSRC(packet.forHandset(to.law, to.payloadType), m.namedSSRC))
 			sent++

@@ -73,6 +73,24 @@ func (s *session) noteNamedSSRC(a *controller.Action) {
 	}
 }
 
+// nameSecureStream returns the datagram of an action, or for a Floor Taken to a client with SRTP, one that names
+// the SSRC of the single stream in which that client hears every talker.
+func (s *session) nameSecureStream(a *controller.Action, datagram []byte) []byte {
+	taken, isTaken := a.MCPTT.Message.(mcptt.Taken)
+	if !isTaken {
+		return datagram
+	}
+	voice := s.channel(a.Who, a.Floor, controller.RTP)
+	if voice == nil || voice.srtp == nil {
+		return datagram
+	}
+	taken.SSRC = voice.srtp.out.SSRC()
+	p := a.MCPTT
+	p.Message = taken
+	renamed, _ := p.MarshalBinary() // it has just been encoded with another number
+	return renamed
+}
+
 // withSSRC returns an RTP packet under a named SSRC, which is 0 if none was named. It copies only where that differs.
 func withSSRC(datagram []byte, ssrc uint32) []byte {
 	const offset = 8

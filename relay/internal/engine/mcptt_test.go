@@ -99,3 +99,19 @@ func TestCongestionSparesAnEmergency(t *testing.T) {
 		}
 	}
 }
+
+func TestTakenNamesTheStreamThatASecureClientHears(t *testing.T) {
+	t.Parallel()
+	r := newSecureRig(t, controller.ProtocolMCPTT)
+	r.says("alice", mbcp.Request{})
+	for seq := range uint16(2) {
+		r.commit()
+		r.talks("alice", seq)
+		r.settle()
+		if r.heard != int(seq)+1 || r.namedSSRC != r.heardSSRC {
+			t.Fatalf("Carol has heard %d packets under %d, and was told %d", r.heard, r.heardSSRC, r.namedSSRC)
+		}
+		r.namedSSRC = 0
+		r.crash()
+	}
+}

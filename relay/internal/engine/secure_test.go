@@ -16,6 +16,7 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/controller/mcptt"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/relay/internal/control"
 	"github.com/talkstick/talkstick/relay/internal/route"
@@ -33,6 +34,8 @@ type secureRig struct {
 	told        []string
 	heardByBob  int
 	lastVoiceTo netip.AddrPort
+
+	namedSSRC, heardSSRC uint32
 }
 
 func peerOf(key srtp.Key) *pion.Context {
@@ -100,12 +103,17 @@ func (r *secureRig) Send(_ uint16, to netip.AddrPort, datagram []byte) {
 		if p := new(mbcp.Packet); p.UnmarshalBinary(plain) == nil {
 			what = p.Message.String()
 		}
+		if p := new(mcptt.Packet); p.UnmarshalBinary(plain) == nil {
+			taken, _ := p.Message.(mcptt.Taken)
+			r.namedSSRC = taken.SSRC
+		}
 		r.told = append(r.told, what)
 	default:
 		_, err := r.in[controller.RTP].DecryptRTP(nil, datagram, nil)
 		r.must(err)
 		r.heard++
 		r.lastVoiceTo = to
+		r.heardSSRC = binary.BigEndian.Uint32(datagram[8:])
 	}
 }
 
