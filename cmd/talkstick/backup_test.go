@@ -59,7 +59,7 @@ func TestBackupOfALiveRelayVerifiesAndRestores(t *testing.T) {
 	contains(t, (<-done).succeeds(t), "sound", "Sessions: 2")
 	r.command("backup", "-o", live).failsWith(t, 1, "is not empty")
 	names := slices.Sorted(maps.Keys(folderContents(t, live)))
-	if fmt.Sprint(names) != "[encryption-key journal.db log.db signing-key]" || !holdsNoise(t, live, "s", noise) {
+	if fmt.Sprint(names) != "[copy encryption-key journal.db log.db signing-key]" || !holdsNoise(t, live, "s", noise) {
 		t.Errorf("the backup holds %v", names)
 	}
 
@@ -104,6 +104,9 @@ func TestSalvageLeavesOnlyTheDamagedSession(t *testing.T) {
 	contains(t, printed, "Damage: journal.db", "session/s is left behind", "Sessions recovered: 1")
 	if !maps.Equal(before, folderContents(t, r.data)) {
 		t.Error("the damaged folder has changed")
+	}
+	if _, marked := folderContents(t, saved)["copy"]; !marked {
+		t.Error("a relay on the salvage would carry on with SRTP indices that may have been used")
 	}
 	key := strings.TrimSpace(r.command("key").succeeds(t))
 	r.movedTo(saved).open(`{"id": "next"}`)
