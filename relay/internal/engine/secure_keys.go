@@ -9,6 +9,7 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/relay/internal/control"
+	"github.com/talkstick/talkstick/relay/internal/route"
 	"github.com/talkstick/talkstick/relay/internal/srtp"
 )
 
@@ -62,13 +63,18 @@ func isSecure(p *controller.Participant, floor, channel string) bool {
 }
 
 // checkEncryption refuses a member that would have in the clear what its session requires to be encrypted, or what
-// it has had encrypted so far. The hop to a bridged one does not leave this host.
+// it has had encrypted so far. The hop to a bridged one does not leave this host. Nor does that to a browser's gateway,
+// and beyond it WebRTC is always encrypted.
 func (s *session) checkEncryption(m *controller.Member, before *controller.Participant) error {
 	spec := s.machine.Session()
+	isBrowser := m.Browser != "" && route.IsInternal(route.ParseAddress(m.MBCP))
 	for _, endpoint := range m.Endpoints() {
 		secure := isSecure(&m.Participant, endpoint.Floor, endpoint.Channel)
 		if endpoint.Channel == controller.MSRP {
 			secure = strings.HasPrefix(strings.ToLower(endpoint.Address), "msrps:")
+		}
+		if isBrowser {
+			secure = endpoint.Channel == controller.MSRP || route.IsInternal(route.ParseAddress(endpoint.Address))
 		}
 		switch rules := spec.Rules(endpoint.Floor); {
 		case secure || m.Bridged || rules == nil || !rules.Carries(endpoint.Channel):

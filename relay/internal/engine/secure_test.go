@@ -389,12 +389,17 @@ func TestSessionThatRequiresEncryptionTakesNobodyInTheClear(t *testing.T) {
 	r.must(r.openSession(controller.Session{ID: "t", RequireEncryption: true}))
 	claims := r.participant("dave")
 	claims.SRTP = r.carol.SRTP
-	for _, p := range []controller.Participant{r.participant("dave"), claims} {
+	browser := r.participant("erin")
+	browser.Browser = "member"
+	for _, p := range []controller.Participant{r.participant("dave"), claims, browser} {
 		if _, refused := errors.AsType[*controller.FieldError](r.join("t", p)); !refused {
 			t.Errorf("%+v has joined", p)
 		}
 	}
 	r.must(r.joinWith(control.Join{Session: "t", Participant: r.carol, Keys: r.keys}))
+	browser.RTP = route.NewInternal().String()
+	browser.MBCP = browser.RTP
+	r.must(r.join("t", browser))
 }
 
 type discard struct{}
