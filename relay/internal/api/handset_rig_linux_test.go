@@ -29,7 +29,7 @@ type speech struct {
 	samples []int16
 }
 
-func synthesise(t *testing.T, voice, sentence string) speech {
+func synthesise(t testing.TB, voice, sentence string) speech {
 	t.Helper()
 	raw := filepath.Join(t.TempDir(), "raw.wav")
 	path := filepath.Join(t.TempDir(), "speech.wav")
@@ -38,7 +38,7 @@ func synthesise(t *testing.T, voice, sentence string) speech {
 	return speech{path, relaytest.SamplesOf(t, relaytest.ContentOf(t, path))}
 }
 
-func runTool(t *testing.T, tool string, args ...string) {
+func runTool(t testing.TB, tool string, args ...string) {
 	t.Helper()
 	if output, err := exec.CommandContext(t.Context(), relaytest.Needs(t, tool), args...).CombinedOutput(); err != nil {
 		t.Fatalf("%s: %v: %s", tool, err, output)
@@ -84,7 +84,7 @@ func dot(a, b []int16) float64 {
 type ear interface{ takeSound() []int16 }
 
 // hears waits until a far end has played a stretch that is one speech, and checks that it is not the other.
-func hears(t *testing.T, listener ear, said, other speech) {
+func hears(t testing.TB, listener ear, said, other speech) {
 	t.Helper()
 	listener.takeSound()
 	var sound []int16
@@ -110,13 +110,16 @@ const spy = `
 	};
 	window.stats = async (type) => [...(await peers.at(-1).getStats()).values()].filter((s) => s.type === type);
 	window.sound = [];
+	window.speakers = 0;
 	window.buzzes = [];
 	navigator.vibrate = (pattern) => buzzes.push(pattern.length);
 	const play = HTMLMediaElement.prototype.play;
 	HTMLMediaElement.prototype.play = function () {
+		speakers++;
+		sound.length = 0;
 		window.recorder?.close();
 		window.recorder = new AudioContext({sampleRate: 8000});
-		const tap = recorder.createScriptProcessor(2048, 1, 1);
+		const tap = recorder.createScriptProcessor(1024, 1, 1);
 		tap.onaudioprocess = ({inputBuffer}) => {
 			if (!this.paused) sound.push(...Int16Array.from(inputBuffer.getChannelData(0), (x) => x * 32767));
 		};
@@ -124,11 +127,15 @@ const spy = `
 		return play.call(this);
 	};`
 
-// handset is the handset's page in a Chromium whose microphone repeats a speech.
+// handset is the handset's page in a Chromium whose microphone repeats a speech, or without one a beep.
 type handset struct{ *tab }
 
-func openHandset(t *testing.T, microphone speech, more ...chromedp.ExecAllocatorOption) handset {
+func openHandset(t testing.TB, microphone speech, more ...chromedp.ExecAllocatorOption) handset {
 	t.Helper()
+	if microphone.path == "" {
+		beep, _ := relaytest.Speech(audio.Rate)
+		microphone.path = relaytest.FileWith(t, "beep.wav", beep)
+	}
 	h := handset{openBrowser(t, append([]chromedp.ExecAllocatorOption{
 		chromedp.Flag("allow-loopback-in-peer-connection", true),
 		chromedp.Flag("use-fake-ui-for-media-stream", true),

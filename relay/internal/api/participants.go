@@ -18,6 +18,9 @@ func join(plane control.Plane, w http.ResponseWriter, r *http.Request) error {
 	if err := readJSON(w, r, &described); err != nil {
 		return err
 	}
+	if described.Browser != "" {
+		return &controller.FieldError{Field: "browser", Problem: "is the relay's to set, for one that joins by WebRTC"}
+	}
 	offer, err := readOffer(described.SDP)
 	if err != nil {
 		return err

@@ -224,6 +224,10 @@ func TestBadOffersAreRefused(t *testing.T) {
 	relaytest.Contains(t, c.ann.post(http.StatusBadRequest, strings.Replace(offer, "m=audio", "m=video", 1)), "audio")
 	c.ann.post(http.StatusBadRequest, strings.ReplaceAll(offer, "a=fingerprint", "a=other"))
 
+	c.Open(`{"id": "s"}`)
+	pretender := relaytest.NewPeer(t, "eve", "127.0.0.1").Description(`"browser": "dispatcher"`)
+	c.Call(http.StatusBadRequest, http.MethodPost, "/v1/sessions/s/participants", pretender)
+
 	c.AddGroup("other")
 	stranger := newPage(c.Relay, c.ann.token, "other")
 	hidden := stranger.post(http.StatusNotFound, offer)

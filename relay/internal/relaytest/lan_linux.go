@@ -14,7 +14,7 @@ import (
 
 // InOwnNetwork is InOwnNamespace for a network, which has only loopback. Phones, proxies and browsers run in one,
 // since they bind and call wherever they like. All of its ports are the test's.
-func InOwnNetwork(t *testing.T) bool {
+func InOwnNetwork(t testing.TB) bool {
 	t.Helper()
 	if !InOwnNamespace(t, syscall.CLONE_NEWNET) {
 		return false
@@ -120,7 +120,7 @@ func device(name string) netlink.Link {
 	return &netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: name}}
 }
 
-func bringUp(t *testing.T, names ...string) {
+func bringUp(t testing.TB, names ...string) {
 	for _, name := range names {
 		Must(t, netlink.LinkSetUp(device(name)))
 	}
