@@ -5,7 +5,9 @@ import { Connection } from "./connection.js";
 
 /**
  * @typedef {{id: string, name: string, dispatcher?: boolean}} Member
- * @typedef {{talker: Member | null, queue: Member[]}} LiveFloor
+ * @typedef {"emergency" | "imminent_peril"} AlarmKind
+ * @typedef {Member & {kind: AlarmKind, acknowledged: boolean}} Alarm
+ * @typedef {{talker: Member | null, queue: Member[], alarms: Alarm[]}} LiveFloor
  * @typedef {{revoked: boolean, cause: string, retry_after: number}} Refused
  * @typedef {{id: number, status: "sent" | "delivered" | "undelivered" | "refused", cause?: string}} Receipt
  */
@@ -17,6 +19,8 @@ import { Connection } from "./connection.js";
  * @property {string} id
  * @property {boolean} can_talk
  * @property {boolean} can_text
+ * @property {boolean} can_start_emergency
+ * @property {boolean} can_end_emergency
  * @property {boolean} recorded
  * @property {number} position
  * @property {number} seconds
@@ -47,6 +51,8 @@ const standby = {
   id: "",
   can_talk: true,
   can_text: false,
+  can_start_emergency: false,
+  can_end_emergency: false,
   recorded: false,
   position: 0,
   seconds: 0,
@@ -62,8 +68,11 @@ export class Link {
   people = [];
   count = 0;
   /** @type {LiveFloor} */
-  floor = { talker: null, queue: [] };
+  floor = { talker: null, queue: [], alarms: [] };
   held = false;
+  /** @type {AlarmKind | ""} An alarm that the relay has yet to confirm. It is sent again on each new connection. */
+  unsentAlarm = "";
+  emergencyRefused = false;
   /** When the user's time to talk ends, by performance.now(). */
   talkEnds = Number.POSITIVE_INFINITY;
   /** What plays the group. Its volume and muted are the caller's to set. */
@@ -132,6 +141,17 @@ export class Link {
     if (this.status === "connected") this.#connection?.send({ type: "text", id, text });
     else queueMicrotask(() => this.#onReceipt({ id, status: "refused", cause: "cut_off" }));
     return id;
+  }
+
+  /** @param {AlarmKind} kind */
+  startEmergency(kind) {
+    this.unsentAlarm = kind;
+    this.#connection?.send({ type: "start_emergency", kind });
+    this.#options.changed();
+  }
+
+  endEmergency() {
+    this.#connection?.send({ type: "end_emergency" });
   }
 
   /** Leaves the group for good. */
@@ -220,18 +240,23 @@ export class Link {
     this.speaker.srcObject = next.sound;
     this.speaker.play().catch(() => {}); // it is interrupted by the next connection's
     this.#sendButton();
+    if (this.unsentAlarm) this.startEmergency(this.unsentAlarm);
     for (const id of this.#unanswered) this.#onReceipt({ id, status: "refused", cause: "unconfirmed" });
     this.#setStatus("connected");
   }
 
   /** @param {Record<string, any>} message */
-  #onMessage({ state, people, floor, refused, text, receipt, closed }) {
+  #onMessage({ state, people, floor, refused, text, receipt, emergency_answer: answer, closed }) {
     if (state) this.#onState(state);
     if (people) ({ people: this.people, count: this.count } = people);
     if (floor) this.floor = floor;
     if (refused) this.#onRefused(refused);
     if (text) this.#options.text?.(text);
     if (receipt) this.#onReceipt(receipt);
+    if (answer) {
+      this.unsentAlarm = "";
+      this.emergencyRefused = !answer.done;
+    }
     if (closed) this.close(closed.cause);
     else this.#options.changed();
   }
@@ -243,7 +268,7 @@ export class Link {
     if (own.state !== "standby") return;
     this.people = [];
     this.count = 0;
-    this.floor = { talker: null, queue: [] };
+    this.floor = { talker: null, queue: [], alarms: [] };
   }
 
   /** @param {Refused} why */

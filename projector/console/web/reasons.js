@@ -7,6 +7,9 @@ const denialWords = {
   penalty: "You talked for too long. Wait a few seconds, then try again.",
   no_resources: "The system is too busy. Try again in a moment.",
   floor_held: "Someone else is talking. Try again when they finish.",
+  broadcast: "This is a broadcast. Only the person who began it can talk.",
+  queue_full: "Too many people are waiting to talk. Try again in a moment.",
+  cancelled: "A dispatcher took you out of the line. Press again if it cannot wait.",
   no_answer: "There was no answer. Try again.",
   cut_off: "You are not connected. Wait until this page has reconnected.",
   session_ended: "The call has ended.",
@@ -18,7 +21,9 @@ const denialWords = {
 
 /** @type {Record<string, string>} */
 const revocationWords = {
-  preempted: "Someone with a higher priority needs to talk.",
+  preempted: "Someone with an emergency or a higher priority needs to talk.",
+  cut_in: "Someone else cut in. In this group, whoever presses last talks.",
+  revoked_by_client: "A dispatcher stopped you.",
   too_long: "Your time to talk ran out.",
   no_resources: "A dispatcher stopped you, or the system is too busy.",
   only_participant: "Everyone else has left.",

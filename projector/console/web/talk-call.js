@@ -6,6 +6,7 @@ import { Link } from "./link.js";
 import { openMicrophone } from "./microphone.js";
 import { whyRefused } from "./reasons.js";
 import { groupName } from "./talk-account.js";
+import { EmergencyControls } from "./talk-emergency.js";
 import { part, write } from "./talk-parts.js";
 import { drawHandset, drawTime, moodOf } from "./talk-screen.js";
 import { Texts } from "./talk-texts.js";
@@ -40,6 +41,7 @@ export function endCall() {
 class Call {
   #over = new AbortController();
   #link;
+  #emergency;
   #microphone;
   #ended;
   #mood = "connecting";
@@ -70,6 +72,7 @@ class Call {
       text: (text) => texts.received(text),
       receipt: (receipt) => texts.settle(receipt),
     });
+    this.#emergency = new EmergencyControls(this.#link, signal);
     const press = () => this.#press();
     makeHoldable(part("talk"), { press, release: () => this.#release(), spaceAnywhere: true, signal });
     part("leave").addEventListener("click", () => this.#link.close(), { signal });
@@ -146,6 +149,7 @@ class Call {
     const mood = moodOf(link);
     if (mood !== this.#mood) this.#enter(mood);
     drawHandset(link, this.#complaint);
+    this.#emergency.draw();
   }
 
   /** @param {ReturnType<typeof moodOf>} mood */
@@ -156,6 +160,7 @@ class Call {
     if (mood === "cut_off") playCue("cutOff");
     if (mood === "busy" && this.#complaint?.kind === "hint") this.#complaint = null;
     if (mood !== "talking") return;
+    this.#complaint = null;
     playCue("granted");
     this.#clock = setInterval(() => this.#tick(), 100);
   }

@@ -14,6 +14,7 @@ import (
 	"github.com/chromedp/cdproto/input"
 	"github.com/chromedp/chromedp"
 
+	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/projector/audio"
 	"github.com/talkstick/talkstick/relay/internal/relaytest"
 )
@@ -210,6 +211,49 @@ func sendsNothing(t *testing.T, h handset) {
 	if after := h.packetsSent(); after != before {
 		t.Errorf("with the button up, the page goes from %s packets to %s", before, after)
 	}
+}
+
+func TestInteropBrowserRaisesAnAlarmInTwoStepsEvenWhileCutOff(t *testing.T) {
+	if !relaytest.InOwnNetwork(t) {
+		return
+	}
+	r := relaytest.Start(t)
+	addCrew(r)
+	r.Call(http.StatusOK, http.MethodPut, "/v1/groups/site/members/ann", `{"may_end_emergency": true}`)
+	link, _ := r.Invite("ann")
+	ann := openHandset(t, speech{})
+	ann.join(link)
+	session := r.Session("site")
+	inForce := func(want controller.EmergencyKind) {
+		relaytest.Eventually(t, "the session is in "+string(want), func() bool {
+			return r.View(session).Emergency.InForce() == want
+		})
+	}
+
+	r.Join(session, "mia", `"nick": "Mia"`)
+	const peril = `{"participant": "mia", "kind": "imminent_peril"}`
+	r.Call(http.StatusOK, http.MethodPost, "/v1/sessions/"+session+"/emergency", peril)
+	ann.shows("#alarm", "Imminent peril: Mia", "Keep quiet")
+	if ann.value("buzzes.length") == "0" {
+		t.Error("the alarm is silent")
+	}
+	ann.click("#emergency", "")
+	ann.press("\r") // which is Cancel
+	ann.click("#emergency", "")
+	if kind := r.View(session).Emergency.InForce(); kind != controller.ImminentPeril {
+		t.Fatalf("the button alone has led to %q", kind)
+	}
+	ann.click("#end-emergency", "")
+	inForce("")
+
+	relaytest.Must(t, r.Stop())
+	ann.shows("#status", "No connection")
+	ann.click("#emergency", "")
+	ann.click("#start-emergency", "")
+	ann.shows("#alarm", "has not got through")
+	r.Start()
+	ann.shows("#alarm", "Emergency: your alarm is on")
+	inForce(controller.FullEmergency)
 }
 
 func TestInteropBrowserSaysWhatToDoAboutEachObstacle(t *testing.T) {

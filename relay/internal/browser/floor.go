@@ -117,12 +117,13 @@ func (l *link) refuse(why refusedMessage) {
 func (l *link) state() stateMessage {
 	p := l.participant
 	if p == nil {
-		return stateMessage{State: "standby", CanTalk: true}
+		return stateMessage{State: "standby", CanTalk: true, CanStartEmergency: l.rights.StartsEmergencies()}
 	}
 	mayAsk := p.self.MaxPriority != mbcp.PriorityNone
 	s := stateMessage{
 		State: "listening", Session: p.ref.Session, ID: p.ref.Who, Recorded: p.recorded,
 		CanTalk: mayAsk && p.voicePort != 0, CanText: mayAsk && p.messenger != nil,
+		CanStartEmergency: l.rights.StartsEmergencies(), CanEndEmergency: l.rights.MayEndEmergency,
 	}
 	switch state := p.phone.State(); {
 	case !l.held:

@@ -109,7 +109,7 @@ func TestAPageKeepsItsFloorAndItsPlaceThroughARestartAndAChangeOfNetwork(t *test
 }
 
 func TestAGroupMayChooseOpusAndRequireEncryption(t *testing.T) {
-	c := startCrew(t, `, "codecs": [{"name": "opus/48000/2"}]`)
+	c := startCrew(t, `, "codecs": [{"name": "opus/48000/2"}], "require_encryption": true`)
 	c.ann.opus = true
 	c.ben.opus = true
 	c.ann.join()
@@ -202,6 +202,34 @@ func TestAPressInAPrearrangedGroupRingsItsPhones(t *testing.T) {
 	var packet rtp.Packet
 	relaytest.Must(t, packet.Unmarshal(relaytest.Receive(t, bob.RTP, relaytest.Timeout)))
 	relaytest.Contains(t, string(packet.Payload), "early")
+}
+
+func TestAnAlarmRanksItsUserFirstAndNeedsTheRights(t *testing.T) {
+	c := startCrew(t, "")
+	c.Call(http.StatusOK, http.MethodPut, "/v1/groups/crew/members/ben",
+		`{"max_priority": 3, "may_start_emergency": false, "may_end_emergency": true}`)
+	c.ann.join()
+	c.ben.join()
+	const start = `{"type": "start_emergency", "kind": "emergency"}`
+	relaytest.Must(t, c.ben.channel.SendText(start))
+	c.ben.expect(`{"done":false}`)
+
+	c.ben.takeFloor()
+	c.ann.send("press")
+	c.ann.expect(`"state":"queued"`)
+	relaytest.Must(t, c.ann.channel.SendText(start))
+	c.ann.expect(`"state":"talking"`)
+	c.ben.expect(`"alarms":[{"id":"ann","name":"ann","kind":"emergency","acknowledged":false}]`)
+	c.ann.send("end_emergency")
+	c.ann.expect(`{"done":false}`)
+
+	c.ann.connection.Close()
+	session := c.Session("crew")
+	c.AwaitPeople(session, "ben")
+	c.Call(http.StatusOK, http.MethodPost, "/v1/sessions/"+session+"/emergency/acknowledge", "")
+	c.ben.expect(`{"id":"ann","name":"ann","kind":"emergency","acknowledged":true}`)
+	c.ben.send("end_emergency")
+	c.ben.expect(`"alarms":[]`)
 }
 
 func TestLosingTheGroupOrTheSignInEndsTheCall(t *testing.T) {

@@ -50,7 +50,9 @@ type link struct {
 	view    *directory.View // the last that its rights were checked against
 
 	participant *participant // nil while it stands by
+	rights      controller.Rights
 	held        bool
+	alarmed     bool      // its user is raising an alarm, for which a session is opened
 	texts       []command // those that wait for the floor; the first may be on its way
 	shown       stateMessage
 	commands    ratelimit.Limiter
@@ -91,7 +93,7 @@ func (g *Gateway) newLink(offer Offer) (*link, error) {
 	offer.SDP = ""
 	return &link{
 		downlink: make(chan []byte, downlinkBacklog), done: make(chan struct{}), groupKey: uri.Key(group.URI),
-		gateway: g, offer: offer, callID: p.CallID, codec: codec, view: view,
+		gateway: g, offer: offer, callID: p.CallID, codec: codec, view: view, rights: p.Rights,
 	}, nil
 }
 
@@ -196,6 +198,10 @@ func (l *link) onCommand(message []byte) {
 		l.held = false
 	case "text":
 		l.queueText(c)
+	case "start_emergency":
+		l.startEmergency(c.Kind)
+	case "end_emergency":
+		l.endEmergency()
 	}
 	if l.participant == nil && l.wantsFloor() {
 		l.enter()

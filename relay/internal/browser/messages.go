@@ -10,19 +10,22 @@ import (
 
 // command is what a page sends. Its first says whether the button is held, and has the link join.
 type command struct {
-	Type string `json:"type"` // press, release or text
-	ID   int    `json:"id"`   // of a text, for its receipt
-	Text string `json:"text"`
+	Type string                   `json:"type"` // press, release, text, start_emergency or end_emergency
+	Kind controller.EmergencyKind `json:"kind"`
+	ID   int                      `json:"id"` // of a text, for its receipt
+	Text string                   `json:"text"`
 }
 
 // stateMessage says where the page's own user stands.
 type stateMessage struct {
 	// State is listening, requesting, queued or talking; or standby, while the group has no session.
-	State   string `json:"state"`
-	Session string `json:"session"`
-	ID      string `json:"id"` // its participant's
-	CanTalk bool   `json:"can_talk"`
-	CanText bool   `json:"can_text"`
+	State             string `json:"state"`
+	Session           string `json:"session"`
+	ID                string `json:"id"` // its participant's
+	CanTalk           bool   `json:"can_talk"`
+	CanText           bool   `json:"can_text"`
+	CanStartEmergency bool   `json:"can_start_emergency"`
+	CanEndEmergency   bool   `json:"can_end_emergency"`
 	// Recorded says that the session is one with `record`.
 	Recorded bool `json:"recorded"`
 	Position int  `json:"position"` // in the queue, when it was last told
@@ -51,7 +54,19 @@ type peopleMessage struct {
 
 type floorMessage struct {
 	Talker *person  `json:"talker"`
-	Queue  []person `json:"queue"` // the first maxListed
+	Queue  []person `json:"queue"`  // the first maxListed
+	Alarms []alarm  `json:"alarms"` // there is an emergency for as long as there is one
+}
+
+type alarm struct {
+	person
+	Kind         controller.EmergencyKind `json:"kind"`
+	Acknowledged bool                     `json:"acknowledged"`
+}
+
+// emergencyAnswer follows start_emergency and end_emergency, once they are durable or have been refused.
+type emergencyAnswer struct {
+	Done bool `json:"done"`
 }
 
 type textMessage struct {

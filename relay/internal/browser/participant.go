@@ -84,7 +84,7 @@ func (l *link) tryToEnter() error {
 	}
 	// To open a pre-arranged group's session rings its members, and a dispatcher only follows what there is.
 	opensToListen := target.Spec.Type == controller.Chat && target.Spec.Timers.T4 == controller.Off && !l.offer.Dispatcher
-	if target.IsNew && !opensToListen && !l.wantsFloor() {
+	if target.IsNew && !opensToListen && !l.wantsFloor() && !l.alarmed {
 		return nil
 	}
 	if codec, _ := codecFor(target.Codecs); codec != l.codec {
@@ -250,6 +250,7 @@ func (l *link) reviewRights() {
 		l.end(errNotAMember)
 		return
 	}
+	l.rights = allowed.Rights
 	p := l.participant
 	if p == nil || control.Same(new(withRights(p.self, &allowed)), &p.self) {
 		return
@@ -274,6 +275,7 @@ func (l *link) reviewRights() {
 func withRights(p controller.Participant, allowed *controller.Participant) controller.Participant {
 	p.Nick = allowed.Nick
 	p.MaxPriority = allowed.MaxPriority
+	p.Rights = allowed.Rights
 	p.SignalledFrom = allowed.SignalledFrom
 	return p
 }

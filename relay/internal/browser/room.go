@@ -28,6 +28,7 @@ type room struct {
 	changed        chan struct{}
 	stop           context.CancelFunc
 	state          atomic.Pointer[roomState]
+	alarmed        map[string]person // see describeAlarms. Only watch uses it
 }
 
 // roomState holds two encoded messages.
@@ -118,7 +119,7 @@ func (g *Gateway) look(ctx context.Context, r *room) (participants int, err erro
 	if err != nil {
 		return 0, err
 	}
-	state := describe(&view)
+	state := r.describe(&view)
 	if present := r.state.Load(); present != nil && *present == state {
 		return len(view.Participants), nil
 	}
@@ -136,7 +137,7 @@ func (g *Gateway) look(ctx context.Context, r *room) (participants int, err erro
 	return len(view.Participants), nil
 }
 
-func describe(view *controller.View) roomState {
+func (r *room) describe(view *controller.View) roomState {
 	people := peopleMessage{People: []person{}, Count: len(view.Participants)}
 	byID := make(map[string]person, len(view.Participants))
 	for i := range view.Participants {
@@ -151,6 +152,7 @@ func describe(view *controller.View) roomState {
 		}
 	}
 	floor := floorMessage{Queue: []person{}}
+	floor.Alarms, r.alarmed = describeAlarms(view, byID, r.alarmed)
 	if view.Holder != nil {
 		floor.Talker = new(byID[*view.Holder])
 	}
