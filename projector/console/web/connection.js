@@ -109,7 +109,7 @@ async function exchange({ group, token, dispatcher }, sdp, signal) {
     if (response && answer && response.status < 500 && response.status !== 429) {
       throw new Error(finalStatuses[response.status] ?? answer.error);
     }
-    if (response?.status === 429 && tries === 0 && answer) throw new Error(answer.error);
+    if (response?.status === 429 && tries > 10) throw new Error("too_many_connections");
     await new Promise((resolve) => setTimeout(resolve, Math.min(150 + 10 * tries, 1000)));
   }
 }

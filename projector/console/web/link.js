@@ -21,6 +21,7 @@ import { Connection } from "./connection.js";
  * @property {boolean} can_text
  * @property {boolean} can_start_emergency
  * @property {boolean} can_end_emergency
+ * @property {boolean} preempts
  * @property {boolean} recorded
  * @property {number} position
  * @property {number} seconds
@@ -44,6 +45,9 @@ const holdLimit = 8000;
 /** The last words need this long to get out of the browser. */
 const tailTime = 100;
 
+/** These are shown while the link keeps trying. Any other closes it. */
+const passingProblems = ["no_media_path", "too_many_connections"];
+
 /** @type {OwnState} */
 const standby = {
   state: "standby",
@@ -53,6 +57,7 @@ const standby = {
   can_text: false,
   can_start_emergency: false,
   can_end_emergency: false,
+  preempts: false,
   recorded: false,
   position: 0,
   seconds: 0,
@@ -216,7 +221,7 @@ export class Link {
       next.close();
       if (attempt.signal.aborted) return;
       const cause = problem instanceof Error ? problem.message : String(problem);
-      if (cause === "no_media_path") {
+      if (passingProblems.includes(cause)) {
         this.problem = cause;
         this.#options.changed();
       } else {

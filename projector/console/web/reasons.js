@@ -42,6 +42,7 @@ const closingWords = {
   replaced: "This call has moved to another tab.",
   cannot_join: "You could not be added to this call. It may be full. Try again, or tell whoever runs it.",
   bad_command: "The connection was closed after too many presses or messages.",
+  too_many_connections: "There are too many connections. Close Talkstick in your other tabs. This page keeps trying.",
   no_media_path: "This network seems to block calls. Try another, such as mobile data, or tell whoever runs it.",
 };
 

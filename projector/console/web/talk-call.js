@@ -128,7 +128,7 @@ class Call {
    */
   #complain(cue, reason) {
     playCue(cue);
-    this.#show({ kind: "refused", title: cue === "revoked" ? "You were cut off" : "You cannot talk now", reason });
+    this.#show({ kind: "refused", title: cue === "revoked" ? "Your turn has ended" : "You cannot talk now", reason });
   }
 
   /** @param {import("./talk-screen.js").Complaint | null} complaint */

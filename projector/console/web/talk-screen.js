@@ -41,11 +41,18 @@ function wordsFor(link) {
     case "talking":
       return ["Speak now", waiting || "Let go when you have finished.", "Talking"];
     case "busy":
-      return [talks, waiting, own.can_talk ? "Hold to talk next" : hold];
+      if (!own.can_talk) return [talks, waiting, hold];
+      return [talks, waiting, goesFirst(link) ? "Hold to cut in" : "Hold to get in line"];
     default:
       if (own.state === "standby") return ["Ready", "Hold the button to call the group.", hold];
       return ["Ready", count === 1 ? "Nobody else is here yet." : "Nobody is talking.", hold];
   }
+}
+
+/** @param {Link} link */
+function goesFirst({ own, floor: { alarms, talker } }) {
+  const hasAlarm = (/** @type {string | undefined} */ id) => alarms.some((alarm) => alarm.id === id);
+  return (own.preempts || hasAlarm(own.id)) && !hasAlarm(talker?.id);
 }
 
 /** @param {Link} link */
@@ -69,10 +76,10 @@ export function drawHandset(link, complaint) {
   write("action", action);
   drawTime(link);
 
-  const reconnecting = link.status === "cut_off" ? "The connection is lost. Reconnecting…" : "";
+  const reconnecting = link.status === "cut_off" ? "Reconnecting…" : "";
   write("offline", link.problem ? whyClosed(link.problem) : reconnecting);
   part("handset").classList.toggle("stale", link.status !== "connected");
-  const here = link.count ? `${link.count} ${link.count === 1 ? "person" : "people"} here` : "No call just now";
+  const here = link.count ? `${link.count} here` : "No call just now";
   write("summary", link.status === "connecting" ? "" : here + (link.own.recorded ? " · Recorded" : ""));
   part("compose").hidden = !link.own.can_text;
   drawPeople(link);

@@ -32,6 +32,10 @@ export class Texts {
       part("talk").focus({ focusVisible: false }); // so that the space bar talks again
     };
     part("compose").addEventListener("submit", submit, { signal });
+    // A banner or the keyboard takes room from the list, and must not hide the latest.
+    const resizes = new ResizeObserver(() => part("texts").scrollTo(0, part("texts").scrollHeight));
+    resizes.observe(part("texts"));
+    signal.addEventListener("abort", () => resizes.disconnect());
   }
 
   /** @param {{from: string, text: string}} message */

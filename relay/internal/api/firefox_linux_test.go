@@ -110,7 +110,7 @@ func TestInteropFirefoxTalksListensAndReconnects(t *testing.T) {
 		document.querySelector("#join").focus()`)
 	f.key("keyDown", " ")
 	f.key("keyUp", " ")
-	f.awaits(text, "1 person here")
+	f.awaits(text, "1 here")
 
 	phil := dialIn(r, "phil", "site")
 	isHeard := func() bool {

@@ -69,7 +69,7 @@ func converse(t *testing.T, r *relaytest.SIPRelay, address string, midway func(a
 	ben.touch(input.DispatchTouchEventTypeTouchEnd)
 	ann.shows("#status", "Speak now")
 	ben.hold()
-	ann.shows("#stage", "You were cut off", "higher priority")
+	ann.shows("#stage", "Your turn has ended", "higher priority")
 	ben.shows("#status", "Speak now")
 }
 

@@ -256,7 +256,8 @@ func (p *plainPhone) speak(s speech) {
 			time.Sleep(time.Until(began.Add(time.Duration(i) * 20 * time.Millisecond)))
 			at := i % (len(s.samples) / frame) * frame
 			header := rtp.Header{Version: 2, SSRC: p.SSRC, SequenceNumber: uint16(i), Timestamp: uint32(i * frame)}
-			datagram, _ := rtp.Packet{Header: header, Payload: audio.MuLaw.Encode(nil, s.samples[at:at+frame])}.Marshal()
+			payload := audio.MuLaw.Encode(nil, s.samples[at:at+frame])
+			datagram, _ := rtp.Packet{Header: header, Payload: payload}.Marshal()
 			_, _ = p.RTP.WriteToUDP(datagram, to) // the relay may be down just then
 		}
 	}()
@@ -270,5 +271,6 @@ func addCrew(r *relaytest.Relay) {
 	}
 	r.AddGroup("site", "ann", "ben", "phil")
 	r.Call(http.StatusOK, http.MethodPut, "/v1/groups/site/members/ben", `{"max_priority": 3}`)
-	r.Call(http.StatusOK, http.MethodPatch, "/v1/groups/site", `{"name": "Site crew", "timers": {"t1": "2m", "t2": "2m"}}`)
+	r.Call(http.StatusOK, http.MethodPatch, "/v1/groups/site",
+		`{"name": "Site crew", "timers": {"t1": "2m", "t2": "2m"}}`)
 }

@@ -65,7 +65,8 @@ func TestPagesTalkQueueAndPreemptByUDPAndTCP(t *testing.T) {
 	})
 	c.ann.takeFloor()
 	c.ben.expect(`{"refused":{"revoked":true,"cause":"preempted"`)
-	relaytest.Contains(t, c.Call(http.StatusOK, http.MethodGet, "/v1/sessions/"+session+"/why?participant=ben", ""), "ann")
+	why := c.Call(http.StatusOK, http.MethodGet, "/v1/sessions/"+session+"/why?participant=ben", "")
+	relaytest.Contains(t, why, "ann")
 
 	c.ann.connection.Close()
 	c.AwaitPeople(session, "ben")
@@ -180,7 +181,7 @@ func TestADispatcherListensWithoutBeingAMemberAndIsSeen(t *testing.T) {
 	operator := newPage(c.Relay, relaytest.OperatorToken, "crew")
 	operator.dispatcher = true
 	operator.join()
-	c.CallWith(http.StatusNoContent, dana.token, http.MethodDelete, "/v1/sessions/"+session+"/participants/operator", "")
+	c.Call(http.StatusNoContent, http.MethodDelete, "/v1/sessions/"+session+"/participants/operator", "")
 	operator.expect(`{"closed":{"cause":"removed"}}`)
 	c.CallWith(http.StatusOK, dana.token, http.MethodDelete, "/v1/sessions/"+session, "")
 	c.ann.expect(`{"closed":{"cause":"session_ended"}}`)

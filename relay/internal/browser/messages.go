@@ -26,6 +26,8 @@ type stateMessage struct {
 	CanText           bool   `json:"can_text"`
 	CanStartEmergency bool   `json:"can_start_emergency"`
 	CanEndEmergency   bool   `json:"can_end_emergency"`
+	// Preempts says that a press cuts an ordinary talker off.
+	Preempts bool `json:"preempts"`
 	// Recorded says that the session is one with `record`.
 	Recorded bool `json:"recorded"`
 	Position int  `json:"position"` // in the queue, when it was last told

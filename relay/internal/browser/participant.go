@@ -83,7 +83,8 @@ func (l *link) tryToEnter() error {
 		return err
 	}
 	// To open a pre-arranged group's session rings its members, and a dispatcher only follows what there is.
-	opensToListen := target.Spec.Type == controller.Chat && target.Spec.Timers.T4 == controller.Off && !l.offer.Dispatcher
+	outlivesSilence := target.Spec.Type == controller.Chat && target.Spec.Timers.T4 == controller.Off
+	opensToListen := outlivesSilence && !l.offer.Dispatcher
 	if target.IsNew && !opensToListen && !l.wantsFloor() && !l.alarmed {
 		return nil
 	}

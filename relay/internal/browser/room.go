@@ -72,7 +72,8 @@ func (r *room) observe(a controller.Action) {
 		for _, namesakes := range r.participants {
 			passOn(namesakes, a)
 		}
-	case a.Kind == controller.ParticipantChanged && a.To == controller.Ended, a.Kind == controller.Send && a.Floor == "":
+	case a.Kind == controller.ParticipantChanged && a.To == controller.Ended,
+		a.Kind == controller.Send && a.Floor == "":
 		passOn(r.participants[a.Who], a)
 	}
 	switch a.Kind {

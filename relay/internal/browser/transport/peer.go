@@ -164,8 +164,10 @@ func withCandidates(answer string, ips []netip.Addr, port uint16) string {
 	const udpPriority, tcpPriority = 2130706431, 1671430143 // RFC 8445, 5.1.2.1, and RFC 6544, 4.2
 	var lines strings.Builder
 	for i, ip := range ips {
-		fmt.Fprintf(&lines, "a=candidate:u%d 1 udp %d %v %d typ host\r\n", i, udpPriority-i<<8, ip, port)
-		fmt.Fprintf(&lines, "a=candidate:t%d 1 tcp %d %v %d typ host tcptype passive\r\n", i, tcpPriority-i<<8, ip, port)
+		rank := i << 8
+		host := fmt.Sprintf("%v %d typ host", ip, port)
+		fmt.Fprintf(&lines, "a=candidate:u%d 1 udp %d %s\r\n", i, udpPriority-rank, host)
+		fmt.Fprintf(&lines, "a=candidate:t%d 1 tcp %d %s tcptype passive\r\n", i, tcpPriority-rank, host)
 	}
 	return strings.Replace(answer, "m=application", lines.String()+"a=end-of-candidates\r\nm=application", 1)
 }
