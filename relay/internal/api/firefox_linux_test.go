@@ -79,9 +79,14 @@ func (f *firefox) run(script string) string {
 
 func (f *firefox) awaits(script, words string) {
 	f.t.Helper()
+	var last string
 	relaytest.Eventually(f.t, script+" gives "+words, func() bool {
-		time.Sleep(100 * time.Millisecond)
-		return strings.Contains(f.run(script), words)
+		time.Sleep(200 * time.Millisecond)
+		if result := f.run(script); result != last {
+			f.t.Log(result)
+			last = result
+		}
+		return strings.Contains(last, words)
 	})
 }
 
@@ -95,7 +100,7 @@ func TestInteropFirefoxTalksListensAndReconnects(t *testing.T) {
 	if !relaytest.InOwnNetwork(t) {
 		return
 	}
-	relaytest.NewLAN(t, 1) // Firefox makes no call on loopback
+	addDefaultRoute(t)
 	r := relaytest.NewSIPRelay(t)
 	r.Args = append(r.Args, "--media", "0.0.0.0", "--advertise", "192.0.2.1")
 	r.Start()
@@ -106,10 +111,13 @@ func TestInteropFirefoxTalksListensAndReconnects(t *testing.T) {
 	f.call("Navigate", fmt.Sprintf(`{"url": %q}`, link))
 	f.awaits(text, "Hello, Ann")
 	f.run(`const offer = RTCPeerConnection.prototype.createOffer;
-		RTCPeerConnection.prototype.createOffer = function () { window.peer = this; return offer.call(this); };
-		document.querySelector("#join").focus()`)
-	f.key("keyDown", " ")
-	f.key("keyUp", " ")
+		RTCPeerConnection.prototype.createOffer = function () { window.peer = this; return offer.call(this); };`)
+	var found struct{ Value map[string]string }
+	join := f.call("FindElement", `{"using": "css selector", "value": "#join"}`)
+	relaytest.Must(t, json.Unmarshal([]byte(join), &found))
+	for _, id := range found.Value {
+		f.call("ElementClick", fmt.Sprintf(`{"id": %q}`, id))
+	}
 	f.awaits(text, "1 here")
 
 	phil := dialIn(r, "phil", "site")

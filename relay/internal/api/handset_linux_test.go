@@ -260,6 +260,7 @@ func TestInteropBrowserSaysWhatToDoAboutEachObstacle(t *testing.T) {
 	if !relaytest.InOwnNetwork(t) {
 		return
 	}
+	addDefaultRoute(t)
 	r := relaytest.Start(t)
 	addCrew(r)
 	const markup = `<img src=x onerror="throw 1">`

@@ -18,6 +18,7 @@ import (
 	"github.com/chromedp/cdproto/page"
 	"github.com/chromedp/chromedp"
 	"github.com/pion/rtp"
+	"github.com/vishvananda/netlink"
 
 	"github.com/talkstick/talkstick/projector/audio"
 	"github.com/talkstick/talkstick/relay/internal/relaytest"
@@ -261,6 +262,14 @@ func (p *plainPhone) speak(s speech) {
 			_, _ = p.RTP.WriteToUDP(datagram, to) // the relay may be down just then
 		}
 	}()
+}
+
+// addDefaultRoute gives the test's own network an interface that leads nowhere. Without a default route
+// Firefox makes no call, and nor does a Chromium that has not been allowed the microphone.
+func addDefaultRoute(t *testing.T) {
+	lan := relaytest.NewLAN(t, 1)
+	_, everywhere, _ := net.ParseCIDR("0.0.0.0/0")
+	relaytest.Must(t, netlink.RouteAdd(&netlink.Route{LinkIndex: lan.Index, Dst: everywhere}))
 }
 
 // addCrew adds Ann, Ben who may pre-empt, and Phil, in the group site. Its timers do not fire on a loaded machine.
