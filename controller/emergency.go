@@ -25,7 +25,7 @@ func (k EmergencyKind) Gravity() int {
 // The events of an emergency. Whoever makes one has checked the right to. By names the dispatcher or operator,
 // and is empty for a participant's own act. A Join that has Emergency starts one too.
 const (
-	StartEmergency       EventKind = "start_emergency"       // Who, Emergency, By, RequestsFloor
+	StartEmergency       EventKind = "start_emergency"       // Who, Emergency, By, RequestsFloor, Alert
 	EndEmergency         EventKind = "end_emergency"         // By, or else Who
 	AcknowledgeEmergency EventKind = "acknowledge_emergency" // By, and Who unless it is for every alarm
 )

@@ -57,6 +57,7 @@ type Event struct {
 	MCPTT         mcptt.Packet  `json:"mcptt,omitempty,omitzero"`
 	Emergency     EmergencyKind `json:"emergency,omitempty"`
 	RequestsFloor bool          `json:"requests_floor,omitempty"` // the emergency is an implicit request too
+	Alert         bool          `json:"alert,omitempty"`          // Who is the URI of a user outside the call
 	By            string        `json:"by,omitempty"`             // the dispatcher or operator who made the event
 }
 

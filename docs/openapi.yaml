@@ -1345,6 +1345,7 @@ components:
         uri: {type: string}
         nick: {type: string}
         max_priority: {type: integer, nullable: true}
+        mc_priority: {type: integer, minimum: 0, maximum: 255}
         distinguished: {type: boolean}
         may_start_emergency: {type: boolean, default: true}
         may_end_emergency: {type: boolean}

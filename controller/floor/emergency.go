@@ -17,6 +17,10 @@ func (f *floor) isOrdinary(m *member) bool { return f.session.Emergency.Of(m.URI
 
 // onStartEmergency raises an alarm, and may be a request too (TS 24.380, 6.3.4.3.6 and 6.3.4.4.12).
 func (s *session) onStartEmergency(ev *controller.Event) {
+	if ev.Alert {
+		s.onAlert(ev)
+		return
+	}
 	m := s.byID[ev.Who]
 	if m == nil || m.Leaving {
 		s.discard(ev, controller.NotInSession)
@@ -28,6 +32,16 @@ func (s *session) onStartEmergency(ev *controller.Event) {
 	case ev.RequestsFloor && first.participant(m).Present && first.queued(m.ID) == nil:
 		first.onRequest(m, first.requestAt(m, m.ImplicitPriority), ev.Congested)
 	case !raised:
+		s.discard(ev, controller.NoProcedure)
+	}
+}
+
+// onAlert raises the alarm of a user who need not be in the session. It ranks that user's requests once it joins.
+func (s *session) onAlert(ev *controller.Event) {
+	var user member
+	user.ID = ev.Who
+	user.URI = ev.Who
+	if raised := s.raiseAlarm(&user, ev); !raised {
 		s.discard(ev, controller.NoProcedure)
 	}
 }

@@ -25,25 +25,35 @@ type Target struct {
 }
 
 // OfGroup returns the group's live session, or else describes a new one. A pre-arranged group's
-// other members are invited to that; a chat group's are not.
+// other members are invited to that; a chat group's are not. So it is with a session that only its emergency
+// has kept open.
 func OfGroup(sessions control.Sessions, group *settings.Group, caller string) (Target, error) {
 	session, live, err := sessions.FindGroupSession(group.URI)
 	if err != nil {
 		return Target{}, err
 	}
 	if live {
-		return Target{Spec: *session.Spec, Codecs: session.Codecs}, nil
+		t := Target{Spec: *session.Spec, Codecs: session.Codecs}
+		if session.Participants == 0 && session.Emergency != nil {
+			t.Invitees = inviteesOf(group, caller)
+		}
+		return t, nil
 	}
 	t := Target{Spec: group.Session(IDOf(group.URI) + randomSuffix(8)), IsNew: true}
+	t.Invitees = inviteesOf(group, caller)
 	t.Spec.Initiator = caller
-	for _, m := range group.Members {
-		if group.Type == controller.Prearranged && !uri.Same(m.URI, caller) {
-			t.Invitees = append(t.Invitees, m.URI)
-		}
-	}
 	err = t.Spec.Complete()
 	t.Codecs = t.Spec.Codecs
 	return t, err
+}
+
+func inviteesOf(group *settings.Group, caller string) (invitees []string) {
+	for _, m := range group.Members {
+		if group.Type == controller.Prearranged && !uri.Same(m.URI, caller) {
+			invitees = append(invitees, m.URI)
+		}
+	}
+	return invitees
 }
 
 // Open opens a new target. Of two callers who find one group idle, the second gets control.ErrStale.
@@ -83,10 +93,11 @@ func FreeID(participants control.Participants, session, id string) string {
 }
 
 // Quorum returns how many must remain, after one has left for that cause, for a session to go on.
-// One that a caller opened ends with its last participant, or a 1-1 with either. One that the API opened stays.
-func Quorum(spec *controller.Session, cause controller.Cause) int {
-	switch {
-	case spec.Initiator == "":
+// One that a caller opened ends with its last participant, or a 1-1 with either. One that the API opened stays,
+// and so does a group's for as long as it is in an emergency.
+func Quorum(session control.SessionInfo, cause controller.Cause) int {
+	switch spec := session.Spec; {
+	case spec.Initiator == "", spec.Group != "" && session.Emergency != nil:
 		return 0
 	case spec.Type == controller.OneToOne && cause != controller.Replaced:
 		return 2

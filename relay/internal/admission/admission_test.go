@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/relay/internal/control"
 )
 
 func TestIDOf(t *testing.T) {
@@ -32,7 +33,7 @@ func TestQuorum(t *testing.T) {
 		{controller.Session{Type: controller.OneToOne, Initiator: "sip:a"}, controller.ParticipantLeft, 2},
 		{controller.Session{Type: controller.OneToOne, Initiator: "sip:a"}, controller.Replaced, 1},
 	} {
-		if got := Quorum(&test.spec, test.cause); got != test.want {
+		if got := Quorum(control.SessionInfo{Spec: &test.spec}, test.cause); got != test.want {
 			t.Errorf("%+v: got %d", test, got)
 		}
 	}

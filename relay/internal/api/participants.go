@@ -106,6 +106,7 @@ func changeParticipant(plane control.Plane, w http.ResponseWriter, r *http.Reque
 	if err != nil {
 		return err
 	}
+	offer.isUpdate = true
 	who := participantOf(r)
 	var answer control.Answer
 	err = control.RetryStale(func() error {
@@ -125,6 +126,9 @@ func changeParticipant(plane control.Plane, w http.ResponseWriter, r *http.Reque
 		return err
 	})
 	if err != nil {
+		return err
+	}
+	if err := offer.upgrade(r, plane, &answer); err != nil {
 		return err
 	}
 	return reply(w, http.StatusOK, offer.answer(who.Session, answer))

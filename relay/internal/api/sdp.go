@@ -2,6 +2,7 @@ package api
 
 import (
 	"hash/crc32"
+	"net/http"
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/relay/internal/control"
@@ -19,6 +20,8 @@ type participantAnswer struct {
 type sdpOffer struct {
 	remote     sdp.Remote
 	negotiated *sdp.Negotiated
+	isUpdate   bool
+	isRepeat   bool // of the offer that the participant has
 }
 
 func readOffer(text string) (*sdpOffer, error) {
@@ -44,10 +47,18 @@ func (o *sdpOffer) negotiate(
 		return p, control.Basis{}, err
 	}
 	o.remote.PlainOnly = len(p.SRTP) == 0 && !plane.CanEncrypt()
+	o.remote.SSRCInUse = func(ssrc uint32) bool {
+		return plane.SSRCInUse(control.Ref{Session: session, Who: p.ID}, ssrc)
+	}
+	o.remote.MayRequest = info.Spec.Type != controller.Chat
+	if o.isUpdate {
+		o.remote.MayRequest = info.Emergency.Of(p.URI) != ""
+	}
 	o.negotiated, err = o.remote.Negotiate(info.Spec, info.Codecs, p)
 	if err != nil {
 		return p, control.Basis{}, &controller.FieldError{Field: "sdp", Problem: err.Error()}
 	}
+	o.isRepeat = o.negotiated.Participant.SDP == p.SDP
 	return o.negotiated.Participant, control.Basis{Codecs: &info.Codecs}, nil
 }
 
@@ -57,6 +68,30 @@ func (o *sdpOffer) keys() []srtp.Keys {
 		return nil
 	}
 	return o.negotiated.Keys
+}
+
+// upgrade asks for the floor on behalf of an MCPTT client in an emergency whose new offer has mc_implicit_request.
+func (o *sdpOffer) upgrade(r *http.Request, plane control.Plane, answer *control.Answer) error {
+	who := participantOf(r)
+	if o.negotiated == nil || o.isRepeat || !o.remote.IsMCPTT() || !o.negotiated.Participant.ImplicitRequest {
+		return nil
+	}
+	info, err := plane.Session(who.Session)
+	kind := info.Emergency.Of(answer.URI)
+	if kind == "" { // it has just been ended, and the client will ask by itself
+		return err
+	}
+	request := control.StartEmergency{Ref: who, Kind: kind, RequestsFloor: true}
+	if !answer.StartsEmergencies() { // its alarm was raised for it
+		request.By = callerOf(r)
+	}
+	if err := plane.StartEmergency(r.Context(), request); err != nil {
+		return err
+	}
+	m, err := plane.Member(who)
+	answer.MemberView = m
+	answer.Granted = m.State == controller.Permitted && m.GrantedInAnswer
+	return err
 }
 
 // answer is the same for the same offer. It takes the offer's version, and so a new one for each new offer.

@@ -126,7 +126,7 @@ func (g *Gateway) leave(who control.Ref, cause controller.Cause) error {
 	if !live {
 		return err
 	}
-	err = g.Plane.Leave(g.ctx, control.Leave{Ref: who, Cause: cause, Quorum: admission.Quorum(session.Spec, cause)})
+	err = g.Plane.Leave(g.ctx, control.Leave{Ref: who, Cause: cause, Quorum: admission.Quorum(session, cause)})
 	if control.Decided(err) || control.IsGone(err) {
 		return nil
 	}

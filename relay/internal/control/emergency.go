@@ -11,6 +11,8 @@ import (
 type Emergencies interface {
 	// StartEmergency gives ErrForbidden if it is the participant's own act, and that lacks the right.
 	StartEmergency(ctx context.Context, request StartEmergency) error
+	// RaiseAlert is StartEmergency for a user who need not be a participant. The caller has checked the right.
+	RaiseAlert(ctx context.Context, request RaiseAlert) error
 	// AcknowledgeEmergency notes that someone has taken up the alarm. The emergency goes on.
 	AcknowledgeEmergency(ctx context.Context, request AcknowledgeEmergency) error
 	// EndEmergency ends every alarm of a session. It gives ErrForbidden as StartEmergency does.
@@ -25,6 +27,16 @@ type StartEmergency struct {
 	By string
 	// RequestsFloor also asks for the first floor on the participant's behalf.
 	RequestsFloor bool
+}
+
+// RaiseAlert raises the alarm of the user with that URI.
+type RaiseAlert struct {
+	Session, URI string
+	Kind         controller.EmergencyKind
+	// Open, if set, opens the session first.
+	Open *Open
+	// Records are journaled in the same batch, if the alarm is new.
+	Records []Record
 }
 
 // AcknowledgeEmergency acknowledges the alarm of Who, or without Who all that there are.

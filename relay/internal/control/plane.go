@@ -60,6 +60,8 @@ type Participants interface {
 	PressKey(ctx context.Context, who Ref, key byte) error
 
 	Member(who Ref) (controller.MemberView, error)
+	// SSRCInUse reports whether another participant of who's session than who has that mc_ssrc.
+	SSRCInUse(who Ref, ssrc uint32) bool
 	// Keys returns a participant's SRTP keys, if it is there and has any. They are for descriptions sent to it alone.
 	Keys(who Ref) []srtp.Keys
 	// CanEncrypt reports whether a participant may join with keys. It may not while an older node could take over.

@@ -39,6 +39,29 @@ func (e *Engine) StartEmergency(request control.StartEmergency) error {
 	return nil
 }
 
+// RaiseAlert carries out control.Emergencies.RaiseAlert.
+func (e *Engine) RaiseAlert(request control.RaiseAlert) error {
+	defer e.sealIfFull()
+	if err := e.requireRecords(request.Records); err != nil {
+		return err
+	}
+	if request.Open != nil {
+		if _, err := e.open(*request.Open); err != nil {
+			return err
+		}
+	}
+	s, err := e.live(request.Session)
+	if err != nil || request.Kind.Gravity() <= s.emergency().Of(request.URI).Gravity() {
+		return err
+	}
+	ev := controller.Event{Kind: controller.StartEmergency, Who: request.URI, Emergency: request.Kind, Alert: true}
+	if err := e.stepCall(s, &ev); err != nil {
+		return err
+	}
+	e.appendRecords(request.Records)
+	return nil
+}
+
 // checkEmergency returns why p cannot be put in an emergency of that kind, or nil.
 func (s *session) checkEmergency(p *controller.Participant, kind controller.EmergencyKind, by string) error {
 	switch {

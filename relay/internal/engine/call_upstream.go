@@ -154,7 +154,7 @@ func (e *Engine) Bridge(request control.Bridge) error {
 		m.Streams = slices.DeleteFunc(m.Streams, func(stream controller.StreamLink) bool {
 			return !call.machine.Session().Carries(stream.ID)
 		})
-		if _, err := e.addMember(call, &m, nil, ""); err != nil {
+		if _, err := e.addMember(call, &m, nil, request.Join.Emergency); err != nil {
 			return err
 		}
 		if err := e.stepCall(s, &controller.Event{Kind: controller.Join, Who: leg.ID, Member: leg}); err != nil {

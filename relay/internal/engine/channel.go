@@ -20,6 +20,7 @@ type channel struct {
 	voiceSRTP   *secureLine // for floor control, the line of the voice whose reports share its port
 	private     bool
 	mcptt       bool
+	mcSSRC      uint32
 	remotePath  string // for MSRP, the participant's own
 
 	// joinBatch holds the participant's join. Until that is durable it may yet be forgotten, and gets no media.
@@ -44,6 +45,7 @@ func channelsOf(s *session, m *controller.Member, joinBatch uint64) []*channel {
 		}
 		c.secure(&m.Participant)
 		c.mcptt = m.Protocol == controller.ProtocolMCPTT
+		c.mcSSRC = m.MCSSRC
 		c.aliases = aliasesOf(m, endpoint)
 		c.law = s.lawOf(m, endpoint)
 		if endpoint.Channel == controller.MSRP {

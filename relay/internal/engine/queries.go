@@ -121,3 +121,17 @@ func (e *Engine) Propose(id string, host netip.Addr, secure bool) (controller.Li
 	}
 	return e.pool.Propose(s.machine.Session(), host, secure)
 }
+
+// SSRCInUse carries out control.Participants.SSRCInUse.
+func (e *Engine) SSRCInUse(who control.Ref, ssrc uint32) bool {
+	s := e.sessions[who.Session]
+	if s == nil {
+		return false
+	}
+	for id, channels := range s.channels {
+		if id != who.Who && len(channels) > 0 && channels[0].mcSSRC == ssrc {
+			return true
+		}
+	}
+	return false
+}

@@ -28,10 +28,14 @@ func (d *Description) String() string {
 	if i := slices.IndexFunc(d.Media, func(m Media) bool { return m.Host != "" }); i >= 0 {
 		host = d.Media[i].Host
 	}
+	isMCPTT := d.IsMCPTT()
 	var text strings.Builder
 	fmt.Fprintf(&text, "v=0\r\no=- %d %d %s\r\ns=-\r\nc=%[3]s\r\nt=0 0\r\n", d.ID, d.Version, connection(host))
 	for _, m := range d.Media {
 		fmt.Fprintf(&text, "m=%s %d %s %s\r\n", m.Kind, m.Port, m.Proto, strings.Join(m.Formats, " "))
+		if isMCPTT && m.role() == audio { // by which a client knows its voice (3GPP TS 24.379, 6.2.1)
+			text.WriteString("i=speech\r\n")
+		}
 		if m.Host != "" && m.Host != host {
 			fmt.Fprintf(&text, "c=%s\r\n", connection(m.Host))
 		}

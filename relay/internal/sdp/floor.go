@@ -29,6 +29,8 @@ var otherSpellings = map[string]string{
 
 const maxPreload = 10000
 
+func (m *Media) isTBCP() bool { return m.role() == control && !m.isMCPTT() }
+
 // floorParameters visits the parameters of a TBCP line, under their usual name and as they were spelt.
 func (m *Media) floorParameters(visit func(name, spelling string, value int)) {
 	for _, p := range parameters(m.ofFormat("fmtp", "TBCP")) {
@@ -102,12 +104,12 @@ func (m *Media) boundLabels() []string {
 	return nil
 }
 
-// AskedPriority returns the highest priority that a description asks for. A plain phone asks for
-// none in particular, and so gets the highest.
+// AskedPriority returns the highest priority that a description asks for. A plain phone or an MCPTT
+// client asks for none of PoC's, and so gets the highest.
 func AskedPriority(text string) mbcp.Priority {
 	p := controller.Participant{MaxPriority: mbcp.PriorityPreemptive}
-	if d, err := Parse(text); err == nil && !d.IsPhone() {
-		d.Media[slices.IndexFunc(d.Media, func(m Media) bool { return m.role() == control })].readFloor(&p)
+	if d, err := Parse(text); err == nil && !d.IsPhone() && !d.IsMCPTT() {
+		d.Media[slices.IndexFunc(d.Media, func(m Media) bool { return m.isTBCP() })].readFloor(&p)
 	}
 	return p.MaxPriority
 }

@@ -20,6 +20,8 @@ const (
 
 var rtpProfiles = []string{"RTP/AVP", "RTP/AVPF", "RTP/SAVP", "RTP/SAVPF"}
 
+var floorFormats = []string{"TBCP", mcpttFormat}
+
 // role returns the kind of a line that can be served, or "" for one that is refused or of no use here.
 func (m *Media) role() string {
 	kind := strings.ToLower(m.Kind)
@@ -28,7 +30,7 @@ func (m *Media) role() string {
 	switch {
 	case m.Port == 0 || len(m.Formats) == 0:
 	case (kind == audio || kind == video) && slices.Contains(rtpProfiles, proto) && reachable,
-		kind == control && proto == "UDP" && strings.EqualFold(m.Formats[0], "TBCP") && reachable,
+		kind == control && proto == "UDP" && slices.Contains(floorFormats, strings.ToUpper(m.Formats[0])) && reachable,
 		kind == message && (proto == "TCP/MSRP" || proto == "TCP/TLS/MSRP") && m.attribute("path") != "":
 		return kind
 	}

@@ -106,5 +106,5 @@ func (d *Description) AsOffer() *Description {
 			m.set("setup", actpass)
 		}
 	}
-	return d
+	return d.WithoutImplicitRequest()
 }

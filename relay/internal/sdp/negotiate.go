@@ -38,7 +38,8 @@ type use struct {
 // Remote is the other side's description, with how it came.
 type Remote struct {
 	*Description
-	text string
+	text     string
+	hasMIKEY bool
 
 	// Answers is our offer, if this is the answer to one.
 	Answers *Description
@@ -47,6 +48,10 @@ type Remote struct {
 	Direct bool
 	// FromServer says that a handset reads it, which connects wherever the server that it has called says.
 	FromServer bool
+	// MayRequest says that an mc_implicit_request in it counts.
+	MayRequest bool
+	// SSRCInUse, if set, reports whether another MCPTT client in the session has that SSRC.
+	SSRCInUse func(uint32) bool
 	// PlainOnly has all keys passed over.
 	PlainOnly bool
 }
@@ -54,7 +59,8 @@ type Remote struct {
 // ParseRemote parses the other side's description.
 func ParseRemote(text string) (Remote, error) {
 	d, err := Parse(text)
-	return Remote{Description: d, text: withoutKeys(text)}, err
+	hasMIKEY := strings.Contains(strings.ToLower(text), "a=key-mgmt")
+	return Remote{Description: d, text: withoutKeys(text), hasMIKEY: hasMIKEY}, err
 }
 
 // Negotiate matches a description against a session and its settled codecs. p says who it is, and its
@@ -62,6 +68,9 @@ func ParseRemote(text string) (Remote, error) {
 func (r Remote) Negotiate(
 	session *controller.Session, codecs controller.Codecs, p controller.Participant,
 ) (*Negotiated, error) {
+	if err := r.checkMCPTT(); err != nil {
+		return nil, err
+	}
 	n := &Negotiated{remote: r, uses: make([]use, len(r.Media))}
 	n.assignLines(session, codecs, &p)
 	if n.lacksKey && !n.has("", controller.RTP) && session.Carries(controller.RTP) {
@@ -71,6 +80,7 @@ func (r Remote) Negotiate(
 		return nil, unacceptable(session, codecs)
 	}
 	n.describe(p)
+	n.describeMCPTT(session)
 	n.describeKeys()
 	n.Participant.SDP = r.text
 	return n, nil
@@ -138,12 +148,12 @@ func (n *Negotiated) has(floor, channel string) bool {
 	return slices.ContainsFunc(n.uses, func(u use) bool { return u.floor == floor && u.channel == channel })
 }
 
-// IsPhone reports whether the description has no TBCP line, and so is a plain phone's. A nil one has none.
+// IsPhone reports whether the description has no floor control line, and so is a plain phone's. A nil one has none.
 func (d *Description) IsPhone() bool {
 	return d == nil || !slices.ContainsFunc(d.Media, func(m Media) bool { return m.role() == control })
 }
 
-// floorsOf returns each line's floor, or nil. TBCP lines take the session's floors in order,
+// floorsOf returns each line's floor, or nil. Floor control lines take the session's floors in order,
 // and media that none of them names are on the first.
 func (d *Description) floorsOf(session *controller.Session) []*string {
 	free := []*string{new("")}
@@ -151,11 +161,15 @@ func (d *Description) floorsOf(session *controller.Session) []*string {
 		free = append(free, &session.Floors[i].ID)
 	}
 	floors := slices.Repeat(free[:1], len(d.Media))
+	isMCPTT := d.IsMCPTT()
 	for i, line := range d.Media {
 		if line.role() != control {
 			continue
 		}
 		floors[i] = nil
+		if line.isMCPTT() != isMCPTT {
+			continue
+		}
 		if len(free) > 0 {
 			floors[i] = free[0]
 			free = free[1:]
@@ -177,6 +191,7 @@ func (d *Description) channelOf(i int, floors []*string, rules *controller.Floor
 	case isPhone:
 	case role == control:
 		channel = controller.MBCP
+	case d.IsMCPTT(): // which has only voice
 	case role == message:
 		channel = controller.MSRP
 	case role == video && (rules.Carries(video) || *floors[i] == ""):
@@ -193,7 +208,7 @@ func (d *Description) channelOf(i int, floors []*string, rules *controller.Floor
 // FloorMedia returns the media of a floor that would serve all that the description offers.
 func (d *Description) FloorMedia() (media, streams []string) {
 	has := func(role string) bool {
-		if role != audio && d.IsPhone() {
+		if role != audio && (d.IsPhone() || d.IsMCPTT()) {
 			return false
 		}
 		return slices.ContainsFunc(d.Media, func(m Media) bool { return m.role() == role })

@@ -25,7 +25,7 @@ func (n *Negotiated) describe(p controller.Participant) {
 			p.AcceptTypes = m.acceptTypes()
 			p.MSRPHost = u.dialHost
 		case controller.MBCP:
-			if !optionsRead { // a participant has one set of options for all its floors
+			if !optionsRead && !m.isMCPTT() { // a participant has one set of options for all its floors
 				m.readFloor(&p)
 			}
 			optionsRead = true

@@ -29,7 +29,9 @@ func (n *Negotiated) Answer(server controller.Links, grant Grant) *Description {
 		case controller.MBCP:
 			m.Formats = theirs.Formats[:1]
 			m.setAddress(address)
-			if answer := theirs.answerFloor(&n.Participant, grant); answer != "" {
+			if theirs.isMCPTT() {
+				n.answerMCPTT(&m, theirs, grant)
+			} else if answer := theirs.answerFloor(&n.Participant, grant); answer != "" {
 				m.add("fmtp", theirs.Formats[0]+" "+answer)
 			}
 		case controller.MSRP:
@@ -114,6 +116,9 @@ func offerRTP(p *controller.Participant, kind, channel string, dynamic uint8) (*
 	}
 	m.addFormat(numbered(codec, dynamic))
 	m.setPacketTimes(0, codec.MaxPacketTime)
+	if p.MCSSRC != 0 {
+		m.add("ssrc", fmt.Sprint(p.MCSSRC, " cname:handset"))
+	}
 	if p.Hold {
 		m.add("sendonly", "")
 	}
@@ -121,6 +126,9 @@ func offerRTP(p *controller.Participant, kind, channel string, dynamic uint8) (*
 }
 
 func offerFloor(p *controller.Participant) Media {
+	if p.Protocol == controller.ProtocolMCPTT {
+		return offerMCPTT(p)
+	}
 	m := Media{Kind: control, Proto: "udp", Formats: []string{"TBCP"}}
 	m.setAddress(p.MBCP)
 	bit := map[bool]int{true: 1}

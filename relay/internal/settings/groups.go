@@ -43,6 +43,8 @@ type Member struct {
 	Nick          string         `json:"nick"`
 	MaxPriority   *mbcp.Priority `json:"max_priority"`
 	Distinguished bool           `json:"distinguished"`
+	// MCPriority is its highest priority on an MCPTT client. With 0 that is what MaxPriority counts as.
+	MCPriority uint8 `json:"mc_priority,omitempty"`
 
 	controller.Rights `yaml:",inline"`
 }

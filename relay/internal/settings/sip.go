@@ -23,6 +23,9 @@ type SIP struct {
 	SessionExpires    controller.Duration
 	MinSessionExpires controller.Duration
 	RingTime          controller.Duration
+
+	// ResourcePriority gives each kind of call its value of that header (RFC 4412). A normal call's kind is empty.
+	ResourcePriority map[controller.EmergencyKind]string
 }
 
 // Enabled reports whether the relay serves SIP.
@@ -39,6 +42,8 @@ type sipSection struct {
 	MinSessionExpires controller.Duration `json:"min_session_expires"`
 	RingTime          controller.Duration `json:"ring_time"`
 
+	ResourcePriority resourcePrioritySection `json:"resource_priority"`
+
 	// These and the groups make the Directory, which is read again on SIGHUP.
 	Trusted []string `json:"trusted"`
 	Realm   string   `json:"realm"`
@@ -46,6 +51,31 @@ type sipSection struct {
 	AdHoc   AdHoc    `json:"adhoc"`
 
 	Asymmetric []string `json:"asymmetric"`
+}
+
+type resourcePrioritySection struct {
+	Normal        string `json:"normal"`
+	ImminentPeril string `json:"imminent_peril"`
+	Emergency     string `json:"emergency"`
+}
+
+var resourceValue = regexp.MustCompile(`^[a-z0-9-]{1,32}\.[a-z0-9-]{1,32}$`)
+
+func (r resourcePrioritySection) parse() (map[controller.EmergencyKind]string, error) {
+	values := map[controller.EmergencyKind]string{
+		"":                       cmp.Or(r.Normal, "mcpttp.0"),
+		controller.ImminentPeril: cmp.Or(r.ImminentPeril, "mcpttp.8"),
+		controller.FullEmergency: cmp.Or(r.Emergency, "mcpttp.15"),
+	}
+	seen := map[string]bool{}
+	for _, value := range values {
+		if !resourceValue.MatchString(value) || seen[value] {
+			return nil, invalid("sip.resource_priority",
+				"takes three different values in lower case, such as mcpttp.15, and not %.80q", value)
+		}
+		seen[value] = true
+	}
+	return values, nil
 }
 
 const (
@@ -65,6 +95,10 @@ func (c *sipSection) parse(hasCertificate bool) (SIP, error) {
 		return SIP{}, err
 	}
 	s := SIP{Listen: c.Listen, ListenTLS: c.ListenTLS, Advertise: c.Advertise, Digest: algorithms}
+	s.ResourcePriority, err = c.ResourcePriority.parse()
+	if err != nil {
+		return SIP{}, err
+	}
 	s.RingTime = cmp.Or(c.RingTime, defaultRingTime)
 	// If only one of these two is given, the other's default gives way to it.
 	s.SessionExpires = cmp.Or(c.SessionExpires, max(c.MinSessionExpires, defaultSessionExpires))

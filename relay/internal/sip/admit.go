@@ -9,16 +9,20 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/talkstick/talkstick/relay/internal/sip/mcsip"
 	"github.com/talkstick/talkstick/relay/internal/sip/stack"
 )
 
 // The values of Allow, Supported and Accept.
 const (
-	allowed   = "INVITE, ACK, CANCEL, BYE, UPDATE, INFO, REFER, OPTIONS, REGISTER"
-	supported = "timer, recipient-list-invite, multiple-refer, norefersub, path, pref"
+	allowed   = "INVITE, ACK, CANCEL, BYE, UPDATE, INFO, REFER, OPTIONS, REGISTER, PUBLISH, SUBSCRIBE, MESSAGE"
+	supported = "timer, recipient-list-invite, multiple-refer, norefersub, path, pref, resource-priority"
 	accepted  = "application/sdp, multipart/mixed, application/resource-lists+xml, " +
-		"application/dtmf-relay, application/dtmf, audio/telephone-event"
+		"application/dtmf-relay, application/dtmf, audio/telephone-event, " + mcsip.InfoType
 )
+
+// needsIdentity holds the requests that begin something.
+var needsIdentity = []sip.RequestMethod{sip.INVITE, sip.REGISTER, sip.PUBLISH, sip.SUBSCRIBE, sip.MESSAGE}
 
 // errMerged refuses the second copy of a request that a proxy has forked (RFC 3261, 8.2.2.2).
 var errMerged = refuse(sip.StatusLoopDetected, "that request has already come by another way")
@@ -28,6 +32,7 @@ var errMerged = refuse(sip.StatusLoopDetected, "that request has already come by
 func (s *Server) admit(in *stack.Incoming) (handle func()) {
 	d := s.find(in.CallID().Value(), stack.Param(in.From().Params, "tag"))
 	tag := stack.Param(in.To().Params, "tag")
+	subscriber := s.mcpttUsers.subscriber(tag)
 	inDialog := d != nil && tag == d.tag
 	repeatedInvite := d != nil && tag == "" && in.IsInvite() && in.Flow.IP() == d.source
 	switch {
@@ -37,6 +42,8 @@ func (s *Server) admit(in *stack.Incoming) (handle func()) {
 		return nil
 	case inDialog && !in.IsCancel():
 		return s.handler(in, func() error { return s.onRequestInDialog(d, in) })
+	case subscriber != "" && in.Method == sip.SUBSCRIBE:
+		return s.handler(in, func() error { return s.onResubscribe(in, subscriber) })
 	case in.Merged:
 		s.answerUnauthenticated(in, func() *sip.Response { return s.refusalResponse(in, errMerged) })
 		return nil
@@ -44,7 +51,7 @@ func (s *Server) admit(in *stack.Incoming) (handle func()) {
 		return nil // that dialog is being ended, and the next retransmission starts afresh
 	case repeatedInvite:
 		return s.handler(in, func() error { return s.onRepeatedInvite(d, in) })
-	case tag != "" || !in.IsInvite() && in.Method != sip.REGISTER:
+	case tag != "" || !slices.Contains(needsIdentity, in.Method):
 		s.answerUnauthenticated(in, func() *sip.Response { return s.answerOutsideDialog(in) })
 		return nil
 	}
@@ -55,6 +62,12 @@ func (s *Server) admit(in *stack.Incoming) (handle func()) {
 		return nil
 	case in.IsInvite():
 		return s.inviteHandler(in, who)
+	case in.Method == sip.PUBLISH:
+		return s.handler(in, func() error { return s.onPublish(in, who) })
+	case in.Method == sip.SUBSCRIBE:
+		return s.handler(in, func() error { return s.onSubscribe(in, who) })
+	case in.Method == sip.MESSAGE:
+		return s.handler(in, func() error { return s.onMessage(in, who) })
 	}
 	return s.handler(in, func() error { return s.onRegister(in, who) })
 }

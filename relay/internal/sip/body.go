@@ -2,29 +2,28 @@ package sip
 
 import (
 	"bytes"
-	"encoding/xml"
-	"errors"
 	"io"
 	"mime"
 	"mime/multipart"
-	"slices"
 	"strings"
 
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/talkstick/talkstick/relay/internal/sdp"
+	"github.com/talkstick/talkstick/relay/internal/sip/mcsip"
 	"github.com/talkstick/talkstick/relay/internal/sip/stack"
 )
 
 const (
 	sdpType       = "application/sdp"
-	listType      = "application/resource-lists+xml"
+	listType      = mcsip.ListType
 	maxRecipients = 100
 )
 
 // body is what a message carries. Its description is nil if it has none.
 type body struct {
 	sdp.Remote
+	mcpttParts
 	recipients []string
 }
 
@@ -33,14 +32,13 @@ func readBody(m sip.Message) (body, error) {
 	if len(bytes.TrimSpace(m.Body())) == 0 {
 		return b, nil
 	}
-	var err error
 	kind, params, _ := mime.ParseMediaType(stack.Header(m, "Content-Type"))
-	switch {
-	case kind == sdpType || kind == listType:
-		err = b.readPart(kind, m.Body())
-	case strings.HasPrefix(kind, "multipart/"):
-		err = b.readParts(multipart.NewReader(bytes.NewReader(m.Body()), params["boundary"]))
-	default:
+	if strings.HasPrefix(kind, "multipart/") {
+		err := b.readParts(multipart.NewReader(bytes.NewReader(m.Body()), params["boundary"]))
+		return b, err
+	}
+	known, err := b.readPart(kind, m.Body())
+	if !known {
 		err = refuse(sip.StatusUnsupportedMediaType, "the body's Content-Type is not one of those accepted").
 			with("Accept", accepted)
 	}
@@ -61,7 +59,7 @@ func (b *body) readParts(parts *multipart.Reader) error {
 			return errMultipart(err)
 		}
 		kind, _, _ := mime.ParseMediaType(part.Header.Get("Content-Type"))
-		if err := b.readPart(kind, content); err != nil {
+		if _, err := b.readPart(kind, content); err != nil {
 			return err
 		}
 	}
@@ -71,36 +69,27 @@ func errMultipart(cause error) error {
 	return refuse(sip.StatusBadRequest, "the multipart body is malformed: %v", cause)
 }
 
-// readPart takes in a description or a recipient list, and ignores any other kind of part.
-func (b *body) readPart(kind string, content []byte) (err error) {
+// readPart takes in one part, and reports false if it is of no kind that is known.
+func (b *body) readPart(kind string, content []byte) (known bool, err error) {
 	switch kind {
 	case sdpType:
 		b.Remote, err = sdp.ParseRemote(string(content))
 	case listType:
 		b.recipients, err = readRecipients(content)
+	default:
+		return b.mcpttParts.readPart(kind, content)
 	}
-	return err
+	return true, err
 }
 
-// readRecipients returns the entries of a resource list (RFC 4826), however they are nested.
-func readRecipients(content []byte) ([]string, error) {
-	document := xml.NewDecoder(bytes.NewReader(bytes.TrimSpace(content)))
-	document.CharsetReader = func(_ string, in io.Reader) (io.Reader, error) { return in, nil } // URIs are ASCII
-	var recipients []string
-	for {
-		token, err := document.Token()
-		if errors.Is(err, io.EOF) {
-			break
-		}
-		if err != nil {
-			return nil, refuse(sip.StatusBadRequest, "the recipient list is malformed: %v", err)
-		}
-		element, _ := token.(xml.StartElement)
-		i := slices.IndexFunc(element.Attr, func(a xml.Attr) bool { return a.Name.Local == "uri" })
-		if element.Name.Local != "entry" || i < 0 {
-			continue
-		}
-		recipient, err := stack.ParseURI(withScheme(strings.TrimSpace(element.Attr[i].Value)))
+// readRecipients returns the entries of a resource list (RFC 4826).
+func readRecipients(content []byte) (recipients []string, err error) {
+	entries, err := mcsip.ParseList(content)
+	if err != nil {
+		return nil, refuse(sip.StatusBadRequest, "the recipient list: %v", err)
+	}
+	for _, entry := range entries {
+		recipient, err := stack.ParseURI(withScheme(entry))
 		if err != nil {
 			return nil, refuse(sip.StatusBadRequest, "the recipient %v", err)
 		}

@@ -37,14 +37,20 @@ type record struct {
 	PreEstablished bool            `json:"pre_established,omitempty"`
 	Call           *participantRef `json:"call,omitempty"`
 	Referred       uint32          `json:"referred,omitempty"` // the CSeq of the last REFER served
+
+	MCPTT      bool `json:"mcptt,omitempty"`       // the peer is an MCPTT client; it never changes, and needs no lock
+	JoinedLate bool `json:"joined_late,omitempty"` // the client dialled a pre-arranged group that was in a call
+	// Emergency is the kind of call that the peer takes it to be: what it was last told, or has itself asked for.
+	Emergency controller.EmergencyKind `json:"emergency,omitempty"`
 }
 
 // participantRef names a participant that a dialog stands for.
 type participantRef struct {
-	Session string        `json:"session"`
-	Who     string        `json:"who"`
-	Group   string        `json:"group,omitempty"` // if it is there as a member of that
-	Ceiling mbcp.Priority `json:"ceiling"`         // the highest priority that the directory allows it
+	Session   string        `json:"session"`
+	Who       string        `json:"who"`
+	Group     string        `json:"group,omitempty"`      // if it is there as a member of that
+	Ceiling   mbcp.Priority `json:"ceiling"`              // the highest priority that the directory allows it
+	MCCeiling uint8         `json:"mc_ceiling,omitempty"` // the member's own mc_priority
 }
 
 type dialogKey struct{ callID, remoteTag string }
@@ -69,6 +75,9 @@ type dialog struct {
 	closing  bool
 	offering bool        // a re-INVITE of ours is under way
 	timer    *time.Timer // for the next refresh, or for the session's expiry
+	telling  bool        // tellOfEmergency is at work
+	// starts is the emergency that its first INVITE calls, until the peer has joined.
+	starts controller.EmergencyKind
 	// proposed holds the addresses offered to a caller who has yet to join by its ACK.
 	proposed *controller.Links
 	// offeredKeys are those of a first offer, until the peer has joined by its answer.
@@ -88,6 +97,9 @@ func newDialog(r record) *dialog {
 		hungUp:   make(chan struct{}),
 	}
 }
+
+// isInviting reports whether an INVITE of either side is under way. Only one may be (RFC 3261, 14.1).
+func (d *dialog) isInviting() bool { return d.Unanswered || d.Offered || d.offering || d.acked != nil }
 
 func randomID(length int) string { return strings.ToLower(rand.Text()[:length]) }
 

@@ -103,6 +103,9 @@ func (s *Server) credentialsFor(in *stack.Incoming, realm string) *digest.Creden
 func (s *Server) challenge(in *stack.Incoming, realm string, algorithms []string, stale bool) error {
 	challenge := digest.Challenge{Realm: realm, Nonce: s.guard.nonce(in.Flow.IP()), QOP: []string{"auth"}, Stale: stale}
 	unauthorized := refuse(sip.StatusUnauthorized, "no credentials")
+	if strings.HasPrefix(strings.ToLower(stack.Header(in.Request, "Authorization")), "bearer") {
+		unauthorized.with("Warning", stack.Warning("OpenID Connect is not supported: use digest").Value())
+	}
 	for _, algorithm := range algorithms {
 		challenge.Algorithm = algorithm
 		unauthorized = unauthorized.with("WWW-Authenticate", challenge.String())

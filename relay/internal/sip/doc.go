@@ -9,7 +9,9 @@
 //     to such requests are rate limited.
 //   - A dialog's lock, or a registrar's write lock, may be held while calling the plane. Server.mu may not:
 //     Observe takes it, and calls wait for Observe.
+//   - An MCPTT ID is only ever the URI of the user who has authenticated. No body or token is believed on that.
 //   - Every goroutine belongs to the stack or is started by Server.spawn, so none outlives Close.
 //
 // Start reading at Server.admit, which dispatches the requests, and follow an INVITE through Server.onInvite.
+// What only MCPTT has is in the files mcptt_*.go.
 package sip

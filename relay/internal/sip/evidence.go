@@ -1,10 +1,8 @@
 package sip
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"net/url"
 	"slices"
 	"strings"
 
@@ -20,7 +18,8 @@ import (
 // This file journals who called whom. A call that fails has no Join, and would otherwise leave no trace of its parties.
 
 // callUser is inviteUser with its evidence. Nobody is rung before the journal says so.
-func (s *Server) callUser(ringing context.Context, spec *controller.Session, caller identity, invitee string) error {
+func (s *Server) callUser(ringing context.Context, t *target, caller identity, invitee string) error {
+	spec := &t.spec
 	request := control.RecordCalls{
 		Session: spec.ID,
 		Cause:   controller.Called,
@@ -31,7 +30,7 @@ func (s *Server) callUser(ringing context.Context, spec *controller.Session, cal
 		return errNobodyAnswered()
 	}
 	reachable := s.isReachable(invitee)
-	err := s.inviteUser(ringing, spec, caller, invitee)
+	err := s.inviteUser(ringing, t, caller, invitee)
 	failure, failed := errors.AsType[*refusal](err)
 	if !failed {
 		return err
@@ -41,6 +40,9 @@ func (s *Server) callUser(ringing context.Context, spec *controller.Session, cal
 		request.Cause = controller.Declined
 	case failure.status == sip.StatusBusyHere:
 		request.Cause = controller.Busy
+	case failure == errNotAffiliated:
+		request.Cause = controller.Unreachable
+		request.Calls[0].Reason = failure.reason
 	case reachable:
 		request.Cause = controller.NoAnswer
 	default:
@@ -80,16 +82,11 @@ func (s *Server) recordRefusal(caller identity, to dialled, why error) {
 
 // calledParties names whom a request was meant for, by the directory's URIs where it has them.
 func (s *Server) calledParties(caller identity, to dialled) (calls []controller.Call) {
-	directory := s.Directory()
-	group := cmp.Or(directory.Group(to.uri.String()), directory.Group(to.alias))
-	if group == nil && s.isLocal(to.uri) {
-		group = directory.GroupNamed(to.uri.User)
-	}
+	group := s.dialledGroup(to)
 	if group != nil {
 		return []controller.Call{{To: group.URI, ToGroup: true}}
 	}
-	id, _ := url.PathUnescape(to.uri.User) // what cannot be unescaped names no session
-	if session, live, _ := s.plane.FindSession(id); live && session.Spec.Group != "" {
+	if session, live, _ := s.plane.FindSession(to.sessionID()); live && session.Spec.Group != "" {
 		return []controller.Call{{To: session.Spec.Group, ToGroup: true}}
 	}
 	recipients := to.recipients

@@ -63,12 +63,8 @@ func (s *Server) onReinviteOrUpdate(d *dialog, in *stack.Incoming) error {
 	if err != nil {
 		return err
 	}
-	if hasOffer {
-		if err := s.answerOffer(d, offer.Remote); err != nil {
-			return err
-		}
-	} else if in.IsInvite() {
-		d.offerAgain()
+	if err := s.applyReinvite(d, in, offer); err != nil {
+		return err
 	}
 	if in.IsInvite() {
 		d.Answered = in.CSeq().SeqNo
@@ -87,21 +83,41 @@ func (s *Server) onReinviteOrUpdate(d *dialog, in *stack.Incoming) error {
 	}
 	response := d.success(in)
 	if hasOffer {
-		stack.SetBody(response, sdpType, s.localSDP(d))
+		s.describeCall(d, in, response)
 	}
 	in.Respond(response)
 	return nil
 }
 
-func (s *Server) answerOffer(d *dialog, offer sdp.Remote) error {
-	result, err := s.renegotiate(d, offer)
+// applyReinvite takes the offer of a re-INVITE or UPDATE, and its change to the emergency. It leaves the dialog with
+// the description to send.
+func (s *Server) applyReinvite(d *dialog, in *stack.Incoming, offer body) error {
+	if d.MCPTT && offer.unsupported != nil {
+		return offer.unsupported
+	}
+	change, err := s.allowedChange(d, in, offer.info)
+	if err != nil {
+		return err
+	}
+	if offer.Description == nil {
+		if in.IsInvite() {
+			d.offerAgain()
+		}
+		return s.changeEmergency(d, change, false)
+	}
+	offer.MayRequest = change.upgrades
+	result, err := s.renegotiate(d, offer.Remote)
 	if control.IsGone(err) {
 		return errNoDialog()
 	}
 	if err != nil {
 		return err
 	}
-	d.setLocalSDP(result.Answer(result.after, sdp.Grant{}))
+	requestsFloor := offer.IsMCPTT() && result.Participant.ImplicitRequest
+	if err := s.changeEmergency(d, change, requestsFloor); err != nil {
+		return err
+	}
+	d.setLocalSDP(result.Answer(result.after, sdp.Grant{Granted: requestsFloor && s.holdsFloor(d)}))
 	return nil
 }
 

@@ -31,7 +31,12 @@ func (s *Server) onInvite(in *stack.Incoming, caller identity) error {
 		Unanswered:     true,
 		Timer:          timer,
 		PreEstablished: in.Recipient.User == preEstablishedUser,
+		MCPTT:          offer.isMCPTT(),
 	})
+	if !d.PreEstablished {
+		d.starts = s.askedChange(d, in, offer.info).starts
+		d.Emergency = d.starts
+	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if added := s.add(d); !added {
@@ -43,7 +48,7 @@ func (s *Server) onInvite(in *stack.Incoming, caller identity) error {
 		return onRecord{err}
 	}
 	s.startSessionTimer(d)
-	unconfirmed := len(t.invitees) > 0 && !offer.IsPhone()
+	unconfirmed := len(t.invitees) > 0 && !offer.IsPhone() && !d.waitsForInvitee(t, offer)
 	s.accept(d, in, unconfirmed)
 	return nil
 }
@@ -56,21 +61,29 @@ func (s *Server) establish(d *dialog, in *stack.Incoming, offer body) (t *target
 		if err != nil {
 			return err
 		}
-		d.Contact = s.focusContact(&t.spec, d.Flow)
+		if err := s.checkMayStart(d, t, d.starts); err != nil {
+			return err
+		}
+		d.Contact = s.focusContact(&t.spec, d)
 		if offer.Description == nil {
 			return s.offerToCaller(d, t)
 		}
 		return s.joinCaller(d, t, offer.Remote)
 	})
 	if err != nil {
+		err = d.inMCPTTTerms(err)
 		s.noteRefusedInvite(in, d.Peer, offer, err)
 		return nil, err
 	}
 	outcome := s.inviteAll(t, d.Peer)
-	if offer.IsPhone() && t.rings() {
+	if d.waitsForInvitee(t, offer) {
 		if err := s.ring(d, in, outcome); err != nil {
-			return nil, err
+			return nil, d.inMCPTTTerms(err)
 		}
+		s.withdrawLapsedGrant(d)
+	}
+	if d.MCPTT {
+		s.noteMCPTTJoin(d, t, offer.info)
 	}
 	// The SDP answer depends on the outcome of the join, so the record in the join's batch lacks it.
 	d.Unanswered = false
@@ -86,6 +99,12 @@ func (s *Server) establish(d *dialog, in *stack.Incoming, offer body) (t *target
 	}
 }
 
+// waitsForInvitee reports whether a caller gets 180 Ringing until an invitee answers, as a plain phone or an MCPTT
+// client does that calls users. A PoC handset gets its 200 at once, and its early media is buffered.
+func (d *dialog) waitsForInvitee(t *target, offer body) bool {
+	return len(t.invitees) > 0 && t.spec.Group == "" && (offer.IsPhone() || d.MCPTT)
+}
+
 // targetOfInvite finds the live session that an INVITE leads to, or describes the one to open.
 func (s *Server) targetOfInvite(d *dialog, in *stack.Incoming, offer body) (*target, error) {
 	to := dialledBy(in, offer)
@@ -93,6 +112,8 @@ func (s *Server) targetOfInvite(d *dialog, in *stack.Incoming, offer body) (*tar
 		to.media.Media, to.media.Streams = offer.FloorMedia()
 	}
 	switch {
+	case d.MCPTT:
+		return s.mcpttTarget(d, in, offer, to)
 	case !d.PreEstablished:
 		return s.findTarget(d.Peer, to)
 	case offer.IsPhone():
@@ -101,8 +122,15 @@ func (s *Server) targetOfInvite(d *dialog, in *stack.Incoming, offer body) (*tar
 	return s.preEstablishedTarget(d.Peer, to.media)
 }
 
+// dialledBy returns what a request asks for. An MCPTT client names that in the body, unless it rejoins a session.
 func dialledBy(in *stack.Incoming, offer body) dialled {
-	return dialled{uri: in.Recipient, alias: in.To().Address.String(), recipients: offer.recipients}
+	to := dialled{uri: in.Recipient, alias: in.To().Address.String(), recipients: offer.recipients}
+	if offer.info == nil || offer.info.RequestURI == "" || isSessionIdentity(in.Recipient) {
+		return to
+	}
+	to.alias = ""
+	to.uri, _ = stack.ParseURI(offer.info.RequestURI) // readPart has checked it
+	return to
 }
 
 // joinCaller joins a caller by its offer, and gives the dialog the answer.
@@ -119,6 +147,7 @@ func (s *Server) joinCaller(d *dialog, t *target, offer sdp.Remote) error {
 	}
 	p.ImplicitRequest = t.requestsFloor()
 	p.PreEstablished = d.PreEstablished
+	offer.MayRequest = t.requestsFloor() || d.starts != "" && !t.rejoin
 	negotiated, err := s.negotiate(d, offer, &t.spec, t.codecs, p)
 	if err != nil {
 		return err
@@ -235,7 +264,7 @@ func (s *Server) accept(d *dialog, in *stack.Incoming, unconfirmed bool) {
 	if unconfirmed {
 		stack.With(response, "P-Answer-State", "Unconfirmed")
 	}
-	stack.SetBody(response, sdpType, s.localSDP(d))
+	s.describeCall(d, in, response)
 	d.stopRepeating()
 	acked := make(chan struct{})
 	d.acked = acked

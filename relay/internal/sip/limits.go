@@ -43,7 +43,7 @@ func (s *Server) reofferWithin(d *dialog, codecs controller.Codecs) {
 	changed := ours.Narrow(codecs)
 	switch {
 	case !changed:
-	case d.Unanswered || d.Offered || d.offering || d.acked != nil: // one INVITE at a time (RFC 3261, 14.1)
+	case d.isInviting():
 		time.AfterFunc(sip.T1, func() { s.spawn(func() { s.reofferWithin(d, codecs) }) })
 	default:
 		d.setLocalSDP(ours.AsOffer())

@@ -22,6 +22,9 @@ func (s *Server) negotiate(
 	remote.Source = d.Flow.IP()
 	remote.PlainOnly = len(p.SRTP) == 0 && !s.plane.CanEncrypt()
 	remote.Direct = !d.Peer.Proxied
+	remote.SSRCInUse = func(ssrc uint32) bool {
+		return s.plane.SSRCInUse(control.Ref{Session: spec.ID, Who: p.ID}, ssrc)
+	}
 	negotiated, err := remote.Negotiate(spec, codecs, p)
 	if err != nil {
 		return nil, err
@@ -61,6 +64,7 @@ func (s *Server) tryRenegotiate(d *dialog, remote sdp.Remote) (renegotiation, er
 	}
 	p := present.Participant
 	p.MaxPriority = d.Participant.Ceiling
+	p.MCPriority = d.Participant.MCCeiling
 	negotiated, err := s.negotiate(d, remote, session.Spec, session.Codecs, p)
 	if err != nil {
 		return renegotiation{}, err
@@ -68,6 +72,10 @@ func (s *Server) tryRenegotiate(d *dialog, remote sdp.Remote) (renegotiation, er
 	next := &negotiated.Participant
 	if sdp.AskedPriority(present.SDP) == sdp.AskedPriority(next.SDP) { // then what an operator has set stands
 		next.MaxPriority = present.MaxPriority
+	}
+	before, wasMCPTT := sdp.AskedMCPriority(present.SDP)
+	if asked, isMCPTT := sdp.AskedMCPriority(next.SDP); wasMCPTT && isMCPTT && asked == before {
+		next.MCPriority = present.MCPriority
 	}
 	answer, err := s.plane.Update(s.ctx, control.Update{
 		Session:     d.Participant.Session,
@@ -155,6 +163,12 @@ func (s *Server) propose(d *dialog, sessionID string) (controller.Links, error) 
 	p.Codecs = withVoice(session.Spec, session.Codecs)
 	p.Queuing = true
 	p.Timestamp = true
+	if d.MCPTT {
+		p.Protocol = controller.ProtocolMCPTT
+		p.MCPriority = sdp.MCPTTCeiling(&session.Spec.FloorRules, p.MaxPriority, p.MCPriority)
+		p.MSRP = ""
+		p.Streams = nil
+	}
 	if session.Spec.RequireEncryption && d.Flow.Transport != stack.TLS {
 		p.MSRP = ""
 	}
@@ -196,6 +210,7 @@ func (s *Server) joinByAnswer(d *dialog, sessionID string, m sip.Message, offere
 		}
 		d.offeredKeys = nil
 		s.reofferIfMoved(d, negotiated, offered, joined.Server)
+		s.tellOfEmergency(d)
 		s.spawn(func() { s.reofferWithin(d, t.codecs) }) // others may have joined since the offer
 		return nil
 	})

@@ -31,7 +31,9 @@ func (s *Server) authorize(d *dialog, spec *controller.Session) (participantRef,
 		return ref, controller.Participant{}, refuse(sip.StatusForbidden, "%s is not a member", d.Peer.URI)
 	}
 	ref.Ceiling = member.Ceiling()
+	ref.MCCeiling = member.MCPriority
 	p := admission.Participant(member, d.Peer.URI, d.Peer.Nick)
+	p.MCPriority = member.MCPriority
 	p.Privacy = d.Peer.Private
 	p.CallID = d.key.callID
 	p.Asymmetric = directory.IsAsymmetric(d.Peer.URI, d.Flow.IP())
@@ -60,6 +62,7 @@ func (s *Server) join(d *dialog, ref participantRef, request control.Join) (answ
 		request.Participant.ID = earlier[0]
 		ref.Who = earlier[0]
 	}
+	request.Emergency = d.starts
 	before := d.Participant
 	d.Participant = ref
 	s.indexParticipant(d, ref)
@@ -74,6 +77,7 @@ func (s *Server) join(d *dialog, ref participantRef, request control.Join) (answ
 	}
 	s.passOnLimits(ref.Session)
 	if err == nil {
+		d.starts = ""
 		s.warnOfExposedKeys(d, answer.Keys)
 		s.checkEarlierCall(d, &request)
 	}
@@ -88,7 +92,11 @@ func (s *Server) leave(d *dialog, ref participantRef, cause controller.Cause) er
 		return err
 	}
 	if live {
-		quorum := admission.Quorum(session.Spec, cause)
+		quorum := admission.Quorum(session, cause)
+		isSpeaker := d.MCPTT && session.Spec.Broadcast && uri.Key(session.Spec.Initiator) == d.user
+		if isSpeaker && quorum > 0 && cause != controller.Replaced { // an MCPTT broadcast ends with its speaker
+			quorum = controller.MaxParticipants
+		}
 		err := s.plane.Leave(s.ctx, control.Leave{Ref: d.ref(ref), Cause: cause, Quorum: quorum})
 		if !control.Decided(err) && !control.IsGone(err) {
 			return err

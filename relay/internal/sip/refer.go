@@ -46,7 +46,8 @@ func (s *Server) onRefer(d *dialog, in *stack.Incoming) error {
 	case refersToBye(to.uri):
 		err = s.endCall(d, controller.ParticipantLeft)
 	default:
-		err = s.beginCall(d, to, asksForPrivacy(in.Request))
+		kind, _ := s.claimedKind(in)
+		err = s.beginCall(d, to, asksForPrivacy(in.Request), kind)
 		if err != nil {
 			s.recordRefusal(d.Peer, to, err)
 		}
@@ -81,7 +82,7 @@ func (d *dialog) referNotify() *sip.Request {
 }
 
 // beginCall puts the handset into the call that its REFER names, and invites the others.
-func (s *Server) beginCall(d *dialog, to dialled, private bool) error {
+func (s *Server) beginCall(d *dialog, to dialled, private bool, emergency controller.EmergencyKind) error {
 	own, err := s.liveSession(d.Participant.Session)
 	if err != nil {
 		return err
@@ -95,13 +96,20 @@ func (s *Server) beginCall(d *dialog, to dialled, private bool) error {
 		if err != nil {
 			return err
 		}
+		if err := s.checkMayStart(d, t, emergency); err != nil {
+			return err
+		}
 		ref, p, err := s.callParticipant(d, t)
 		if err != nil {
 			return err
 		}
 		p.ImplicitRequest = t.requestsFloor()
 		p.Privacy = caller.Private
-		if err := s.bridge(d, t, ref, p, identity{}); err != nil {
+		d.starts = emergency
+		d.Emergency = emergency
+		err = s.bridge(d, t, ref, p, identity{})
+		d.starts = ""
+		if err != nil {
 			return err
 		}
 		s.inviteAll(t, caller)
@@ -164,6 +172,7 @@ func (s *Server) callParticipant(d *dialog, t *target) (participantRef, controll
 		return ref, p, refuse(sip.StatusBusyHere, "the pre-established session is in a call")
 	}
 	p.Protocol = own.Protocol
+	p.MCPriority = 0
 	p.Queuing = own.Queuing
 	p.Timestamp = own.Timestamp
 	p.LocalGrant = own.LocalGrant
@@ -181,6 +190,7 @@ func (s *Server) bridge(d *dialog, t *target, ref participantRef, p controller.P
 		Join:    t.joinRequest(p),
 		Connect: s.connectMessage(&t.spec, d.Flow, inviter),
 	}
+	request.Join.Emergency = d.starts
 	d.Call = &ref
 	s.indexParticipant(d, ref)
 	err := d.journalWith(func(entry control.Record) error {

@@ -62,9 +62,10 @@ func (s *Server) refresh(d *dialog, method sip.RequestMethod) {
 	if d.Timer.Minimum > 0 {
 		stack.With(request, "Min-SE", strconv.Itoa(d.Timer.Minimum))
 	}
+	told := d.Emergency
 	if request.IsInvite() {
 		d.offering = true
-		stack.SetBody(request, sdpType, s.localSDP(d))
+		told = s.setReoffer(d, request)
 	}
 	// Journaled first, so that a successor does not use the CSeq again.
 	if saved := s.retryThroughOutage(func() error { return s.save(d) }); !saved {
@@ -75,6 +76,9 @@ func (s *Server) refresh(d *dialog, method sip.RequestMethod) {
 	response, err := s.requestWithTimeout(request, flow)
 	d.mu.Lock()
 	d.offering = false
+	if err == nil && request.IsInvite() && d.MCPTT && response.StatusCode != sip.StatusRequestPending {
+		d.Emergency = told // a client that refuses it would refuse it again, and the floor messages tell it too
+	}
 	if err == nil && response.IsSuccess() && request.IsInvite() {
 		_ = s.stack.Send(d.Ack(response), flow) // if it is lost, the 2xx comes again
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/relay/internal/control"
 	"github.com/talkstick/talkstick/relay/internal/sdp"
+	"github.com/talkstick/talkstick/relay/internal/sip/mcsip"
 	"github.com/talkstick/talkstick/relay/internal/sip/stack"
 )
 
@@ -17,7 +18,8 @@ import (
 type refusal struct {
 	status  int
 	reason  string
-	headers []string // names and values in turn
+	headers []string    // names and values in turn
+	info    *mcsip.Info // its body, if it has one
 }
 
 func (r *refusal) Error() string { return r.reason }
@@ -52,10 +54,12 @@ func (s *Server) refusalOf(err error) *refusal {
 	}
 	_, badField := errors.AsType[*controller.FieldError](err)
 	switch {
-	case errors.Is(err, sdp.ErrMalformed):
+	case errors.Is(err, sdp.ErrMalformed), errors.Is(err, mcsip.ErrMalformed):
 		return refuse(sip.StatusBadRequest, "%v", err)
-	case errors.Is(err, sdp.ErrUnacceptable), badField:
+	case errors.Is(err, sdp.ErrUnacceptable), errors.Is(err, mcsip.ErrUnsupported), badField:
 		return refuse(sip.StatusNotAcceptableHere, "%v", err)
+	case errors.Is(err, control.ErrForbidden):
+		return refuse(sip.StatusForbidden, "%v", err)
 	case control.IsGone(err):
 		return refuse(sip.StatusNotFound, "the session has ended")
 	case errors.Is(err, control.ErrConflict), errors.Is(err, control.ErrFull):
@@ -77,6 +81,9 @@ func (s *Server) refusalResponse(in *stack.Incoming, err error) *sip.Response {
 	if r.status != sip.StatusUnauthorized {
 		response.AppendHeader(stack.Warning(r.reason))
 	}
+	if r.info != nil {
+		stack.SetBody(response, mcsip.InfoType, r.info.String())
+	}
 	return response
 }
 
@@ -97,7 +104,8 @@ func (s *Server) inviteHandler(in *stack.Incoming, caller identity) func() {
 		// After a 422 the caller asks again by itself. A 482 answers a second copy of a call.
 		isRoutine := refused.status == statusIntervalTooSmall || refused.status == sip.StatusLoopDetected
 		if !recorded && !isRoutine {
-			s.noteRefusedInvite(in, caller, body{}, errors.Join(refused, err))
+			offer, _ := readBody(in.Request) // as much of it as can be read may say whom it calls
+			s.noteRefusedInvite(in, caller, offer, errors.Join(refused, err))
 		}
 		in.Respond(s.refusalResponse(in, refused))
 	}

@@ -3,12 +3,14 @@ package sip
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strconv"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/talkstick/talkstick/projector/uri"
+	"github.com/talkstick/talkstick/relay/internal/sip/mcsip"
 	"github.com/talkstick/talkstick/relay/internal/sip/stack"
 )
 
@@ -24,8 +26,14 @@ func (s *Server) onRegister(in *stack.Incoming, who identity) error {
 	if err != nil {
 		return err
 	}
+	hadClient := slices.ContainsFunc(s.registrar.bindingsOf(who.URI), binding.isMCPTT)
 	if err := s.registrar.update(s.ctx, s.plane, who.URI, wanted); err != nil {
 		return err
+	}
+	if hadClient && !slices.ContainsFunc(s.registrar.bindingsOf(who.URI), binding.isMCPTT) {
+		if err := s.logOff(who.URI); err != nil {
+			return err
+		}
 	}
 	response := in.Response(sip.StatusOK)
 	for _, hop := range stack.List(in.Request, "Path") { // RFC 3327, 5.3
@@ -52,6 +60,13 @@ func readBindings(in *stack.Incoming, who identity) (wanted []bindingRequest, er
 	if len(contacts) > bindingsPerUser {
 		return nil, refuse(sip.StatusBadRequest, "a user has %d contacts at most", bindingsPerUser)
 	}
+	var b body
+	if isForMCPTT(in) {
+		b, err = readMCPTTBody(in, who)
+		if err != nil {
+			return nil, err
+		}
+	}
 	for _, header := range contacts {
 		contact := header.(*sip.ContactHeader)
 		lifetime := lifetimeOf(contact, in.Request)
@@ -69,6 +84,7 @@ func readBindings(in *stack.Incoming, who identity) (wanted []bindingRequest, er
 				CallID:  in.CallID().Value(),
 				Seq:     in.CSeq().SeqNo,
 				Expires: now().Add(lifetime),
+				MCPTT:   b.info != nil || mcsip.HasFeatureTag(contact),
 			},
 			remove:    lifetime == 0,
 			removeAll: address.Wildcard,

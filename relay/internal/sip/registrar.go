@@ -38,6 +38,7 @@ type binding struct {
 	CallID  string          `json:"call_id"`
 	Seq     uint32          `json:"seq"`
 	Expires controller.Time `json:"expires"`
+	MCPTT   bool            `json:"mcptt,omitempty"` // the device is an MCPTT client
 
 	stream journal.Stream
 }

@@ -1,6 +1,8 @@
 package sip
 
 import (
+	"strings"
+
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 )
@@ -17,7 +19,14 @@ type restoreFunc func(stream journal.Stream, data []byte) error
 
 func (s *Server) restore() {
 	s.restoreAll(journal.Dialogs, s.restoreDialog)
-	s.restoreAll(journal.Registrations, s.registrar.restore)
+	s.restoreAll(journal.Registrations, s.restoreRegistration)
+}
+
+func (s *Server) restoreRegistration(stream journal.Stream, data []byte) error {
+	if strings.HasPrefix(string(stream), string(mcpttStreams)) {
+		return s.mcpttUsers.restore(stream, data)
+	}
+	return s.registrar.restore(stream, data)
 }
 
 // restoreAll reads each stream that has not ended. One that is damaged costs only its own call or registration.

@@ -1,6 +1,8 @@
 package sip
 
 import (
+	"slices"
+
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/relay/internal/control"
 	"github.com/talkstick/talkstick/relay/internal/sdp"
@@ -9,7 +11,8 @@ import (
 
 // This file keeps the dialogs in line with what changes around them: the sessions, and the directory.
 
-// Observe is a control.Observer. It has each dialog reviewed whose participant may have gone.
+// Observe is a control.Observer. It has each dialog reviewed whose participant may have gone,
+// and passes on each change of an emergency.
 func (s *Server) Observe(session string, a controller.Action) {
 	switch {
 	case a.Kind == controller.SessionChanged && a.To == controller.Ended:
@@ -25,6 +28,14 @@ func (s *Server) Observe(session string, a controller.Action) {
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		s.reviewLater(s.participants[session][a.Who], a.Cause)
+	case a.Kind == controller.EmergencyChanged && a.Cause != controller.EmergencyAcknowledged:
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		for _, dialogs := range s.participants[session] {
+			s.tellOfEmergencyLater(dialogs)
+		}
+		raisers := slices.Clone(s.participants[session][a.Who])
+		s.spawn(func() { s.onEmergencyChanged(session, raisers) })
 	case a.Cause == controller.Joined || a.Cause == controller.ImplicitRequest: // perhaps by the API
 		s.mu.Lock()
 		defer s.mu.Unlock()
@@ -57,7 +68,15 @@ func (s *Server) reviewAll() {
 	for _, d := range s.allDialogs() {
 		s.review(d, controller.SessionReleased)
 	}
+	s.sweep()
+}
+
+// sweep drops what has expired, and makes up for what an outage has held up.
+func (s *Server) sweep() {
+	s.sentInvites.sweep()
 	s.registrar.sweep(s.ctx, s.plane)
+	s.sweepMCPTTUsers()
+	s.tellAllOfEmergencies()
 }
 
 // review hangs up on a dialog whose peer is no longer a member, or whose participant has gone for that cause.
@@ -76,6 +95,8 @@ func (s *Server) review(d *dialog, cause controller.Cause) {
 			s.hangUpLater(d, lost)
 		case d.Call != nil:
 			return s.reviewCall(d, cause)
+		default:
+			s.tellOfEmergency(d)
 		}
 		return nil
 	})
@@ -98,7 +119,7 @@ func (s *Server) reviewParticipant(
 	switch {
 	case ref.Group != "" && member == nil, d.Peer.isLockedOut(directory):
 		return controller.NotAMember, nil
-	case member == nil || member.Ceiling() == ref.Ceiling && control.Same(&member.Rights, &present.Rights):
+	case member == nil || ref.hasLimitsOf(member) && control.Same(&member.Rights, &present.Rights):
 		return "", nil
 	}
 	err = control.RetryStale(func() error { return s.applyMembership(d, *ref, member) })
@@ -109,7 +130,12 @@ func (s *Server) reviewParticipant(
 		return "", err
 	}
 	ref.Ceiling = member.Ceiling()
+	ref.MCCeiling = member.MCPriority
 	return "", s.save(d)
+}
+
+func (ref *participantRef) hasLimitsOf(member *settings.Member) bool {
+	return ref.Ceiling == member.Ceiling() && ref.MCCeiling == member.MCPriority
 }
 
 // applyMembership gives a participant a member's rights, and the priority that the dialog's SDP asks for,
@@ -126,6 +152,13 @@ func (s *Server) applyMembership(d *dialog, ref participantRef, member *settings
 	next := present.Participant
 	next.Rights = member.Rights
 	next.MaxPriority = min(member.Ceiling(), sdp.AskedPriority(own.SDP))
+	if asked, isMCPTT := sdp.AskedMCPriority(own.SDP); isMCPTT {
+		session, err := s.liveSession(ref.Session)
+		if err != nil {
+			return err
+		}
+		next.MCPriority = min(asked, sdp.MCPTTCeiling(&session.Spec.FloorRules, member.Ceiling(), member.MCPriority))
+	}
 	basis := control.Basis{Participant: &present.Participant}
 	_, err = s.plane.Update(s.ctx, control.Update{Session: ref.Session, Participant: next, Basis: basis})
 	return err

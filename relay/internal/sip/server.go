@@ -30,13 +30,15 @@ type Config struct {
 // Server serves SIP for as long as its relay is active.
 type Server struct {
 	Config
-	plane       control.Plane // from Serve until Close
-	stack       *stack.Stack
-	guard       *guard
-	registrar   *registrar
-	sentInvites sentInvites
-	ctx         context.Context
-	stop        context.CancelFunc
+	plane            control.Plane // from Serve until Close
+	stack            *stack.Stack
+	guard            *guard
+	registrar        *registrar
+	sentInvites      sentInvites
+	mcpttUsers       mcpttUsers
+	groupEmergencies groupEmergencies
+	ctx              context.Context
+	stop             context.CancelFunc
 
 	tasksMu sync.Mutex // orders the start of a task against Close
 	tasks   sync.WaitGroup
@@ -63,6 +65,9 @@ func Listen(config Config) (*Server, error) {
 		ringing:        map[string]context.CancelFunc{},
 		codecs:         map[string]controller.Codecs{},
 	}
+	s.mcpttUsers.clear()
+	s.groupEmergencies.byGroup = map[string]groupEmergency{}
+	s.groupEmergencies.alerting = map[string]bool{}
 	callbacks := stack.Config{Admit: s.admit, Malformed: s.onMalformed, Stray: s.onStray, Host: s.host}
 	var err error
 	s.stack, err = stack.Listen(config.Settings.Listen, config.Settings.ListenTLS, config.TLS, callbacks)
@@ -101,8 +106,7 @@ func (s *Server) Serve(plane control.Plane) {
 		for {
 			select {
 			case <-ticker.C:
-				s.sentInvites.sweep()
-				s.registrar.sweep(s.ctx, s.plane)
+				s.sweep()
 			case <-s.ctx.Done():
 				return
 			}
@@ -132,6 +136,7 @@ func (s *Server) Close() {
 	s.lastCalls = nil
 	s.plane = nil
 	s.registrar.clear()
+	s.mcpttUsers.clear()
 	s.Metrics.Dialogs.Set(0)
 }
 
@@ -159,10 +164,15 @@ func (s *Server) retryThroughOutage(attempt func() error) bool {
 			}
 			return true
 		}
-		select {
-		case <-time.After(retryEvery):
-		case <-s.ctx.Done():
-		}
+		s.sleep(retryEvery)
 	}
 	return false
+}
+
+// sleep returns early once Close has begun.
+func (s *Server) sleep(wait time.Duration) {
+	select {
+	case <-time.After(wait):
+	case <-s.ctx.Done():
+	}
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/admission"
 	"github.com/talkstick/talkstick/relay/internal/control"
 	"github.com/talkstick/talkstick/relay/internal/settings"
+	"github.com/talkstick/talkstick/relay/internal/sip/mcsip"
 	"github.com/talkstick/talkstick/relay/internal/sip/stack"
 )
 
@@ -28,6 +29,22 @@ type dialled struct {
 	media      controller.FloorRules // for a session that has no settings of its own
 }
 
+// sessionID returns the id of the session whose URI has been dialled, if it is one.
+func (to dialled) sessionID() string {
+	id, _ := url.PathUnescape(to.uri.User) // what cannot be unescaped names no session
+	return id
+}
+
+// dialledGroup returns the group that has been dialled, or nil.
+func (s *Server) dialledGroup(to dialled) *settings.Group {
+	directory := s.Directory()
+	group := cmp.Or(directory.Group(to.uri.String()), directory.Group(to.alias))
+	if group == nil && s.isLocal(to.uri) {
+		return directory.GroupNamed(to.uri.User)
+	}
+	return group
+}
+
 // target is the session that a request leads to, as it was when it was looked up.
 type target struct {
 	spec     controller.Session
@@ -35,6 +52,8 @@ type target struct {
 	isNew    bool              // it has yet to be opened
 	rejoin   bool              // it was dialled by its own URI
 	invitees []string
+	// answerMode is the name and value of a header that an MCPTT caller has for its callee.
+	answerMode []string
 }
 
 func liveTarget(session control.SessionInfo) *target {
@@ -50,10 +69,6 @@ func newTarget(spec controller.Session, invitees []string) (*target, error) {
 
 // requestsFloor reports whether joining is also an implicit request for the floor.
 func (t *target) requestsFloor() bool { return !t.rejoin && t.spec.Type != controller.Chat }
-
-// rings reports whether a plain phone that calls the target gets 180 Ringing until an invitee answers.
-// A handset never does: it gets its 200 at once, and its early media is buffered.
-func (t *target) rings() bool { return len(t.invitees) > 0 && t.spec.Group == "" }
 
 func (t *target) admission() admission.Target {
 	return admission.Target{Spec: t.spec, Codecs: t.codecs, IsNew: t.isNew}
@@ -80,8 +95,7 @@ func (s *Server) isLocal(address sip.Uri) bool {
 
 // findTarget finds or describes the session that a caller has dialled. It changes nothing.
 func (s *Server) findTarget(caller identity, to dialled) (*target, error) {
-	id, _ := url.PathUnescape(to.uri.User) // what cannot be unescaped names no session
-	session, live, err := s.plane.FindSession(id)
+	session, live, err := s.plane.FindSession(to.sessionID())
 	if err != nil {
 		return nil, err
 	}
@@ -181,9 +195,12 @@ func (s *Server) preEstablishedTarget(caller identity, media controller.FloorRul
 	return newTarget(spec, nil)
 }
 
+// sessionUser returns a session's id as the user part of a URI.
+func sessionUser(id string) string { return strings.NewReplacer("@", "%40", ":", "%3A").Replace(id) }
+
 // sessionURI returns the URI at which a session can be rejoined.
 func (s *Server) sessionURI(spec *controller.Session, f stack.Flow) string {
-	address := s.stack.URI(strings.NewReplacer("@", "%40", ":", "%3A").Replace(spec.ID), f)
+	address := s.stack.URI(sessionUser(spec.ID), f)
 	if spec.Role == controller.Controlling {
 		address.UriParams.Add("session", string(spec.Type))
 	}
@@ -191,6 +208,10 @@ func (s *Server) sessionURI(spec *controller.Session, f stack.Flow) string {
 }
 
 // focusContact returns that URI as a Contact (RFC 4579).
-func (s *Server) focusContact(spec *controller.Session, f stack.Flow) string {
-	return "<" + s.sessionURI(spec, f) + ">;isfocus;+g.poc.talkburst"
+func (s *Server) focusContact(spec *controller.Session, d *dialog) string {
+	features := ";+g.poc.talkburst"
+	if d.MCPTT {
+		features = mcsip.FeatureTags
+	}
+	return "<" + s.sessionURI(spec, d.Flow) + ">;isfocus" + features
 }

@@ -20,7 +20,8 @@ import (
 // This file holds the calling side of a dialog: the INVITEs by which the relay brings a session's invitees in.
 
 func (s *Server) isReachable(invitee string) bool {
-	return s.Settings.Proxy != nil || len(s.registrar.bindingsOf(invitee)) > 0 || len(s.preEstablishedOf(invitee)) > 0
+	return s.Settings.Proxy != nil || len(s.registrar.bindingsOf(invitee)) > 0 ||
+		len(s.preEstablishedOf(invitee)) > 0 || s.mcpttUser(invitee).latestClient() != nil
 }
 
 // Ring rings the invitees of a group's session that has just been opened by a caller who does not use SIP.
@@ -31,15 +32,15 @@ func (s *Server) Ring(t admission.Target, caller *controller.Participant) {
 // inviteAll rings the invitees of a session that has just been opened. The channel gets nil once one of
 // them has joined, or else why none has; a session that is only for them then ends. With no invitees it is nil.
 func (s *Server) inviteAll(t *target, caller identity) <-chan error {
-	if len(t.invitees) == 0 {
+	if len(t.invitees) == 0 || s.isRinging(t.spec.ID) { // for an earlier caller of a group that is in an emergency
 		return nil
 	}
 	outcome := make(chan error, 1)
+	ringing, stopRinging := s.startRinging(t.spec.ID)
 	s.spawn(func() {
-		ringing, stopRinging := s.startRinging(t.spec.ID)
 		results := make(chan error, len(t.invitees))
 		for _, invitee := range t.invitees {
-			s.spawnFor(results, func() error { return s.callUser(ringing, &t.spec, caller, invitee) })
+			s.spawnFor(results, func() error { return s.callUser(ringing, t, caller, invitee) })
 		}
 		var (
 			joined      bool
@@ -58,6 +59,7 @@ func (s *Server) inviteAll(t *target, caller identity) <-chan error {
 			outcome <- lastRefusal
 			s.retryThroughOutage(func() error { return s.endIfAlone(&t.spec) })
 		}
+		s.tellGroupOfEmergency(t.spec.Group)
 	})
 	return outcome
 }
@@ -83,6 +85,12 @@ func (s *Server) startRinging(sessionID string) (ringing context.Context, stop f
 	}
 }
 
+func (s *Server) isRinging(sessionID string) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.ringing[sessionID] != nil
+}
+
 // endIfAlone ends a 1-1 or ad-hoc session that has only its caller. A group's stays, since members may yet call in.
 func (s *Server) endIfAlone(spec *controller.Session) error {
 	if spec.Group != "" {
@@ -96,19 +104,22 @@ func (s *Server) endIfAlone(spec *controller.Session) error {
 }
 
 // inviteUser brings one user in: by a pre-established session that is free, or else by ringing all its devices.
-func (s *Server) inviteUser(ringing context.Context, spec *controller.Session, caller identity, invitee string) error {
-	if connected := s.connectInvitee(spec.ID, caller, invitee); connected {
+func (s *Server) inviteUser(ringing context.Context, t *target, caller identity, invitee string) error {
+	if connected := s.connectInvitee(t.spec.ID, caller, invitee); connected {
 		return nil
 	}
-	devices := s.devicesOf(ringing, invitee)
+	devices, err := s.devicesToRing(ringing, &t.spec, invitee)
+	if err != nil {
+		return err
+	}
 	ringing, cancelOthers := context.WithCancel(ringing)
 	defer cancelOthers()
 	var taken atomic.Bool
 	results := make(chan error, len(devices))
 	for _, device := range devices {
-		s.spawnFor(results, func() error { return s.inviteDevice(ringing, spec, caller, device, &taken) })
+		s.spawnFor(results, func() error { return s.inviteDevice(ringing, t, caller, device, &taken) })
 	}
-	err := errNobodyAnswered()
+	err = errNobodyAnswered()
 	for range devices {
 		err = <-results
 		if err == nil {
@@ -121,9 +132,16 @@ func (s *Server) inviteUser(ringing context.Context, spec *controller.Session, c
 // devicesOf returns where to ring a user: at each contact that it has registered, or else through the proxy.
 // A URI that a caller names is never itself looked up or sent to.
 func (s *Server) devicesOf(ctx context.Context, invitee string) []binding {
-	registered := s.registrar.bindingsOf(invitee)
-	if len(registered) > 0 || s.Settings.Proxy == nil {
-		return registered
+	if devices := s.withClients(ctx, invitee, s.registrar.bindingsOf(invitee)); len(devices) > 0 {
+		return devices
+	}
+	return s.throughProxy(ctx, invitee)
+}
+
+// throughProxy returns the one device that stands for whatever the proxy rings, or none.
+func (s *Server) throughProxy(ctx context.Context, invitee string) []binding {
+	if s.Settings.Proxy == nil {
+		return nil
 	}
 	flow, err := stack.Resolve(ctx, *s.Settings.Proxy)
 	if err != nil {
@@ -136,21 +154,23 @@ func (s *Server) devicesOf(ctx context.Context, invitee string) []binding {
 
 // inviteDevice sends one INVITE. Of one user's devices, the first to answer sets taken and joins.
 func (s *Server) inviteDevice(
-	ringing context.Context, spec *controller.Session, caller identity, to binding, taken *atomic.Bool,
+	ringing context.Context, t *target, caller identity, to binding, taken *atomic.Bool,
 ) error {
+	spec := &t.spec
 	from := caller.shown()
 	if group := s.Directory().Group(spec.Group); group != nil {
 		from = identity{URI: group.URI, Nick: group.Name}
 	}
 	to.Flow.SIPS = to.Flow.Transport == stack.TLS && strings.HasPrefix(to.Contact, "sips:")
 	early := newDialog(record{
-		Dialog:  stack.NewUACDialog(from.Nick, from.URI, to.User.URI, to.Contact, to.Flow),
-		Peer:    to.User,
-		Contact: s.focusContact(spec, to.Flow),
-		Timer:   sessionTimer{Seconds: seconds(s.Settings.SessionExpires), Ours: true},
+		Dialog: stack.NewUACDialog(from.Nick, from.URI, to.User.URI, to.Contact, to.Flow),
+		Peer:   to.User,
+		MCPTT:  to.MCPTT,
+		Timer:  sessionTimer{Seconds: seconds(s.Settings.SessionExpires), Ours: true},
 	})
 	early.Routes = to.Path
-	invitation := func() *sip.Request { return s.invitation(early, caller, from) }
+	early.Contact = s.focusContact(spec, early)
+	invitation := func() *sip.Request { return s.invitation(early, t, caller, from) }
 	response, offered, err := s.inviteInEachStyle(ringing, early, spec, invitation)
 	s.sentInvites.add(early.record, response)
 	switch {
@@ -170,10 +190,9 @@ func (s *Server) inviteDevice(
 }
 
 // invitation returns an INVITE on a caller's behalf. From is the group, or the caller as it may be shown.
-func (s *Server) invitation(d *dialog, caller, from identity) *sip.Request {
+func (s *Server) invitation(d *dialog, t *target, caller, from identity) *sip.Request {
 	request := stack.With(d.Next(sip.INVITE),
 		"Contact", d.Contact,
-		"Accept-Contact", "*;+g.poc.talkburst",
 		"Allow", allowed,
 		"Supported", supported,
 		"Session-Expires", strconv.Itoa(d.Timer.Seconds))
@@ -190,8 +209,12 @@ func (s *Server) invitation(d *dialog, caller, from identity) *sip.Request {
 	default:
 		stack.With(request, "Privacy", "id")
 	}
+	if d.MCPTT {
+		s.describeInvitation(d, request, t, caller)
+		return request
+	}
 	stack.SetBody(request, sdpType, s.localSDP(d))
-	return request
+	return stack.With(request, "Accept-Contact", "*;+g.poc.talkburst")
 }
 
 // onAccepted joins an invitee's device, if it is the first of that user's to answer. Its 2xx is acknowledged

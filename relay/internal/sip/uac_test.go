@@ -95,7 +95,7 @@ func TestPrivateCallerIsNamedOnlyToATrustedProxy(t *testing.T) {
 			Dialog: stack.NewUACDialog(test.from.Nick, test.from.URI, bob, bob, flow),
 			Peer:   identity{Proxied: test.proxied},
 		})
-		invitation := s.invitation(d, caller, test.from)
+		invitation := s.invitation(d, new(target), caller, test.from)
 		named := strings.Contains(strings.ToLower(invitation.String()), "alice")
 		if named != test.named || named && !asksForPrivacy(invitation) {
 			t.Errorf("%+v: %s", test, invitation)

@@ -162,6 +162,15 @@ func (d *Driver) Keys(who control.Ref) (keys []srtp.Keys) {
 // CanEncrypt implements control.Plane. It needs no lock, since it asks only the engine's Format.
 func (d *Driver) CanEncrypt() bool { return d.engine.CanEncrypt() }
 
+// SSRCInUse implements control.Plane.
+func (d *Driver) SSRCInUse(who control.Ref, ssrc uint32) (inUse bool) {
+	_ = d.query(func() error { // the call that follows meets the same error
+		inUse = d.engine.SSRCInUse(who, ssrc)
+		return nil
+	})
+	return inUse
+}
+
 // Propose implements control.Plane.
 func (d *Driver) Propose(session string, host netip.Addr, secure bool) (links controller.Links, err error) {
 	facing := d.resolveFacing(new(controller.Links), host.String())

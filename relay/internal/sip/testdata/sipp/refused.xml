@@ -103,7 +103,7 @@
   ]]></send>
   <recv response="100" optional="true"/>
   <recv response="488"><action>
-    <ereg regexp="without encryption" search_in="msg" check_it="true" assign_to="seen"/>
+    <ereg regexp="no key can be used" search_in="msg" check_it="true" assign_to="seen"/>
   </action></recv>
   <send><![CDATA[
     ACK sip:[service]@example.com SIP/2.0
