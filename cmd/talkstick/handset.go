@@ -28,6 +28,7 @@ type handsetCommand struct {
 
 	joiningFlags  `group:"Joining"`
 	diallingFlags `group:"Dialling"`
+	mcpttFlags    `group:"MCPTT and emergencies"`
 	voiceFlags    `group:"Voice"`
 	messageFlags  `group:"Messages"`
 	batchFlags    `group:"Without a screen"`
@@ -54,6 +55,14 @@ type joiningFlags struct {
 type diallingFlags struct {
 	SIP    string   `name:"sip" placeholder:"HOST:PORT" help:"${handset_sip}"`
 	Invite []string `sep:"none" placeholder:"URI" help:"Call that user into a 1-1 or ad-hoc session. May be repeated."`
+}
+
+type mcpttFlags struct {
+	MCPTT         bool   `name:"mcptt" help:"Be an MCPTT client, which has voice and no messages."`
+	MCPriority    uint8  `name:"mc-priority" placeholder:"N" help:"${handset_mc_priority}"`
+	CallType      string `placeholder:"TYPE" help:"${handset_call_type}"`
+	Emergency     bool   `xor:"alarm" help:"Call an emergency on joining, in either dialect."`
+	ImminentPeril bool   `xor:"alarm" help:"Call imminent peril, the lesser alarm."`
 }
 
 type voiceFlags struct {
@@ -83,14 +92,18 @@ var handsetHelp = kong.Vars{
 	"handset_data": "The relay's data folder, for its token if TALKSTICK_TOKEN is unset",
 	"handset_sip": "Where to send the call (default: the URI's host). The username is --id, and the password " +
 		"TALKSTICK_SIP_PASSWORD.",
+	"handset_mc_priority": "Its priority, up to 255 (default: 0, 100 or 200, by --priority).",
+	"handset_call_type": "What it dials: prearranged, chat, private, adhoc or broadcast " +
+		"(default: whatever the URI names).",
 	"handset_save": "Folder for files that arrive",
 	"handset_ca":   "Certificates that verify the relay's, in place of the system's. Implies --tls.",
 	"handset_wait": "Fail if the floor takes longer to come; 0 is for ever",
 }
 
 func (*handsetCommand) Help() string {
-	return `On a terminal, space starts and stops talking, t sends a text, f a file, and q leaves. Without one, it
-sends what the flags give in one burst and leaves, or with nothing to send it listens until it is stopped.
+	return `On a terminal, space starts and stops talking, t sends a text, f a file, and q leaves. Pressing e twice
+calls an emergency. Without a terminal, it sends what the flags give in one burst and leaves, or with nothing to send
+it listens until it is stopped.
 
 Examples:
 
@@ -99,6 +112,8 @@ Examples:
 	talkstick handset sip:fire@example.com --sip 127.0.0.1:5060 --id alice`
 }
 
+var callTypes = []string{"prearranged", "chat", "private", "adhoc", "broadcast"}
+
 // Validate is called by the parser.
 func (c *handsetCommand) Validate() error {
 	switch {
@@ -106,6 +121,12 @@ func (c *handsetCommand) Validate() error {
 		return errors.New("--text must not be empty")
 	case c.For < 0 || c.Wait < 0 || c.MaxSize < 0:
 		return errors.New("--for, --wait and --max-size must not be negative")
+	case !c.MCPTT && (c.MCPriority != 0 || c.CallType != ""):
+		return errors.New("--mc-priority and --call-type need --mcptt")
+	case c.MCPTT && len(c.Text)+len(c.Send) > 0:
+		return errors.New("--text and --send do not go with --mcptt, which has no messages")
+	case c.CallType != "" && (!c.dials() || !slices.Contains(callTypes, c.CallType)):
+		return errors.New("--call-type needs a SIP URI to dial, and is one of " + strings.Join(callTypes, ", "))
 	case !c.dials() && (c.SIP != "" || len(c.Invite) > 0):
 		return errors.New("--sip and --invite need a SIP URI to dial, and no --api")
 	case c.dials() && (c.Open || c.Replace || c.Floor != "" || c.NAT != "" || c.Data != ""):
@@ -137,9 +158,15 @@ func (c *handsetCommand) options() terminal.Options {
 		Batch: c.Batch, Texts: c.Text, Files: c.Send, Bursts: int(c.Bursts), For: c.For, Wait: c.Wait,
 		Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr,
 	}
+	if c.Emergency {
+		o.Emergency = controller.FullEmergency
+	} else if c.ImminentPeril {
+		o.Emergency = controller.ImminentPeril
+	}
 	if c.dials() {
 		password := os.Getenv("TALKSTICK_SIP_PASSWORD")
 		o.Dial = terminal.Dial{URI: c.Session, Server: c.SIP, Password: password, Invite: c.Invite}
+		o.Dial.CallType = c.CallType
 		return o
 	}
 	addresses := c.API
@@ -154,7 +181,7 @@ func (c *handsetCommand) options() terminal.Options {
 }
 
 func (c *handsetCommand) participant() controller.Participant {
-	return controller.Participant{
+	p := controller.Participant{
 		ID:          c.ID,
 		Nick:        cmp.Or(c.Nick, c.ID),
 		URI:         cmp.Or(c.URI, "sip:"+url.PathEscape(c.ID)+"@talkstick.invalid"),
@@ -164,4 +191,10 @@ func (c *handsetCommand) participant() controller.Participant {
 		NAT:         c.NAT,
 		MaxSize:     c.MaxSize,
 	}
+	if c.MCPTT {
+		p.Protocol = controller.ProtocolMCPTT
+		var usual controller.FloorRules
+		p.MCPriority = cmp.Or(c.MCPriority, usual.Scale().Number(p.MaxPriority))
+	}
+	return p
 }

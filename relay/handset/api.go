@@ -85,12 +85,28 @@ func (a API) Leave(ctx context.Context, session, participant string) error {
 	return a.call(ctx, http.MethodDelete, nil, nil, "sessions", session, "participants", participant)
 }
 
+// StartEmergency raises a participant's alarm as its own act, for which it needs the right.
+func (a API) StartEmergency(ctx context.Context, session, participant string, kind controller.EmergencyKind) error {
+	body := map[string]any{"participant": participant, "kind": kind, "by_participant": true}
+	return a.call(ctx, http.MethodPost, body, nil, "sessions", session, "emergency")
+}
+
+// EndEmergency ends a session's emergency as a participant's act, for which that needs the right.
+func (a API) EndEmergency(ctx context.Context, session, participant string) error {
+	query := "?" + url.Values{"by_participant": {participant}}.Encode()
+	return a.callWithQuery(ctx, http.MethodDelete, query, nil, nil, "sessions", session, "emergency")
+}
+
 // End ends a session for everyone.
 func (a API) End(ctx context.Context, session string) error {
 	return a.call(ctx, http.MethodDelete, nil, nil, "sessions", session)
 }
 
 func (a API) call(ctx context.Context, method string, body, answer any, segments ...string) error {
+	return a.callWithQuery(ctx, method, "", body, answer, segments...)
+}
+
+func (a API) callWithQuery(ctx context.Context, method, query string, body, answer any, segments ...string) error {
 	path := "/v1"
 	for _, segment := range segments {
 		// A server would clean these out of the path, so that removing a participant would end its session.
@@ -100,7 +116,7 @@ func (a API) call(ctx context.Context, method string, body, answer any, segments
 		path += "/" + url.PathEscape(segment)
 	}
 	client := apiclient.Client{URL: a.URL, Token: a.Token, HTTP: a.Client}
-	err := client.Call(ctx, method, path, body, answer)
+	err := client.Call(ctx, method, path+query, body, answer)
 	if refusal, ok := errors.AsType[*apiclient.Error](err); ok {
 		err = &APIError{Status: refusal.Status, Problem: cmp.Or(refusal.Problem, http.StatusText(refusal.Status))}
 	}

@@ -16,7 +16,8 @@ type Config struct {
 	// Start also heeds its Type, since a chat session takes no implicit request.
 	Session controller.Session
 	// Participant is the handset itself. Its addresses default to those of Link.
-	// Set its MaxPriority: zero means listen only.
+	// Set its MaxPriority: zero means listen only. With the Protocol ProtocolMCPTT it is an MCPTT client,
+	// which has no messages.
 	Participant controller.Participant
 	// Floor is the floor to take part in. Empty is the session's first.
 	Floor string
@@ -59,6 +60,9 @@ type Answer struct {
 	SDP   string `json:"sdp_answer,omitempty"`
 }
 
+// mcpttSends is how often an MCPTT client sends a message that gets no answer (C100 and C101).
+const mcpttSends = 3
+
 // link returns the handset's addresses on its floor.
 func (c *Config) link() controller.Link { return c.Participant.OfFloor(c.Floor) }
 
@@ -68,11 +72,16 @@ func (c *Config) complete(h *Handset) error {
 	links := c.Participant.Clone()
 	links.Set(c.Floor, controller.RTP, cmp.Or(given.RTP, own.RTP))
 	links.Set(c.Floor, controller.MBCP, cmp.Or(given.MBCP, own.MBCP))
-	if c.Messages {
+	if c.speaksMCPTT() {
+		c.Participant.MCSSRC = cmp.Or(c.Participant.MCSSRC, h.stream.ssrc)
+	} else if c.Messages {
 		links.Set(c.Floor, controller.MSRP, cmp.Or(given.MSRP, h.Path(c.TLS != nil)))
 	}
 	c.Participant.Links = links
 	c.ClockRate = cmp.Or(c.ClockRate, 8000)
+	if c.speaksMCPTT() {
+		c.Timers.Sends = cmp.Or(c.Timers.Sends, mcpttSends)
+	}
 	err := c.Timers.Complete()
 	switch c.Origin {
 	case "", controller.Originating, controller.Referring, controller.Terminating, controller.Rejoining:

@@ -66,11 +66,15 @@ func (h *Handset) perform(a controller.Action, at controller.Time) {
 	switch a.Kind {
 	case controller.Send:
 		// A message that cannot be sent is as good as lost, which the machine's timers see to.
-		if datagram, err := a.Message.MarshalBinary(); err == nil {
+		if datagram, err := a.Datagram(); err == nil {
 			_ = h.mbcp.write(datagram)
 		}
 	case controller.Notify:
-		h.notices.put(Notice{At: at.UTC(), What: a.Cause, Message: a.Message.Message, Report: h.report})
+		h.takeNamedSSRC(a.MCPTT)
+		h.notices.put(Notice{
+			At: at.UTC(), What: a.Cause, Message: a.Message.Message, Report: h.report,
+			MCPTT: a.MCPTT.Message, Emergency: a.Emergency,
+		})
 	case controller.HandsetChanged:
 		h.state = a.To
 		h.releaseDue = h.releaseDue && a.To == controller.PendingRevoke
@@ -121,6 +125,9 @@ func (h *Handset) onTimer() {
 }
 
 func (h *Handset) onMBCP(datagram []byte) error {
+	if h.config.speaksMCPTT() {
+		return h.onMCPTT(datagram)
+	}
 	d, err := mbcp.Parse(datagram)
 	for _, p := range d.Packets {
 		// A message with no procedure is no fault of the datagram; Observe sees it discarded.

@@ -21,10 +21,11 @@ import (
 // call is the handset's time in one session.
 type call struct {
 	Options
-	handset *handset.Handset
-	tracker status.Tracker
-	source  *source
-	screen  *screen.Screen // nil without one
+	handset   *handset.Handset
+	signaller signalling.Signaller
+	tracker   status.Tracker
+	source    *source
+	screen    *screen.Screen // nil without one
 
 	end      context.CancelCauseFunc
 	tasks    sync.WaitGroup
@@ -34,6 +35,9 @@ type call struct {
 
 	floorMu    sync.Mutex
 	floorUsers int // the voice and each message that hold the floor, or wait for it
+
+	emergencyMu      sync.Mutex // the user's changes go one at a time
+	emergencyChanged chan struct{}
 
 	reports  sync.Map // by message id, a func(handset.Report)
 	outputMu sync.Mutex
@@ -45,6 +49,7 @@ var errDone = errors.New("done")
 func (c *call) run(parent context.Context, signaller signalling.Signaller) error {
 	ctx, end := context.WithCancelCause(parent)
 	c.end = end
+	c.signaller = signaller
 	defer end(errDone)
 	recording, err := wait.UnlessDone(ctx, func() (*sink, error) { return openSink(c.Listen, c.Stdout) })
 	if err != nil {
@@ -61,7 +66,11 @@ func (c *call) run(parent context.Context, signaller signalling.Signaller) error
 	if c.SRTP && !signaller.IsPrivate() {
 		c.inform("The SRTP keys went without TLS. Whoever can read the signalling can decrypt this call.")
 	}
+	if c.Emergency != "" {
+		c.inform(alarmRaised)
+	}
 	c.spawn(func() error { return signaller.Watch(ctx) })
+	c.spawn(func() error { return c.announceEmergencies(ctx) })
 	c.spawn(func() error { return c.announce(ctx) })
 	c.spawn(func() error { return c.receive(ctx) })
 	var recordErr error
@@ -112,6 +121,9 @@ func (c *call) announce(ctx context.Context) error {
 				waiting.(func(handset.Report))(*n.Report)
 			}
 			continue
+		}
+		if n.What == controller.BroadcastOver && c.screen != nil && c.Dial.URI != "" {
+			return signalling.ErrEnded // its speaker hangs up, which ends it for all
 		}
 		if n.What == controller.RequestQueued {
 			c.followPosition()

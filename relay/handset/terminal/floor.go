@@ -58,6 +58,9 @@ func (c *call) press() error {
 	if c.handset.State() != controller.HasNoPermission {
 		return nil
 	}
+	if c.Participant.Protocol == controller.ProtocolMCPTT {
+		return c.handset.PressAtMCPriority(c.Participant.MCPriority)
+	}
 	return c.handset.PressAt(c.Participant.MaxPriority)
 }
 

@@ -24,6 +24,7 @@ type keyboard struct {
 	*call
 	prompt      string // empty unless something is being typed
 	input       []rune
+	confirming  bool // the last key was the emergency key
 	stopTalking context.CancelFunc
 	talkEnded   chan struct{} // closed while the user is neither talking nor waiting to
 	lastSent    chan struct{} // closed once the last message has gone out
@@ -43,6 +44,7 @@ func (c *call) runScreen(ctx context.Context) error {
 	for {
 		c.screen.Draw(screen.Content{
 			Floor: c.tracker.Floor(), Title: title, Talking: k.talking(), Prompt: k.prompt, Input: string(k.input),
+			Confirming: k.confirming,
 		})
 		select {
 		case <-redraw.C:
@@ -66,6 +68,10 @@ func (k *keyboard) onKey(ctx context.Context, key screen.Key) (quit bool) {
 	case k.prompt != "":
 		k.edit(ctx, key.Rune)
 	case key.Pasted:
+	case k.confirming:
+		k.onEmergencyKey(ctx, r)
+	case r == 'e':
+		k.confirming = true
 	case r == 'q' || r == screen.CtrlD:
 		return true
 	case r == ' ' && k.talking():

@@ -33,13 +33,15 @@ type Options struct {
 	Open    bool // open the session, for voice and messages, unless it is there
 	Replace bool // remove a participant of the same id first
 	Floor   string
-	// Participant is the user. It asks for the floor at its MaxPriority.
+	// Participant is the user. It asks for the floor at its MaxPriority, or as an MCPTT client at its MCPriority.
 	Participant controller.Participant
 	IP          string // to listen on; by default the one that faces the API
 	TLS         bool   // for messages
 	CA          string // a PEM file that verifies the relay's certificate; it implies TLS
 	SRTP        bool   // encrypt voice and floor messages
 	Journal     string // a new file for the handset's own journal
+
+	Emergency controller.EmergencyKind // the alarm to raise on joining, if any
 
 	Talk, Listen string // WAV files or pipes; - is Stdin or Stdout
 	ALaw         bool   // send A-law rather than µ-law
@@ -64,6 +66,9 @@ type Dial struct {
 	Server   string // HOST:PORT, if that is not the URI's own
 	Password string // for the participant's id as the username
 	Invite   []string
+	// CallType is for an MCPTT client: prearranged, chat, private, adhoc or broadcast. Without one, the relay
+	// goes by what URI names.
+	CallType string
 }
 
 // leaveTimeout bounds the way out when the relay does not answer.
@@ -86,7 +91,7 @@ func Run(ctx context.Context, o Options) error {
 		return err
 	}
 	defer voice.close()
-	c := &call{Options: o, source: voice}
+	c := &call{Options: o, source: voice, emergencyChanged: make(chan struct{}, 1)}
 	config, err := c.config()
 	if err != nil {
 		return err
@@ -135,17 +140,23 @@ func (c *call) joinAndRun(ctx context.Context, config handset.Config) (err error
 	return c.run(ctx, signaller)
 }
 
-func (o *Options) newSignaller(ctx context.Context) (signalling.Signaller, error) {
+func (c *call) newSignaller(ctx context.Context) (signalling.Signaller, error) {
+	o := &c.Options
+	emergencies := signalling.Emergencies{Start: o.Emergency, Observe: c.noteEmergency}
 	if o.Dial.URI == "" {
-		return signalling.NewAPI(signalling.APIConfig{API: o.API, Data: o.Data, Open: o.Open, Replace: o.Replace})
+		return signalling.NewAPI(signalling.APIConfig{
+			API: o.API, Data: o.Data, Open: o.Open, Replace: o.Replace, Emergencies: emergencies,
+		})
 	}
 	return signalling.NewSIP(ctx, signalling.SIPConfig{
-		From:      o.Participant.URI,
-		URI:       o.Dial.URI,
-		Server:    o.Dial.Server,
-		Password:  o.Dial.Password,
-		Invite:    o.Dial.Invite,
-		KeepFloor: o.sends() && !o.wantsScreen(),
+		From:        o.Participant.URI,
+		URI:         o.Dial.URI,
+		Server:      o.Dial.Server,
+		Password:    o.Dial.Password,
+		Invite:      o.Dial.Invite,
+		KeepFloor:   o.sends() && !o.wantsScreen(),
+		CallType:    o.Dial.CallType,
+		Emergencies: emergencies,
 	})
 }
 

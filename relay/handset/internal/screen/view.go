@@ -39,6 +39,8 @@ type Content struct {
 	Talking bool   // the user is talking, or waiting to
 	Prompt  string // empty unless something is being typed
 	Input   string
+	// Confirming says that the emergency key has been pressed once, and the next key says what is meant.
+	Confirming bool
 }
 
 // view is all that one frame shows. Any of its texts may be another user's.
@@ -57,7 +59,7 @@ func (v *view) rows() []string {
 		look = invert
 	}
 	top := []string{
-		Bold.apply(v.fit(v.Title)),
+		v.titleRow(),
 		look.apply(v.fit("")),
 		look.apply(v.fit(" " + headline)),
 		look.apply(v.fit(" " + detail)),
@@ -69,6 +71,18 @@ func (v *view) rows() []string {
 		return []string{top[2], top[3], bottom[0], bottom[1]}[:min(v.height, 4)]
 	}
 	return slices.Concat(top, v.historyRows(room), bottom)
+}
+
+// titleRow also shows an emergency, in words as well as in colour.
+func (v *view) titleRow() string {
+	if v.Emergency == "" {
+		return Bold.apply(v.fit(v.Title))
+	}
+	look := invert
+	if v.colour {
+		look = red
+	}
+	return look.apply(v.fit(strings.ToUpper(strings.ReplaceAll(string(v.Emergency), "_", " ")) + "   " + v.Title))
 }
 
 func (v *view) banner() (look Style, headline, detail string) {
@@ -124,14 +138,16 @@ func (v *view) inputRow() string {
 
 func (v *view) help() string {
 	switch {
+	case v.Confirming:
+		return "e emergency   i imminent peril   c cancel it   any other key goes back"
 	case v.Prompt != "":
 		return "enter send   esc cancel"
 	case v.Talking && v.State == controller.HasPermission:
-		return "space stop talking   t text   f file   q quit"
+		return "space stop talking   t text   f file   q quit   e emergency"
 	case v.Talking:
-		return "space stop waiting   t text   f file   q quit"
+		return "space stop waiting   t text   f file   q quit   e emergency"
 	}
-	return "space talk   t text   f file   q quit"
+	return "space talk   t text   f file   q quit   e emergency"
 }
 
 // fit makes a text exactly one row.

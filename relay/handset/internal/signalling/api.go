@@ -29,12 +29,15 @@ type APIConfig struct {
 	Data    string // a relay's data folder, whose token stands in for one that API lacks
 	Open    bool   // open the session, for voice and messages, unless it is there
 	Replace bool   // remove a participant of the same id first
+
+	Emergencies Emergencies
 }
 
 type apiSignaller struct {
 	api           handset.API
 	hostname      string
 	open, replace bool
+	emergencies   Emergencies
 
 	// Join sets these.
 	session, floor, who string
@@ -45,7 +48,7 @@ type apiSignaller struct {
 
 // NewAPI checks the URL and finds the token. It calls nothing yet.
 func NewAPI(config APIConfig) (Signaller, error) {
-	a := &apiSignaller{api: config.API, open: config.Open, replace: config.Replace}
+	a := &apiSignaller{api: config.API, open: config.Open, replace: config.Replace, emergencies: config.Emergencies}
 	if !strings.Contains(a.api.URL, "://") {
 		a.api.URL = "http://" + a.api.URL
 	}
@@ -103,7 +106,26 @@ func (a *apiSignaller) join(ctx context.Context, h *handset.Handset, config hand
 			return err
 		}
 	}
-	return a.api.Join(ctx, h, config)
+	if err := a.api.Join(ctx, h, config); err != nil || a.emergencies.Start == "" {
+		return err
+	}
+	if err := a.SetEmergency(ctx, a.emergencies.Start); err != nil {
+		return errors.Join(err, a.Leave(ctx))
+	}
+	return nil
+}
+
+func (a *apiSignaller) SetEmergency(ctx context.Context, kind controller.EmergencyKind) error {
+	var err error
+	if kind == "" {
+		err = a.api.EndEmergency(ctx, a.session, a.who)
+	} else {
+		err = a.api.StartEmergency(ctx, a.session, a.who, kind)
+	}
+	if refusal, ok := errors.AsType[*handset.APIError](err); ok {
+		return errors.New(refusal.Problem)
+	}
+	return err
 }
 
 func voiceAndMessages() controller.FloorRules {
@@ -139,6 +161,8 @@ func (a *apiSignaller) Watch(ctx context.Context) error {
 		case !slices.ContainsFunc(view.Participants, a.isOwn):
 			a.over.Store(true)
 			return ErrRemoved
+		default:
+			a.emergencies.observe(view.Emergency.InForce())
 		}
 	}
 	return nil

@@ -10,6 +10,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/relay/handset"
 )
 
@@ -23,8 +24,24 @@ type Signaller interface {
 	Join(ctx context.Context, h *handset.Handset, config handset.Config) error
 	// Watch returns why the far end is done with the handset, such as ErrEnded or ErrRemoved, or nil once ctx ends.
 	Watch(ctx context.Context) error
+	// SetEmergency raises the user's alarm, or with no kind ends the session's emergency. Either needs a right.
+	SetEmergency(ctx context.Context, kind controller.EmergencyKind) error
 	// Leave follows every Join that succeeded.
 	Leave(ctx context.Context) error
+}
+
+// Emergencies is what both kinds of signalling are told of those.
+type Emergencies struct {
+	// Start, if set, is the alarm that the user raises by joining.
+	Start controller.EmergencyKind
+	// Observe, if set, is given the kind that the session is in, whenever the signalling says. It must not block.
+	Observe func(controller.EmergencyKind)
+}
+
+func (e Emergencies) observe(kind controller.EmergencyKind) {
+	if e.Observe != nil {
+		e.Observe(kind)
+	}
 }
 
 // The results of Watch.

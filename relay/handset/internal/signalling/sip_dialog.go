@@ -36,6 +36,7 @@ func (ua *userAgent) admit(in *stack.Incoming) func() {
 	ends := in.Method == sip.BYE && !ua.over
 	switch in.Method {
 	case sip.INVITE:
+		ua.noteEmergency(in.Request)
 		stack.SetBody(response, sdpType, ua.offer)
 	case sip.BYE:
 		ua.over = true

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
-	"encoding/xml"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -21,6 +20,7 @@ import (
 	"github.com/talkstick/talkstick/relay/handset"
 	"github.com/talkstick/talkstick/relay/handset/internal/wait"
 	"github.com/talkstick/talkstick/relay/internal/sdp"
+	"github.com/talkstick/talkstick/relay/internal/sip/mcsip"
 	"github.com/talkstick/talkstick/relay/internal/sip/stack"
 )
 
@@ -33,20 +33,25 @@ type SIPConfig struct {
 	Invite   []string
 	// KeepFloor is for a user who talks at once. Otherwise the floor that comes with a new call is released.
 	KeepFloor bool
+	// CallType is an MCPTT client's session-type, or Broadcast. Without one the relay goes by what URI names.
+	CallType    string
+	Emergencies Emergencies
 }
 
 // userAgent places one SIP call.
 type userAgent struct {
 	SIPConfig
+	mcptt  bool
 	flow   stack.Flow
 	stack  *stack.Stack
 	hungUp chan error // the reason of the far end's BYE
 
-	mu      sync.Mutex
-	dialog  stack.Dialog
-	contact string
-	offer   string
-	over    bool // either end has sent BYE
+	mu        sync.Mutex
+	dialog    stack.Dialog
+	contact   string
+	offer     string
+	emergency controller.EmergencyKind // the kind of call, as far as it is known
+	over      bool                     // either end has sent BYE
 }
 
 // NewSIP checks the URIs and resolves the server. It calls nothing yet.
@@ -103,7 +108,13 @@ func (ua *userAgent) Join(ctx context.Context, h *handset.Handset, config handse
 	p := config.Participant
 	p.Link = h.Link()
 	p.Codecs = controller.Codecs{{Name: codec}}
-	p.MSRP = h.Path(config.TLS != nil)
+	ua.mcptt = p.Protocol == controller.ProtocolMCPTT
+	if ua.mcptt {
+		p.MCSSRC = h.SSRC()
+		p.ImplicitRequest = ua.KeepFloor
+	} else {
+		p.MSRP = h.Path(config.TLS != nil)
+	}
 	response, err := ua.invite(ctx, &p, config.SRTP)
 	if err != nil {
 		ua.stack.Close()
@@ -128,11 +139,13 @@ func (ua *userAgent) invite(ctx context.Context, p *controller.Participant, secu
 	back.SIPS = back.Transport == stack.TLS && strings.HasPrefix(strings.ToLower(ua.URI), "sips:")
 	contact := ua.stack.URI("handset", back)
 	ua.contact = "<" + contact.String() + ">;+g.poc.talkburst"
+	if ua.mcptt {
+		ua.contact = "<" + contact.String() + ">" + mcsip.FeatureTags
+	}
 	dialog := stack.NewUACDialog(p.Nick, p.URI, ua.URI, ua.URI, ua.flow)
 	var credentials []string // a header's name and value
 	for challenges := 0; ; challenges++ {
-		request := stack.With(dialog.Next(sip.INVITE),
-			"Contact", ua.contact, "Accept-Contact", "*;+g.poc.talkburst", "Allow", allowed)
+		request := stack.With(dialog.Next(sip.INVITE), "Contact", ua.contact, "Allow", allowed)
 		stack.With(request, credentials...)
 		ua.setBody(request)
 		if p.Privacy {
@@ -148,11 +161,12 @@ func (ua *userAgent) invite(ctx context.Context, p *controller.Participant, secu
 			dialog.Confirm(response)
 			ua.mu.Lock()
 			ua.dialog = dialog
+			ua.settle(offer, response)
 			ua.mu.Unlock()
 			return response, ua.stack.Send(dialog.Ack(response), ua.flow)
 		}
 		if challenges == maxChallenges {
-			return nil, refusalOf(response)
+			return nil, fmt.Errorf("cannot join: %w", refusalOf(response))
 		}
 		credentials, err = ua.answerChallenge(request, response, p.ID)
 		if err != nil {
@@ -173,7 +187,7 @@ func (ua *userAgent) answerChallenge(request *sip.Request, response *sip.Respons
 	}
 	challenge, err := digest.ParseChallenge(stack.Header(response, challengeHeader))
 	if err != nil {
-		return nil, refusalOf(response)
+		return nil, fmt.Errorf("cannot join: %w", refusalOf(response))
 	}
 	if ua.Password == "" {
 		return nil, fmt.Errorf("cannot join: the relay asks for the password of %s; set TALKSTICK_SIP_PASSWORD", user)
@@ -191,35 +205,13 @@ func (ua *userAgent) answerChallenge(request *sip.Request, response *sip.Respons
 func refusalOf(response *sip.Response) error {
 	_, warning, _ := strings.Cut(stack.Header(response, "Warning"), `"`)
 	reason := cmp.Or(strings.TrimSuffix(warning, `"`), response.Reason)
-	return fmt.Errorf("cannot join: %s (%d)", reason, response.StatusCode)
-}
-
-// setBody adds the offer, and any invitees as a recipient list (RFC 5366).
-func (ua *userAgent) setBody(request *sip.Request) {
-	if len(ua.Invite) == 0 {
-		stack.SetBody(request, sdpType, ua.offer)
-		return
-	}
-	var entries strings.Builder
-	for _, invitee := range ua.Invite {
-		entries.WriteString(`<entry uri="`)
-		_ = xml.EscapeText(&entries, []byte(invitee)) // a Builder takes everything
-		entries.WriteString(`"/>`)
-	}
-	list := `<resource-lists xmlns="urn:ietf:params:xml:ns:resource-lists"><list>` + entries.String() +
-		"</list></resource-lists>"
-	lines := []string{
-		"--part", "Content-Type: " + sdpType, "", ua.offer,
-		"--part", "Content-Type: application/resource-lists+xml", "Content-Disposition: recipient-list", "", list,
-		"--part--", "",
-	}
-	stack.With(request, "Require", "recipient-list-invite")
-	stack.SetBody(request, "multipart/mixed;boundary=part", strings.Join(lines, "\r\n"))
+	return fmt.Errorf("%s (%d)", reason, response.StatusCode)
 }
 
 // start runs the handset with what the SDP answer has negotiated.
 func (ua *userAgent) start(h *handset.Handset, config handset.Config, response *sip.Response) error {
-	answer, err := sdp.ParseRemote(string(response.Body()))
+	description, _ := readBody(response)
+	answer, err := sdp.ParseRemote(description)
 	if err != nil {
 		return err
 	}
@@ -240,10 +232,17 @@ func (ua *userAgent) start(h *handset.Handset, config handset.Config, response *
 	// A call asks for the floor by itself, unless it is to a chat group or rejoins a session by that session's URI.
 	dialled, _ := stack.ParseURI(ua.URI)
 	config.Participant.ImplicitRequest = config.Session.Type != controller.Chat && dialled.User != config.Session.ID
+	if ua.mcptt != answer.IsMCPTT() {
+		return errors.New("cannot join: what has answered speaks another floor control")
+	}
+	if ua.mcptt {
+		config.Participant.MCPriority = negotiated.Participant.MCPriority
+		config.Participant.ImplicitRequest = answer.AcceptsRequest()
+	}
 	config.Participant.MaxPriority = negotiated.Participant.MaxPriority
 	config.Participant.Queuing = negotiated.Participant.Queuing
 	config.KeepAlive = KeepAlive // only the relay knows whether there is a NAT between
-	agreed := handset.Answer{Server: negotiated.Participant.Link, Offer: ua.offer, SDP: string(response.Body())}
+	agreed := handset.Answer{Server: negotiated.Participant.Link, Offer: ua.offer, SDP: description}
 	if err := h.Start(config, agreed); err != nil {
 		return err
 	}

@@ -26,6 +26,8 @@ type Floor struct {
 	Alerted  bool            // that time is running out
 	RetryAt  time.Time       // when the user may ask again after a Revoke
 	Failure  string          // why the last request failed, or the last burst was cut short
+
+	Emergency controller.EmergencyKind // the session's, as far as the signalling has told
 }
 
 // Carries returns an error if the floor lacks a medium that the user is about to take it for.
@@ -63,6 +65,15 @@ func (t *Tracker) ShouldAskPosition() bool {
 	first := !t.askedPosition
 	t.askedPosition = true
 	return first
+}
+
+// SetEmergency notes the kind of emergency that the session is in, and reports whether that is news.
+func (t *Tracker) SetEmergency(kind controller.EmergencyKind) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	isNews := t.floor.Emergency != kind
+	t.floor.Emergency = kind
+	return isNews
 }
 
 // Observe is for handset.Config.Observe.

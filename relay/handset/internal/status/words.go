@@ -8,6 +8,7 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/controller/mcptt"
 )
 
 var denials = map[mbcp.DenyReason]string{
@@ -17,6 +18,7 @@ var denials = map[mbcp.DenyReason]string{
 	mbcp.DenyRetryAfter:      "you have to wait after talking too long",
 	mbcp.DenyListenOnly:      "you may only listen",
 	mbcp.DenyNoResources:     "the relay is too busy",
+	mcptt.DenyQueueFull:      "the queue is full",
 }
 
 var revocations = map[mbcp.RevokeReason]string{
@@ -26,6 +28,7 @@ var revocations = map[mbcp.RevokeReason]string{
 	mbcp.RevokePreempted:       "somebody with a higher priority needs it",
 	mbcp.RevokeOccupiedTooLong: "you held it too long",
 	mbcp.RevokeNoResources:     "the relay or its operator needs it",
+	mcptt.RevokeByClient:       "a dispatcher has cut you off",
 }
 
 var otherNews = map[controller.Cause]string{
@@ -53,6 +56,17 @@ func Describe(news controller.Cause, message mbcp.Message) string {
 		}
 	}
 	return otherNews[news]
+}
+
+// Emergency puts the kind of emergency that a session is in into words.
+func Emergency(kind controller.EmergencyKind) string {
+	switch kind {
+	case controller.FullEmergency:
+		return "the session is in an emergency"
+	case controller.ImminentPeril:
+		return "the session is in imminent peril"
+	}
+	return "the emergency is over"
 }
 
 // QueuePosition puts the position of a Queue Status into words.
