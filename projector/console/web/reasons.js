@@ -54,6 +54,10 @@ export function whyRefused({ revoked, cause = "" }) {
 
 /** @param {string} problem A link's. */
 export function whyClosed(problem) {
+  const isLocal = ["localhost", "127.0.0.1", "[::1]"].includes(location.hostname);
+  if (problem === "no_media_path" && isLocal) {
+    return "This browser does not call its own computer. Use Chrome, or start again with talkstick quickstart --lan.";
+  }
   return closingWords[problem] ?? `You could not be connected: ${problem}.`;
 }
 

@@ -265,9 +265,10 @@ func (p *plainPhone) speak(s speech) {
 }
 
 // addDefaultRoute gives the test's own network an interface that leads nowhere. Without a default route
-// Firefox makes no call, and nor does a Chromium that has not been allowed the microphone.
+// a browser that has not been allowed the microphone finds no address of its own.
 func addDefaultRoute(t *testing.T) {
 	lan := relaytest.NewLAN(t, 1)
+	lan.NewHost(2) // which gives the interface a carrier
 	_, everywhere, _ := net.ParseCIDR("0.0.0.0/0")
 	relaytest.Must(t, netlink.RouteAdd(&netlink.Route{LinkIndex: lan.Index, Dst: everywhere}))
 }
