@@ -56,19 +56,22 @@ function obstacle() {
   }
 }
 
-/** @param {string} [news] What has brought the user here. */
-async function start(news = "") {
+/**
+ * @param {string} [news] What has brought the user here.
+ * @param {string} [ifSignedOut] What to say instead if the sign-in has ended.
+ */
+async function start(news = "", ifSignedOut = news) {
   clearTimeout(retry);
   endCall();
   if (obstacle()) return showDoor("You cannot talk from here", notice(obstacle()));
   try {
     const account = location.hash.length > 1 ? await useInvitation() : await storedAccount();
     if (account) welcome(account, news);
-    else askForInvitation(news);
+    else askForInvitation(ifSignedOut);
   } catch (problem) {
     if (problem instanceof Unreachable) {
       showDoor("No connection", notice(problem.message));
-      retry = setTimeout(() => start(news), 2000);
+      retry = setTimeout(() => start(news, ifSignedOut), 2000);
     } else {
       start(sentence(problem));
     }
@@ -156,7 +159,7 @@ async function join(account, group) {
   /** @param {MediaStreamTrack | null} microphone */
   const call = (microphone) => {
     part("door").hidden = true;
-    beginCall(account, group, microphone, (problem) => start(problem && whyClosed(problem)));
+    beginCall(account, group, microphone, (problem) => start(problem && whyClosed(problem), whyClosed("signed_out")));
   };
   showDoor("Allow the microphone", el("p", {}, "If your browser asks, choose Allow."));
   try {
