@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"net/netip"
 	"os"
 
@@ -45,6 +44,6 @@ func (c *quickstartCommand) Run(ctx context.Context) error {
 		Data: c.Data, Port: c.Port, Ports: c.Ports, LAN: c.LAN, Address: c.Address,
 		Out:    os.Stdout,
 		Colour: term.IsTerminal(int(os.Stdout.Fd())) && os.Getenv("TERM") != "dumb",
-		Logger: slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: slog.LevelWarn})),
+		Log:    os.Stderr,
 	})
 }

@@ -28,8 +28,8 @@ type Config struct {
 	Address netip.Addr
 
 	Out    io.Writer
-	Colour bool // Out takes ANSI colours
-	Logger *slog.Logger
+	Colour bool      // Out takes ANSI colours
+	Log    io.Writer // for warnings and errors
 }
 
 // Run serves until ctx is done.
@@ -41,9 +41,12 @@ func Run(ctx context.Context, c Config) error {
 			"`talkstick user invite alice --data %[1]s`", c.Data)
 	}
 	started := make(chan string, 1)
+	var level slog.LevelVar
+	level.Set(slog.LevelError) // the warnings of a start are about sizing a relay, and would hide the links
 	options := relay.Options{
 		Data: c.Data, Ports: c.Ports, API: fmt.Sprintf("127.0.0.1:%d", c.Port),
-		Logger: c.Logger, Started: func(url string) { started <- url },
+		Logger:  slog.New(slog.NewTextHandler(c.Log, &slog.HandlerOptions{Level: &level})),
+		Started: func(url string) { started <- url },
 	}
 	page := welcome{data: c.Data, colour: c.Colour}
 	if c.LAN {
@@ -61,6 +64,7 @@ func Run(ctx context.Context, c Config) error {
 		return withAdvice(err)
 	case page.url = <-started:
 	}
+	level.Set(slog.LevelWarn)
 	err := setUp(ctx, api, &page)
 	if err != nil && ctx.Err() == nil {
 		stop()
@@ -92,8 +96,7 @@ func serveLAN(c Config, options *relay.Options, page *welcome) error {
 
 func withAdvice(err error) error {
 	if errors.Is(err, syscall.EADDRINUSE) {
-		return fmt.Errorf("%w; stop the program that has that port, which may be another relay, "+
-			"or choose others with --port (for the pages) and --ports (for voice)", err)
+		return fmt.Errorf("%w (another relay may have it; --port moves the pages, and --ports the voice)", err)
 	}
 	return err
 }

@@ -37,7 +37,8 @@ func testConfig(t *testing.T) Config {
 	ports, err := child.ReservePorts()
 	must(t, err)
 	t.Cleanup(ports.Close)
-	return Config{Data: t.TempDir(), Port: netip.MustParseAddrPort(ports.Address(8)).Port(), Ports: ports.Range(0, 8)}
+	port := netip.MustParseAddrPort(ports.Address(8)).Port()
+	return Config{Data: t.TempDir(), Port: port, Ports: ports.Range(0, 8), Log: t.Output()}
 }
 
 type channelWriter chan string
@@ -128,7 +129,7 @@ func TestAPortInUseNamesTheFlags(t *testing.T) {
 	other, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", c.Port))
 	must(t, err)
 	defer other.Close()
-	failsWith(t, Run(t.Context(), c), "choose others with --port")
+	failsWith(t, Run(t.Context(), c), "--port moves the pages")
 }
 
 func TestTheAddressIsTheOneThatPhonesAreLikeliestToReach(t *testing.T) {
