@@ -9,6 +9,7 @@ import { boardPage } from "./board.js";
 import { button, el, fill, hint, warning } from "./dom.js";
 import { groupPage, groupsPage } from "./groups.js";
 import { Live } from "./live.js";
+import { Radio } from "./radio.js";
 import { sessionPage } from "./session.js";
 import { searchPage } from "./sessions.js";
 import { usersPage } from "./users.js";
@@ -78,7 +79,7 @@ function showDesk(me, signal) {
   const live = new Live();
   if (has(me, "supervisor")) void live.follow(signal);
   /** @type {Desk} */
-  const desk = { me, live };
+  const desk = { me, live, radio: new Radio(signal) };
   const alarm = new Alarm(desk, signal);
   const allowed = pages.filter(({ roles }) => roles.some((role) => has(me, role)));
   const nav = el("nav", { "aria-label": "Pages" });

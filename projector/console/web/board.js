@@ -22,7 +22,7 @@ export function boardPage(_parameters, signal, desk) {
     const found = all.filter((channel) => channel.floor?.emergency || matches(channel, filter.value, desk));
     const before = cards;
     cards = new Map();
-    for (const channel of inOrder(found)) {
+    for (const channel of inOrder(found, desk)) {
       const card = before.get(channel.key) ?? new Card(desk, channel);
       card.show(channel, filter.value);
       cards.set(channel.key, card);
@@ -53,6 +53,7 @@ export function boardPage(_parameters, signal, desk) {
     for (const card of cards.values()) card.close();
   });
   desk.live.addEventListener("change", drawSoon, { signal });
+  desk.radio.addEventListener("change", drawSoon, { signal });
   filter.addEventListener("input", draw);
   draw();
   return el("main", {}, el("div", { class: "page-head" }, el("h1", {}, "Board"), totals, filter), grid, note);
@@ -72,11 +73,16 @@ function matches({ title, group, floor }, wanted, { live }) {
 
 /**
  * Cards keep their places, so that none moves from under the pointer; only an emergency goes first.
- * Of too many, those without a call are the first to be left out.
+ * Of too many, those that are not listened to are left out, and first those without a call.
  * @param {Channel[]} channels
+ * @param {Desk} desk
  */
-function inOrder(channels) {
-  const rank = (/** @type {Channel} */ { floor }) => Number(!floor?.emergency) + Number(!floor);
+function inOrder(channels, { radio }) {
+  const rank = (/** @type {Channel} */ { floor, group }) => {
+    if (floor?.emergency) return 0;
+    if (group && radio.links.has(group.id)) return 1;
+    return floor ? 2 : 3;
+  };
   const kept = new Set(channels.toSorted((a, b) => rank(a) - rank(b)).slice(0, mostCards));
   return channels.filter((each) => kept.has(each)).sort((a, b) => Math.sign(rank(a)) - Math.sign(rank(b)));
 }

@@ -6,6 +6,7 @@ import { describeAlarm } from "./alarm.js";
 import { queryOf } from "./api.js";
 import { button, el, fill, hint, renew, warning } from "./dom.js";
 import { Interventions } from "./interventions.js";
+import { ListenControls } from "./listen.js";
 import { holdsPart } from "./model.js";
 import { Player } from "./player.js";
 import { soundOf } from "./recording.js";
@@ -20,6 +21,8 @@ export class Card {
   #channel;
   #mayAct;
   #wanted = "";
+  #closed = new AbortController();
+  #listen;
   /** @type {Player | undefined} */
   #replaying;
   #head = el("div", { class: "card-head" });
@@ -47,6 +50,10 @@ export class Card {
     this.#mayAct = has(desk.me, "dispatcher");
     this.node.dataset.channel = channel.key;
     this.node.append(this.#head, this.#emergency, this.#floor, this.#queue, this.#last);
+    if (this.#mayAct && channel.group) {
+      this.#listen = new ListenControls(desk.radio, channel.group.id, this.#closed.signal);
+      this.#emergency.before(this.#listen.node); // above all that comes and goes, so that it stays under the finger
+    }
     this.node.append(this.#problem, this.#people, this.#foot);
     this.#people.addEventListener("toggle", () => this.#redraw());
     // A screen reader follows only the card that its user is in, or it would never be quiet.
@@ -68,6 +75,7 @@ export class Card {
     const timeline =
       floor && el("a", { href: `#/session${queryOf({ id: floor.session })}`, "data-key": "timeline" }, "Timeline");
     renew(this.#head, el("h2", {}, title), floor?.record && el("span", { class: "badge" }, "Recorded"), timeline);
+    this.#listen?.show();
     this.#showTalker(floor);
     renew(this.#emergency, floor?.emergency && this.#alarms(floor));
     renew(this.#queue, floor?.queue?.length ? this.#waiting(floor, floor.queue) : null);
@@ -77,6 +85,7 @@ export class Card {
   }
 
   close() {
+    this.#closed.abort();
     this.#replaying?.stop();
     this.node.remove();
   }
@@ -158,7 +167,7 @@ export class Card {
       {},
       "Last: ",
       el("bdi", {}, name),
-      ` at ${clock(burst.from)}, ${duration(burst.to - burst.from)}`,
+      el("small", {}, `at ${clock(burst.from)}, for ${duration(burst.to - burst.from)}`),
     );
     const replay = button({ "data-key": "replay" }, () => this.#replay(), this.#replaying ? "Stop" : "Replay");
     return el("div", { class: "line last" }, words, record ? replay : el("small", {}, "not recorded"));

@@ -17,7 +17,7 @@ export function ask({ title, body, action, danger, run }) {
   const outcome = el("div");
   const submit = el("button", { class: danger ? "primary danger" : "primary" }, action);
   const cancel = button({}, () => dialog.close(), action ? "Cancel" : "Close");
-  const buttons = el("div", { class: "buttons" }, cancel, action && submit);
+  const buttons = el("div", { class: "buttons verdict" }, cancel, action && submit);
   const form = el("form", {}, el("h2", {}, title), ...body, outcome, buttons);
   const dialog = el("dialog", { class: "card", "aria-label": title }, form);
   let running = false;

@@ -2,6 +2,7 @@
 
 /** @import {Child} from "./dom.js" */
 import { el, fill, hint, warning } from "./dom.js";
+import { alphabetically } from "./words.js";
 
 const mostEntries = 200;
 
@@ -10,6 +11,7 @@ const mostEntries = 200;
  * @typedef {object} Source
  * @property {() => Promise<T[]>} load
  * @property {(entry: T) => HTMLElement} draw
+ * @property {(entry: T) => string} [name] By which they are sorted.
  * @property {(entry: T, wanted: string) => boolean} [matches]
  * @property {string} empty What to say if there is none.
  */
@@ -32,6 +34,8 @@ export class Entries {
   async reload() {
     try {
       this.all = await this.#source.load();
+      const { name } = this.#source;
+      if (name) this.all.sort((a, b) => alphabetically(name(a), name(b)));
       this.#draw();
     } catch (problem) {
       fill(this.node, warning(problem));

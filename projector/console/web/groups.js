@@ -23,6 +23,7 @@ export function groupsPage(_parameters, _signal, { me }) {
       const link = el("a", { href: addressOf(group) }, printable(group.name || group.id));
       return entry(link, printable(group.uri), factsOf(group), []);
     },
+    name: (group) => group.name || group.id,
     matches: (group, wanted) => holdsPart(wanted, group.id, group.name, group.uri),
     empty: "There is no group yet.",
   });
@@ -115,9 +116,10 @@ export function groupPage({ id = "" }, _signal, { me }) {
   /** @type {User[]} */
   let users = [];
   let writable = false;
-  const userAt = (/** @type {string} */ uri) => users.find((user) => user.uri === uri);
+  /** @type {Map<string, User>} */
+  let byURI = new Map();
   const nameAt = (/** @type {Member} */ { uri, nick }) => {
-    const user = userAt(uri);
+    const user = byURI.get(uri);
     return user ? nameOf(user.id, nick || user.nick) : printable(nick || uri);
   };
   const changed = (/** @type {Group | undefined} */ group) => {
@@ -128,6 +130,7 @@ export function groupPage({ id = "" }, _signal, { me }) {
     /** @type {Group} */
     const group = await call("GET", groupPath(id));
     if (has(me, "operator")) users = (await call("GET", "v1/users")).users;
+    byURI = new Map(users.map((user) => [user.uri, user]));
     writable = has(me, "operator") && !group.read_only;
     const buttons = [
       button({ class: "primary", "data-key": "add" }, () => addMembers(group, users, changed), "Add members"),
@@ -152,6 +155,7 @@ export function groupPage({ id = "" }, _signal, { me }) {
   const list = new Entries({
     load,
     draw,
+    name: nameAt,
     matches: (member, wanted) => holdsPart(wanted, nameAt(member), member.uri),
     empty: "This group has no members yet.",
   });

@@ -4,7 +4,7 @@
 import { call, queryOf, sessionPath } from "./api.js";
 import { ask, choice, typed } from "./dialog.js";
 import { el } from "./dom.js";
-import { nameOf } from "./words.js";
+import { alphabetically, nameOf } from "./words.js";
 
 export class Interventions {
   #live;
@@ -73,7 +73,7 @@ export class Interventions {
     const floor = this.#live.floors.get(this.#session);
     /** @type {[string, string][]} */
     const people = this.#live.peopleIn(this.#session).map(({ id, nick }) => [id, nameOf(id, nick)]);
-    people.sort((a, b) => a[1].localeCompare(b[1]));
+    people.sort((a, b) => alphabetically(a[1], b[1]));
     ask({
       title: `Start an emergency in ${this.#title}`,
       body: [

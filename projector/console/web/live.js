@@ -3,7 +3,7 @@
 /** @import {BoardFloor, BoardGroup, BoardPerson, Channel} from "./types.js" */
 import { get } from "./api.js";
 import { parse } from "./model.js";
-import { nameOf, printable } from "./words.js";
+import { alphabetically, nameOf, printable } from "./words.js";
 
 /** The relay says something every 2 s, so a stream that is silent for this long has been cut. */
 const longestSilence = 7000;
@@ -141,9 +141,7 @@ export class Live extends EventTarget {
       if (channel && !channel.floor) channel.floor = floor;
       else others.push({ key: `session ${floor.session}`, title: printable(floor.session), floor });
     }
-    const byTitle = (/** @type {Channel} */ a, /** @type {Channel} */ b) => alphabet.compare(a.title, b.title);
+    const byTitle = (/** @type {Channel} */ a, /** @type {Channel} */ b) => alphabetically(a.title, b.title);
     return [...[...byURI.values()].sort(byTitle), ...others.sort(byTitle)];
   }
 }
-
-const alphabet = new Intl.Collator(undefined, { numeric: true });

@@ -62,11 +62,11 @@ function describeImport({ changes, unchanged, notes }) {
   const sum = `This will add ${count(added, "user")}, change ${changes.length - added}, and leave ${unchanged} unchanged.`;
   const rows = changes
     .slice(0, mostShown)
-    .map(({ user, action, detail }) => [printable(user), action, printable(detail)]);
+    .map(({ user, action, detail }) => [printable(`${action} ${user}`), printable(detail)]);
   return [
     el("p", {}, el("strong", {}, sum)),
     ...notes.map((note) => hint(printable(note))),
-    rows.length > 0 && el("div", { class: "scrolls", tabindex: "0" }, table(["User", "Action", "Details"], rows)),
+    rows.length > 0 && el("div", { class: "scrolls", tabindex: "0" }, table(["Change", "Details"], rows)),
     changes.length > mostShown && hint(`These are the first ${mostShown}.`),
   ];
 }

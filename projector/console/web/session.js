@@ -3,6 +3,7 @@
 /** @import {Desk, Range, Screen, Timeline} from "./types.js" */
 import { get, getJSON, poll, sessionPath } from "./api.js";
 import { betweenClicks, button, el, fill, hint, renew, warning } from "./dom.js";
+import { clamp } from "./model.js";
 import { bounds, soundOf } from "./recording.js";
 import { Texts } from "./texts.js";
 import { liveView, SessionView } from "./view.js";
@@ -33,6 +34,8 @@ class SessionPage {
     () => this.#readTexts(),
     (at) => this.#view?.goTo(at),
   );
+  /** @type {Set<string>} */
+  #sounds = new Set();
   #work = Promise.resolve(true);
   #inView = el("input", { type: "checkbox", "data-key": "in view" });
   #inViewLabel = el("label", {}, this.#inView, " only the time in view");
@@ -114,7 +117,7 @@ class SessionPage {
   async #readWindow(inView, { opened, updated }) {
     const margin = (inView.to - inView.from) / 2;
     const wanted = { from: inView.from - margin, to: inView.to + margin < updated ? inView.to + margin : Infinity };
-    const timeline = await this.#getJSON("/timeline", bounds({ ...wanted, from: Math.max(opened, wanted.from) }));
+    const timeline = await this.#getJSON("/timeline", bounds({ ...wanted, from: clamp(wanted.from, opened, updated) }));
     this.#loaded = wanted;
     this.#updated = updated;
     return timeline;
@@ -168,8 +171,10 @@ class SessionPage {
   #downloads(timeline) {
     const sounds = { wav: "Sound", amr: "Sound (AMR)", ogg: "Sound (Opus)" };
     const formats = { html: "Report", ...sounds, pcap: "Packets", journal: "Whole journal" };
+    // A file holds more than the time in view, so a format stays on offer once any part has had it.
+    for (const format of timeline.sounds ?? []) this.#sounds.add(format);
     const buttons = Object.entries(formats)
-      .filter(([format]) => !(format in sounds) || timeline.sounds?.includes(format))
+      .filter(([format]) => !(format in sounds) || this.#sounds.has(format))
       .map(([format, name]) => {
         const save = () => this.#save(format).catch((problem) => this.#report(problem));
         return button({ "data-key": format, title: `A .${format} file` }, save, name);

@@ -81,7 +81,10 @@ function groupNamed(typed, groups) {
  * @param {Summary} session
  * @param {Group[]} groups
  */
-function sessionEntry({ id, shard, group: uri, opened, updated, state, error, participant_count: people }, groups) {
+function sessionEntry(
+  { id, shard, group: uri, opened, updated, state, error, emergency, participant_count: people },
+  groups,
+) {
   const href = `#/session${queryOf({ id, shard })}`;
   const group = groups.find((each) => each.uri === uri);
   let length =
@@ -89,11 +92,13 @@ function sessionEntry({ id, shard, group: uri, opened, updated, state, error, pa
       ? el("span", {}, duration(updated - opened))
       : badge(`Open: ${count(people, "person", "people")}`);
   if (error) length = el("span", { class: "fault" }, printable(error));
+  const alarm =
+    emergency && el("strong", { class: "fault" }, state === "ended" ? "Alarm never acknowledged" : "Emergency");
   const link = el("a", { href, "data-key": href }, printable(id));
   return entry(
     link,
     printable(group?.name || uri || ""),
-    [opened ? el("span", {}, dayAndClock(opened)) : null, length],
+    [opened ? el("span", {}, dayAndClock(opened)) : null, length, alarm],
     [],
   );
 }

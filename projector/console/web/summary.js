@@ -24,9 +24,7 @@ export function heading(timeline, live) {
     el("h1", {}, `Session ${printable(session.id)}`),
     hint(facts.filter(Boolean).join(" · ")),
     timeline.error && warning(`The journal can be read only up to ${clock(until, 3)}: ${printable(timeline.error)}`),
-    timeline.partial &&
-      !live &&
-      hint("This is a part of the session, chosen by participant or by time. Totals count from its opening."),
+    timeline.partial && !live && hint("This is a part of the session, chosen by participant or by time."),
     timeline.voice === "other" && hint(`The voice's codec cannot be played here. The ${holder} file holds it.`),
     timeline.voice === "gone" && hint("The recording is no longer in this journal."),
     clipsUntil ? hint(`This file holds the sound only up to ${clock(clipsUntil)}.`) : null,
@@ -35,10 +33,11 @@ export function heading(timeline, live) {
 
 /**
  * @param {Lane[]} lanes
+ * @param {Timeline} timeline
  * @param {(choice: Choice) => void} choose
  * @returns {Child[]}
  */
-export function totals(lanes, choose) {
+export function totals(lanes, { from, opened }, choose) {
   const rows = lanes.flatMap((lane) => {
     if (!lane.person || lane.floor) return [];
     const sums = lane.person.totals;
@@ -48,5 +47,5 @@ export function totals(lanes, choose) {
     return [[name, ...[...cells, sums.denials, sums.cut_off].map(String)]];
   });
   const headings = ["Participant", "Attempts", "Talk time", "Waits", "Time waiting", "Denials", "Cut off"];
-  return [el("h2", {}, "Totals"), table(headings, rows)];
+  return [el("h2", {}, from > opened ? `Totals from ${clock(from)}` : "Totals"), table(headings, rows)];
 }

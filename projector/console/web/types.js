@@ -48,6 +48,7 @@
  * @property {string} [shard]
  * @property {string} [group]
  * @property {string} state
+ * @property {object} [emergency]
  * @property {number} participant_count
  * @property {number} opened
  * @property {number} updated
@@ -87,7 +88,7 @@
 // What the console makes of them.
 
 /** @typedef {{key: string, title: string, group?: BoardGroup, floor?: BoardFloor}} Channel A group, a session, or both. */
-/** @typedef {{me: Me, live: import("./live.js").Live}} Desk What lasts from page to page. */
+/** @typedef {{me: Me, live: import("./live.js").Live, radio: import("./radio.js").Radio}} Desk What lasts from page to page. */
 /** @typedef {(parameters: Record<string, string>, signal: AbortSignal, desk: Desk) => HTMLElement} Screen */
 
 /** @typedef {{from: number, to: number}} Range */

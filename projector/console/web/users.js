@@ -22,6 +22,7 @@ export function usersPage(_parameters, _signal, { me }) {
   const list = new Entries({
     load: async () => (await call("GET", "v1/users")).users,
     draw: (user) => userEntry(user, me, list),
+    name: (user) => user.nick || user.id,
     matches: (user, wanted) => holdsPart(wanted, user.id, user.nick, user.uri, ...user.roles, ...user.groups),
     empty: "There is no user yet. Add one, or import a roster.",
   });

@@ -1,4 +1,5 @@
 /** @import {Choice, Lane, Range, Sound, Timeline} from "./types.js" */
+import { momentOf } from "./axis.js";
 import { Chart } from "./chart.js";
 import { el, fill, renew, warning } from "./dom.js";
 import { explain } from "./explain.js";
@@ -31,9 +32,10 @@ export class SessionView {
     (choice) => this.#choose(choice),
     (at) => this.#seek(at),
   );
-  #toolbar = new Toolbar(this.#chart, (at) => this.goTo(at));
+  #toolbar = new Toolbar(this.#chart, (typed) => this.#goToTyped(typed));
   #heading = el("div");
   #problem = el("div");
+  #timeProblem = el("div");
   #why = el("section", { class: "card", id: "why", tabindex: "-1" });
   #state = el("section", { class: "card", id: "state" });
   #totals = el("section", { class: "card", id: "totals" });
@@ -42,12 +44,22 @@ export class SessionView {
   extras = el("div");
   /** Is called when another stretch of time has come into view. */
   onMove = () => {};
+  /** Reads a time that was typed. A report has no relay to ask, and so takes only a time of day. */
+  readTime = async (/** @type {string} */ typed) => momentOf(typed, this.#chart.cursor, this.#chart.whole);
   node = el(
     "main",
     {},
     el("div", { class: "title" }, this.#heading, this.actions),
     this.#problem,
-    el("section", { class: "card" }, this.#toolbar.node, this.#chart.node, legend(), el("p", { id: "keys" }, keyHelp)),
+    el(
+      "section",
+      { class: "card" },
+      this.#toolbar.node,
+      this.#timeProblem,
+      this.#chart.node,
+      legend(),
+      el("p", { id: "keys" }, keyHelp),
+    ),
     el("div", { class: "panels" }, this.#why, this.#state),
     this.extras,
     this.#totals,
@@ -102,7 +114,7 @@ export class SessionView {
     this.#toolbar.follow.hidden = !extent;
     renew(this.#toolbar.whole, extent && extent.to - extent.from > widestLiveView ? "One hour" : "Whole session");
     renew(this.#heading, ...heading(timeline, extent !== undefined));
-    renew(this.#totals, ...totals(this.#lanes, (choice) => this.#reveal(choice)));
+    renew(this.#totals, ...totals(this.#lanes, timeline, (choice) => this.#reveal(choice)));
     renew(this.#state, ...stateAt(timeline, this.#lanes, chart.cursor));
     this.#explain();
   }
@@ -153,6 +165,16 @@ export class SessionView {
     this.#chart.frame({ from: at, to: at });
     this.#choose(this.#choice && { lane: this.#choice.lane, at });
     this.#chart.node.scrollIntoView({ block: "nearest" });
+  }
+
+  /** @param {string} typed */
+  async #goToTyped(typed) {
+    try {
+      this.goTo(await this.readTime(typed));
+      fill(this.#timeProblem);
+    } catch (problem) {
+      fill(this.#timeProblem, warning(problem));
+    }
   }
 
   #toggleFollowing() {

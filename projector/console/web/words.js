@@ -16,6 +16,9 @@ export function dayAndClock(at) {
   return `${dayFormat.format(at)}, ${clock(at)}`;
 }
 
+/** The zone in which the relay should read a time that was typed. */
+export const ownZone = zoneFormat.resolvedOptions().timeZone;
+
 /** @param {number} at */
 export function zoneName(at) {
   return zoneFormat.formatToParts(at).find((part) => part.type === "timeZoneName")?.value ?? "";
@@ -29,6 +32,9 @@ export function duration(ms) {
   if (seconds < 3600) return `${Math.floor(seconds / 60)} min ${seconds % 60} s`;
   return `${Math.floor(seconds / 3600)} h ${Math.floor(seconds / 60) % 60} min`;
 }
+
+/** Compares names, with "Engine 9" before "Engine 10". */
+export const alphabetically = new Intl.Collator(undefined, { numeric: true }).compare;
 
 /** @param {number} ms */
 export function stopwatch(ms) {

@@ -134,6 +134,11 @@ func (b *tab) shows(selector string, words ...string) {
 // click presses the mouse on the middle of the first element that matches and has the words.
 func (b *tab) click(selector, words string) {
 	b.t.Helper()
+	b.do(chromedp.MouseClickXY(b.middleOf(selector, words)))
+}
+
+func (b *tab) middleOf(selector, words string) (x, y float64) {
+	b.t.Helper()
 	const findMiddle = `[...document.querySelectorAll(%q)]
 		.filter((e) => e.textContent.includes(%q))
 		.slice(0, 1)
@@ -142,12 +147,11 @@ func (b *tab) click(selector, words string) {
 			const box = e.getBoundingClientRect();
 			return [box.x + box.width / 2, box.y + box.height / 2];
 		})`
-	var x, y float64
 	relaytest.Eventually(b.t, selector+" is there to click", func() bool {
 		n, _ := fmt.Sscanf(b.value(findMiddle, selector, words), "%g,%g", &x, &y)
 		return n == 2
 	})
-	b.do(chromedp.MouseClickXY(x, y))
+	return x, y
 }
 
 // tabTo presses Tab until an element has the focus.
@@ -172,7 +176,7 @@ func (b *tab) staysText() {
 
 // looksRight shows the page at a phone's size and a desk's, in light and in dark. It must not be too wide for
 // either, and a screen reader must find a name on each control. With TALKSTICK_SCREENSHOTS it saves pictures there.
-func (b *tab) looksRight(name string) {
+func (b *tab) looksRight(name string, scrollTo ...string) {
 	b.t.Helper()
 	const tooWide = `[document.documentElement, ...document.querySelectorAll("dialog")]
 		.some((e) => e.scrollWidth > e.clientWidth)`
@@ -182,6 +186,9 @@ func (b *tab) looksRight(name string) {
 	}{{"phone", "dark", 390, 844}, {"desk", "light", 1280, 900}} {
 		b.do(chromedp.EmulateViewport(screen.width, screen.height))
 		b.prefer(screen.scheme)
+		for _, selector := range scrollTo {
+			b.value(`document.querySelector(%q).scrollIntoView({block: "center"})`, selector)
+		}
 		b.value(`window.drawn = false, requestAnimationFrame(() => requestAnimationFrame(() => { drawn = true }))`)
 		relaytest.Eventually(b.t, "the page is drawn", func() bool { return b.value("drawn") == "true" })
 		if b.value(tooWide) == "true" {

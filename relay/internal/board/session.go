@@ -2,6 +2,7 @@ package board
 
 import (
 	"errors"
+	"time"
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
@@ -39,7 +40,7 @@ type Floor struct {
 	Error string `json:"error,omitempty"`
 }
 
-// Burst runs from a talker's first packet to its last.
+// Burst runs from a talker's first packet until its last was heard, which for early media is later than it came.
 type Burst struct {
 	Who  string          `json:"who"`
 	From controller.Time `json:"from"`
@@ -54,7 +55,8 @@ type session struct {
 
 	state       *projector.Session // nil before it is loaded, and while it cannot be
 	err         error
-	burst       Burst // the one under way, if it has a Who
+	burst       Burst         // the one under way, if it has a Who
+	delay       time.Duration // by which that one is played late
 	lastBurst   *Burst
 	lastMessage controller.Time
 
@@ -117,11 +119,14 @@ func (s *session) note(e *journal.Entry) {
 	if a := e.Action; a != nil && a.Kind == controller.FloorChanged && a.Floor == "" {
 		goesOn := a.To == controller.PendingRelease || a.To == controller.PendingRevoke
 		if !goesOn && s.burst.Who != "" {
-			s.lastBurst = new(s.burst)
+			s.lastBurst = &Burst{Who: s.burst.Who, From: s.burst.From, To: s.burst.To.Add(s.delay)}
 			s.burst = Burst{}
+			s.delay = 0
 		}
 	}
 	switch ev := e.Event; {
+	case e.Action != nil && e.Action.Kind == controller.PlayBuffer && e.Action.Floor == "":
+		s.delay = e.Action.Delay.Value()
 	case ev == nil:
 	case ev.Kind == controller.ChunkIn && ev.Chunk != nil && ev.Chunk.Last():
 		s.lastMessage = e.At
