@@ -28,9 +28,11 @@ type FileWriter struct {
 // NewFileWriter returns a writer that writes nothing to w until it has something to say.
 func NewFileWriter(w io.Writer) *FileWriter { return &FileWriter{w: w} }
 
-// Write adds a segment's entries.
+// Write adds a segment's entries, and its snapshot if it has one.
 func (f *FileWriter) Write(s *Segment) error {
-	payload, err := s.Bare().AppendBinary(nil)
+	bare := s.Bare()
+	bare.Snapshot = s.Snapshot
+	payload, err := bare.AppendBinary(nil)
 	if err != nil {
 		return err
 	}

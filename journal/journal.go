@@ -88,7 +88,8 @@ type Snapshot struct {
 // Source is anything that entries can be read from: a store, a saved file, a relay's API.
 type Source interface {
 	// Segments visits a stream's segments in order, beginning at or before entry from. They may overlap,
-	// and the first may say what is Trimmed. It returns ErrNotFound for a stream that it does not hold.
+	// and the first may say what is Trimmed. Some of a session's may have a Snapshot, to start a replay from.
+	// It returns ErrNotFound for a stream that it does not hold.
 	Segments(stream Stream, from uint64, visit func(*Segment) error) error
 }
 

@@ -178,6 +178,7 @@ func archiveStream(tx *bbolt.Tx, stream journal.Stream, segments tailSegments) e
 	if err != nil {
 		return err
 	}
+	keepWaypoints(tx.Bucket(bucketSnapshots), segments, chunks)
 	if err := putChunks(tx.Bucket(bucketChunks), chunks); err != nil {
 		return err
 	}

@@ -125,6 +125,7 @@ func (c *copier) copyStream(stream journal.Stream) error {
 			}
 		}
 		last = s.Bare()
+		last.Snapshot = s.Snapshot // a waypoint
 		c.work[stream] = append(c.work[stream], last)
 		c.size += len(s.Packed)
 		return relabel(last)
@@ -136,7 +137,9 @@ func (c *copier) copyStream(stream journal.Stream) error {
 	if err != nil {
 		return err
 	}
-	last.Snapshot = snapshot
+	if snapshot != nil {
+		last.Snapshot = snapshot
+	}
 	last.Ended = head.Ended && head.Count == last.Next()-1
 	return nil
 }

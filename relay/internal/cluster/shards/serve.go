@@ -166,6 +166,9 @@ func (a *answer) addSegments(store journal.Store, q *request) error {
 		}
 		bare := s.Bare()
 		bare.Stream = "" // the reader knows it
+		if s.Snapshot != nil && len(s.Packed)+len(s.Snapshot.State) <= 2*pageBytes {
+			bare.Snapshot = s.Snapshot
+		}
 		data, err := bare.AppendBinary(nil)
 		if err != nil {
 			return err
