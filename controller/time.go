@@ -36,7 +36,7 @@ func (t *Time) UnmarshalJSON(b []byte) error {
 	return nil
 }
 
-// Duration is a length of time that JSON gives as a Go duration, such as "300ms".
+// Duration is a length of time that JSON gives as a Go duration, such as "300ms". It is read by ParseDuration.
 // The zero value means "not set", so a written zero becomes Off.
 type Duration time.Duration
 
@@ -58,7 +58,7 @@ func (d *Duration) UnmarshalJSON(b []byte) error {
 		return nil
 	}
 	_ = json.Unmarshal(b, &text)
-	parsed, err := time.ParseDuration(text)
+	parsed, err := ParseDuration(text)
 	if err != nil || parsed < 0 {
 		// Only to this type of error does the decoder add the field's name.
 		return &json.UnmarshalTypeError{Value: string(b), Type: reflect.TypeFor[Duration]()}

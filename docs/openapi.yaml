@@ -96,9 +96,10 @@ paths:
         - {name: like, in: query, schema: {type: string}, description: "An id"}
         - {name: participant, in: query, schema: {type: string}, description: "An id, URI or nickname"}
         - {name: name, in: query, schema: {type: string}, description: "Any part of one of those, whatever its letter case and accents"}
-        - {name: group, in: query, schema: {type: string}, description: "A URI"}
-        - {name: from, in: query, schema: {type: string, format: date-time}, description: "The start of a period"}
-        - {name: to, in: query, schema: {type: string, format: date-time}, description: "Its end"}
+        - {name: group, in: query, schema: {type: string}, description: "A URI, id or user part"}
+        - {name: from, in: query, schema: {type: string}, description: "The start of a period; see disputes.md for the forms of a time"}
+        - {name: to, in: query, schema: {type: string}, description: "Its end"}
+        - {$ref: "#/components/parameters/zone"}
         - {$ref: "#/components/parameters/shard"}
       responses:
         "200": {description: "A page", content: {application/json: {schema: {$ref: "#/components/schemas/Page"}}}}
@@ -376,7 +377,7 @@ paths:
         - {name: first_edition, in: query, schema: {type: boolean}, description: "For a recipient who verifies with the first release"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Warrant"}}}}
       responses:
-        "200": {description: "The bundle", content: {application/zip: {}}}
+        "200": {description: "The bundle", headers: {Talkstick-Warning: {description: "In quotes, if the target matches nobody", schema: {type: string}}}, content: {application/zip: {}}}
         default: {$ref: "#/components/responses/Error"}
   /v1/warrants:
     get:
@@ -392,8 +393,8 @@ paths:
       security: [{auditor: []}]
       requestBody: {content: {application/json: {schema: {allOf: [{$ref: "#/components/schemas/Warrant"}, {type: object, properties: {mediation: {$ref: "#/components/schemas/Mediation"}}}]}}}}
       responses:
-        "200": {description: "It was there already", content: {application/json: {schema: {$ref: "#/components/schemas/Warrant"}}}}
-        "201": {description: "It is new, or its mediation function is", content: {application/json: {schema: {$ref: "#/components/schemas/Warrant"}}}}
+        "200": {description: "It was there already", content: {application/json: {schema: {allOf: [{$ref: "#/components/schemas/Warrant"}, {type: object, properties: {warnings: {type: array, items: {type: string}, description: "If the target matches nobody"}}}]}}}}
+        "201": {description: "It is new, or its mediation function is", content: {application/json: {schema: {allOf: [{$ref: "#/components/schemas/Warrant"}, {type: object, properties: {warnings: {type: array, items: {type: string}, description: "If the target matches nobody"}}}]}}}}
         default: {$ref: "#/components/responses/Error"}
   /v1/warrants/{reference}:
     delete:
@@ -419,8 +420,8 @@ paths:
       security: [{auditor: []}]
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Hold"}}}}
       responses:
-        "200": {description: "It was there already", content: {application/json: {schema: {$ref: "#/components/schemas/Hold"}}}}
-        "201": {description: "It is new", content: {application/json: {schema: {$ref: "#/components/schemas/Hold"}}}}
+        "200": {description: "It was there already", content: {application/json: {schema: {allOf: [{$ref: "#/components/schemas/Hold"}, {type: object, properties: {warnings: {type: array, items: {type: string}, description: "If the target matches nobody"}}}]}}}}
+        "201": {description: "It is new", content: {application/json: {schema: {allOf: [{$ref: "#/components/schemas/Hold"}, {type: object, properties: {warnings: {type: array, items: {type: string}, description: "If the target matches nobody"}}}]}}}}
         default: {$ref: "#/components/responses/Error"}
   /v1/holds/{reference}:
     delete:
@@ -715,6 +716,7 @@ components:
     shard: {name: shard, in: query, schema: {type: string}, description: "Ask only this shard"}
     who: {name: participant, in: query, schema: {type: array, items: {type: string}}, description: "An id, URI or nickname"}
     from: {name: from, in: query, schema: {type: string}, description: "An RFC 3339 time, or an offset from the start such as 12.5s"}
+    zone: {name: zone, in: query, schema: {type: string}, description: "That of a time which names none, such as Europe/Oslo or +01:00. By default the relay's own"}
     at: {name: at, in: query, schema: {type: string}, description: "The moment, written likewise"}
   schemas:
     Duration: {type: string, example: 300ms}

@@ -15,9 +15,9 @@ type Query struct {
 	Live  bool   // only those that have not ended
 
 	Like        string          // only ids that hold this text, or are a typo or two away from it
-	Participant string          // the id, URI or nickname of someone who ever joined
+	Participant string          // the id, URI, user part or nickname of someone who ever joined
 	Name        string          // any part of one of those, whatever its letter case and accents
-	Group       string          // the group's URI
+	Group       string          // the group's URI, or its user part
 	From, To    controller.Time // open at some moment between these; 0 sets no bound
 
 	// Refused picks the sessions that hold a refused call. Participant is then its caller and Group what was

@@ -40,7 +40,7 @@ func (c criterion) matches(kind journal.LabelKind, value string) bool {
 	case journal.LabelNick:
 		return strings.EqualFold(value, c.wanted)
 	}
-	return uri.Same(value, c.wanted)
+	return uri.Names(c.wanted, value)
 }
 
 // search returns the sessions that meet c, in order, or else the labels that come near.
@@ -115,6 +115,9 @@ func (c criterion) metBy(ev *controller.Event) bool {
 
 // Nearest returns the few candidates that someone may have meant by what they typed, the best first.
 func Nearest(typed string, candidates []string) []string { return fuzzy.Nearest(typed, candidates) }
+
+// Hint returns the end of an error about an unknown key, which names the near ones. It is empty if none is near.
+func Hint(typed string, known []string) string { return fuzzy.Hint(typed, known) }
 
 // UnknownSession returns the error for an id that a journal lacks, with the ids in it that come
 // nearest. It wraps journal.ErrNotFound.

@@ -65,7 +65,7 @@ func commandForms(command string, node *kong.Node) []string {
 	for i, argument := range node.Positional {
 		forms = append(forms, fmt.Sprintf("%s <%d:%s>", command, i+1, argument.Name))
 	}
-	for _, f := range node.Flags {
+	for _, f := range slices.Concat(node.AllFlags(false)...) {
 		for _, form := range flagForms(f) {
 			forms = append(forms, command+" "+form)
 		}

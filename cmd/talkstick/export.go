@@ -9,7 +9,7 @@ import (
 	"io"
 	"net/http"
 	"os"
-	_ "time/tzdata" // for a warrant's time_zone, on a host without the zones
+	"strconv"
 )
 
 type exportCommand struct {
@@ -87,5 +87,8 @@ func (c *exportCommand) Run(ctx context.Context) error {
 	fmt.Fprintf(os.Stderr, "Exported. Records: %s. Sessions: %s. Declared gaps: %s.\nSHA-256: %s\n",
 		header.Get("Talkstick-Records"), header.Get("Talkstick-Sessions"), header.Get("Talkstick-Gaps"),
 		header.Get("Talkstick-Sha256"))
+	if warning, err := strconv.Unquote(header.Get("Talkstick-Warning")); err == nil {
+		warn([]string{warning})
+	}
 	return nil
 }

@@ -7,8 +7,8 @@ import (
 	"net/http"
 	"os"
 	"strings"
-	"time"
 
+	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/projector/audit"
 )
 
@@ -61,7 +61,7 @@ func (c *handlingCommand) Run(ctx context.Context) error {
 func handlingRow(entry []byte) ([]string, error) {
 	var h struct {
 		Seq                         json.Number
-		At                          time.Time
+		At                          controller.Time
 		Via, Action, Detail, SHA256 string
 		By                          string
 		Warrant                     *audit.Warrant
@@ -73,7 +73,7 @@ func handlingRow(entry []byte) ([]string, error) {
 	if h.SHA256 != "" {
 		h.Detail += ", SHA-256 " + h.SHA256
 	}
-	return []string{h.Seq.String(), h.At.Format(time.RFC3339), h.Action, h.Via, h.By, h.Detail}, nil
+	return []string{h.Seq.String(), timestamp(h.At), h.Action, h.Via, h.By, h.Detail}, nil
 }
 
 // withWarrant puts a warrant's terms before a detail, if there is a warrant.

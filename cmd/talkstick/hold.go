@@ -35,10 +35,12 @@ func (c *holdAdd) Run(ctx context.Context) error {
 		return usageError{errors.New("--session or --target is needed")}
 	}
 	hold := map[string]string{"reference": c.Reference, "session": c.Session, "target": c.Target}
-	if err := c.call(ctx, http.MethodPost, "/v1/holds", hold, nil); err != nil {
+	var answer struct{ Warnings []string }
+	if err := c.call(ctx, http.MethodPost, "/v1/holds", hold, &answer); err != nil {
 		return err
 	}
 	printLine("Hold %s stands.", c.Reference)
+	warn(answer.Warnings)
 	return nil
 }
 

@@ -17,11 +17,13 @@ import (
 
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector/replay"
+	"github.com/talkstick/talkstick/projector/when"
 	"github.com/talkstick/talkstick/relay"
 )
 
 type commandLine struct {
 	Version kong.VersionFlag `help:"Print the version."`
+	Zone    zone             `placeholder:"NAME" help:"${main_zone}"`
 
 	Quickstart quickstartCommand `cmd:"" help:"Run a relay with one group, and print the links that join it."`
 
@@ -55,10 +57,21 @@ type commandLine struct {
 	Witness  witnessCommand  `cmd:"" group:"Compliance:" help:"Copy the log of checkpoints, to be kept elsewhere."`
 
 	EncryptionKey encryptionKeyCommand `cmd:"" group:"Compliance:" help:"List or rotate the keys that encrypt secrets."`
+
+	Help        helpCommand       `cmd:"" group:"This program:" help:"Explain a command."`
+	ShowVersion versionCommand    `cmd:"" group:"This program:" name:"version" help:"Print the version."`
+	Completion  completionCommand `cmd:"" group:"This program:" help:"Print a shell's completion script."`
+}
+
+// AfterApply is called by the parser, before any command runs.
+func (c *commandLine) AfterApply() error {
+	c.Zone.makeLocal()
+	return nil
 }
 
 var mainHelp = kong.Vars{
 	"main_nats": "Run a NATS server, for the journal that a relay shares with its standbys.",
+	"main_zone": "Read and show times in this zone, such as UTC or Europe/Oslo (default: this machine's).",
 	"main_key":  "Print the public key that signs checkpoints and exports.",
 }
 
@@ -83,7 +96,14 @@ func run(args []string) int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once
-	call, err := newParser(ctx).Parse(args)
+	parser := newParser(ctx)
+	if len(args) > 0 && args[0] == completeArgument {
+		for _, line := range completions(parser.Model.Node, args[1:]) {
+			fmt.Println(line)
+		}
+		return 0
+	}
+	call, err := parser.Parse(args)
 	if err != nil {
 		return reportUsage(err)
 	}
@@ -91,7 +111,9 @@ func run(args []string) int {
 	if err == nil {
 		return 0
 	}
-	if _, ok := errors.AsType[usageError](err); ok {
+	_, wrongCall := errors.AsType[usageError](err)
+	_, unclearTime := errors.AsType[when.Question](err)
+	if wrongCall || unclearTime {
 		return reportUsage(err)
 	}
 	if errors.Is(err, journal.ErrDamaged) && (call.Command() == "relay" || call.Command() == "backup") {
@@ -107,7 +129,7 @@ func reportUsage(err error) int {
 }
 
 func newParser(ctx context.Context) *kong.Kong {
-	return kong.Must(new(commandLine),
+	return kong.Must(new(commandLine), append(timeMappers(),
 		kong.Name("talkstick"),
 		kong.Description(description),
 		kong.Vars{"version": "talkstick " + buildVersion(), "data": relay.DefaultData},
@@ -116,7 +138,7 @@ func newParser(ctx context.Context) *kong.Kong {
 		salvageHelp, sourceHelp, verifyHelp, whatIfHelp, whyHelp,
 		kong.BindTo(ctx, (*context.Context)(nil)),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
-	)
+	)...)
 }
 
 // version is set by the Makefile. A build by `go install` knows its module's version instead.

@@ -9,9 +9,6 @@ import (
 	"path/filepath"
 	"strings"
 	"text/tabwriter"
-	"time"
-
-	"github.com/talkstick/talkstick/controller"
 
 	"github.com/talkstick/talkstick/journal/atomicfile"
 	"github.com/talkstick/talkstick/projector/replay"
@@ -95,9 +92,6 @@ func writeFolder(path string, fill func(dir string) error) error {
 func printLine(format string, args ...any) {
 	fmt.Println(replay.Printable(fmt.Sprintf(format, args...)))
 }
-
-// timestamp writes a time for a table: in UTC, to the second.
-func timestamp(t controller.Time) string { return t.UTC().Format(time.RFC3339) }
 
 // printTable prints a heading, whose columns are parted by tabs, and rows of anybody's text.
 func printTable(heading string, rows [][]string) error {

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -31,7 +30,7 @@ func (f *journalFlags) render(
 	if term.IsTerminal(int(os.Stderr.Fd())) {
 		source.ShowOn(os.Stderr)
 	}
-	options.Zone = cmp.Or(options.Zone, time.Local)
+	options.Zone = time.Local
 	options.Note = func(text string) {
 		source.Stop()
 		fmt.Fprintln(os.Stderr, replay.Printable(text))

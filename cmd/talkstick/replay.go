@@ -1,9 +1,13 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"os"
+	"path/filepath"
+	"slices"
+	"strings"
 
 	"github.com/alecthomas/kong"
 	"golang.org/x/term"
@@ -18,7 +22,7 @@ type replayCommand struct {
 	At          replay.Moment `placeholder:"TIME" aliases:"to" help:"Stop at this moment, and show the state then."`
 	Participant []string      `placeholder:"WHO" sep:"none" help:"${replay_participant}"`
 	Handset     []string      `placeholder:"FILE" sep:"none" help:"${replay_handset}"`
-	Format      string        `enum:"text,json,html,pcap,wav,amr,ogg,journal" default:"text" help:"${replay_format}"`
+	Format      *string       `enum:"text,json,html,pcap,wav,amr,ogg,journal" help:"${replay_format}"`
 	Output      string        `short:"o" placeholder:"FILE" help:"Write to a file instead of stdout."`
 }
 
@@ -27,7 +31,8 @@ var replayHelp = kong.Vars{
 	"replay_participant": "Show only what concerns this id, URI or nickname. May be repeated.",
 	"replay_handset":     "A handset's own journal, which makes its U state exact. May be repeated.",
 	"replay_format": "text, json, html (a timeline in one file), pcap, wav (G.711 and Opus), amr (AMR and " +
-		"AMR-WB), ogg (Opus), or journal (to read with --file).",
+		"AMR-WB), ogg (Opus), or journal (to read with --file). The default goes by the ending of -o, " +
+		"or is text.",
 }
 
 func (*replayCommand) Help() string {
@@ -37,24 +42,49 @@ rules.
 Example:
 
 	talkstick replay fire-1 --at 12.5s
-	talkstick replay fire-1 --format html -o fire-1.html
-	talkstick replay fire-1 --format wav --participant alice -o alice.wav`
+	talkstick replay fire-1 -o fire-1.html
+	talkstick replay fire-1 --participant alice -o alice.wav`
 }
 
 func (c *replayCommand) Run(ctx context.Context) error {
-	format, found := replayFormats[c.Format]
-	if !found {
-		format = replay.Text
+	name, err := c.formatName()
+	if err != nil {
+		return usageError{err}
 	}
-	forTerminal := !found || c.Format == "json"
+	forTerminal := name == "text" || name == "json"
 	if !forTerminal && c.Output == "" && term.IsTerminal(int(os.Stdout.Fd())) {
-		return usageError{fmt.Errorf("a terminal cannot show the format %s; name a file with -o", c.Format)}
+		return usageError{fmt.Errorf("a terminal cannot show the format %s; name a file with -o", name)}
 	}
 	options := replay.Options{From: c.From, At: c.At, Participants: c.Participant, Handsets: c.Handset}
-	return c.render(ctx, c.Session, format, c.Output, options)
+	return c.render(ctx, c.Session, replayFormats[name], c.Output, options)
 }
 
 var replayFormats = map[string]replay.Format{
 	"json": replay.JSON, "html": replay.HTML, "pcap": replay.PCAP, "wav": replay.WAV, "journal": replay.Save,
-	"amr": replay.AMR, "ogg": replay.Ogg,
+	"amr": replay.AMR, "ogg": replay.Ogg, "text": replay.Text,
+}
+
+var formatsByEnding = map[string]string{
+	".txt": "text", ".json": "json", ".html": "html", ".htm": "html", ".pcap": "pcap", ".pcapng": "pcap",
+	".wav": "wav", ".amr": "amr", ".awb": "amr", ".ogg": "ogg", ".opus": "ogg", ".journal": "journal",
+}
+
+// foreignEndings promise what no format gives, so text under such a name would only look damaged.
+var foreignEndings = []string{".mp3", ".m4a", ".aac", ".flac", ".mp4", ".pdf", ".csv", ".xlsx", ".zip"}
+
+// formatName returns the format that is asked for, or else the one that the file's ending stands for.
+func (c *replayCommand) formatName() (string, error) {
+	ending := strings.ToLower(filepath.Ext(c.Output))
+	implied := formatsByEnding[ending]
+	foreign := slices.Contains(foreignEndings, ending)
+	switch {
+	case c.Format == nil && foreign:
+		return "", fmt.Errorf("-o: no format gives %s; end it in .wav, .html, .json, .pcap or .txt", ending)
+	case c.Format == nil:
+		return cmp.Or(implied, "text"), nil
+	case foreign || implied != "" && implied != *c.Format:
+		warn([]string{fmt.Sprintf("%s gets the format %s, as --format says, though it ends in %s.",
+			c.Output, *c.Format, ending)})
+	}
+	return *c.Format, nil
 }

@@ -12,9 +12,9 @@ import (
 	"time"
 
 	"github.com/talkstick/talkstick/cmd/internal/archive"
-	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/projector"
 	"github.com/talkstick/talkstick/projector/replay"
+	"github.com/talkstick/talkstick/projector/when"
 )
 
 type sessionsCommand struct {
@@ -22,32 +22,33 @@ type sessionsCommand struct {
 	Live        bool      `help:"Only those that have not ended."`
 	Refused     bool      `help:"List refused calls instead: those by --participant, to --group."`
 	Participant string    `placeholder:"WHO" help:"Only those that this id, URI or nickname ever joined."`
-	Group       string    `placeholder:"URI" help:"Only those of this group."`
-	From        time.Time `placeholder:"TIME" help:"Only those still open at or after this RFC 3339 time."`
-	To          time.Time `placeholder:"TIME" help:"Only those opened by this RFC 3339 time."`
+	Group       string    `placeholder:"GROUP" help:"Only those of this group: its URI, id or user part."`
+	From        when.Time `placeholder:"TIME" help:"Only those still open at or after this time."`
+	To          when.Time `placeholder:"TIME" help:"Only those opened by this time."`
 	Like        string    `placeholder:"TEXT" help:"Only those whose id holds this text, or is near it."`
 	Format      string    `enum:"text,json" default:"text" help:"text or json."`
 }
 
 func (*sessionsCommand) Help() string {
-	return `The oldest comes first.
+	return `The oldest comes first. A time without a day is today's.
 
 Example:
 
 	talkstick sessions --data /var/lib/talkstick --live
-	talkstick sessions --participant sip:bob@example.com --from 2026-12-01T14:00:00Z --to 2026-12-01T15:00:00Z`
+	talkstick sessions --group fire --participant bob --from "2026-12-01 14:00" --to 15:00`
 }
 
 func (c *sessionsCommand) Run(ctx context.Context) error {
-	if !c.To.IsZero() && c.To.Before(c.From) {
-		return usageError{errors.New("--to is before --from")}
+	q, err := c.query()
+	if err != nil {
+		return err
 	}
 	source, err := c.open(ctx)
 	if err != nil {
 		return err
 	}
 	defer source.Close()
-	sessions, near, err := listAll(source, c.query())
+	sessions, near, err := listAll(source, q)
 	if err != nil {
 		return err
 	}
@@ -56,6 +57,7 @@ func (c *sessionsCommand) Run(ctx context.Context) error {
 		err = json.NewEncoder(os.Stdout).Encode(projector.Page{Sessions: sessions, Near: near})
 	} else {
 		err = printSessions(sessions, near)
+		c.explainDay(q, len(sessions))
 	}
 	if i := slices.IndexFunc(sessions, func(s projector.Summary) bool { return s.Error != "" }); i >= 0 {
 		return fmt.Errorf("not every session can be read: %s", sessions[i].Error)
@@ -79,18 +81,23 @@ func listAll(source archive.Archive, q projector.Query) (sessions []projector.Su
 	}
 }
 
-func (c *sessionsCommand) query() projector.Query {
-	q := projector.Query{
+func (c *sessionsCommand) query() (projector.Query, error) {
+	from, to, err := when.Between(c.From, c.To, when.Context{Zone: time.Local, Now: time.Now()})
+	if err == nil && !c.To.IsZero() && to.To < from.From {
+		err = usageError{errors.New("--to is before --from")}
+	}
+	return projector.Query{
 		Live: c.Live, Limit: projector.MaxLimit, Like: c.Like, Participant: c.Participant, Group: c.Group,
-		Refused: c.Refused,
+		Refused: c.Refused, From: from.From, To: to.To,
+	}, err
+}
+
+// explainDay says which day was searched in vain, where that was not given.
+func (c *sessionsCommand) explainDay(q projector.Query, found int) {
+	if found == 0 && (c.From.NeedsDay() || c.To.NeedsDay()) {
+		day := when.In(cmp.Or(q.From, q.To), time.Local).Format(time.DateOnly)
+		fmt.Fprintf(os.Stderr, "The time was taken to be on %s. For another day, give its date.\n", day)
 	}
-	if !c.From.IsZero() {
-		q.From = controller.TimeOf(c.From)
-	}
-	if !c.To.IsZero() {
-		q.To = controller.TimeOf(c.To)
-	}
-	return q
 }
 
 func printSessions(sessions []projector.Summary, near []string) error {

@@ -104,17 +104,17 @@ func (c *verifyCommand) verifyBundle(ctx context.Context, keys []string) error {
 	}
 	w := m.Warrant
 	printLine("%s is sound. Records: %d. Sessions: %d.", c.Bundle, m.Records, len(m.Sessions))
-	printLine("Warrant %s of %s, for %s from %v to %v. Content: %t.",
-		w.Reference, w.Authority, w.Target, w.From, w.To, w.Content)
-	printLine("Exported at %v by %s, with the key %s.", m.Created, m.Node, m.Key)
+	printLine("Warrant %s of %s, for %s from %s to %s. Content: %t.",
+		w.Reference, w.Authority, w.Target, timestamp(w.From), timestamp(w.To), w.Content)
+	printLine("Exported at %s by %s, with the key %s.", timestamp(m.Created), m.Node, m.Key)
 	printLine("Each record is in the signed journal, and the other files follow from the records. " +
 		"This does not show that nothing was left out.")
 	if witnessed != nil {
 		printLine("The witness confirms %d of %d records.", witnessed.Confirmed, m.Records)
 	}
 	if witnessed != nil && witnessed.Newer > 0 {
-		printLine("The other %d are too new for its copy, which ends at %v. Only the key vouches for them.",
-			witnessed.Newer, witnessed.Until)
+		printLine("The other %d are too new for its copy, which ends at %s. Only the key vouches for them.",
+			witnessed.Newer, timestamp(witnessed.Until))
 	}
 	const mostShown = 10
 	for _, g := range m.Gaps[:min(len(m.Gaps), mostShown)] {
@@ -122,7 +122,7 @@ func (c *verifyCommand) verifyBundle(ctx context.Context, keys []string) error {
 		if g.Session != "" {
 			where = " in " + g.Session
 		}
-		printLine("Gap from %v to %v%s: %v", g.From, g.To, where, g)
+		printLine("Gap from %s to %s%s: %v", timestamp(g.From), timestamp(g.To), where, g)
 	}
 	if len(m.Gaps) > mostShown {
 		printLine("report.html lists all %d gaps.", len(m.Gaps))

@@ -48,18 +48,23 @@ func (c *warrantAdd) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	var w audit.Warrant
+	var w struct {
+		audit.Warrant
+		Warnings []string
+	}
 	if err := c.call(ctx, http.MethodPost, "/v1/warrants", file, &w); err != nil {
 		return err
 	}
+	from, to := timestamp(w.From), timestamp(w.To)
 	if w.Content {
-		printLine("Warrant %s has %s recorded from %v to %v.", w.Reference, w.Target, w.From, w.To)
+		printLine("Warrant %s has %s recorded from %s to %s.", w.Reference, w.Target, from, to)
 	} else {
-		printLine("Warrant %s covers %s from %v to %v, without content.", w.Reference, w.Target, w.From, w.To)
+		printLine("Warrant %s covers %s from %s to %s, without content.", w.Reference, w.Target, from, to)
 	}
 	if mediation != nil {
 		printLine("Its records go to %s; `talkstick warrant list` shows whether they arrive.", mediation.Address)
 	}
+	warn(w.Warnings)
 	return nil
 }
 

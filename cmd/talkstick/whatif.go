@@ -21,7 +21,6 @@ type whatIfCommand struct {
 	Priority   []string `placeholder:"WHO=0..3" sep:"none" help:"${whatif_priority}"`
 	MCPriority []string `name:"mc-priority" placeholder:"WHO=0..255" sep:"none" help:"The same for an MCPTT client."`
 	Queuing    []string `placeholder:"WHO=on|off" sep:"none" help:"${whatif_queuing}"`
-	Zone       zone     `placeholder:"NAME" help:"Show times in this zone (default: this machine's)."`
 	Format     string   `enum:"text,json" default:"text" help:"text or json."`
 }
 
@@ -48,7 +47,7 @@ func (c *whatIfCommand) Run(ctx context.Context) error {
 	if c.Format == "json" {
 		format = changes.JSON
 	}
-	return c.render(ctx, c.Session, format, "", replay.Options{Zone: c.Zone.location})
+	return c.render(ctx, c.Session, format, "", replay.Options{})
 }
 
 func (c *whatIfCommand) changes() (changes replay.Changes, err error) {

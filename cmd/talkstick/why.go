@@ -3,8 +3,6 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
-	"time"
 
 	"github.com/alecthomas/kong"
 
@@ -16,13 +14,11 @@ type whyCommand struct {
 	Participant string `arg:"" optional:"" help:"An id, URI or nickname."`
 	journalFlags
 	At     replay.Moment `placeholder:"TIME" help:"${why_at}"`
-	Zone   zone          `placeholder:"NAME" help:"${why_zone}"`
 	Format string        `enum:"text,json" default:"text" help:"text or json."`
 }
 
 var whyHelp = kong.Vars{
-	"why_at":   "Only the attempt nearest this moment: RFC 3339, or an offset from the start such as 12.5s.",
-	"why_zone": "Show times in this zone, such as UTC or Europe/Oslo (default: this machine's).",
+	"why_at": "Only the attempt nearest this moment: RFC 3339, or an offset from the start such as 12.5s.",
 }
 
 func (*whyCommand) Help() string {
@@ -47,17 +43,6 @@ func (c *whyCommand) Run(ctx context.Context) error {
 	if c.Format == "json" {
 		format = replay.WhyJSON
 	}
-	options := replay.Options{At: c.At, Participants: []string{c.Participant}, Zone: c.Zone.location}
+	options := replay.Options{At: c.At, Participants: []string{c.Participant}}
 	return c.render(ctx, c.Session, format, "", options)
-}
-
-// zone is a time zone as a flag.
-type zone struct{ location *time.Location }
-
-func (z *zone) UnmarshalText(name []byte) (err error) {
-	z.location, err = time.LoadLocation(string(name))
-	if err != nil {
-		return fmt.Errorf("%q is no time zone known here; try UTC, or a name such as Europe/Oslo", name)
-	}
-	return nil
 }

@@ -10,6 +10,7 @@
 package audit
 
 import (
+	"errors"
 	"fmt"
 	"regexp"
 	"strings"
@@ -18,6 +19,7 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/projector/uri"
+	"github.com/talkstick/talkstick/projector/when"
 	"github.com/talkstick/talkstick/projector/yamlfile"
 )
 
@@ -101,7 +103,12 @@ func (w *Warrant) setWindow(from, to string) error {
 	}
 	w.From = controller.TimeOf(opens)
 	w.To = controller.TimeOf(closes)
-	if _, offset := opens.Zone(); offset != 0 && w.TimeZone == "" {
+	_, offset := opens.Zone()
+	switch name := opens.Location().String(); {
+	case w.TimeZone != "":
+	case strings.Contains(name, "/"):
+		w.TimeZone = name
+	case offset != 0:
 		w.TimeZone = opens.Format(offsetLayout)
 	}
 	if w.To <= w.From {
@@ -143,18 +150,24 @@ func parseInstant(field, text string) (time.Time, error) {
 	if text == "" {
 		return time.Time{}, refuse(field, "is required")
 	}
-	plain := strings.Replace(strings.ToUpper(text), " ", "T", 1) // RFC 3339, 5.6
-	for _, zoned := range []string{time.RFC3339, "2006-01-02T15:04:05Z0700"} {
-		if t, err := time.Parse(zoned, plain); err == nil && t.UTC().Year() >= 1970 && t.UTC().Year() <= 9999 {
-			return t, nil
-		}
+	typed, err := when.Parse(text)
+	if errors.Is(err, when.ErrNoTime) {
+		return time.Time{}, refuse(field, "%.80q is not a time %s", text, example)
 	}
-	for _, zoneless := range []string{"2006-01-02T15:04:05", "2006-01-02T15:04", time.DateOnly} {
-		if _, err := time.Parse(zoneless, plain); err == nil {
-			return time.Time{}, refuse(field, "%q has no time zone; give a time with one, %s", text, example)
-		}
+	if err != nil {
+		return time.Time{}, refuse(field, "%v", err)
 	}
-	return time.Time{}, refuse(field, "%.80q is not an RFC 3339 time from 1970 on, %s", text, example)
+	instant, complete, err := typed.Absolute()
+	switch {
+	case err != nil:
+		return time.Time{}, refuse(field, "%v", err)
+	case !complete:
+		return time.Time{}, refuse(field, "%q has no time zone, or is not whole; give the date, the time of day, "+
+			"and an offset or a zone's full name, %s", text, example)
+	case instant.UTC().Year() < 1970 || instant.UTC().Year() > 9999:
+		return time.Time{}, refuse(field, "%q is not from 1970 to 9999", text)
+	}
+	return instant, nil
 }
 
 func (w *Warrant) covers(at controller.Time) bool { return w.From <= at && at < w.To }

@@ -17,21 +17,23 @@ content: false
 
 func TestAWarrantIsRefusedByName(t *testing.T) {
 	for edit, want := range map[[2]string]string{
-		{"reference: 0417\n", ""}:               "reference: is required",
-		{"Tribunal de Créteil", ""}:             "authority: is required",
-		{"requested_by: compliance desk\n", ""}: "requested_by: is required",
-		{"sip:alice@", "alice@"}:                `target: "alice@example.com" is not a URI`,
-		{"from: 2026-12-01T00:00:00Z\n", ""}:    "from: is required",
-		{"12-01T00:00:00Z", "12-01T00:00:00"}:   `from: "2026-12-01T00:00:00" has no time zone`,
-		{"12-31T00:00:00Z", "12-31"}:            `to: "2026-12-31" has no time zone`,
-		{"2026-12-31T00:00:00Z", "31/12/2026"}:  `to: "31/12/2026" is not an RFC 3339 time`,
-		{"12-31", "11-30"}:                      "to: 2026-11-30T00:00:00.000000Z is not after from",
-		{"content:", "contents:"}:               `line 7: unknown field "contents"`,
-		{"content: false", "time_zone: Local"}:  `line 7: time_zone: "Local" is neither`,
-		{"false", "maybe"}:                      "line 7: ",
-		{"content: false", "target: sip:b@c"}:   "line 7: ",
-		{"content: false", "Target: sip:b@c"}:   "line 7: ",
-		{"é", "\xe9"}:                           "line 2: this is not UTF-8",
+		{"reference: 0417\n", ""}:                       "reference: is required",
+		{"Tribunal de Créteil", ""}:                     "authority: is required",
+		{"requested_by: compliance desk\n", ""}:         "requested_by: is required",
+		{"sip:alice@", "alice@"}:                        `target: "alice@example.com" is not a URI`,
+		{"from: 2026-12-01T00:00:00Z\n", ""}:            "from: is required",
+		{"12-01T00:00:00Z", "12-01T00:00:00"}:           `from: "2026-12-01T00:00:00" has no time zone`,
+		{"12-31T00:00:00Z", "12-31"}:                    `to: "2026-12-31" has no time zone`,
+		{"2026-12-31T00:00:00Z", "03/04/2027"}:          `to: is "03/04/2027" on 3 April or on 4 March?`,
+		{"12-31T00:00:00Z", "12-31 00:00 CET"}:          `to: "2026-12-31 00:00 CET" has no time zone`,
+		{"12-01T00:00:00Z", "10-25 02:30 Europe/Paris"}: "came twice",
+		{"12-31", "11-30"}:                              "to: 2026-11-30T00:00:00.000000Z is not after from",
+		{"content:", "contents:"}:                       `line 7: unknown field "contents"; did you mean "content"?`,
+		{"content: false", "time_zone: Local"}:          `line 7: time_zone: "Local" is neither`,
+		{"false", "maybe"}:                              "line 7: ",
+		{"content: false", "target: sip:b@c"}:           "line 7: ",
+		{"content: false", "Target: sip:b@c"}:           "line 7: ",
+		{"é", "\xe9"}:                                   "line 2: this is not UTF-8",
 	} {
 		if _, err := ParseWarrant([]byte(strings.Replace(cleanWarrant, edit[0], edit[1], 1))); err == nil ||
 			!strings.Contains(err.Error(), want) {

@@ -95,7 +95,12 @@ func unescape(text string) string {
 
 // Names reports whether a name stands for a URI: as that URI, or as its user part alone.
 func Names(name, address string) bool {
+	return name != "" && name == User(address) || Same(name, address)
+}
+
+// User returns a URI's user part, and nothing for a text that is no URI.
+func User(address string) string {
 	_, rest, _ := strings.Cut(address, ":")
 	user, _, _ := strings.Cut(rest, "@")
-	return name == user || Same(name, address)
+	return user
 }

@@ -1,14 +1,18 @@
 package yamlfile
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"reflect"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/goccy/go-yaml/ast"
+
+	"github.com/talkstick/talkstick/projector/internal/fuzzy"
 )
 
 var leadingZero = regexp.MustCompile(`^0[0-9]+$`)
@@ -59,12 +63,6 @@ func checkOwnForm(node ast.Node, into json.Unmarshaler) error {
 	if _, alias := node.(*ast.AliasNode); !ok || alias {
 		return nil
 	}
-	if text, ok := node.(*ast.StringNode); ok && reflect.TypeOf(into).Elem().Name() == "Duration" {
-		text.Value = strings.ToLower(strings.ReplaceAll(text.Value, " ", ""))
-		// The decoder reads the value again from the token.
-		text.Token.Value = text.Value
-		text.Token.Origin = text.Value
-	}
 	if encoded, _ := json.Marshal(scalar.GetValue()); into.UnmarshalJSON(encoded) == nil {
 		return nil
 	}
@@ -84,6 +82,9 @@ func conformFields(n *ast.MappingNode, t reflect.Type) (err error) {
 			return fmt.Errorf("line %d: %.60q is given twice", lineOf(key), key.Value)
 		}
 		seen[key.Value] = true
+		if known := keysOf(t); !slices.Contains(known, key.Value) {
+			return fmt.Errorf("line %d: unknown field %.60q%s", lineOf(key), key.Value, fuzzy.Hint(key.Value, known))
+		}
 		for _, field := range reflect.VisibleFields(t) {
 			if name, _, _ := strings.Cut(field.Tag.Get("json"), ","); name != key.Value {
 				continue
@@ -95,6 +96,17 @@ func conformFields(n *ast.MappingNode, t reflect.Type) (err error) {
 		}
 	}
 	return nil
+}
+
+// keysOf lists the keys that the decoder takes for a struct.
+func keysOf(t reflect.Type) (keys []string) {
+	for _, field := range reflect.VisibleFields(t) {
+		name, _, _ := strings.Cut(cmp.Or(field.Tag.Get("yaml"), field.Tag.Get("json")), ",")
+		if field.IsExported() && name != "-" && (name != "" || !field.Anonymous) {
+			keys = append(keys, cmp.Or(name, strings.ToLower(field.Name)))
+		}
+	}
+	return keys
 }
 
 // conformScalar returns nil for a value that does not suit the type.

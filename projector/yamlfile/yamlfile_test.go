@@ -38,6 +38,7 @@ func TestValuesAreReadAsTheyWereMeant(t *testing.T) {
 		"name: 'it''s' # note": {Name: "it's"},
 		"count: 046":           {Count: new(46)}, "count: 089": {Count: new(89)},
 		`count: "7"`: {Count: new(7)}, "ON: Yes": {On: true},
+		"wait: 1 Day":             {Wait: controller.Duration(24 * time.Hour)},
 		"wait: 2s":                {Wait: controller.Duration(2 * time.Second)},
 		"%YAML 1.2\n---\nname: a": {Name: "a"}, "# nothing\n": {},
 		"Members:\n  - &a {URI: 12}\n  - *a": {Members: []member{{"12"}, {"12"}}},
@@ -56,6 +57,8 @@ func TestErrorsGiveTheLineAndTheCause(t *testing.T) {
 		"name: a\nNAME: b": `line 2: "name" is given twice`, "\nmembers: alice": "line 2: a list is needed",
 		"\nname: [a]": "line 2: text is needed",
 		"\nnom: a":    `line 2: unknown field "nom"`, "name: a\n---\nname: b": "line 3: a second document",
+		"members:\n  - url: a":                  `line 2: unknown field "url"; did you mean "uri"?`,
+		"wait: 1 5s":                            "line 1: a duration such as",
 		"just words":                            "line 1: a set of keys",
 		"\nname: " + strings.Repeat("[", 60000): "line 2: it is nested more", "\n" +
 			strings.Repeat("- ", 30000): "line 2: it is nested more",

@@ -67,7 +67,7 @@ func (s *Source) Segments(stream journal.Stream, from uint64, visit func(*journa
 		}
 		s.found = true
 		if s.terminal != nil && stream.IsSession() && time.Now().After(s.due) {
-			reached := segment.From.UTC().Format(time.RFC3339)
+			reached := segment.From.UTC().Local().Format(time.RFC3339)
 			fmt.Fprintf(s.terminal, "%sRead %d entries, up to %s", eraseLine, segment.First, reached)
 			s.due = time.Now().Add(interval)
 			s.showing = true

@@ -9,6 +9,8 @@ import (
 	"unicode"
 
 	"golang.org/x/text/unicode/norm"
+
+	"github.com/talkstick/talkstick/projector/uri"
 )
 
 const (
@@ -47,9 +49,30 @@ func Fold(name string) string {
 	}, norm.NFD.String(name))
 }
 
+// Hint returns the end of an error about an unknown key: the known ones that come nearest, if any do.
+func Hint(typed string, known []string) string {
+	const most = 3
+	near := Nearest(typed, known)
+	for _, key := range known {
+		if len(near) == 0 && len(key) > 2 && strings.HasPrefix(strings.ToLower(typed), key) { // nickname for nick
+			near = []string{key}
+		}
+	}
+	if len(near) == 0 {
+		return ""
+	}
+	return `; did you mean "` + strings.Join(near[:min(len(near), most)], `" or "`) + `"?`
+}
+
 func score(typed, candidate string) (edits int, near bool) {
 	if len(typed) > longest || len(candidate) > longest || candidate == "" {
 		return 0, false
+	}
+	// A name that is no URI is held against the user part of one that is.
+	if user := uri.User(candidate); user != "" && !strings.Contains(typed, ":") {
+		if edits, near := score(typed, user); near {
+			return edits, true
+		}
 	}
 	typed = strings.ToLower(typed)
 	candidate = strings.ToLower(candidate)

@@ -14,10 +14,11 @@ func TestIsNear(t *testing.T) {
 		{"ALICE", "alice", true},
 		{"alcie", "alice", true}, // a swap is one edit
 		{"fire", "sip:fire@example.com", true},
+		{"fier", "sip:fire@example.com", true},
 		{"zoë", "zoe", true}, // edits count characters, not bytes
 		{"bob", "rob", true},
 		{"bob", "ron", false},
-		{"a", "b", false}, // nothing of it would be left
+		{"a", "b", false},                                           // nothing of it would be left
 		{"engine-seventeen-north", "engine-seventeen-xxxxh", false}, // three edits at most, however long
 		{"", "", false},
 		{"a", strings.Repeat("a", longest+1), false},

@@ -17,6 +17,7 @@ const (
 	redrawInterval = 50 * time.Millisecond
 	textPrompt     = "Text"
 	filePrompt     = "File"
+	noMicrophone   = "There is no microphone, so the others hear silence. Pipe one in with --talk -."
 )
 
 // keyboard turns keys into what the call does.
@@ -40,6 +41,9 @@ func (c *call) runScreen(ctx context.Context) error {
 	closed := make(chan struct{})
 	close(closed)
 	k := &keyboard{call: c, talkEnded: closed, lastSent: closed}
+	if c.source == nil {
+		c.screen.Log(screen.Bold, noMicrophone)
+	}
 	title := strings.TrimSuffix("Talkstick: "+c.Participant.ID+" in "+c.Session+"/"+c.Floor, "/")
 	for {
 		c.screen.Draw(screen.Content{
@@ -128,6 +132,9 @@ func (k *keyboard) startTalking(ctx context.Context) {
 	if err := k.tracker.Floor().Carries(true, false); err != nil {
 		k.showError(err)
 		return
+	}
+	if k.source == nil {
+		k.screen.Log(screen.Bold, noMicrophone)
 	}
 	ctx, stop := context.WithCancel(ctx)
 	ended := make(chan struct{})

@@ -7,6 +7,7 @@ import (
 	"io"
 	"math"
 	"net/http"
+	"strconv"
 	"time"
 
 	"github.com/talkstick/talkstick/journal"
@@ -85,6 +86,11 @@ func (s *Server) export(w http.ResponseWriter, r *http.Request) error {
 			return err
 		}
 		defer bundle.Close()
+		if bundle.Manifest.Records == 0 {
+			for _, warning := range s.targetWarnings(r.Context(), warrant.Target) {
+				w.Header().Add("Talkstick-Warning", strconv.QuoteToASCII(warning))
+			}
+		}
 		sendBundle(r.Context(), w, bundle)
 		return nil
 	})
@@ -120,7 +126,10 @@ func (s *Server) lodgeWarrant(w http.ResponseWriter, r *http.Request) error {
 		if err != nil {
 			return err
 		}
-		return reply(w, createdOrOK(lodged), warrant)
+		return reply(w, createdOrOK(lodged), struct {
+			audit.Warrant
+			Warnings []string `json:"warnings,omitempty"`
+		}{warrant, s.targetWarnings(r.Context(), warrant.Target)})
 	})
 }
 
@@ -145,7 +154,10 @@ func (s *Server) placeHold(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	return reply(w, createdOrOK(placed), hold)
+	return reply(w, createdOrOK(placed), struct {
+		compliance.Hold
+		Warnings []string `json:"warnings,omitempty"`
+	}{hold, s.targetWarnings(r.Context(), hold.Target)})
 }
 
 func (s *Server) listHolds(w http.ResponseWriter, _ *http.Request) error {

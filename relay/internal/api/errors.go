@@ -8,6 +8,7 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/projector/when"
 	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
 	"github.com/talkstick/talkstick/relay/internal/control"
 	"github.com/talkstick/talkstick/relay/internal/directory"
@@ -30,8 +31,9 @@ func statusOf(err error) int {
 		return refusal.status
 	}
 	_, badField := errors.AsType[*controller.FieldError](err)
+	_, unclearTime := errors.AsType[when.Question](err)
 	switch {
-	case badField:
+	case badField, unclearTime:
 		return http.StatusBadRequest
 	case errors.Is(err, directory.ErrSignedOut), errors.Is(err, directory.ErrWrongInvitation):
 		return http.StatusUnauthorized

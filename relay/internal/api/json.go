@@ -8,12 +8,14 @@ import (
 	"net/http"
 	"reflect"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 	"unicode"
 	"unicode/utf8"
 
 	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/projector"
 )
 
 const (
@@ -73,7 +75,7 @@ func decodeJSON(body []byte, into any) error {
 	decoder := json.NewDecoder(bytes.NewReader(body))
 	decoder.DisallowUnknownFields()
 	if err := decoder.Decode(into); err != nil {
-		return describeJSONError(err)
+		return describeJSONError(err, body, into)
 	}
 	if end := decoder.InputOffset(); end < int64(len(body)) {
 		return statusErrorf(http.StatusBadRequest, "the body goes on after its JSON object, at byte %d", end)
@@ -81,7 +83,7 @@ func decodeJSON(body []byte, into any) error {
 	return nil
 }
 
-func describeJSONError(err error) error {
+func describeJSONError(err error, body []byte, into any) error {
 	if mismatch, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
 		// The path also names embedded Go structs, which the caller never wrote.
 		isGoName := func(name string) bool { return strings.ContainsFunc(name, unicode.IsUpper) }
@@ -90,9 +92,48 @@ func describeJSONError(err error) error {
 		return &controller.FieldError{Field: strings.Join(path, "."), Problem: problem}
 	}
 	if name, unknown := strings.CutPrefix(err.Error(), "json: unknown field "); unknown {
-		return statusErrorf(http.StatusBadRequest, "unknown field %s", name)
+		return statusErrorf(http.StatusBadRequest, "unknown field %s%s", name, hintFor(name, body, into))
 	}
 	return statusErrorf(http.StatusBadRequest, "the body is not valid JSON: %v", err)
+}
+
+// hintFor names the keys that come near an unknown one, which the decoder gives in quotes and without its place.
+func hintFor(quoted string, body []byte, into any) string {
+	var value any
+	_ = json.Unmarshal(body, &value) // the hint is only a courtesy
+	name, _ := strconv.Unquote(quoted)
+	return projector.Hint(name, keysBeside(name, value, reflect.TypeOf(into)))
+}
+
+// keysBeside returns the known keys of the object that has an unknown one.
+func keysBeside(unknown string, value any, t reflect.Type) (keys []string) {
+	for t.Kind() == reflect.Pointer || t.Kind() == reflect.Slice {
+		t = t.Elem()
+	}
+	list, _ := value.([]any)
+	for _, element := range list {
+		if inner := keysBeside(unknown, element, t); inner != nil {
+			return inner
+		}
+	}
+	object, isObject := value.(map[string]any)
+	if !isObject || t.Kind() != reflect.Struct {
+		return nil
+	}
+	for _, field := range reflect.VisibleFields(t) {
+		key, _, _ := strings.Cut(field.Tag.Get("json"), ",")
+		if key == "" || key == "-" {
+			continue
+		}
+		if inner := keysBeside(unknown, object[key], field.Type); inner != nil {
+			return inner
+		}
+		keys = append(keys, key)
+	}
+	if _, isHere := object[unknown]; !isHere || slices.Contains(keys, unknown) {
+		return nil
+	}
+	return keys
 }
 
 func describeType(t reflect.Type) string {

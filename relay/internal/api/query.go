@@ -1,6 +1,7 @@
 package api
 
 import (
+	"encoding"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -9,6 +10,8 @@ import (
 	"time"
 
 	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/projector"
+	"github.com/talkstick/talkstick/projector/when"
 )
 
 // query reads a URL's parameters, and keeps the first thing wrong with them.
@@ -22,7 +25,8 @@ func parseQuery(r *http.Request, known ...string) *query {
 	q := &query{Values: r.URL.Query()}
 	for name := range q.Values {
 		if !slices.Contains(known, name) {
-			q.fail(fmt.Sprintf("%.80q", name), "is no parameter of this route, which takes %q", known)
+			q.fail(fmt.Sprintf("%.80q", name), "is no parameter of this route, which takes %q%s",
+				known, projector.Hint(name, known))
 		}
 	}
 	return q
@@ -42,15 +46,38 @@ func (q *query) number(name string, least, most uint64) uint64 {
 	return n
 }
 
-func (q *query) instant(name string) controller.Time {
+// text reads a parameter into a value that parses itself, such as a time.
+func (q *query) text(name string, into encoding.TextUnmarshaler) {
 	if !q.Has(name) {
-		return 0
+		return
 	}
-	instant, err := time.Parse(time.RFC3339, q.Get(name))
+	if err := into.UnmarshalText([]byte(q.Get(name))); err != nil {
+		q.fail(name, "%v", err)
+	}
+}
+
+// zone returns that of the times which name none: the caller's, or else the relay's own.
+func (q *query) zone() *time.Location {
+	if q.Get("zone") == "" {
+		return time.Local
+	}
+	zone, err := when.LoadZone(q.Get("zone"))
 	if err != nil {
-		q.fail(name, "must be an RFC 3339 time such as 2026-12-01T14:02:11Z")
+		q.fail("zone", "%v", err)
 	}
-	return controller.TimeOf(instant)
+	return zone
+}
+
+// period reads from and to. Either is 0 if it is not given.
+func (q *query) period() (from, to controller.Time) {
+	var start, end when.Time
+	q.text("from", &start)
+	q.text("to", &end)
+	first, last, err := when.Between(start, end, when.Context{Zone: q.zone(), Now: time.Now()})
+	if q.err == nil {
+		q.err = err
+	}
+	return first.From, last.To
 }
 
 func (q *query) flag(name string, otherwise bool) bool {

@@ -28,6 +28,8 @@ func TestWrongCallsNameTheField(t *testing.T) {
 		status      int
 		problem     string
 	}{
+		{sessions, `{"recrod": true}`, 400, `unknown field "recrod"; did you mean "record"?`},
+		{sessions, `{"floors": [{"timers": {"bufer": "1s"}}]}`, 400, `did you mean "buffer"?`},
 		{sessions, `{"colour": 1}`, 400, `unknown field "colour"`},
 		{sessions, `{"timers": {"t5": "1s"}}`, 400, `unknown field "t5"`},
 		{sessions, `{"timers": {"t1": "soon"}}`, 400, `timers.t1: must be a duration`},

@@ -81,7 +81,8 @@ func replyFrom(store journal.Store, w http.ResponseWriter, r *http.Request, stat
 
 func (s *Server) listSessions(w http.ResponseWriter, r *http.Request) error {
 	q := parseQuery(r,
-		"after", "limit", "live", "refused", "like", "name", "participant", "group", "from", "to", "shard")
+		"after", "limit", "live", "refused", "like", "name", "participant", "group", "from", "to", "zone", "shard")
+	from, to := q.period()
 	wanted := projector.Query{
 		After:       q.Get("after"),
 		Limit:       int(q.number("limit", 1, projector.MaxLimit)),
@@ -91,8 +92,8 @@ func (s *Server) listSessions(w http.ResponseWriter, r *http.Request) error {
 		Name:        q.Get("name"),
 		Participant: q.Get("participant"),
 		Group:       q.Get("group"),
-		From:        q.instant("from"),
-		To:          q.instant("to"),
+		From:        from,
+		To:          to,
 	}
 	if q.err != nil {
 		return q.err

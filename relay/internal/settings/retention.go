@@ -2,9 +2,10 @@ package settings
 
 import (
 	"cmp"
-	"strconv"
 	"strings"
 	"time"
+
+	"github.com/talkstick/talkstick/controller"
 )
 
 // Retention says how often the journal is signed, and how long it keeps things. A period of zero is for ever.
@@ -50,21 +51,14 @@ func (f *file) parseRetention() (r Retention, err error) {
 	return r, checkRange("retention.low_disk_mib", r.LowDiskMiB, 1<<30)
 }
 
-// parsePeriod reads a duration, which may be in days. It refuses one that ends in m:
+// parsePeriod reads a duration. It refuses one that ends in m:
 // someone who meant months would lose everything within minutes.
 func parsePeriod(field, written string) (time.Duration, error) {
-	const mostDays = 100 * 366
 	text := strings.ToLower(strings.TrimSpace(written))
 	if text == "" {
 		return 0, nil
 	}
-	if number, inDays := strings.CutSuffix(text, "d"); inDays {
-		days, err := strconv.Atoi(number)
-		if err == nil && days > 0 && days <= mostDays {
-			return time.Duration(days) * 24 * time.Hour, nil
-		}
-	}
-	period, err := time.ParseDuration(text)
+	period, err := controller.ParseDuration(text)
 	if err != nil || period < time.Second || strings.HasSuffix(text, "m") {
 		return 0, invalid(field, "%.80q is not a period in days, hours or seconds, such as 90d or 12h; "+
 			"leave it out to keep for ever", written)
