@@ -19,7 +19,8 @@ func TestDurationsAsPeopleWriteThem(t *testing.T) {
 			t.Errorf("%q is %v, %v", text, got, err)
 		}
 	}
-	for _, text := range []string{"", "5", "s", "1 5s", "1,5s", "1h30", "3 months", "1y", "-1d", "999999d", "9999w 9999w"} {
+	refused := []string{"", "5", "s", "1 5s", "1,5s", "1h30", "3 months", "1y", "-1d", "999999d", "9999w 9999w"}
+	for _, text := range refused {
 		if got, err := controller.ParseDuration(text); err == nil {
 			t.Errorf("%q is %v", text, got)
 		}

@@ -207,15 +207,29 @@ paths:
       responses:
         "200": {description: "The file", content: {application/octet-stream: {}}}
         default: {$ref: "#/components/responses/Error"}
+  /v1/sessions/{id}/position:
+    get:
+      operationId: getPosition
+      summary: The last run of its entries that begins before a time, to read its journal from
+      security: [{operator: []}, {supervisor: []}]
+      parameters:
+        - {$ref: "#/components/parameters/id"}
+        - {name: before, in: query, schema: {type: integer, minimum: 0}, description: "Microseconds since 1970, as in the journal"}
+        - {name: content, in: query, schema: {type: boolean}, description: "Of the recording instead"}
+        - {$ref: "#/components/parameters/shard"}
+      responses:
+        "200": {description: "The numbers are 0 if there is none", content: {application/json: {schema: {type: object, properties: {first: {type: integer}, last: {type: integer}, from: {type: string, format: date-time}, to: {type: string, format: date-time}}}}}}
+        default: {$ref: "#/components/responses/Error"}
   /v1/sessions/{id}/why:
     get:
       operationId: why
       summary: What came of each time that someone tried to talk
       security: [{operator: []}, {supervisor: []}]
       parameters:
-        - {$ref: "#/components/parameters/id"}
+        - {$ref: "#/components/parameters/sessionOrGroup"}
         - {$ref: "#/components/parameters/who"}
         - {$ref: "#/components/parameters/at"}
+        - {$ref: "#/components/parameters/zone"}
         - {$ref: "#/components/parameters/shard"}
       responses:
         "200": {description: "See disputes.md", content: {application/json: {schema: {type: object}}}}
@@ -226,10 +240,11 @@ paths:
       summary: What the console draws
       security: [{operator: []}, {supervisor: []}]
       parameters:
-        - {$ref: "#/components/parameters/id"}
+        - {$ref: "#/components/parameters/sessionOrGroup"}
         - {$ref: "#/components/parameters/who"}
         - {$ref: "#/components/parameters/from"}
         - {$ref: "#/components/parameters/at"}
+        - {$ref: "#/components/parameters/zone"}
         - {$ref: "#/components/parameters/shard"}
       responses:
         "200": {description: "See api.md", content: {application/json: {schema: {type: object}}}}
@@ -240,10 +255,11 @@ paths:
       summary: The messages of a recorded session. The handling log lists each call as a download
       security: [{operator: []}, {supervisor: []}]
       parameters:
-        - {$ref: "#/components/parameters/id"}
+        - {$ref: "#/components/parameters/sessionOrGroup"}
         - {$ref: "#/components/parameters/who"}
         - {$ref: "#/components/parameters/from"}
         - {$ref: "#/components/parameters/at"}
+        - {$ref: "#/components/parameters/zone"}
         - {$ref: "#/components/parameters/shard"}
       responses:
         "200":
@@ -275,11 +291,12 @@ paths:
       summary: What happened
       security: [{operator: []}, {supervisor: []}]
       parameters:
-        - {$ref: "#/components/parameters/id"}
+        - {$ref: "#/components/parameters/sessionOrGroup"}
         - {name: format, in: query, schema: {type: string, enum: [json, html, pcap, wav, amr, ogg, journal]}, description: "By default json"}
         - {$ref: "#/components/parameters/who"}
         - {$ref: "#/components/parameters/from"}
         - {$ref: "#/components/parameters/at"}
+        - {$ref: "#/components/parameters/zone"}
         - {$ref: "#/components/parameters/shard"}
       responses:
         "200": {description: "See disputes.md", content: {application/json: {}, text/html: {}, application/x-pcapng: {}, audio/wav: {}, audio/amr: {}, audio/ogg: {}, application/octet-stream: {}}}
@@ -710,12 +727,13 @@ components:
     Error: {description: "400, 401, 403, 404, 409, 410, 413, 429 or 503, with the cause", content: {application/json: {schema: {type: object, properties: {error: {type: string}}}}}}
   parameters:
     id: {name: id, in: path, required: true, schema: {type: string}, description: The session}
+    sessionOrGroup: {name: id, in: path, required: true, schema: {type: string}, description: "The session, or a group's URI, id or user part"}
     pid: {name: pid, in: path, required: true, schema: {type: string}, description: The participant}
     name: {name: id, in: path, required: true, schema: {type: string}, description: "The user, group or request"}
     reference: {name: reference, in: path, required: true, schema: {type: string}}
     shard: {name: shard, in: query, schema: {type: string}, description: "Ask only this shard"}
     who: {name: participant, in: query, schema: {type: array, items: {type: string}}, description: "An id, URI or nickname"}
-    from: {name: from, in: query, schema: {type: string}, description: "An RFC 3339 time, or an offset from the start such as 12.5s"}
+    from: {name: from, in: query, schema: {type: string}, description: "A time (see disputes.md), or an offset from the start such as 12.5s"}
     zone: {name: zone, in: query, schema: {type: string}, description: "That of a time which names none, such as Europe/Oslo or +01:00. By default the relay's own"}
     at: {name: at, in: query, schema: {type: string}, description: "The moment, written likewise"}
   schemas:

@@ -119,7 +119,7 @@ func Nearest(typed string, candidates []string) []string { return fuzzy.Nearest(
 // Hint returns the end of an error about an unknown key, which names the near ones. It is empty if none is near.
 func Hint(typed string, known []string) string { return fuzzy.Hint(typed, known) }
 
-// UnknownSession returns the error for an id that a journal lacks, with the ids in it that come
+// UnknownSession returns the error for an id that a journal lacks, with the ids and groups that come
 // nearest. It wraps journal.ErrNotFound.
 func UnknownSession(id string, list func(Query) (Page, error)) error {
 	page, _ := list(Query{Like: id, Limit: MaxLimit}) // the hint is only a courtesy
@@ -127,9 +127,10 @@ func UnknownSession(id string, list func(Query) (Page, error)) error {
 	for _, s := range page.Sessions {
 		ids = append(ids, s.ID)
 	}
-	ids = fuzzy.Nearest(id, ids)
+	groups, _ := list(Query{Group: id, Limit: 1})
+	ids = append(groups.Near, fuzzy.Nearest(id, ids)...)
 	if len(ids) > 0 {
 		return fmt.Errorf("session %.80q is %w; did you mean %s?", id, journal.ErrNotFound, strings.Join(ids, " or "))
 	}
-	return fmt.Errorf("session %.80q is %w, and no id there is like it", id, journal.ErrNotFound)
+	return fmt.Errorf("session %.80q is %w, and no id or group there is like it", id, journal.ErrNotFound)
 }

@@ -15,6 +15,18 @@ func ReadSession(src journal.Source, id string, visit func(*journal.Entry) error
 	return readSession(src, id, 0, visit)
 }
 
+// ReadSessionFrom is ReadSession for the entries after a snapshot, which it restates in the same way.
+// Without one it reads them all.
+func ReadSessionFrom(src journal.Source, id string, start *journal.Snapshot, visit func(*journal.Entry) error) error {
+	if start == nil {
+		return ReadSession(src, id, visit)
+	}
+	if err := restate(start, visit); err != nil {
+		return err
+	}
+	return readSession(src, id, start.Seq, visit)
+}
+
 // Restates reports whether ReadSession has made an entry up. Such a one tells how things stood, and is no evidence.
 func Restates(e *journal.Entry) bool { return e.Event != nil && e.Event.Cause == controller.Retention }
 

@@ -5,7 +5,9 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"strings"
 
+	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/journal/bolt"
 	"github.com/talkstick/talkstick/relay/internal/api"
 	"github.com/talkstick/talkstick/relay/internal/cluster"
@@ -43,6 +45,24 @@ func OfflineClient(data string) (client *http.Client, release func() error, err 
 		return store.Close()
 	}
 	return client, release, nil
+}
+
+// URIs returns those of the users and of the groups that a journal keeps, by their ids in lower case.
+// Both are empty if that part of it cannot be read.
+func URIs(store journal.Store) (users, groups map[string]string) {
+	all := directory.New(directory.Config{
+		File: new(settings.Directory), Store: store, Logger: slog.New(slog.DiscardHandler),
+	})
+	all.Refresh()
+	users = map[string]string{}
+	for _, user := range all.View().Users() {
+		users[strings.ToLower(user.ID)] = user.URI
+	}
+	groups = map[string]string{}
+	for _, group := range all.View().Groups() {
+		groups[strings.ToLower(group.ID)] = group.URI
+	}
+	return users, groups
 }
 
 func offlineAPI(data string, store *bolt.Store) (*api.Server, error) {

@@ -30,7 +30,8 @@ func TestCompletions(t *testing.T) {
 
 func TestHelpAndVersionAreCommandsToo(t *testing.T) {
 	t.Parallel()
-	for command, flag := range map[string]string{"version": "--version", "help": "--help", "help hold add": "hold add -h"} {
+	flags := map[string]string{"version": "--version", "help": "--help", "help hold add": "hold add -h"}
+	for command, flag := range flags {
 		got := talkstick(t, strings.Fields(command)...).succeeds(t)
 		if got != talkstick(t, strings.Fields(flag)...).succeeds(t) {
 			t.Errorf("%s prints:\n%s", command, got)
@@ -53,7 +54,8 @@ func TestInteropShellsComplete(t *testing.T) {
 			tmux := startShell(t, shell)
 			tmux("send-keys", setUp+"; echo re''ady", "Enter")
 			shows := func(text string) {
-				eventually(t, name+" shows "+text, func() bool { return strings.Contains(tmux("capture-pane", "-p"), text) })
+				onScreen := func() bool { return strings.Contains(tmux("capture-pane", "-p"), text) }
+				eventually(t, name+" shows "+text, onScreen)
 			}
 			shows("ready")
 			tmux("send-keys", "talkstick repl\ts --form\tpc\t--format=wa\t--file sav\t")

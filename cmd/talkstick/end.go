@@ -8,7 +8,7 @@ import (
 
 type endCommand struct {
 	activeFlags
-	Session string `arg:"" help:"The session's id."`
+	Session string `arg:"" help:"A session's id, or the URI, id or user part of the group that it is of."`
 }
 
 func (*endCommand) Help() string {
@@ -16,13 +16,27 @@ func (*endCommand) Help() string {
 
 Example:
 
-	talkstick end fire-7kq2m4xa`
+	talkstick end fire`
 }
 
 func (c *endCommand) Run(ctx context.Context) error {
-	if err := c.call(ctx, http.MethodDelete, "/v1/sessions/"+url.PathEscape(c.Session), nil, nil); err != nil {
+	api, err := c.open(ctx)
+	if err != nil {
 		return err
 	}
-	printLine("Session %s has ended.", c.Session)
+	defer api.Close()
+	named := lookUp(api, c.Session)
+	id, err := named.live(api)
+	if err != nil {
+		return err
+	}
+	if id == "" {
+		printLine("The group %s has no session on.", named.group)
+		return nil
+	}
+	if err := api.Call(http.MethodDelete, "/v1/sessions/"+url.PathEscape(id), nil, nil); err != nil {
+		return named.explain(err)
+	}
+	printLine("Session %s has ended.", id)
 	return nil
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"net/url"
 	"os"
 	"os/signal"
@@ -24,7 +25,7 @@ import (
 )
 
 type handsetCommand struct {
-	Session string `arg:"" help:"The session's id, or a SIP URI to dial."`
+	Session string `arg:"" help:"A session's id, the name of a group whose session is on, or a SIP URI to dial."`
 
 	joiningFlags  `group:"Joining"`
 	diallingFlags `group:"Dialling"`
@@ -147,7 +148,37 @@ func (c *handsetCommand) Run(ctx context.Context) error {
 	ctx, stop := signal.NotifyContext(ctx, syscall.SIGHUP, syscall.SIGQUIT)
 	defer stop()
 	signal.Ignore(syscall.SIGPIPE)
+	if !c.dials() && !c.Open {
+		if err := c.findSession(ctx); err != nil {
+			return err
+		}
+	}
 	return terminal.Run(ctx, c.options())
+}
+
+// findSession replaces a group's name by the id of its session. If the relay cannot be asked, the join says why.
+func (c *handsetCommand) findSession(ctx context.Context) error {
+	const patience = 3 * time.Second
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	o := c.options()
+	api := archive.OpenClient(ctx, apiclient.Client{URL: o.API.URL, Token: o.API.Token, HTTP: o.API.Client})
+	if o.API.Token == "" && o.Data != "" {
+		if running, err := archive.OpenRunning(ctx, o.Data); err == nil {
+			api = running
+		}
+	}
+	defer api.Close()
+	named := lookUp(api, c.Session)
+	if named.unknown != nil {
+		return fmt.Errorf("there is no session %s, which --open would open: %w", c.Session, named.unknown)
+	}
+	id, err := named.live(api)
+	if err == nil && id == "" {
+		return fmt.Errorf("the group %s has no session on; dial its URI to start one", named.group)
+	}
+	c.Session = id
+	return err
 }
 
 func (c *handsetCommand) options() terminal.Options {

@@ -24,7 +24,7 @@ Example:
 type holdAdd struct {
 	complianceFlags
 	Reference string `arg:"" help:"A name for the hold."`
-	Session   string `xor:"what" placeholder:"ID" help:"One session."`
+	Session   string `xor:"what" placeholder:"ID" help:"One session, or all those of a group."`
 	Target    string `xor:"what" placeholder:"URI" help:"Every session of a user or group, past and to come."`
 }
 
@@ -34,12 +34,27 @@ func (c *holdAdd) Run(ctx context.Context) error {
 	if c.Session+c.Target == "" {
 		return usageError{errors.New("--session or --target is needed")}
 	}
-	hold := map[string]string{"reference": c.Reference, "session": c.Session, "target": c.Target}
-	var answer struct{ Warnings []string }
-	if err := c.call(ctx, http.MethodPost, "/v1/holds", hold, &answer); err != nil {
+	api, err := c.open(ctx)
+	if err != nil {
 		return err
 	}
+	defer api.Close()
+	hold := map[string]string{"reference": c.Reference, "session": c.Session, "target": c.Target}
+	var named sessionOrGroup
+	if c.Session != "" {
+		named = lookUp(api, c.Session)
+	}
+	if named.group != "" {
+		hold = map[string]string{"reference": c.Reference, "target": named.group}
+	}
+	var answer struct{ Warnings []string }
+	if err := api.Call(http.MethodPost, "/v1/holds", hold, &answer); err != nil {
+		return named.explain(err)
+	}
 	printLine("Hold %s stands.", c.Reference)
+	if named.group != "" {
+		printLine("It is on every session of the group %s, past and to come.", named.group)
+	}
 	warn(answer.Warnings)
 	return nil
 }

@@ -13,7 +13,6 @@ import (
 	"github.com/talkstick/talkstick/cmd/internal/progress"
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
-	"github.com/talkstick/talkstick/projector"
 	"github.com/talkstick/talkstick/projector/replay"
 )
 
@@ -31,6 +30,7 @@ func (f *journalFlags) render(
 		source.ShowOn(os.Stderr)
 	}
 	options.Zone = time.Local
+	options.Catalog = archive
 	options.Note = func(text string) {
 		source.Stop()
 		fmt.Fprintln(os.Stderr, replay.Printable(text))
@@ -46,8 +46,16 @@ func (f *journalFlags) render(
 	if bad, found := errors.AsType[*controller.FieldError](err); found && bad.Field != "at" {
 		return usageError{err}
 	}
-	if errors.Is(err, journal.ErrNotFound) && !source.Found() {
-		return projector.UnknownSession(session, archive.List)
-	}
 	return err
+}
+
+// ofOneSession lets a format that holds one session take a group's name too.
+func ofOneSession(format replay.Format) replay.Format {
+	return func(w io.Writer, src journal.Source, name string, options replay.Options) error {
+		id, err := replay.Choose(src, name, &options)
+		if err != nil {
+			return err
+		}
+		return format(w, src, id, options)
+	}
 }

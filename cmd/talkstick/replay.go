@@ -16,7 +16,7 @@ import (
 )
 
 type replayCommand struct {
-	Session string `arg:"" optional:"" help:"The session's id. It may be left out for a file that holds one."`
+	Session string `arg:"" optional:"" help:"${source_session}"`
 	journalFlags
 	From        replay.Moment `placeholder:"TIME" help:"${replay_from}"`
 	At          replay.Moment `placeholder:"TIME" aliases:"to" help:"Stop at this moment, and show the state then."`
@@ -27,7 +27,7 @@ type replayCommand struct {
 }
 
 var replayHelp = kong.Vars{
-	"replay_from":        "Start at this moment: RFC 3339, or an offset from the start such as 12.5s.",
+	"replay_from":        "Start at this time, such as 14:02 or 2026-12-19 14:02, or this far in, such as 12.5s.",
 	"replay_participant": "Show only what concerns this id, URI or nickname. May be repeated.",
 	"replay_handset":     "A handset's own journal, which makes its U state exact. May be repeated.",
 	"replay_format": "text, json, html (a timeline in one file), pcap, wav (G.711 and Opus), amr (AMR and " +
@@ -37,12 +37,12 @@ var replayHelp = kong.Vars{
 
 func (*replayCommand) Help() string {
 	return `It shows each event with what was decided and why, then the state, and checks the record against today's
-rules.
+rules. Of a group it takes the session that was on at that time, or the latest.
 
 Example:
 
 	talkstick replay fire-1 --at 12.5s
-	talkstick replay fire-1 -o fire-1.html
+	talkstick replay fire --from 14:00 --to 14:10 -o fire.html
 	talkstick replay fire-1 --participant alice -o alice.wav`
 }
 
@@ -56,7 +56,7 @@ func (c *replayCommand) Run(ctx context.Context) error {
 		return usageError{fmt.Errorf("a terminal cannot show the format %s; name a file with -o", name)}
 	}
 	options := replay.Options{From: c.From, At: c.At, Participants: c.Participant, Handsets: c.Handset}
-	return c.render(ctx, c.Session, replayFormats[name], c.Output, options)
+	return c.render(ctx, c.Session, ofOneSession(replayFormats[name]), c.Output, options)
 }
 
 var replayFormats = map[string]replay.Format{

@@ -48,6 +48,9 @@ func (c *sessionsCommand) Run(ctx context.Context) error {
 		return err
 	}
 	defer source.Close()
+	if q.Group != "" {
+		q.Group = cmp.Or(source.GroupURI(q.Group), q.Group)
+	}
 	sessions, near, err := listAll(source, q)
 	if err != nil {
 		return err

@@ -28,8 +28,9 @@ type journalFlags struct {
 }
 
 var sourceHelp = kong.Vars{
-	"source_data": "Data folder, with or without a relay running on it",
-	"source_api":  "A relay's API instead, with its token in the environment.",
+	"source_data":    "Data folder, with or without a relay running on it",
+	"source_session": "A session's id, or a group's URI, id or user part. It may be left out for a file with one.",
+	"source_api":     "A relay's API instead, with its token in the environment.",
 }
 
 func (f *journalFlags) open(ctx context.Context) (archive.Archive, error) {

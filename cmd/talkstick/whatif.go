@@ -15,13 +15,14 @@ import (
 )
 
 type whatIfCommand struct {
-	Session string `arg:"" optional:"" help:"The session's id. It may be left out for a file that holds one."`
+	Session string `arg:"" optional:"" help:"${source_session}"`
 	journalFlags
-	Timer      []string `placeholder:"NAME=LENGTH" help:"Another length for a timer, such as t2=60s."`
-	Priority   []string `placeholder:"WHO=0..3" sep:"none" help:"${whatif_priority}"`
-	MCPriority []string `name:"mc-priority" placeholder:"WHO=0..255" sep:"none" help:"The same for an MCPTT client."`
-	Queuing    []string `placeholder:"WHO=on|off" sep:"none" help:"${whatif_queuing}"`
-	Format     string   `enum:"text,json" default:"text" help:"text or json."`
+	At         replay.Moment `placeholder:"TIME" help:"Of a group, take the session that was on then."`
+	Timer      []string      `placeholder:"NAME=LENGTH" help:"Another length for a timer, such as t2=60s."`
+	Priority   []string      `placeholder:"WHO=0..3" sep:"none" help:"${whatif_priority}"`
+	MCPriority []string      `name:"mc-priority" placeholder:"WHO=0..255" sep:"none" help:"The same for MCPTT."`
+	Queuing    []string      `placeholder:"WHO=on|off" sep:"none" help:"${whatif_queuing}"`
+	Format     string        `enum:"text,json" default:"text" help:"text or json."`
 }
 
 var whatIfHelp = kong.Vars{
@@ -47,7 +48,7 @@ func (c *whatIfCommand) Run(ctx context.Context) error {
 	if c.Format == "json" {
 		format = changes.JSON
 	}
-	return c.render(ctx, c.Session, format, "", replay.Options{})
+	return c.render(ctx, c.Session, ofOneSession(format), "", replay.Options{At: c.At})
 }
 
 func (c *whatIfCommand) changes() (changes replay.Changes, err error) {

@@ -10,7 +10,7 @@ import (
 )
 
 type whyCommand struct {
-	Session     string `arg:"" help:"The session's id. It may be left out for a file that holds one."`
+	Session     string `arg:"" help:"${source_session}"`
 	Participant string `arg:"" optional:"" help:"An id, URI or nickname."`
 	journalFlags
 	At     replay.Moment `placeholder:"TIME" help:"${why_at}"`
@@ -18,16 +18,16 @@ type whyCommand struct {
 }
 
 var whyHelp = kong.Vars{
-	"why_at": "Only the attempt nearest this moment: RFC 3339, or an offset from the start such as 12.5s.",
+	"why_at": "Only the attempts at or nearest to this time, such as 14:02, 2026-12-19 14:02:11, or 12.5s in.",
 }
 
 func (*whyCommand) Help() string {
 	return `For each time that the participant tried to talk, it says what happened and why, and cites the journal's
-entries.
+entries. For a group it looks across all its sessions, and at the calls to it that were refused.
 
 Example:
 
-	talkstick why fire-1 bob --at 2026-12-01T14:02:11Z`
+	talkstick why fire bob --at 14:02`
 }
 
 func (c *whyCommand) Run(ctx context.Context) error {

@@ -26,10 +26,14 @@ type handsetState struct {
 // replay runs the reducers over every entry, and shows those that the options choose.
 func (r *reading) replay(show func(*journal.Entry) error) (*finalState, error) {
 	var (
+		session = new(projector.Session)
 		tracker handsets.Tracker
 		chosen  = filter{reading: r, show: show}
 	)
-	session, err := projector.Replay(r.src, r.id, r.until, func(_ *projector.Session, e *journal.Entry) error {
+	err := r.read(func(e *journal.Entry) error {
+		if err := session.Apply(e); err != nil {
+			return err
+		}
 		tracker.Add(e)
 		return chosen.add(e)
 	})

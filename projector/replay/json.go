@@ -37,8 +37,12 @@ func JSON(w io.Writer, src journal.Source, id string, options Options) error {
 		Handsets    []handsetState         `json:"handsets"`
 		Differences []projector.Difference `json:"differences"`
 		ErasedUntil controller.Time        `json:"erased_until,omitempty"`
+		ReadAfter   uint64                 `json:"read_after,omitempty"` // earlier entries are not checked
 		Error       string                 `json:"error,omitempty"`
 	}{State: session.Machine.View(), Handsets: session.handsets, ErasedUntil: r.erasedUntil}
+	if r.start != nil {
+		rest.ReadAfter = r.start.Seq
+	}
 	differences, _ := session.Differences()
 	rest.Differences = append([]projector.Difference{}, differences...)
 	if readErr != nil {

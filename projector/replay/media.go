@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"time"
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
@@ -24,7 +23,7 @@ func (r *reading) readWithContent(visit func(e *journal.Entry, body []byte) erro
 	if !r.session.Record {
 		return r.read(func(e *journal.Entry) error { return visit(e, nil) })
 	}
-	contents := capture.OpenContents(journal.OrEmpty(r.src), journal.ContentStream(r.id))
+	contents := r.openContents()
 	defer contents.Close()
 	if err := r.read(func(e *journal.Entry) error { return visit(e, contents.Body(e.Seq)) }); err != nil {
 		return err
@@ -98,10 +97,6 @@ func isG711(payloadType uint8) bool {
 	return is
 }
 
-// mixLeadIn is how long before the replay's start the mixer begins. The packets of a burst that is under
-// way are placed relative to its first one.
-const mixLeadIn = time.Minute
-
 func (r *reading) mix(sink mix.Sink) ([]recordedCodec, error) {
 	var codecs voice.Codecs
 	mixer := mix.New(sink)
@@ -118,7 +113,7 @@ type voiceTaker interface {
 // readVoice keeps codecs in step with what it passes on, and returns those that the recording has.
 func (r *reading) readVoice(to voiceTaker, codecs *voice.Codecs) (found []recordedCodec, err error) {
 	err = r.readWithContent(func(e *journal.Entry, body []byte) error {
-		longPast := e.At.Add(mixLeadIn) < r.from && e.Fate != controller.Buffered
+		longPast := e.At.Add(leadIn) < r.from && e.Fate != controller.Buffered
 		if e.Event != nil {
 			codecs.Observe(e.Event)
 		}

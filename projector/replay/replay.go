@@ -5,7 +5,8 @@
 // alongside: they give the state, and any place where they would decide otherwise is reported.
 // A damaged journal is told up to the damage, which is then returned as the error.
 //
-// Each output is a Format. Start with open, which applies the Options, and then Text.
+// Each output is a Format. Start with open, which applies the Options, and then Text. part.go keeps a long session
+// cheap, and group.go finds the sessions of a group.
 package replay
 
 import (
@@ -33,8 +34,10 @@ type Options struct {
 	Participants []string
 	// Handsets are the paths of handsets' own journals, which make their U states exact.
 	Handsets []string
-	// Zone is that of the times in explanations; UTC if nil.
+	// Zone is that of the times in explanations, and of a Moment that names none; UTC if nil.
 	Zone *time.Location
+	// Catalog, if set, lets Choose and Why take a group in place of a session's id.
+	Catalog Catalog
 	// Note, if set, is told what a reader should know and the format has no room for.
 	Note func(text string)
 }
@@ -47,6 +50,9 @@ type reading struct {
 	opened      controller.Time
 	erasedUntil controller.Time // the time of the last entry that retention has erased, or 0
 	from, until controller.Time
+	long        bool              // a time is asked about, and the session is too long to be read whole
+	start       *journal.Snapshot // where each read starts; nil for the session's own start
+	clock       clock
 	chosen      map[string]bool // by id; nil for everyone
 	exact       []*handsets.Track
 	note        func(text string)
@@ -55,7 +61,7 @@ type reading struct {
 var errStopReading = errors.New("read far enough")
 
 func open(src journal.Source, id string, options Options) (*reading, error) {
-	r := &reading{src: src, id: id, until: projector.Forever, note: options.Note}
+	r := &reading{src: src, id: id, until: projector.Forever, note: options.Note, clock: clock{options.Zone}}
 	if r.note == nil {
 		r.note = func(string) {}
 	}
@@ -76,31 +82,45 @@ func open(src journal.Source, id string, options Options) (*reading, error) {
 	if r.session.Role == "" {
 		return nil, fmt.Errorf("%w: session %s never opens", journal.ErrDamaged, id)
 	}
-	if err := r.choose(options); err != nil {
+	if err := r.setWindow(options); err != nil {
 		return nil, err
 	}
-	r.from = options.From.in(r.opened, r.opened)
-	r.until = options.At.in(r.opened, projector.Forever)
+	if err := r.skipAhead(); err != nil {
+		return nil, err
+	}
+	return r, r.choose(options)
+}
+
+func (r *reading) setWindow(options Options) error {
+	from, at, err := r.periods(options)
+	if err != nil {
+		return err
+	}
+	r.from = r.opened
+	if options.From.set {
+		r.from = from.From
+	}
+	if options.At.set {
+		r.until = stopAt(at, r.opened)
+	}
+	exact := r.clock.exact
 	switch {
 	case r.until < r.opened:
-		return nil, &controller.FieldError{
-			Field:   "at",
-			Problem: fmt.Sprintf("session %s did not open until %v, which is after %v", id, r.opened, r.until),
-		}
+		const problem = "session %s did not open until %s, which is after %s"
+		return &controller.FieldError{Field: "at", Problem: fmt.Sprintf(problem, r.id, exact(r.opened), exact(at.From))}
 	case r.until < r.erasedUntil:
-		return nil, &controller.FieldError{Field: "at", Problem: r.erasure()}
+		return &controller.FieldError{Field: "at", Problem: r.erasure()}
 	case r.from > r.until:
-		return nil, &controller.FieldError{
-			Field: "from", Problem: fmt.Sprintf("%v is after the end of the replay, %v", r.from, r.until),
-		}
+		const problem = "%s is after the end of the replay, %s"
+		return &controller.FieldError{Field: "from", Problem: fmt.Sprintf(problem, exact(r.from), exact(r.until))}
 	}
-	return r, nil
+	return nil
 }
 
 // erasure says what retention has taken of the session.
 func (r *reading) erasure() string {
 	return fmt.Sprintf("the entries of session %s up to %v have been erased under the retention policy",
-		r.id, r.erasedUntil)
+		r.id, r.clock.exact(r.erasedUntil))
 }
 
 // choose finds the participants and handsets that the options name.
@@ -108,17 +128,24 @@ func (r *reading) choose(options Options) error {
 	if len(options.Participants) == 0 && len(options.Handsets) == 0 {
 		return nil
 	}
-	s, readErr := r.buildTimeline(nil)
+	among := r
+	if !r.long || options.Catalog == nil || len(options.Handsets) > 0 {
+		among = r.whole()
+	}
+	s, readErr := among.buildTimeline(nil)
 	if s == nil {
 		return readErr
 	}
+	if len(options.Participants) > 0 {
+		r.chosen = map[string]bool{}
+	}
 	for _, name := range options.Participants {
-		people, err := find(s, name, readErr)
+		people, err := find(s, name, options.Catalog, readErr)
+		if among.long {
+			err = unlessElsewhere(err, name, options.Catalog)
+		}
 		if err != nil {
 			return err
-		}
-		if r.chosen == nil {
-			r.chosen = map[string]bool{}
 		}
 		for _, p := range people {
 			r.chosen[p.ID] = true
@@ -141,20 +168,47 @@ func (r *reading) choose(options Options) error {
 	return err
 }
 
-// find names the damage too where that may be why someone is missing.
-func find(s *timeline.Timeline, name string, damage error) ([]*timeline.Person, error) {
-	people, err := s.Find(name)
-	if err != nil && damage != nil {
-		err = fmt.Errorf("%w (as far as the journal can be read: %w)", err, damage)
+// absent is the error for a name that is nobody's in the entries that were read, which are sound.
+type absent struct{ error }
+
+func (a absent) Unwrap() error { return a.error }
+
+// find also takes a user's id, if there is a catalog. It names the damage too where that may be why someone is missing.
+func find(s *timeline.Timeline, name string, catalog Catalog, damage error) ([]*timeline.Person, error) {
+	if !s.Has(name) && catalog != nil {
+		if address := catalog.UserURI(name); address != "" && s.Has(address) {
+			name = address
+		}
 	}
-	return people, err
+	people, err := s.Find(name)
+	switch {
+	case err == nil:
+		return people, nil
+	case damage != nil:
+		return nil, fmt.Errorf("%w (as far as the journal can be read: %w)", err, damage)
+	case !s.Has(name):
+		return nil, absent{err}
+	}
+	return nil, err
+}
+
+// unlessElsewhere drops the error for someone who is absent from a part of a long session, but does exist.
+func unlessElsewhere(err error, name string, catalog Catalog) error {
+	if _, isAbsent := errors.AsType[absent](err); !isAbsent {
+		return err
+	}
+	known, typo := checkName(catalog, name)
+	if known || typo != nil {
+		return typo
+	}
+	return err
 }
 
 func (r *reading) shows(id string) bool { return r.chosen == nil || r.chosen[id] }
 
 // read visits the entries up to the end of the replay, or until visit returns errStopReading.
 func (r *reading) read(visit func(*journal.Entry) error) error {
-	err := projector.ReadSession(r.src, r.id, func(e *journal.Entry) error {
+	err := projector.ReadSessionFrom(r.src, r.id, r.start, func(e *journal.Entry) error {
 		if e.At > r.until {
 			return errStopReading
 		}
@@ -169,17 +223,25 @@ func (r *reading) read(visit func(*journal.Entry) error) error {
 // buildTimeline returns the timeline up to any damage, and nil after any other failure. It shows each entry
 // to also, unless that is nil.
 func (r *reading) buildTimeline(also func(*journal.Entry)) (*timeline.Timeline, error) {
-	var b timeline.Builder
+	b := &timeline.Builder{From: r.from}
 	err := r.read(func(e *journal.Entry) error {
 		if also != nil {
 			also(e)
 		}
 		return b.Add(e)
 	})
-	if !readable(err) {
-		return nil, err
+	return r.finish(b, err)
+}
+
+func (r *reading) finish(b *timeline.Builder, readErr error) (*timeline.Timeline, error) {
+	if !readable(readErr) {
+		return nil, readErr
 	}
-	return b.Finish(), err
+	s := b.Finish()
+	if s != nil {
+		s.ErasedUntil = r.erasedUntil // the builder cannot tell entries that were skipped from erased ones
+	}
+	return s, readErr
 }
 
 // readable reports whether what was read before err is worth showing.

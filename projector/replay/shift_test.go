@@ -24,7 +24,12 @@ func shift() *calltest.Call {
 	for i := range 50 {
 		c.Play(fmt.Sprintf(`unit-%d join {"queuing": %t}`, i, i%2 == 0))
 	}
-	for burst := 0; c.Now < calltest.Opening.Add(8*time.Hour); burst++ {
+	playBursts(c, 8*time.Hour)
+	return c.Play("end")
+}
+
+func playBursts(c *calltest.Call, length time.Duration) {
+	for burst, end := 0, c.Now.Add(length); c.Now < end; burst++ {
 		talker := fmt.Sprint("unit-", burst*7%50)
 		other := fmt.Sprint("unit-", (burst*7+11)%50)
 		c.Play(talker + " asks;" + talker + " talks; wait 2s")
@@ -35,13 +40,10 @@ func shift() *calltest.Call {
 		}
 		c.Play(talker + " releases; wait 2.2s")
 	}
-	return c.Play("end")
 }
 
 func storeOf(tb testing.TB, c *calltest.Call, dir string) *bolt.Store {
-	store, err := bolt.Open(dir, bolt.Options{})
-	check(err)
-	tb.Cleanup(func() { store.Close() })
+	store := emptyStore(tb, dir)
 	for segments := range maps.Values(c.Streams) {
 		for some := range slices.Chunk(segments, 1000) {
 			joined, err := journal.Repack(some, some[0].First, 1<<30)

@@ -10,7 +10,7 @@ import (
 func (p *printer) state(end *finalState, shows func(id string) bool) {
 	v := end.Machine.View()
 	p.printf("")
-	p.printf("State at %s (%v)", p.offset(end.at), end.at)
+	p.printf("State at %s (%s)", p.offset(end.at), p.clock.exact(end.at))
 	p.printf("  G: %s", describeFloor(v.FloorStatus))
 	p.emergency(v.Emergency)
 	for _, m := range v.Participants {

@@ -20,8 +20,8 @@ func Text(w io.Writer, src journal.Source, id string, options Options) error {
 	if err != nil {
 		return err
 	}
-	p := &printer{out: bufio.NewWriter(w), opened: r.opened}
-	p.printf("Session %s, opened %v\n", id, r.opened)
+	p := &printer{out: bufio.NewWriter(w), opened: r.opened, clock: r.clock}
+	p.printf("Session %s, opened %s\n", id, r.clock.exact(r.opened))
 	if r.erasedUntil != 0 {
 		p.printf("Note: %s.\n", r.erasure())
 	}
@@ -36,6 +36,9 @@ func Text(w io.Writer, src journal.Source, id string, options Options) error {
 	p.flush()
 	p.state(end, r.shows)
 	p.differences(end.Differences())
+	if r.start != nil {
+		p.printf("Only the entries after %d were read. Leave out the start time to check them all.", r.start.Seq)
+	}
 	return errors.Join(readErr, p.out.Flush())
 }
 
@@ -43,6 +46,7 @@ func Text(w io.Writer, src journal.Source, id string, options Options) error {
 type printer struct {
 	out    *bufio.Writer
 	opened controller.Time
+	clock  clock
 
 	first *journal.Entry // of the line being gathered
 	last  struct {

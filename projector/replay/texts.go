@@ -12,7 +12,6 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
-	"github.com/talkstick/talkstick/projector/internal/capture"
 )
 
 const (
@@ -72,7 +71,7 @@ func Texts(w io.Writer, src journal.Source, id string, options Options) error {
 }
 
 func (r *reading) collectTexts(c *textCollector) error {
-	contents := capture.OpenContents(journal.OrEmpty(r.src), journal.ContentStream(r.id))
+	contents := r.openContents()
 	defer contents.Close()
 	err := r.read(func(e *journal.Entry) error {
 		ev := e.Event

@@ -18,6 +18,7 @@ import (
 type timelineView struct {
 	*timeline.Timeline
 	From     controller.Time   `json:"from"`
+	At       controller.Time   `json:"at,omitempty"`      // where it was asked to stop
 	Partial  bool              `json:"partial,omitempty"` // the options left some of the session out
 	Handsets []*handsets.Track `json:"handsets"`
 	// Voice is "g711", "opus" or "other" if any was recorded, or "gone" if the journal no longer has it.
@@ -65,12 +66,16 @@ func (r *reading) view() (*timelineView, error) {
 	)
 	t := &timelineView{From: max(r.from, r.opened, r.erasedUntil)}
 	t.Partial = r.chosen != nil || t.From > r.opened
+	if r.until != projector.Forever {
+		t.At = r.until
+	}
 	s, err := r.buildTimeline(func(e *journal.Entry) {
 		tracker.Add(e)
 		if e.Event != nil {
 			codecs.Observe(e.Event)
 		}
-		if r.session.Record && isPacket(e) && (e.Fate == controller.Relayed || e.Fate == controller.Buffered) {
+		isRecorded := r.session.Record && (e.Fate == controller.Relayed || e.Fate == controller.Buffered)
+		if isRecorded && isPacket(e) && e.At >= r.from {
 			recorded = withCodec(recorded, &codecs, e.Event)
 		}
 	})
@@ -88,10 +93,8 @@ func (r *reading) view() (*timelineView, error) {
 	}
 	t.From = min(t.From, s.Until)
 	t.Partial = t.Partial || r.until != projector.Forever && !s.Ended
-	t.Handsets = slices.DeleteFunc(tracker.Tracks(s.Until, r.exact), func(track *handsets.Track) bool {
-		return !r.shows(track.ID)
-	})
 	t.narrow(r.shows)
+	t.addHandsets(tracker.Tracks(s.Until, r.exact))
 	return t, err
 }
 
@@ -117,12 +120,25 @@ func (r *reading) contentIsGone() bool {
 	return journal.Read(journal.OrEmpty(r.src), journal.ContentStream(r.id), 1, stopAtFirst) == nil
 }
 
-// narrow leaves out other people's lanes, and what was over before the timeline begins.
+// addHandsets keeps the tracks of the people who are shown, from where the timeline begins.
+func (t *timelineView) addHandsets(tracks []*handsets.Track) {
+	shown := map[string]bool{}
+	for _, p := range t.People {
+		shown[p.ID] = true
+	}
+	t.Handsets = slices.DeleteFunc(tracks, func(track *handsets.Track) bool { return !shown[track.ID] })
+	for _, track := range t.Handsets {
+		if t.From > t.Opened {
+			track.StartAt(t.From)
+		}
+	}
+}
+
+// narrow leaves out other people's lanes.
 func (t *timelineView) narrow(shows func(id string) bool) {
 	everyone := t.People
 	t.People = slices.DeleteFunc(slices.Clone(everyone), func(p *timeline.Person) bool { return !shows(p.ID) })
-	t.Attempts = slices.DeleteFunc(t.Attempts, func(a *timeline.Attempt) bool { return !shows(a.Who) || a.To < t.From })
-	t.Marks = slices.DeleteFunc(t.Marks, func(m *timeline.Mark) bool { return m.To < t.From })
+	t.Attempts = slices.DeleteFunc(t.Attempts, func(a *timeline.Attempt) bool { return !shows(a.Who) })
 	if len(t.People) < len(everyone) {
 		for _, a := range t.Attempts {
 			a.Person = slices.Index(t.People, everyone[a.Person])

@@ -2,6 +2,7 @@ package replay
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -9,16 +10,24 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector/internal/timeline"
+	"github.com/talkstick/talkstick/projector/when"
 )
 
-// nearby is how far a remembered time may be off: together, the minute around it.
-const nearby = 30 * time.Second
+const (
+	// nearby is how far a remembered time may be off: together, the minute around it.
+	nearby = 30 * time.Second
+	// reach is how far from a time the nearest attempt or call is looked for, in a long session or in a group.
+	reach = 10 * time.Minute
+)
 
 // answer is what Why finds.
 type answer struct {
 	Session string             `json:"session"`
 	People  []*timeline.Person `json:"participants"`
 	At      controller.Time    `json:"at,omitempty"`
+	// From and Until are the part of a long session that was read. The totals are then of that part.
+	From  controller.Time `json:"from,omitempty"`
+	Until controller.Time `json:"until,omitempty"`
 	// Findings are about the moment asked for, or else the outages of the whole session.
 	Findings []*timeline.Statement `json:"findings"`
 	Attempts []*timeline.Attempt   `json:"attempts"`
@@ -30,57 +39,115 @@ type answer struct {
 
 	timeline *timeline.Timeline
 	clock    clock
+	timed    bool              // a time is asked about
+	period   when.Period       // all that it means, from At on
 	minute   timeline.Citation // the entries within nearby of At
 }
 
-// ask returns nil if it has nothing to tell, and may return an answer with the damage that cut it short.
+// ask is askSession, and also answers for someone who was not in the part of a long session that it has read.
 func ask(src journal.Source, id string, options Options) (*answer, error) {
+	a, err := askSession(src, id, options)
+	if _, isAbsent := errors.AsType[absent](err); !isAbsent {
+		return a, err
+	}
+	if a.Until == 0 {
+		return nil, err
+	}
+	name := options.Participants[0]
+	if options.Catalog != nil {
+		if err := unlessElsewhere(err, name, options.Catalog); err != nil {
+			return nil, err
+		}
+	}
+	a.find(a.At, nil, "%s was not in session %s within %.0f minutes of that time.", name, id, reach.Minutes())
+	return a, nil
+}
+
+// askSession returns nil if it has nothing to tell. It may return an answer with the damage that cut it short,
+// and returns an empty one with absent.
+func askSession(src journal.Source, id string, options Options) (*answer, error) {
 	r, err := open(src, id, Options{})
 	if err != nil {
 		return nil, err
 	}
-	if len(options.Participants) != 1 {
-		return nil, &controller.FieldError{Field: "participant", Problem: "one id, URI or nickname is required"}
-	}
-	a := &answer{
-		Session:  id,
-		At:       options.At.in(r.opened, 0),
-		Findings: []*timeline.Statement{},
-		clock:    clock{options.Zone},
-	}
-	var readErr error
-	a.timeline, readErr = r.buildTimeline(a.noteEntry)
-	if a.timeline == nil {
-		return nil, readErr
-	}
-	if refused := a.addRefusals(options.Participants[0]); refused {
-		return a, readErr
-	}
-	a.People, err = find(a.timeline, options.Participants[0], readErr)
+	_, period, err := r.periods(Options{At: options.At, Zone: options.Zone})
 	if err != nil {
 		return nil, err
+	}
+	a := &answer{
+		Session: id, At: period.From, period: period, timed: options.At.set, clock: clock{options.Zone},
+		People: []*timeline.Person{}, Attempts: []*timeline.Attempt{}, Findings: []*timeline.Statement{},
+	}
+	var readErr error
+	a.timeline, readErr = a.read(r)
+	if a.timeline == nil {
+		return nil, readErr
 	}
 	if readErr != nil {
 		a.Error = readErr.Error()
 	}
-	a.Attempts = a.timeline.AttemptsOf(a.People)
-	a.addMedia(options.At.set)
-	if options.At.set {
+	if refused := a.addRefusals(options.Participants[0]); refused {
+		return a, readErr
+	}
+	people, err := find(a.timeline, options.Participants[0], options.Catalog, readErr)
+	if _, isAbsent := errors.AsType[absent](err); isAbsent {
+		return a, err
+	}
+	if err != nil {
+		return nil, err
+	}
+	a.explain(people)
+	return a, readErr
+}
+
+// read builds the timeline. Of a long session that is the part around the time, with each attempt to its end.
+func (a *answer) read(r *reading) (*timeline.Timeline, error) {
+	if !r.long {
+		return r.buildTimeline(a.noteEntry)
+	}
+	a.From = a.period.From.Add(-reach)
+	a.Until = a.period.To.Add(reach)
+	r.from = a.From
+	if err := r.skipAhead(); err != nil {
+		return nil, err
+	}
+	b := &timeline.Builder{From: a.From, To: a.Until}
+	beyond := false // one step past the part is read, since an outage is journaled only at its end
+	err := r.read(func(e *journal.Entry) error {
+		if e.Event != nil && beyond && !b.Awaits(a.Until) {
+			return errStopReading
+		}
+		beyond = e.At > a.Until
+		a.noteEntry(e)
+		return b.Add(e)
+	})
+	return r.finish(b, err)
+}
+
+func (a *answer) explain(people []*timeline.Person) {
+	a.People = people
+	a.Attempts = a.timeline.AttemptsOf(people)
+	a.addMedia(a.timed)
+	if a.timed {
 		a.narrow()
 	} else {
 		a.addErasure()
-		a.addOutages(a.People[0].Present[0].From, a.timeline.Until)
+		a.addOutages(people[0].Present[0].From, a.timeline.Until)
 	}
-	a.addEmergencies(options.At.set)
+	a.addEmergencies(a.timed)
 	for _, attempt := range a.Attempts {
-		attempt.Person = slices.Index(a.People, a.timeline.People[attempt.Person])
+		attempt.Person = slices.Index(people, a.timeline.People[attempt.Person])
 	}
-	return a, readErr
+}
+
+// isNearby reports whether a stretch of time comes near the time that is asked about.
+func (a *answer) isNearby(from, to controller.Time) bool {
+	return from <= a.period.To.Add(nearby) && to >= a.At.Add(-nearby)
 }
 
 func (a *answer) noteEntry(e *journal.Entry) {
 	switch {
-	case e.At.Sub(a.At).Abs() > nearby:
+	case !a.isNearby(e.At, e.At):
 	case a.minute == nil:
 		a.minute = timeline.Citation{{e.Seq, e.Seq}}
 	default:
@@ -89,23 +156,35 @@ func (a *answer) noteEntry(e *journal.Entry) {
 }
 
 func (a *answer) distance(attempt *timeline.Attempt) time.Duration {
-	return max(attempt.From.Sub(a.At), a.At.Sub(attempt.To), 0)
+	return max(attempt.From.Sub(a.period.To), a.At.Sub(attempt.To), 0)
 }
 
-// narrow keeps the attempt nearest to the moment, and says how things stood if none covers it.
-func (a *answer) narrow() {
-	var nearest *timeline.Attempt
+// keepNearest keeps every attempt of the minute or day that is asked about, or else the nearest one.
+// It returns that, or nil.
+func (a *answer) keepNearest() *timeline.Attempt {
+	if len(a.Attempts) == 0 {
+		return nil
+	}
+	fromStart := func(attempt *timeline.Attempt) time.Duration {
+		return max(attempt.From.Sub(a.At), a.At.Sub(attempt.To), 0)
+	}
+	nearest := a.Attempts[0]
 	for _, attempt := range a.Attempts {
-		if nearest == nil || a.distance(attempt) <= a.distance(nearest) {
+		if cmp.Or(a.distance(attempt)-a.distance(nearest), fromStart(attempt)-fromStart(nearest)) <= 0 {
 			nearest = attempt
 		}
 	}
-	a.Attempts = a.Attempts[:0]
-	if nearest != nil {
-		a.Attempts = append(a.Attempts, nearest)
-		if a.distance(nearest) == 0 {
-			return
-		}
+	a.Attempts = slices.DeleteFunc(a.Attempts, func(attempt *timeline.Attempt) bool {
+		return attempt != nearest && (a.period.Length() < time.Minute || a.distance(attempt) > 0)
+	})
+	return nearest
+}
+
+// narrow keeps the attempts of the time that is asked about, and says how things stood if none covers it.
+func (a *answer) narrow() {
+	nearest := a.keepNearest()
+	if nearest != nil && a.distance(nearest) == 0 {
+		return
 	}
 	if a.At <= a.timeline.ErasedUntil {
 		a.addErasure()
@@ -127,7 +206,7 @@ func (a *answer) narrow() {
 		a.find(a.At, a.minute, "No request from %s reached the relay within %.0f s of that time.",
 			name, nearby.Seconds())
 	}
-	down := a.addOutages(a.At.Add(-nearby), a.At.Add(nearby))
+	down := a.addOutages(a.At.Add(-nearby), a.period.To.Add(nearby))
 	if a.addPresence() && none && !down && !a.hasMediaFault() && a.timeline.Session.Role != controller.Client {
 		a.addService()
 	}
@@ -159,7 +238,7 @@ func (a *answer) addOutages(from, to controller.Time) (found bool) {
 			continue
 		}
 		statement := m.Statement
-		if m.At <= a.At && (a.At <= m.To || m.Open) {
+		if m.At <= a.period.To && (a.At <= m.To || m.Open) {
 			statement.Text += " That covers the time asked about."
 		}
 		a.Findings = append(a.Findings, &statement)
@@ -170,7 +249,7 @@ func (a *answer) addOutages(from, to controller.Time) (found bool) {
 
 func (a *answer) addEmergencies(onlyNearby bool) {
 	for _, m := range a.timeline.Marks {
-		isNearby := m.At <= a.At.Add(nearby) && m.To >= a.At.Add(-nearby)
+		isNearby := a.isNearby(m.At, m.To)
 		if (m.Kind == timeline.MarkEmergency || m.Kind == timeline.MarkAlarm) && (isNearby || !onlyNearby) {
 			a.Emergencies = append(a.Emergencies, &m.Statement)
 		}
@@ -184,7 +263,8 @@ func (a *answer) addPresence() (present bool) {
 		spans = append(spans, p.Present...)
 	}
 	slices.SortFunc(spans, func(a, b timeline.Span) int { return cmp.Compare(a.From, b.From) })
-	if slices.ContainsFunc(spans, func(s timeline.Span) bool { return s.From <= a.At && (a.At <= s.To || s.Open) }) {
+	covers := func(s timeline.Span) bool { return s.From <= a.period.To && (a.At <= s.To || s.Open) }
+	if slices.ContainsFunc(spans, covers) {
 		return true
 	}
 	name := a.People[0].Name()
@@ -195,6 +275,10 @@ func (a *answer) addPresence() (present bool) {
 	case a.timeline.Ended && a.At > a.timeline.Until:
 		a.find(a.timeline.Until, a.lastEntry(), "The session had ended %s before.",
 			timeline.Length(a.At.Sub(a.timeline.Until)))
+	case len(spans) == 0: // it had left before the part that was read
+	case next == 0 && a.Until != 0: // it may have been there before that part
+		a.find(spans[0].From, spans[0].Entries, "%s was not in the session, and joined %s later.",
+			name, timeline.Length(spans[0].From.Sub(a.At)))
 	case next == 0:
 		a.find(spans[0].From, spans[0].Entries[:1], "%s did not join until %s later.",
 			name, timeline.Length(spans[0].From.Sub(a.At)))

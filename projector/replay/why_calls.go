@@ -16,19 +16,14 @@ func (a *answer) addRefusals(name string) bool {
 			a.Calls = append(a.Calls, &refusal.Statement)
 		}
 	}
-	if len(a.Calls) == 0 {
-		return false
-	}
-	a.People = []*timeline.Person{}
-	a.Attempts = []*timeline.Attempt{}
-	return true
+	return len(a.Calls) > 0
 }
 
 // addMedia tells where the participant's media failed or moved: around the moment, if one is asked about.
 func (a *answer) addMedia(atMoment bool) {
 	for _, p := range a.People {
 		for _, news := range p.Media {
-			if !atMoment || news.At.Sub(a.At).Abs() <= nearby || news == standingFault(p, a.At) {
+			if !atMoment || a.isNearby(news.At, news.At) || news == standingFault(p, a.At, a.From) {
 				a.Calls = append(a.Calls, news)
 			}
 		}
@@ -37,7 +32,8 @@ func (a *answer) addMedia(atMoment bool) {
 }
 
 // standingFault returns what was wrong with a person's media at a moment, or nil. A fault ends with its call.
-func standingFault(p *timeline.Person, at controller.Time) (fault *timeline.Statement) {
+// In a part of a session, a call that was under way already is shown from the start of the part.
+func standingFault(p *timeline.Person, at, partFrom controller.Time) (fault *timeline.Statement) {
 	for _, news := range p.Media {
 		switch {
 		case news.At > at, news.Cause == controller.AddressMoved:
@@ -47,7 +43,7 @@ func standingFault(p *timeline.Person, at controller.Time) (fault *timeline.Stat
 			fault = news
 		}
 	}
-	sameCall := func(s timeline.Span) bool { return s.From <= fault.At && (s.Open || at <= s.To) }
+	sameCall := func(s timeline.Span) bool { return s.From <= max(fault.At, partFrom) && (s.Open || at <= s.To) }
 	if fault == nil || !slices.ContainsFunc(p.Present, sameCall) {
 		return nil
 	}
@@ -65,7 +61,5 @@ func (p *printer) calls(a *answer) {
 	if len(a.Calls) > 0 && len(a.People) > 0 {
 		p.printf("")
 	}
-	for _, news := range a.Calls {
-		p.printf("%s  %s [%v]", a.clock.full(news.At), news.Text, news.Entries)
-	}
+	p.dated(a.Calls, a.clock)
 }

@@ -297,7 +297,7 @@ func TestWhyAtPicksTheNearestAttempt(t *testing.T) {
 		t.Errorf("got %+v", got)
 	}
 	says(t, tell(t, replay.Why, c, options), "3 attempts, had the floor for 1.0 s, 2 denials",
-		"ended 4.0 s earlier", "15:02:20.000 CET")
+		"ended 4.0 s earlier", "15:02:20.000 +01:00")
 }
 
 func TestWhyFindsPeopleByAnyName(t *testing.T) {

@@ -9,29 +9,62 @@ import (
 	"strings"
 	"time"
 
+	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector/internal/timeline"
 )
 
-// Why explains each attempt of the one participant in the options, or the attempt nearest to At.
+// explanation is the answer for a session, or for a group.
+type explanation interface{ print(*printer) }
+
+func explain(src journal.Source, name string, options Options) (explanation, error) {
+	if len(options.Participants) != 1 {
+		return nil, &controller.FieldError{Field: "participant", Problem: "one id, URI or nickname is required"}
+	}
+	options.From = Moment{}
+	if isSession(src, name, &options) {
+		a, err := ask(src, name, options)
+		if a == nil {
+			return nil, err
+		}
+		return a, err
+	}
+	a, err := askGroup(src, name, options)
+	if a == nil {
+		return nil, err
+	}
+	return a, err
+}
+
+// Why explains each attempt of the one participant in the options, or those at or nearest to At. With a Catalog,
+// id may name a group: the answer is then across its sessions and the calls to it that were refused.
 func Why(w io.Writer, src journal.Source, id string, options Options) error {
-	a, readErr := ask(src, id, options)
+	a, readErr := explain(src, id, options)
 	if a == nil {
 		return readErr
 	}
 	p := &printer{out: bufio.NewWriter(w)}
+	a.print(p)
+	return errors.Join(readErr, p.out.Flush())
+}
+
+func (a *answer) print(p *printer) {
+	where := a.Session
+	if a.Until != 0 {
+		where += fmt.Sprintf(", within %.0f minutes of that time", reach.Minutes())
+	}
 	for _, person := range a.People {
-		p.printf("%s, %s, in session %s: %s.", person.Name(), person.URI, id, describeTotals(person.Totals))
+		p.printf("%s, %s, in session %s: %s.", person.Name(), person.URI, where, describeTotals(person.Totals))
 	}
 	p.calls(a)
-	if len(a.Findings) > 0 && options.At.set {
+	if len(a.Findings) > 0 && a.timed {
 		p.printf("")
 		p.printf("%s  The time asked about", a.clock.full(a.At))
 		p.statements(a.Findings, a.clock)
 	}
 	for _, attempt := range a.Attempts {
 		p.printf("")
-		if off := a.distance(attempt); options.At.set && off > 0 {
+		if off := a.distance(attempt); a.timed && off > 0 {
 			relation := "ended %s earlier"
 			if attempt.From > a.At {
 				relation = "began %s later"
@@ -44,28 +77,24 @@ func Why(w io.Writer, src journal.Source, id string, options Options) error {
 	if len(a.Emergencies) > 0 {
 		p.printf("")
 		p.printf("Emergencies in this session:")
-		for _, change := range a.Emergencies {
-			p.printf("%s  %s [%v]", a.clock.full(change.At), change.Text, change.Entries)
-		}
+		p.dated(a.Emergencies, a.clock)
 	}
-	if len(a.Findings) > 0 && !options.At.set {
+	if len(a.Findings) > 0 && !a.timed {
 		p.printf("")
 		p.printf("Any request made during these outages is not on record:")
-		for _, outage := range a.Findings {
-			p.printf("%s  %s [%v]", a.clock.full(outage.At), outage.Text, outage.Entries)
-		}
+		p.dated(a.Findings, a.clock)
 	}
-	if readErr != nil {
+	if a.Error != "" {
 		p.printf("")
 		p.printf("This is as far as the journal can be read: entry %d, at %s.",
 			a.timeline.Entries, a.clock.full(a.timeline.Until))
 	}
-	return errors.Join(readErr, p.out.Flush())
 }
 
 // WhyJSON is Why as one object: session, participants, findings and attempts.
+// For a group it has group, findings, calls, and such an object for each of its sessions.
 func WhyJSON(w io.Writer, src journal.Source, id string, options Options) error {
-	a, readErr := ask(src, id, options)
+	a, readErr := explain(src, id, options)
 	if a == nil {
 		return readErr
 	}
@@ -103,10 +132,20 @@ func onFloor(id string) string {
 
 func (p *printer) statements(all []*timeline.Statement, c clock) {
 	for _, s := range all {
-		if len(s.Entries) == 0 {
-			p.printf("  %s  %s", c.time(s.At), s.Text)
-		} else {
-			p.printf("  %s  %s [%v]", c.time(s.At), s.Text, s.Entries)
-		}
+		p.printf("  %s  %s", c.time(s.At), cited(s))
 	}
+}
+
+// dated is for statements that stand under no heading with a date.
+func (p *printer) dated(all []*timeline.Statement, c clock) {
+	for _, s := range all {
+		p.printf("%s  %s", c.full(s.At), cited(s))
+	}
+}
+
+func cited(s *timeline.Statement) string {
+	if len(s.Entries) == 0 {
+		return s.Text
+	}
+	return fmt.Sprintf("%s [%v]", s.Text, s.Entries)
 }

@@ -38,17 +38,18 @@ func resolve(text string, c when.Context) (when.Period, error) {
 
 func Example() {
 	oslo, _ := when.LoadZone("Europe/Oslo")
-	for _, text := range []string{"2026-12-19 14:02", "2026-10-25 02:30"} {
-		typed, _ := when.Parse(text)
-		if period, err := typed.Resolve(when.Context{Zone: oslo}); err != nil {
+	for _, text := range []string{"2026-12-19 14:02", "03/04/2026"} {
+		typed, err := when.Parse(text)
+		if err != nil {
 			fmt.Println(err)
-		} else {
-			fmt.Println(when.Format(period.From, time.UTC))
+			continue
 		}
+		period, _ := typed.Resolve(when.Context{Zone: oslo})
+		fmt.Println(when.Format(period.From, time.UTC))
 	}
 	// Output:
 	// 2026-12-19 13:02:00.000 UTC
-	// "2026-10-25 02:30" came twice, as the clocks went back; do you mean 2026-10-25 02:30 +02:00 or 2026-10-25 02:30 +01:00?
+	// is "03/04/2026" on 3 April or on 4 March? Write the date as 2026-04-03 or 2026-03-04
 }
 
 func TestForms(t *testing.T) {

@@ -7,17 +7,19 @@ package archive
 import (
 	"context"
 	"errors"
+	"sync"
 
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/journal/bolt"
 	"github.com/talkstick/talkstick/projector"
+	"github.com/talkstick/talkstick/projector/replay"
 	"github.com/talkstick/talkstick/relay"
 )
 
 // Archive is a journal that is open for reading.
 type Archive interface {
 	journal.Source
-	List(projector.Query) (projector.Page, error)
+	replay.Catalog
 	Close() error
 }
 
@@ -35,11 +37,15 @@ func OpenFolder(ctx context.Context, dir string) (Archive, error) {
 	if err != nil {
 		return nil, err
 	}
-	return Folder{store}, nil
+	uris := sync.OnceValues(func() (users, groups map[string]string) { return relay.URIs(store) })
+	return Folder{store, uris}, nil
 }
 
 // Folder is a journal that this process has opened itself.
-type Folder struct{ *bolt.Store }
+type Folder struct {
+	*bolt.Store
+	uris func() (users, groups map[string]string)
+}
 
 // List implements Archive.
 func (f Folder) List(q projector.Query) (projector.Page, error) { return projector.List(f.Store, q) }

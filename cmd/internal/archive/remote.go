@@ -30,7 +30,12 @@ type Remote struct {
 
 // OpenURL returns the journal behind a URL or HOST:PORT, or a list of them; see apiclient.New.
 func OpenURL(ctx context.Context, addresses, token string) *Remote {
-	return &Remote{ctx: ctx, client: apiclient.New(addresses, token, os.Getenv(CAVariable))}
+	return OpenClient(ctx, apiclient.New(addresses, token, os.Getenv(CAVariable)))
+}
+
+// OpenClient returns the journal behind the relay that a client calls.
+func OpenClient(ctx context.Context, client apiclient.Client) *Remote {
+	return &Remote{ctx: ctx, client: client}
 }
 
 // OnlyShard has every later call ask for one shard, instead of all.

@@ -4,10 +4,12 @@ package progress
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"time"
 
+	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 )
 
@@ -23,7 +25,6 @@ type Source struct {
 	terminal io.Writer
 	due      time.Time
 	showing  bool
-	found    bool
 }
 
 // Watch returns a source whose reads end once ctx has.
@@ -56,8 +57,13 @@ func (s stopper) Write(b []byte) (int, error) {
 	return s.w.Write(b)
 }
 
-// Found reports whether anything has been read.
-func (s *Source) Found() bool { return s.found }
+// Locate implements journal.Locator, if the source does.
+func (s *Source) Locate(stream journal.Stream, before controller.Time) (journal.Extent, error) {
+	if locator, ok := s.source.(journal.Locator); ok {
+		return locator.Locate(stream, before)
+	}
+	return journal.Extent{}, errors.ErrUnsupported
+}
 
 // Segments implements journal.Source.
 func (s *Source) Segments(stream journal.Stream, from uint64, visit func(*journal.Segment) error) error {
@@ -65,7 +71,6 @@ func (s *Source) Segments(stream journal.Stream, from uint64, visit func(*journa
 		if err := s.ctx.Err(); err != nil {
 			return context.Cause(s.ctx)
 		}
-		s.found = true
 		if s.terminal != nil && stream.IsSession() && time.Now().After(s.due) {
 			reached := segment.From.UTC().Local().Format(time.RFC3339)
 			fmt.Fprintf(s.terminal, "%sRead %d entries, up to %s", eraseLine, segment.First, reached)

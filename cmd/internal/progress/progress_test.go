@@ -32,7 +32,8 @@ func TestProgressIsErasedBeforeTheResult(t *testing.T) {
 		}
 		_, _ = io.WriteString(s.StopOnWrite(&terminal), "result ")
 	}
-	want := eraseLine + "Read 5000 entries, up to 1970-01-01T00:00:00Z" + eraseLine + "result result "
+	want := eraseLine + "Read 5000 entries, up to " + time.Unix(0, 0).Format(time.RFC3339) +
+		eraseLine + "result result "
 	if terminal.String() != want {
 		t.Errorf("want %q, got %q", want, terminal.String())
 	}

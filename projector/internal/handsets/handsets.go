@@ -43,6 +43,16 @@ func (t *Track) At(at controller.Time) controller.State {
 	return state
 }
 
+// StartAt drops the changes that had been superseded by a moment.
+func (t *Track) StartAt(from controller.Time) {
+	for len(t.Changes) > 1 && t.Changes[1].At < from {
+		t.Changes = t.Changes[1:]
+	}
+	if len(t.Changes) > 0 {
+		t.Changes[0].At = max(t.Changes[0].At, from)
+	}
+}
+
 // Tracker is fed a session's entries in order. The zero value is ready for entry 1.
 type Tracker struct {
 	session controller.Session
@@ -66,10 +76,12 @@ func (k *Tracker) Add(e *journal.Entry) {
 	case a.Kind == controller.HandsetChanged && len(k.tracks) > 0:
 		k.tracks[0].Changes = append(k.tracks[0].Changes, Change{e.At, a.To})
 	case a.To == controller.Ended:
-		for _, t := range k.tracks {
-			if a.Kind == controller.SessionChanged || t.ID == a.Who {
-				k.feed(t, controller.Event{Kind: controller.End, At: e.At})
-			}
+		ended := k.byID[a.Who]
+		if a.Kind == controller.SessionChanged {
+			ended = k.tracks
+		}
+		for _, t := range ended {
+			k.feed(t, controller.Event{Kind: controller.End, At: e.At})
 		}
 	}
 }

@@ -93,10 +93,6 @@ func (b *Builder) markDenied(a *Attempt) {
 	a.Spans = append(a.Spans, Span{Kind: SpanDenied, From: b.now, To: b.now})
 }
 
-func isOpen(spans []Span, kind SpanKind) bool {
-	return slices.ContainsFunc(spans, func(s Span) bool { return s.Open && s.Kind == kind })
-}
-
 func closeSpans(spans []Span, at controller.Time) (found bool) {
 	found = stretchOpenSpans(spans, at)
 	for i := range spans {

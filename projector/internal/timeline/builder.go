@@ -12,6 +12,9 @@ import (
 
 // Builder is fed a session's entries in order. The zero value is ready for entry 1.
 type Builder struct {
+	// From and To, where they are set, keep the timeline to a part of the session.
+	From, To controller.Time
+
 	timeline Timeline
 	people   map[string]*Person // by id, the latest to have joined under it
 	floors   map[string]*floor
@@ -112,6 +115,8 @@ func (b *Builder) onAction(a *controller.Action) {
 		b.onEmergency(a)
 	case a.Kind == controller.ParticipantChanged && a.To == controller.Releasing:
 		b.onLeave(a)
+	case a.Kind == controller.ParticipantChanged && a.To == controller.Ended && b.people[a.Who] != nil:
+		closeSpans(b.people[a.Who].latestVisit(), b.now) // it was restated between the two stages of leaving
 	case b.decides():
 		b.onDecision(a)
 	default:
@@ -131,7 +136,7 @@ func (b *Builder) onJoin(ev *controller.Event) {
 		return
 	}
 	p := b.people[m.ID]
-	if p != nil && isOpen(p.Present, SpanPresent) {
+	if p != nil && p.latestVisit()[0].Open {
 		return // the reducer discards it
 	}
 	if p == nil || !uri.Same(p.URI, m.URI) {
@@ -145,14 +150,20 @@ func (b *Builder) onJoin(ev *controller.Event) {
 	if ev.Kind == controller.Open {
 		b.own = p
 	}
+	if ev.Cause == controller.Retention {
+		b.onRestated(p, ev.Member)
+	}
 }
+
+// latestVisit returns the only one of a person's spans that can be open, so that a leave does not cost all the others.
+func (p *Person) latestVisit() []Span { return p.Present[len(p.Present)-1:] }
 
 func (b *Builder) onLeave(a *controller.Action) {
 	p := b.people[a.Who]
 	if p == nil {
 		return
 	}
-	if closeSpans(p.Present, b.now) {
+	if closeSpans(p.latestVisit(), b.now) {
 		p.Present[len(p.Present)-1].Entries.add(b.seq)
 	}
 	for _, s := range p.byFloor {
@@ -231,6 +242,11 @@ func (b *Builder) Finish() *Timeline {
 		if stretchOpenSpans(a.Spans, b.now) {
 			a.To = b.now
 		}
+	}
+	if b.From > s.Opened || b.To != 0 {
+		b.keepPart()
+	}
+	for _, a := range s.Attempts {
 		a.finish(&s.People[a.Person].Totals)
 	}
 	slices.SortStableFunc(s.Marks, func(a, b *Mark) int { return cmp.Compare(a.At, b.At) })

@@ -18,27 +18,36 @@ func (u Unknown) Error() string { return string(u) }
 // Unwrap makes it the same kind of error as an unknown session.
 func (Unknown) Unwrap() error { return journal.ErrNotFound }
 
-// Find returns the people that an id, a URI or a nickname means, tried in that order. A user who has joined
-// under several ids is several people.
+// Find returns the people that an id, a URI, a nickname or a URI's user part means, tried in that order.
+// A user who has joined under several ids is several people.
 func (s *Timeline) Find(name string) ([]*Person, error) {
-	if found := s.where(func(p *Person) bool { return p.ID == name }); found != nil {
-		return found, nil
+	found := s.named(name)
+	if found == nil {
+		return nil, s.nobody(name)
 	}
+	isOther := func(p *Person) bool { return p.ID != name && !uri.Same(p.URI, found[0].URI) }
+	if slices.ContainsFunc(found, isOther) {
+		return nil, Unknown(fmt.Sprintf("%.80q is the name of %s; give an id or a URI", name, list(found, " and ")))
+	}
+	return found, nil
+}
+
+// Has reports whether a name is anybody's.
+func (s *Timeline) Has(name string) bool { return s.named(name) != nil }
+
+func (s *Timeline) named(name string) []*Person {
 	for _, matches := range []func(*Person) bool{
+		func(p *Person) bool { return p.ID == name },
 		func(p *Person) bool { return uri.Same(p.URI, name) },
 		func(p *Person) bool { return p.Nick == name && name != "" },
 		func(p *Person) bool { return strings.EqualFold(p.Nick, name) && name != "" },
+		func(p *Person) bool { return uri.Names(name, p.URI) },
 	} {
-		found := s.where(matches)
-		if slices.ContainsFunc(found, func(p *Person) bool { return !uri.Same(p.URI, found[0].URI) }) {
-			return nil, Unknown(fmt.Sprintf("%.80q is the nickname of %s; give an id or a URI",
-				name, list(found, " and ")))
-		}
-		if found != nil {
-			return found, nil
+		if found := s.where(matches); found != nil {
+			return found
 		}
 	}
-	return nil, s.nobody(name)
+	return nil
 }
 
 func (s *Timeline) nobody(name string) error {

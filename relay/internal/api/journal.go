@@ -4,6 +4,7 @@ import (
 	"math"
 	"net/http"
 
+	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 )
 
@@ -48,4 +49,22 @@ func (s *Server) sendJournal(w http.ResponseWriter, r *http.Request) error {
 		failLate(w, err)
 	}
 	return nil
+}
+
+// position tells a reader of the journal where to start for some time, which would otherwise take it dozens of calls.
+func (s *Server) position(w http.ResponseWriter, r *http.Request) error {
+	q := parseQuery(r, "before", "content", "shard")
+	before := controller.Time(q.number("before", 0, math.MaxInt64))
+	stream := journal.SessionStream(r.PathValue("id"))
+	if q.flag("content", false) {
+		stream = journal.ContentStream(stream.Name())
+	}
+	if q.err != nil {
+		return q.err
+	}
+	found, err := journal.Locate(s.catalogFor(r), stream, before)
+	if err != nil {
+		return err
+	}
+	return reply(w, http.StatusOK, found)
 }

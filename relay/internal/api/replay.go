@@ -8,9 +8,7 @@ import (
 	"net/http"
 
 	"github.com/talkstick/talkstick/journal"
-	"github.com/talkstick/talkstick/projector"
 	"github.com/talkstick/talkstick/projector/replay"
-	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
 )
 
 // replayFormat is a form that a session can be sent in.
@@ -33,48 +31,50 @@ var replayFormats = map[string]replayFormat{
 }
 
 func (s *Server) why(w http.ResponseWriter, r *http.Request) error {
-	q := parseQuery(r, "participant", "at", "shard")
-	return s.sendReplay(w, r, q, replayFormat{replay.WhyJSON, jsonType, ""})
+	q := parseQuery(r, "participant", "at", "zone", "shard")
+	sessions := s.catalogFor(r)
+	options := q.replayOptions(sessions)
+	if q.err != nil {
+		return q.err
+	}
+	return s.sendReplay(w, sessions, options, replayFormat{replay.WhyJSON, jsonType, ""})
 }
 
 func (s *Server) timeline(w http.ResponseWriter, r *http.Request) error {
-	q := parseQuery(r, "participant", "from", "at", "shard")
-	return s.sendReplay(w, r, q, replayFormat{replay.Timeline, jsonType, ""})
+	q := parseQuery(r, "participant", "from", "at", "zone", "shard")
+	return s.sendOfOneSession(w, r, q, replayFormat{replay.Timeline, jsonType, ""})
 }
 
 func (s *Server) texts(w http.ResponseWriter, r *http.Request) error {
-	q := parseQuery(r, "participant", "from", "at", "shard")
-	return s.sendReplay(w, r, q, replayFormat{replay.Texts, jsonType, ".json"}) // as a file, it is a recorded download
+	q := parseQuery(r, "participant", "from", "at", "zone", "shard")
+	// As a file, it is a recorded download.
+	return s.sendOfOneSession(w, r, q, replayFormat{replay.Texts, jsonType, ".json"})
 }
 
 func (s *Server) replay(w http.ResponseWriter, r *http.Request) error {
-	q := parseQuery(r, "format", "participant", "from", "at", "shard")
+	q := parseQuery(r, "format", "participant", "from", "at", "zone", "shard")
 	format, known := replayFormats[cmp.Or(q.Get("format"), "json")]
 	if !known {
 		q.fail("format", "must be json, html, pcap, wav, amr, ogg or journal")
 	}
-	return s.sendReplay(w, r, q, format)
+	return s.sendOfOneSession(w, r, q, format)
 }
 
 // sendReplay sends what can be read. A failure after the first byte is named in a trailer.
-func (s *Server) sendReplay(w http.ResponseWriter, r *http.Request, q *query, format replayFormat) error {
+func (s *Server) sendReplay(
+	w http.ResponseWriter, sessions *catalog, options replay.Options, format replayFormat,
+) error {
+	r := sessions.request
 	id := r.PathValue("id")
-	options := replay.Options{Participants: q.Values["participant"], From: q.moment("from"), At: q.moment("at")}
-	if q.err != nil {
-		return q.err
-	}
-	store, err := s.storeOf(r)
-	if errors.Is(err, journal.ErrNotFound) && !q.Has("shard") {
-		return s.unknownSession(r, id)
-	}
-	if err != nil {
-		return err
-	}
 	out := &downloadWriter{w: w, format: format, id: id}
 	if format.extension != "" { // every file may hold the recording, and no other answer does
+		store, err := sessions.storeOf(id)
+		if err != nil {
+			return err
+		}
 		out.first = func() error { return s.recordDownload(r, store) }
 	}
-	err = format.write(out, cancellableSource{r.Context(), store}, id, options)
+	err := format.write(out, sessions, id, options)
 	switch {
 	case err == nil:
 	case r.Context().Err() != nil && !out.begun:
@@ -89,24 +89,26 @@ func (s *Server) sendReplay(w http.ResponseWriter, r *http.Request, q *query, fo
 	return nil
 }
 
-func (s *Server) unknownSession(r *http.Request, id string) error {
-	return projector.UnknownSession(id, func(q projector.Query) (projector.Page, error) {
-		all, err := s.shardsOf(r)
-		if err != nil {
-			return projector.Page{}, err
-		}
-		return shards.List(all, q)
-	})
+// sendOfOneSession is sendReplay for a format that holds one session, which it picks if the path names a group.
+func (s *Server) sendOfOneSession(w http.ResponseWriter, r *http.Request, q *query, format replayFormat) error {
+	sessions := s.catalogFor(r)
+	options := q.replayOptions(sessions)
+	if q.err != nil {
+		return q.err
+	}
+	id, err := replay.Choose(sessions, r.PathValue("id"), &options)
+	if err != nil {
+		return err
+	}
+	r.SetPathValue("id", id)
+	return s.sendReplay(w, sessions, options, format)
 }
 
-func (q *query) moment(name string) (m replay.Moment) {
-	if !q.Has(name) {
-		return m
-	}
-	if err := m.UnmarshalText([]byte(q.Get(name))); err != nil {
-		q.fail(name, "must be an RFC 3339 time, or an offset from the start such as 12.5s")
-	}
-	return m
+func (q *query) replayOptions(sessions *catalog) replay.Options {
+	options := replay.Options{Participants: q.Values["participant"], Zone: q.zone(), Catalog: sessions}
+	q.text("from", &options.From)
+	q.text("at", &options.At)
+	return options
 }
 
 // downloadWriter sets the headers only with the first byte, so that an error before it is still JSON.

@@ -45,6 +45,7 @@ var mayCall = map[string]string{
 	"GET /v1/sessions":               supervisors,
 	"GET /v1/sessions/{id}":          supervisors,
 	"GET /v1/sessions/{id}/events":   supervisors,
+	"GET /v1/sessions/{id}/position": supervisors,
 	"GET /v1/sessions/{id}/journal":  supervisors,
 	"GET /v1/sessions/{id}/why":      supervisors,
 	"GET /v1/sessions/{id}/timeline": supervisors,

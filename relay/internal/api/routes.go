@@ -44,6 +44,7 @@ func (s *Server) routes() []route {
 		{"POST /v1/sessions/{id}/emergency/acknowledge", dispatcher, s.onActive(s.acknowledgeEmergency)},
 		{"GET /v1/sessions/{id}/events", supervisor, stream(s.streamEvents)},
 		{"GET /v1/sessions/{id}/journal", supervisor, long(s.sendJournal)},
+		{"GET /v1/sessions/{id}/position", supervisor, long(s.position)},
 		{"GET /v1/sessions/{id}/why", supervisor, long(s.why)},
 		{"GET /v1/sessions/{id}/timeline", supervisor, long(s.timeline)},
 		{"GET /v1/sessions/{id}/texts", supervisor, long(s.texts)},

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"crypto/rand"
 	"errors"
 	"net/http"
@@ -9,7 +10,6 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector"
-	"github.com/talkstick/talkstick/relay/internal/cluster/shards"
 	"github.com/talkstick/talkstick/relay/internal/control"
 	"github.com/talkstick/talkstick/relay/internal/directory"
 	"github.com/talkstick/talkstick/relay/internal/msrp/conceal"
@@ -98,11 +98,11 @@ func (s *Server) listSessions(w http.ResponseWriter, r *http.Request) error {
 	if q.err != nil {
 		return q.err
 	}
-	all, err := s.shardsOf(r)
-	if err != nil {
-		return err
+	sessions := s.catalogFor(r)
+	if wanted.Group != "" {
+		wanted.Group = cmp.Or(sessions.GroupURI(wanted.Group), wanted.Group)
 	}
-	page, err := shards.List(all, wanted)
+	page, err := sessions.List(wanted)
 	if err != nil {
 		return err
 	}

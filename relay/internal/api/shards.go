@@ -10,10 +10,14 @@ import (
 // storeOf returns the journal that holds the session in a request's path: that of the shard
 // which the request names, or else of the first that has such a session.
 func (s *Server) storeOf(r *http.Request) (journal.Store, error) {
+	return s.storeOfSession(r, r.PathValue("id"))
+}
+
+func (s *Server) storeOfSession(r *http.Request, id string) (journal.Store, error) {
 	if name := r.URL.Query().Get("shard"); name != "" {
 		return shards.Named(r.Context(), s.Shards, name)
 	}
-	return shards.Find(r.Context(), s.Shards, journal.SessionStream(r.PathValue("id")))
+	return shards.Find(r.Context(), s.Shards, journal.SessionStream(id))
 }
 
 // shardsOf returns the shard that a request names, or else all of them.
