@@ -143,7 +143,7 @@ func TestALongSessionIsReadOnlyAroundThePart(t *testing.T) {
 // leaves: 21,600 joins a month. In its middle lies half an hour of 50 people at the pace of shift.
 // It returns a time ten minutes into that.
 func months(store *bolt.Store, n int) (busy controller.Time) {
-	c := calltest.New(`{"group": "sip:fire@example.com", "timers": {"t4": "0s", "t7": "0s"}}`)
+	c := calltest.New(`{"group": "sip:fire@example.com", "timers": {"t4": "0s", "t7": "1h"}}`)
 	for i := range 10 {
 		c.Play(fmt.Sprintf("unit-%d join", i))
 	}
