@@ -104,8 +104,9 @@ func (c *Call) join(who, options string) {
 	m := controller.Member{Participant: controller.Participant{
 		ID: who, URI: "sip:" + who + "@example.com", Nick: strings.ToUpper(who[:1]) + who[1:], MaxPriority: 1,
 	}}
-	m.RTP = fmt.Sprintf("198.51.100.%d:5000", c.joins)
-	m.MBCP = fmt.Sprintf("198.51.100.%d:5001", c.joins)
+	host := (c.joins-1)%254 + 1
+	m.RTP = fmt.Sprintf("198.51.100.%d:5000", host)
+	m.MBCP = fmt.Sprintf("198.51.100.%d:5001", host)
 	m.MSRP = "msrp://198.51.100.1:2855/" + who + ";tcp"
 	m.Server.RTP = "203.0.113.1:42000"
 	m.Server.MBCP = "203.0.113.1:42001"
