@@ -23,6 +23,9 @@ type sessionOrGroup struct {
 // lookUp takes a name for a session's id unless the relay says otherwise, which it does not to every token.
 func lookUp(api *archive.Remote, name string) sessionOrGroup {
 	found := sessionOrGroup{name: name}
+	if !api.MayReadSessions() {
+		return found
+	}
 	if _, err := journal.Locate(api, journal.SessionStream(name), 0); !errors.Is(err, journal.ErrNotFound) {
 		return found
 	}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/talkstick/talkstick/controller"
@@ -32,7 +33,22 @@ func (*File) UserURI(string) string { return "" }
 func (*File) GroupURI(string) string { return "" }
 
 // UserURI implements replay.Catalog.
-func (r *Remote) UserURI(id string) string { return r.uriAt("/v1/users/" + url.PathEscape(id)) }
+func (r *Remote) UserURI(id string) string {
+	if !r.hasRole("operator", "auditor") {
+		return ""
+	}
+	return r.uriAt("/v1/users/" + url.PathEscape(id))
+}
+
+// MayReadSessions reports whether the token is known to allow that.
+func (r *Remote) MayReadSessions() bool { return r.hasRole("supervisor", "dispatcher", "operator") }
+
+// hasRole comes before a look-up that the user has not asked for, whose refusal would go into the handling log.
+func (r *Remote) hasRole(anyOf ...string) bool {
+	var me struct{ Roles []string }
+	_ = r.Call(http.MethodGet, "/v1/me", nil, &me) // the command's own call reports any failure
+	return slices.ContainsFunc(me.Roles, func(role string) bool { return slices.Contains(anyOf, role) })
+}
 
 // GroupURI implements replay.Catalog.
 func (r *Remote) GroupURI(id string) string { return r.uriAt("/v1/groups/" + url.PathEscape(id)) }
