@@ -17,7 +17,7 @@ type poolTest func(pool Pool, config Config, peer *net.UDPConn)
 
 // eachKind runs a test on the system's own pool, and on the portable one.
 func eachKind(t *testing.T, test func(t *testing.T, pool Pool, config Config, peer *net.UDPConn)) {
-	for name, listen := range map[string]func(Config) (Pool, error){"native": Listen, "portable": ListenPortable} {
+	for name, listen := range map[string]func(Config) (Sockets, error){"native": Listen, "portable": ListenPortable} {
 		t.Run(name, func(t *testing.T) {
 			withPool(t, listen, func(pool Pool, config Config, peer *net.UDPConn) { test(t, pool, config, peer) })
 		})
@@ -25,7 +25,7 @@ func eachKind(t *testing.T, test func(t *testing.T, pool Pool, config Config, pe
 }
 
 // withPool runs a test on a free pair of ports.
-func withPool(t *testing.T, listen func(Config) (Pool, error), test poolTest) {
+func withPool(t *testing.T, listen func(Config) (Sockets, error), test poolTest) {
 	peer, err := net.ListenUDP("udp", &net.UDPAddr{IP: loopback.AsSlice()})
 	if err != nil {
 		t.Fatal(err)
