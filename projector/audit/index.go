@@ -48,12 +48,14 @@ func CheckIndexes(store journal.Store) func(journal.Stream, *controller.Event) e
 				return fmt.Errorf("%s is hidden from searches and exports: the index lacks %q", session, label)
 			}
 		}
-		if ev.Call == nil {
-			return nil
-		}
-		parties := []string{ev.Call.To}
-		if ev.Cause == controller.Refused {
-			parties = append(parties, ev.Call.From)
+		var parties []string
+		switch {
+		case ev.Alert:
+			parties = []string{ev.Who}
+		case ev.Call != nil && ev.Cause == controller.Refused:
+			parties = []string{ev.Call.To, ev.Call.From}
+		case ev.Call != nil:
+			parties = []string{ev.Call.To}
 		}
 		for _, party := range parties {
 			if _, err := store.Head(CallIndex(session.Name(), party)); err != nil {

@@ -32,6 +32,8 @@ func (p *parties) take(s *scope, e *journal.Entry) bool {
 	case ev.Kind == controller.Open && ev.Session != nil:
 		*p = parties{spec: ev.Session, ringing: map[string]uint64{}, incoming: map[string]bool{}}
 	case p.spec == nil:
+	case ev.Alert:
+		return inWindow && uri.Same(ev.Who, s.warrant.Target)
 	case ev.Call != nil:
 		p.recordsCall = true
 		if ev.Cause == controller.Called {

@@ -129,6 +129,10 @@ func (s *summary) onEvent(e *journal.Entry) {
 			s.present[""].say("%s called the group %s.", s.Initiator, s.Group)
 		}
 	case s.OfGroup:
+	case ev.Alert:
+		alert := s.open(e.At)
+		alert.say("%s sent an emergency alert to %s.", ev.Who, s.company())
+		alert.to = e.At
 	case ev.Call != nil:
 		s.onCall(e)
 	case ev.Kind == controller.Join && s.isTarget(s.call, ev.Who):

@@ -47,6 +47,32 @@ func TestBundleTellsOfMCPTTAndOfAnEmergency(t *testing.T) {
 	}
 }
 
+func TestAnAlertIsInItsSendersBundleThoughThatNeverJoins(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	s := r.open(controller.Session{ID: "fire-1", Group: "sip:fire@example.com"})
+	s.join("alice")
+	bob := address("bob")
+	s.step(controller.Event{
+		Kind: controller.StartEmergency, Who: bob, Emergency: controller.FullEmergency, Alert: true,
+	}, nil)
+	s.indexCall(bob)
+	s.end()
+	r.commit(true)
+
+	for target, phrase := range map[string]string{
+		bob:                    "sent an emergency alert to the group sip:fire@example.com",
+		"sip:fire@example.com": "Called an emergency.",
+	} {
+		if text := r.export(warrantFor(target, false)).wholeText(); !strings.Contains(text, phrase) {
+			t.Errorf("the bundle for %s lacks %q", target, phrase)
+		}
+	}
+	if text := r.export(warrantFor(address("alice"), false)).wholeText(); strings.Contains(text, bob) {
+		t.Error("a warrant for Alice discloses Bob's alert")
+	}
+}
+
 func (b *bundle) wholeText() (text string) {
 	for _, m := range b.members() {
 		text += string(b.file(m.name))
