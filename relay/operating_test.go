@@ -25,7 +25,7 @@ func TestMetricsCountWhatHappened(t *testing.T) {
 	r.AwaitDrops("stranger", 1)
 	reply := r.Call(http.StatusOK, http.MethodGet, "/metrics", "")
 	relaytest.Contains(t, reply, "talkstick_access_time_seconds_count 1\n", "talkstick_grants_total 1\n",
-		`talkstick_denials_total{cause="floor_held"} 1`, "talkstick_revocations_total{cause=",
+		`talkstick_denials_total{cause="floor_held"} 1`, `talkstick_revocations_total{cause="no_resources"} 1`,
 		"talkstick_participants 2\n", "talkstick_clock_offset_seconds ")
 	if r.Metric("commit_seconds_count") < 5 || r.Metric("commit_seconds_sum") <= 0 {
 		t.Error("the commits are not timed")

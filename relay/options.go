@@ -37,6 +37,9 @@ type Options struct {
 	Token, AuditToken string
 	NATSToken         string
 
+	// Version is what the metrics report. By default it is the one that Go recorded for this module.
+	Version string
+
 	Logger *slog.Logger
 	// Each value from Reload makes the relay read the file's groups, users and trusted proxies again.
 	Reload <-chan os.Signal

@@ -22,7 +22,6 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/control"
 	"github.com/talkstick/talkstick/relay/internal/encryption"
 	"github.com/talkstick/talkstick/relay/internal/local"
-	"github.com/talkstick/talkstick/relay/internal/metrics"
 	"github.com/talkstick/talkstick/relay/internal/msrp/hub"
 	"github.com/talkstick/talkstick/relay/internal/settings"
 	"github.com/talkstick/talkstick/relay/internal/sip"
@@ -66,7 +65,8 @@ func Run(ctx context.Context, options Options) (err error) {
 	if err := encryption.Prepare(s, store.Keys()); err != nil {
 		return err
 	}
-	config := active.Config{Settings: s, Store: store, Compliance: service, Metrics: metrics.New(), Logger: logger}
+	config := active.Config{Settings: s, Store: store, Compliance: service, Logger: logger}
+	config.Metrics = newMetrics(options.Version, s)
 	return serve(ctx, options, active.NewManager(config), membership)
 }
 

@@ -2,30 +2,22 @@ package main
 
 import (
 	"context"
-	"fmt"
 	"io"
 	"log/slog"
-	"net"
 	"net/http"
-	"net/url"
 	"regexp"
-	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/talkstick/talkstick/cmd/internal/child"
 	"github.com/talkstick/talkstick/cmd/internal/natsd"
-	"github.com/talkstick/talkstick/controller"
-	"github.com/talkstick/talkstick/controller/mbcp"
 	"github.com/talkstick/talkstick/relay"
-	"github.com/talkstick/talkstick/relay/handset"
 )
 
 // fullRelay runs within the test, with SIP and as the active node of a shard, so that it has every route and metric.
 type fullRelay struct {
-	t        *testing.T
-	url, sip string
+	t   *testing.T
+	url string
 }
 
 func startFullRelay(t *testing.T) *fullRelay {
@@ -40,7 +32,7 @@ func startFullRelay(t *testing.T) *fullRelay {
 		NATS: ports.Address(10), Token: "operator", AuditToken: "auditor",
 	}
 	runUntilCleanup(t, func(ctx context.Context) error { return relay.Run(ctx, options) })
-	r := &fullRelay{t: t, url: "http://" + options.API, sip: options.SIP}
+	r := &fullRelay{t: t, url: "http://" + options.API}
 	eventually(t, "the relay is ready", func() bool {
 		response, err := http.Get(r.url + "/readyz")
 		if err != nil {
@@ -80,16 +72,6 @@ func TestReleasedRoutesAndMetricsRemain(t *testing.T) {
 	r := startFullRelay(t)
 	keepsListing(t, "routes.txt", r.routes())
 	r.takesReleasedRequests()
-
-	r.provokeCounters()
-	released := readListing(t, "metrics.txt")
-	// Some are counted a moment after what provoked them.
-	for deadline := time.Now().Add(patience); time.Now().Before(deadline); time.Sleep(5 * time.Millisecond) {
-		today := r.metrics()
-		if !slices.ContainsFunc(released, func(name string) bool { return !slices.Contains(today, name) }) {
-			break
-		}
-	}
 	keepsListing(t, "metrics.txt", r.metrics())
 }
 
@@ -125,52 +107,6 @@ func (r *fullRelay) takesReleasedRequests() {
 			r.t.Errorf("%s gives %s for an unknown field, so a missing one would not show", path, response.Status)
 		}
 	}
-}
-
-// provokeCounters causes one of each thing that is counted by cause, since those metrics appear only then.
-func (r *fullRelay) provokeCounters() {
-	ctx, cancel := context.WithTimeout(r.t.Context(), patience)
-	defer cancel()
-	api := handset.API{URL: r.url, Token: "operator"}
-	session, err := api.Open(ctx, controller.Session{ID: "s", FloorRules: controller.FloorRules{
-		Media: []string{controller.RTP, controller.MSRP},
-	}})
-	must(r.t, err)
-	joinAndPress := func(id string, answer controller.Cause) {
-		h, err := handset.Listen("127.0.0.1")
-		must(r.t, err)
-		r.t.Cleanup(func() { h.Close() })
-		who := controller.Participant{ID: id, URI: "sip:" + id + "@example.com", MaxPriority: mbcp.PriorityNormal}
-		must(r.t, api.Join(ctx, h, handset.Config{Session: session, Participant: who, Messages: true}))
-		must(r.t, h.Press())
-		for notice := (handset.Notice{}); notice.What != answer; {
-			notice, err = h.Notice(ctx)
-			must(r.t, err)
-		}
-	}
-	joinAndPress("alice", controller.FloorDenied) // she is alone
-	joinAndPress("bob", controller.FloorGranted)
-	r.request("operator", http.MethodPost, "/v1/sessions/s/revoke", "")
-
-	view, err := api.View(ctx, "s")
-	must(r.t, err)
-	server := view.Participants[0].Server
-	msrp, err := url.Parse(server.MSRP)
-	must(r.t, err)
-	r.send("udp", server.RTP, "from a port that is nobody's")
-	r.send("tcp", msrp.Host, "this is not MSRP\r\n\r\n")
-	r.send("udp", r.sip, "INVITE sip:nobody@example.com SIP/2.0\r\n"+
-		"Via: SIP/2.0/UDP 127.0.0.1;rport;branch=z9hG4bK1\r\n"+
-		"From: <sip:a@example.com>;tag=1\r\nTo: <sip:nobody@example.com>\r\nCall-ID: 1\r\nCSeq: 1 INVITE\r\n"+
-		"Content-Length: 0\r\n\r\n")
-}
-
-func (r *fullRelay) send(network, address, text string) {
-	conn, err := net.Dial(network, address)
-	must(r.t, err)
-	r.t.Cleanup(func() { conn.Close() })
-	_, err = fmt.Fprint(conn, text)
-	must(r.t, err)
 }
 
 // metrics lists the relay's own series, with the names of their labels.

@@ -63,6 +63,7 @@ func (c *relayCommand) Run(ctx context.Context) error {
 		Token:      os.Getenv(operatorTokenVariable),
 		AuditToken: os.Getenv(auditorTokenVariable),
 		NATSToken:  os.Getenv(natsTokenVariable),
+		Version:    version,
 		Logger:     c.logger(),
 	}
 	err := relay.Check(options)

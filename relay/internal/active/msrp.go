@@ -9,6 +9,7 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/relay/internal/control"
 	"github.com/talkstick/talkstick/relay/internal/engine/driver"
+	"github.com/talkstick/talkstick/relay/internal/metrics"
 	"github.com/talkstick/talkstick/relay/internal/msrp/hub"
 	"github.com/talkstick/talkstick/relay/internal/route"
 )
@@ -29,7 +30,7 @@ func listenMSRP(config Config, share func(net.Listener) net.Listener) (*msrpServ
 	m := &msrpServer{share: share, serving: make(chan struct{})}
 	m.hub = hub.New(m, hub.Config{
 		Log:     config.Logger,
-		Dropped: func(cause string) { config.Metrics.MSRPDropped.WithLabelValues(cause).Inc() },
+		Dropped: func(cause metrics.MSRPDrop) { config.Metrics.MSRPDropped(cause).Inc() },
 	})
 	for _, ip := range config.Settings.Addresses.Bound {
 		if err := m.listen(ip, route.Ports(config.Settings.Ports), config.Settings.TLS); err != nil {

@@ -9,6 +9,7 @@ import (
 	"github.com/talkstick/talkstick/controller/mbcp"
 	"github.com/talkstick/talkstick/relay/internal/admission"
 	"github.com/talkstick/talkstick/relay/internal/control"
+	"github.com/talkstick/talkstick/relay/internal/metrics"
 	"github.com/talkstick/talkstick/relay/internal/route"
 	"github.com/talkstick/talkstick/relay/internal/settings"
 	"github.com/talkstick/talkstick/relay/internal/udp"
@@ -89,7 +90,7 @@ func (p *sharedPool) Send(port uint16, to netip.AddrPort, datagram []byte) {
 		select {
 		case l.downlink <- bytes.Clone(datagram):
 		default:
-			g.config.Metrics.Dropped.WithLabelValues("send_failed").Inc()
+			g.config.Metrics.Dropped(metrics.SendFailed).Inc()
 		}
 	}
 }

@@ -162,4 +162,4 @@ func (e *Engine) takesInput() bool { return !e.stopping && e.inputClosedAt == 0 
 func (e *Engine) Sent() uint64 { return e.sent }
 
 // drop counts a datagram that goes no further.
-func (e *Engine) drop(cause string) { e.Metrics.Dropped.WithLabelValues(cause).Inc() }
+func (e *Engine) drop(cause metrics.Drop) { e.Metrics.Dropped(cause).Inc() }

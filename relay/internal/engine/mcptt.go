@@ -7,16 +7,11 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/mbcp"
 	"github.com/talkstick/talkstick/controller/mcptt"
+	"github.com/talkstick/talkstick/relay/internal/metrics"
 )
 
 // This file holds what the engine does differently for an MCPTT client: it reads another dialect on the floor
 // control port, and sends RTP under the SSRC that Floor Taken has named.
-
-// Why a datagram on a floor control port is dropped, though it is well-formed.
-const (
-	dropMCPC         = "mcpc_unsupported"
-	dropWrongDialect = "wrong_dialect"
-)
 
 // floorMessage is a message as an event holds it: in PoC's terms, and in MCPTT's if it came so.
 type floorMessage struct {
@@ -28,18 +23,18 @@ type floorMessage struct {
 // to count the datagram as. PoC is what mbcp.Parse has made of it.
 func (c *channel) floorMessages(
 	datagram []byte, poc mbcp.Datagram,
-) (messages []floorMessage, ifNone string, err error) {
+) (messages []floorMessage, ifNone metrics.Drop, err error) {
 	if c.Channel != controller.MBCP { // a stream's own port carries its RTCP, but no floor messages
-		return nil, dropOtherRTCP, nil
+		return nil, metrics.OtherRTCP, nil
 	}
 	if !c.mcptt {
 		for _, p := range poc.Packets {
 			messages = append(messages, floorMessage{poc: p})
 		}
 		if len(messages) == 0 && holdsMCPTT(datagram) {
-			return nil, dropWrongDialect, nil
+			return nil, metrics.WrongDialect, nil
 		}
-		return messages, dropOtherRTCP, nil
+		return messages, metrics.OtherRTCP, nil
 	}
 	parsed, err := mcptt.Parse(datagram)
 	rules := c.session.machine.Session().Rules(c.Floor)
@@ -48,11 +43,11 @@ func (c *channel) floorMessages(
 	}
 	switch {
 	case parsed.HasMCPC:
-		return messages, dropMCPC, err
+		return messages, metrics.MCPCUnsupported, err
 	case len(poc.Packets) > 0:
-		return messages, dropWrongDialect, err
+		return messages, metrics.WrongDialect, err
 	}
-	return messages, dropOtherRTCP, err
+	return messages, metrics.OtherRTCP, err
 }
 
 func holdsMCPTT(datagram []byte) bool {

@@ -9,6 +9,7 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/relay/internal/commit"
+	"github.com/talkstick/talkstick/relay/internal/metrics"
 	"github.com/talkstick/talkstick/relay/internal/phone"
 )
 
@@ -173,7 +174,7 @@ func (e *Engine) receiveFromPhone(p *plainPhone, packet *rtp.Packet, datagram []
 	case isKey:
 		return false
 	case !talking:
-		e.drop(dropOpenMicrophone)
+		e.drop(metrics.OpenMicrophone)
 		return false
 	}
 	binary.BigEndian.PutUint16(datagram[2:], packet.SequenceNumber)

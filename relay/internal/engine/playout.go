@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/relay/internal/metrics"
 )
 
 // earlyBuffer holds early media: what a talker has said before anyone was there to hear it.
@@ -45,7 +46,7 @@ func (e *Engine) buffer(from *channel, seq uint64, datagram []byte) {
 	recorded := e.record(s, seq, from.Who, datagram)
 	b := s.bufferOf(from.Floor)
 	if b.size > bufferHeadroom*s.machine.Session().Rules(from.Floor).BufferLimit {
-		e.drop(string(controller.BufferFull))
+		e.drop(metrics.Fate(controller.BufferFull))
 		return
 	}
 	b.packets = append(b.packets, earlyPacket{e.now, from, bytes.Clone(datagram), seq, recorded})

@@ -10,19 +10,8 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/relay/internal/metrics"
 	"github.com/talkstick/talkstick/relay/internal/route"
-)
-
-// Why a datagram is dropped before it becomes an event.
-const (
-	dropStranger       = "stranger"
-	dropAmbiguous      = "ambiguous_source"
-	dropNoJournal      = "journal_unavailable"
-	dropRateLimit      = "rate_limit"
-	dropMalformedRTP   = "malformed_rtp"
-	dropOtherRTCP      = "other_rtcp"
-	dropOversized      = "oversized"
-	dropOpenMicrophone = "open_microphone"
 )
 
 // maxRTPOverhead bounds a packet's header, extension and padding, which a floor's buffer_limit does not count.
@@ -36,7 +25,7 @@ func (e *Engine) Receive(port uint16, from netip.AddrPort, datagram []byte, wait
 		return
 	}
 	if !e.takesInput() {
-		e.drop(dropNoJournal)
+		e.drop(metrics.JournalUnavailable)
 		return
 	}
 	if c.srtp != nil || c.voiceSRTP != nil {
@@ -50,7 +39,7 @@ func (e *Engine) Receive(port uint16, from netip.AddrPort, datagram []byte, wait
 // receivePlain takes a datagram that needs no decrypting, or no more. It reports false for one over the channel's rate.
 func (e *Engine) receivePlain(c *channel, from netip.AddrPort, datagram []byte, waited time.Duration) (admitted bool) {
 	if !e.allow(c) {
-		e.drop(dropRateLimit)
+		e.drop(metrics.RateLimit)
 		return false
 	}
 	switch {
@@ -69,11 +58,11 @@ func (e *Engine) receivePlain(c *channel, from netip.AddrPort, datagram []byte, 
 func (e *Engine) receiveRTP(c *channel, from netip.AddrPort, datagram []byte, waited time.Duration) {
 	var p rtp.Packet
 	if err := p.Unmarshal(datagram); err != nil || p.Version != 2 {
-		e.drop(dropMalformedRTP)
+		e.drop(metrics.MalformedRTP)
 		return
 	}
 	if len(datagram)-len(p.Payload) > maxRTPOverhead {
-		e.drop(dropOversized)
+		e.drop(metrics.Oversized)
 		return
 	}
 	c = e.latch(c, from, datagram)
@@ -125,9 +114,9 @@ func (e *Engine) applyFate(from *channel, seq uint64, datagram []byte) {
 		e.buffer(from, seq, datagram)
 	case controller.Stale:
 		e.record(from.session, seq, from.Who, datagram) // it was said with the floor, though nobody heard it
-		e.drop(string(fate))
+		e.drop(metrics.Fate(fate))
 	default:
-		e.drop(string(fate))
+		e.drop(metrics.Fate(fate))
 		e.charge(from, uselessPacketCost)
 	}
 }
@@ -163,7 +152,7 @@ func (e *Engine) receiveRTCP(c *channel, from netip.AddrPort, datagram []byte) {
 		}
 		paidFor := i == 0 // Receive has charged the rate limit for one
 		if !paidFor && !e.allow(c) {
-			e.drop(dropRateLimit)
+			e.drop(metrics.RateLimit)
 			return
 		}
 		e.receiveInTurn(c, message)
@@ -172,7 +161,7 @@ func (e *Engine) receiveRTCP(c *channel, from netip.AddrPort, datagram []byte) {
 
 func (e *Engine) dropMalformed(err error) {
 	cause, _ := errors.AsType[mbcp.Error](err) // the parsers have no other errors
-	e.drop("malformed_rtcp_" + string(cause))
+	e.drop(metrics.MalformedRTCP(cause))
 }
 
 // receiveMessage gives a session a floor message: a Request, a Release, and so on.

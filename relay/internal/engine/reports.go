@@ -7,6 +7,7 @@ import (
 	"github.com/pion/rtcp"
 
 	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/relay/internal/metrics"
 	"github.com/talkstick/talkstick/relay/internal/ratelimit"
 )
 
@@ -21,7 +22,7 @@ func (e *Engine) receiveReport(c *channel, packets [][]byte) bool {
 		return false
 	}
 	if !c.reportLimiter.Allow(e.now.Sub(0), reportRate) {
-		e.drop(dropRateLimit)
+		e.drop(metrics.RateLimit)
 		return true
 	}
 	// The first stream's RTCP shares the MBCP port. A further stream's shares that stream's own.

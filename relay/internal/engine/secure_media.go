@@ -8,6 +8,7 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/relay/internal/metrics"
 	"github.com/talkstick/talkstick/relay/internal/route"
 	"github.com/talkstick/talkstick/relay/internal/srtp"
 )
@@ -15,11 +16,6 @@ import (
 // This file decrypts on arrival, and encrypts for each listener. All between sees plain packets.
 
 const (
-	dropForged     = "srtp_forged"
-	dropReplayed   = "srtp_replayed"
-	dropPlain      = "srtp_plain"
-	dropUnreserved = "srtp_unreserved" // on the way out, while the journal is too far behind
-
 	// A leg's marks are journaled with any packet that leads to a decision, and otherwise after so many that
 	// were journaled themselves, or after so many of any kind, which keeps its rollover counter known.
 	markJournaledEvery, markAnyEvery = 50, 4096
@@ -94,7 +90,7 @@ func (e *Engine) receiveSecureKeepAlive(c *channel, from netip.AddrPort, datagra
 	case !c.Source.IsValid() || !c.srtp.in.HasHeard(c.Channel == controller.MBCP):
 		e.receivePlain(c, from, datagram, 0)
 	default:
-		e.drop(dropPlain)
+		e.drop(metrics.SRTPPlain)
 	}
 }
 
@@ -107,14 +103,14 @@ func (c *channel) open(datagram []byte) ([]byte, error) {
 	return plain, err
 }
 
-func causeOf(refusal error) string {
+func causeOf(refusal error) metrics.Drop {
 	switch {
 	case errors.Is(refusal, srtp.ErrReplayed):
-		return dropReplayed
+		return metrics.SRTPReplayed
 	case errors.Is(refusal, srtp.ErrPlain):
-		return dropPlain
+		return metrics.SRTPPlain
 	}
-	return dropForged
+	return metrics.SRTPForged
 }
 
 // forwardSecure sends a talker's packet as part of a secure handset's one stream.
@@ -150,7 +146,7 @@ func (e *Engine) sendSealed(line *secureLine, port uint16, to netip.AddrPort, se
 		e.saveLeg(line.leg)
 	}
 	if sealed == nil {
-		e.drop(dropUnreserved)
+		e.drop(metrics.SRTPUnreserved)
 		return 0
 	}
 	e.Network.Send(port, to, sealed)

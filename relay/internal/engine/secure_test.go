@@ -19,6 +19,7 @@ import (
 	"github.com/talkstick/talkstick/controller/mcptt"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/relay/internal/control"
+	"github.com/talkstick/talkstick/relay/internal/metrics"
 	"github.com/talkstick/talkstick/relay/internal/route"
 	"github.com/talkstick/talkstick/relay/internal/srtp"
 )
@@ -161,11 +162,11 @@ func (r *secureRig) expectCount(what string, got, want int) {
 	}
 }
 
-func (r *secureRig) expectDrops(cause string, want int) {
+func (r *secureRig) expectDrops(cause metrics.Drop, want int) {
 	r.t.Helper()
 	var metric dto.Metric
-	r.must(r.Metrics.Dropped.WithLabelValues(cause).Write(&metric))
-	r.expectCount(cause, int(metric.GetCounter().GetValue()), want)
+	r.must(r.Metrics.Dropped(cause).Write(&metric))
+	r.expectCount(cause.String(), int(metric.GetCounter().GetValue()), want)
 }
 
 func (r *secureRig) storedKeys() (entries int) {
@@ -202,9 +203,9 @@ func TestBadPacketsOnASecureLegAreCountedAndChangeNothing(t *testing.T) {
 	if batches := r.settle(); len(batches) > 0 || r.events("s") != before {
 		t.Errorf("they have led to entries:\n%s", r.events("s"))
 	}
-	r.expectDrops(dropForged, 2)
-	r.expectDrops(dropReplayed, 2)
-	r.expectDrops(dropPlain, 3)
+	r.expectDrops(metrics.SRTPForged, 2)
+	r.expectDrops(metrics.SRTPReplayed, 2)
+	r.expectDrops(metrics.SRTPPlain, 3)
 	r.expectCount("heard by bob", r.heardByBob, 1)
 }
 
@@ -226,7 +227,7 @@ func TestSecureListenerGetsNoIndexThatIsNotDurable(t *testing.T) {
 	r.holds("alice")
 	r.aliceTalks(2500)
 	r.expectCount("heard by carol", r.heard, 2400)
-	r.expectDrops(dropUnreserved, 100)
+	r.expectDrops(metrics.SRTPUnreserved, 100)
 	r.crash() // which loses every later reservation
 	r.talks("alice", 0)
 	r.expectCount("heard before the first commit", r.heard, 2400)
@@ -278,7 +279,7 @@ func TestReplaysAreRefusedAfterACrashAndTheRolloverCounterIsKept(t *testing.T) {
 	for _, datagram := range [][]byte{request, voices[99], voices[95]} {
 		r.fromCarol(datagram)
 	}
-	r.expectDrops(dropReplayed, 3)
+	r.expectDrops(metrics.SRTPReplayed, 3)
 	heard := r.heardByBob
 	last := r.sealedVoice(2000 * 100 % (1 << 16))
 	r.fromCarol(last)
@@ -288,7 +289,7 @@ func TestReplaysAreRefusedAfterACrashAndTheRolloverCounterIsKept(t *testing.T) {
 	r.settle()
 	r.crash()
 	r.fromCarol(last)
-	r.expectDrops(dropReplayed, 1)
+	r.expectDrops(metrics.SRTPReplayed, 1)
 }
 
 func TestReofferKeepsTheStreamOrChangesBothKeys(t *testing.T) {
@@ -432,5 +433,5 @@ func BenchmarkSendToSecureListeners(b *testing.B) {
 			b.StartTimer()
 		}
 	}
-	r.expectDrops(dropUnreserved, 0)
+	r.expectDrops(metrics.SRTPUnreserved, 0)
 }

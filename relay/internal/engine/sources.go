@@ -4,6 +4,7 @@ import (
 	"net/netip"
 
 	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/relay/internal/metrics"
 	"github.com/talkstick/talkstick/relay/internal/route"
 )
 
@@ -16,7 +17,7 @@ func (e *Engine) sender(port uint16, from netip.AddrPort, datagram []byte) *chan
 	}
 	// What is left of a bridged call comes from the relay itself, which must never be learned as a caller.
 	if from.Addr() == e.Addresses.Own && e.Addresses.Ports.Contains(from.Port()) {
-		e.drop(dropStranger)
+		e.drop(metrics.Stranger)
 		return nil
 	}
 	if c := e.vouchedFor(port, from, datagram); c != nil {
@@ -28,9 +29,9 @@ func (e *Engine) sender(port uint16, from netip.AddrPort, datagram []byte) *chan
 	case route.Claimed:
 		return c
 	case route.Ambiguous:
-		e.drop(dropAmbiguous)
+		e.drop(metrics.AmbiguousSource)
 	default:
-		e.drop(dropStranger)
+		e.drop(metrics.Stranger)
 	}
 	if verdict != route.Departed && header.Kind != route.Other {
 		e.noteStray(port, stray{e.now, from, header})

@@ -1,5 +1,7 @@
 package engine
 
+import "github.com/talkstick/talkstick/relay/internal/metrics"
+
 // In a large group one Request is thousands of entries and datagrams, and all sessions share each commit. So sessions
 // take turns: one that has turnSize bytes of decisions on their way to the disk decides no more until they are there.
 // A handset that sends as fast as it can then adds one turn to another session's wait, and not its whole flood.
@@ -30,7 +32,7 @@ func (e *Engine) receiveInTurn(c *channel, message floorMessage) {
 		c.waitingMessages++
 		t.waiting = append(t.waiting, waitingMessage{c, message})
 	default:
-		e.drop(dropRateLimit)
+		e.drop(metrics.RateLimit)
 	}
 }
 

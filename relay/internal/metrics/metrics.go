@@ -1,7 +1,8 @@
 // Package metrics declares what a relay counts, for Prometheus.
 //
 // A released metric keeps its name and labels. Each relay has a registry of its own, so several can run in one
-// process. New lists them all, but for the gauges that other packages add with GaugeFunc.
+// process. New lists them all, but for the gauges that other packages add with GaugeFunc, and causes.go has the
+// values of their label.
 package metrics
 
 import (
@@ -18,7 +19,7 @@ type Metrics struct {
 	public   *publicView
 
 	Received, Sent         prometheus.Counter
-	Dropped, MSRPDropped   *prometheus.CounterVec
+	dropped, msrpDropped   *prometheus.CounterVec
 	Grants                 prometheus.Counter
 	Denials, Revocations   *prometheus.CounterVec
 	Sessions, Participants prometheus.Gauge
@@ -48,13 +49,13 @@ func New() *Metrics {
 		buckets := prometheus.ExponentialBuckets(0.000125, 2, 17) // from 125 µs to about 8 s
 		return with.NewHistogram(prometheus.HistogramOpts{Name: name, Help: help, Buckets: buckets})
 	}
-	return &Metrics{
+	m := &Metrics{
 		Registry: registry,
 		public:   &publicView{exact: registry},
 		Received: counter("packets_received_total", "UDP datagrams read from the media ports."),
 		Sent:     counter("packets_sent_total", "UDP datagrams handed to the network."),
-		Dropped:  byCause("packets_dropped_total", "Datagrams that went no further."),
-		MSRPDropped: byCause("msrp_dropped_total",
+		dropped:  byCause("packets_dropped_total", "Datagrams that went no further."),
+		msrpDropped: byCause("msrp_dropped_total",
 			"MSRP requests that were refused, and connections that were closed."),
 		Grants:        counter("grants_total", "Bursts begun."),
 		Denials:       byCause("denials_total", "Requests answered with Deny."),
@@ -72,6 +73,8 @@ func New() *Metrics {
 			"From the event that leads to a grant until it is durable and announced."),
 		CommitTime: seconds("commit_seconds", "How long a batch takes to become durable."),
 	}
+	m.zeroCauses()
+	return m
 }
 
 // GaugeFunc adds a gauge whose value is asked for at each scrape.

@@ -38,7 +38,7 @@ func scrape(t *testing.T, m *Metrics) map[string]float64 {
 
 func TestEveryFieldIsASeriesAndTheOnlyLabelIsCause(t *testing.T) {
 	m := New()
-	fields := 0
+	fields := 2 // dropped and msrpDropped
 	for field, value := range reflect.ValueOf(*m).Fields() {
 		if !field.IsExported() {
 			continue
@@ -53,14 +53,19 @@ func TestEveryFieldIsASeriesAndTheOnlyLabelIsCause(t *testing.T) {
 			fields++
 		}
 	}
-	if series := scrape(t, m); len(series) != fields {
-		t.Errorf("%d fields give the series %v", fields, series)
+	names := map[string]bool{}
+	for series := range scrape(t, m) {
+		name, _, _ := strings.Cut(series, " cause=")
+		names[name] = true
+	}
+	if len(names) != fields {
+		t.Errorf("%d fields give the series %v", fields, names)
 	}
 }
 
 func TestTwoRelaysInOneProcessCountApart(t *testing.T) {
 	busy, idle := New(), New()
-	busy.Dropped.WithLabelValues("stranger").Add(3)
+	busy.Dropped(Stranger).Add(3)
 	const series = "packets_dropped_total cause=stranger"
 	got := scrape(t, busy)[series]
 	other := scrape(t, idle)[series]

@@ -25,9 +25,15 @@ func LoopbackCertificate(t testing.TB) (settings, certificate string, client *tl
 // LoopbackKeyPair returns the files of a new certificate for 127.0.0.1 and of its key, and a client that trusts it.
 func LoopbackKeyPair(t testing.TB) (certificate, keyFile string, client *tls.Config) {
 	t.Helper()
+	return LoopbackKeyPairUntil(t, time.Now().Add(time.Hour))
+}
+
+// LoopbackKeyPairUntil is LoopbackKeyPair for a certificate that expires at a given time.
+func LoopbackKeyPairUntil(t testing.TB, expiry time.Time) (certificate, keyFile string, client *tls.Config) {
+	t.Helper()
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	Must(t, err)
-	template := &x509.Certificate{IPAddresses: []net.IP{{127, 0, 0, 1}}, NotAfter: time.Now().Add(time.Hour)}
+	template := &x509.Certificate{IPAddresses: []net.IP{{127, 0, 0, 1}}, NotAfter: expiry}
 	signed, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
 	Must(t, err)
 	private, err := x509.MarshalPKCS8PrivateKey(key)

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"crypto/tls"
+	"crypto/x509"
 	"encoding/pem"
 	"errors"
 	"log/slog"
@@ -50,6 +51,12 @@ func (s *Settings) loadTLS(files tlsSection) error {
 		GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return c.served.Load(), nil },
 	}
 	return nil
+}
+
+// CertificateExpiry returns when the certificate that is now served expires. There must be one.
+func (s *Settings) CertificateExpiry() time.Time {
+	leaf, _ := x509.ParseCertificate(s.certificate.served.Load().Certificate[0]) // package tls has parsed it before
+	return leaf.NotAfter
 }
 
 // FollowRenewals has new connections get a renewed certificate, until ctx is done.

@@ -123,13 +123,13 @@ func (s *Server) allowAnswer(ip netip.Addr) bool {
 	}
 	allowed := s.guard.allowAnswer(ip)
 	if !allowed {
-		s.Metrics.SIPRefused.WithLabelValues("rate_limit").Inc()
+		s.Metrics.SIPRefused.WithLabelValues(refusedOverRate).Inc()
 	}
 	return allowed
 }
 
 func (s *Server) onMalformed(from netip.Addr) bool {
-	s.Metrics.SIPRefused.WithLabelValues("malformed").Inc()
+	s.Metrics.SIPRefused.WithLabelValues(refusedMalformed).Inc()
 	return s.allowAnswer(from)
 }
 

@@ -55,7 +55,7 @@ func TestInteropBaresipWithSRTPRequiredTalksThroughACrash(t *testing.T) {
 	session := r.Session("fire-")
 	phone.converse(r, "--srtp")
 	r.KillAndRestart() // which also forgets the one packet that baresip sends in the clear as a call begins
-	phone.converse(r) // with a handset in the clear
+	phone.converse(r)  // with a handset in the clear
 	phone.hasSuite(r, session, srtp.AESCM)
 	phone.Type("q")
 	relaytest.Must(t, phone.Wait())
@@ -97,7 +97,7 @@ func (b *baresip) hasSuite(r *relaytest.SIPRelay, session, suite string) {
 		}
 	}
 	for metric := range strings.Lines(r.Call(200, "GET", "/metrics", "")) {
-		if strings.Contains(metric, `cause="srtp_`) {
+		if strings.Contains(metric, `cause="srtp_`) && !strings.HasSuffix(metric, " 0\n") {
 			b.t.Errorf("the relay has dropped packets: %s", metric)
 		}
 	}

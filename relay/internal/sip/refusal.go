@@ -14,6 +14,23 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/sip/stack"
 )
 
+// Why a request is counted as refused, if not by a status.
+const (
+	refusedMalformed = "malformed"
+	refusedOverRate  = "rate_limit"
+)
+
+// RefusalCauses lists the values that the label of Metrics.SIPRefused can take.
+func RefusalCauses() []string {
+	causes := []string{refusedMalformed, refusedOverRate}
+	for status := range stack.Statuses() {
+		if status >= sip.StatusBadRequest {
+			causes = append(causes, strconv.Itoa(status))
+		}
+	}
+	return causes
+}
+
 // refusal is an error that knows its response.
 type refusal struct {
 	status  int

@@ -20,6 +20,7 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/commit"
 	"github.com/talkstick/talkstick/relay/internal/control"
 	"github.com/talkstick/talkstick/relay/internal/engine"
+	"github.com/talkstick/talkstick/relay/internal/metrics"
 	"github.com/talkstick/talkstick/relay/internal/udp"
 )
 
@@ -158,7 +159,7 @@ func (d *Driver) serve(work func()) error {
 
 func (d *Driver) flush() {
 	if failed := d.config.Pool.Flush(); failed > 0 {
-		d.engine.Metrics.Dropped.WithLabelValues("send_failed").Add(float64(failed))
+		d.engine.Metrics.Dropped(metrics.SendFailed).Add(float64(failed))
 	}
 	if sent := d.engine.Sent(); sent > d.flushed {
 		d.engine.Metrics.Sent.Add(float64(sent - d.flushed))
@@ -176,7 +177,7 @@ func (d *Driver) receive(datagrams []udp.Datagram) (taken int) {
 			datagram := &datagrams[taken]
 			taken++
 			if datagram.Truncated {
-				d.engine.Metrics.Dropped.WithLabelValues("oversized").Inc()
+				d.engine.Metrics.Dropped(metrics.Oversized).Inc()
 			} else {
 				d.engine.Receive(datagram.Port, datagram.From, datagram.Bytes, datagram.Waited)
 			}

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/talkstick/talkstick/relay/internal/metrics"
 	"github.com/talkstick/talkstick/relay/internal/msrp"
 )
 
@@ -53,7 +54,7 @@ func newConn(s *Server, socket net.Conn) *conn {
 	}
 	c.bindTimer = s.after(s.config.BindTimeout, func() {
 		if c.unbound != nil {
-			s.config.Dropped("never_bound")
+			s.config.Dropped(metrics.MSRPNeverBound)
 			c.close()
 		}
 	})
@@ -74,7 +75,7 @@ func (c *conn) readLoop() {
 	for {
 		if err := c.readFrame(); err != nil {
 			if errors.Is(err, msrp.ErrFraming) {
-				c.server.config.Dropped("broken_frame")
+				c.server.config.Dropped(metrics.MSRPBrokenFrame)
 			}
 			if !errors.Is(err, io.EOF) && !errors.Is(err, net.ErrClosed) {
 				c.server.config.Log.Debug("MSRP connection ended", "peer", c.socket.RemoteAddr(), "error", err)
@@ -126,13 +127,13 @@ func (c *conn) onReport(h *msrp.Head) {
 }
 
 // dropCauses names each status that is counted as a drop.
-var dropCauses = map[int]string{
-	msrp.StatusBadRequest:    "bad_request",
-	msrp.StatusForbidden:     "forbidden",
-	msrp.StatusStopSending:   "stop_sending",
-	msrp.StatusNoSession:     "unknown_path",
-	msrp.StatusUnknownMethod: "unknown_method",
-	msrp.StatusBoundToOther:  "replaced",
+var dropCauses = map[int]metrics.MSRPDrop{
+	msrp.StatusBadRequest:    metrics.MSRPBadRequest,
+	msrp.StatusForbidden:     metrics.MSRPForbidden,
+	msrp.StatusStopSending:   metrics.MSRPStopSending,
+	msrp.StatusNoSession:     metrics.MSRPUnknownPath,
+	msrp.StatusUnknownMethod: metrics.MSRPUnknownMethod,
+	msrp.StatusBoundToOther:  metrics.MSRPReplaced,
 }
 
 // respond answers a request, if it wants that. The mutex must not be held.

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/relay/internal/metrics"
 	"github.com/talkstick/talkstick/relay/internal/msrp"
 )
 
@@ -58,7 +59,7 @@ type Config struct {
 	TLS            *tls.Config // verifies the peers that are dialled
 	Log            *slog.Logger
 	// Dropped counts a request that was refused or a connection that was closed. It must not block.
-	Dropped func(cause string)
+	Dropped func(metrics.MSRPDrop)
 }
 
 // Server carries MSRP for all of a relay's sessions.
@@ -89,7 +90,7 @@ func New(engine Engine, config Config) *Server {
 	config.MaxConnections = cmp.Or(config.MaxConnections, DefaultMaxConnections)
 	config.Log = cmp.Or(config.Log, slog.New(slog.DiscardHandler))
 	if config.Dropped == nil {
-		config.Dropped = func(string) {}
+		config.Dropped = func(metrics.MSRPDrop) {}
 	}
 	s := &Server{
 		engine:       engine,
@@ -179,7 +180,7 @@ func (s *Server) removeSession(session string) {
 // has gone longest without binding makes way, so that strangers cannot keep participants out.
 func (s *Server) admit(socket net.Conn) *conn {
 	if len(s.conns) >= s.config.MaxConnections {
-		s.config.Dropped("too_many_connections")
+		s.config.Dropped(metrics.MSRPTooManyConnections)
 		if oldest := s.unbound.Front(); oldest != nil {
 			oldest.Value.(*conn).close()
 		}

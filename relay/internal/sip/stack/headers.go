@@ -2,6 +2,8 @@ package stack
 
 import (
 	"fmt"
+	"iter"
+	"maps"
 	"slices"
 	"strings"
 
@@ -34,6 +36,9 @@ var phrases = map[int]string{
 	513: "Message Too Large",
 	603: "Decline",
 }
+
+// Statuses yields each status that the relay answers with.
+func Statuses() iter.Seq[int] { return maps.Keys(phrases) }
 
 // Header returns the value of the first header of that name, or "".
 func Header(m sip.Message, name string) string {
