@@ -9,7 +9,7 @@ GO_BUILD = CGO_ENABLED=0 go build -trimpath -ldflags '-X main.version=$(VERSION)
 # The race detector needs a C compiler, which nothing else here does.
 TESTFLAGS ?=
 
-.PHONY: build demo test interop soak chaos bench fuzz dist lint lint-api released clean
+.PHONY: build demo test interop soak chaos bench fuzz dist image lint lint-api released clean
 
 build:
 	$(GO_BUILD) -o bin/talkstick ./cmd/talkstick
@@ -54,11 +54,28 @@ dist:
 	set -e; for platform in $(PLATFORMS); do \
 		name=talkstick-$(or $(VERSION),devel)-$$platform; \
 		GOOS=$${platform%-*} GOARCH=$${platform#*-} $(GO_BUILD) -o dist/$$name/talkstick ./cmd/talkstick; \
-		cp -R README.md CONTRIBUTING.md docs dist/$$name; \
+		go run ./cmd/internal/notices $$platform ./cmd/talkstick > dist/$$name/THIRD_PARTY_NOTICES.txt; \
+		cp -R README.md CONTRIBUTING.md deploy docs dist/$$name; \
 		tar -C dist -czf dist/$$name.tar.gz $$name; \
 		rm -r dist/$$name; \
 	done
 	cd dist && $(if $(shell command -v sha256sum),sha256sum,shasum -a 256) *.tar.gz > SHA256SUMS
+
+# Builds the image localhost/talkstick, with this machine's CA roots. IMAGE_BUILD='buildah build' picks the builder.
+IMAGE_BUILD ?= $(if $(shell command -v podman),podman,docker) build
+IMAGE_ARCH ?= $(shell go env GOARCH)
+CA_ROOTS ?= $(firstword $(wildcard /etc/ssl/certs/ca-certificates.crt /etc/pki/tls/certs/ca-bundle.crt /etc/ssl/cert.pem))
+image:
+	$(if $(CA_ROOTS),,$(error no CA roots were found; set CA_ROOTS to their PEM file))
+	rm -rf bin/image
+	mkdir -p bin/image/readonly/etc/ssl/certs bin/image/writable/data bin/image/writable/tmp
+	GOOS=linux GOARCH=$(IMAGE_ARCH) $(GO_BUILD) -o bin/image/readonly/usr/local/bin/talkstick ./cmd/talkstick
+	go run ./cmd/internal/notices linux-$(IMAGE_ARCH) ./cmd/talkstick > bin/image/readonly/THIRD_PARTY_NOTICES.txt
+	cp $(CA_ROOTS) bin/image/readonly/etc/ssl/certs/ca-certificates.crt
+	chmod -R a+rX bin/image/readonly
+	chmod 770 bin/image/writable/data
+	chmod 1777 bin/image/writable/tmp
+	$(IMAGE_BUILD) --platform linux/$(IMAGE_ARCH) -f deploy/Containerfile -t localhost/talkstick bin/image
 
 lint: lint-api $(GOLANGCI_LINT) $(JS_TOOLS)
 	go vet ./...

@@ -10,6 +10,7 @@ import (
 	"github.com/talkstick/talkstick/relay"
 )
 
+// A program can hold a relay of its own. This one serves loopback until it is interrupted.
 func ExampleRun() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	defer stop()
