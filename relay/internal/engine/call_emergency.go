@@ -116,7 +116,14 @@ func (e *Engine) EndEmergency(request control.EndEmergency) error {
 		}
 		ev.Who = m.ID
 	}
-	return e.stepCall(s, &ev)
+	if err := e.stepCall(s, &ev); err != nil {
+		return err
+	}
+	if len(s.channels) > 0 || s.machine.Session().Initiator == "" {
+		return nil
+	}
+	// A caller opened it, and only the emergency has kept it open.
+	return e.stepCall(s, &controller.Event{Kind: controller.Release, Cause: controller.TooFewLeft})
 }
 
 // reportEmergency puts a durable change in the log, where an operator without a dispatcher's board will look.

@@ -178,7 +178,7 @@ func (s *Server) emergencyOf(d *dialog) controller.EmergencyKind {
 	return session.Emergency.InForce()
 }
 
-// onEmergencyChanged does what a change of an alarm calls for outside the session's dialogs.
+// onEmergencyChanged tells a change of an alarm to the group's members outside the session.
 // Raisers are the dialogs of the participant whose alarm it is.
 func (s *Server) onEmergencyChanged(sessionID string, raisers []*dialog) {
 	group := s.groupEmergencies.groupOf(sessionID)
@@ -190,19 +190,5 @@ func (s *Server) onEmergencyChanged(sessionID string, raisers []*dialog) {
 		group = cmp.Or(group, d.Participant.Group)
 		d.mu.Unlock()
 	}
-	s.retryThroughOutage(func() error { return s.endIfDeserted(sessionID) })
 	s.tellGroupOfEmergency(group)
-}
-
-// endIfDeserted ends a session that only its emergency has kept open, once that is over.
-func (s *Server) endIfDeserted(sessionID string) error {
-	session, live, err := s.plane.FindSession(sessionID)
-	if !live || session.Emergency != nil || session.Spec.Initiator == "" {
-		return err
-	}
-	err = s.plane.End(s.ctx, control.End{Session: sessionID, Cause: controller.TooFewLeft, Quorum: 1})
-	if control.IsGone(err) {
-		return nil
-	}
-	return err
 }
