@@ -7,6 +7,7 @@ import { clamp } from "./model.js";
 import { bounds, soundOf } from "./recording.js";
 import { Texts } from "./texts.js";
 import { liveView, SessionView } from "./view.js";
+import { ownZone } from "./words.js";
 
 /** Texts are read this far back from the time in view, since they are few and are read in context. */
 const textsBefore = 3_600_000;
@@ -137,6 +138,7 @@ class SessionPage {
     } else {
       this.#view = new SessionView(timeline, soundOf(this.#id, { shard: this.#shard }), extent);
       this.#view.onMove = () => this.#onMove();
+      this.#view.readTime = async (at) => (await this.#getJSON("/timeline", { from: at, at, zone: ownZone })).at;
       if (timeline.session.record) this.#view.extras.append(this.#texts.node);
       fill(this.node, this.#view.node);
     }

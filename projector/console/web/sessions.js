@@ -4,15 +4,15 @@ import { tick } from "./dialog.js";
 import { el, fill, hint, warning } from "./dom.js";
 import { badge, entry } from "./entries.js";
 import { holdsPart } from "./model.js";
-import { count, dayAndClock, duration, printable } from "./words.js";
+import { count, dayAndClock, duration, ownZone, printable } from "./words.js";
 
 /** @type {[name: string, label: string, attributes: Record<string, string>][]} */
 const searchFields = [
   ["name", "Person", { type: "search", placeholder: "Part of a name" }],
   ["group", "Group", { list: "known-groups" }],
   ["like", "Session id", {}],
-  ["from", "From", { type: "datetime-local" }],
-  ["to", "To", { type: "datetime-local" }],
+  ["from", "From", { placeholder: "yesterday 14:02" }],
+  ["to", "To", { placeholder: "2026-12-19 15:00" }],
 ];
 
 /**
@@ -54,9 +54,8 @@ export function searchPage(parameters, signal) {
  * @param {AbortSignal} signal
  */
 async function search(parameters, groups, signal) {
-  const instant = (/** @type {string | undefined} */ local) => local && new Date(local).toISOString();
   const group = groupNamed(parameters.group ?? "", groups)?.uri ?? parameters.group;
-  const wanted = { ...parameters, group, from: instant(parameters.from), to: instant(parameters.to) };
+  const wanted = { ...parameters, group, zone: (parameters.from || parameters.to) && ownZone };
   /** @type {Page} */
   const { sessions, near, next } = await getJSON("v1/sessions", wanted, signal);
   if (sessions.length === 0) {

@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/chromedp/chromedp/kb"
 
@@ -52,6 +53,7 @@ func (d *deskUser) watchesTheBoard() {
 	d.shows(fireCard, "Nobody is talking", "60 people on")
 	d.shows("#board", "The crew", "Nobody is on", "tow-17")
 	d.units[57].TakeFloor()
+	d.granted = d.relay.View("s").Since.UTC().Add(time.Millisecond)
 	for seq := range uint16(50) {
 		d.units[57].Talk(seq + 1)
 		d.units[0].Hears(d.units[57], seq+1)
@@ -92,6 +94,19 @@ func (d *deskUser) followsThePresent() {
 		d.t.Error("the timeline moves on from what was chosen")
 	}
 	d.click("#follow", "")
+
+	d.tabTo(".lanes")
+	d.press("+++++++") // to 0.7 s, which the next reading is then cut to
+	relaytest.Eventually(d.t, "only the last moments are read", func() bool {
+		d.units[58].Send(mbcp.QueueStatusRequest{})
+		time.Sleep(100 * time.Millisecond) // to stay within the rate of floor messages
+		return strings.Contains(d.text("#totals"), "Totals from")
+	})
+	d.click("#goto", "")
+	d.press(d.granted.Format("15:04:05.000"), kb.Enter)
+	d.shows("#state", "Engine 57 (unit-57) has the floor")
+	d.click("#follow", "")
+	d.shows("#state", "Engine 58 (unit-58) has the floor")
 	for _, url := range d.requestsOf("/timeline?") {
 		relaytest.Contains(d.t, url, "from=")
 	}
@@ -120,7 +135,7 @@ func (d *deskUser) readsTexts() {
 
 	d.click("nav a", "Search")
 	d.click("[name=name]", "")
-	d.press("gine 4", kb.Enter)
+	d.press("gine 4", kb.Tab, kb.Tab, kb.Tab, "yesterday 14:02", kb.Enter)
 	d.lacks("#sessions", "tow-17")
 	d.shows("#sessions", "Open: 60 people")
 	d.looksRight("search")

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
@@ -17,9 +18,10 @@ import (
 // deskUser works the console of a relay that has users and groups in its settings file too.
 type deskUser struct {
 	*tab
-	relay *relaytest.SIPRelay
-	units []*relaytest.Peer
-	whole *testing.T // the test, of which each step is a part
+	relay   *relaytest.SIPRelay
+	units   []*relaytest.Peer
+	granted time.Time  // when the first of them got the floor
+	whole   *testing.T // the test, of which each step is a part
 }
 
 type deskStep struct {
