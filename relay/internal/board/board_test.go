@@ -185,6 +185,8 @@ func BenchmarkReading(b *testing.B) {
 	}
 	v := r.board.Watch(r.store)
 	defer v.Close()
+	_, err := v.Next() // which loads them all
+	must(b, err)
 	for b.Loop() {
 		b.StopTimer()
 		r.step("s1", says("alice", mbcp.Request{}), says("alice", mbcp.Release{IgnoreSeq: true}))
