@@ -46,7 +46,7 @@ export function ticks(view, pixels) {
  * @param {Range} range
  */
 export function momentOf(time, near, range) {
-  if (!/^([01]?\d|2[0-3]):[0-5]\d(:[0-5]\d)?$/.test(time)) throw new Error("Type a time of day, such as 14:02:11.");
+  if (!/^([01]?\d|2[0-3]):[0-5]\d(:[0-5]\d)?$/.test(time)) throw new Error("type a time of day, such as 14:02:11.");
   const [hours = 0, minutes = 0, seconds = 0] = time.split(":").map(Number);
   const outside = (/** @type {number} */ at) => Math.abs(at - clamp(at, range.from, range.to));
   const candidates = [0, 1, -1].map((days) => new Date(near + days * day).setHours(hours, minutes, seconds, 0));

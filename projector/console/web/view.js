@@ -173,7 +173,7 @@ export class SessionView {
       this.goTo(await this.readTime(typed));
       fill(this.#timeProblem);
     } catch (problem) {
-      fill(this.#timeProblem, warning(problem));
+      fill(this.#timeProblem, warning(String(problem).replace(/^Error: (from: |at: )?/, "Go to time: ")));
     }
   }
 

@@ -95,7 +95,7 @@ func (c *consoleUser) asksByKeyboard() {
 	later := c.relay.View("s").Opened.UTC().Add(time.Second).Format(time.TimeOnly)
 	c.press(later, kb.Enter)
 	c.shows("#state h2", "At "+later+".000")
-	c.press("x", kb.Enter)
+	c.press(strings.Repeat(kb.Backspace, len(later)), "x", kb.Enter)
 	c.shows("main [role=alert]", "14:02")
 	c.tabTo("#filter")
 	c.press("carol@")
