@@ -25,7 +25,7 @@ func TestTargetHearsAPreloadAtItsOwnPaceAndTheRestRightBehindIt(t *testing.T) {
 		r.commit(true)
 		heard := 0
 		for _, record := range r.export(warrantFor(address("bob"), true)).records() {
-			if ev := record.Entry.Event; ev != nil && ev.Packet != nil {
+			if ev := record.Event; ev != nil && ev.Packet != nil {
 				heard++
 			}
 		}
