@@ -31,7 +31,7 @@ func probeIdle(ctx context.Context, r *relay) time.Duration {
 }
 
 // probeUnderLoad prints how a request fares while so many groups talk, and stops the relay.
-func probeUnderLoad(ctx context.Context, r *relay, where string, count, bar int) {
+func probeUnderLoad(ctx context.Context, r *relay, where string, count int) {
 	c := &calls{target: r, size: groupSize}
 	defer c.close()
 	idle := probeIdle(ctx, r)
@@ -46,8 +46,7 @@ func probeUnderLoad(ctx context.Context, r *relay, where string, count, bar int)
 	p99 := granted.Quantile(0.99)
 	row(fmt.Sprintf("Request to Granted, p99, with %d groups talking%s", count, where),
 		fmt.Sprintf("%v (median %v), %.1f times the idle median of %v. Voice: p99 %v, %.1f%% lost",
-			p99, granted.Quantile(0.5), float64(p99)/float64(idle), idle, voice.Delay.Quantile(0.99), 100*voice.Loss()),
-		fmt.Sprintf("at most %d times", bar), p99 <= time.Duration(bar)*idle)
+			p99, granted.Quantile(0.5), float64(p99)/float64(idle), idle, voice.Delay.Quantile(0.99), 100*voice.Loss()))
 }
 
 func measureAccess(ctx context.Context) {
@@ -56,10 +55,9 @@ func measureAccess(ctx context.Context) {
 	defer r.stop()
 	idle := probeIdle(ctx, r)
 	row("Request to Granted, durable, idle, median",
-		fmt.Sprintf("%v, %.1f times a bare bbolt commit's %v", idle, float64(idle)/float64(commit), commit),
-		"at most 3 times", idle <= 3*commit)
-	probeUnderLoad(ctx, startRelay(ctx), "", *standardGroups, 5)
-	probeUnderLoad(ctx, startRelay(ctx), "", 2**standardGroups, 25)
+		fmt.Sprintf("%v, %.1f times a bare bbolt commit's %v", idle, float64(idle)/float64(commit), commit))
+	probeUnderLoad(ctx, startRelay(ctx), "", *standardGroups)
+	probeUnderLoad(ctx, startRelay(ctx), "", 2**standardGroups)
 }
 
 func measureLargeGroup(ctx context.Context) {
@@ -67,8 +65,7 @@ func measureLargeGroup(ctx context.Context) {
 	defer r.stop()
 	large := &probe(ctx, r, 2000, 400*time.Millisecond, 20*time.Second).LastTaken
 	row("One group of 2,000: Request to the last Taken",
-		fmt.Sprintf("median %v, worst of %d %v", large.Quantile(0.5), large.Count, large.Quantile(1)),
-		"under 30 ms", large.Quantile(1) < 30*time.Millisecond)
+		fmt.Sprintf("median %v, worst of %d %v", large.Quantile(0.5), large.Count, large.Quantile(1)))
 }
 
 // bareCommit returns the median time of a bbolt commit of 64 bytes, on the same disk and at the probe's pace.

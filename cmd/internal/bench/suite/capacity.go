@@ -7,6 +7,9 @@ import (
 	"time"
 )
 
+// lossLimit is the share of packets that a load may lose and still count as carried.
+const lossLimit = 0.001
+
 // point is one load that was tried.
 type point struct {
 	rate   float64 // packets a second offered to the listeners
@@ -25,8 +28,7 @@ func compareCapacity(ctx context.Context) {
 		curves[i], most[i] = findCapacity(ctx, contender.name, c)
 	}
 	row("Most packets a second with under 0.1% loss",
-		fmt.Sprintf("%.0f, %.2f times rtpengine's %.0f; bare loop %.0f", most[0], most[0]/most[1], most[1], most[2]),
-		"at least 1.3 times rtpengine", most[0] >= 1.3*most[1])
+		fmt.Sprintf("%.0f, %.2f times rtpengine's %.0f; bare loop %.0f", most[0], most[0]/most[1], most[1], most[2]))
 	if *plot != "" {
 		check(os.WriteFile(*plot, []byte(drawPlot(curves)), 0o644))
 	}

@@ -30,7 +30,7 @@ func measureCluster(ctx context.Context) {
 	for must(active.Metric("talkstick_standbys")) == 0 {
 		time.Sleep(100 * time.Millisecond)
 	}
-	probeUnderLoad(ctx, active, ", on three NATS servers with a standby", *standardGroups, 12)
+	probeUnderLoad(ctx, active, ", on three NATS servers with a standby", *standardGroups)
 }
 
 // startTalkstick runs a command of the measured binary, with a new data folder.

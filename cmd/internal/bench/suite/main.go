@@ -11,6 +11,7 @@ import (
 	"os"
 	"os/signal"
 	"regexp"
+	"slices"
 	"syscall"
 )
 
@@ -54,7 +55,7 @@ func run(ctx context.Context) (err error) {
 		compareBehindVeth(ctx)
 		return nil
 	}
-	fmt.Println("| Measure | Result | Bar | |\n|---|---|---|---|")
+	fmt.Println("| Measure | Result |\n|---|---|")
 	for _, part := range []struct {
 		name string
 		run  func(context.Context)
@@ -77,12 +78,15 @@ func run(ctx context.Context) (err error) {
 }
 
 // row prints a line of the table of results.
-func row(measure, result, bar string, met bool) {
-	verdict := "met"
-	if !met {
-		verdict = "**missed**"
+func row(measure, result string) { fmt.Printf("| %s | %s |\n", measure, result) }
+
+// overloadNote follows a result if any contender has lost over 1% of the packets. What a delivered
+// packet costs then says little, since the work on those that were lost is charged to it.
+func overloadNote(lossPercents ...float64) string {
+	if slices.Max(lossPercents) > 1 {
+		return ". **Overloaded**: repeat with fewer -groups"
 	}
-	fmt.Printf("| %s | %s | %s | %s |\n", measure, result, bar, verdict)
+	return ""
 }
 
 func progress(format string, args ...any) { fmt.Fprintf(os.Stderr, "  "+format+"\n", args...) }

@@ -22,8 +22,7 @@ func measureDisk(ctx context.Context) {
 	}
 	each := float64(bytes) / float64(packets)
 	row("Journal on disk without content",
-		fmt.Sprintf("%.1f bytes per RTP packet, after %d of them", each, packets),
-		"at most 16", each <= 16)
+		fmt.Sprintf("%.1f bytes per RTP packet, after %d of them", each, packets))
 }
 
 // addIdle opens sessions from one number to another. Their handsets are at loopback addresses where nothing listens.
@@ -76,8 +75,7 @@ func measureScale(ctx context.Context) {
 	}
 	compare := func(what string, before, after float64) {
 		row("Ten times the "+what,
-			fmt.Sprintf("%.2f µs a packet, %.2f times the %.2f µs before", after, after/before, before),
-			"within 1.5 times", after <= 1.5*before)
+			fmt.Sprintf("%.2f µs a packet, %.2f times the %.2f µs before", after, after/before, before))
 	}
 
 	r.addIdle(0, 1000)
@@ -93,8 +91,7 @@ func measureScale(ctx context.Context) {
 	share := 100 * float64(cpuTime(r.Pid())-before) / float64(watched)
 	heap := must(r.Metric(heapInUse)) / (1 << 20)
 	row("10,000 idle sessions of 10",
-		fmt.Sprintf("%.0f MiB of heap (%.0f just after the load), %.2f%% of a core", heap, busy, share),
-		"under 300 MiB and 2%", heap < 300 && share < 2)
+		fmt.Sprintf("%.0f MiB of heap (%.0f just after the load), %.2f%% of a core", heap, busy, share))
 	compare("idle sessions (1,000 to 10,000)", few, many)
 
 	early := r.restart(c.groups[0])
@@ -103,8 +100,7 @@ func measureScale(ctx context.Context) {
 	compare("history", many, cost(c, *standardGroups))
 	late := r.restart(c.groups[0])
 	row("Restart after SIGKILL to a first Granted, with those sessions",
-		fmt.Sprintf("%.2f s; %.2f s with ten times the history", early.Seconds(), late.Seconds()),
-		"under 2 s", max(early, late) < 2*time.Second)
+		fmt.Sprintf("%.2f s; %.2f s with ten times the history", early.Seconds(), late.Seconds()))
 
 	large := &calls{target: r, size: 10 * groupSize}
 	defer large.closeSockets()

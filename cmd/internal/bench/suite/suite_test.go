@@ -86,3 +86,12 @@ func TestRTPEngineCommandIsBencodedAndItsRefusalIsAnError(t *testing.T) {
 		t.Errorf("it sent %q", request)
 	}
 }
+
+func TestLossByAnyContenderMarksTheRunAsOverloaded(t *testing.T) {
+	if note := overloadNote(0, 0.9, 0.2); note != "" {
+		t.Errorf("a load that was carried has the note %q", note)
+	}
+	if note := overloadNote(0, 12, 0); !strings.Contains(note, "Overloaded") {
+		t.Errorf("a loss of 12%% has the note %q", note)
+	}
+}

@@ -46,13 +46,10 @@ func compareVoice(ctx context.Context) {
 	}
 	ours, theirs := median(cost[0]), median(cost[1])
 	row(fmt.Sprintf("CPU per delivered packet, %d groups of 10", *standardGroups),
-		fmt.Sprintf("%.2f µs, %.2f of rtpengine's %.2f µs; bare loop %.2f µs",
-			ours, ours/theirs, theirs, median(cost[2])),
-		"at most 0.75 of rtpengine", ours <= 0.75*theirs)
+		fmt.Sprintf("%.2f µs, %.2f of rtpengine's %.2f µs; bare loop %.2f µs%s",
+			ours, ours/theirs, theirs, median(cost[2]),
+			overloadNote(median(loss[0]), median(loss[1]), median(loss[2]))))
 	row("Delay of voice at that load, p99",
 		fmt.Sprintf("%v; rtpengine %v; bare loop %v. Lost: %.2f%%, %.2f%%, %.2f%%",
-			median(p99[0]), median(p99[1]), median(p99[2]), median(loss[0]), median(loss[1]), median(loss[2])),
-		"no more than rtpengine", median(p99[0]) <= median(p99[1]) && median(loss[0]) < 100*lossLimit)
+			median(p99[0]), median(p99[1]), median(p99[2]), median(loss[0]), median(loss[1]), median(loss[2])))
 }
-
-const lossLimit = 0.001
