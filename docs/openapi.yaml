@@ -2,7 +2,7 @@ openapi: 3.0.3
 info:
   title: Talkstick
   version: "1"
-  description: api.md gives each field's meaning and default. A success is sent only once the journal holds it.
+  description: api.md has an example, and the rules for tokens, errors and repeating a call.
 servers:
   - url: http://127.0.0.1:7700
 paths:
@@ -59,7 +59,7 @@ paths:
   /v1/handover:
     post:
       operationId: handover
-      summary: Pass the active role to a standby
+      summary: Pass the active role to any ready standby, or the one in "to"; 409 if none is ready
       security: [{operator: []}]
       requestBody: {content: {application/json: {schema: {type: object, properties: {to: {type: string}}}}}}
       responses:
@@ -68,7 +68,7 @@ paths:
   /v1/shards/{name}:
     delete:
       operationId: retireShard
-      summary: Delete the stream of another shard, whose relays have stopped for good
+      summary: Delete the stream of another shard, whose relays have stopped for good; 409 while one is running
       security: [{operator: []}]
       parameters: [{name: name, in: path, required: true, schema: {type: string}}]
       responses:
@@ -117,7 +117,7 @@ paths:
         default: {$ref: "#/components/responses/Error"}
     delete:
       operationId: endSession
-      summary: End it
+      summary: End it. Its id cannot be used again unless it is erased
       security: [{operator: []}, {dispatcher: []}]
       parameters:
         - {$ref: "#/components/parameters/id"}
@@ -127,7 +127,7 @@ paths:
   /v1/sessions/{id}/revoke:
     post:
       operationId: revoke
-      summary: Take a floor back
+      summary: Take a floor back, for lack of resources; 409 if it is idle
       security: [{operator: []}, {dispatcher: []}]
       parameters:
         - {$ref: "#/components/parameters/id"}
@@ -182,7 +182,7 @@ paths:
   /v1/sessions/{id}/events:
     get:
       operationId: streamEvents
-      summary: Follow its entries
+      summary: Follow its entries until it ends, from the start or after Last-Event-ID
       security: [{operator: []}, {supervisor: []}]
       parameters:
         - {$ref: "#/components/parameters/id"}
@@ -232,7 +232,12 @@ paths:
         - {$ref: "#/components/parameters/zone"}
         - {$ref: "#/components/parameters/shard"}
       responses:
-        "200": {description: "See disputes.md", content: {application/json: {schema: {type: object}}}}
+        "200":
+          description: >-
+            It has participants with their totals, findings about the moment or about outages, and attempts. An attempt has an outcome
+            (see disputes.md), a headline, spans of time, and statements, each with at, text, cause and entries (pairs of first and last).
+            For a group, sessions holds one such answer for each, beside its own findings and the refused calls.
+          content: {application/json: {schema: {type: object}}}
         default: {$ref: "#/components/responses/Error"}
   /v1/sessions/{id}/timeline:
     get:
@@ -247,7 +252,7 @@ paths:
         - {$ref: "#/components/parameters/zone"}
         - {$ref: "#/components/parameters/shard"}
       responses:
-        "200": {description: "See api.md", content: {application/json: {schema: {type: object}}}}
+        "200": {description: "Its people, attempts, floor_changes, marks and handsets, with error after damage. With from, people and totals are those of that part", content: {application/json: {schema: {type: object}}}}
         default: {$ref: "#/components/responses/Error"}
   /v1/sessions/{id}/texts:
     get:
@@ -299,7 +304,7 @@ paths:
         - {$ref: "#/components/parameters/zone"}
         - {$ref: "#/components/parameters/shard"}
       responses:
-        "200": {description: "See disputes.md", content: {application/json: {}, text/html: {}, application/x-pcapng: {}, audio/wav: {}, audio/amr: {}, audio/ogg: {}, application/octet-stream: {}}}
+        "200": {description: "The JSON has entries, state, handsets, and differences from today's rules. Damage is named in its error, and in the trailer Talkstick-Error. A sound format without sound is 409", content: {application/json: {}, text/html: {}, application/x-pcapng: {}, audio/wav: {}, audio/amr: {}, audio/ogg: {}, application/octet-stream: {}}}
         default: {$ref: "#/components/responses/Error"}
   /v1/sessions/{id}/participants:
     post:
@@ -350,7 +355,7 @@ paths:
         default: {$ref: "#/components/responses/Error"}
     patch:
       operationId: directCall
-      summary: Give it that relay's addresses
+      summary: Give the leg the server object of that relay's answer, and again if that changes
       security: [{operator: []}]
       parameters:
         - {$ref: "#/components/parameters/id"}
@@ -361,7 +366,7 @@ paths:
         default: {$ref: "#/components/responses/Error"}
     delete:
       operationId: endCall
-      summary: Remove it
+      summary: Remove the leg, and keep the handset
       security: [{operator: []}]
       parameters:
         - {$ref: "#/components/parameters/id"}
@@ -388,13 +393,13 @@ paths:
   /v1/exports:
     post:
       operationId: export
-      summary: Export what a warrant covers
+      summary: Export what a warrant covers, which may also be YAML
       security: [{auditor: []}]
       parameters:
         - {name: first_edition, in: query, schema: {type: boolean}, description: "For a recipient who verifies with the first release"}
       requestBody: {content: {application/json: {schema: {$ref: "#/components/schemas/Warrant"}}}}
       responses:
-        "200": {description: "The bundle", headers: {Talkstick-Warning: {description: "In quotes, if the target matches nobody", schema: {type: string}}}, content: {application/zip: {}}}
+        "200": {description: "The bundle, which the headers Talkstick-Sha256, -Records, -Sessions and -Gaps describe", headers: {Talkstick-Warning: {description: "In quotes, if the target matches nobody", schema: {type: string}}}, content: {application/zip: {}}}
         default: {$ref: "#/components/responses/Error"}
   /v1/warrants:
     get:
@@ -453,7 +458,7 @@ paths:
   /v1/erasures:
     post:
       operationId: erase
-      summary: Erase a session that has ended
+      summary: Erase a session that has ended; 409 if it is live, held or another shard's
       security: [{auditor: []}]
       requestBody: {content: {application/json: {schema: {type: object, properties: {session: {type: string}, reference: {type: string}}}}}}
       responses:
@@ -483,7 +488,7 @@ paths:
       summary: Copy this node's data folder, with its signing key
       security: [{auditor: []}]
       responses:
-        "200": {description: "The files", content: {application/x-tar: {}}}
+        "200": {description: "The files. A failure on the way is named in the trailer Talkstick-Error", content: {application/x-tar: {}}}
         default: {$ref: "#/components/responses/Error"}
   /v1/verify:
     post:
@@ -731,7 +736,7 @@ components:
     pid: {name: pid, in: path, required: true, schema: {type: string}, description: The participant}
     name: {name: id, in: path, required: true, schema: {type: string}, description: "The user, group or request"}
     reference: {name: reference, in: path, required: true, schema: {type: string}}
-    shard: {name: shard, in: query, schema: {type: string}, description: "Ask only this shard"}
+    shard: {name: shard, in: query, schema: {type: string}, description: "Ask only this shard. A node's own is then read as it stands, even while NATS is down"}
     who: {name: participant, in: query, schema: {type: array, items: {type: string}}, description: "An id, URI or nickname"}
     from: {name: from, in: query, schema: {type: string}, description: "A time (see disputes.md), or an offset from the start such as 12.5s"}
     zone: {name: zone, in: query, schema: {type: string}, description: "That of a time which names none, such as Europe/Oslo or +01:00. By default the relay's own"}
@@ -762,11 +767,13 @@ components:
     Call:
       type: object
       properties:
-        host: {type: string}
-        trunk: {type: string}
+        host: {type: string, description: "The controlling relay's IP"}
+        trunk: {type: string, description: "A handset with other codecs than the rest of its trunk gets 409"}
         connect: {$ref: "#/components/schemas/Connect"}
     Change:
       type: object
+      description: >-
+        Its fields are as in Participant. With sdp, max_priority defaults to what it has. The answer's server may have moved.
       properties:
         hold: {type: boolean}
         max_priority: {type: integer}
@@ -788,19 +795,21 @@ components:
       properties:
         floor: {type: string}
         stream: {type: string}
-        name: {type: string}
-        parameters: {type: string}
+        name: {type: string, description: "Such as AMR/8000"}
+        parameters: {type: string, description: "Such as octet-align=1"}
         maxptime: {type: integer}
     Connect:
       type: object
+      description: >-
+        What Connect tells a pre-established handset of the call. A field without a default is not sent.
       properties:
-        session_type: {type: integer}
+        session_type: {type: integer, description: "1 one-to-one, 2 ad hoc, 3 pre-arranged, 4 chat; by default the session's type"}
         manual_answer_override: {type: boolean}
         inviter_uri: {type: string}
         inviter_nick: {type: string}
-        session_id: {type: string}
+        session_id: {type: string, description: "By default the session's id"}
         group_name: {type: string}
-        group_id: {type: string}
+        group_id: {type: string, description: "By default the session's group"}
     Deadline:
       type: object
       properties:
@@ -829,19 +838,23 @@ components:
       type: object
       properties:
         participant: {type: string}
-        kind: {type: string, enum: [emergency, imminent_peril]}
-        requests_floor: {type: boolean}
-        by_participant: {type: boolean}
+        kind: {type: string, enum: [emergency, imminent_peril], default: emergency, description: "imminent_peril is the lesser one"}
+        requests_floor: {type: boolean, description: "Also ask for the floor on its behalf, as for a plain phone or a client that is upgrading its call. A handset that has not asked hands the grant back"}
+        by_participant: {type: boolean, description: "This is its own act, so it needs may_start_emergency"}
     Priorities:
       type: object
+      description: >-
+        What PoC's priorities 1, 2 and 3 count as among MCPTT's, which go up to 255.
       properties:
-        normal: {type: integer}
-        high: {type: integer}
-        preemptive: {type: integer}
-        high_from: {type: integer}
-        preemptive_from: {type: integer}
+        normal: {type: integer, default: 0, description: "Priority 1"}
+        high: {type: integer, default: 100, description: "Priority 2"}
+        preemptive: {type: integer, default: 200, description: "Priority 3"}
+        high_from: {type: integer, description: "The least number that counts as 2; by default high"}
+        preemptive_from: {type: integer, description: "The least number that pre-empts; by default preemptive"}
     Floor:
       type: object
+      description: >-
+        A further floor. Its fields are as in Session.
       properties:
         id: {type: string}
         media: {type: array, items: {type: string}, nullable: true}
@@ -905,13 +918,13 @@ components:
     Health:
       type: object
       properties:
-        role: {type: string}
+        role: {type: string, description: "active or standby"}
         node: {type: string}
         shard: {type: string}
-        active: {type: string}
-        standbys: {type: array, items: {type: string}}
-        replicas_down: {type: array, items: {type: string}}
-        warning: {type: string}
+        active: {type: string, description: "The shard's active node"}
+        standbys: {type: array, items: {type: string}, description: "The other standbys that are ready"}
+        replicas_down: {type: array, items: {type: string}, description: "The NATS servers that do not keep up with the stream"}
+        warning: {type: string, description: "A replica is down, the stream has no leader, the disk is nearly full or the clock was stepped"}
     Hold:
       type: object
       required: [reference]
@@ -935,6 +948,8 @@ components:
         floors: {type: array, items: {$ref: "#/components/schemas/FloorLink"}}
     MemberView:
       type: object
+      description: >-
+        As Seated. A pre-established handset's state is not_in_use, connecting, in_use or disconnecting.
       properties:
         id: {type: string}
         uri: {type: string}
@@ -993,56 +1008,59 @@ components:
       properties:
         sessions: {type: array, items: {$ref: "#/components/schemas/Summary"}, nullable: true}
         next: {type: string}
-        near: {type: array, items: {type: string}}
+        near: {type: array, items: {type: string}, description: "Near matches, if nothing is found"}
     Participant:
       type: object
+      description: >-
+        It needs either sdp, or mbcp with rtp or msrp. An address for a medium that the floor does not carry is passed over.
+        mcptt.md explains the rights whose names begin with may_.
       required: [id, uri]
       properties:
-        id: {type: string}
-        uri: {type: string}
-        nick: {type: string}
-        rtp: {type: string}
-        payload_type: {type: integer}
-        mbcp: {type: string}
-        msrp: {type: string}
-        streams: {type: array, items: {$ref: "#/components/schemas/StreamLink"}}
-        floors: {type: array, items: {$ref: "#/components/schemas/FloorLink"}}
-        nat: {type: string}
-        max_size: {type: integer}
-        accept_types: {type: string}
-        msrp_host: {type: string}
-        protocol: {type: string, enum: [mbcp, tbcp, dtmf, mcptt]}
-        mc_priority: {type: integer}
-        mc_ssrc: {type: integer}
-        mc_floor_ssrc: {type: integer}
-        mc_release: {type: integer}
-        functional_alias: {type: string}
-        queuing: {type: boolean}
-        max_priority: {type: integer}
-        timestamp: {type: boolean}
-        privacy: {type: boolean}
-        distinguished: {type: boolean}
+        id: {type: string, description: "As a session's"}
+        uri: {type: string, description: "Shown to the others in Taken; 255 bytes at most"}
+        nick: {type: string, description: "Likewise. Without one, the id is shown"}
+        rtp: {type: string, description: "The IP:PORT that it sends voice from and listens on"}
+        payload_type: {type: integer, description: "Its number for the codec. Packets are renumbered between two who both give one, and G.711 is converted to the law that this or codecs names"}
+        mbcp: {type: string, description: "The IP:PORT of its floor messages. For a plain phone, that of its RTCP"}
+        msrp: {type: string, description: "Its own MSRP path"}
+        streams: {type: array, items: {$ref: "#/components/schemas/StreamLink"}, description: "Its address for each further stream"}
+        floors: {type: array, items: {$ref: "#/components/schemas/FloorLink"}, description: "Its addresses on each further floor that it is on"}
+        nat: {type: string, description: "Its public IP, if its addresses are behind NAT"}
+        max_size: {type: integer, description: "The largest message that it takes"}
+        accept_types: {type: string, description: "The types of message that it takes, such as text/plain image/*; any by default"}
+        msrp_host: {type: string, description: "An IP at which it waits for the relay to connect, on the port of its path"}
+        protocol: {type: string, enum: [mbcp, tbcp, dtmf, mcptt], default: mbcp, description: "tbcp is PoC 1.0, and dtmf a plain phone"}
+        mc_priority: {type: integer, description: "An MCPTT client's highest priority, up to 255. With 0 it may still talk; max_priority 0 makes it receive-only"}
+        mc_ssrc: {type: integer, description: "The SSRC that Floor Granted and Floor Taken name for it; by default that of its last RTP, or a new one"}
+        mc_floor_ssrc: {type: integer, description: "The SSRC in the header of the messages sent to it; by default the relay's own"}
+        mc_release: {type: integer, description: "Its 3GPP release. From 19 it is sent Revoke 7, and below 17 Deny 1 for a cancelled request"}
+        functional_alias: {type: string, description: "The URI of its role, which is also its nickname if it has none"}
+        queuing: {type: boolean, description: "It waits for a held floor rather than being denied"}
+        max_priority: {type: integer, default: 1, description: "0 is listen only, 1 normal, 2 high and 3 pre-emptive"}
+        timestamp: {type: boolean, description: "Its requests are queued by their own timestamps"}
+        privacy: {type: boolean, description: "Other handsets are not told who it is"}
+        distinguished: {type: boolean, description: "The one in a 1-many-1 session"}
         may_start_emergency: {type: boolean, default: true}
         may_end_emergency: {type: boolean}
         may_manage_floor: {type: boolean}
-        hold: {type: boolean}
-        implicit_request: {type: boolean}
-        implicit_priority: {type: integer}
-        tb_granted: {type: boolean}
-        unconfirmed: {type: boolean}
-        local_grant: {type: boolean}
-        preload: {type: integer}
-        trunk: {type: string}
-        pre_established: {type: boolean}
+        hold: {type: boolean, description: "It is sent no media"}
+        implicit_request: {type: boolean, description: "The join asks for the floor, except in a chat"}
+        implicit_priority: {type: integer, description: "The priority of that request"}
+        tb_granted: {type: boolean, description: "If that request is granted, the answer has granted instead of a Granted being sent. A participating relay does not pass it on"}
+        unconfirmed: {type: boolean, description: "For the leg of a pre-established session: early media waits for the handset to accept"}
+        local_grant: {type: boolean, description: "It talks without waiting for Granted"}
+        preload: {type: integer, description: "Packets that an originator may send before Granted. The answer repeats it if it applies"}
+        trunk: {type: string, description: "Of the legs that share this name, one is sent each RTP packet"}
+        pre_established: {type: boolean, description: "In a participating session: it stays joined between calls"}
         codecs: {type: array, items: {$ref: "#/components/schemas/Codec"}}
-        dtmf_payload_type: {type: integer}
-        payload_aliases: {type: array, items: {$ref: "#/components/schemas/PayloadAlias"}}
-        sdp: {type: string}
-        call_id: {type: string}
-        signalled_from: {type: string}
-        browser: {type: string, readOnly: true, enum: [member, dispatcher]}
-        asymmetric: {type: boolean}
-        srtp: {type: array, readOnly: true, items: {$ref: "#/components/schemas/SecureLine"}}
+        dtmf_payload_type: {type: integer, description: "A plain phone's number for RFC 4733 events"}
+        payload_aliases: {type: array, items: {$ref: "#/components/schemas/PayloadAlias"}, description: "Further numbers under which it may send"}
+        sdp: {type: string, description: "Its offer, which the journal keeps without any keys"}
+        call_id: {type: string, description: "Its SIP Call-ID, to find it by"}
+        signalled_from: {type: string, description: "With sdp, a second IP that its media may come from"}
+        browser: {type: string, readOnly: true, enum: [member, dispatcher], description: "It takes part by WebRTC, as a member or by the role of dispatcher"}
+        asymmetric: {type: boolean, description: "With sdp, it listens only at the addresses there"}
+        srtp: {type: array, readOnly: true, items: {$ref: "#/components/schemas/SecureLine"}, description: "Its encrypted lines"}
     SecureLine:
       type: object
       properties:
@@ -1082,6 +1100,9 @@ components:
         state: {type: string}
     Seated:
       type: object
+      description: >-
+        A Participant with what the relay has added. server has the addresses to send to, and learned those that its packets were
+        found to come from.
       properties:
         id: {type: string}
         uri: {type: string}
@@ -1139,32 +1160,37 @@ components:
         sdp_answer: {type: string}
     Session:
       type: object
+      description: >-
+        Every field is optional. Those of a floor describe the first one. alert_margin is the whole seconds before the end of a
+        burst at which a handset warns.
       properties:
-        id: {type: string}
-        role: {type: string, enum: [controlling, participating]}
-        type: {type: string, enum: [chat, 1-1, adhoc, prearranged]}
-        group: {type: string}
-        record: {type: boolean}
-        media: {type: array, items: {type: string}, nullable: true}
-        streams: {type: array, items: {type: string}}
-        topology: {type: string, enum: [all, 1-many-1]}
+        id: {type: string, description: "Up to 128 letters, digits and _ + . @ : ~ = -, not starting with punctuation other than _ or +. Random by default"}
+        role: {type: string, enum: [controlling, participating], default: controlling, description: "See participating.md"}
+        type: {type: string, enum: [chat, 1-1, adhoc, prearranged], default: chat, description: "In a chat, joining does not ask for the floor and silence does not end the session"}
+        group: {type: string, description: "The group's URI, for searches and warrants. Its members can call in by SIP"}
+        record: {type: boolean, description: "Keep voice and message bodies"}
+        media: {type: array, items: {type: string}, nullable: true, description: "rtp, msrp or both. By default rtp"}
+        streams: {type: array, items: {type: string}, description: "Names of further RTP streams on the floor, such as video"}
+        topology: {type: string, enum: [all, 1-many-1], default: all, description: "In 1-many-1 the distinguished participant is heard by all, and alone hears the others"}
         timers: {$ref: "#/components/schemas/Timers"}
         alert_margin: {$ref: "#/components/schemas/Duration"}
-        taken_ack: {type: boolean}
+        taken_ack: {type: boolean, description: "Taken asks for an Ack"}
         priorities: {$ref: "#/components/schemas/Priorities"}
-        queue_limit: {type: integer}
-        broadcast: {type: boolean}
-        audio_cut_in: {type: boolean}
-        taken_details: {type: boolean}
-        strict_penalty: {type: boolean}
-        buffer_limit: {type: integer}
-        floors: {type: array, items: {$ref: "#/components/schemas/Floor"}}
-        codecs: {type: array, items: {$ref: "#/components/schemas/Codec"}}
-        initiator: {type: string}
-        invited: {type: array, items: {type: string}}
-        require_encryption: {type: boolean}
+        queue_limit: {type: integer, description: "Requests that may wait; no limit by default. One that pre-empts, or is in an emergency, always may"}
+        broadcast: {type: boolean, description: "Only the initiator talks, or without one the first to join"}
+        audio_cut_in: {type: boolean, description: "Every request takes the floor at once, with no grace, queue or priority"}
+        taken_details: {type: boolean, description: "MCPTT's Floor Taken has the talker's alias and location, unless it is private. Some older clients discard such a Taken"}
+        strict_penalty: {type: boolean, description: "Every burst that ran too long brings T9, even if it was released in time"}
+        buffer_limit: {type: integer, default: 524288, description: "Payload bytes of early media"}
+        floors: {type: array, items: {$ref: "#/components/schemas/Floor"}, description: "Further floors"}
+        codecs: {type: array, items: {$ref: "#/components/schemas/Codec"}, description: "For SDP. A stream without one takes that of its participants"}
+        initiator: {type: string, description: "The caller who opened it by SIP. With one, the session ends when a SIP caller is the last to leave"}
+        invited: {type: array, items: {type: string}, description: "Further URIs that may call in by SIP"}
+        require_encryption: {type: boolean, description: "Admit RTP only as SRTP, and MSRP only over TLS"}
     SessionState:
       type: object
+      description: >-
+        The fields of Session, and the state of its first floor.
       properties:
         id: {type: string}
         role: {type: string}
@@ -1188,7 +1214,7 @@ components:
         initiator: {type: string}
         invited: {type: array, items: {type: string}}
         require_encryption: {type: boolean}
-        state: {type: string}
+        state: {type: string, description: "idle, taken, pending_release, pending_revoke, releasing or ended. For a participating session, forwarding"}
         holder: {type: string, nullable: true}
         holder_priority: {type: integer}
         held_since: {type: string, format: date-time}
@@ -1196,7 +1222,7 @@ components:
         queue: {type: array, items: {type: string}, nullable: true}
         opened: {type: string, format: date-time}
         updated: {type: string, format: date-time}
-        participants: {type: array, items: {$ref: "#/components/schemas/MemberView"}, nullable: true}
+        participants: {type: array, items: {$ref: "#/components/schemas/MemberView"}, nullable: true, description: "A participating session lists each leg too, as ID/upstream"}
         floors: {type: array, items: {$ref: "#/components/schemas/FloorView"}}
         running_timers: {type: array, items: {$ref: "#/components/schemas/Deadline"}}
     StreamLink:
@@ -1228,6 +1254,9 @@ components:
         error: {type: string}
     Timers:
       type: object
+      description: >-
+        Each is from 1ms to a year. glossary.md says what each is for, and gives its default. T2 runs from a burst's first packet,
+        and T18 from the grant. T7 fires four times, doubling. A t4 of 0s is off. In a group, t18 defaults to t2.
       properties:
         t1: {$ref: "#/components/schemas/Duration"}
         t2: {$ref: "#/components/schemas/Duration"}
@@ -1243,6 +1272,8 @@ components:
         buffer: {$ref: "#/components/schemas/Duration"}
     Upstream:
       type: object
+      description: >-
+        participant is the body for joining the controlling relay.
       properties:
         state: {type: string}
         participant: {$ref: "#/components/schemas/Participant"}
@@ -1261,8 +1292,8 @@ components:
       description: How a warrant's delivery stands on this shard
       properties:
         address: {type: string}
-        state: {type: string, enum: [connecting, connected, interrupted, finished, stopped, unknown]}
-        problem: {type: string}
+        state: {type: string, enum: [connecting, connected, interrupted, finished, stopped, unknown], description: "finished: the window has closed and all is confirmed. stopped: the warrant was withdrawn. unknown: this relay is not active, and the counts are those last journaled"}
+        problem: {type: string, description: "Why it is interrupted. Beside connected, it names a session that cannot be read"}
         x2: {type: integer, description: "PDUs that the receiver has confirmed"}
         x3: {type: integer}
         erased: {type: integer, description: "X3 whose content retention had erased before that"}
@@ -1285,12 +1316,12 @@ components:
       required: [id, uri]
       properties:
         id: {type: string}
-        uri: {type: string}
+        uri: {type: string, description: "A SIP or tel URI"}
         nick: {type: string}
-        username: {type: string}
+        username: {type: string, description: "For digest authentication; by default the URI's user part or number"}
         password: {type: string, writeOnly: true}
-        ha1: {type: string, writeOnly: true}
-        ha1_sha256: {type: string, writeOnly: true}
+        ha1: {type: string, writeOnly: true, description: "In place of password, the MD5 of username:realm:password"}
+        ha1_sha256: {type: string, writeOnly: true, description: "Likewise, its SHA-256"}
         roles: {type: array, items: {type: string, enum: [supervisor, dispatcher, operator, auditor]}}
     ListedUser:
       type: object
@@ -1308,12 +1339,15 @@ components:
         read_only: {type: boolean, description: "It is in the settings file"}
     Group:
       type: object
+      description: >-
+        The fields that it shares with Session describe each of its sessions. If neither media nor streams is given, it carries
+        rtp, msrp and the stream video.
       required: [id, uri]
       properties:
         id: {type: string}
         uri: {type: string}
-        name: {type: string}
-        type: {type: string, enum: [chat, prearranged]}
+        name: {type: string, description: "Shown to people, and in invitations"}
+        type: {type: string, enum: [chat, prearranged], default: chat, description: "In a pre-arranged group, the call that opens a session invites the other members"}
         members: {type: array, items: {$ref: "#/components/schemas/GroupMember"}}
         record: {type: boolean}
         require_encryption: {type: boolean}
@@ -1361,6 +1395,8 @@ components:
         warnings: {type: array, items: {type: string}, description: "After a change: members who are nearly users"}
     GroupMember:
       type: object
+      description: >-
+        Its fields are as in Participant. Without mc_priority, an MCPTT client gets what max_priority counts as.
       properties:
         uri: {type: string}
         nick: {type: string}

@@ -1,4 +1,4 @@
-// Package apiclient calls a relay's HTTP API, whose routes are in docs/api.md. It adds the token, encodes and
+// Package apiclient calls a relay's HTTP API, whose routes are in docs/openapi.yaml. It adds the token, encodes and
 // decodes JSON, turns a refusal into an *Error, and finds the node of a shard that takes a call.
 //
 // A call goes to a further node only where repeating it is safe. Start reading at Client.Call.

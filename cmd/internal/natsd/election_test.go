@@ -12,7 +12,7 @@ func TestNATSStillHasTheTimersThatAreShortened(t *testing.T) {
 	for _, timer := range raftTimers(time.Second) {
 		if *timer.variable != timer.stock {
 			t.Errorf("%s is %v, not %v: read this release's raft.go, mend election.go, "+
-				"and run the benchmarks of docs/failover.md", timer.name, *timer.variable, timer.stock)
+				"and run the failover benchmarks of docs/performance.md", timer.name, *timer.variable, timer.stock)
 		}
 	}
 }
