@@ -14,6 +14,7 @@ const (
 	Press          EventKind = "press"       // the user asks for the floor; Handset, for a priority
 	LetGo          EventKind = "let_go"      // the user gives it up, or the voice buffered at a Revoke has gone out
 	AskPosition    EventKind = "ask_position"
+	KeepPlace      EventKind = "keep_place"  // a queued MCPTT user lets the button go, and will Press to take its turn
 	PacketOut      EventKind = "rtp_out"     // the user has voice to send; Channel, Packet
 	ChunkOut       EventKind = "msrp_out"    // Chunk
 	DeliveryReport EventKind = "msrp_report" // Chunk, which is Last in a final report; Handset
@@ -37,12 +38,15 @@ const (
 	T13 Timer = "t13" // end of RTP
 	T17 Timer = "t17" // revocation alert
 	Tx  Timer = "tx"  // limited segment
+
+	T132 Timer = "t132" // MCPTT's time for the user to accept a grant from the queue
 )
 
 // What a handset tells its user, as the cause of a Notify action, and why it changes state.
 // It also notifies of ListenOnly, and of MediaEnded when T13 fires.
 const (
 	FloorGranted   Cause = "granted"
+	FloorOffered   Cause = "offered" // a grant has come after KeepPlace
 	FloorTaken     Cause = "taken"
 	FloorIdle      Cause = "idle"
 	FloorDenied    Cause = "denied"
@@ -93,6 +97,9 @@ type Handset struct {
 	Status   int           `json:"status,omitempty"`   // with DeliveryReport
 
 	MCPriority uint8 `json:"mc_priority,omitempty"` // with an MCPTT client's Press, in place of Priority
+	// Insists, with Press, keeps the request standing until the server answers it. By the standards a handset without
+	// queuing gives up on another's Taken or media, and so would hand back the floor that an emergency wins it.
+	Insists bool `json:"insists,omitempty"`
 }
 
 // HandsetTimers are the lengths of a handset's timers. Those not set take their defaults.
@@ -104,6 +111,8 @@ type HandsetTimers struct {
 	Tx  Duration `json:"tx,omitempty"`
 	// Sends is how often a Request or Release goes out before the handset gives up.
 	Sends int `json:"sends,omitempty"`
+	// T132 is 2 s unless it is set. Only an MCPTT client has it, so Complete does not fill it in.
+	T132 Duration `json:"t132,omitempty"`
 }
 
 // Complete fills in the defaults and checks the result.
@@ -111,7 +120,7 @@ func (t *HandsetTimers) Complete() error {
 	const second = Duration(time.Second)
 	*t = HandsetTimers{
 		T10: cmp.Or(t.T10, second), T11: cmp.Or(t.T11, second), T13: cmp.Or(t.T13, 4*second), Tx: cmp.Or(t.Tx, second),
-		Sends: cmp.Or(t.Sends, 5),
+		Sends: cmp.Or(t.Sends, 5), T132: t.T132,
 	}
 	if t.Sends < 0 {
 		return fieldErrorf("timers.sends", "must not be negative")
@@ -123,6 +132,9 @@ func (t *HandsetTimers) Complete() error {
 		return err
 	}
 	if err := checkTimer(T13, t.T13); err != nil {
+		return err
+	}
+	if err := checkTimer(T132, cmp.Or(t.T132, second)); err != nil {
 		return err
 	}
 	return checkTimer(Tx, t.Tx)

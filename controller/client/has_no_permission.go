@@ -44,7 +44,7 @@ func (u *machine) onPress(ev *controller.Event) {
 	case u.Self.Queuing && u.Self.MaxPriority == mbcp.PriorityNone:
 		u.notify(controller.ListenOnly, nil)
 	default:
-		u.Call.Burst = burst{Priority: min(details(ev).Priority, u.Self.MaxPriority)}
+		u.Call.Burst = burst{Priority: min(details(ev).Priority, u.Self.MaxPriority), Insists: details(ev).Insists}
 		u.Call.Burst.MCPriority = min(details(ev).MCPriority, u.Self.MCPriority)
 		if u.Self.Timestamp {
 			u.Call.Burst.Timestamp = ntp(u.Now)

@@ -5,7 +5,7 @@
 // Relayed for media that the handset is to send or render, and otherwise says why not. The machine
 // pays no heed to an event's Who and Floor, so it can also be fed from a server's journal.
 //
-// Each state has a file, and mcptt.go has what an MCPTT client does differently.
+// Each state has a file, and mcptt.go and mcptt_offer.go have what an MCPTT client does differently.
 // Start with machine.handle, which picks the procedure for an event.
 package client
 
@@ -66,8 +66,12 @@ type burst struct {
 	Segment   int           `json:"segment,omitempty"`   // packets left of the limited segment
 	HasLast   bool          `json:"has_last,omitempty"`
 	LastSeq   uint16        `json:"last_seq,omitempty"`
+	Insists   bool          `json:"insists,omitempty"`
 
-	MCPriority uint8 `json:"mc_priority,omitempty"`
+	// Of an MCPTT client:
+	MCPriority uint8  `json:"mc_priority,omitempty"`
+	KeepsPlace bool   `json:"keeps_place,omitempty"` // the user waits in the queue without holding the button
+	Offered    uint16 `json:"offered,omitempty"`     // the seconds of the grant that T132 runs for
 }
 
 func (u *machine) Step(ev *controller.Event, out *controller.Outcome) {
@@ -124,7 +128,7 @@ func (u *machine) inPresentState(ev *controller.Event) bool {
 	case controller.LimitedSegment:
 		return u.inLimitedSegment(ev)
 	case controller.Queued:
-		return u.inQueued(ev)
+		return u.whileKeepingPlace(ev) || u.inQueued(ev)
 	}
 	return false
 }

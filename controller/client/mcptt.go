@@ -8,9 +8,8 @@ import (
 	"github.com/talkstick/talkstick/controller/mcptt"
 )
 
-// This file holds all that sets an MCPTT client apart (3GPP TS 24.380, 6.2.4). The states speak PoC's messages,
-// and T10, T11 and T13 serve as T100, as T101 and T104, and as T103. There is no T132: a user who still
-// holds the button has accepted a grant from the queue.
+// This file holds what sets an MCPTT client apart (3GPP TS 24.380, 6.2.4). The states speak PoC's messages,
+// and T10, T11 and T13 serve as T100, as T101 and T104, and as T103. T132 is in mcptt_offer.go.
 
 // dialect is what the states need to know of the handset's protocol.
 type dialect struct {

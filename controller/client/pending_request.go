@@ -52,9 +52,10 @@ func (u *machine) onOtherAnswer(answer mbcp.Message) bool {
 }
 
 // outlastsTalker reports whether the request stands though another has the floor:
-// it may be queued (6.2.x.3.2, 6.2.x.3.6), or may pre-empt (ruling 26).
+// it may be queued (6.2.x.3.2, 6.2.x.3.6), or may pre-empt (ruling 26), as any may in an emergency.
 func (u *machine) outlastsTalker() bool {
-	return u.Self.Queuing || u.Call.Burst.Priority == mbcp.PriorityPreemptive && !u.dialect().yieldsToTaken
+	preempts := u.Call.Burst.Priority == mbcp.PriorityPreemptive && !u.dialect().yieldsToTaken
+	return u.Self.Queuing || u.Call.Burst.Insists || preempts
 }
 
 // onTakenWhilePending is 6.2.5.3.2 and 6.2.x.3.2.

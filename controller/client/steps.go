@@ -10,7 +10,7 @@ import (
 
 // This file holds the steps that the procedures of several states share.
 
-// enter changes state. T10, T11, T17 and Tx each belong to the state that started them, so every
+// enter changes state. T10, T11, T17, Tx and T132 each belong to the state that started them, so every
 // way out stops them; T13 runs on only where the handset listens.
 func (u *machine) enter(to controller.State, cause controller.Cause) {
 	if to == u.U {
@@ -19,6 +19,7 @@ func (u *machine) enter(to controller.State, cause controller.Cause) {
 	for _, timer := range [...]controller.Timer{controller.T10, controller.T11, controller.T17, controller.Tx} {
 		u.stop(timer)
 	}
+	u.stop(controller.T132)
 	if to != controller.HasNoPermission && to != controller.Queued {
 		u.stop(controller.T13)
 		u.Call.ToldIdle = false

@@ -109,6 +109,7 @@ func (d *driver) event(word string, in *transcript.Line) controller.Event {
 	case controller.Press:
 		ev.Handset = &controller.Handset{
 			Priority: mbcp.Priority(in.Int("priority", 0)), MCPriority: uint8(in.Int("mc_priority", 0)),
+			Insists: in.Flag("insists"),
 		}
 	case controller.PacketIn, controller.PacketOut:
 		ev.Channel = in.Text("stream", controller.RTP)
@@ -122,7 +123,7 @@ func (d *driver) event(word string, in *transcript.Line) controller.Event {
 	case controller.Resume:
 		ev.Gap = &controller.Gap{From: d.now}
 		d.now = d.now.Add(in.Duration("after", 0))
-	case controller.LetGo, controller.AskPosition, controller.Transport:
+	case controller.LetGo, controller.AskPosition, controller.KeepPlace, controller.Transport:
 	case "stage_1":
 		ev.Kind = controller.Release
 	case "stage_2":

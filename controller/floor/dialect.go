@@ -1,8 +1,6 @@
 package floor
 
 import (
-	"time"
-
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/mbcp"
 )
@@ -21,15 +19,14 @@ type dialect struct {
 	releaseGetsPlace bool // its Release is answered with its place in the queue, not with Taken (6.3.5.4.5)
 	takenEndsRequest bool // it stops asking on Taken, even with queuing
 	mediaEndsRequest bool // without queuing, it stops asking on the talker's media (ruling 20)
-	// patience is the longest grace that it sits out as a pre-emptor without queuing; 0 is any.
-	patience time.Duration
+	impatient        bool // as a pre-emptor without queuing, it stops asking before a whole grace is over
 }
 
 var (
 	pocDialect = dialect{
 		penalised: true, answerIsGrant: true, idleAtHandOver: true, releaseGetsPlace: true, mediaEndsRequest: true,
 	}
-	mcpttDialect = dialect{silenceEndsGrace: true, grantSends: 3, takenEndsRequest: true, patience: time.Second}
+	mcpttDialect = dialect{silenceEndsGrace: true, grantSends: 3, takenEndsRequest: true, impatient: true}
 )
 
 func (m *member) speaksMCPTT() bool { return m.Protocol == controller.ProtocolMCPTT }

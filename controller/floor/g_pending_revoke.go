@@ -1,6 +1,8 @@
 package floor
 
 import (
+	"time"
+
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/mbcp"
 )
@@ -29,15 +31,18 @@ func (f *floor) enterPendingRevoke(reason mbcp.RevokeReason, cause controller.Ca
 	f.sendRevoke(cause)
 }
 
+// shortGrace is less than any client waits for an answer, and any user in distress for a sign.
+const shortGrace = time.Second
+
 // shortenGrace frees the floor before a pre-emptor that cannot be told to wait gives up.
 func (f *floor) shortenGrace() {
 	if len(f.Queue) == 0 {
 		return
 	}
 	next := f.session.byID[f.Queue[0].Who]
-	patience := next.dialect().patience
-	if left, _ := f.left(controller.T3); !next.Queuing && patience > 0 && left > patience {
-		f.start(controller.T3, controller.Duration(patience))
+	impatient := next.dialect().impatient || !f.isOrdinary(next)
+	if left, _ := f.left(controller.T3); !next.Queuing && impatient && left > shortGrace {
+		f.start(controller.T3, controller.Duration(shortGrace))
 	}
 }
 

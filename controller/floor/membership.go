@@ -54,9 +54,10 @@ func (f *floor) onImplicitRequest(m *member, congested bool) {
 
 // greetAndRequest tells a joiner how the floor stands, and takes its request like any other. One that stops
 // asking on Taken gets its place in the queue first, and needs no Deny (TS 24.380, 6.3.5.2.2).
+// One that cuts in gets no Taken at all, after which it would not use its grant.
 func (f *floor) greetAndRequest(m *member, r request, congested bool) {
 	switch {
-	case f.State == controller.Idle || !m.dialect().takenEndsRequest:
+	case f.State == controller.Idle || !m.dialect().takenEndsRequest && !f.rules.AudioCutIn:
 		f.announce(m, controller.Joined)
 		f.onRequest(m, r, congested)
 	case m.Queuing || f.rules.AudioCutIn || !f.mayTalk(m):

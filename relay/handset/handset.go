@@ -196,7 +196,15 @@ func (h *Handset) Press() error { return h.PressAt(mbcp.PriorityNone) }
 
 // PressAt asks for the floor at a priority, or at the participant's maximum if that is lower.
 func (h *Handset) PressAt(priority mbcp.Priority) error {
-	return h.do(&controller.Event{Kind: controller.Press, Handset: &controller.Handset{Priority: priority}})
+	return h.press(controller.Handset{Priority: priority})
+}
+
+// press always awaits the server's answer, since a dispatcher may have put the user in an emergency.
+func (h *Handset) press(wanted controller.Handset) error {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	wanted.Insists = !h.config.Participant.Queuing
+	return h.attempt(&controller.Event{Kind: controller.Press, Handset: &wanted})
 }
 
 // Release gives up the floor, a request for it, or a place in the queue.

@@ -20,8 +20,12 @@ func (h *Handset) SSRC() uint32 {
 
 // PressAtMCPriority asks for the floor at an MCPTT priority, or at the participant's MCPriority if that is lower.
 func (h *Handset) PressAtMCPriority(priority uint8) error {
-	return h.do(&controller.Event{Kind: controller.Press, Handset: &controller.Handset{MCPriority: priority}})
+	return h.press(controller.Handset{MCPriority: priority})
 }
+
+// KeepPlace says that the user has let the button go, but goes on waiting in the queue. Its turn then comes as
+// the notice FloorOffered, and a Press within Timers.T132 takes the floor.
+func (h *Handset) KeepPlace() error { return h.do(&controller.Event{Kind: controller.KeepPlace}) }
 
 func (h *Handset) onMCPTT(datagram []byte) error {
 	d, err := mcptt.Parse(datagram)

@@ -15,7 +15,7 @@ type Notice struct {
 	At time.Time
 	// What is FloorGranted, FloorTaken, FloorIdle, FloorDenied, FloorRevoked, RequestQueued, NotQueued,
 	// NoAnswer, TimeRunningOut, MediaEnded, ListenOnly, Connected, Disconnected, ProgressReport or FinalReport.
-	// An MCPTT client also gets EmergencyBegan, EmergencyEnded and BroadcastOver.
+	// An MCPTT client also gets FloorOffered, EmergencyBegan, EmergencyEnded and BroadcastOver.
 	What controller.Cause
 	// Message is the server's message behind the news, or nil if there was none.
 	Message mbcp.Message

@@ -163,10 +163,10 @@ func (b *Builder) onBurstEnd(s *participantState, action *controller.Action) {
 	}
 }
 
-// grace returns the time that a revoked talker was given. An MCPTT pre-emptor without queuing cuts T3 short.
+// grace returns the time that a revoked talker was given. A pre-emptor without queuing may cut T3 short.
 func (b *Builder) grace(s *participantState) time.Duration {
 	whole := b.timers(s.floor.id).T3.Value()
-	if queue := s.floor.queue; len(queue) > 0 && queue[0].member.Protocol == controller.ProtocolMCPTT {
+	if queue := s.floor.queue; len(queue) > 0 && !queue[0].member.Queuing {
 		return min(whole, b.now.Sub(s.open.since(SpanRevoked)))
 	}
 	return whole

@@ -15,7 +15,8 @@ func (ph *Phone) State() controller.State { return ph.state }
 
 // Request asks for the floor at a priority, where the key Press asks at the highest.
 func (ph *Phone) Request(now controller.Time, priority mbcp.Priority) {
-	ph.step(&controller.Event{Kind: controller.Press, At: now, Handset: &controller.Handset{Priority: priority}})
+	wanted := &controller.Handset{Priority: priority, Insists: true} // its user may be in an emergency
+	ph.step(&controller.Event{Kind: controller.Press, At: now, Handset: wanted})
 }
 
 // EndBurst makes the next packet begin a new stretch of sound, for a phone whose silences Tick does not fill.
