@@ -82,12 +82,26 @@ func (s *session) onAcknowledgeEmergency(ev *controller.Event) {
 	s.setAlarms(alarms)
 }
 
+// onEndEmergency ends every alarm, unless it comes from a user who has one: to take back its own
+// call for help must not silence another's.
 func (s *session) onEndEmergency(ev *controller.Event) {
 	if s.Emergency == nil {
 		s.discard(ev, controller.NoProcedure)
 		return
 	}
-	s.clearAlarms(controller.EmergencyEnded)
+	alarms := s.copyAlarms()
+	sender := ev.By // a URI, if the user is outside the session
+	if m := s.byID[ev.Who]; m != nil {
+		sender = m.URI
+	}
+	own := slices.IndexFunc(alarms, func(a controller.Alarm) bool { return a.URI == sender })
+	if own >= 0 && len(alarms) > 1 {
+		who := alarms[own].Participant
+		s.setAlarms(slices.Delete(alarms, own, own+1))
+		s.recordEmergency(who, controller.EmergencyEnded)
+	} else {
+		s.clearAlarms(controller.EmergencyEnded)
+	}
 	for _, f := range s.Floors {
 		f.applyEmergency()
 		if f.State == controller.Idle {

@@ -4,6 +4,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/mbcp"
 	"github.com/talkstick/talkstick/projector/internal/calltest"
 	"github.com/talkstick/talkstick/projector/internal/timeline"
@@ -37,6 +38,16 @@ func TestTimelineSpansAnEmergency(t *testing.T) {
 	marks := decode[timeline.Timeline](t, tell(t, replay.Timeline, c, replay.Options{})).Marks
 	if m := marks[0]; m.Kind != timeline.MarkEmergency || m.To.Sub(m.At).Seconds() != 3 {
 		t.Errorf("the first mark is %+v", m)
+	}
+}
+
+func TestTimelineEndsOnlyTheAlarmThatWasTakenBack(t *testing.T) {
+	t.Parallel()
+	c := calltest.New("").Play(bobOnMCPTT + `bob alarms; alice alarms; wait 1s`)
+	c.Step(controller.Event{Kind: controller.EndEmergency, Who: "alice"})
+	marks := decode[timeline.Timeline](t, tell(t, replay.Timeline, c.Play(`wait 2s; calm`), replay.Options{})).Marks
+	if bob, alice := marks[0], marks[1]; bob.To.Sub(bob.At).Seconds() != 3 || alice.To.Sub(alice.At).Seconds() != 1 {
+		t.Errorf("the marks are %+v and %+v", bob, alice)
 	}
 }
 

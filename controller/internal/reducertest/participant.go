@@ -45,7 +45,7 @@ func (d *driver) participantLine(who, verb string, in *transcript.Line) []string
 	case "start_emergency":
 		ev.Emergency = controller.EmergencyKind(in.Text("kind", string(controller.FullEmergency)))
 		ev.RequestsFloor = in.Flag("requests_floor")
-	case "leave", "left", "transport", "cancel_queued", "acknowledge_emergency":
+	case "leave", "left", "transport", "cancel_queued", "acknowledge_emergency", "end_emergency":
 	default:
 		ev.Kind = controller.MessageIn
 		ev.Message = mbcp.Packet{SSRC: ssrc, Message: in.Message(verb)}

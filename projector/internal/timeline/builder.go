@@ -232,7 +232,7 @@ func (b *Builder) Finish() *Timeline {
 		return nil
 	}
 	s := &b.timeline
-	b.closeAlarms()
+	b.closeAlarms("")
 	s.Until = b.now
 	s.Entries = b.seq
 	for _, p := range s.People {

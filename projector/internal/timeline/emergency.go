@@ -27,10 +27,14 @@ func (b *Builder) onEmergency(a *controller.Action) {
 		m = b.mark(MarkAlarm, "acknowledged", b.now, a.Cause, text+".")
 	case controller.SessionReleased:
 		m = b.mark(MarkAlarm, "over", b.now, a.Cause, fmt.Sprintf("The alarm of %s ended with the session.", name))
-		b.closeAlarms()
+		b.closeAlarms("")
 	default:
 		m = b.mark(MarkAlarm, "over", b.now, a.Cause, fmt.Sprintf("The alarm of %s was ended by %s.", name, b.actor()))
-		b.closeAlarms()
+		if a.Emergency == "" {
+			b.closeAlarms("")
+		} else {
+			b.closeAlarms(a.Who)
+		}
 	}
 	m.Entries = cite(b.eventSeq, b.seq)
 }
@@ -51,11 +55,17 @@ func (b *Builder) alarmOf(who string) (latest *Mark) {
 	return latest
 }
 
-func (b *Builder) closeAlarms() {
+// closeAlarms ends the marks of one participant, or without one, all.
+func (b *Builder) closeAlarms(who string) {
+	var open []alarm
 	for _, a := range b.alarms {
-		a.mark.To = b.now
+		if who == "" || a.who == who {
+			a.mark.To = b.now
+		} else {
+			open = append(open, a)
+		}
 	}
-	b.alarms = nil
+	b.alarms = open
 }
 
 // emergencyWords names a kind as a sentence would.

@@ -15,7 +15,8 @@ type Emergencies interface {
 	RaiseAlert(ctx context.Context, request RaiseAlert) error
 	// AcknowledgeEmergency notes that someone has taken up the alarm. The emergency goes on.
 	AcknowledgeEmergency(ctx context.Context, request AcknowledgeEmergency) error
-	// EndEmergency ends every alarm of a session. It gives ErrForbidden as StartEmergency does.
+	// EndEmergency ends every alarm of a session, or only its own for a user who has one.
+	// It gives ErrForbidden as StartEmergency does.
 	EndEmergency(ctx context.Context, request EndEmergency) error
 }
 
@@ -46,6 +47,7 @@ type AcknowledgeEmergency struct {
 }
 
 // EndEmergency is the act of a dispatcher or operator if it has By, and otherwise that of Who.
+// By may also be the URI of a user outside the session, whose right the caller has checked.
 type EndEmergency struct {
 	Ref
 	By string

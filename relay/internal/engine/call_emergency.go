@@ -88,11 +88,13 @@ func (e *Engine) AcknowledgeEmergency(request control.AcknowledgeEmergency) erro
 	if emergency == nil { // it has ended meanwhile, which leaves nothing to do
 		return nil
 	}
-	i := slices.IndexFunc(emergency.Alarms, func(a controller.Alarm) bool { return a.Participant == request.Who })
+	// A participant's id can have passed to another user, and so have several alarms.
+	isMeant := func(a controller.Alarm) bool { return request.Who == "" || a.Participant == request.Who }
+	isDue := func(a controller.Alarm) bool { return isMeant(a) && a.AcknowledgedAt == 0 }
 	switch {
-	case request.Who != "" && i < 0:
+	case !slices.ContainsFunc(emergency.Alarms, isMeant):
 		return fmt.Errorf("participant: an alarm of %.80q %w in session %s", request.Who, control.ErrNotFound, s.id)
-	case emergency.Acknowledged, i >= 0 && emergency.Alarms[i].AcknowledgedAt != 0:
+	case !slices.ContainsFunc(emergency.Alarms, isDue):
 		return nil
 	}
 	return e.stepCall(s, &controller.Event{Kind: controller.AcknowledgeEmergency, Who: request.Who, By: request.By})
@@ -119,7 +121,7 @@ func (e *Engine) EndEmergency(request control.EndEmergency) error {
 	if err := e.stepCall(s, &ev); err != nil {
 		return err
 	}
-	if len(s.channels) > 0 || s.machine.Session().Initiator == "" {
+	if s.emergency() != nil || len(s.channels) > 0 || s.machine.Session().Initiator == "" {
 		return nil
 	}
 	// A caller opened it, and only the emergency has kept it open.

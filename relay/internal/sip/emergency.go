@@ -164,9 +164,10 @@ func (s *Server) changeEmergency(d *dialog, change emergencyChange, requestsFloo
 	return nil
 }
 
-// endEmergency ends the session's, unless that has become graver than the one which the peer means.
+// endEmergency does nothing for an MCPTT client that has yet to learn of a graver one than it means.
+// Any other peer has an alarm of its own, and ends only that.
 func (s *Server) endEmergency(d *dialog, ref control.Ref) error {
-	if s.emergencyOf(d).Gravity() > d.Emergency.Gravity() {
+	if d.MCPTT && s.emergencyOf(d).Gravity() > d.Emergency.Gravity() {
 		return nil
 	}
 	return s.plane.EndEmergency(s.ctx, control.EndEmergency{Ref: ref})

@@ -59,7 +59,7 @@ func (s *Server) shownAlarm(session control.SessionInfo) (shown controller.Alarm
 	}
 	m, err := s.plane.Member(control.Ref{Session: session.Spec.ID, Who: shown.Participant})
 	isAlert = err != nil && shown.Participant == shown.URI
-	if !isAlert && (err != nil || m.Privacy) {
+	if !isAlert && (err != nil || m.Privacy || m.URI != shown.URI) { // its id may have passed to another user
 		shown.URI = anonymous.URI
 	}
 	return shown, isAlert
