@@ -164,7 +164,7 @@ paths:
       security: [{operator: []}, {dispatcher: []}]
       parameters:
         - {$ref: "#/components/parameters/id"}
-        - {name: by_participant, in: query, schema: {type: string}, description: "The id of a participant whose own act this is. It needs may_end_emergency"}
+        - {name: by_participant, in: query, schema: {type: string}, description: "The id of a participant whose own act this is. It needs may_end_emergency, and ends only its own alarm if it has one"}
       responses:
         "200": {description: "Its state", content: {application/json: {schema: {$ref: "#/components/schemas/SessionState"}}}}
         default: {$ref: "#/components/responses/Error"}
@@ -285,7 +285,8 @@ paths:
       description: >-
         Server-sent events. "groups" lists each one's id, uri and name; "people" is a BoardPeople, and "floor" a BoardFloor.
         Each replaces the one before, and states that last under 100 ms may be skipped. "now" has the relay's time as "at":
-        it ends each round of changes, and comes at least every 2 s.
+        it ends each round of changes, and comes at least every 2 s. A session that has ended with an alarm that nobody
+        had acknowledged is told for an hour.
       security: [{operator: []}, {supervisor: []}]
       responses:
         "200": {description: "The events", content: {text/event-stream: {}}}

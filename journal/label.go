@@ -14,6 +14,9 @@ const (
 	LabelNick  LabelKind = "nick"
 )
 
+// LabelAlarm has the kind of each alarm that was raised in a session.
+const LabelAlarm LabelKind = "alarm"
+
 // Labels returns the labels that an event gives its session, each as kind:value.
 func Labels(ev *controller.Event) []string {
 	var labels []string
@@ -30,5 +33,6 @@ func Labels(ev *controller.Event) []string {
 		add(LabelURI, ev.Member.URI)
 		add(LabelNick, ev.Member.Nick)
 	}
+	add(LabelAlarm, string(ev.Emergency))
 	return labels
 }

@@ -9,6 +9,11 @@ import { alphabetically, nameOf, printable } from "./words.js";
 const longestSilence = 7000;
 const retryAfter = 500;
 
+/** The relay names a missed alarm to every new stream, so the browser keeps the latest that were acknowledged here. */
+const dismissedKey = "talkstick-dismissed-alarms";
+const mostDismissed = 1000;
+const dismissed = () => localStorage.getItem(dismissedKey)?.split(" ") ?? [];
+
 /** It sends "change" after each round of news, and when the stream is lost or found. */
 export class Live extends EventTarget {
   /** @type {BoardGroup[]} */
@@ -83,7 +88,8 @@ export class Live extends EventTarget {
    * @param {BoardFloor} floor
    */
   #keep(floor) {
-    if (floor.state === "ended" && floor.emergency?.acknowledged !== false) this.#forget(floor.session);
+    const isMissed = () => floor.emergency?.acknowledged === false && !dismissed().includes(floor.session);
+    if (floor.state === "ended" && !isMissed()) this.#forget(floor.session);
     else this.floors.set(floor.session, floor);
   }
 
@@ -98,6 +104,7 @@ export class Live extends EventTarget {
    * @param {string} session
    */
   dismiss(session) {
+    localStorage.setItem(dismissedKey, [...dismissed(), session].slice(-mostDismissed).join(" "));
     this.#forget(session);
     this.dispatchEvent(new Event("change"));
   }

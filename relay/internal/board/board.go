@@ -2,7 +2,8 @@
 //
 // However many viewers there are, each entry is read once, and only while somebody watches. A viewer asks for what
 // has changed since it last asked, so a slow one skips states and holds up nobody. It reads only the store, and so
-// works on a standby too. Start with Viewer.Next; session.go has what is told of one session.
+// works on a standby too. Start with Viewer.Next; session.go has what is told of one session, and missed.go
+// keeps an alarm in view whose session has ended.
 package board
 
 import (
@@ -50,6 +51,8 @@ type Board struct {
 	batch    uint64   // the journal's last at the last reading
 	due      time.Time
 	err      error // of the last reading
+
+	examined map[journal.Stream]bool // the sessions that had an alarm, and that findMissed has seen ended
 }
 
 // Viewer is one reader's place. It is for one goroutine.
@@ -67,6 +70,7 @@ func (b *Board) Watch(store journal.Store) *Viewer {
 	if len(b.viewers) == 0 {
 		b.viewers = map[*Viewer]bool{}
 		b.sessions = map[journal.Stream]*session{}
+		b.examined = map[journal.Stream]bool{}
 		b.batch = 0
 		b.due = time.Time{}
 	}
@@ -85,13 +89,17 @@ func (v *Viewer) Close() {
 		return
 	}
 	for _, s := range b.sessions {
-		s.stopWatching()
+		if !s.lingers {
+			s.stopWatching()
+		}
 	}
 	b.sessions = nil
 	b.ended = nil
+	b.examined = nil
 }
 
-// Next returns what has changed since the last call, in order. The first call returns every live session.
+// Next returns what has changed since the last call, in order. The first call returns every live session,
+// and those that have lately ended with a missed alarm.
 func (v *Viewer) Next() ([]Update, error) {
 	b := v.board
 	b.mu.Lock()
@@ -136,6 +144,9 @@ func (b *Board) read(store journal.Store) error {
 	if err != nil {
 		return err
 	}
+	if err := b.findMissed(store); err != nil {
+		return err
+	}
 	b.batch = batch
 	for _, stream := range live {
 		if b.sessions[stream] == nil {
@@ -143,17 +154,24 @@ func (b *Board) read(store journal.Store) error {
 		}
 	}
 	maps.DeleteFunc(b.sessions, func(stream journal.Stream, s *session) bool {
+		if s.lingers {
+			return !s.hasMissedAlarm()
+		}
 		_, isLive := slices.BinarySearch(live, stream)
 		if changed := s.catchUp(store); changed || !isLive {
 			people, floor := s.describe(isLive)
 			b.publish(&s.people, KindPeople, people)
 			b.publish(&s.floor, KindFloor, floor)
 		}
-		if !isLive {
-			s.stopWatching()
+		if isLive {
+			return false
+		}
+		s.stopWatching()
+		s.lingers = s.hasMissedAlarm()
+		if !s.lingers {
 			b.ended = append(b.ended, s.floor)
 		}
-		return !isLive
+		return !s.lingers
 	})
 	return nil
 }

@@ -152,6 +152,39 @@ func TestASlowViewerSkipsStatesButNoEnd(t *testing.T) {
 	}
 }
 
+func TestAMissedAlarmStaysInViewForAnHour(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	endInAlarm := func(id string, more ...controller.Event) {
+		r.step(id, controller.Event{Kind: controller.StartEmergency, Who: "bob", Emergency: controller.FullEmergency})
+		r.step(id, append(more, controller.Event{Kind: controller.Release}, controller.Event{Kind: controller.End})...)
+	}
+	r.now = controller.TimeOf(time.Now().Add(-missedFor - time.Minute))
+	r.open("old")
+	endInAlarm("old")
+	r.now = controller.TimeOf(time.Now())
+	r.open("answered")
+	endInAlarm("answered", controller.Event{Kind: controller.AcknowledgeEmergency, By: "vera"})
+	r.open("unwatched")
+	endInAlarm("unwatched")
+
+	v := r.board.Watch(r.store)
+	defer v.Close()
+	r.expect(v, "unwatched people", "unwatched ended []")
+	r.open("brief") // it comes and goes between two readings
+	endInAlarm("brief")
+	r.expect(v, "brief people", "brief ended []")
+	r.open("watched")
+	r.expect(v, "watched people", "watched idle []")
+	endInAlarm("watched")
+	r.expect(v, "watched ended []")
+
+	late := r.board.Watch(r.store)
+	defer late.Close()
+	r.expect(late, "unwatched people", "unwatched ended []", "brief people", "brief ended []",
+		"watched people", "watched ended []")
+}
+
 func TestABurstFromBeforeAnyoneWatchedCanBeReplayed(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)

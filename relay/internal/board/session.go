@@ -61,6 +61,7 @@ type session struct {
 	lastMessage controller.Time
 
 	people, floor Update
+	lingers       bool // it has ended, and is kept for its missed alarm
 }
 
 func watchSession(store journal.Store, stream journal.Stream) *session {

@@ -108,6 +108,7 @@ func (d *dialog) waitsForInvitee(t *target, offer body) bool {
 // targetOfInvite finds the live session that an INVITE leads to, or describes the one to open.
 func (s *Server) targetOfInvite(d *dialog, in *stack.Incoming, offer body) (*target, error) {
 	to := dialledBy(in, offer)
+	to.forHelp = d.starts != ""
 	if offer.Description != nil {
 		to.media.Media, to.media.Streams = offer.FloorMedia()
 	}

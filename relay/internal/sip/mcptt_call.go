@@ -86,7 +86,7 @@ func (s *Server) targetByType(caller identity, info *mcsip.Info, to dialled) (*t
 	case kind == mcsip.AdHoc && len(to.recipients) == 0:
 		return nil, refuse(sip.StatusForbidden, "145 an ad hoc call needs a resource list of those to call")
 	case kind == mcsip.AdHoc:
-		return s.adHocTarget(caller, to.recipients, to.media)
+		return s.adHocTarget(caller, to.recipients, to)
 	}
 	return nil, errUnsupported("the session-type " + info.SessionType)
 }
@@ -149,7 +149,7 @@ func (s *Server) privateTarget(caller identity, info *mcsip.Info, to dialled) (*
 	case s.Directory().User(callee) == nil && !s.isReachable(callee):
 		return nil, refuse(sip.StatusNotFound, "141 there is no user %s", callee)
 	}
-	return s.adHocTarget(caller, []string{callee}, to.media)
+	return s.adHocTarget(caller, []string{callee}, to)
 }
 
 // checkMayCall refuses a stranger, and a member whose published affiliations leave a pre-arranged group out.

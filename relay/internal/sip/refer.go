@@ -89,6 +89,7 @@ func (s *Server) beginCall(d *dialog, to dialled, private bool, emergency contro
 	}
 	to.media.Media = own.Spec.Media
 	to.media.Streams = own.Spec.Streams
+	to.forHelp = emergency != ""
 	caller := d.Peer
 	caller.Private = caller.Private || private
 	return control.RetryStale(func() error {

@@ -27,6 +27,8 @@ type dialled struct {
 	alias      string // its To, in case a proxy has rewritten the URI
 	recipients []string
 	media      controller.FloorRules // for a session that has no settings of its own
+	// forHelp gets the call a session even if nobody can be reached, so that its alarm comes to the dispatchers.
+	forHelp bool
 }
 
 // sessionID returns the id of the session whose URI has been dialled, if it is one.
@@ -116,9 +118,9 @@ func (s *Server) findTarget(caller identity, to dialled) (*target, error) {
 	case group != nil:
 		return s.groupTarget(caller, group)
 	case len(to.recipients) > 0:
-		return s.adHocTarget(caller, to.recipients, to.media)
+		return s.adHocTarget(caller, to.recipients, to)
 	case user != nil:
-		return s.adHocTarget(caller, []string{user.URI}, to.media)
+		return s.adHocTarget(caller, []string{user.URI}, to)
 	}
 	return nil, refuse(sip.StatusNotFound, "no group, user or live session has that URI")
 }
@@ -131,7 +133,7 @@ func (s *Server) groupTarget(caller identity, group *settings.Group) (*target, e
 	return &target{spec: t.Spec, codecs: t.Codecs, isNew: t.IsNew, invitees: t.Invitees}, nil
 }
 
-func (s *Server) adHocTarget(caller identity, recipients []string, media controller.FloorRules) (*target, error) {
+func (s *Server) adHocTarget(caller identity, recipients []string, to dialled) (*target, error) {
 	invited := []string{caller.URI}
 	for _, recipient := range recipients {
 		recipient = s.canonicalUser(caller, recipient)
@@ -140,7 +142,7 @@ func (s *Server) adHocTarget(caller identity, recipients []string, media control
 		}
 	}
 	invitees := invited[1:]
-	if !slices.ContainsFunc(invitees, s.isReachable) {
+	if len(invitees) == 0 || !to.forHelp && !slices.ContainsFunc(invitees, s.isReachable) {
 		return nil, refuse(sip.StatusTemporarilyUnavailable, "nobody whom you have called is registered")
 	}
 	adHoc := s.Directory().AdHoc
@@ -149,7 +151,7 @@ func (s *Server) adHocTarget(caller identity, recipients []string, media control
 		Initiator:  caller.URI,
 		Invited:    invited,
 		Record:     adHoc.Record,
-		FloorRules: media,
+		FloorRules: to.media,
 	}
 	if len(invitees) == 1 {
 		spec.Type = controller.OneToOne
