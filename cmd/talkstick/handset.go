@@ -171,7 +171,7 @@ func (c *handsetCommand) findSession(ctx context.Context) error {
 	defer api.Close()
 	named := lookUp(api, c.Session)
 	if named.unknown != nil {
-		return fmt.Errorf("there is no session %s, which --open would open: %w", c.Session, named.unknown)
+		return fmt.Errorf("%w\n--open would open a session of that id", named.unknown)
 	}
 	id, err := named.live(api)
 	if err == nil && id == "" {

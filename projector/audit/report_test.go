@@ -96,7 +96,8 @@ func TestTheReportOpensInPlainWords(t *testing.T) {
 		"|tel:+15550100|Had the turn to speak or send, as the target was told.",
 		"|sip:alice|Sent the file “../<b>.pdf” (application/pdf, 4 bytes).||Open",
 		"A message did not reach sip:bob: the device was not connected.")
-	if jargon := regexp.MustCompile(`MSRP|Granted|Taken|floor|T[0-9]\b`).Find(opening); jargon != nil {
+	words := regexp.MustCompile(`the key \S+`).ReplaceAll(opening, nil) // a random key may spell anything
+	if jargon := regexp.MustCompile(`MSRP|Granted|Taken|floor|T[0-9]\b`).Find(words); jargon != nil {
 		t.Errorf("it opens with the word %s", jargon)
 	}
 	for _, name := range []string{"report.html", "records.csv"} {

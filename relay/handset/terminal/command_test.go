@@ -129,9 +129,9 @@ func TestReceivedFilesStayInTheirFolderAndAppearOnlyWhole(t *testing.T) {
 func TestHandsetSaysWhyItFailed(t *testing.T) {
 	t.Parallel()
 	r := relaytest.Start(t)
-	r.RunHandset("alice").FailsWith(t, 1, "no session s", "--open")
+	r.RunHandset("alice").FailsWith(t, 1, `session "s" is not in the journal`, "--open")
 	r.RunHandset("alice", "--text", "").FailsWith(t, 2, "--text")
-	run := r.RunHandset("alice", "--talk", relaytest.FileWith(t, "a.wav", "no audio in here"))
+	run := r.RunHandset("alice", "--open", "--talk", relaytest.FileWith(t, "a.wav", "no audio in here"))
 	run.FailsWith(t, 1, "a.wav", "not a RIFF")
 	r.RunHandset("alice", "--open", "--text", "hi").EndsWith(t, 1, "nobody else is in the session")
 	bob := r.Messenger("bob", `"max_size": 1`)
