@@ -123,7 +123,7 @@ func (l *link) state() stateMessage {
 	s := stateMessage{
 		State: "listening", Session: p.ref.Session, ID: p.ref.Who, Recorded: p.recorded,
 		CanTalk: mayAsk && p.voicePort != 0, CanText: mayAsk && p.messenger != nil,
-		Preempts:          p.self.MaxPriority == mbcp.PriorityPreemptive,
+		Preempts:          p.self.MaxPriority == mbcp.PriorityPreemptive || p.cutsIn,
 		CanStartEmergency: l.rights.StartsEmergencies(), CanEndEmergency: l.rights.MayEndEmergency,
 	}
 	switch state := p.phone.State(); {

@@ -70,7 +70,7 @@ type Gateway struct {
 	byAddress map[netip.AddrPort]*link
 	absent    map[netip.AddrPort]*time.Timer // the participants that have no link
 	rooms     map[string]*room               // by session
-	standing  map[*link]struct{}             // those that wait for their group to have a session
+	standing  map[string]map[*link]bool      // those that wait for their group to have a session, by its key
 }
 
 // New returns a gateway that has no connections.
@@ -82,7 +82,7 @@ func New(config Config) *Gateway {
 		byAddress: map[netip.AddrPort]*link{},
 		absent:    map[netip.AddrPort]*time.Timer{},
 		rooms:     map[string]*room{},
-		standing:  map[*link]struct{}{},
+		standing:  map[string]map[*link]bool{},
 	}
 	g.ctx, g.stop = context.WithCancel(context.Background())
 	g.pool = &sharedPool{Pool: config.Sockets, gateway: g}
@@ -220,23 +220,13 @@ func (g *Gateway) uncount(who *directory.Principal) {
 // Observe is a control.Observer.
 func (g *Gateway) Observe(session string, a controller.Action) {
 	g.mu.RLock()
-	defer g.mu.RUnlock()
 	if r := g.rooms[session]; r != nil {
 		r.observe(a)
 	}
-	if a.Cause == controller.Joined || a.Cause == controller.ImplicitRequest {
+	anyStandBy := len(g.standing) > 0
+	g.mu.RUnlock()
+	if anyStandBy && (a.Cause == controller.Joined || a.Cause == controller.ImplicitRequest) {
 		g.announceSession(session)
-	}
-}
-
-// announceSession has the links that stand by look for their group's session, at their next heartbeat.
-// One whose group is known to be another is spared that. It needs the lock.
-func (g *Gateway) announceSession(session string) {
-	r := g.rooms[session]
-	for l := range g.standing {
-		if r == nil || r.group == l.groupKey {
-			l.maySeeSession.Store(true)
-		}
 	}
 }
 

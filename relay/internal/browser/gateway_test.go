@@ -100,6 +100,8 @@ func TestAPageKeepsItsFloorAndItsPlaceThroughARestartAndAChangeOfNetwork(t *test
 	c.ann.expect(`"state":"talking"`)
 	c.ann.say("moved")
 	c.ben.hears("moved")
+	c.ann.sendText(1, "still here")
+	c.ben.expect("still here")
 	if now := c.View(session).Since; now != since {
 		t.Errorf("the burst of %v has become one of %v", since, now)
 	}

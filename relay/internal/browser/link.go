@@ -129,9 +129,9 @@ func (g *Gateway) register(l *link) {
 }
 
 func (g *Gateway) unregister(l *link) {
+	g.stopStandingBy(l)
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	delete(g.standing, l)
 	if g.byCall[l.callID] == l {
 		delete(g.byCall, l.callID)
 	}
@@ -169,7 +169,7 @@ func (l *link) serve(first []byte) {
 		case result := <-in.textSent:
 			l.onTextSent(result)
 		case <-l.view.Superseded():
-			l.reviewRights()
+			l.onDirectoryChanged()
 		case <-heartbeat.C:
 			l.onHeartbeat()
 		}

@@ -28,6 +28,7 @@ type page struct {
 	token, group, device string
 	dispatcher, opus     bool
 	network              webrtc.NetworkType
+	socket               ice.UDPMux // if nil, pion opens its own
 
 	connection *webrtc.PeerConnection
 	channel    *webrtc.DataChannel
@@ -74,6 +75,7 @@ func (p *page) offer() string {
 	p.t.Helper()
 	options := webrtc.SettingEngine{LoggerFactory: new(logging.DefaultLoggerFactory)}
 	options.SetNetworkTypes([]webrtc.NetworkType{p.network})
+	options.SetICEUDPMux(p.socket)
 	options.SetIncludeLoopbackCandidate(true)
 	options.SetIPFilter(net.IP.IsLoopback)
 	options.SetICEMulticastDNSMode(ice.MulticastDNSModeDisabled)

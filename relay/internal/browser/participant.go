@@ -27,7 +27,7 @@ type participant struct {
 	address netip.AddrPort
 
 	self                 controller.Participant
-	recorded             bool
+	recorded, cutsIn     bool
 	voicePort, floorPort uint16 // the engine's; the first is 0 on a floor without voice
 	phone                *phone.Phone
 	uplink               uplink
@@ -53,9 +53,7 @@ var errOtherCodec = &ending{}
 // enter puts the link in its group's session, or leaves it standing by for one.
 func (l *link) enter() {
 	g := l.gateway
-	g.mu.Lock()
-	g.standing[l] = struct{}{} // before the look, or a session that begins just after it would be missed
-	g.mu.Unlock()
+	g.standBy(l) // before the look, or a session that begins just after it would be missed
 	err := control.RetryStale(l.tryToEnter)
 	why, isEnding := errors.AsType[*ending](err)
 	switch {
@@ -146,13 +144,13 @@ func (l *link) rejoin(session string) (found bool, err error) {
 	if i < 0 {
 		return false, nil
 	}
-	member := &view.Participants[i].Member
-	l.attach(session, &member.Participant)
-	if _, err := l.gateway.Plane.Member(l.participant.ref); err != nil { // it has left before it was watched
+	l.attach(session, &view.Participants[i].Participant)
+	member, err := l.gateway.Plane.Member(l.participant.ref)
+	if err != nil { // it has left before it was watched
 		l.detach()
 		return false, err
 	}
-	l.start(&view.Session, member)
+	l.start(&view.Session, &member.Member)
 	l.participant.inherited = view.Holder != nil && *view.Holder == member.ID || slices.Contains(view.Queue, member.ID)
 	l.reviewRights()
 	return true, nil
@@ -193,6 +191,7 @@ func (l *link) start(spec *controller.Session, m *controller.Member) {
 	p := l.participant
 	p.self = m.Participant
 	p.recorded = spec.Record
+	p.cutsIn = spec.AudioCutIn
 	p.voicePort = route.ParseAddress(m.Server.RTP).Port()
 	p.floorPort = route.ParseAddress(m.Server.MBCP).Port()
 	p.phone = phone.New(spec.ID, &m.Participant)
@@ -201,9 +200,7 @@ func (l *link) start(spec *controller.Session, m *controller.Member) {
 	if m.Server.MSRP != "" {
 		p.messenger = l.startMessenger(m)
 	}
-	g.mu.Lock()
-	delete(g.standing, l)
-	g.mu.Unlock()
+	g.stopStandingBy(l)
 	signal(p.room.changed)
 	signal(p.roomChanged)
 }
@@ -240,6 +237,15 @@ func (l *link) onGone(a controller.Action) {
 	default:
 		l.enter()
 	}
+}
+
+// onDirectoryChanged passes over a change to nothing but sign-ins, which every link hears of.
+func (l *link) onDirectoryChanged() {
+	if view := l.gateway.config.Directory.View(); view.Settings == l.view.Settings {
+		l.view = view
+		return
+	}
+	l.reviewRights()
 }
 
 // reviewRights brings the participant up to date with the directory, or ends a link that it no longer allows.

@@ -23,12 +23,12 @@ const (
 
 // room watches one session for all its pages: who is there, who talks and who waits.
 type room struct {
-	session, group string
-	participants   map[string][]*participant // by id, under the gateway's lock. Two may race for one id
-	changed        chan struct{}
-	stop           context.CancelFunc
-	state          atomic.Pointer[roomState]
-	alarmed        map[string]person // see describeAlarms. Only watch uses it
+	session      string
+	participants map[string][]*participant // by id, under the gateway's lock. Two may race for one id
+	changed      chan struct{}
+	stop         context.CancelFunc
+	state        atomic.Pointer[roomState]
+	alarmed      map[string]person // see describeAlarms. Only watch uses it
 }
 
 // roomState holds two encoded messages.
@@ -39,7 +39,7 @@ func (g *Gateway) enterRoom(p *participant) {
 	r := g.rooms[p.ref.Session]
 	if r == nil {
 		r = &room{
-			session: p.ref.Session, group: p.link.groupKey,
+			session:      p.ref.Session,
 			participants: map[string][]*participant{}, changed: make(chan struct{}, 1),
 		}
 		var ctx context.Context

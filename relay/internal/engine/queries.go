@@ -87,15 +87,14 @@ func (s *session) settledCodecs() controller.Codecs {
 	return settled
 }
 
-// View describes the whole state of a live session.
+// View describes the whole state of a live session. Its MSRP paths stay concealed, since to reveal them all would
+// hold the lock ten times as long. Member reveals one participant's.
 func (e *Engine) View(id string) (controller.View, error) {
 	s, err := e.live(id)
 	if err != nil {
 		return controller.View{}, err
 	}
-	view := s.machine.View()
-	s.pathSecret.RevealAll(&view)
-	return view, nil
+	return s.machine.View(), nil
 }
 
 // Member describes a participant.

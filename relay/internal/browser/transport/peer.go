@@ -199,13 +199,15 @@ func (p *Peer) readVoice(track *webrtc.TrackRemote, _ *webrtc.RTPReceiver) {
 		if errors.Is(err, io.EOF) || errors.Is(err, io.ErrClosedPipe) {
 			return
 		}
+		voice := p.Voice
+		if err != nil {
+			voice = nil
+		}
 		select {
 		case <-p.Gone:
 			return
-		default:
-		}
-		if err == nil && len(p.Voice) < cap(p.Voice) {
-			p.Voice <- packet
+		case voice <- packet:
+		default: // it is malformed, or finds no room
 		}
 	}
 }
