@@ -118,6 +118,31 @@ func TestOnlyHashesAreStored(t *testing.T) {
 	}
 }
 
+func TestAnAuditorCannotPutAUserInAGroupByItsURI(t *testing.T) {
+	r := newRig(t)
+	const member = "sip:gateway@example.com" // which is no user's
+	fire := settings.Group{URI: "sip:fire@example.com", Members: []settings.Member{{URI: member}}}
+	_, _, err := r.AddGroup(t.Context(), boss, Group{ID: "fire", Group: fire})
+	r.must(err)
+	auditor := &Principal{Roles: []Role{Auditor}}
+	ada := User{ID: "ada", User: settings.User{URI: member}, Roles: []Role{Auditor}}
+	if _, _, err := r.AddUser(t.Context(), auditor, ada); !errors.Is(err, control.ErrForbidden) {
+		t.Errorf("to add her gives %v", err)
+	}
+	ada.URI = "sip:ada@example.com"
+	_, _, err = r.AddUser(t.Context(), auditor, ada)
+	r.must(err)
+	takeURI := func(u *User) error {
+		u.URI = member
+		return nil
+	}
+	if _, err := r.ChangeUser(t.Context(), auditor, "ada", takeURI); !errors.Is(err, control.ErrForbidden) {
+		t.Errorf("to change her gives %v", err)
+	}
+	_, err = r.ChangeUser(t.Context(), boss, "ada", takeURI)
+	r.must(err)
+}
+
 func TestImportIsAllOrNothingAndSafeToRepeat(t *testing.T) {
 	r := newRig(t)
 	_, _, err := r.AddGroup(t.Context(), boss, Group{ID: "fire", Group: settings.Group{URI: "sip:fire@example.com"}})

@@ -50,6 +50,9 @@ func (s *Service) AddUser(ctx context.Context, by *Principal, u User) (_ *Listed
 		case found:
 			return plan{}, v.problems[userName(u.ID)]
 		}
+		if err := v.mayGiveURI(by, next.URI); err != nil {
+			return plan{}, err
+		}
 		added = true
 		return plan{edit{Users: []userRecord{next}}, "user_added", u.ID + ": " + describeNew(&next)}, nil
 	})
@@ -136,7 +139,26 @@ func (v *View) altered(by *Principal, present *userRecord, alter func(*User) err
 	if err != nil {
 		return next, err
 	}
-	return next, by.mayManage(slices.Concat(present.Roles, next.Roles)...)
+	if err := by.mayManage(slices.Concat(present.Roles, next.Roles)...); err != nil {
+		return next, err
+	}
+	if uri.Same(present.URI, next.URI) {
+		return next, nil
+	}
+	return next, v.mayGiveURI(by, next.URI)
+}
+
+// mayGiveURI refuses all but an operator a URI that a group lists, since whoever gets that gets into the group.
+func (v *View) mayGiveURI(by *Principal, address string) error {
+	if by.Has(Operator) {
+		return nil
+	}
+	for _, g := range v.groups {
+		if g.Member(address) != nil {
+			return fmt.Errorf("%w: uri: only an operator gives out that of a group's member", control.ErrForbidden)
+		}
+	}
+	return nil
 }
 
 // recordOf hashes a user's password. Present is the user as it stands, or nil.
