@@ -119,7 +119,6 @@ export class Link {
       this.#options.refused?.({ revoked: false, cause: "cut_off", retry_after: 0 });
       return;
     }
-    clearTimeout(this.#tail);
     this.held = true;
     this.#microphone = microphone;
     microphone.enabled = true;
@@ -134,6 +133,12 @@ export class Link {
     if (document.hidden || this.own.state !== "talking") this.#sendButton();
     else this.#tail = setTimeout(() => this.#sendButton(), tailTime);
     this.#options.changed();
+  }
+
+  /** Lets go without waiting for the last words, since the microphone is about to be switched on for another link. */
+  releaseAtOnce() {
+    this.release();
+    if (this.#tail) this.#sendButton();
   }
 
   /**
@@ -171,6 +176,8 @@ export class Link {
   }
 
   #sendButton() {
+    clearTimeout(this.#tail);
+    this.#tail = 0;
     this.#connection?.sendVoice(this.held ? this.#microphone : null);
     this.#connection?.send({ type: this.held ? "press" : "release" });
   }

@@ -84,7 +84,7 @@ export class Radio extends EventTarget {
    * @param {string} group
    */
   async press(group) {
-    if (this.#pressed) this.release(this.#pressed);
+    for (const [other, link] of this.links) if (other !== group) link.releaseAtOnce();
     this.#pressed = group;
     this.#note(group, "");
     try {
