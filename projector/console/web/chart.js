@@ -84,8 +84,8 @@ export class Chart {
   }
 
   /**
-   * Is cover for a live session. While it follows, the view ends just after the present.
-   * @param {Range} range From the opening to the present.
+   * Is cover for a session that is read in windows. While it follows, the view ends just after the present.
+   * @param {Range} range From the opening to the present, or the end.
    * @param {number} length Of the view, which a young session does not fill yet.
    */
   advance({ from, to }, length = this.view.to - this.view.from) {

@@ -1,12 +1,12 @@
-// A session's page. One that has ended is read once, whole. Of a live one, only the time in view is asked for.
+// A session's page. A short one that has ended is read once, whole. Of any other, only the time in view is asked for.
 
-/** @import {Desk, Range, Screen, Timeline} from "./types.js" */
+/** @import {Desk, Extent, Range, Screen, Timeline} from "./types.js" */
 import { get, getJSON, poll, sessionPath } from "./api.js";
 import { betweenClicks, button, el, fill, hint, renew, warning } from "./dom.js";
 import { clamp } from "./model.js";
 import { bounds, soundOf } from "./recording.js";
 import { Texts } from "./texts.js";
-import { liveView, SessionView } from "./view.js";
+import { firstView, SessionView, widestWindow } from "./view.js";
 import { ownZone } from "./words.js";
 
 /** Texts are read this far back from the time in view, since they are few and are read in context. */
@@ -91,17 +91,18 @@ class SessionPage {
       if (this.#view) throw problem; // at first the timeline may still tell a damaged session, or name a near id
     });
     this.#view?.report();
-    if (!session || session.state === "ended") {
+    const ended = session?.state === "ended";
+    if (!session || (ended && session.updated - session.opened <= widestWindow)) {
       await this.#show(await this.#getJSON("/timeline"), undefined);
       return false;
     }
-    const now = Math.max(this.#live.now(), session.updated);
-    const extent = { from: session.opened, to: now };
-    const inView = this.#view?.inView ?? { from: now - liveView, to: now };
+    const to = ended ? session.updated : Math.max(this.#live.now(), session.updated);
+    const extent = { from: session.opened, to, ended };
+    const inView = this.#view?.inView ?? { from: to - firstView(extent), to };
     const outdated = session.updated !== this.#updated && this.#loaded.to === Infinity;
     const timeline = outdated || !this.#covers(inView) ? await this.#readWindow(inView, session) : this.#timeline;
     if (timeline) await this.#show(timeline, extent);
-    return !timeline?.error;
+    return !ended && !timeline?.error;
   }
 
   /** @param {Range} range */
@@ -126,13 +127,13 @@ class SessionPage {
 
   /**
    * @param {Timeline} timeline
-   * @param {Range | undefined} extent From its opening to the present, if the session is live.
+   * @param {Extent | undefined} extent Unless the timeline is the whole session's.
    */
   async #show(timeline, extent) {
     await betweenClicks();
     this.#timeline = timeline;
     if (!extent) this.#loaded = { from: 0, to: Infinity };
-    if (extent && this.#loaded.to === Infinity) prolong(timeline, extent.to);
+    if (extent && !extent.ended && this.#loaded.to === Infinity) prolong(timeline, extent.to);
     if (this.#view) {
       this.#view.update(timeline, extent);
     } else {

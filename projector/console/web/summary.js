@@ -1,4 +1,4 @@
-/** @import {Choice, Lane, Timeline} from "./types.js" */
+/** @import {Choice, Extent, Lane, Timeline} from "./types.js" */
 /** @import {Child} from "./dom.js" */
 import { button, el, hint, table, warning } from "./dom.js";
 import { clock, dayAndClock, duration, printable, zoneName } from "./words.js";
@@ -6,16 +6,17 @@ import { clock, dayAndClock, duration, printable, zoneName } from "./words.js";
 /**
  * Names a session, and says what its timeline lacks.
  * @param {Timeline} timeline
- * @param {boolean} live Whether it is kept up to date.
+ * @param {Extent | undefined} extent
  * @returns {Child[]}
  */
-export function heading(timeline, live) {
+export function heading(timeline, extent) {
   const { session, opened, until, clips_until: clipsUntil } = timeline;
-  const unended = live ? "live" : `not ended; shown up to ${dayAndClock(until)}`;
+  const unended = extent ? "live" : `not ended; shown up to ${dayAndClock(until)}`;
+  const end = extent?.ended ? extent.to : timeline.ended && until;
   const facts = [
     session.group && printable(session.group),
     `Opened ${dayAndClock(opened)} ${zoneName(opened)}`,
-    timeline.ended ? `ended after ${duration(until - opened)}` : unended,
+    end ? `ended after ${duration(end - opened)}` : unended,
     session.record ? "voice recorded" : "voice not recorded",
     timeline.codecs && printable(timeline.codecs.join(", ")),
   ];
@@ -24,7 +25,8 @@ export function heading(timeline, live) {
     el("h1", {}, `Session ${printable(session.id)}`),
     hint(facts.filter(Boolean).join(" · ")),
     timeline.error && warning(`The journal can be read only up to ${clock(until, 3)}: ${printable(timeline.error)}`),
-    timeline.partial && !live && hint("This is a part of the session, chosen by participant or by time."),
+    extent?.ended && hint("This session is long, so an hour at most is shown. Go to time leads to any other part."),
+    timeline.partial && !extent && hint("This is a part of the session, chosen by participant or by time."),
     timeline.voice === "other" && hint(`The voice's codec cannot be played here. The ${holder} file holds it.`),
     timeline.voice === "gone" && hint("The recording is no longer in this journal."),
     clipsUntil ? hint(`This file holds the sound only up to ${clock(clipsUntil)}.`) : null,

@@ -22,6 +22,7 @@
  * @property {number} [clips_until]
  */
 
+/** @typedef {Range & {ended: boolean}} Extent All of a session of which only the time in view is read. */
 /** @typedef {{id: string, uri: string, nick?: string, present: Span[], totals: Totals}} Person */
 /** @typedef {Record<"attempts" | "talk_seconds" | "waits" | "wait_seconds" | "denials" | "cut_off", number>} Totals */
 /** @typedef {{kind: string, from: number, to: number, open?: boolean}} Span */

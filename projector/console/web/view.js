@@ -1,4 +1,4 @@
-/** @import {Choice, Lane, Range, Sound, Timeline} from "./types.js" */
+/** @import {Choice, Extent, Lane, Range, Sound, Timeline} from "./types.js" */
 import { momentOf } from "./axis.js";
 import { Chart } from "./chart.js";
 import { el, fill, renew, warning } from "./dom.js";
@@ -12,14 +12,21 @@ import { Toolbar } from "./toolbar.js";
 
 const keyHelp = "Keys in the timeline: ↑ ↓ participant · ← → attempt · + − zoom · 0 zoom right out · Esc all problems";
 
-/** How much of a live session is in view at first, and at most. */
-export const liveView = 90_000;
-const widestLiveView = 3_600_000;
+/** How much of a session that is live, or long, is in view at most. */
+export const widestWindow = 3_600_000;
+
+/**
+ * How much of its end is in view at first.
+ * @param {Extent} extent
+ */
+export function firstView({ ended }) {
+  return ended ? 600_000 : 90_000;
+}
 
 /** A session's timeline with its explanations, the same in the console and in a report. */
 export class SessionView {
   #timeline;
-  /** @type {Range | undefined} From the opening to the present, while the session is live. */
+  /** @type {Extent | undefined} */
   #extent;
   /** @type {Lane[]} */
   #everyone = [];
@@ -68,7 +75,7 @@ export class SessionView {
   /**
    * @param {Timeline} timeline
    * @param {Sound} sound
-   * @param {Range} [extent]
+   * @param {Extent} [extent]
    */
   constructor(timeline, sound, extent) {
     const { play, follow, filter } = this.#toolbar;
@@ -84,7 +91,7 @@ export class SessionView {
     const firstActivity = timeline.attempts[0]?.from ?? timeline.people.at(-1)?.present[0]?.from ?? 0;
     this.#chart.cursor = Math.max(timeline.from, firstActivity);
     this.#chart.following = extent !== undefined;
-    if (extent) this.#chart.advance(extent, liveView);
+    if (extent) this.#chart.advance(extent, firstView(extent));
     this.#chart.onMove = () => {
       this.#arrange();
       this.onMove();
@@ -99,21 +106,22 @@ export class SessionView {
   /**
    * Shows another timeline of the same session, and keeps the zoom and the choice.
    * @param {Timeline} timeline
-   * @param {Range} [extent]
+   * @param {Extent} [extent]
    */
   update(timeline, extent) {
     const chart = this.#chart;
     this.#timeline = timeline;
     this.#extent = extent;
-    chart.widest = extent ? widestLiveView : Infinity;
-    chart.following &&= extent !== undefined;
+    const live = extent?.ended === false;
+    chart.widest = extent ? widestWindow : Infinity;
+    chart.following &&= live;
     if (extent) chart.advance(extent);
     else chart.cover({ from: timeline.from, to: timeline.until });
     this.#arrange(lanesOf(timeline));
     this.#toolbar.play.hidden = !timeline.sounds?.includes("wav");
-    this.#toolbar.follow.hidden = !extent;
-    renew(this.#toolbar.whole, extent && extent.to - extent.from > widestLiveView ? "One hour" : "Whole session");
-    renew(this.#heading, ...heading(timeline, extent !== undefined));
+    this.#toolbar.follow.hidden = !live;
+    renew(this.#toolbar.whole, extent && extent.to - extent.from > widestWindow ? "One hour" : "Whole session");
+    renew(this.#heading, ...heading(timeline, extent));
     renew(this.#totals, ...totals(this.#lanes, timeline, (choice) => this.#reveal(choice)));
     renew(this.#state, ...stateAt(timeline, this.#lanes, chart.cursor));
     this.#explain();
