@@ -45,6 +45,7 @@ func TestInteropConsoleBoard(t *testing.T) {
 		{"outlasts a restart", d.outlastsARestart},
 		{"only watches as a supervisor", d.onlyWatches},
 		{"ends the call", d.endsTheCall},
+		{"opens a long session at its end", d.opensALongSession},
 	})
 }
 
@@ -76,7 +77,7 @@ func (d *deskUser) replaysTheLastBurst() {
 		window.heard ||= this.buffer.getChannelData(0).some((s) => s > 0.1);
 	}`)
 	d.click(fireCard+"button", "Replay")
-	relaytest.Eventually(d.t, "the burst is played", func() bool { return d.value("window.heard") == "true" })
+	d.eventually("the burst is played", func() bool { return d.value("window.heard") == "true" })
 	relaytest.Contains(d.t, d.handlingLog(), "recording_downloaded", "participant=unit-57")
 }
 
@@ -176,7 +177,7 @@ const watchSiren = `window.tones = 0, ["start", "stop"].forEach((name, i) => {
 
 func (d *deskUser) sirenSounds(want bool) {
 	d.t.Helper()
-	relaytest.Eventually(d.t, fmt.Sprint("the siren and the title say ", want), func() bool {
+	d.eventually(fmt.Sprint("the siren and the title say ", want), func() bool {
 		return d.value(`[tones > 0, document.title.includes("EMERGENCY in fire")]`) == fmt.Sprint(want, ",", want)
 	})
 }
@@ -244,4 +245,30 @@ func (d *deskUser) endsTheCall() {
 	d.signInAs("vera", relaytest.OperatorToken)
 	d.shows("#board", "tow-17")
 	d.lacks("#alarm", "Emergency")
+}
+
+// backdate has the page take session s for one that opened a day earlier than it did.
+const backdate = `((fetch) => {
+	window.fetch = async (url, request) => {
+		const response = await fetch(url, request);
+		if (!/sessions\/s(\?|$)/.test(url)) return response;
+		const session = await response.json();
+		return Response.json({...session, opened: new Date(Date.parse(session.opened) - 86400000)});
+	};
+})(fetch)`
+
+func (d *deskUser) opensALongSession() {
+	d.value("%s", backdate)
+	d.takeRequests()
+	d.value(`location.hash = "#/session?id=s"`)
+	d.shows("main", "ended after", "This session is long", "One hour")
+	d.lacks("main", "Follow live")
+	d.shows("#totals", "Engine 57")
+	d.looksRight("long-session")
+	d.click("#goto", "")
+	d.press(d.granted.Format("15:04:05.000"), kb.Enter)
+	d.shows("#state", "Engine 57 (unit-57) has the floor")
+	for _, url := range d.requestsOf("/timeline") {
+		relaytest.Contains(d.t, url, "from=")
+	}
 }

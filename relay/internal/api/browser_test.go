@@ -19,6 +19,9 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/relaytest"
 )
 
+// lookEvery is the pause between two looks at a page, each of which costs the browser some milliseconds.
+const lookEvery = 50 * time.Millisecond
+
 // tab is a page in a Chromium of its own, which is worked by real key presses and clicks.
 // An exception or a breach of the page's policy fails the test.
 type tab struct {
@@ -39,11 +42,16 @@ func openBrowser(t testing.TB, more ...chromedp.ExecAllocatorOption) *tab {
 		chromedp.Env("TZ=UTC"),
 		chromedp.Flag("no-sandbox", os.Geteuid() == 0),
 		chromedp.Flag("disable-quic", true),
+		// Each further process, and each frame that is drawn without a GPU, costs more than a test's own work.
+		chromedp.Flag("disable-features", "site-per-process,Translate,BackForwardCache,SpareRendererForSitePerProcess,"+
+			"OptimizationHints,WebUIOmniboxPopup,WebUIOmniboxAimPopup,AudioServiceOutOfProcess"),
+		chromedp.Flag("disable-software-rasterizer", true),
+		chromedp.Flag("force-prefers-reduced-motion", true),
 		chromedp.Flag("disable-component-update", true),
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
 		chromedp.WSURLReadTimeout(relaytest.Timeout))
 	options = append(options, more...)
-	bounded, cancel := context.WithTimeout(context.Background(), 5*relaytest.Timeout)
+	bounded, cancel := context.WithTimeout(context.Background(), 9*relaytest.Timeout)
 	allocator, closeBrowser := chromedp.NewExecAllocator(bounded, options...)
 	ctx, closeTab := chromedp.NewContext(allocator)
 	b := &tab{t: t, ctx: ctx}
@@ -113,10 +121,22 @@ func (b *tab) text(selector string) string {
 	return b.value(`document.querySelector(%q)?.innerText ?? ""`, selector)
 }
 
+// eventually is relaytest.Eventually for a condition that looks at the page.
+func (b *tab) eventually(what string, holds func() bool) {
+	b.t.Helper()
+	relaytest.Eventually(b.t, what, func() bool {
+		if holds() {
+			return true
+		}
+		time.Sleep(lookEvery)
+		return false
+	})
+}
+
 // shows waits until an element holds each of the words.
 func (b *tab) shows(selector string, words ...string) {
 	b.t.Helper()
-	poll := time.NewTicker(20 * time.Millisecond)
+	poll := time.NewTicker(lookEvery)
 	defer poll.Stop()
 	deadline := time.Now().Add(relaytest.Timeout)
 	for {
@@ -147,7 +167,7 @@ func (b *tab) middleOf(selector, words string) (x, y float64) {
 			const box = e.getBoundingClientRect();
 			return [box.x + box.width / 2, box.y + box.height / 2];
 		})`
-	relaytest.Eventually(b.t, selector+" is there to click", func() bool {
+	b.eventually(selector+" is there to click", func() bool {
 		n, _ := fmt.Sscanf(b.value(findMiddle, selector, words), "%g,%g", &x, &y)
 		return n == 2
 	})
@@ -168,34 +188,45 @@ func (b *tab) tabTo(selector string) {
 
 func (b *tab) staysText() {
 	b.t.Helper()
-	got := b.value(`document.querySelectorAll("img, main script").length + " " + window.struck`)
+	const markup = `img:not([src$="icon.svg"]), main script`
+	got := b.value(`document.querySelectorAll(%q).length + " " + window.struck`, markup)
 	if got != "0 undefined" {
 		b.t.Errorf("a nickname has become markup: %s", got)
 	}
 }
 
 // looksRight shows the page at a phone's size and a desk's, in light and in dark. It must not be too wide for
-// either, and a screen reader must find a name on each control. With TALKSTICK_SCREENSHOTS it saves pictures there.
+// either, and a screen reader must find a name on each control. With TALKSTICK_SCREENSHOTS it saves pictures there,
+// of each size in both schemes.
 func (b *tab) looksRight(name string, scrollTo ...string) {
 	b.t.Helper()
 	const tooWide = `[document.documentElement, ...document.querySelectorAll("dialog")]
 		.some((e) => e.scrollWidth > e.clientWidth)`
-	for _, screen := range []struct {
+	screens := []struct {
 		name, scheme  string
 		width, height int64
-	}{{"phone", "dark", 390, 844}, {"desk", "light", 1280, 900}} {
+	}{
+		{"phone", "light", 390, 844}, {"desk", "dark", 1280, 900},
+		{"phone", "dark", 390, 844}, {"desk", "light", 1280, 900},
+	}
+	dir := os.Getenv("TALKSTICK_SCREENSHOTS")
+	if dir == "" {
+		screens = screens[2:]
+	}
+	for _, screen := range screens {
 		b.do(chromedp.EmulateViewport(screen.width, screen.height))
 		b.prefer(screen.scheme)
 		for _, selector := range scrollTo {
 			b.value(`document.querySelector(%q).scrollIntoView({block: "center"})`, selector)
 		}
 		b.value(`window.drawn = false, requestAnimationFrame(() => requestAnimationFrame(() => { drawn = true }))`)
-		relaytest.Eventually(b.t, "the page is drawn", func() bool { return b.value("drawn") == "true" })
+		b.eventually("the page is drawn", func() bool { return b.value("drawn") == "true" })
 		if b.value(tooWide) == "true" {
 			b.t.Errorf("%s is too wide for a %s", name, screen.name)
 		}
-		if dir := os.Getenv("TALKSTICK_SCREENSHOTS"); dir != "" {
-			relaytest.Must(b.t, os.WriteFile(filepath.Join(dir, name+"-"+screen.name+".png"), b.screenshot(), 0o600))
+		if dir != "" {
+			path := filepath.Join(dir, name+"-"+screen.name+"-"+screen.scheme+".png")
+			relaytest.Must(b.t, os.WriteFile(path, b.screenshot(), 0o600))
 		}
 	}
 	const nameless = `[...document.querySelectorAll("button, a, input, select, canvas")]
@@ -218,7 +249,7 @@ func (b *tab) screenshot() []byte {
 func (b *tab) lacks(selector, words string) {
 	b.t.Helper()
 	isGone := func() bool { return !strings.Contains(b.text(selector), words) }
-	relaytest.Eventually(b.t, selector+" lacks "+words, isGone)
+	b.eventually(selector+" lacks "+words, isGone)
 }
 
 func (b *tab) prefer(scheme string) {

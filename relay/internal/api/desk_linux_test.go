@@ -57,7 +57,7 @@ func (d *deskUser) signInAs(id, manager string) (link string) {
 func (d *deskUser) confirm(action string) {
 	d.t.Helper()
 	d.click("dialog .verdict .primary", action)
-	relaytest.Eventually(d.t, "the dialog closes", func() bool {
+	d.eventually("the dialog closes", func() bool {
 		if refusal := d.text("dialog [role=alert]"); refusal != "" {
 			d.t.Fatal(refusal)
 		}

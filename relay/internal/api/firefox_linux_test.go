@@ -97,6 +97,7 @@ func (f *firefox) key(event, key string) {
 }
 
 func TestInteropFirefoxTalksListensAndReconnects(t *testing.T) {
+	t.Parallel()
 	if !relaytest.InOwnNetwork(t) {
 		return
 	}

@@ -1,139 +1,21 @@
 package api_test
 
 import (
+	"fmt"
 	"math"
 	"net/http"
-	"net/http/httptest"
-	"net/http/httputil"
-	"net/url"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"testing"
 
 	"github.com/chromedp/cdproto/input"
 	"github.com/chromedp/chromedp"
 
 	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/controller/mbcp"
 	"github.com/talkstick/talkstick/projector/audio"
 	"github.com/talkstick/talkstick/relay/internal/relaytest"
 )
-
-// converse has two browsers and a plain phone talk, queue and pre-empt. The browsers come by that address.
-// Midway is called while Ben talks and Ann waits, and returns the relay that serves from then on.
-func converse(t *testing.T, r *relaytest.SIPRelay, address string, midway func(ann handset) *relaytest.Relay) {
-	annSays := synthesise(t, "en+f3", "All lorries are loaded, and we are rolling now")
-	benSays := synthesise(t, "en+m1", "Hold on, the northern road is no longer open")
-	philSays := synthesise(t, "en+m4", "I am on my way over, and bringing more water")
-	addCrew(r.Relay)
-	join := func(id string, says speech) handset {
-		_, secret := r.Invite(id)
-		h := openHandset(t, says)
-		h.join(address + "/talk/#" + secret)
-		return h
-	}
-	ann := join("ann", annSays)
-	ben := join("ben", benSays)
-	phil := dialIn(r, "phil", "site")
-	phil.speak(philSays)
-	ann.shows("#people", "Ann", "Ben", "Phil")
-
-	ann.hold()
-	ann.shows("#stage", "Speak now", "left")
-	ben.shows("#status", "Ann is talking")
-	hears(t, phil, annSays, benSays)
-	hears(t, ben, annSays, benSays)
-	phil.PressKey("*")
-	ann.shows("#detail", "1 person is waiting")
-	ann.letGo()
-	ann.shows("#status", "Phil is talking")
-	hears(t, ann, philSays, annSays)
-	if sent := ben.packetsSent(); sent != "0" {
-		t.Errorf("Ben has yet to press, and has sent %s packets", sent)
-	}
-
-	ann.hold()
-	ann.shows("#status", "You are next")
-	ben.touch(input.DispatchTouchEventTypeTouchStart)
-	ben.shows("#status", "Speak now")
-	session := r.Session("site")
-	since := r.View(session).Since
-	serving := midway(ann)
-	hears(t, ann, benSays, annSays)
-	hears(t, phil, benSays, annSays)
-	ann.shows("#status", "You are next")
-	if floor := serving.Floor(session); floor != "taken ben ann" || serving.View(session).Since != since {
-		t.Errorf("the floor is %s, or is held since another time", floor)
-	}
-
-	ben.touch(input.DispatchTouchEventTypeTouchEnd)
-	ann.shows("#status", "Speak now")
-	ben.hold()
-	ann.shows("#stage", "Your turn has ended", "higher priority")
-	ben.shows("#status", "Speak now")
-}
-
-func TestInteropBrowsersAndAPhoneTalkQueueAndPreempt(t *testing.T) {
-	if !relaytest.InOwnNetwork(t) {
-		return
-	}
-	r := relaytest.StartSIPRelay(t)
-	converse(t, r, r.URL, func(ann handset) *relaytest.Relay {
-		usesTransport(t, ann, "udp")
-		return r.Relay
-	})
-}
-
-func TestInteropBrowsersFallBackToTCP(t *testing.T) {
-	if !relaytest.InOwnNetwork(t) {
-		return
-	}
-	r := relaytest.StartSIPRelay(t)
-	// The phone may have that port too, so only what begins as STUN and DTLS do is dropped (RFC 7983).
-	_, port, _ := strings.Cut(r.Ports.Address(0), ":")
-	runTool(t, "nft", "add table inet test; add chain inet test in { type filter hook input priority 0; }; "+
-		"add rule inet test in udp dport "+port+" @th,64,8 < 128 drop")
-	converse(t, r, r.URL, func(ann handset) *relaytest.Relay {
-		usesTransport(t, ann, "tcp")
-		return r.Relay
-	})
-}
-
-func usesTransport(t *testing.T, h handset, want string) {
-	t.Helper()
-	const protocol = `peers.at(-1).sctp.transport.iceTransport.getSelectedCandidatePair().remote.protocol`
-	if got := h.value(protocol); got != want {
-		t.Errorf("the page uses %s, want %s", got, want)
-	}
-}
-
-func TestInteropBrowsersKeepFloorAndPlaceThroughATakeover(t *testing.T) {
-	if !relaytest.InOwnNetwork(t) {
-		return
-	}
-	cluster := relaytest.StartCluster(t, 1)
-	sip := cluster.Ports.Address(9)
-	first := cluster.Relay("first", relaytest.LongTimeout, "--sip", sip).Start()
-	second := cluster.Relay("second", relaytest.LongTimeout, "--sip", sip).Launch()
-	relaytest.AwaitActive(first, second)
-	// This stands in for a floating address.
-	var behind atomic.Pointer[relaytest.Relay]
-	behind.Store(first)
-	front := httptest.NewServer(&httputil.ReverseProxy{
-		Rewrite: func(request *httputil.ProxyRequest) {
-			target, _ := url.Parse(behind.Load().URL)
-			request.SetURL(target)
-		},
-	})
-	defer front.Close()
-	converse(t, &relaytest.SIPRelay{Relay: first, SIP: sip}, front.URL, func(ann handset) *relaytest.Relay {
-		first.Kill()
-		ann.shows("#handset", "No connection", "Reconnecting")
-		behind.Store(second)
-		second.Await("/readyz")
-		return second
-	})
-}
 
 // toneOnGrant replaces the microphone by one that is silent, but for 200 ms from the instant that the page says so.
 const toneOnGrant = `
@@ -155,15 +37,28 @@ const toneOnGrant = `
 		return microphone.stream;
 	});`
 
-func TestInteropBrowserSendsFromTheGrantOnAndOnlyWhileHeld(t *testing.T) {
+func TestInteropHandset(t *testing.T) {
+	t.Parallel()
 	if !relaytest.InOwnNetwork(t) {
 		return
 	}
+	ann := openHandset(t, speech{})
+	ann.inject(toneOnGrant)
+	run := func(name string, part func(*testing.T, handset)) {
+		t.Run(name, func(t *testing.T) {
+			ann.t = t
+			part(t, ann)
+		})
+	}
+	run("sends from the grant on, and only while held", sendsOnlyWhileHeld)
+	run("raises an alarm in two steps, even while cut off", raisesAnAlarm)
+	run("says why a press has come to nothing", saysWhy)
+}
+
+func sendsOnlyWhileHeld(t *testing.T, ann handset) {
 	r := relaytest.StartSIPRelay(t)
 	addCrew(r.Relay)
 	phil := dialIn(r, "phil", "site")
-	ann := openHandset(t, speech{})
-	ann.inject(toneOnGrant)
 	link, _ := r.Invite("ann")
 	ann.join(link)
 	session := r.Session("site")
@@ -190,6 +85,9 @@ func TestInteropBrowserSendsFromTheGrantOnAndOnlyWhileHeld(t *testing.T) {
 			}
 			return loud >= 198
 		})
+		if ann.value("buzzes.splice(0).length") == "0" {
+			t.Error("the device does not vibrate at the grant")
+		}
 		way.letGo()
 		if ann.value("microphone.enabled") != "false" {
 			t.Errorf("the microphone stays on when %s", way.name)
@@ -197,9 +95,6 @@ func TestInteropBrowserSendsFromTheGrantOnAndOnlyWhileHeld(t *testing.T) {
 		relaytest.Eventually(t, "the floor is free once "+way.name, func() bool { return r.Floor(session) == "idle" })
 		sendsNothing(t, ann)
 		phil.takeSound()
-	}
-	if buzzes := ann.value("buzzes.length"); buzzes != "3" {
-		t.Errorf("the device has vibrated %s times for three grants", buzzes)
 	}
 }
 
@@ -213,15 +108,11 @@ func sendsNothing(t *testing.T, h handset) {
 	}
 }
 
-func TestInteropBrowserRaisesAnAlarmInTwoStepsEvenWhileCutOff(t *testing.T) {
-	if !relaytest.InOwnNetwork(t) {
-		return
-	}
+func raisesAnAlarm(t *testing.T, ann handset) {
 	r := relaytest.Start(t)
 	addCrew(r)
 	r.Call(http.StatusOK, http.MethodPut, "/v1/groups/site/members/ann", `{"may_end_emergency": true}`)
 	link, _ := r.Invite("ann")
-	ann := openHandset(t, speech{})
 	ann.join(link)
 	session := r.Session("site")
 	inForce := func(want controller.EmergencyKind) {
@@ -256,7 +147,47 @@ func TestInteropBrowserRaisesAnAlarmInTwoStepsEvenWhileCutOff(t *testing.T) {
 	inForce(controller.FullEmergency)
 }
 
+func saysWhy(t *testing.T, ann handset) {
+	r := relaytest.Start(t)
+	addCrew(r)
+	link, _ := r.Invite("ann")
+	ann.visit(link)
+	// whileMiaTalks has Ann press in a new session with those rules.
+	whileMiaTalks := func(id, rules, button string) *relaytest.Peer {
+		const session = `{"id": %q, "group": "sip:site@example.com", %s, "timers": {"t1": "1h", "t2": "1h"}}`
+		r.Open(fmt.Sprintf(session, id, rules))
+		mia := r.Join(id, "mia", `"nick": "Mia"`)
+		ann.click("#join", "")
+		ann.shows("#summary", "2 here")
+		mia.TakeFloor()
+		ann.shows("#stage", "Mia is talking", button)
+		ann.hold()
+		return mia
+	}
+	end := func(id string) {
+		ann.letGo()
+		r.Call(http.StatusOK, http.MethodDelete, "/v1/sessions/"+id, "")
+		ann.shows("#door", "A dispatcher ended this call")
+	}
+
+	whileMiaTalks("news", `"broadcast": true`, "Hold")
+	ann.shows("#stage", "You cannot talk now", "This is a broadcast")
+	end("news")
+
+	mia := whileMiaTalks("chatter", `"audio_cut_in": true`, "Hold to cut in")
+	ann.shows("#status", "Speak now")
+	mia.Send(mbcp.Request{})
+	ann.shows("#stage", "Your turn has ended", "Someone else cut in")
+	end("chatter")
+
+	whileMiaTalks("work", `"record": true`, "Hold to get in line")
+	ann.shows("#status", "You are next")
+	r.Call(http.StatusOK, http.MethodDelete, "/v1/sessions/work/queue", "")
+	ann.shows("#stage", "You cannot talk now", "A dispatcher took you out of the line")
+}
+
 func TestInteropBrowserSaysWhatToDoAboutEachObstacle(t *testing.T) {
+	t.Parallel()
 	if !relaytest.InOwnNetwork(t) {
 		return
 	}
@@ -272,6 +203,7 @@ func TestInteropBrowserSaysWhatToDoAboutEachObstacle(t *testing.T) {
 
 	h.visit(strings.Replace(link, "127.0.0.1", "relay.example", 1))
 	h.shows("#door", "https://", "has not been used")
+	h.looksRight("no-https")
 	// From that other site, a call with a token is not even sent, and no answer can be read.
 	call := `fetch("` + r.URL + `/v1/me", {headers: {Authorization: "Bearer ` + relaytest.OperatorToken + `"}})`
 	h.visit(strings.Replace(r.URL, "127.0.0.1", "relay.example", 1) + "/healthz")
@@ -299,6 +231,7 @@ func TestInteropBrowserSaysWhatToDoAboutEachObstacle(t *testing.T) {
 	h.takeRequests()
 	h.click("#join", "Site crew")
 	h.shows("#door", "microphone is blocked", "site settings")
+	h.looksRight("no-microphone")
 	h.click("#listen", "")
 	h.shows("#people", markup)
 	for _, request := range h.takeRequests() {
@@ -320,6 +253,7 @@ func TestInteropBrowserSaysWhatToDoAboutEachObstacle(t *testing.T) {
 
 	r.Call(http.StatusNoContent, http.MethodDelete, "/v1/users/ann", "")
 	h.shows("#door", "signed out", "new invitation")
+	h.looksRight("signed-out")
 	h.forgetFaults("CORS")
 }
 

@@ -49,28 +49,32 @@ func runTool(t testing.TB, tool string, args ...string) {
 // likeness returns the share of a sound's loud tenths of a second whose waveform is somewhere in the speech.
 // It goes by short pieces, since a jitter buffer stretches what it plays, and it disregards the level.
 func (s speech) likeness(sound []int16) float64 {
-	const piece, loud, alike = audio.Rate / 10, 700, 0.8
+	const piece, loud = audio.Rate / 10, 700
 	var pieces, found float64
 	for part := range slices.Chunk(sound, piece) {
 		if len(part) < piece || dot(part, part) < piece*loud*loud {
 			continue
 		}
 		pieces++
-		if s.bestCorrelation(part) > alike {
+		if s.holds(part) {
 			found++
 		}
 	}
 	return found / max(pieces, 5)
 }
 
-func (s speech) bestCorrelation(part []int16) (best float64) {
+// holds reports whether some stretch of the speech correlates with a piece of sound.
+func (s speech) holds(part []int16) bool {
+	const alike = 0.8
 	energy := dot(part, part)
 	window := dot(s.samples[:len(part)], s.samples[:len(part)])
 	for at := range len(s.samples) - len(part) {
-		best = max(best, math.Abs(dot(part, s.samples[at:]))/math.Sqrt(energy*window+1))
+		if math.Abs(dot(part, s.samples[at:]))/math.Sqrt(energy*window+1) > alike {
+			return true
+		}
 		window += math.Pow(float64(s.samples[at+len(part)]), 2) - math.Pow(float64(s.samples[at]), 2)
 	}
-	return best
+	return false
 }
 
 func dot(a, b []int16) float64 {
@@ -138,6 +142,7 @@ func openHandset(t testing.TB, microphone speech, more ...chromedp.ExecAllocator
 		microphone.path = relaytest.FileWith(t, "beep.wav", beep)
 	}
 	h := handset{openBrowser(t, append([]chromedp.ExecAllocatorOption{
+		chromedp.WindowSize(500, 900),
 		chromedp.Flag("allow-loopback-in-peer-connection", true),
 		chromedp.Flag("use-fake-ui-for-media-stream", true),
 		chromedp.Flag("use-fake-device-for-media-stream", true),
@@ -196,7 +201,7 @@ func (h handset) touch(event input.DispatchTouchEventType) {
 func (h handset) awaited(promise string) (text string) {
 	h.t.Helper()
 	h.value(`(window.result = "", (%s).then((value) => window.result = String(value)))`, promise)
-	relaytest.Eventually(h.t, promise+" settles", func() bool {
+	h.eventually(promise+" settles", func() bool {
 		text = h.value("result")
 		return text != ""
 	})

@@ -28,6 +28,15 @@ const measureSpeakers = `window.loud = new Set(), ((play) => {
 	};
 })(HTMLMediaElement.prototype.play)`
 
+// countSenders notes how many connections have had the microphone at one time.
+const countSenders = `window.mostSenders = 0, ((replaceTrack, senders) => {
+	RTCRtpSender.prototype.replaceTrack = function (track) {
+		senders[track ? "add" : "delete"](this);
+		mostSenders = Math.max(mostSenders, senders.size);
+		return replaceTrack.call(this, track);
+	};
+})(RTCRtpSender.prototype.replaceTrack, new Set())`
+
 func TestInteropConsoleListensToTwoGroupsAndTalksIntoOne(t *testing.T) {
 	t.Parallel()
 	relaytest.Needs(t, "chromium")
@@ -86,6 +95,18 @@ func TestInteropConsoleListensToTwoGroupsAndTalksIntoOne(t *testing.T) {
 	d.looksRight("talking")
 	d.do(chromedp.MouseEvent(input.DispatchMouseEventTypeMouseReleased, x, y, chromedp.ButtonLeft))
 	d.shows(card("north"), "Nobody is talking", "Hold to talk")
+
+	d.value(countSenders)
+	for _, group := range []string{"north", "south"} { // the second is pressed while the first is down
+		d.value(`document.querySelector(%q).focus()`, card(group)+".hold")
+		handset{d.tab}.hold()
+		d.shows(card(group), "Talk now")
+	}
+	handset{d.tab}.letGo()
+	d.shows(card("north"), "Nobody is talking")
+	if most := d.value("mostSenders"); most != "1" {
+		t.Errorf("the microphone has gone to %s groups at once", most)
+	}
 
 	d.click(card("south")+"button", "Stop listening")
 	d.relay.AwaitPeople("south", "south-1")

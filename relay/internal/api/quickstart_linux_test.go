@@ -1,8 +1,13 @@
 package api_test
 
 import (
+	"archive/zip"
+	"io/fs"
 	"net"
+	"path/filepath"
 	"regexp"
+	"slices"
+	"strings"
 	"testing"
 
 	"github.com/chromedp/cdproto/input"
@@ -19,13 +24,17 @@ func TestInteropQuickstartOnALAN(t *testing.T) {
 	}
 	data := t.TempDir()
 	relaytest.Talkstick(t, "quickstart", "--lan", "--data", data).FailsWith(t, 1, "no address on a network")
-	relaytest.NewLAN(t, 1).NewHost(2) // a switch with nothing plugged in has no carrier
+	network := relaytest.NewLAN(t, 2)
+	server := network.NewHost(1)
 	relaytest.Eventually(t, "the LAN is up", func() bool {
 		lan, err := net.InterfaceByName("lan")
 		return err == nil && lan.Flags&net.FlagRunning != 0
 	})
 	start := func() (*relaytest.Console, []string) {
-		quickstart := relaytest.StartConsole(t, relaytest.Cmd(t, "quickstart", "--lan", "--data", data))
+		var quickstart *relaytest.Console
+		server.Within(func() {
+			quickstart = relaytest.StartConsole(t, relaytest.Cmd(t, "quickstart", "--lan", "--data", data))
+		})
 		quickstart.Says("Ctrl+C stops")
 		return quickstart, regexp.MustCompile(`https://192\.0\.2\.1:7700/\S+`).FindAllString(quickstart.Log(), -1)
 	}
@@ -48,7 +57,7 @@ func TestInteropQuickstartOnALAN(t *testing.T) {
 		console.shows("#board", "Alice (alice) is talking")
 		console.value("sound.length = 0")
 		isLoud := func() bool { return console.value("sound.some((s) => s > 700)") == "true" }
-		relaytest.Eventually(t, "Alice is heard", isLoud)
+		console.eventually("Alice is heard", isLoud)
 		alice.space(input.DispatchKeyEventTypeKeyUp)
 		console.shows("#board", "Nobody is talking", "Replay")
 	}
@@ -58,6 +67,43 @@ func TestInteropQuickstartOnALAN(t *testing.T) {
 	console.shows("#alarm", "Cut off")
 	start()
 	console.lacks("#alarm", "Cut off")
-	relaytest.Eventually(t, "Alice is back", func() bool { return alice.value("speakers > 1") == "true" })
+	alice.eventually("Alice is back", func() bool { return alice.value("speakers > 1") == "true" })
 	aliceIsHeard()
+
+	before := alice.value("speakers")
+	network.RemoveAddresses(2)
+	alice.shows("#status", "No connection")
+	network.AddAddresses(3)
+	alice.eventually("Alice is back from her new address", func() bool { return alice.value("speakers") != before })
+	console.lacks("#alarm", "Cut off")
+	aliceIsHeard()
+
+	aliceIsOnRecord(t, data)
+}
+
+// aliceIsOnRecord checks that why, the recording and a warrant cover a browser.
+func aliceIsOnRecord(t *testing.T, data string) {
+	run := func(args ...string) string {
+		return relaytest.Talkstick(t, append(args, "--data", data)...).Succeeds(t)
+	}
+	relaytest.Contains(t, run("why", "crew", "alice"), "Alice", "floor")
+	isLoud := func(wav []byte) bool { return slices.Max(relaytest.SamplesOf(t, wav)) > 700 }
+	recording := filepath.Join(t.TempDir(), "crew.wav")
+	run("replay", "crew", "--format", "wav", "-o", recording)
+	if !isLoud(relaytest.ContentOf(t, recording)) {
+		t.Error("the recording is silent")
+	}
+	bundle := filepath.Join(t.TempDir(), "bundle.zip")
+	run("export", "--warrant", warrantFile(t, "sip:alice@talkstick", true), "-o", bundle)
+	files, err := zip.OpenReader(bundle)
+	relaytest.Must(t, err)
+	defer files.Close()
+	hasHerVoice := func(file *zip.File) bool {
+		content, err := fs.ReadFile(files, file.Name)
+		relaytest.Must(t, err)
+		return strings.HasSuffix(file.Name, ".wav") && isLoud(content)
+	}
+	if !slices.ContainsFunc(files.File, hasHerVoice) {
+		t.Error("the bundle lacks her voice")
+	}
 }

@@ -42,6 +42,13 @@ func NewLAN(t *testing.T, n int) *LAN {
 // AddAddresses gives the test the addresses of a further number.
 func (l *LAN) AddAddresses(n int) { addAddresses(l.t, "lan", n) }
 
+// RemoveAddresses takes the addresses of a number from the test.
+func (l *LAN) RemoveAddresses(n int) {
+	for _, address := range addressesOf(l.t, n) {
+		Must(l.t, netlink.AddrDel(device("lan"), address))
+	}
+}
+
 // Host is a network namespace with one interface, eth0, which is joined to the LAN's portN.
 type Host struct {
 	MAC net.HardwareAddr
@@ -127,10 +134,17 @@ func bringUp(t testing.TB, names ...string) {
 }
 
 func addAddresses(t *testing.T, name string, n int) {
+	for _, address := range addressesOf(t, n) {
+		Must(t, netlink.AddrAdd(device(name), address))
+	}
+}
+
+func addressesOf(t *testing.T, n int) (addresses []*netlink.Addr) {
 	for _, network := range []string{"192.0.2.%d/24", "2001:db8::%d/64"} {
 		address, err := netlink.ParseAddr(fmt.Sprintf(network, n))
 		Must(t, err)
 		address.Flags = syscall.IFA_F_NODAD
-		Must(t, netlink.AddrAdd(device(name), address))
+		addresses = append(addresses, address)
 	}
+	return addresses
 }
