@@ -172,6 +172,9 @@ paths:
     post:
       operationId: acknowledgeEmergency
       summary: Acknowledge one participant's alarm, or all
+      description: >-
+        If the session has ended with an alarm unacknowledged, this takes all of its alarms off every board.
+        Its own state stays as it was at its end.
       security: [{operator: []}, {dispatcher: []}]
       parameters:
         - {$ref: "#/components/parameters/id"}

@@ -84,14 +84,13 @@ export class Alarm {
     const words = alarms.map((alarm) => describeAlarm(live, floor, alarm)).join(". ");
     const ended = floor.state === "ended";
     const report = (/** @type {unknown} */ problem) => fill(this.#problem, problem ? warning(problem) : null);
-    const acknowledge = () =>
-      ended ? live.dismiss(session) : new Interventions(live, session, title, report).acknowledge();
+    const acknowledge = () => new Interventions(live, session, title, report).acknowledge();
     return el(
       "div",
       { class: "banner emergency-banner" },
       el("p", {}, el("strong", {}, title), " ", el("span", {}, words, ended && ". The call has ended since.")),
       ended && el("a", { href: `#/session${queryOf({ id: session })}` }, "Timeline"),
-      ended || has(me, "dispatcher")
+      has(me, "dispatcher")
         ? button({ "data-key": session, "aria-label": `Acknowledge the alarm in ${title}` }, acknowledge, "Acknowledge")
         : el("span", {}, "It sounds until a dispatcher acknowledges it."),
     );

@@ -9,11 +9,6 @@ import { alphabetically, nameOf, printable } from "./words.js";
 const longestSilence = 7000;
 const retryAfter = 500;
 
-/** The relay names a missed alarm to every new stream, so the browser keeps the latest that were acknowledged here. */
-const dismissedKey = "talkstick-dismissed-alarms";
-const mostDismissed = 1000;
-const dismissed = () => localStorage.getItem(dismissedKey)?.split(" ") ?? [];
-
 /** It sends "change" after each round of news, and when the stream is lost or found. */
 export class Live extends EventTarget {
   /** @type {BoardGroup[]} */
@@ -74,9 +69,7 @@ export class Live extends EventTarget {
       this.#keep(data);
     }
     if (name !== "now") return;
-    for (const floor of [...unconfirmed].flatMap((id) => this.floors.get(id) ?? [])) {
-      this.#keep({ ...floor, state: "ended", holder: null, queue: [] });
-    }
+    for (const session of unconfirmed) this.#forget(session);
     unconfirmed.clear();
     this.#clockAhead = data.at - Date.now();
     this.status = "live";
@@ -88,8 +81,7 @@ export class Live extends EventTarget {
    * @param {BoardFloor} floor
    */
   #keep(floor) {
-    const isMissed = () => floor.emergency?.acknowledged === false && !dismissed().includes(floor.session);
-    if (floor.state === "ended" && !isMissed()) this.#forget(floor.session);
+    if (floor.state === "ended" && floor.emergency?.acknowledged !== false) this.#forget(floor.session);
     else this.floors.set(floor.session, floor);
   }
 
@@ -97,16 +89,6 @@ export class Live extends EventTarget {
   #forget(session) {
     this.floors.delete(session);
     this.#people.delete(session);
-  }
-
-  /**
-   * Drops a session that has ended with its alarm still sounding. The relay takes no acknowledgement of those.
-   * @param {string} session
-   */
-  dismiss(session) {
-    localStorage.setItem(dismissedKey, [...dismissed(), session].slice(-mostDismissed).join(" "));
-    this.#forget(session);
-    this.dispatchEvent(new Event("change"));
   }
 
   /** @param {string} session */

@@ -92,7 +92,7 @@ function sessionEntry(
       : badge(`Open: ${count(people, "person", "people")}`);
   if (error) length = el("span", { class: "fault" }, printable(error));
   const alarm =
-    emergency && el("strong", { class: "fault" }, state === "ended" ? "Alarm never acknowledged" : "Emergency");
+    emergency && el("strong", { class: "fault" }, state === "ended" ? "Ended with its alarm unanswered" : "Emergency");
   const link = el("a", { href, "data-key": href }, printable(id));
   return entry(
     link,

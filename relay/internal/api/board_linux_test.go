@@ -238,12 +238,11 @@ func (d *deskUser) endsTheCall() {
 	d.confirm("End call")
 	d.shows(fireCard, "Nobody is on")
 	d.shows("#alarm", "Emergency: Engine 8", "The call has ended since")
-	d.signInAs("vera", relaytest.OperatorToken) // nor with the page
-	d.shows("#alarm", "Emergency: Engine 8", "The call has ended since")
-	d.click("#alarm button", "Acknowledge")
-	d.lacks("#alarm", "Emergency")
+
+	d.signInAs("sam", relaytest.OperatorToken) // which is a console that opens later
+	d.shows("#alarm", "Emergency: Engine 8", "The call has ended since", "until a dispatcher acknowledges")
 	d.signInAs("vera", relaytest.OperatorToken)
-	d.shows("#board", "tow-17")
+	d.click("#alarm button", "Acknowledge")
 	d.lacks("#alarm", "Emergency")
 }
 

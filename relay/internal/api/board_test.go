@@ -43,3 +43,40 @@ func TestBoardTellsGroupsAndSessionsUntilItsUserIsRemoved(t *testing.T) {
 	_, err = io.Copy(io.Discard, response.Body) // which would time out if the stream went on
 	relaytest.Must(t, err)
 }
+
+// firstRound returns what the board tells a console that has just opened.
+func firstRound(r *relaytest.Relay) string {
+	request, err := http.NewRequest(http.MethodGet, r.URL+"/v1/board", nil)
+	relaytest.Must(r.T, err)
+	request.Header.Set("Authorization", "Bearer "+relaytest.OperatorToken)
+	response, err := relaytest.HTTPClient.Do(request)
+	relaytest.Must(r.T, err)
+	defer response.Body.Close()
+	var round strings.Builder
+	for lines := bufio.NewScanner(response.Body); lines.Scan() && lines.Text() != "event: now"; {
+		round.WriteString(lines.Text())
+	}
+	return round.String()
+}
+
+func TestAMissedAlarmIsOnEveryBoardUntilADispatcherAcknowledgesIt(t *testing.T) {
+	t.Parallel()
+	r := relaytest.Start(t)
+	vera := r.AddUser("vera", "dispatcher")
+	r.Open(relaytest.UntimedSession)
+	r.Join("s", "alice")
+	r.Call(http.StatusOK, http.MethodPost, "/v1/sessions/s/emergency", `{"participant": "alice"}`)
+	r.Call(http.StatusOK, http.MethodDelete, "/v1/sessions/s", "")
+	restart := func() {
+		relaytest.Must(t, r.Stop())
+		r.Start()
+	}
+	restart()
+	relaytest.Contains(t, firstRound(r), `"state":"ended"`, `"acknowledged":false`)
+	r.CallWith(http.StatusOK, vera, http.MethodPost, "/v1/sessions/s/emergency/acknowledge", "")
+	restart()
+	if round := firstRound(r); strings.Contains(round, `"session":"s"`) {
+		t.Errorf("a console is still told %s", round)
+	}
+	relaytest.Contains(t, handlingLog(r), `"by":"vera","action":"emergency_acknowledged"`)
+}

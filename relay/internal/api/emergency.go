@@ -2,9 +2,13 @@ package api
 
 import (
 	"cmp"
+	"context"
+	"errors"
 	"net/http"
 
 	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/projector"
+	"github.com/talkstick/talkstick/relay/internal/board"
 	"github.com/talkstick/talkstick/relay/internal/control"
 )
 
@@ -52,10 +56,30 @@ func (s *Server) acknowledgeEmergency(plane control.Plane, w http.ResponseWriter
 		return err
 	}
 	request := control.AcknowledgeEmergency{Session: r.PathValue("id"), Who: body.Participant, By: callerOf(r)}
-	if err := plane.AcknowledgeEmergency(r.Context(), request); err != nil {
+	err := plane.AcknowledgeEmergency(r.Context(), request)
+	if errors.Is(err, control.ErrEnded) {
+		err = s.acknowledgeMissedAlarm(r.Context(), plane, request.Session, err)
+	}
+	if err != nil {
 		return err
 	}
 	return s.replyWithSession(w, r, http.StatusOK, request.Session)
+}
+
+// acknowledgeMissedAlarm takes a session that has ended off every board. If it ended in no alarm, the refusal stands.
+func (s *Server) acknowledgeMissedAlarm(ctx context.Context, plane control.Plane, id string, refusal error) error {
+	if err := plane.Sync(ctx); err != nil { // its end may not be in the store yet
+		return err
+	}
+	session, err := projector.Load(s.Store, id)
+	if err != nil {
+		return err
+	}
+	entry := board.Acknowledge(session)
+	if entry == nil {
+		return refusal
+	}
+	return plane.Save(ctx, control.Record{Stream: board.Acknowledgements, Data: entry})
 }
 
 func (s *Server) endEmergency(plane control.Plane, w http.ResponseWriter, r *http.Request) error {

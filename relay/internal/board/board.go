@@ -51,8 +51,7 @@ type Board struct {
 	batch    uint64   // the journal's last at the last reading
 	due      time.Time
 	err      error // of the last reading
-
-	examined map[journal.Stream]bool // the sessions that had an alarm, and that findMissed has seen ended
+	missed   missedAlarms
 }
 
 // Viewer is one reader's place. It is for one goroutine.
@@ -70,7 +69,7 @@ func (b *Board) Watch(store journal.Store) *Viewer {
 	if len(b.viewers) == 0 {
 		b.viewers = map[*Viewer]bool{}
 		b.sessions = map[journal.Stream]*session{}
-		b.examined = map[journal.Stream]bool{}
+		b.missed = newMissedAlarms()
 		b.batch = 0
 		b.due = time.Time{}
 	}
@@ -95,11 +94,11 @@ func (v *Viewer) Close() {
 	}
 	b.sessions = nil
 	b.ended = nil
-	b.examined = nil
+	b.missed = missedAlarms{}
 }
 
 // Next returns what has changed since the last call, in order. The first call returns every live session,
-// and those that have lately ended with a missed alarm.
+// and those that have ended with a missed alarm.
 func (v *Viewer) Next() ([]Update, error) {
 	b := v.board
 	b.mu.Lock()
@@ -153,27 +152,37 @@ func (b *Board) read(store journal.Store) error {
 			b.sessions[stream] = watchSession(store, stream)
 		}
 	}
-	maps.DeleteFunc(b.sessions, func(stream journal.Stream, s *session) bool {
-		if s.lingers {
-			return !s.hasMissedAlarm()
-		}
-		_, isLive := slices.BinarySearch(live, stream)
-		if changed := s.catchUp(store); changed || !isLive {
-			people, floor := s.describe(isLive)
-			b.publish(&s.people, KindPeople, people)
-			b.publish(&s.floor, KindFloor, floor)
-		}
-		if isLive {
-			return false
-		}
-		s.stopWatching()
-		s.lingers = s.hasMissedAlarm()
-		if !s.lingers {
-			b.ended = append(b.ended, s.floor)
-		}
-		return !s.lingers
+	maps.DeleteFunc(b.sessions, func(_ journal.Stream, s *session) bool {
+		return b.follow(store, s, live)
 	})
 	return nil
+}
+
+// follow publishes what has become of a session, and reports whether that is the last of it.
+func (b *Board) follow(store journal.Store, s *session, live []journal.Stream) (isOver bool) {
+	if s.lingers && b.missed.has(s.stream, s.state) {
+		return false
+	}
+	_, isLive := slices.BinarySearch(live, s.stream)
+	changed := !s.lingers && s.catchUp(store)
+	if isLive && !changed {
+		return false
+	}
+	people, floor := s.describe(isLive)
+	if !isLive && !s.lingers {
+		s.stopWatching()
+	}
+	s.lingers = !isLive && b.missed.has(s.stream, s.state)
+	isOver = !isLive && !s.lingers
+	if isOver {
+		floor.Emergency = nil
+	}
+	b.publish(&s.people, KindPeople, people)
+	b.publish(&s.floor, KindFloor, floor)
+	if isOver {
+		b.ended = append(b.ended, s.floor)
+	}
+	return isOver
 }
 
 // publish replaces an update, unless that would say the same.

@@ -12,6 +12,7 @@ import (
 	"github.com/talkstick/talkstick/controller/mbcp"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/journal/bolt"
+	"github.com/talkstick/talkstick/projector"
 )
 
 // rig journals what the real reducer makes of events.
@@ -152,17 +153,13 @@ func TestASlowViewerSkipsStatesButNoEnd(t *testing.T) {
 	}
 }
 
-func TestAMissedAlarmStaysInViewForAnHour(t *testing.T) {
+func TestAMissedAlarmStaysInViewUntilItIsAcknowledged(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
 	endInAlarm := func(id string, more ...controller.Event) {
 		r.step(id, controller.Event{Kind: controller.StartEmergency, Who: "bob", Emergency: controller.FullEmergency})
 		r.step(id, append(more, controller.Event{Kind: controller.Release}, controller.Event{Kind: controller.End})...)
 	}
-	r.now = controller.TimeOf(time.Now().Add(-missedFor - time.Minute))
-	r.open("old")
-	endInAlarm("old")
-	r.now = controller.TimeOf(time.Now())
 	r.open("answered")
 	endInAlarm("answered", controller.Event{Kind: controller.AcknowledgeEmergency, By: "vera"})
 	r.open("unwatched")
@@ -183,6 +180,16 @@ func TestAMissedAlarmStaysInViewForAnHour(t *testing.T) {
 	defer late.Close()
 	r.expect(late, "unwatched people", "unwatched ended []", "brief people", "brief ended []",
 		"watched people", "watched ended []")
+
+	state, err := projector.Load(r.store, "brief")
+	must(t, err)
+	segment := &journal.Segment{Stream: Acknowledgements, First: 1}
+	segment.AddData(r.now, Acknowledge(state))
+	r.append(segment)
+	r.expect(v, "brief ended []")
+	later := r.board.Watch(r.store)
+	defer later.Close()
+	r.expect(later, "unwatched people", "unwatched ended []", "watched people", "watched ended []")
 }
 
 func TestABurstFromBeforeAnyoneWatchedCanBeReplayed(t *testing.T) {
