@@ -41,10 +41,19 @@ func TestInteropBrowsersAndAPhoneTalkQueueAndPreempt(t *testing.T) {
 		ben:      open("en+m1", "Hold on, the northern road is no longer open"),
 		philSays: synthesise(t, "en+m4", "I am on my way over, and bringing more water"),
 	}
-	t.Run("by UDP", c.byUDP)
-	t.Run("with UDP blocked", c.withUDPBlocked)
-	t.Run("through a takeover", c.throughATakeover)
-	t.Run("in Opus", c.inOpus)
+	for _, conversation := range []struct {
+		name string
+		run  func(*testing.T)
+	}{
+		{"by UDP", c.byUDP},
+		{"with UDP blocked", c.withUDPBlocked},
+		{"through a takeover", c.throughATakeover},
+		{"in Opus", c.inOpus},
+	} {
+		if passed := t.Run(conversation.name, conversation.run); !passed {
+			break // a finger may still be on a button
+		}
+	}
 }
 
 // join has both browsers come to a relay's group by that address.
@@ -125,7 +134,7 @@ func (c crew) withUDPBlocked(t *testing.T) {
 
 func (h handset) usesTransport(want string) {
 	h.t.Helper()
-	const protocol = `peers.at(-1).sctp.transport.iceTransport.getSelectedCandidatePair().remote.protocol`
+	const protocol = `inUse().sctp.transport.iceTransport.getSelectedCandidatePair().remote.protocol`
 	if got := h.value(protocol); got != want {
 		h.t.Errorf("the page uses %s, want %s", got, want)
 	}

@@ -113,7 +113,9 @@ const spy = `
 	window.RTCPeerConnection &&= class extends RTCPeerConnection {
 		constructor(options) { super(options); peers.push(this); }
 	};
-	window.stats = async (type) => [...(await peers.at(-1).getStats()).values()].filter((s) => s.type === type);
+	// After a stall, a page has begun further connections that it did not need.
+	window.inUse = () => peers.find((peer) => peer.connectionState === "connected") ?? peers.at(-1);
+	window.stats = async (type) => [...(await inUse().getStats()).values()].filter((s) => s.type === type);
 	window.sound = [];
 	window.speakers = 0;
 	window.buzzes = [];
