@@ -289,7 +289,7 @@ paths:
         Server-sent events. "groups" lists each one's id, uri and name; "people" is a BoardPeople, and "floor" a BoardFloor.
         Each replaces the one before, and states that last under 100 ms may be skipped. "now" has the relay's time as "at":
         it ends each round of changes, and comes at least every 2 s. A session that has ended with an alarm that nobody
-        had acknowledged is told for an hour.
+        had acknowledged is told until somebody does.
       security: [{operator: []}, {supervisor: []}]
       responses:
         "200": {description: "The events", content: {text/event-stream: {}}}

@@ -244,6 +244,9 @@ func (d *deskUser) endsTheCall() {
 	d.signInAs("vera", relaytest.OperatorToken)
 	d.click("#alarm button", "Acknowledge")
 	d.lacks("#alarm", "Emergency")
+	d.signInAs("sam", relaytest.OperatorToken)
+	d.shows("#board", "tow-17")
+	d.lacks("#alarm", "Emergency")
 }
 
 // backdate has the page take session s for one that opened a day earlier than it did.
