@@ -33,9 +33,6 @@ func (c *call) runBatch(ctx context.Context) error {
 	case c.For > 0 || !c.sends():
 		<-ctx.Done()
 	}
-	if lost := c.unsaved.Load() + c.arriving.Load(); lost > 0 {
-		return fmt.Errorf("%d of the messages for you did not arrive whole", lost)
-	}
 	return nil
 }
 

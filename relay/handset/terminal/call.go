@@ -82,9 +82,12 @@ func (c *call) run(parent context.Context, signaller signalling.Signaller) error
 	err = interact(ctx)
 	end(errDone)
 	c.tasks.Wait()
+	lost := c.unsaved.Load() // only now, since a message that is all in may not have been shown when the call ended
 	switch cause := context.Cause(ctx); {
 	case err != nil:
 		return err
+	case lost > 0 && c.screen == nil:
+		return fmt.Errorf("%d of the messages for you did not arrive whole", lost)
 	case errors.Is(cause, signalling.ErrEnded):
 		c.print(c.Stderr, "The session has ended.")
 	case !errors.Is(cause, errDone) && parent.Err() == nil:

@@ -2,6 +2,8 @@ package terminal_test
 
 import (
 	"bytes"
+	"context"
+	"errors"
 	"fmt"
 	"math"
 	"net/http"
@@ -10,9 +12,12 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
+	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/mbcp"
 	"github.com/talkstick/talkstick/projector/audio"
+	"github.com/talkstick/talkstick/relay/handset/terminal"
 	"github.com/talkstick/talkstick/relay/internal/relaytest"
 )
 
@@ -123,6 +128,36 @@ func TestReceivedFilesStayInTheirFolderAndAppearOnlyWhole(t *testing.T) {
 	relaytest.Must(t, err)
 	if got := fmt.Sprint(entries); got != "[- escape - file - profile - rf __x_]" {
 		t.Errorf("the folder holds %s", got)
+	}
+}
+
+// slowOutput ends the call while a text is being shown.
+type slowOutput struct{ endCall func() }
+
+func (o slowOutput) Write(text []byte) (int, error) {
+	o.endCall()
+	time.Sleep(50 * time.Millisecond) // the result must be the same however long this takes
+	return len(text), nil
+}
+
+func TestTextThatIsInButNotYetShownIsNotLost(t *testing.T) {
+	t.Parallel()
+	r := relaytest.Start(t)
+	r.Open(relaytest.MessageSession(relaytest.BothMedia))
+	alice := r.Messenger("alice")
+	ctx, endCall := context.WithTimeout(t.Context(), relaytest.Timeout)
+	defer endCall()
+	bob := terminal.Options{Data: r.Data, Session: "s", Batch: true, Stdout: slowOutput{endCall}}
+	bob.API.URL = r.URL
+	bob.Participant = controller.Participant{ID: "bob", URI: "sip:bob@example.com"}
+	result := make(chan error, 1)
+	go func() { result <- terminal.Run(ctx, bob) }()
+	r.AwaitPeople("s", "alice bob")
+	alice.TakeFloor()
+	alice.Say("last words")
+	relaytest.Must(t, <-result)
+	if !errors.Is(ctx.Err(), context.Canceled) {
+		t.Error("the text was never shown")
 	}
 }
 

@@ -18,6 +18,7 @@ import (
 	"github.com/talkstick/talkstick/relay/handset"
 	"github.com/talkstick/talkstick/relay/handset/internal/status"
 	"github.com/talkstick/talkstick/relay/handset/internal/wait"
+	"github.com/talkstick/talkstick/relay/internal/msrp/client"
 )
 
 const (
@@ -55,7 +56,7 @@ func (c *call) receive(ctx context.Context) error {
 			defer c.arriving.Add(-1)
 			defer close(done)
 			defer m.Body.Close()
-			stop := context.AfterFunc(ctx, func() { m.Body.Close() })
+			stop := context.AfterFunc(ctx, m.Body.(*client.Incoming).StopWaiting)
 			defer stop()
 			result, err := c.readMessage(m)
 			sender := c.awaitSender(ctx, m.ID)

@@ -242,6 +242,30 @@ func TestClosedMessageIsDeclined(t *testing.T) {
 	r.send("m1", "3-4/4", "cd", '$', 413)
 }
 
+func TestReaderThatGivesUpIsToldTrulyWhetherItHasTheWholeMessage(t *testing.T) {
+	closeIt := func(m *client.Incoming) { check(t, m.Close()) }
+	for _, c := range []struct {
+		span    string
+		flag    byte
+		giveUp  func(*client.Incoming)
+		want    string
+		wantErr error
+	}{
+		{"1-2/2", '$', (*client.Incoming).StopWaiting, "ab", nil},
+		{"1-2/4", '+', (*client.Incoming).StopWaiting, "ab", io.ErrClosedPipe},
+		{"1-2/2", '$', closeIt, "", io.ErrClosedPipe},
+	} {
+		conn, r := connect(t)
+		r.send("m1", c.span, "ab", c.flag, 200)
+		m, err := conn.Receive(t.Context())
+		check(t, err)
+		c.giveUp(m)
+		if body, err := io.ReadAll(m); string(body) != c.want || !errors.Is(err, c.wantErr) {
+			t.Errorf("%s: read %q, %v; want %q, %v", c.span, body, err, c.want, c.wantErr)
+		}
+	}
+}
+
 func TestBadRequestsAreRefusedAndTheSessionGoesOn(t *testing.T) {
 	c, r := connect(t)
 	r.request("SEND", "msrp://127.0.0.1:9/another;tcp", "", '$')

@@ -74,9 +74,17 @@ func (m *Incoming) Read(p []byte) (n int, err error) {
 func (m *Incoming) Close() error {
 	m.conn.update(func() {
 		m.finish(io.ErrClosedPipe)
+		if m.unread.Len() > 0 { // what has been read is not all of it, even if all had come
+			m.err = io.ErrClosedPipe
+		}
 		m.unread = bytes.Buffer{}
 	})
 	return nil
+}
+
+// StopWaiting declines what has yet to come. A message that is all in can still be read to its end.
+func (m *Incoming) StopWaiting() {
+	m.conn.update(func() { m.finish(io.ErrClosedPipe) })
 }
 
 func (m *Incoming) finish(err error) {
