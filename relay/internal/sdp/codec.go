@@ -99,7 +99,7 @@ func (m *Media) choose(settled controller.Codecs, floor, channel string, isPhone
 	}
 	isPreferred := func(f format) bool {
 		if isSettled {
-			return sameFraming(f.Codec, wanted) // which needs no conversion
+			return sameFraming(f.Codec, wanted) && !exceedsModes(f.Codec, wanted) // it can be served as it is
 		}
 		return isPhone && isG711(f.Codec)
 	}

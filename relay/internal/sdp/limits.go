@@ -76,8 +76,8 @@ func sharedModes(sets ...string) uint16 {
 
 func commonModes(sets []string) string {
 	shared := sharedModes(sets...)
-	if shared == allModes {
-		return ""
+	if shared == sharedModes(sets[0]) { // which keeps its spelling
+		return sets[0]
 	}
 	var modes []string
 	for mode := range 16 {
@@ -86,6 +86,23 @@ func commonModes(sets []string) string {
 		}
 	}
 	return strings.Join(modes, ",")
+}
+
+// exceedsModes reports whether a codec has a mode-set of its own, with a mode that another lacks.
+func exceedsModes(c, other controller.Codec) bool {
+	own := parameter(c, modeSet)
+	return own != "" && sharedModes(own) != sharedModes(own, parameter(other, modeSet))
+}
+
+// agreeLimits sets the codec that a line is answered with. An offer's mode-set must come back as it is, or not at all
+// (RFC 4867, 8.3.1), so narrowing that takes an offer of ours.
+func (n *Negotiated) agreeLimits(u *use, settled controller.Codec) {
+	own := u.formats[0].Codec
+	if n.remote.Answers == nil && exceedsModes(own, settled) {
+		settled.Parameters = withParameter(settled.Parameters, modeSet, parameter(own, modeSet))
+		n.NeedsReoffer = true
+	}
+	u.agreed = WithLimits(own, settled)
 }
 
 // WithLimits returns a codec with the limits of the others added to its own. Their order does not matter.

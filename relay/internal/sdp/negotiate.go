@@ -19,6 +19,8 @@ type Negotiated struct {
 	Participant controller.Participant
 	// Keys are those of its secure lines. Ours are missing from an offer's, and must be put in before Answer.
 	Keys []srtp.Keys
+	// NeedsReoffer says that Answer has to allow more than the session's limits do. Narrow makes the offer to follow.
+	NeedsReoffer bool
 
 	remote   Remote
 	uses     []use // one for each line
@@ -43,7 +45,7 @@ type Remote struct {
 
 	// Answers is our offer, if this is the answer to one.
 	Answers *Description
-	// Source is the host that sent it by SIP. Direct says that this is the peer itself, and no trusted proxy.
+	// Source is the host that sent it. Direct says that this is the peer itself, not a trusted proxy or the API's user.
 	Source netip.Addr
 	Direct bool
 	// FromServer says that a handset reads it, which connects wherever the server that it has called says.
@@ -108,7 +110,7 @@ func (n *Negotiated) assignLines(
 			}
 			settled, _ := codecs.Of(u.floor, u.channel)
 			u.formats = []format{f}
-			u.agreed = WithLimits(f.Codec, settled)
+			n.agreeLimits(&u, settled)
 		}
 		if u.channel == controller.MSRP {
 			connectable := n.agreeSetup(i, &u, before)

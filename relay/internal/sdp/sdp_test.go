@@ -140,7 +140,7 @@ var exchanges = []struct {
 		holds: func(p *controller.Participant) bool { return *p.PayloadType == 8 },
 	},
 	{
-		name:   "the answer has the session's limits, and the participant keeps its own",
+		name:   "the answer has the session's limits but the offer's mode-set, and the participant keeps its own",
 		codecs: controller.Codecs{{Name: "AMR/8000", Parameters: "mode-set=0,1,7", MaxPacketTime: 150}},
 		offer: `m=audio 5000 RTP/AVP 96 97
 			a=rtpmap:96 AMR/8000
@@ -151,12 +151,25 @@ var exchanges = []struct {
 			a=maxptime:400.0`,
 		answer: `m=audio 42000 RTP/AVP 97
 			a=rtpmap:97 AMR/8000
-			a=fmtp:97 max-red=0; mode-set=0,1
+			a=fmtp:97 Mode-Set=2,1,0;max-red=0
 			a=ptime:140
 			a=maxptime:150`,
 		holds: func(p *controller.Participant) bool {
 			return p.Codecs[0].MaxPacketTime == 400 && strings.Contains(p.Codecs[0].Parameters, "2,1,0")
 		},
+	},
+	{
+		name:   "a mode-set within the session's is preferred, and keeps its spelling",
+		codecs: controller.Codecs{{Name: "AMR/8000", Parameters: "mode-set=0,1,7"}},
+		offer: `m=audio 5000 RTP/AVP 96 97
+			a=rtpmap:96 AMR/8000
+			a=fmtp:96 mode-set=0,2
+			a=rtpmap:97 AMR/8000
+			a=fmtp:97 mode-set=7,0`,
+		answer: `m=audio 42000 RTP/AVP 97
+			a=rtpmap:97 AMR/8000
+			a=fmtp:97 mode-set=7,0`,
+		holds: func(p *controller.Participant) bool { return *p.PayloadType == 97 },
 	},
 	{
 		name: "a first offer on hold is reached nowhere",

@@ -34,6 +34,9 @@ func (s *Server) negotiate(
 	if err := negotiated.Participant.Complete(spec); err != nil {
 		return nil, err
 	}
+	if negotiated.NeedsReoffer { // which waits for the dialog's lock, and then for the ACK
+		s.spawn(func() { s.reofferWithin(d, codecs) })
+	}
 	return negotiated, nil
 }
 

@@ -99,6 +99,18 @@ func TestLimitsOfANewcomerReachThoseBeforeAndAfter(t *testing.T) {
 	relaytest.Contains(t, later.Body, limits...)
 }
 
+func TestOfferedModeSetIsEchoedAndThenNarrowed(t *testing.T) {
+	t.Parallel()
+	const amr = "96\na=rtpmap:96 AMR/8000\na=fmtp:96 mode-set="
+	r := relaytest.StartSIPRelay(t)
+	alice, bob := r.Agent("alice", "udp"), r.Agent("bob", "udp")
+	alice.Dial(relaytest.FireGroup, withFormats(alice.SDP(""), amr+"0,1"))
+	answer := bob.Dial(relaytest.FireGroup, withFormats(bob.SDP(""), amr+"0,1,7"))
+	relaytest.Contains(t, answer.Body, "mode-set=0,1,7\r\n")
+	offer := bob.Answers("INVITE", "200 OK", withFormats(bob.SDP(""), amr+"0,1"))
+	relaytest.Contains(t, offer.Body, "mode-set=0,1\r\n")
+}
+
 func TestCallsThatBeginOnHoldAreHeardOnceTheyGiveAnAddress(t *testing.T) {
 	t.Parallel()
 	r := relaytest.StartSIPRelay(t)
