@@ -389,3 +389,29 @@ func TestVoiceAndVideoOnOneFloorAndMessagesOnAnother(t *testing.T) {
 	bob.Expect("revoke reason=3")
 	relaytest.HoldsNothing(t, aliceVideo.RTP)
 }
+
+func TestOnlyAnSDPMakesTheRelayConnect(t *testing.T) {
+	t.Parallel()
+	r := relaytest.Start(t)
+	r.Open(relaytest.MessageSession(relaytest.BothMedia))
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	relaytest.Must(t, err)
+	defer listener.Close()
+	const participants, who = "/v1/sessions/s/participants", `"id": "bob", "uri": "sip:bob@example.com"`
+	path := fmt.Sprintf("msrp://%s/x;tcp", listener.Addr())
+
+	direct := fmt.Sprintf(`{%s, "mbcp": "127.0.0.1:9", "msrp": %q, "msrp_host": "127.0.0.1"}`, who, path)
+	relaytest.Contains(t, r.Call(http.StatusBadRequest, http.MethodPost, participants, direct), "msrp_host")
+
+	other := r.Join("s", "alice")
+	r.Call(http.StatusNoContent, http.MethodDelete, participants+"/alice", "")
+	offer := fmt.Sprintf("v=0\no=- 1 1 IN IP4 127.0.0.1\nc=IN IP4 127.0.0.1\nm=application %d udp TBCP\n"+
+		"m=message 9 TCP/MSRP *\na=setup:passive\na=path:%s\n", other.MBCP.LocalAddr().(*net.UDPAddr).Port, path)
+	r.Call(http.StatusCreated, http.MethodPost, participants, fmt.Sprintf(`{%s, "sdp": %q}`, who, offer))
+	held := r.Call(http.StatusOK, http.MethodPatch, participants+"/bob", `{"hold": true}`)
+	relaytest.Contains(t, held, `"msrp_host":"127.0.0.1"`)
+	moved := r.Call(http.StatusOK, http.MethodPatch, participants+"/bob", `{"msrp": "msrp://bob.invalid:9/y;tcp"}`)
+	if strings.Contains(moved, "msrp_host") {
+		t.Errorf("a path that no SDP has named would be dialled: %s", moved)
+	}
+}

@@ -189,6 +189,7 @@ func TestPreEstablishedSession(t *testing.T) {
 	if got := alice.Expect("connect"); got != want {
 		t.Fatalf("got %#v", got)
 	}
+	relaytest.Contains(t, p.controlling.Call(http.StatusOK, http.MethodGet, "/v1/sessions/s", ""), `"unconfirmed":true`)
 	relaytest.Must(t, p.participating.Stop())
 	p.participating.Start()
 	alice.Expect(want.String())

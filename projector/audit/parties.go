@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
@@ -83,8 +84,9 @@ func (p *parties) direction(m *controller.Member, rung bool) (incoming, known bo
 	case !p.recordsCall && !p.hasJoined && p.spec.Initiator != "" && slices.ContainsFunc(p.spec.Invited, isMember):
 		return true, true
 	}
+	sipCallID, _, _ := strings.Cut(m.CallID, ";") // the first release keeps a participating relay's terms there
 	// The relay calls nobody to a chat, and nobody twice.
-	return false, m.CallID != "" && (p.spec.Type == controller.Chat || p.recordsCall || p.hasJoined)
+	return false, sipCallID != "" && (p.spec.Type == controller.Chat || p.recordsCall || p.hasJoined)
 }
 
 // enterWindow is for a session that the target is in when the window opens.

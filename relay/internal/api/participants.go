@@ -21,7 +21,11 @@ func join(plane control.Plane, w http.ResponseWriter, r *http.Request) error {
 	if described.Browser != "" {
 		return &controller.FieldError{Field: "browser", Problem: "is the relay's to set, for one that joins by WebRTC"}
 	}
-	offer, err := readOffer(described.SDP)
+	if described.MSRPHost != "" {
+		return &controller.FieldError{Field: "msrp_host", Problem: "follows from a=setup in sdp, and cannot be given"}
+	}
+	control.UnpackLegTerms(&described)
+	offer, err := readOffer(r, described.SDP)
 	if err != nil {
 		return err
 	}
@@ -70,6 +74,7 @@ type change struct {
 }
 
 func (c *change) apply(p controller.Participant) controller.Participant {
+	before := p.Links
 	set(&p.Hold, c.Hold)
 	set(&p.MaxPriority, c.MaxPriority)
 	set(&p.MaxSize, c.MaxSize)
@@ -88,6 +93,11 @@ func (c *change) apply(p controller.Participant) controller.Participant {
 	if c.PayloadType != nil {
 		p.PayloadType = c.PayloadType
 	}
+	for _, e := range p.Endpoints() { // only a path that came by SDP is ever dialled
+		if e.Channel == controller.MSRP && e.Address != before.Address(e.Floor, e.Channel) {
+			p.MSRPHost = ""
+		}
+	}
 	return p
 }
 
@@ -102,7 +112,7 @@ func changeParticipant(plane control.Plane, w http.ResponseWriter, r *http.Reque
 	if err := readJSON(w, r, &c); err != nil {
 		return err
 	}
-	offer, err := readOffer(c.SDP)
+	offer, err := readOffer(r, c.SDP)
 	if err != nil {
 		return err
 	}

@@ -3,6 +3,7 @@ package api
 import (
 	"hash/crc32"
 	"net/http"
+	"net/netip"
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/relay/internal/control"
@@ -24,7 +25,7 @@ type sdpOffer struct {
 	isRepeat   bool // of the offer that the participant has
 }
 
-func readOffer(text string) (*sdpOffer, error) {
+func readOffer(r *http.Request, text string) (*sdpOffer, error) {
 	if text == "" {
 		return new(sdpOffer), nil
 	}
@@ -32,6 +33,9 @@ func readOffer(text string) (*sdpOffer, error) {
 	if err != nil {
 		return nil, &controller.FieldError{Field: "sdp", Problem: err.Error()}
 	}
+	// The caller speaks for the participant as a trusted proxy does. On the data folder it has no address.
+	from, _ := netip.ParseAddrPort(r.RemoteAddr)
+	remote.Source = from.Addr().Unmap()
 	return &sdpOffer{remote: remote}, nil
 }
 

@@ -87,6 +87,7 @@ func DescribeLeg(handset, leg *controller.MemberView) Leg {
 	p.SRTP = nil
 	p.PreEstablished = false
 	StayOnPath(&p, &handset.Participant)
+	packLegTerms(&p)
 	return Leg{State: leg.State, Participant: p}
 }
 
