@@ -90,7 +90,7 @@ type Member struct {
 	Participant
 	Server  Links  `json:"server"`            // where it sends to
 	Learned *Links `json:"learned,omitempty"` // where its packets come from, if the relay had to learn that
-	// MediaFault says why none of its media is getting in: NoMedia, ForeignHost or AmbiguousSource.
+	// MediaFault says why none of its media is getting in: NoMedia, ForeignHost, AmbiguousSource or Undecryptable.
 	MediaFault Cause `json:"media_fault,omitempty"`
 	// Connect is set on an upstream leg, to describe its call to a pre-established session.
 	Connect *mbcp.Connect `json:"connect,omitempty"`

@@ -17,11 +17,12 @@ const (
 	Refused     Cause = "refused"     // the relay turned From away, and rang nobody
 )
 
-// Why the relay updated a participant that has joined by SDP. The first three are also its MediaFault from then on.
+// Why the relay updated a participant that has joined by SDP. The first four are also its MediaFault from then on.
 const (
 	NoMedia         Cause = "no_media"         // nothing has come from it
 	ForeignHost     Cause = "foreign_host"     // nothing comes from it, but its port gets packets from another host
 	AmbiguousSource Cause = "ambiguous_source" // what its host sends could as well be another call's
+	Undecryptable   Cause = "undecryptable"    // all that has come from it has failed SRTP's check
 	MediaRestored   Cause = "media_restored"   // that fault is over
 	AddressMoved    Cause = "address_moved"    // its packets come from another address than they did
 )

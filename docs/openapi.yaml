@@ -1002,7 +1002,7 @@ components:
         srtp: {type: array, readOnly: true, items: {$ref: "#/components/schemas/SecureLine"}}
         server: {$ref: "#/components/schemas/Links"}
         learned: {$ref: "#/components/schemas/Links"}
-        media_fault: {type: string, enum: [no_media, foreign_host, ambiguous_source]}
+        media_fault: {type: string, enum: [no_media, foreign_host, ambiguous_source, undecryptable]}
         connect: {$ref: "#/components/schemas/Connect"}
         bridged: {type: boolean}
         key_id: {type: string}
@@ -1032,7 +1032,6 @@ components:
         nat: {type: string, description: "Its public IP, if its addresses are behind NAT"}
         max_size: {type: integer, description: "The largest message that it takes"}
         accept_types: {type: string, description: "The types of message that it takes, such as text/plain image/*; any by default"}
-        msrp_host: {type: string, description: "An IP at which it waits for the relay to connect, on the port of its path"}
         protocol: {type: string, enum: [mbcp, tbcp, dtmf, mcptt], default: mbcp, description: "tbcp is PoC 1.0, and dtmf a plain phone"}
         mc_priority: {type: integer, description: "An MCPTT client's highest priority, up to 255. With 0 it may still talk; max_priority 0 makes it receive-only"}
         mc_ssrc: {type: integer, description: "The SSRC that Floor Granted and Floor Taken name for it; by default that of its last RTP, or a new one"}
@@ -1154,7 +1153,7 @@ components:
         srtp: {type: array, readOnly: true, items: {$ref: "#/components/schemas/SecureLine"}}
         server: {$ref: "#/components/schemas/Links"}
         learned: {$ref: "#/components/schemas/Links"}
-        media_fault: {type: string, enum: [no_media, foreign_host, ambiguous_source]}
+        media_fault: {type: string, enum: [no_media, foreign_host, ambiguous_source, undecryptable]}
         connect: {$ref: "#/components/schemas/Connect"}
         bridged: {type: boolean}
         key_id: {type: string}

@@ -61,6 +61,7 @@ var mediaNews = map[controller.Cause]string{
 	controller.NoMedia:         "no media had arrived from it",
 	controller.ForeignHost:     "no media was arriving from it, and packets from another host were dropped",
 	controller.AmbiguousSource: "packets from its host were dropped, since they could have been another call's",
+	controller.Undecryptable:   "its packets were dropped, since they were not encrypted with the agreed key",
 	controller.MediaRestored:   "its media began to arrive",
 	controller.AddressMoved:    "its packets began to come from a new address",
 }

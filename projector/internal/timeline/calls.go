@@ -41,6 +41,9 @@ func (b *Builder) onMediaNews(p *Person, ev *controller.Event) {
 	case controller.AmbiguousSource:
 		text = fmt.Sprintf("No media was getting in from %s. Packets came from its host, but were dropped, "+
 			"because they could not be told from another call's.", p.Name())
+	case controller.Undecryptable:
+		text = fmt.Sprintf("No media was getting in from %s. Packets came from its host, but were dropped, "+
+			"because they were not encrypted with the key in its SDP.", p.Name())
 	case controller.MediaRestored:
 		text = fmt.Sprintf("Media from %s began to arrive.", p.Name())
 	case controller.AddressMoved:

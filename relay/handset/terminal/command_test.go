@@ -147,8 +147,9 @@ func TestTextThatIsInButNotYetShownIsNotLost(t *testing.T) {
 	alice := r.Messenger("alice")
 	ctx, endCall := context.WithTimeout(t.Context(), relaytest.Timeout)
 	defer endCall()
-	bob := terminal.Options{Data: r.Data, Session: "s", Batch: true, Stdout: slowOutput{endCall}}
+	bob := terminal.Options{Session: "s", Batch: true, Stdout: slowOutput{endCall}}
 	bob.API.URL = r.URL
+	bob.API.Token = relaytest.OperatorToken
 	bob.Participant = controller.Participant{ID: "bob", URI: "sip:bob@example.com"}
 	result := make(chan error, 1)
 	go func() { result <- terminal.Run(ctx, bob) }()

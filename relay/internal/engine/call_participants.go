@@ -211,6 +211,9 @@ func (e *Engine) update(request control.Update) error {
 	if err := s.checkEncryption(&m, &present.Participant); err != nil {
 		return err
 	}
+	if err := e.checkBridgedEncryption(s, &m); err != nil {
+		return err
+	}
 	if err := e.checkKeys(s.secureLegs[p.ID], &p, request.Keys, true); err != nil {
 		return err
 	}

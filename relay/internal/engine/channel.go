@@ -29,6 +29,7 @@ type channel struct {
 	reportLimiter   ratelimit.Limiter
 	recent          packetCount
 	waitingMessages uint8 // in its session's turn
+	undecryptable   failures
 }
 
 // channelsOf describes each channel of a member that the relay serves.

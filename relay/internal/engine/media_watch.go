@@ -137,6 +137,8 @@ func (e *Engine) mediaFault(c *channel) controller.Cause {
 	isRecent := e.now.Sub(last.at) < mediaPatience
 	suspect := isRecent && (missing || c.Learner.Resembles(last.from, last.header))
 	switch {
+	case missing && c.undecryptable.inARow > 0:
+		return controller.Undecryptable
 	case c.Learner.HasHost(last.from.Addr()) && (suspect || isRecent && c.phone != nil):
 		return controller.AmbiguousSource
 	case suspect:
@@ -160,6 +162,8 @@ func (e *Engine) logMediaFault(c *channel, m *controller.Member, fault controlle
 	case controller.AmbiguousSource:
 		logger.Warn("a call's media cannot be told from that of others at its host; have it call again, or widen ports",
 			"from", e.lastStray(c).from)
+	case controller.Undecryptable:
+		logger.Warn("nothing that a call sends is encrypted with the key in its SDP; check the phone's SRTP settings")
 	default:
 		logger.Warn("no media has arrived from a call; check that it can reach the relay's address over UDP")
 	}

@@ -88,6 +88,19 @@ func (s *session) checkEncryption(m *controller.Member, before *controller.Parti
 	return nil
 }
 
+// checkBridgedEncryption holds a pre-established handset to what the call that it is in requires, as at its start.
+func (e *Engine) checkBridgedEncryption(s *session, handset *controller.Member) error {
+	leg, inCall := s.machine.Member(controller.UpstreamOf(handset.ID))
+	if !inCall || !leg.Bridged {
+		return nil
+	}
+	farEnd, found := e.routes.Find(route.ParseAddress(leg.MBCP).Port(), route.ParseAddress(leg.Server.MBCP))
+	if !found {
+		return nil
+	}
+	return farEnd.session.checkEncryption(handset, nil)
+}
+
 // checkKeys makes sure that setKeys can follow. An update that brings no keys keeps those that there are.
 func (e *Engine) checkKeys(leg *secureLeg, p *controller.Participant, keys []srtp.Keys, isUpdate bool) error {
 	if keys == nil {

@@ -21,6 +21,8 @@ const (
 	markJournaledEvery, markAnyEvery = 50, 4096
 	// maxVouchers bounds the keys that are tried on a datagram from an unknown port.
 	maxVouchers = 32
+	// warnAfter is how many datagrams in a row must fail before the log says so: a second of voice.
+	warnAfter = 50
 )
 
 // vouchedFor returns the channel, among those of a host on a port, whose key proves a datagram its newest.
@@ -55,9 +57,10 @@ func (e *Engine) receiveSecure(c *channel, from netip.AddrPort, datagram []byte,
 	}
 	plain, err := c.open(datagram)
 	if err != nil {
-		e.drop(causeOf(err))
+		e.refuseSecure(c, err)
 		return
 	}
+	c.undecryptable.inARow = 0
 	s := c.session
 	entriesBefore := s.entries.Count()
 	decisionsBefore := e.decisions
@@ -72,6 +75,29 @@ func (e *Engine) receiveSecure(c *channel, from netip.AddrPort, datagram []byte,
 		e.saveLeg(leg)
 	case leg.unsaved == 1 && !leg.retired:
 		e.unsavedLegs[leg] = struct{}{}
+	}
+}
+
+// failures counts a channel's datagrams that were not authentic, since the last that was.
+type failures struct {
+	inARow uint8
+	logged bool
+}
+
+// refuseSecure counts a datagram that SRTP has refused. The first run of them is logged, as a phone with
+// a wrong key may seem well in every other way.
+func (e *Engine) refuseSecure(c *channel, refusal error) {
+	cause := causeOf(refusal)
+	e.drop(cause)
+	if cause == metrics.SRTPReplayed {
+		return
+	}
+	failed := &c.undecryptable
+	failed.inARow = min(failed.inARow+1, warnAfter)
+	if failed.inARow == warnAfter && !failed.logged {
+		failed.logged = true
+		e.Logger.Warn("a participant's packets are dropped: they are not encrypted with the key in its SDP",
+			"session", c.session.id, "participant", c.Who, "channel", c.Channel, "cause", cause.String())
 	}
 }
 

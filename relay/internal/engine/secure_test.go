@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"log/slog"
 	"net/netip"
 	"strings"
 	"testing"
@@ -401,6 +402,54 @@ func TestSessionThatRequiresEncryptionTakesNobodyInTheClear(t *testing.T) {
 	browser.RTP = route.NewInternal().String()
 	browser.MBCP = browser.RTP
 	r.must(r.join("t", browser))
+}
+
+func TestBridgedHandsetKeepsToWhatItsCallRequires(t *testing.T) {
+	r := newSecureRig(t, controller.ProtocolMBCP)
+	r.Network = discard{}
+	both := controller.FloorRules{Media: []string{controller.RTP, controller.MSRP}}
+	r.must(r.openSession(controller.Session{ID: "own", Role: controller.Participating, FloorRules: both}))
+	r.must(r.openSession(controller.Session{ID: "call", RequireEncryption: true, FloorRules: both}))
+	dave := caller("dave", "192.0.2.2:5000", "192.0.2.2")
+	dave.PreEstablished = true
+	dave.SRTP = r.carol.SRTP
+	r.must(r.joinWith(control.Join{Session: "own", Participant: dave, Keys: r.keys}))
+	ref := control.Ref{Session: "own", Who: "dave"}
+	inCall := control.Join{Session: "call", Participant: controller.Participant{ID: dave.ID, URI: dave.URI}}
+	r.must(r.Bridge(control.Bridge{Handset: ref, Join: inCall}))
+
+	dave.MSRP = "msrp://192.0.2.2:9/a;tcp"
+	if err := r.change("own", dave, false); err == nil || !strings.Contains(err.Error(), "requires encryption") {
+		t.Errorf("he adds messages in the clear: %v", err)
+	}
+	r.must(r.EndCall(ref))
+	r.must(r.change("own", dave, false))
+}
+
+func TestPhoneWithAWrongKeyIsNotSaidToBeSilent(t *testing.T) {
+	r := newSecureRig(t, controller.ProtocolDTMF)
+	var log strings.Builder
+	r.Logger = slog.New(slog.NewTextHandler(&log, nil))
+	fault := func() controller.Cause {
+		m, _ := r.sessions["s"].member("carol")
+		return m.MediaFault
+	}
+	agreed := r.out[controller.RTP]
+	r.out[controller.RTP] = peerOf(srtp.NewKey(srtp.AESCM))
+	for seq := range uint16(3 * warnAfter) {
+		r.fromCarol(r.sealedVoice(seq))
+	}
+	r.expectCount("warnings", strings.Count(log.String(), "not encrypted with the key"), 1)
+	r.pass(mediaPatience)
+	r.pass(mediaPatience)
+	if fault() != controller.Undecryptable {
+		t.Errorf("her fault is %q", fault())
+	}
+	r.out[controller.RTP] = agreed
+	r.fromCarol(r.sealedVoice(1))
+	if fault() != "" {
+		t.Errorf("with the right key her fault is %q", fault())
+	}
 }
 
 type discard struct{}

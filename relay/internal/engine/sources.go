@@ -86,6 +86,7 @@ func (e *Engine) continueChannels(before []*channel) {
 			c.limiter = old.limiter
 			c.reportLimiter = old.reportLimiter
 			c.watch = old.watch
+			c.undecryptable = old.undecryptable
 		}
 	}
 }
