@@ -1059,7 +1059,7 @@ components:
         dtmf_payload_type: {type: integer, description: "A plain phone's number for RFC 4733 events"}
         payload_aliases: {type: array, items: {$ref: "#/components/schemas/PayloadAlias"}, description: "Further numbers under which it may send"}
         sdp: {type: string, description: "Its offer, which the journal keeps without any keys"}
-        call_id: {type: string, description: "Its SIP Call-ID, to find it by"}
+        call_id: {type: string, description: "Its SIP Call-ID, to find it by. A participating relay may add terms after ;leg? which the join takes out"}
         signalled_from: {type: string, description: "With sdp, a second IP that its media may come from"}
         browser: {type: string, readOnly: true, enum: [member, dispatcher], description: "It takes part by WebRTC, as a member or by the role of dispatcher"}
         asymmetric: {type: boolean, description: "With sdp, it listens only at the addresses there"}

@@ -131,7 +131,7 @@ func TestReceivedFilesStayInTheirFolderAndAppearOnlyWhole(t *testing.T) {
 	}
 }
 
-// slowOutput ends the call while a text is being shown.
+// slowOutput ends the call while a message is being shown.
 type slowOutput struct{ endCall func() }
 
 func (o slowOutput) Write(text []byte) (int, error) {
@@ -140,14 +140,14 @@ func (o slowOutput) Write(text []byte) (int, error) {
 	return len(text), nil
 }
 
-func TestTextThatIsInButNotYetShownIsNotLost(t *testing.T) {
+func TestMessageThatIsInButNotYetShownIsNotLost(t *testing.T) {
 	t.Parallel()
 	r := relaytest.Start(t)
 	r.Open(relaytest.MessageSession(relaytest.BothMedia))
 	alice := r.Messenger("alice")
 	ctx, endCall := context.WithTimeout(t.Context(), relaytest.Timeout)
 	defer endCall()
-	bob := terminal.Options{Session: "s", Batch: true, Stdout: slowOutput{endCall}}
+	bob := terminal.Options{Session: "s", Batch: true, Save: t.TempDir(), Stdout: slowOutput{endCall}}
 	bob.API.URL = r.URL
 	bob.API.Token = relaytest.OperatorToken
 	bob.Participant = controller.Participant{ID: "bob", URI: "sip:bob@example.com"}
@@ -155,10 +155,10 @@ func TestTextThatIsInButNotYetShownIsNotLost(t *testing.T) {
 	go func() { result <- terminal.Run(ctx, bob) }()
 	r.AwaitPeople("s", "alice bob")
 	alice.TakeFloor()
-	alice.Say("last words")
+	alice.Say("lastwords")
 	relaytest.Must(t, <-result)
 	if !errors.Is(ctx.Err(), context.Canceled) {
-		t.Error("the text was never shown")
+		t.Error("the message was never shown")
 	}
 }
 
