@@ -63,6 +63,7 @@ function drawItems(track, lane, { view, pixels, choice, choose }) {
   const perPixel = (view.to - view.from) / pixels;
   /** @type {Map<string, number>} */
   const drawnUntil = new Map();
+  let labelledUntil = 0; // of marks that lie close together, only the first has room for its label
   for (const item of lane.items.filter((each) => overlaps(each, view))) {
     const chosen = item === choice?.item;
     for (const span of spansOf(item).filter((each) => overlaps(each, view))) {
@@ -70,7 +71,9 @@ function drawItems(track, lane, { view, pixels, choice, choose }) {
       if (!chosen && span.to < (drawnUntil.get(span.kind) ?? 0)) continue;
       drawnUntil.set(span.kind, span.to + 3 * perPixel);
       const room = (Math.min(span.to, view.to) - Math.max(span.from, view.from)) / perPixel;
-      const bar = el("div", { class: `bar ${span.kind}${chosen ? " chosen" : ""}` }, labelOf(item, span, room));
+      const label = span.from >= labelledUntil && labelOf(item, span, room);
+      if (label && label.className === "beside") labelledUntil = span.to + widthOf(item.mark?.label) * perPixel;
+      const bar = el("div", { class: `bar ${span.kind}${chosen ? " chosen" : ""}` }, label);
       bar.addEventListener("mouseenter", () => {
         bar.title = `${clock(item.from, 3)} ${item.attempt?.headline ?? item.mark?.text}`;
       });
@@ -83,6 +86,11 @@ function drawItems(track, lane, { view, pixels, choice, choose }) {
   }
 }
 
+/** Gives a label's width in pixels, with its margins. */
+function widthOf(label = "") {
+  return 7 * label.length + 14;
+}
+
 /**
  * The relay's marks are labelled however short they are. A penalty is not, since denials land on it.
  * @param {Item} item
@@ -91,7 +99,7 @@ function drawItems(track, lane, { view, pixels, choice, choose }) {
  */
 function labelOf({ mark }, span, room) {
   const label = mark?.label ?? spanNames[span.kind] ?? "";
-  if (room > 7 * label.length + 14) return span.kind !== "penalised" && el("span", {}, label);
+  if (room > widthOf(label)) return span.kind !== "penalised" && el("span", {}, label);
   return mark && el("span", { class: "beside" }, label);
 }
 

@@ -92,6 +92,7 @@ export class SessionView {
     this.#chart.cursor = Math.max(timeline.from, firstActivity);
     this.#chart.following = extent !== undefined;
     if (extent) this.#chart.advance(extent, firstView(extent));
+    if (extent?.ended) this.#chart.cursor = Math.max(this.#chart.view.from, timeline.attempts.at(-1)?.from ?? 0);
     this.#chart.onMove = () => {
       this.#arrange();
       this.onMove();

@@ -266,6 +266,12 @@ func (d *deskUser) opensALongSession() {
 	d.shows("main", "ended after", "This session is long", "One hour")
 	d.lacks("main", "Follow live")
 	d.shows("#totals", "Engine 57")
+	d.lacks("#state", "Nobody was in the session")
+	const labelsCollide = `[...document.querySelectorAll(".beside")].map((e) => e.getBoundingClientRect())
+		.some((box, i, all) => i > 0 && box.left < all[i - 1].right)`
+	if d.value(labelsCollide) != "false" {
+		d.t.Error("the labels of the emergencies, the outage and the end run into each other")
+	}
 	d.looksRight("long-session")
 	d.click("#goto", "")
 	d.press(d.granted.Format("15:04:05.000"), kb.Enter)
