@@ -1032,6 +1032,7 @@ components:
         nat: {type: string, description: "Its public IP, if its addresses are behind NAT"}
         max_size: {type: integer, description: "The largest message that it takes"}
         accept_types: {type: string, description: "The types of message that it takes, such as text/plain image/*; any by default"}
+        msrp_host: {type: string, readOnly: true, description: "The IP that the relay connects to for messages. It follows from a=setup in sdp, and cannot be given"}
         protocol: {type: string, enum: [mbcp, tbcp, dtmf, mcptt], default: mbcp, description: "tbcp is PoC 1.0, and dtmf a plain phone"}
         mc_priority: {type: integer, description: "An MCPTT client's highest priority, up to 255. With 0 it may still talk; max_priority 0 makes it receive-only"}
         mc_ssrc: {type: integer, description: "The SSRC that Floor Granted and Floor Taken name for it; by default that of its last RTP, or a new one"}
