@@ -22,6 +22,23 @@ func (b *bundle) opening() []byte {
 	return []byte(html.UnescapeString(strings.ReplaceAll(markup.ReplaceAllString(page, ""), "@example.com", "")))
 }
 
+func TestTheReportCallsOnlyARefusedMessageRefused(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	s := r.open(controller.Session{ID: "chat", FloorRules: controller.FloorRules{Media: []string{"msrp"}}})
+	s.join("alice")
+	s.join("bob")
+	opensConnection := &controller.Chunk{MessageID: "empty", End: controller.ChunkComplete}
+	s.step(controller.Event{Kind: controller.ChunkIn, Who: "bob", Chunk: opensConnection}, nil)
+	s.write("bob", "without the floor")
+	s.end()
+	r.commit(true)
+	opening := r.export(warrantFor(address("bob"), false)).opening()
+	if refusals := bytes.Count(opening, []byte("The relay refused a message")); refusals != 1 {
+		t.Errorf("it tells of %d refusals, want 1:\n%s", refusals, opening)
+	}
+}
+
 var (
 	amrPayload  = append([]byte{0xF0, 0x3C}, bytes.Repeat([]byte{0xA8}, 31)...)
 	opusPayload = []byte("\xf8\xff\xfe")

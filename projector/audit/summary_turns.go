@@ -109,6 +109,9 @@ func describeSending(it *item) string {
 	return text + ": “" + shown + "”"
 }
 
+// msrpOK also answers the empty SEND with which every client opens its connection.
+const msrpOK = 200
+
 func (s *summary) addDecision(it *item) {
 	t := &s.turns
 	a := it.Action
@@ -118,7 +121,7 @@ func (s *summary) addDecision(it *item) {
 	switch {
 	case a.Kind == controller.FloorChanged && a.To == controller.Idle, isIdle && a.Cause == controller.BurstEnded:
 		t.endBursts(it, a.Floor)
-	case a.Kind == controller.Respond && a.Cause != controller.Relayed:
+	case a.Kind == controller.Respond && a.Status != msrpOK:
 		t.add(it, "", "The relay refused a message from "+s.name(a.Who)+" ("+spaced(a.Cause)+").")
 	case a.Kind == controller.EmergencyChanged:
 		s.addAlarm(it)
