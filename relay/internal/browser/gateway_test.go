@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/pion/rtp"
 	"github.com/pion/stun/v4"
@@ -200,11 +201,17 @@ func TestAPressInAPrearrangedGroupRingsItsPhones(t *testing.T) {
 	alice.connect("release")
 	alice.expect(`"state":"standby"`)
 	alice.takeFloor()
-	alice.say("early")
 	bob.Answers("INVITE", "200 OK", bob.SDP(""))
+	// Bob is sent nothing until his join is durable, so a single packet could miss him.
+	var datagram []byte
+	relaytest.Eventually(t, "Bob hears Alice", func() bool {
+		alice.say("hello")
+		datagram = relaytest.Receive(t, bob.RTP, 20*time.Millisecond)
+		return datagram != nil
+	})
 	var packet rtp.Packet
-	relaytest.Must(t, packet.Unmarshal(relaytest.Receive(t, bob.RTP, relaytest.Timeout)))
-	relaytest.Contains(t, string(packet.Payload), "early")
+	relaytest.Must(t, packet.Unmarshal(datagram))
+	relaytest.Contains(t, string(packet.Payload), "hello")
 }
 
 func TestAnAlarmRanksItsUserFirstAndNeedsTheRights(t *testing.T) {
