@@ -42,6 +42,9 @@ func (f *journalFlags) render(
 		return format(w, source, session, options)
 	})
 	source.Stop()
+	if err == nil && path != "" && path != "-" && term.IsTerminal(int(os.Stderr.Fd())) {
+		fmt.Fprintf(os.Stderr, "Wrote %s.\n", replay.Printable(path))
+	}
 	// A moment before the session opened is a well-formed call that the journal cannot answer.
 	if bad, found := errors.AsType[*controller.FieldError](err); found && bad.Field != "at" {
 		return usageError{err}

@@ -201,15 +201,22 @@ func (a *answer) narrow() {
 		a.find(a.At, a.lastEntry(), "The journal is damaged before that time, so it cannot tell.")
 		return
 	case a.timeline.Session.Role == controller.Client:
-		a.find(a.At, a.minute, "The handset of %s made no request within %.0f s of that time.", name, nearby.Seconds())
+		a.find(a.At, a.minute, "The handset of %s made no request %s.", name, a.askedAbout())
 	default:
-		a.find(a.At, a.minute, "No request from %s reached the relay within %.0f s of that time.",
-			name, nearby.Seconds())
+		a.find(a.At, a.minute, "No request from %s reached the relay %s.", name, a.askedAbout())
 	}
 	down := a.addOutages(a.At.Add(-nearby), a.period.To.Add(nearby))
 	if a.addPresence() && none && !down && !a.hasMediaFault() && a.timeline.Session.Role != controller.Client {
 		a.addService()
 	}
+}
+
+// askedAbout puts into words the time in which attempts were looked for.
+func (a *answer) askedAbout() string {
+	if a.period.Length() > time.Hour {
+		return "on that day"
+	}
+	return fmt.Sprintf("within %.0f s of that time", nearby.Seconds())
 }
 
 func (a *answer) find(at controller.Time, entries timeline.Citation, format string, args ...any) {

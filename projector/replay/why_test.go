@@ -283,6 +283,12 @@ func TestWhyAtAMomentWithoutARequest(t *testing.T) {
 	}
 }
 
+func TestWhyOnADayWithoutARequest(t *testing.T) {
+	t.Parallel()
+	options := replay.Options{Participants: []string{"bob"}, At: moment("2026-12-01")}
+	says(t, tell(t, replay.Why, calltest.New("").Play(pair+`wait 10s`), options), "reached the relay on that day.")
+}
+
 func TestWhyAtPicksTheNearestAttempt(t *testing.T) {
 	t.Parallel()
 	c := calltest.New("").Play(pair + `bob congested; wait 20s;` + bobTalks +

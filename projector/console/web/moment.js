@@ -66,7 +66,9 @@ function doing(lane, at) {
 function handsetAt(timeline, lane, at) {
   const track = timeline.handsets.find((each) => each.id === lane.person?.id && (each.floor ?? "") === lane.floor);
   if (!track) return "unknown";
-  const state = plain(track.changes.findLast((change) => change.at <= at)?.state ?? "start_stop");
+  const stored = track.changes.findLast((change) => change.at <= at)?.state ?? "start_stop";
+  // The standard's name for this state would read as a ban on talking.
+  const state = stored === "has_no_permission" ? "not holding the floor" : plain(stored);
   const title = track.exact ? "From the handset's own journal" : "Worked out from the traffic that the relay saw";
   return el("span", {}, state, " ", el("span", { class: "cite", title }, track.exact ? "exact" : "inferred"));
 }

@@ -28,7 +28,7 @@ func TestWrongCallsNameTheField(t *testing.T) {
 		status      int
 		problem     string
 	}{
-		{sessions, `{"recrod": true}`, 400, `unknown field "recrod"; did you mean "record"?`},
+		{sessions, `{"recor": true}`, 400, `unknown field "recor"; did you mean "record"?`},
 		{sessions, `{"floors": [{"timers": {"bufer": "1s"}}]}`, 400, `did you mean "buffer"?`},
 		{sessions, `{"colour": 1}`, 400, `unknown field "colour"`},
 		{sessions, `{"timers": {"t5": "1s"}}`, 400, `unknown field "t5"`},

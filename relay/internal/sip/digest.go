@@ -104,7 +104,8 @@ func (s *Server) challenge(in *stack.Incoming, realm string, algorithms []string
 	challenge := digest.Challenge{Realm: realm, Nonce: s.guard.nonce(in.Flow.IP()), QOP: []string{"auth"}, Stale: stale}
 	unauthorized := refuse(sip.StatusUnauthorized, "no credentials")
 	if strings.HasPrefix(strings.ToLower(stack.Header(in.Request, "Authorization")), "bearer") {
-		unauthorized.with("Warning", stack.Warning("OpenID Connect is not supported: use digest").Value())
+		warning := stack.Warning("OpenID Connect is not supported: use digest")
+		unauthorized = unauthorized.with("Warning", warning.Value())
 	}
 	for _, algorithm := range algorithms {
 		challenge.Algorithm = algorithm

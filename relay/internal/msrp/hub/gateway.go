@@ -11,7 +11,7 @@ const (
 	// SenderHeader gives the id of the participant that has sent a message. Only a connection from DialInternal
 	// gets it, as the last of a SEND's content headers. Any before that is the sender's own claim.
 	SenderHeader = "Content-Sender"
-	// AnonymousSender, which is no id, stands there for one that has asked for privacy.
+	// AnonymousSender stands there for one that has asked for privacy. It is no valid id.
 	AnonymousSender = "?"
 )
 
