@@ -174,7 +174,7 @@ func (r *report) writeCalls(sessions []*summary) {
 		"Rows with the same number are the same call, joined more than once. %s</small>\n", failedCallsNote)
 }
 
-const failedCallsNote = "Calls that were declined, missed or refused are listed too, unless they date from when " +
+const failedCallsNote = "Declined, missed and refused calls count as calls here, except from any time when " +
 	"the relay ran Talkstick's first release, which kept no record of them."
 
 func (r *report) writeTurns(s *summary, files []attachment) {

@@ -25,10 +25,9 @@ func Files() fs.FS {
 }
 
 // Policy is the Content-Security-Policy to serve the files under. Trusted Types with no policy
-// leave the page unable to turn any text into markup.
+// leave the page unable to turn any text into markup. To be installable, talk.html also needs manifest-src.
 const Policy = common +
-	"script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; manifest-src 'self'; " +
-	"frame-ancestors 'none'"
+	"script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; frame-ancestors 'none'"
 
 const common = "default-src 'none'; base-uri 'none'; form-action 'none'; require-trusted-types-for 'script'; " +
 	"trusted-types 'none'; "

@@ -32,7 +32,7 @@ func serveFile(w http.ResponseWriter, r *http.Request, name string) error {
 		return noRoute(w, r)
 	}
 	w.Header().Set("Content-Type", consoleTypes[path.Ext(name)])
-	w.Header().Set("Content-Security-Policy", console.Policy)
+	w.Header().Set("Content-Security-Policy", console.Policy+"; manifest-src 'self'")
 	w.Header().Set("Referrer-Policy", "no-referrer")
 	extendDeadline(w)
 	_, _ = w.Write(content) // only the caller's going away can fail it
