@@ -164,7 +164,7 @@ func (r *report) writeCalls(sessions []*summary) {
 		for _, sentence := range each.sentences {
 			r.printf("<bdi>%s</bdi> ", sentence)
 		}
-		lasted := "no end in these records"
+		lasted := "no end shown"
 		if each.to != 0 {
 			lasted = plainLength(each.to.Sub(each.from))
 		}
@@ -174,8 +174,8 @@ func (r *report) writeCalls(sessions []*summary) {
 		"Rows with the same number are the same call, joined more than once. %s</small>\n", failedCallsNote)
 }
 
-const failedCallsNote = "Declined, missed and refused calls count as calls here, except from any time when " +
-	"the relay ran Talkstick's first release, which kept no record of them."
+const failedCallsNote = "A relay that runs Talkstick's first release keeps no record of calls that are declined, " +
+	"missed or refused."
 
 func (r *report) writeTurns(s *summary, files []attachment) {
 	if len(s.turns.all) == 0 {
