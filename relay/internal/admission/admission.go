@@ -109,9 +109,7 @@ var notInID = regexp.MustCompile(`^[^A-Za-z0-9_+]+|[^A-Za-z0-9_+.-]`)
 
 // IDOf makes a session's or participant's id of a URI's user part.
 func IDOf(address string) string {
-	_, rest, _ := strings.Cut(address, ":")
-	user, _, _ := strings.Cut(rest, "@")
-	user, _, _ = strings.Cut(user, ";")
+	user, _, _ := strings.Cut(uri.User(address), ";")
 	id := notInID.ReplaceAllString(user, "")
 	return cmp.Or(id[:min(len(id), 64)], "sip")
 }

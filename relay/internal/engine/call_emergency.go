@@ -42,15 +42,7 @@ func (e *Engine) StartEmergency(request control.StartEmergency) error {
 // RaiseAlert carries out control.Emergencies.RaiseAlert.
 func (e *Engine) RaiseAlert(request control.RaiseAlert) error {
 	defer e.sealIfFull()
-	if err := e.requireRecords(request.Records); err != nil {
-		return err
-	}
-	if request.Open != nil {
-		if _, err := e.open(*request.Open); err != nil {
-			return err
-		}
-	}
-	s, err := e.live(request.Session)
+	s, _, err := e.sessionFor(request.Session, request.Open, request.Records)
 	if err != nil || request.Kind.Gravity() <= s.emergency().Of(request.URI).Gravity() {
 		return err
 	}

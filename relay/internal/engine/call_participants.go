@@ -28,21 +28,10 @@ func (e *Engine) Join(request control.Join) (answer control.Answer, joined bool,
 
 // joinBy opens the session if asked to, takes out those who are replaced, calls add, and journals the records.
 func (e *Engine) joinBy(request control.Join, add func(*session) error) error {
-	if err := e.requireRecords(request.Records); err != nil {
-		return err
-	}
 	if err := e.requirePhoneStream(request.Session, &request.Participant); err != nil {
 		return err
 	}
-	opened := false
-	if request.Open != nil {
-		var err error
-		opened, err = e.open(*request.Open)
-		if err != nil {
-			return err
-		}
-	}
-	s, err := e.live(request.Session)
+	s, opened, err := e.sessionFor(request.Session, request.Open, request.Records)
 	if err != nil {
 		return err
 	}

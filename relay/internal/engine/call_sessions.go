@@ -142,15 +142,7 @@ func (e *Engine) CancelQueued(request control.CancelQueued) error {
 // RecordCalls carries out control.Sessions.RecordCalls.
 func (e *Engine) RecordCalls(request control.RecordCalls) error {
 	defer e.sealIfFull()
-	if err := e.requireRecords(request.Records); err != nil {
-		return err
-	}
-	if request.Open != nil {
-		if _, err := e.open(*request.Open); err != nil {
-			return err
-		}
-	}
-	s, err := e.live(request.Session)
+	s, _, err := e.sessionFor(request.Session, request.Open, request.Records)
 	if err != nil {
 		return err
 	}
@@ -173,6 +165,23 @@ func (e *Engine) stepCall(s *session, ev *controller.Event) error {
 		return fmt.Errorf("an internal fault has ended session %s", s.id)
 	}
 	return nil
+}
+
+// sessionFor begins a call that journals records, and may have to open its session first.
+func (e *Engine) sessionFor(
+	id string, open *control.Open, records []control.Record,
+) (s *session, opened bool, err error) {
+	if err := e.requireRecords(records); err != nil {
+		return nil, false, err
+	}
+	if open != nil {
+		opened, err = e.open(*open)
+		if err != nil {
+			return nil, false, err
+		}
+	}
+	s, err = e.live(id)
+	return s, opened, err
 }
 
 // live finds a session that can take a call.
