@@ -27,6 +27,10 @@ func (e *edit) changesCalls() bool {
 	return len(e.Users)+len(e.RemovedUsers)+len(e.Groups)+len(e.RemovedGroups)+len(e.Left)+len(e.Joined) > 0
 }
 
+func anyChangesCalls(edits []edit) bool {
+	return slices.ContainsFunc(edits, func(e edit) bool { return e.changesCalls() })
+}
+
 type userRecord struct {
 	User
 	Hashes    []settings.Digest `json:"digests,omitempty"`
@@ -69,13 +73,15 @@ func cloned[V any](m map[string]V) map[string]V {
 	return maps.Clone(m)
 }
 
-// after returns the state that follows some edits.
+// after returns the state that follows some edits. Sign-ins are most of them, and copy only the credentials.
 func (r *records) after(edits []edit) *records {
 	next := *r
-	next.users = cloned(r.users)
-	next.groups = cloned(r.groups)
 	next.credentials = cloned(r.credentials)
-	next.written = cloned(r.written)
+	if anyChangesCalls(edits) {
+		next.users = cloned(r.users)
+		next.groups = cloned(r.groups)
+		next.written = cloned(r.written)
+	}
 	for _, e := range edits {
 		next.apply(e)
 	}

@@ -51,7 +51,7 @@ func viewOf(file *settings.Directory, r *records, e *entries) *View {
 // after returns the view that follows some edits.
 func (v *View) after(edits ...edit) *View {
 	r := v.records.after(edits)
-	if slices.ContainsFunc(edits, func(e edit) bool { return e.changesCalls() }) {
+	if anyChangesCalls(edits) {
 		return newView(v.file, r)
 	}
 	return viewOf(v.file, r, v.entries)
