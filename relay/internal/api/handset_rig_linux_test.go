@@ -278,6 +278,7 @@ func addDefaultRoute(t *testing.T) {
 	lan.NewHost(2) // which gives the interface a carrier
 	_, everywhere, _ := net.ParseCIDR("0.0.0.0/0")
 	relaytest.Must(t, netlink.RouteAdd(&netlink.Route{LinkIndex: lan.Index, Dst: everywhere}))
+	lan.Settle()
 }
 
 // addCrew adds Ann, Ben who may pre-empt, and Phil, in the group site. Its timers do not fire on a loaded machine.

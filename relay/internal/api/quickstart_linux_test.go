@@ -3,7 +3,6 @@ package api_test
 import (
 	"archive/zip"
 	"io/fs"
-	"net"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -26,10 +25,7 @@ func TestInteropQuickstartOnALAN(t *testing.T) {
 	relaytest.Talkstick(t, "quickstart", "--lan", "--data", data).FailsWith(t, 1, "no address on a network")
 	network := relaytest.NewLAN(t, 2)
 	server := network.NewHost(1)
-	relaytest.Eventually(t, "the LAN is up", func() bool {
-		lan, err := net.InterfaceByName("lan")
-		return err == nil && lan.Flags&net.FlagRunning != 0
-	})
+	network.Settle()
 	start := func() (*relaytest.Console, []string) {
 		var quickstart *relaytest.Console
 		server.Within(func() {

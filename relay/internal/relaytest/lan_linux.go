@@ -49,6 +49,29 @@ func (l *LAN) RemoveAddresses(n int) {
 	}
 }
 
+// Settle waits until each of the test's interfaces is up and has its link-local address, which takes the kernel
+// up to two seconds. Chromium takes either event for a change of network, and abandons whatever it is loading.
+func (l *LAN) Settle() {
+	links, err := netlink.LinkList()
+	Must(l.t, err)
+	for _, link := range links {
+		if link.Attrs().Flags&net.FlagLoopback == 0 {
+			Eventually(l.t, link.Attrs().Name+" has settled", func() bool { return hasSettled(link.Attrs().Name) })
+		}
+	}
+}
+
+func hasSettled(name string) bool {
+	link, err := netlink.LinkByName(name)
+	if err != nil || link.Attrs().OperState != netlink.OperUp {
+		return false
+	}
+	addresses, _ := netlink.AddrList(link, netlink.FAMILY_V6) // a list that was changing is asked for again
+	return slices.ContainsFunc(addresses, func(a netlink.Addr) bool {
+		return a.IP.IsLinkLocalUnicast() && a.Flags&syscall.IFA_F_TENTATIVE == 0
+	})
+}
+
 // Host is a network namespace with one interface, eth0, which is joined to the LAN's portN.
 type Host struct {
 	MAC net.HardwareAddr
