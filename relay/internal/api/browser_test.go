@@ -30,6 +30,7 @@ type tab struct {
 
 	mu       sync.Mutex
 	requests []string
+	failures []string // of requests, which explain a page that is not as expected
 	faults   []string
 }
 
@@ -64,6 +65,9 @@ func openBrowser(t testing.TB, more ...chromedp.ExecAllocatorOption) *tab {
 		if len(b.faults) > 0 {
 			t.Errorf("the page reports:\n%s", strings.Join(b.faults, "\n"))
 		}
+		if t.Failed() {
+			t.Logf("requests that failed: %q", slices.Compact(b.failures))
+		}
 	})
 	messages := chromedp.Console(ctx)
 	go func() {
@@ -77,6 +81,9 @@ func openBrowser(t testing.TB, more ...chromedp.ExecAllocatorOption) *tab {
 	relaytest.Must(t, chromedp.Listen(ctx, func(ev any) {
 		if sent, ok := ev.(*network.EventRequestWillBeSent); ok && !strings.HasPrefix(sent.Request.URL, "data:") {
 			b.note(&b.requests, sent.Request.URL)
+		}
+		if failed, ok := ev.(*network.EventLoadingFailed); ok {
+			b.note(&b.failures, fmt.Sprint(failed.Type, " ", failed.ErrorText))
 		}
 	}))
 	return b
@@ -100,6 +107,14 @@ func (b *tab) takeRequests() []string {
 func (b *tab) do(steps ...chromedp.Action[chromedp.Void]) {
 	b.t.Helper()
 	relaytest.Must(b.t, chromedp.Do(b.ctx, steps...))
+}
+
+// block says whether the requests for a path are to fail.
+func (b *tab) block(path string, blocked bool) {
+	b.t.Helper()
+	patterns := []*network.BlockPattern{{URLPattern: "*://*:*" + path, Block: blocked}}
+	_, err := chromedp.Call(b.ctx, network.SetBlockedURLs, network.SetBlockedURLsParams{URLPatterns: patterns})
+	relaytest.Must(b.t, err)
 }
 
 func (b *tab) press(keys ...string) {

@@ -223,7 +223,13 @@ func TestInteropBrowserSaysWhatToDoAboutEachObstacle(t *testing.T) {
 	h.visit(used)
 	h.shows("#door", "used already")
 
+	h.block("/console/dom.js", true) // as when a phone changes its network while a page loads
+	h.visit(r.URL)
+	h.shows("body", "reload")
 	h.visit(link)
+	h.shows("#door", "reload")
+	h.block("/console/dom.js", false)
+	h.do(chromedp.Reload())
 	h.shows("#door", "Hello, "+markup)
 	if strings.Contains(h.value("location.href"), secret) {
 		t.Error("the invitation stays in the address bar")
