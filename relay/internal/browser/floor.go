@@ -72,7 +72,7 @@ func (l *link) onAction(a controller.Action) {
 	}
 	p := l.participant
 	if a.Cause == controller.BurstEnded {
-		p.phone.EndBurst()
+		l.queueToPlay(nil)
 	}
 	p.cause = a.Cause
 	p.phone.Enqueue(a)

@@ -1,6 +1,7 @@
 package browser_test
 
 import (
+	"encoding/json"
 	"net"
 	"net/http"
 	"strings"
@@ -189,6 +190,29 @@ func TestADispatcherListensWithoutBeingAMemberAndIsSeen(t *testing.T) {
 	c.CallWith(http.StatusOK, dana.token, http.MethodDelete, "/v1/sessions/"+session, "")
 	c.ann.expect(`{"closed":{"cause":"session_ended"}}`)
 	dana.expect(`"state":"standby"`)
+}
+
+// A connection keeps its SRTP key from one session to the next, so no packet may have the number of an earlier one.
+func TestAPageHearsItsGroupsNextSessionInTheSameStream(t *testing.T) {
+	c := startCrew(t, "")
+	dana := newPage(c.Relay, c.AddUser("dana", "dispatcher"), "crew")
+	dana.dispatcher = true
+	dana.connect("release")
+	var numbers []uint16
+	for _, words := range []string{"first session", "second session"} {
+		dana.expect(`"state":"standby"`)
+		c.ann.join()
+		var shown struct{ State struct{ Session string } }
+		relaytest.Must(t, json.Unmarshal([]byte(dana.expect(`"state":"listening"`)), &shown))
+		c.ann.takeFloor()
+		c.ann.say(words)
+		numbers = append(numbers, dana.hears(words).SequenceNumber)
+		c.Call(http.StatusOK, http.MethodDelete, "/v1/sessions/"+shown.State.Session, "")
+		c.ann.expect(`{"closed":{"cause":"session_ended"}}`)
+	}
+	if numbers[1] != numbers[0]+1 {
+		t.Errorf("the packets have the numbers %d", numbers)
+	}
 }
 
 func TestAPressInAPrearrangedGroupRingsItsPhones(t *testing.T) {

@@ -35,7 +35,7 @@ var commandRate = ratelimit.Every(50*time.Millisecond, 100)
 
 // link is one connection of one page to one group. Its fields belong to the goroutine of run, but for the first few.
 type link struct {
-	downlink      chan []byte // RTP from the engine
+	downlink      chan []byte // see queueToPlay
 	maySeeSession atomic.Bool // a session has begun while it stands by
 	end           context.CancelCauseFunc
 	done          chan struct{}
@@ -106,8 +106,10 @@ func (l *link) run() {
 	select {
 	case first := <-l.peer.Messages:
 		g.register(l)
+		g.spawn(l.play)
 		l.serve(first)
 		tell := l.finish()
+		close(l.downlink) // the engine no longer finds the link
 		g.unregister(l)
 		l.sayFarewell(tell)
 	case <-l.ctx.Done():
@@ -160,8 +162,6 @@ func (l *link) serve(first []byte) {
 			l.onCommand(message)
 		case packet := <-l.peer.Voice:
 			l.onVoice(packet)
-		case datagram := <-l.downlink:
-			l.play(datagram)
 		case action := <-in.actions:
 			l.onAction(action)
 		case <-in.roomChanged:

@@ -36,6 +36,8 @@ type sharedPool struct {
 	udp.Pool
 	gateway *Gateway
 	engine  udp.Handler
+	// lastVoice is a copy of the packet that was last sent to a link, which its other listeners share.
+	lastVoice []byte
 }
 
 func (p *sharedPool) Serve(engine udp.Handler) {
@@ -81,17 +83,22 @@ func (p *sharedPool) Send(port uint16, to netip.AddrPort, datagram []byte) {
 	g.mu.RLock()
 	l := g.byAddress[to]
 	isAwaited := g.absent[to] != nil
+	if l != nil && !mbcp.IsRTCP(datagram) {
+		p.sendVoice(l, datagram)
+	}
 	g.mu.RUnlock()
-	switch {
-	case l == nil && !isAwaited: // the engine has resumed it, and tells it where it stands
+	if l == nil && !isAwaited { // the engine has resumed it, and tells it where it stands
 		g.awaitReturn(port, to)
-	case l == nil, mbcp.IsRTCP(datagram):
-	default:
-		select {
-		case l.downlink <- bytes.Clone(datagram):
-		default:
-			g.config.Metrics.Dropped(metrics.SendFailed).Inc()
-		}
+	}
+}
+
+// sendVoice needs the gateway's lock, for reading, which keeps the link from ending meanwhile.
+func (p *sharedPool) sendVoice(l *link, datagram []byte) {
+	if !bytes.Equal(datagram, p.lastVoice) {
+		p.lastVoice = bytes.Clone(datagram)
+	}
+	if queued := l.queueToPlay(p.lastVoice); !queued {
+		p.gateway.config.Metrics.Dropped(metrics.SendFailed).Inc()
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"github.com/pion/rtp"
 
 	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/relay/internal/phone"
 )
 
 // maxEarly is half a second of voice: what is kept from between a press and its grant.
@@ -105,11 +106,28 @@ func (l *link) sendHeldVoice() {
 	}
 }
 
-// play makes a talker's packet part of the one stream that a page hears.
-func (l *link) play(datagram []byte) {
-	if p := l.participant; p != nil {
-		if packet := p.phone.Downlink(now(), datagram, nil); packet != nil {
+// play makes the talkers' packets one stream, until the link ends. The stream outlasts sessions, since the
+// connection's SRTP key does: a number that came twice would repeat the keystream, and the browser would drop it.
+func (l *link) play() {
+	defer l.survivePanic()
+	stream := phone.NewStream(l.codec, payloadTypeOf(l.codec))
+	for datagram := range l.downlink {
+		if datagram == nil {
+			stream.EndBurst()
+			continue
+		}
+		if packet := stream.Downlink(now(), datagram, nil); packet != nil {
 			l.peer.Play(packet)
 		}
+	}
+}
+
+// queueToPlay takes a packet, or nil for the end of a burst. It reports false if there is no room.
+func (l *link) queueToPlay(datagram []byte) bool {
+	select {
+	case l.downlink <- datagram:
+		return true
+	default:
+		return false
 	}
 }

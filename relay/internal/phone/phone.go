@@ -5,10 +5,11 @@
 // None of its state is stored. After a restart the server says where things stand, and U starts from that.
 // What the phone receives has one SSRC, consecutive sequence numbers and rising timestamps, whoever talks.
 //
-// Start reading at Phone.Key for the floor, at stream.Downlink for the sound, and at Phone.Report for RTCP.
+// Start reading at Phone.Key for the floor, at Stream.Downlink for the sound, and at Phone.Report for RTCP.
 package phone
 
 import (
+	"cmp"
 	"hash/crc32"
 
 	"github.com/pion/rtp"
@@ -27,7 +28,7 @@ const (
 
 // Phone is one plain phone in one session.
 type Phone struct {
-	stream
+	Stream
 	self    controller.Participant
 	machine controller.Machine
 	state   controller.State
@@ -44,7 +45,7 @@ type Phone struct {
 
 // New returns a phone that has no permission to talk.
 func New(session string, p *controller.Participant) *Phone {
-	ph := &Phone{stream: stream{ssrc: crc32.ChecksumIEEE([]byte(session + "/" + p.ID))}}
+	ph := &Phone{Stream: Stream{ssrc: crc32.ChecksumIEEE([]byte(session + "/" + p.ID))}}
 	ph.Update(p)
 	ph.start(0, controller.Handset{Origin: controller.Terminating})
 	return ph
@@ -53,7 +54,8 @@ func New(session string, p *controller.Participant) *Phone {
 // Update takes the participant's present description, such as after a re-INVITE.
 func (ph *Phone) Update(p *controller.Participant) {
 	ph.self = *p
-	ph.setCodec(p)
+	codec, _ := p.Codecs.Of("", controller.RTP)
+	ph.setCodec(codec, *cmp.Or(p.PayloadType, new(uint8(audio.MuLaw))))
 	if ph.machine != nil {
 		ph.step(&controller.Event{Kind: controller.Update, Member: &controller.Member{Participant: *p}})
 	}

@@ -19,9 +19,6 @@ func (ph *Phone) Request(now controller.Time, priority mbcp.Priority) {
 	ph.step(&controller.Event{Kind: controller.Press, At: now, Handset: wanted})
 }
 
-// EndBurst makes the next packet begin a new stretch of sound, for a phone whose silences Tick does not fill.
-func (ph *Phone) EndBurst() { ph.talker.following = false }
-
 func (ph *Phone) tell(news controller.Cause, m mbcp.Message) {
 	if ph.show != nil {
 		ph.show(news, m)

@@ -35,9 +35,9 @@ var (
 	opusSilence = []byte{0xf8, 0xff, 0xfe}
 )
 
-// stream is what the phone hears: one SSRC, consecutive sequence numbers, and timestamps that
+// Stream is what a phone hears: one SSRC, consecutive sequence numbers, and timestamps that
 // only rise. Each stretch of sound takes its first timestamp from the clock, so they also rise across a restart.
-type stream struct {
+type Stream struct {
 	// Seq is the next sequence number, before it is cut to 16 bits.
 	Seq         uint64
 	ssrc        uint32
@@ -64,23 +64,29 @@ type talker struct {
 	lateSeq uint16
 }
 
-func (s *stream) setCodec(p *controller.Participant) {
-	codec, _ := p.Codecs.Of("", controller.RTP)
+// NewStream returns a stream without a Phone, for a connection that outlasts its sessions, as a browser's does.
+func NewStream(codec controller.Codec, payloadType uint8) *Stream {
+	s := new(Stream)
+	s.setCodec(codec, payloadType)
+	return s
+}
+
+func (s *Stream) setCodec(codec controller.Codec, payloadType uint8) {
 	s.rate = int64(cmp.Or(codec.ClockRate(), audio.Rate))
 	s.isOpus = strings.HasPrefix(strings.ToLower(codec.Name), "opus/")
-	s.payloadType = *cmp.Or(p.PayloadType, new(uint8(audio.MuLaw)))
+	s.payloadType = payloadType
 }
 
 // SetSSRC gives the stream, and its reports, another SSRC.
-func (s *stream) SetSSRC(ssrc uint32) { s.ssrc = ssrc }
+func (s *Stream) SetSSRC(ssrc uint32) { s.ssrc = ssrc }
 
-func (s *stream) ticks(d time.Duration) int64 {
+func (s *Stream) ticks(d time.Duration) int64 {
 	return int64(d/time.Second)*s.rate + int64(d%time.Second)*s.rate/int64(time.Second)
 }
 
-func (s *stream) clock(now controller.Time) int64 { return s.ticks(now.Sub(0)) }
+func (s *Stream) clock(now controller.Time) int64 { return s.ticks(now.Sub(0)) }
 
-func (s *stream) play(tone []int16) {
+func (s *Stream) play(tone []int16) {
 	if _, isG711 := audio.LawOf(s.payloadType); isG711 && tone != nil {
 		s.tone = tone
 	}
@@ -88,7 +94,7 @@ func (s *stream) play(tone []int16) {
 
 // Downlink returns a talker's packet as part of the stream, or nil if it has no place there: it is
 // late, of another codec, or a tone is playing. talkerType is the talker's payload type for the codec, if known.
-func (s *stream) Downlink(now controller.Time, datagram []byte, talkerType *uint8) []byte {
+func (s *Stream) Downlink(now controller.Time, datagram []byte, talkerType *uint8) []byte {
 	var p rtp.Packet
 	if err := p.Unmarshal(datagram); err != nil {
 		return nil
@@ -119,15 +125,18 @@ func (s *stream) Downlink(now controller.Time, datagram []byte, talkerType *uint
 	return s.packet(now, at, length, marker, p.Payload)
 }
 
+// EndBurst makes the next packet begin a new stretch of sound, for a stream whose silences Tick does not fill.
+func (s *Stream) EndBurst() { s.talker.following = false }
+
 // isBehind reports whether a packet seems to be from before the last. One whose timestamp is later is not:
 // its talker's sequence numbers have stepped back.
-func (s *stream) isBehind(p *rtp.Packet) bool {
+func (s *Stream) isBehind(p *rtp.Packet) bool {
 	ahead := int16(p.SequenceNumber - s.talker.seq)
 	return ahead <= 0 && ahead > -misorder && int32(p.Timestamp-s.talker.timestamp) <= 0
 }
 
 // countLate takes a packet that is behind, and reports whether such packets are all that the talker now sends.
-func (s *stream) countLate(now controller.Time, p *rtp.Packet) (restarted bool) {
+func (s *Stream) countLate(now controller.Time, p *rtp.Packet) (restarted bool) {
 	if p.SequenceNumber != s.talker.lateSeq+1 {
 		s.talker.lateRun = 0
 	}
@@ -136,7 +145,7 @@ func (s *stream) countLate(now controller.Time, p *rtp.Packet) (restarted bool) 
 	return s.talker.lateRun >= restartRun && now.Sub(s.sentAt) > (restartRun-1)*Frame
 }
 
-func (s *stream) isOfCodec(payloadType uint8, talkerType *uint8) bool {
+func (s *Stream) isOfCodec(payloadType uint8, talkerType *uint8) bool {
 	if talkerType != nil {
 		return payloadType == *talkerType
 	}
@@ -144,7 +153,7 @@ func (s *stream) isOfCodec(payloadType uint8, talkerType *uint8) bool {
 }
 
 // Tick returns the next frame of a tone or of silence, or nil if none is due. Only G.711 has tones.
-func (s *stream) Tick(now controller.Time) []byte {
+func (s *Stream) Tick(now controller.Time) []byte {
 	law, isG711 := audio.LawOf(s.payloadType)
 	samples := silence
 	quiet := s.ticks(now.Sub(s.sentAt))
@@ -173,7 +182,7 @@ func (s *stream) Tick(now controller.Time) []byte {
 
 // keepAlive returns a packet once a codec other than G.711 has been quiet for long. The relay has no encoder,
 // so that is a fixed frame of silence for Opus, and for any other a packet without a payload (RFC 6263).
-func (s *stream) keepAlive(now controller.Time) []byte {
+func (s *Stream) keepAlive(now controller.Time) []byte {
 	if now.Sub(s.sentAt) < keepAlive {
 		return nil
 	}
@@ -185,7 +194,7 @@ func (s *stream) keepAlive(now controller.Time) []byte {
 	return s.packet(now, max(s.clock(now), s.end), s.ticks(Frame), true, payload)
 }
 
-func (s *stream) packet(now controller.Time, at, length int64, marker bool, payload []byte) []byte {
+func (s *Stream) packet(now controller.Time, at, length int64, marker bool, payload []byte) []byte {
 	header := rtp.Header{
 		Version:        2,
 		Marker:         marker,
