@@ -163,7 +163,7 @@ func (l *link) serve(first []byte) {
 		case packet := <-l.peer.Voice:
 			l.onVoice(packet)
 		case action := <-in.actions:
-			l.onAction(action)
+			l.onAction(*action)
 		case <-in.roomChanged:
 			l.showRoom()
 		case result := <-in.textSent:

@@ -42,7 +42,7 @@ type participant struct {
 
 // inputs wake a link's goroutine on its participant's behalf.
 type inputs struct {
-	actions     chan controller.Action
+	actions     chan *controller.Action
 	roomChanged chan struct{}
 	textSent    chan error
 }
@@ -169,7 +169,7 @@ func (g *Gateway) freeAddress() netip.AddrPort {
 // attach has all that concerns a participant come to this link.
 func (l *link) attach(session string, self *controller.Participant) {
 	p := &participant{
-		inputs: inputs{make(chan controller.Action, actionBacklog), make(chan struct{}, 1), make(chan error, 1)},
+		inputs: inputs{make(chan *controller.Action, actionBacklog), make(chan struct{}, 1), make(chan error, 1)},
 		link:   l, ref: control.Ref{Session: session, Who: self.ID, CallID: l.callID},
 		address: route.ParseAddress(self.MBCP),
 	}

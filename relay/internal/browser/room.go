@@ -88,7 +88,7 @@ func (r *room) observe(a controller.Action) {
 func passOn(to []*participant, a controller.Action) {
 	for _, p := range to {
 		select {
-		case p.actions <- a:
+		case p.actions <- new(a):
 		default:
 			p.link.end(errLost)
 		}

@@ -116,8 +116,8 @@ func (l *link) play() {
 			stream.EndBurst()
 			continue
 		}
-		if packet := stream.Downlink(now(), datagram, nil); packet != nil {
-			l.peer.Play(packet)
+		if packet, fits := stream.Renumber(now(), datagram, nil); fits {
+			l.peer.Play(&packet)
 		}
 	}
 }

@@ -5,7 +5,7 @@
 // None of its state is stored. After a restart the server says where things stand, and U starts from that.
 // What the phone receives has one SSRC, consecutive sequence numbers and rising timestamps, whoever talks.
 //
-// Start reading at Phone.Key for the floor, at Stream.Downlink for the sound, and at Phone.Report for RTCP.
+// Start reading at Phone.Key for the floor, at Stream.Renumber for the sound, and at Phone.Report for RTCP.
 package phone
 
 import (

@@ -92,20 +92,29 @@ func (s *Stream) play(tone []int16) {
 	}
 }
 
-// Downlink returns a talker's packet as part of the stream, or nil if it has no place there: it is
-// late, of another codec, or a tone is playing. talkerType is the talker's payload type for the codec, if known.
+// Downlink is Renumber for a caller that needs a datagram. It returns nil for a packet that has no place.
 func (s *Stream) Downlink(now controller.Time, datagram []byte, talkerType *uint8) []byte {
-	var p rtp.Packet
-	if err := p.Unmarshal(datagram); err != nil {
+	packet, fits := s.Renumber(now, datagram, talkerType)
+	if !fits {
 		return nil
 	}
+	return encode(packet)
+}
+
+// Renumber returns a talker's packet as part of the stream, unless it has no place there: it is late,
+// of another codec, or a tone is playing. talkerType is the talker's payload type for the codec, if known.
+func (s *Stream) Renumber(now controller.Time, datagram []byte, talkerType *uint8) (_ rtp.Packet, fits bool) {
+	var p rtp.Packet
+	if err := p.Unmarshal(datagram); err != nil {
+		return p, false
+	}
 	if len(s.tone) > 0 || !s.isOfCodec(p.PayloadType, talkerType) {
-		return nil
+		return p, false
 	}
 	same := s.talker.following && p.SSRC == s.talker.ssrc
 	if same && s.isBehind(&p) {
 		if restarted := s.countLate(now, &p); !restarted {
-			return nil
+			return p, false
 		}
 	}
 	// A talker's own timestamp increments are kept for as long as they make sense, since they show loss and pauses.
@@ -122,7 +131,7 @@ func (s *Stream) Downlink(now controller.Time, datagram []byte, talkerType *uint
 	}
 	s.talker = talker{following: true, ssrc: p.SSRC, timestamp: p.Timestamp, seq: p.SequenceNumber}
 	s.trailing = trailingFrames
-	return s.packet(now, at, length, marker, p.Payload)
+	return s.packet(now, at, length, marker, p.Payload), true
 }
 
 // EndBurst makes the next packet begin a new stretch of sound, for a stream whose silences Tick does not fill.
@@ -177,7 +186,7 @@ func (s *Stream) Tick(now controller.Time) []byte {
 		at = s.clock(now)
 	}
 	s.talker.following = false
-	return s.packet(now, at, int64(frameSamples), paused, law.Encode(nil, samples))
+	return encode(s.packet(now, at, int64(frameSamples), paused, law.Encode(nil, samples)))
 }
 
 // keepAlive returns a packet once a codec other than G.711 has been quiet for long. The relay has no encoder,
@@ -191,10 +200,10 @@ func (s *Stream) keepAlive(now controller.Time) []byte {
 		payload = opusSilence
 	}
 	s.talker.following = false
-	return s.packet(now, max(s.clock(now), s.end), s.ticks(Frame), true, payload)
+	return encode(s.packet(now, max(s.clock(now), s.end), s.ticks(Frame), true, payload))
 }
 
-func (s *Stream) packet(now controller.Time, at, length int64, marker bool, payload []byte) []byte {
+func (s *Stream) packet(now controller.Time, at, length int64, marker bool, payload []byte) rtp.Packet {
 	header := rtp.Header{
 		Version:        2,
 		Marker:         marker,
@@ -209,6 +218,10 @@ func (s *Stream) packet(now controller.Time, at, length int64, marker bool, payl
 	s.sentAt = now
 	s.packets++
 	s.octets += uint32(len(payload))
-	datagram, _ := rtp.Packet{Header: header, Payload: payload}.Marshal() // a header without extensions always encodes
+	return rtp.Packet{Header: header, Payload: payload}
+}
+
+func encode(packet rtp.Packet) []byte {
+	datagram, _ := packet.Marshal() // a header without extensions always encodes
 	return datagram
 }

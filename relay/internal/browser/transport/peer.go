@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"bytes"
 	"crypto/rand"
 	"errors"
 	"fmt"
@@ -194,10 +195,15 @@ func (p *Peer) openChannels() (err error) {
 }
 
 func (p *Peer) readVoice(track *webrtc.TrackRemote, _ *webrtc.RTPReceiver) {
+	buffer := make([]byte, maxPacket) // ReadRTP would allocate that much for each packet
 	for {
-		packet, _, err := track.ReadRTP()
+		n, _, err := track.Read(buffer)
 		if errors.Is(err, io.EOF) || errors.Is(err, io.ErrClosedPipe) {
 			return
+		}
+		packet := new(rtp.Packet)
+		if err == nil {
+			err = packet.Unmarshal(bytes.Clone(buffer[:n]))
 		}
 		voice := p.Voice
 		if err != nil {
@@ -221,8 +227,8 @@ func (p *Peer) Send(message string) error {
 }
 
 // Play sends an RTP packet, under the connection's own SSRC and payload type.
-func (p *Peer) Play(datagram []byte) {
-	_, _ = p.track.Write(datagram) // voice that cannot be sent is lost
+func (p *Peer) Play(packet *rtp.Packet) {
+	_ = p.track.WriteRTP(packet) // voice that cannot be sent is lost
 }
 
 // Heartbeat shows the browser that the relay is there. It reports whether any packet has come since the last.
