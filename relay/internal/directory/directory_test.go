@@ -176,6 +176,30 @@ func TestImportIsAllOrNothingAndSafeToRepeat(t *testing.T) {
 	r.expectToken(token, nil)
 }
 
+func TestARosterCanPassURIsFromUserToUser(t *testing.T) {
+	r := newRig(t)
+	_, _, err := r.AddGroup(t.Context(), boss, Group{ID: "fire", Group: settings.Group{URI: "sip:fire@example.com"}})
+	r.must(err)
+	r.mustLoad("id,uri,groups\nann,tel:+15550101,fire\nben,tel:+15550102,fire")
+	_, err = r.Join(t.Context(), boss, "fire", "ann", func(m *settings.Member) error {
+		m.Nick = "Chief"
+		return nil
+	})
+	r.must(err)
+	for _, roster := range []string{
+		"id,uri\nann,tel:+15550102\nben,tel:+15550101",
+		"id,uri,groups\ncy,tel:+15550101,fire\nben,tel:+15550102,fire\nann,tel:+15550103,",
+	} {
+		r.mustLoad(roster)
+		fire := r.View().Groups()[0]
+		for _, user := range r.View().Users() {
+			if m := fire.Member(user.URI); m == nil || (m.Nick == "Chief") != (user.ID == "ann") {
+				t.Fatalf("after %q, %s is in the group as %+v", roster, user.ID, m)
+			}
+		}
+	}
+}
+
 func TestTheSettingsFileWinsAndWhatItEndsStaysEnded(t *testing.T) {
 	r := newRig(t)
 	r.mustLoad("uri,roles\nvera@example.com,operator")

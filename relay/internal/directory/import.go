@@ -89,6 +89,8 @@ type importer struct {
 	keys  map[string]reflect.Kind
 	byURI map[string]*ListedUser
 	lines map[string]int // by each user's name
+	// vacated has the URIs, by uri.Key, that users give up. Another row may take one, as when phones change hands.
+	vacated map[string]bool
 }
 
 func (v *View) planImport(by *Principal, r *roster.Roster) (*importer, error) {
@@ -97,6 +99,7 @@ func (v *View) planImport(by *Principal, r *roster.Roster) (*importer, error) {
 	for _, user := range v.users {
 		im.byURI[uri.Key(user.URI)] = user
 	}
+	im.findVacated(r.Rows)
 	var problems []string
 	for _, row := range r.Rows {
 		err := im.addRow(row)
@@ -119,6 +122,16 @@ func (v *View) planImport(by *Principal, r *roster.Roster) (*importer, error) {
 		return im, errRoster(fmt.Sprintf("line %d: %v", im.lines[entry.name], err))
 	}
 	return im, err
+}
+
+func (im *importer) findVacated(rows []roster.Row) {
+	im.vacated = map[string]bool{}
+	for _, row := range rows {
+		user := im.view.users[key(im.idOf(row))]
+		if cell := row.Cells["uri"]; user != nil && cell != "" && !strings.EqualFold(uri.Key(cell), uri.Key(user.URI)) {
+			im.vacated[uri.Key(user.URI)] = true
+		}
+	}
 }
 
 func errRoster(problems ...string) error {
@@ -195,7 +208,7 @@ func (im *importer) putUser(change *RowChange, row roster.Row) (address string, 
 	}
 	if len(details) > 0 {
 		im.edit.Users = append(im.edit.Users, next)
-		im.view.moveMemberships(&im.edit, present.URI, next.URI)
+		im.view.moveMemberships(&im.edit, present.URI, next.URI, im.vacated)
 	}
 	return next.URI, details, nil
 }
@@ -256,9 +269,10 @@ func (im *importer) joinGroups(id, address string, groups []string) (details []s
 		}
 		user := im.view.users[key(id)]
 		followsItsURI := user != nil && !g.ReadOnly && slices.Contains(user.Groups, g.ID)
+		isListed := g.Member(address) != nil && (g.ReadOnly || !im.vacated[uri.Key(address)])
 		detail := "joins " + g.ID
 		switch {
-		case g.Member(address) != nil || followsItsURI || slices.Contains(details, detail):
+		case isListed || followsItsURI || slices.Contains(details, detail):
 			continue
 		case g.ReadOnly:
 			return nil, errReadOnly("group", g.ID)

@@ -81,7 +81,7 @@ func (s *Service) ChangeUser(
 			return plan{}, nil
 		}
 		e := edit{Users: []userRecord{next}}
-		v.moveMemberships(&e, present.URI, next.URI)
+		v.moveMemberships(&e, present.URI, next.URI, nil)
 		return plan{e, "user_changed", present.ID + ": " + strings.Join(changes, ", ")}, nil
 	})
 	if err != nil {
@@ -103,7 +103,7 @@ func (s *Service) RemoveUser(ctx context.Context, by *Principal, id string) erro
 		}
 		e := edit{RemovedUsers: []string{present.ID}}
 		if v.file.User(present.URI) == nil { // or else it has moved to the file, and stays a member
-			v.moveMemberships(&e, present.URI, "")
+			v.moveMemberships(&e, present.URI, "", nil)
 		}
 		return plan{e, "user_removed", present.ID + ", " + present.URI}, nil
 	})
@@ -227,7 +227,8 @@ func describeChange(before, after *userRecord) []string {
 }
 
 // moveMemberships has a user's place in each of the journal's groups follow it to another URI, or to none.
-func (v *View) moveMemberships(e *edit, from, to string) {
+// Vacated has the URIs, by uri.Key, that other users give up in the same edit.
+func (v *View) moveMemberships(e *edit, from, to string, vacated map[string]bool) {
 	if uri.Same(from, to) {
 		return
 	}
@@ -237,7 +238,7 @@ func (v *View) moveMemberships(e *edit, from, to string) {
 			continue
 		}
 		e.Left = append(e.Left, membership{g.ID, settings.Member{URI: member.URI}})
-		if to != "" && g.Member(to) == nil {
+		if to != "" && (g.Member(to) == nil || vacated[uri.Key(to)]) {
 			moved := *member
 			moved.URI = to
 			e.Joined = append(e.Joined, membership{g.ID, moved})
