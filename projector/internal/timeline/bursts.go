@@ -1,6 +1,7 @@
 package timeline
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -94,7 +95,8 @@ func (b *Builder) revocation(s *participantState, cause controller.Cause) (short
 			Length(limit.Value()), timer)
 	case controller.NoResources:
 		if b.event.Cause == controller.ByOperator {
-			return "an operator took the floor back", "an operator took the floor back"
+			short = cmp.Or(Printable(b.event.By), "an operator") + " took the floor back"
+			return short, short
 		}
 		return "the relay was overloaded", "the relay was overloaded and shed this burst"
 	case controller.OnlyParticipant:

@@ -34,8 +34,9 @@ var namedActions = map[string]string{
 	"DELETE /v1/sessions/{id}/participants/{pid}": "participant_removed",
 }
 
-// recordAction follows a call that has succeeded. The answer is not complete until it returns.
-func (s *Server) recordAction(w http.ResponseWriter, r *http.Request) {
+// recordAction follows a call that has been carried out. One is not confirmed if the journal was slow, or its caller
+// hung up first. The answer is not complete until it returns.
+func (s *Server) recordAction(w http.ResponseWriter, r *http.Request, confirmed bool) {
 	caller := recordedAs(r)
 	action := interventions[r.Pattern]
 	isRead := r.Method == http.MethodGet || r.Method == http.MethodHead
@@ -46,6 +47,9 @@ func (s *Server) recordAction(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	detail := r.Method + " " + cmp.Or(w.Header().Get("Location"), r.URL.Path)
+	if !confirmed {
+		detail += ", not confirmed"
+	}
 	err := s.Compliance.Note(r.Context(), compliance.Handling{Action: action, Caller: caller, Detail: detail})
 	if err != nil {
 		s.Logger.Error("a call is not in the handling log", "call", detail, "by", caller.By, "error", err)

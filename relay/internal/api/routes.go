@@ -123,11 +123,11 @@ func (s *Server) handleAs(who *directory.Principal, r route, w http.ResponseWrit
 	ctx, cancel := s.Directory.WhileSignedIn(request.Context(), who)
 	defer cancel()
 	request = request.WithContext(context.WithValue(ctx, principalKey{}, who))
-	if err := r.handle(w, request); err != nil {
-		return err
+	err := r.handle(w, request)
+	if control.Decided(err) {
+		s.recordAction(w, request, err == nil)
 	}
-	s.recordAction(w, request)
-	return nil
+	return err
 }
 
 func noRoute(_ http.ResponseWriter, r *http.Request) error {

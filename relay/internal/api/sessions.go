@@ -129,7 +129,11 @@ func (s *Server) revoke(plane control.Plane, w http.ResponseWriter, r *http.Requ
 		return err
 	}
 	id := r.PathValue("id")
-	if err := plane.Revoke(r.Context(), id, body.Floor); err != nil {
+	var user string
+	if caller := recordedAs(r); caller.Named {
+		user = caller.By
+	}
+	if err := plane.Revoke(r.Context(), id, body.Floor, user); err != nil {
 		return err
 	}
 	return s.replyWithSession(w, r, http.StatusOK, id)

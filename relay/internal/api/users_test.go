@@ -3,6 +3,7 @@ package api_test
 import (
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"path/filepath"
 	"regexp"
@@ -218,6 +219,30 @@ func TestTheHandlingLogSaysWhoDidWhat(t *testing.T) {
 	if report := r.CallWith(http.StatusOK, ada, "POST", "/v1/verify", ""); strings.Contains(report, "problems") {
 		t.Errorf("the journal does not verify: %s", report)
 	}
+}
+
+func TestARevokeIsOnRecordThoughItsCallerHangsUp(t *testing.T) {
+	t.Parallel()
+	r := relaytest.Start(t)
+	dora := r.AddUser("dora", "dispatcher")
+	r.Open(relaytest.UntimedSession)
+	alice := r.Join("s", "alice")
+	r.Join("s", "bob")
+	alice.TakeFloor()
+	const tries = 20 // since the journal is often quicker than the hanging up
+	for range tries {
+		conn, err := net.Dial("tcp", strings.TrimPrefix(r.URL, "http://"))
+		relaytest.Must(t, err)
+		_, err = fmt.Fprintf(conn, "POST /v1/sessions/s/revoke HTTP/1.0\r\nAuthorization: Bearer %s\r\n\r\n", dora)
+		relaytest.Must(t, err)
+		relaytest.Must(t, conn.Close())
+	}
+	alice.Expect("revoke")
+	relaytest.Eventually(t, "the handling log names her each time", func() bool {
+		return strings.Count(handlingLog(r), `"by":"dora","action":"floor_revoked"`) == tries
+	})
+	// No crash can part this record from the revoke, since they are one entry.
+	relaytest.Contains(t, r.Call(http.StatusOK, "GET", "/v1/sessions/s/timeline", ""), "dora took the floor back")
 }
 
 func TestExportsWarrantsAndErasuresWaitForASecondAuditor(t *testing.T) {

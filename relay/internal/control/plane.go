@@ -36,7 +36,8 @@ type Sessions interface {
 	Open(ctx context.Context, request Open) (opened bool, err error)
 	End(ctx context.Context, request End) error
 	// Revoke takes a floor back on an operator's word. To repeat it during the grace changes nothing.
-	Revoke(ctx context.Context, session, floor string) error
+	// By is the user for the session's journal to name, or empty for a shared token.
+	Revoke(ctx context.Context, session, floor, by string) error
 	// CancelQueued denies queued requests on a dispatcher's word. If there are none, it changes nothing.
 	CancelQueued(ctx context.Context, request CancelQueued) error
 	// RecordCalls journals evidence of calls, which changes no floor.

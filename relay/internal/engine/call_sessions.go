@@ -97,7 +97,7 @@ func (e *Engine) End(request control.End) error {
 }
 
 // Revoke carries out control.Sessions.Revoke. To the reducer it is a lack of resources.
-func (e *Engine) Revoke(id, floor string) error {
+func (e *Engine) Revoke(id, floor, by string) error {
 	defer e.sealIfFull()
 	s, err := e.live(id)
 	if err != nil {
@@ -109,7 +109,8 @@ func (e *Engine) Revoke(id, floor string) error {
 	if s.machine.Floor(floor).Holder == nil {
 		return fmt.Errorf("%w: the floor is idle", control.ErrConflict)
 	}
-	return e.stepCall(s, &controller.Event{Kind: controller.Congestion, Floor: floor, Cause: controller.ByOperator})
+	ev := controller.Event{Kind: controller.Congestion, Floor: floor, Cause: controller.ByOperator, By: by}
+	return e.stepCall(s, &ev)
 }
 
 func (s *session) checkFloor(id string) error {

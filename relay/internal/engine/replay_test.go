@@ -72,7 +72,7 @@ func randomCall(r *rig) map[string]func(*rapid.T) {
 			r.commit()
 		},
 		"leave":  func(t *rapid.T) { tolerate(r.leave("s", someone(t))) },
-		"revoke": func(*rapid.T) { tolerate(r.Revoke("s", "")) },
+		"revoke": func(*rapid.T) { tolerate(r.Revoke("s", "", "vera")) },
 		"request": func(t *rapid.T) {
 			r.says(someone(t), mbcp.Request{Priority: mbcp.Priority(rapid.IntRange(0, 3).Draw(t, "priority"))})
 		},

@@ -149,7 +149,7 @@ func (g *group) meddle(current func() bool) {
 		case kind < 4:
 			g.call(call{
 				name: "revoke in " + id, wanted: current,
-				make: func(e *engine.Engine) error { return e.Revoke(id, "") },
+				make: func(e *engine.Engine) error { return e.Revoke(id, "", "") },
 			})
 		case kind == 10:
 			request := control.CancelQueued{Session: id, By: "dispatcher"}

@@ -67,8 +67,8 @@ func (d *Driver) End(ctx context.Context, request control.End) error {
 }
 
 // Revoke implements control.Plane.
-func (d *Driver) Revoke(ctx context.Context, session, floor string) error {
-	return d.call(ctx, func() error { return d.engine.Revoke(session, floor) })
+func (d *Driver) Revoke(ctx context.Context, session, floor, by string) error {
+	return d.call(ctx, func() error { return d.engine.Revoke(session, floor, by) })
 }
 
 // CancelQueued implements control.Plane.
