@@ -5,6 +5,7 @@ import { call, isSignedIn, keepToken, Refusal, send, signOut } from "./api.js";
 import { el, fill, hint, warning } from "./dom.js";
 
 const nonceKey = "talkstick-console-nonce";
+const acceptedKey = "talkstick-console-invitation";
 
 /** @type {Record<string, string[]>} */
 const grantedBy = {
@@ -42,7 +43,13 @@ export async function accept(invitation) {
   const response = await send("v1/sign-in", "", { method: "POST", body: JSON.stringify({ invitation, nonce }) });
   const { token } = await response.json();
   sessionStorage.removeItem(nonceKey);
-  return token;
+  localStorage.setItem(acceptedKey, invitation); // it is used up, and so no secret
+  keepToken(token, localStorage);
+}
+
+/** @param {string} invitation */
+export function isSignedInBy(invitation) {
+  return isSignedIn(localStorage) && localStorage.getItem(acceptedKey) === invitation;
 }
 
 /** Ends a sign-in that was made by invitation. A token that was typed is only forgotten: a program may use it too. */
@@ -55,7 +62,7 @@ export async function leave() {
 async function signInWith(typed) {
   const invitation = invitationIn(typed);
   if (invitation !== undefined) {
-    keepToken(await accept(invitation), localStorage);
+    await accept(invitation);
     return;
   }
   await send("v1/me", typed, {}).catch((problem) => {
@@ -77,6 +84,7 @@ export function signInPage(problem) {
     el("label", {}, "Invitation link or token", secret),
     hint("An operator can invite you. The operator's own token is the file named token in the relay's data folder."),
     el("button", { class: "primary" }, "Sign in"),
+    isSignedIn() && hint("This browser still has its earlier sign-in. ", el("a", { href: "./" }, "Go on with that")),
   );
   form.addEventListener("submit", (event) => {
     event.preventDefault();

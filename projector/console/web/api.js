@@ -39,6 +39,11 @@ export function signOut() {
   dispatchEvent(new Event("tokenchange"));
 }
 
+// Otherwise a tab would show one user, and act as whoever has since signed in beside it.
+addEventListener("storage", ({ key }) => {
+  if ((key === tokenKey || key === null) && !isSignedIn(sessionStorage)) dispatchEvent(new Event("tokenchange"));
+});
+
 /**
  * @param {string} url
  * @param {string} token

@@ -1,9 +1,9 @@
 // The start of the console: who is signed in, and which page the address shows.
 
 /** @import {Desk, Health, Me, Screen} from "./types.js" */
-import { accept, has, invitationIn, leave, signInPage } from "./account.js";
+import { accept, has, invitationIn, isSignedInBy, leave, signInPage } from "./account.js";
 import { Alarm } from "./alarm.js";
-import { getJSON, isSignedIn, keepToken, poll } from "./api.js";
+import { getJSON, isSignedIn, poll } from "./api.js";
 import { approvalsPage } from "./approvals.js";
 import { boardPage } from "./board.js";
 import { button, el, fill, hint, warning } from "./dom.js";
@@ -38,7 +38,8 @@ function start() {
   const signal = restart();
   const invitation = invitationIn(location.hash);
   if (invitation !== undefined) {
-    void openInvitation(invitation);
+    if (isSignedInBy(invitation)) startWithoutInvitation();
+    else accept(invitation).catch(askToSignIn); // the link stays in the address, so that a reload tries it again
   } else if (isSignedIn()) {
     const open = async () => {
       showDesk(await getJSON("v1/me", {}, signal), signal);
@@ -50,17 +51,9 @@ function start() {
   }
 }
 
-/** @param {string} invitation */
-async function openInvitation(invitation) {
-  try {
-    const token = await accept(invitation);
-    history.replaceState(null, "", "#/");
-    keepToken(token, localStorage);
-  } catch (problem) {
-    if (!isSignedIn()) return askToSignIn(problem); // the link stays in the address, so that a reload tries it again
-    history.replaceState(null, "", "#/"); // most likely it is the link that signed this browser in, opened again
-    start();
-  }
+function startWithoutInvitation() {
+  if (invitationIn(location.hash) !== undefined) history.replaceState(null, "", "#/");
+  start();
 }
 
 /** @param {unknown} [problem] */
@@ -78,6 +71,7 @@ function askToSignIn(problem) {
 function showDesk(me, signal) {
   const live = new Live();
   if (has(me, "supervisor")) void live.follow(signal);
+  live.addEventListener("change", () => live.status === "cut" && checkRoles(me, signal), { signal });
   /** @type {Desk} */
   const desk = { me, live, radio: new Radio(signal) };
   const alarm = new Alarm(desk, signal);
@@ -104,6 +98,17 @@ function showDesk(me, signal) {
   };
   addEventListener("hashchange", () => signal.aborted || showPage(), { signal });
   showPage();
+}
+
+/**
+ * The relay ends the board's stream when its reader loses a role, which must not pass for an outage.
+ * @param {Me} me
+ * @param {AbortSignal} signal
+ */
+async function checkRoles(me, signal) {
+  /** @type {Me} */
+  const latest = await getJSON("v1/me", {}, AbortSignal.any([signal, AbortSignal.timeout(5000)])).catch(() => me);
+  if (!signal.aborted && latest.roles.join() !== me.roles.join()) start();
 }
 
 function noRolePage() {
@@ -154,5 +159,5 @@ function describeNode({ role, node, shard, active, standbys }) {
 }
 
 addEventListener("hashchange", () => invitationIn(location.hash) === undefined || start());
-addEventListener("tokenchange", start);
+addEventListener("tokenchange", startWithoutInvitation);
 start();

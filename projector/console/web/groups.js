@@ -126,6 +126,9 @@ export function groupPage({ id = "" }, _signal, { me }) {
     fill(warnings, ...(group?.warnings ?? []).map((text) => warning(printable(text))));
     void list.reload();
   };
+  // The page may be hours old, and to save what it shows would undo a colleague's changes.
+  const withLatest = (/** @type {(group: Group) => void} */ edit) =>
+    call("GET", groupPath(id)).then(edit, () => list.reload());
   const load = async () => {
     /** @type {Group} */
     const group = await call("GET", groupPath(id));
@@ -134,7 +137,7 @@ export function groupPage({ id = "" }, _signal, { me }) {
     writable = has(me, "operator") && !group.read_only;
     const buttons = [
       button({ class: "primary", "data-key": "add" }, () => addMembers(group, users, changed), "Add members"),
-      button({ "data-key": "change" }, () => editGroup(group, [], changed), "Change"),
+      button({ "data-key": "change" }, () => withLatest((latest) => editGroup(latest, [], changed)), "Change"),
       button({}, () => removeGroup(group), "Remove group"),
     ];
     fill(head, el("h1", {}, printable(group.name || group.id)), ...(writable ? buttons : []), list.filter);
@@ -145,8 +148,13 @@ export function groupPage({ id = "" }, _signal, { me }) {
     const name = nameAt(member);
     const act = (/** @type {string} */ text, /** @type {() => void} */ onClick) =>
       writable && button({ "aria-label": `${text} ${name}`, "data-key": `${text} ${member.uri}` }, onClick, text);
+    const change = (/** @type {Group} */ { members }) => {
+      const latest = members.find(({ uri }) => uri === member.uri);
+      if (latest) editMember(id, latest, name, changed);
+      else void list.reload();
+    };
     const buttons = [
-      act("Change", () => editMember(id, member, name, changed)),
+      act("Change", () => withLatest(change)),
       act("Take out", () => takeOut(id, member, name, changed)),
     ];
     return entry(name, printable(member.uri), rightsOf(member), buttons);

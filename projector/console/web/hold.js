@@ -29,12 +29,14 @@ export function makeHoldable(target, { press, release, spaceAnywhere = false, si
     (event) => {
       if (event.button !== 0) return;
       target.setPointerCapture(event.pointerId);
+      target.focus({ preventScroll: true, focusVisible: false }); // as a mouse does, but not a finger
       down(event.pointerId);
     },
     options,
   );
+  // A button that is moved in the page loses its pointer, and is not told so itself.
   for (const type of /** @type {const} */ (["pointerup", "pointercancel", "lostpointercapture"])) {
-    target.addEventListener(type, (event) => event.pointerId === heldBy && letGo(), options);
+    addEventListener(type, (event) => event.pointerId === heldBy && letGo(), options);
   }
   target.addEventListener("contextmenu", (event) => event.preventDefault(), options); // a long touch opens it
 

@@ -217,9 +217,14 @@ export class Link {
   }
 
   async #connect() {
+    let next;
+    try {
+      next = new Connection();
+    } catch {
+      return; // Chromium allows a page 500, and counts closed ones until it collects them. #watch tries again
+    }
     const attempt = new AbortController();
     this.#attempt = attempt;
-    const next = new Connection();
     const { group, token, dispatcher = false } = this.#options;
     try {
       await next.open({ group, token, dispatcher }, attempt.signal);

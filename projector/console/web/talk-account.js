@@ -1,4 +1,5 @@
 // The handset's sign-in. It is kept in this browser until its user signs out, or is signed out.
+// A tab stays with the user that it has, though another's invitation is opened beside it. A new tab gets the latest.
 
 import { randomText } from "./connection.js";
 
@@ -10,7 +11,7 @@ import { randomText } from "./connection.js";
 const signInKey = "talkstick-sign-in";
 const nonceKey = "talkstick-nonce";
 
-/** No relay serves just now, so the same call may work later. */
+/** No relay takes the call just now, so it may work later. */
 export class Unreachable extends Error {}
 
 /**
@@ -36,26 +37,44 @@ export async function acceptInvitation(invitation) {
   localStorage.setItem(nonceKey, nonce);
   const body = JSON.stringify({ invitation, nonce });
   const { status, answer } = await callRelay("sign-in", { method: "POST", body });
+  if (status === 429) throw new Unreachable("Too many sign-ins have failed on this network. This page keeps trying.");
   if (status !== 200) throw new Error(answer.error ?? "This invitation was not accepted. Ask for a new one.");
-  localStorage.setItem(signInKey, answer.token);
+  for (const storage of storages()) storage.setItem(signInKey, answer.token);
   return answer;
 }
 
 /** @returns {Promise<Account | null>} */
 export async function storedAccount() {
-  const token = localStorage.getItem(signInKey);
-  if (!token) return null;
-  const { status, answer } = await callRelay("me", { headers: { Authorization: `Bearer ${token}` } });
-  if (status === 200) return { ...answer, token };
-  if (status !== 401) throw new Unreachable(answer.error ?? "Talkstick cannot be reached. This page keeps trying.");
-  localStorage.removeItem(signInKey);
+  for (const storage of storages()) {
+    const token = storage.getItem(signInKey);
+    if (!token) continue;
+    const { status, answer } = await callRelay("me", { headers: { Authorization: `Bearer ${token}` } });
+    if (status === 200) {
+      sessionStorage.setItem(signInKey, token);
+      return { ...answer, token };
+    }
+    if (status !== 401) throw new Unreachable(answer.error ?? "Talkstick cannot be reached. This page keeps trying.");
+    forget(token);
+  }
   return null;
+}
+
+/** The tab's, and then the browser's. It is no constant, since to name them fails where site data is blocked. */
+function storages() {
+  return [sessionStorage, localStorage];
+}
+
+/** @param {string} token */
+function forget(token) {
+  for (const storage of storages()) {
+    if (storage.getItem(signInKey) === token) storage.removeItem(signInKey);
+  }
 }
 
 /** @param {Account} account */
 export async function endSignIn({ token }) {
   await callRelay("sign-out", { method: "POST", headers: { Authorization: `Bearer ${token}` } });
-  localStorage.removeItem(signInKey);
+  forget(token);
 }
 
 /** @param {OwnGroup} group */

@@ -51,9 +51,15 @@ function userEntry(user, me, list) {
   const act = (/** @type {string} */ text, /** @type {() => void} */ onClick) =>
     button({ "aria-label": `${text} ${name}`, "data-key": `${text} ${user.id}` }, onClick, text);
   const groups = el("span", {}, user.groups.length ? `In ${printable(user.groups.join(", "))}` : "In no group");
+  // The list may be hours old, and to save what it shows would undo a colleague's changes.
+  const change = () =>
+    call("GET", userPath(user.id)).then(
+      (latest) => editUser(latest, me, list),
+      () => list.reload(),
+    );
   const buttons = [
     act("Invite", () => invite(user)),
-    !user.read_only && act("Change", () => editUser(user, me, list)),
+    !user.read_only && act("Change", change),
     act("Sign out", () => signOutEverywhere(user)),
     !user.read_only && act("Remove", () => removeUser(user, list)),
   ];

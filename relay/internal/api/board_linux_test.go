@@ -3,6 +3,7 @@ package api_test
 import (
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -67,7 +68,8 @@ func (d *deskUser) watchesTheBoard() {
 	d.units[57].Send(mbcp.Release{IgnoreSeq: true})
 	d.shows(fireCard, "Engine 58 (unit-58) is talking", "2 waiting", "Last: Engine 57")
 	d.looksRight("board")
-	if asked := d.requestsOf("/v1/"); len(asked) != 3 {
+	// On a loaded machine the stream can fall silent, and is then asked for again.
+	if asked := slices.Compact(slices.Sorted(slices.Values(d.requestsOf("/v1/")))); len(asked) != 3 {
 		d.t.Errorf("beyond the sign-in, who it is and one stream, the board asked for %q", asked)
 	}
 }

@@ -109,6 +109,16 @@ func (b *tab) do(steps ...chromedp.Action[chromedp.Void]) {
 	relaytest.Must(b.t, chromedp.Do(b.ctx, steps...))
 }
 
+// inAnotherTab opens a link beside this page, until that shows the words.
+func (b *tab) inAnotherTab(link, words string) {
+	b.t.Helper()
+	ctx, closeTab := chromedp.NewContext(b.ctx)
+	defer closeTab()
+	other := &tab{t: b.t, ctx: ctx}
+	other.do(chromedp.Navigate(link))
+	other.shows("body", words)
+}
+
 // block says whether the requests for a path are to fail.
 func (b *tab) block(path string, blocked bool) {
 	b.t.Helper()
@@ -131,9 +141,10 @@ func (b *tab) value(format string, args ...any) string {
 	return text
 }
 
+// text is empty for an element that is hidden, since that may still hold what an earlier call has shown.
 func (b *tab) text(selector string) string {
 	b.t.Helper()
-	return b.value(`document.querySelector(%q)?.innerText ?? ""`, selector)
+	return b.value(`[document.querySelector(%q)].map((e) => e && !e.closest("[hidden]") ? e.innerText : "")`, selector)
 }
 
 // eventually is relaytest.Eventually for a condition that looks at the page.
@@ -166,10 +177,31 @@ func (b *tab) shows(selector string, words ...string) {
 	}
 }
 
+// guardClick keeps a click from the page if it does not land on what was meant. A chart acts on the press alone.
+const guardClick = `((selector, words) => {
+	window.aim = new AbortController();
+	const guard = (event) => {
+		aim.missed ||= !event.target.closest(selector)?.textContent.includes(words);
+		if (aim.missed) {
+			event.stopImmediatePropagation();
+			event.preventDefault();
+		} else if (event.type === "click" || event.target.closest(".chart")) {
+			aim.abort();
+		}
+	};
+	for (const type of ["mousedown", "click"]) addEventListener(type, guard, {capture: true, signal: aim.signal});
+})(%q, %q)`
+
 // click presses the mouse on the middle of the first element that matches and has the words.
+// It tries again if that has moved meanwhile, as when a banner comes or goes.
 func (b *tab) click(selector, words string) {
 	b.t.Helper()
-	b.do(chromedp.MouseClickXY(b.middleOf(selector, words)))
+	b.eventually("a click lands on "+selector, func() bool {
+		x, y := b.middleOf(selector, words)
+		b.value(guardClick, selector, words)
+		b.do(chromedp.MouseClickXY(x, y))
+		return b.value(`(aim.abort(), aim.missed)`) == "false"
+	})
 }
 
 func (b *tab) middleOf(selector, words string) (x, y float64) {

@@ -43,11 +43,16 @@ func (d *deskUser) runSteps(t *testing.T, steps []deskStep) {
 	}
 }
 
+func (d *deskUser) linkFor(id, manager string) string {
+	d.t.Helper()
+	made := d.relay.CallWith(http.StatusCreated, manager, "POST", "/v1/users/"+id+"/invitations", `{"page": "console"}`)
+	return d.relay.Field(made, "url")
+}
+
 // signInAs opens an invitation to the console.
 func (d *deskUser) signInAs(id, manager string) (link string) {
 	d.t.Helper()
-	made := d.relay.CallWith(http.StatusCreated, manager, "POST", "/v1/users/"+id+"/invitations", `{"page": "console"}`)
-	link = d.relay.Field(made, "url")
+	link = d.linkFor(id, manager)
 	d.do(chromedp.Navigate("about:blank"), chromedp.Navigate(link))
 	d.shows("#me", id)
 	return link
@@ -85,6 +90,7 @@ func TestInteropConsoleManagesPeople(t *testing.T) {
 	d.relay.Start()
 	d.runSteps(t, []deskStep{
 		{"signs in by invitation", d.signsInByInvitation},
+		{"follows a change of user or role", d.followsWhoIsSignedIn},
 		{"adds a group", d.addsAGroup},
 		{"adds and invites a user", d.addsAUser},
 		{"imports a roster", d.importsARoster},
@@ -109,6 +115,19 @@ func (d *deskUser) signsInByInvitation() {
 	d.do(chromedp.Navigate("about:blank"), chromedp.Navigate(link)) // it is used, but this browser has the sign-in
 	d.shows("nav", "Board", "Users", "Groups")
 	d.lacks("nav", "Approvals")
+}
+
+func (d *deskUser) followsWhoIsSignedIn() {
+	d.relay.AddUser("dora", "dispatcher")
+	d.inAnotherTab(d.linkFor("dora", relaytest.OperatorToken), "dora (dispatcher)")
+	d.shows("#me", "dora")
+	d.relay.Call(http.StatusOK, http.MethodPatch, "/v1/users/dora", `{"roles": []}`)
+	d.shows("main", "You have no role")
+
+	d.value(`location.hash = "#invitation=WRONG"`)
+	d.shows("form", "not a valid invitation", "earlier sign-in")
+	d.press(d.linkFor("olga", relaytest.OperatorToken), kb.Enter)
+	d.shows("#me", "olga")
 }
 
 func (d *deskUser) addsAGroup() {
@@ -154,10 +173,11 @@ func (d *deskUser) addsAUser() {
 	relaytest.Contains(d.t, me, `"id":"vera"`, `"groups":["equipe-nord"]`)
 	d.press(kb.Escape)
 
+	d.relay.Call(http.StatusOK, http.MethodPatch, "/v1/users/vera", `{"roles": ["supervisor"]}`) // unseen by the page
 	d.click(`[aria-label^=Change][aria-label*=vera]`, "")
 	d.click("dialog label", "dispatcher")
 	d.confirm("Save")
-	relaytest.Contains(d.t, d.get("/v1/users/vera"), `"roles":["dispatcher"]`)
+	relaytest.Contains(d.t, d.get("/v1/users/vera"), `"roles":["supervisor","dispatcher"]`)
 	if d.value(`document.querySelector("[aria-label^=Change][aria-label*=alice]")`) != "null" {
 		d.t.Error("a user of the settings file can be changed")
 	}
@@ -199,11 +219,18 @@ func (d *deskUser) changesMembers() {
 	d.looksRight("add-members")
 	d.confirm("Add")
 	d.shows("main", "62 members")
+	// The page does not see these two changes, and must not undo them.
+	d.relay.Call(http.StatusOK, http.MethodPatch, "/v1/groups/equipe-nord", `{"type": "prearranged"}`)
+	d.click(".page-head button", "Change")
+	d.confirm("Save")
+	d.shows("main", "Rings its members")
+	d.relay.Call(http.StatusOK, http.MethodPut, "/v1/groups/equipe-nord/members/vera", `{"may_end_emergency": true}`)
 	d.click(`[aria-label^=Change][aria-label*=vera]`, "")
+	d.shows("dialog", "Talking")
 	d.press(kb.End)
 	d.looksRight("member")
 	d.confirm("Save")
-	d.shows("#entries", "Pre-emptive")
+	d.shows("#entries", "Pre-emptive", "May end an emergency")
 	d.looksRight("group")
 	d.click(`[aria-label^=Take][aria-label*=olga]`, "")
 	d.confirm("Take out")

@@ -53,6 +53,7 @@ func TestInteropHandset(t *testing.T) {
 	run("sends from the grant on, and only while held", sendsOnlyWhileHeld)
 	run("raises an alarm in two steps, even while cut off", raisesAnAlarm)
 	run("says why a press has come to nothing", saysWhy)
+	run("keeps its user, and keeps trying", keepsItsUserAndKeepsTrying)
 }
 
 func sendsOnlyWhileHeld(t *testing.T, ann handset) {
@@ -98,14 +99,14 @@ func sendsOnlyWhileHeld(t *testing.T, ann handset) {
 	}
 }
 
-// sendsNothing compares the page's count of packets before and after some heartbeats.
+// sendsNothing waits until the page's count of packets, which lags, stands still for some heartbeats.
 func sendsNothing(t *testing.T, h handset) {
 	t.Helper()
-	before := h.packetsSent()
-	h.awaited(`new Promise((resolve) => setTimeout(resolve, 500, true))`)
-	if after := h.packetsSent(); after != before {
-		t.Errorf("with the button up, the page goes from %s packets to %s", before, after)
-	}
+	relaytest.Eventually(t, "the page stops sending", func() bool {
+		before := h.packetsSent()
+		h.awaited(`new Promise((resolve) => setTimeout(resolve, 500, true))`)
+		return h.packetsSent() == before
+	})
 }
 
 func raisesAnAlarm(t *testing.T, ann handset) {
@@ -184,6 +185,35 @@ func saysWhy(t *testing.T, ann handset) {
 	ann.shows("#status", "You are next")
 	r.Call(http.StatusOK, http.MethodDelete, "/v1/sessions/work/queue", "")
 	ann.shows("#stage", "You cannot talk now", "A dispatcher took you out of the line")
+}
+
+// refuseOnce has the next call meet the limit on sign-ins, and the next connection Chromium's limit on those.
+const refuseOnce = `((fetch, Peer) => {
+	window.fetch = async () => (window.fetch = fetch, Response.json({}, {status: 429}));
+	window.RTCPeerConnection = function () {
+		window.RTCPeerConnection = Peer;
+		throw new DOMException("Cannot create so many PeerConnections", "UnknownError");
+	};
+})(fetch, RTCPeerConnection)`
+
+func keepsItsUserAndKeepsTrying(t *testing.T, ann handset) {
+	r := relaytest.Start(t)
+	addCrew(r)
+	ann.visit(r.URL + "/talk/")
+	ann.shows("#door", "You need an invitation")
+	ann.value(refuseOnce)
+	_, secret := r.Invite("ann")
+	ann.value(`location.hash = %q`, secret)
+	ann.click("#join", "")
+	ann.shows("#summary", "1 here")
+
+	bens, _ := r.Invite("ben")
+	ann.inAnotherTab(bens, "Hello, Ben")
+	ann.click("#leave", "")
+	ann.shows("#door", "Hello, Ann")
+	ann.click("#door button", "Sign out")
+	ann.click("#door .choice", "Sign out")
+	ann.shows("#door", "Hello, Ben")
 }
 
 func TestInteropBrowserSaysWhatToDoAboutEachObstacle(t *testing.T) {

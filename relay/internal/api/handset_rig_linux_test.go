@@ -187,16 +187,18 @@ func (h handset) letGo() { h.space(input.DispatchKeyEventTypeKeyUp) }
 // touch begins a touch on the big button, or ends it in one way or another.
 func (h handset) touch(event input.DispatchTouchEventType) {
 	h.t.Helper()
+	h.touchOn("#talk", event)
+}
+
+func (b *tab) touchOn(selector string, event input.DispatchTouchEventType) {
+	b.t.Helper()
 	touch := input.DispatchTouchEventParams{Type: event, TouchPoints: []*input.TouchPoint{}}
 	if event == input.DispatchTouchEventTypeTouchStart {
-		var at input.TouchPoint
-		const middle = `[talk.getBoundingClientRect()].map((b) => [b.x + b.width / 2, b.y + b.height / 2])`
-		_, err := fmt.Sscanf(h.value(middle), "%g,%g", &at.X, &at.Y)
-		relaytest.Must(h.t, err)
-		touch.TouchPoints = append(touch.TouchPoints, &at)
+		x, y := b.middleOf(selector, "")
+		touch.TouchPoints = append(touch.TouchPoints, &input.TouchPoint{X: x, Y: y})
 	}
-	_, err := chromedp.Call(h.ctx, input.DispatchTouchEvent, touch)
-	relaytest.Must(h.t, err)
+	_, err := chromedp.Call(b.ctx, input.DispatchTouchEvent, touch)
+	relaytest.Must(b.t, err)
 }
 
 // awaited gives what a promise comes to, as text.

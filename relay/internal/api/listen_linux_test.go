@@ -108,6 +108,8 @@ func TestInteropConsoleListensToTwoGroupsAndTalksIntoOne(t *testing.T) {
 		t.Errorf("the microphone has gone to %s groups at once", most)
 	}
 
+	d.holdsByFingerWhileCardsMove(card("north"))
+
 	d.click(card("south")+"button", "Stop listening")
 	d.relay.AwaitPeople("south", "south-1")
 	d.click("header button", "Sign out")
@@ -115,4 +117,18 @@ func TestInteropConsoleListensToTwoGroupsAndTalksIntoOne(t *testing.T) {
 	if !strings.Contains(d.handlingLog(), "signed_out") {
 		t.Error("the sign-in outlasts signing out")
 	}
+}
+
+func (d *deskUser) holdsByFingerWhileCardsMove(card string) {
+	d.touchOn(card+".hold", input.DispatchTouchEventTypeTouchStart)
+	d.shows(card, "Talk now")
+	d.relay.AddGroup("alpha")
+	d.shows("#board", "alpha")
+	d.shows(card, "Talk now")
+	if d.value(`document.querySelector(%q).matches(":focus")`, card+".hold") != "true" {
+		d.t.Error("the held button has been taken out of the page")
+	}
+	d.value(`((node) => node.parentNode.append(node))(document.querySelector(%q))`, card) // which loses the finger
+	d.touchOn(card+".hold", input.DispatchTouchEventTypeTouchEnd)
+	d.shows(card, "Nobody is talking", "Hold to talk")
 }
