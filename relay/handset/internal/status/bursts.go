@@ -25,17 +25,26 @@ type burst struct {
 	talker       string // empty until a Taken names it
 	began, ended time.Time
 	hadMedia     bool
-	hadVoice     bool
+	packets      int  // of voice
+	lacksIdle    bool // the next talker's Taken or voice ended it
 	ssrc         uint32
+	follows      *uint32 // the SSRC of the burst before, whose last packets may come after this one's first
 }
 
 // arrival ties a message to the burst in which it began to arrive. Messages themselves name no sender.
 type arrival struct {
 	id    string
 	burst *burst // nil if that cannot be told
+	at    time.Time
+	// What the burst had carried by then.
+	followsMedia bool
+	packets      int
 }
 
-// Sender names whoever sent a message. Until settled is true, a late Taken may yet replace Unknown.
+// mayBeginNextBurst reports whether the message could be the next talker's, with the floor messages between missing.
+func (m arrival) mayBeginNextBurst() bool { return m.followsMedia && m.packets == m.burst.packets }
+
+// Sender names whoever sent a message. Until settled is true, what comes next may yet change the name.
 func (t *Tracker) Sender(messageID string) (name string, settled bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -43,8 +52,14 @@ func (t *Tracker) Sender(messageID string) (name string, settled bool) {
 	if i < 0 || t.messages[i].burst == nil {
 		return Unknown, true
 	}
-	b := t.messages[i].burst
-	return cmp.Or(b.talker, Unknown), !b.awaitsName(time.Now())
+	m := t.messages[i]
+	b := m.burst
+	if m.mayBeginNextBurst() && b.lacksIdle && b.ended.Sub(m.at) <= lateTaken {
+		return Unknown, true
+	}
+	now := time.Now()
+	inDoubt := m.mayBeginNextBurst() && b.ended.IsZero() && now.Sub(m.at) <= lateTaken
+	return cmp.Or(b.talker, Unknown), !inDoubt && !b.awaitsName(now)
 }
 
 func (b *burst) awaitsName(now time.Time) bool {
@@ -52,7 +67,11 @@ func (b *burst) awaitsName(now time.Time) bool {
 }
 
 func (t *Tracker) beginBurst(talker string, now time.Time) {
+	before := t.burst
 	t.burst = &burst{talker: talker, began: now}
+	if before != nil && before.packets > 0 {
+		t.burst.follows = new(before.ssrc)
+	}
 	t.floor.Taken = true
 	t.floor.Talker = cmp.Or(talker, Unknown)
 	t.floor.Since = now
@@ -66,6 +85,15 @@ func (t *Tracker) endBurst(now time.Time) {
 	}
 }
 
+// replaceBurst begins a burst, and ends any that no Idle has.
+func (t *Tracker) replaceBurst(talker string, now time.Time) {
+	if t.floor.Taken {
+		t.burst.lacksIdle = true
+	}
+	t.endBurst(now)
+	t.beginBurst(talker, now)
+}
+
 func (t *Tracker) justEnded(now time.Time) bool {
 	return !t.floor.Taken && t.burst != nil && now.Sub(t.burst.ended) <= lateMedia
 }
@@ -77,18 +105,27 @@ func (t *Tracker) onTaken(talker string, now time.Time) {
 		t.burst.talker = talker
 		t.floor.Talker = talker
 	default:
-		t.endBurst(now)
-		t.beginBurst(talker, now)
+		t.replaceBurst(talker, now)
 	}
 }
 
+// onVoice takes another SSRC in mid-burst for another talker, whose Taken is missing as well as any Idle before it.
 func (t *Tracker) onVoice(ssrc uint32, now time.Time) {
-	straggles := t.justEnded(now) && (!t.burst.hadMedia || t.burst.hadVoice && t.burst.ssrc == ssrc)
+	if b := t.burst; t.floor.Taken {
+		if b.follows != nil && *b.follows == ssrc && now.Sub(b.began) <= lateMedia {
+			b.hadMedia = true
+			return // it may be either burst's
+		}
+		if b.packets > 0 && b.ssrc != ssrc {
+			t.replaceBurst("", now)
+		}
+	}
+	straggles := t.justEnded(now) && (!t.burst.hadMedia || t.burst.packets > 0 && t.burst.ssrc == ssrc)
 	if !t.floor.Taken && !straggles {
 		t.beginBurst("", now)
 	}
 	t.burst.hadMedia = true
-	t.burst.hadVoice = true
+	t.burst.packets++
 	t.burst.ssrc = ssrc
 }
 
@@ -101,9 +138,11 @@ func (t *Tracker) onChunk(chunk *controller.Chunk, listening bool, now time.Time
 	if listening && !t.floor.Taken && !t.justEnded(now) {
 		t.beginBurst("", now)
 	}
-	m := arrival{id: chunk.MessageID}
+	m := arrival{id: chunk.MessageID, at: now}
 	if t.floor.Taken || t.justEnded(now) && !t.burst.hadMedia {
 		m.burst = t.burst
+		m.followsMedia = t.burst.hadMedia
+		m.packets = t.burst.packets
 		t.burst.hadMedia = true
 	}
 	t.messages = append(t.messages[max(0, len(t.messages)+1-maxArrivals):], m)

@@ -11,8 +11,8 @@ import (
 	"github.com/talkstick/talkstick/controller/mbcp"
 )
 
-// play takes words: idle, text, voiceN with the SSRC N, a time to wait, or the name in a Taken.
-// It returns the count of bursts, and the sender of each text.
+// play takes words: idle, T13, text, voiceN with the SSRC N, a time to wait, or the name in a Taken.
+// It returns the count of bursts, and the sender of each text, with a ? if that is not settled.
 func play(script string) string {
 	var tracker Tracker
 	var texts []string
@@ -23,6 +23,8 @@ func play(script string) string {
 			time.Sleep(pause)
 		case word == "idle":
 			tracker.notify(controller.FloorIdle, mbcp.Idle{})
+		case word == "T13":
+			tracker.notify(controller.MediaEnded, nil)
 		case word == "text":
 			chunk := &controller.Chunk{MessageID: fmt.Sprint(i), Size: 1}
 			texts = append(texts, chunk.MessageID)
@@ -36,8 +38,11 @@ func play(script string) string {
 	}
 	result := fmt.Sprint(tracker.Floor().Bursts)
 	for _, id := range texts {
-		sender, _ := tracker.Sender(id)
+		sender, settled := tracker.Sender(id)
 		result += " " + sender
+		if !settled {
+			result += "?"
+		}
 	}
 	return result
 }
@@ -56,6 +61,18 @@ func TestMediaStandsForALostTakenButBorrowsNoName(t *testing.T) {
 		"Chief idle text":                        "1 Chief",
 		"text idle Bob":                          "1 Someone",
 		"text 2s Bob":                            "1 Someone",
+
+		// Both the Idle and the next Taken are missing.
+		"Chief text voice1 text voice2 idle":               "2 Chief Someone",
+		"Chief text text 400ms Bob idle":                   "2 Chief Someone",
+		"Chief voice1 text 2s Bob":                         "1 Chief",
+		"Chief voice1 text voice1 voice2 text idle":        "2 Chief Someone",
+		"Chief voice1 voice2 voice1 text 1s Bob idle":      "2 Bob",
+		"Chief 4s T13 text idle":                           "2 Someone",
+		"Chief voice1 Bob voice1 voice2 voice1 text idle":  "2 Bob",
+		"Bob voice1 idle Bob voice1 1s voice1 text voice1": "1 Bob",
+		"Bob voice1 idle Bob voice1 idle voice1 text":      "2 Someone?",
+		"Chief voice1 text":                                "0 Chief?",
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			if got := play(script); got != want {

@@ -106,8 +106,11 @@ func (t *Tracker) Observe(ev *controller.Event, out *controller.Outcome) {
 func (t *Tracker) onNotice(news controller.Cause, message mbcp.Message, now time.Time) {
 	f := &t.floor
 	switch news {
-	case controller.FloorIdle, controller.FloorGranted, controller.MediaEnded:
+	case controller.FloorIdle, controller.FloorGranted:
 		t.endBurst(now)
+	case controller.MediaEnded:
+		t.endBurst(now)
+		t.burst = nil // after so long a silence, nothing that comes is a late part of it
 	case controller.FloorDenied, controller.FloorRevoked, controller.NoAnswer, controller.NotQueued,
 		controller.ListenOnly:
 		f.Failure = Describe(news, message)
