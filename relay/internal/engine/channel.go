@@ -23,7 +23,7 @@ type channel struct {
 	mcSSRC      uint32
 	remotePath  string // for MSRP, the participant's own
 
-	// joinBatch holds the participant's join. Until that is durable it may yet be forgotten, and gets no media.
+	// joinBatch holds the participant's join. Until that is durable it may yet be forgotten, so its media waits.
 	joinBatch       uint64
 	limiter         ratelimit.Limiter
 	reportLimiter   ratelimit.Limiter
@@ -87,6 +87,7 @@ func (e *Engine) syncChannels(s *session, who string) {
 		e.watchMedia(s.channels[who], false)
 		if p := s.phones[who]; p != nil && p.reservations == nil {
 			p.reservations = e.pipeline.Take(p.stream())
+			e.reserveSequenceNumbers(p) // or it would miss what is said before the next frame
 		}
 		e.dialMSRP(s.channels[who])
 	}

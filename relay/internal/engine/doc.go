@@ -3,7 +3,8 @@
 //
 // These always hold:
 //   - Only Engine.step changes a session, and it journals what it does.
-//   - No floor message or notice leaves before its batch is durable. Media under a durable grant leaves at once.
+//   - No floor message or notice leaves before its batch is durable. Media under a durable grant leaves at once,
+//     and for a joiner as soon as its join is durable.
 //   - A call that succeeds has only been decided. Nobody may be told so before its batch is durable.
 //   - It never reads the store. A call that needs to know what is there fails without effect; see WithLookups.
 //   - It has no clock, lock or goroutine. It is told the time, sends through a Network and offers its batches

@@ -53,14 +53,36 @@ func (e *Engine) holdBack(from *channel, m media, untilBatch uint64) {
 	e.pipeline.AfterBatch(untilBatch, len(m.datagram), func() { e.sendToListeners(from, m) })
 }
 
+// holdForJoiners sends media to each joiner right after its join is durable, since the journal counts it as relayed.
+func (e *Engine) holdForJoiners(from *channel, m media, joiners []destination) {
+	const destinationSize = 80 // roughly, in bytes
+	m.datagram = bytes.Clone(m.datagram)
+	slices.SortStableFunc(joiners, func(a, b destination) int { return cmp.Compare(a.joinBatch, b.joinBatch) })
+	for len(joiners) > 0 {
+		n := 1
+		for n < len(joiners) && joiners[n].joinBatch == joiners[0].joinBatch {
+			n++
+		}
+		together := joiners[:n]
+		joiners = joiners[n:]
+		size := len(m.datagram) + n*destinationSize
+		e.pipeline.AfterBatch(together[0].joinBatch, size, func() { e.sendTo(together, from, m) })
+	}
+}
+
 func (e *Engine) sendToListeners(from *channel, m media) {
+	e.sendTo(from.session.destinations(from.Floor, cmp.Or(m.reportVia, from.Channel), m.listeners), from, m)
+}
+
+func (e *Engine) sendTo(destinations []destination, from *channel, m media) {
 	isReport := m.reportVia != ""
 	sent := 0
 	packet := outgoing(from, m.datagram)
-	destinations := from.session.destinations(from.Floor, cmp.Or(m.reportVia, from.Channel), m.listeners)
+	var joiners []destination
 	for i := range destinations {
 		switch to := &destinations[i]; {
 		case !e.pipeline.IsDurable(to.joinBatch):
+			joiners = append(joiners, *to)
 		case isReport && (to.phone != nil || to.srtp != nil || to.mcptt):
 			// It describes another stream than the one that these get.
 		case to.phone != nil:
@@ -78,6 +100,9 @@ func (e *Engine) sendToListeners(from *channel, m media) {
 			e.Network.Send(to.port, to.remote, m.datagram)
 			sent++
 		}
+	}
+	if joiners != nil {
+		e.holdForJoiners(from, m, joiners)
 	}
 	e.sent += uint64(sent)
 	if e.Limits.Congestion > 0 {

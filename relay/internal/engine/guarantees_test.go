@@ -50,6 +50,28 @@ func TestVoiceDoesNotWaitForTheDisk(t *testing.T) {
 	r.expect("rtp 2 -> bob") // not held by bob's request, and not sent to a joiner that may be forgotten
 }
 
+func TestJoinerIsSentAllThatIsJournaledAsRelayedToIt(t *testing.T) {
+	r := newRig(t, Limits{})
+	r.call("s", defaults, "alice", "bob")
+	r.holds("alice")
+	r.must(r.join("s", r.participant("carol")))
+	inFlight := r.NextBatch()
+	r.talks("alice", 1)
+	r.must(r.join("s", r.participant("dave")))
+	r.talks("alice", 2)
+	r.expect("rtp 1 -> bob", "rtp 2 -> bob")
+
+	r.must(r.store.Append(inFlight))
+	r.Committed()
+	r.talks("alice", 3)
+	r.expect(`taken by="alice" -> carol`, "rtp 1 -> carol", "rtp 2 -> carol", "rtp 3 -> bob", "rtp 3 -> carol")
+
+	r.says("alice", mbcp.Release{LastSeq: 3})
+	r.commit()
+	r.expect(`taken by="alice" -> dave`, "rtp 2 -> dave", "rtp 3 -> dave",
+		"idle -> alice", "idle -> bob", "idle -> carol", "idle -> dave")
+}
+
 func TestLastPacketIsHeardBeforeTheNextTalkerIsAnnounced(t *testing.T) {
 	r := newRig(t, Limits{})
 	r.call("s", defaults, "alice", "bob")

@@ -238,6 +238,22 @@ func TestPhoneHearsOneStreamThatNeverRunsBackwards(t *testing.T) {
 	}
 }
 
+func TestPhoneThatJoinsInMidBurstHearsItFromItsJoin(t *testing.T) {
+	r := newPhoneRig(t, controller.Timers{})
+	r.must(r.leave("s", "pat"))
+	r.holds("alice")
+	pat := r.participant("pat")
+	pat.Protocol = controller.ProtocolDTMF
+	r.must(r.join("s", pat))
+	r.heard = nil
+	r.talks("alice", 1)
+	r.commit()
+	r.talks("alice", 2) // still before the phone's first frame
+	if len(r.heard) != 2 || r.heard[1].SequenceNumber != r.heard[0].SequenceNumber+1 {
+		t.Errorf("of two packets, the phone heard %v", r.heard)
+	}
+}
+
 func TestPhoneOnHoldIsStillSentReports(t *testing.T) {
 	r := newPhoneRig(t, controller.Timers{})
 	pat, _ := r.sessions["s"].member("pat")

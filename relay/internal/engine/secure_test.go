@@ -484,3 +484,20 @@ func BenchmarkSendToSecureListeners(b *testing.B) {
 	}
 	r.expectDrops(metrics.SRTPUnreserved, 0)
 }
+
+func TestSecureJoinerHearsWhatWaitedForItsJoin(t *testing.T) {
+	r := newSecureRig(t, controller.ProtocolDTMF)
+	r.must(r.leave("s", "carol"))
+	r.holds("alice")
+	r.keys[0].Theirs = srtp.NewKey(srtp.AESCM)
+	r.must(r.joinWith(control.Join{Session: "s", Participant: r.carol, Keys: r.keys}))
+	r.takeAnswer()
+	r.heard = 0
+	r.talks("alice", 1)
+	r.talks("alice", 2)
+	early := r.heard
+	r.commit()
+	if early != 0 || r.heard != 2 {
+		t.Errorf("of two packets, carol heard %d before her join was durable, and %d in all", early, r.heard)
+	}
+}
