@@ -23,6 +23,8 @@ func (ev *Event) String() string {
 			ev.Kind, ev.Chunk.MessageID, ev.Chunk.Offset, ev.Chunk.Size, ev.Chunk.End)
 	case ev.Kind == Join && ev.Member != nil:
 		what = fmt.Sprintf("join %q %q", ev.Member.Nick, ev.Member.URI)
+	case ev.Call != nil && ev.Cause == WrongPassword:
+		what = fmt.Sprintf("%s from %s claims to be %q", ev.Call.Method, ev.Call.Source, ev.Call.Claimed)
 	case ev.Call != nil:
 		what = fmt.Sprintf("call %q -> %q", ev.Call.From, ev.Call.To)
 	case ev.Gap != nil:

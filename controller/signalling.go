@@ -10,11 +10,14 @@ const (
 )
 
 // A Transport event with a Call says that the call was Called, or how it failed:
-// Declined, Busy, NoAnswer, Unreachable or Refused. A call that succeeds ends in the Join of its To.
+// Declined, Busy, NoAnswer, Unreachable, Refused or WrongPassword.
+// A call that succeeds ends in the Join of its To.
 const (
 	Called      Cause = "called"      // the relay is about to ring To
 	Unreachable Cause = "unreachable" // To has no device registered
 	Refused     Cause = "refused"     // the relay turned From away, and rang nobody
+	// WrongPassword says that someone at Source gave the name of Claimed. Who that was is not known, so it has no From.
+	WrongPassword Cause = "wrong_password"
 )
 
 // Why the relay updated a participant that has joined by SDP. The first four are also its MediaFault from then on.
@@ -34,4 +37,11 @@ type Call struct {
 	ToGroup bool   `json:"to_group,omitempty"`
 	Status  int    `json:"status,omitempty"` // the SIP status that stands for its failure
 	Reason  string `json:"reason,omitempty"` // what the caller was told, if the relay refused it
+	// PreEstablished says that it was to set up a pre-established session, and so called nobody.
+	PreEstablished bool `json:"pre_established,omitempty"`
+
+	// With WrongPassword: a user's URI, the IP that the request came from, and its SIP method.
+	Claimed string `json:"claimed,omitempty"`
+	Source  string `json:"source,omitempty"`
+	Method  string `json:"method,omitempty"`
 }

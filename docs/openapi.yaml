@@ -1086,6 +1086,10 @@ components:
         to_group: {type: boolean}
         status: {type: integer}
         reason: {type: string}
+        pre_established: {type: boolean, description: It was to set up a pre-established session}
+        claimed: {type: string, description: "The user whose name came with a wrong password. Who sent it is not known, so from is empty"}
+        source: {type: string, description: The IP that the wrong password came from}
+        method: {type: string, description: The SIP method of that request}
     Report:
       type: object
       properties:

@@ -1,6 +1,7 @@
 package projector
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -16,13 +17,17 @@ const RefusedPrefix = "refused-"
 // RefusedCall is a call that the relay turned away, with the status and the reason that its caller was given.
 type RefusedCall controller.Call
 
+// Name returns the URI that the call is found by: its caller's, or the one that came with a wrong password.
+func (c RefusedCall) Name() string { return cmp.Or(c.From, c.Claimed) }
+
 // refusedCalls returns the calls that such a session holds.
 func refusedCalls(src journal.Source, id string) (calls []RefusedCall, err error) {
 	if !strings.HasPrefix(id, RefusedPrefix) {
 		return nil, nil
 	}
 	err = journal.Read(src, journal.SessionStream(id), 1, func(e *journal.Entry) error {
-		if ev := e.Event; ev != nil && ev.Call != nil && ev.Cause == controller.Refused {
+		ev := e.Event
+		if ev != nil && ev.Call != nil && (ev.Cause == controller.Refused || ev.Cause == controller.WrongPassword) {
 			calls = append(calls, RefusedCall(*ev.Call))
 		}
 		return nil
@@ -35,7 +40,7 @@ func refusedCalls(src journal.Source, id string) (calls []RefusedCall, err error
 func (q Query) admitsRefusal(src journal.Source, id string) bool {
 	calls, err := refusedCalls(src, id)
 	return err != nil || slices.ContainsFunc(calls, func(call RefusedCall) bool {
-		return (q.Participant == "" || uri.Names(q.Participant, call.From)) &&
+		return (q.Participant == "" || uri.Names(q.Participant, call.Name())) &&
 			(q.Group == "" || call.ToGroup && uri.Names(q.Group, call.To))
 	})
 }

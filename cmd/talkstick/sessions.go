@@ -129,8 +129,12 @@ func printRefusals(sessions []projector.Summary) error {
 	var rows [][]string
 	for _, s := range sessions {
 		for _, call := range s.Refused {
-			rows = append(rows,
-				[]string{s.ID, timestamp(s.Opened), call.From, call.To, fmt.Sprint(call.Status), call.Reason})
+			from := call.From
+			if call.Claimed != "" {
+				from = fmt.Sprintf("someone at %s, as %s", call.Source, call.Claimed)
+			}
+			to := cmp.Or(call.To, "("+call.Method+")")
+			rows = append(rows, []string{s.ID, timestamp(s.Opened), from, to, fmt.Sprint(call.Status), call.Reason})
 		}
 	}
 	return printTable("SESSION\tTIME\tFROM\tTO\tSTATUS\tREASON", rows)

@@ -23,7 +23,8 @@ var whyHelp = kong.Vars{
 
 func (*whyCommand) Help() string {
 	return `For each time that the participant tried to talk, it says what happened and why, and cites the journal's
-entries. For a group it looks across all its sessions, and at the calls to it that were refused.
+entries. For a group it looks across all its sessions, at the calls to it that were refused, and at wrong
+passwords that came with the participant's name.
 
 Example:
 

@@ -52,6 +52,7 @@ func CheckIndexes(store journal.Store) func(journal.Stream, *controller.Event) e
 		switch {
 		case ev.Alert:
 			parties = []string{ev.Who}
+		case ev.Cause == controller.WrongPassword: // it is nobody's act, so no export is to find it
 		case ev.Call != nil && ev.Cause == controller.Refused:
 			parties = []string{ev.Call.To, ev.Call.From}
 		case ev.Call != nil:

@@ -30,7 +30,8 @@ func (storeCatalog) GroupURI(id string) string {
 }
 
 // groupStore has the group fire on 1 December at 14:02 and at 16:02, and on the 2nd at 14:02, for five minutes each.
-// Carol's call is refused on the 1st at 16:03.
+// Carol's call is refused on the 1st at 16:03. Then come 30 wrong passwords in her name, and Erin is refused a
+// pre-established session.
 func groupStore(t *testing.T) *bolt.Store {
 	store := emptyStore(t, t.TempDir())
 	open := func(id, group string, after time.Duration) *calltest.Call {
@@ -49,11 +50,21 @@ func groupStore(t *testing.T) *bolt.Store {
 	commit(open("three", fire, 24*time.Hour).Play(pair+"bob asks; wait 5m; end"), store)
 	commit(open("north", "sip:ems@north.example", 0).Play("end"), store)
 	commit(open("south", "sip:ems@south.example", 0).Play("end"), store)
-	refused := open("refused-1", "", 2*time.Hour+time.Minute)
-	refused.Step(controller.Event{Kind: controller.Transport, Cause: controller.Refused, Call: &controller.Call{
-		From: "sip:carol@example.com", To: fire, ToGroup: true, Status: 403, Reason: "not a member",
-	}})
-	commit(refused.Play("end"), store)
+	refusals := 0
+	refuse := func(cause controller.Cause, call controller.Call) {
+		refusals++
+		c := open(fmt.Sprint("refused-", refusals), "", 2*time.Hour+time.Minute+time.Duration(refusals)*time.Second)
+		c.Step(controller.Event{Kind: controller.Transport, Cause: cause, Call: &call})
+		commit(c.Play("end"), store)
+	}
+	const carol = "sip:carol@example.com"
+	refuse(controller.Refused, controller.Call{
+		From: carol, To: fire, ToGroup: true, Status: 403, Reason: "not a member",
+	})
+	for range 30 {
+		refuse(controller.WrongPassword, controller.Call{Claimed: carol, Source: "192.0.2.7", Method: "REGISTER"})
+	}
+	refuse(controller.Refused, controller.Call{From: "sip:erin@example.com", PreEstablished: true, Status: 488})
 	return store
 }
 
@@ -67,6 +78,9 @@ func TestWhyStartsFromAGroupAndATime(t *testing.T) {
 		{"fire", "bob", "2026-12-02", "in session three|nothing came from the handset"},
 		{"fire", "bob", "14:02", "do you mean 2026-12-02 14:02 or 2026-12-01 14:02?"},
 		{"fire", "carol", "16:03", "refused the call from sip:carol|403: not a member|two was on, but carol was not"},
+		{"fire", "carol", "16:03", "Someone at 192.0.2.7 gave the name sip:carol|to register a phone|25 more refusals"},
+		{"new", "carol", "16:03", "with a wrong password|or anyone else"},
+		{"fire", "erin", "16:03", "refused to set up a pre-established session for sip:erin@example.com"},
 		{"fire", "bob", "16:03", "two was on, but bob was not in it|No call from bob"},
 		{"fire", "rob", "16:03", "No call from rob"},
 		{"fire", "zachary", "16:03", "No call from zachary|Nobody by that name"},

@@ -12,7 +12,7 @@ import (
 // addRefusals answers for a caller whom the session turned away, and reports whether the name is such a one's.
 func (a *answer) addRefusals(name string) bool {
 	for _, refusal := range a.timeline.Refusals {
-		if uri.Names(name, refusal.From) {
+		if uri.Names(name, cmp.Or(refusal.From, refusal.Claimed)) {
 			a.Calls = append(a.Calls, &refusal.Statement)
 		}
 	}

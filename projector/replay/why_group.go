@@ -14,8 +14,9 @@ import (
 	"github.com/talkstick/talkstick/projector/when"
 )
 
-// mostRefusals bounds the refused calls that are told, since a phone may redial for hours.
-const mostRefusals = 20
+// These bound what is told, since a phone may redial for hours. Wrong passwords, which anyone can send, are counted
+// apart, so that they hide no refusal that is known to be the participant's.
+const mostRefusals, mostWrongPasswords = 20, 5
 
 // groupAnswer is what Why finds across a group's sessions.
 type groupAnswer struct {
@@ -43,7 +44,10 @@ func askGroup(src journal.Source, name string, options Options) (*groupAnswer, e
 		Group: g.uri, Participant: options.Participants[0], src: src, options: options,
 		Findings: []*timeline.Statement{}, Calls: []*timeline.Statement{}, Sessions: []*answer{},
 	}
-	refused := slices.DeleteFunc(g.refused, a.otherCaller())
+	refused, err := a.refusals(g)
+	if err != nil {
+		return nil, err
+	}
 	var latest controller.Time // an offset is from the start of the latest session, as for a replay
 	if len(g.sessions) > 0 {
 		latest = g.sessions[len(g.sessions)-1].Opened
@@ -68,14 +72,38 @@ func askGroup(src journal.Source, name string, options Options) (*groupAnswer, e
 	return a, errors.Join(a.failures...)
 }
 
-// otherCaller returns a test for refused calls that are not the participant's, by URI, user part or user's id.
-func (a *groupAnswer) otherCaller() func(projector.Summary) bool {
+// refusals returns those under the participant's URI, user part or user's id, the oldest first: of its calls to the
+// group, and of what would keep it out of every group.
+func (a *groupAnswer) refusals(g *group) ([]projector.Summary, error) {
+	q, err := g.query(&a.options)
+	if err != nil {
+		return nil, err
+	}
 	address := a.options.Catalog.UserURI(a.Participant)
-	return func(s projector.Summary) bool {
-		return !slices.ContainsFunc(s.Refused, func(call projector.RefusedCall) bool {
+	q.Refused = true
+	q.Group = ""
+	q.Participant = cmp.Or(address, a.Participant)
+	general, err := listAll(a.options.Catalog, q)
+	if err != nil {
+		return nil, err
+	}
+	general = slices.DeleteFunc(general, func(s projector.Summary) bool { return !concernsEveryGroup(s) })
+	ofGroup := slices.DeleteFunc(g.refused, func(s projector.Summary) bool {
+		return concernsEveryGroup(s) || !slices.ContainsFunc(s.Refused, func(call projector.RefusedCall) bool {
 			return uri.Names(a.Participant, call.From) || address != "" && uri.Same(address, call.From)
 		})
-	}
+	})
+	all := slices.Concat(ofGroup, general)
+	slices.SortStableFunc(all, func(x, y projector.Summary) int { return cmp.Compare(x.Opened, y.Opened) })
+	return all, nil
+}
+
+func isWrongPassword(s projector.Summary) bool {
+	return len(s.Refused) > 0 && s.Refused[0].Claimed != ""
+}
+
+func concernsEveryGroup(s projector.Summary) bool {
+	return isWrongPassword(s) || len(s.Refused) > 0 && s.Refused[0].PreEstablished
 }
 
 // askEach adds the answers of those sessions that the participant was in, and returns the others.
@@ -129,12 +157,16 @@ func (a *groupAnswer) find(format string, args ...any) {
 }
 
 func (a *groupAnswer) addRefusals(refused []projector.Summary) {
-	if more := len(refused) - mostRefusals; more > 0 {
-		a.find("%s more were refused earlier; `talkstick sessions --refused` lists them.", timeline.Count(more, "call"))
-		refused = refused[more:]
+	told := latestRefusals(refused)
+	if more := len(refused) - len(told); more > 0 {
+		a.find("The journal has %s from earlier; `talkstick sessions --refused` lists all.",
+			timeline.Count(more, "more refusal"))
 	}
-	for _, s := range refused {
-		found, err := askSession(a.src, s.ID, Options{Participants: []string{s.Refused[0].From}})
+	if slices.ContainsFunc(told, isWrongPassword) {
+		a.find("Only some wrong passwords are journaled. The relay's log has every one.")
+	}
+	for _, s := range told {
+		found, err := askSession(a.src, s.ID, Options{Participants: []string{s.Refused[0].Name()}})
 		if err != nil {
 			a.failures = append(a.failures, err)
 			continue
@@ -144,6 +176,22 @@ func (a *groupAnswer) addRefusals(refused []projector.Summary) {
 			a.Calls = append(a.Calls, call)
 		}
 	}
+}
+
+func latestRefusals(refused []projector.Summary) (latest []projector.Summary) {
+	calls, passwords := mostRefusals, mostWrongPasswords
+	for _, s := range slices.Backward(refused) {
+		room := &calls
+		if isWrongPassword(s) {
+			room = &passwords
+		}
+		if *room > 0 {
+			*room--
+			latest = append(latest, s)
+		}
+	}
+	slices.Reverse(latest)
+	return latest
 }
 
 // addNoCall is for a participant of whom the group has no trace. It returns an error if the name looks mistyped.
@@ -157,7 +205,7 @@ func (a *groupAnswer) addNoCall() error {
 		around = fmt.Sprintf(" within %.0f minutes of that time", reach.Minutes())
 	}
 	a.find("No call from %s to the group is recorded%s, neither accepted nor refused. One that never reached "+
-		"the relay leaves no trace, and one with a wrong password is only in the relay's log.", a.Participant, around)
+		"the relay leaves no trace, and one with a wrong password may be only in its log.", a.Participant, around)
 	if !known {
 		a.find("Nobody by that name has been in any session in this journal.")
 	}

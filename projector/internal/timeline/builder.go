@@ -103,6 +103,9 @@ func (b *Builder) onEvent(e *journal.Entry) {
 		if ev.Call != nil && ev.Cause == controller.Refused {
 			b.onRefusal(ev.Call)
 		}
+		if ev.Call != nil && ev.Cause == controller.WrongPassword {
+			b.onWrongPassword(ev.Call)
+		}
 		b.onTransport(ev)
 	}
 }

@@ -10,18 +10,39 @@ import (
 
 // Refusal is a call that the relay turned away.
 type Refusal struct {
-	From string `json:"from"`
+	From    string `json:"from"`
+	Claimed string `json:"claimed,omitempty"` // in place of From, the name that came with a wrong password
 	Statement
 }
 
 func (b *Builder) onRefusal(call *controller.Call) {
 	text := fmt.Sprintf("The relay refused the call from %s to %s with SIP status %d",
 		Printable(call.From), Printable(call.To), call.Status)
+	if call.PreEstablished {
+		text = fmt.Sprintf("The relay refused to set up a pre-established session for %s, with SIP status %d",
+			Printable(call.From), call.Status)
+	}
 	if call.Reason != "" {
 		text += ": " + Printable(call.Reason)
 	}
 	m := b.mark(MarkCall, "refused", b.now, controller.Refused, text+".")
 	b.timeline.Refusals = append(b.timeline.Refusals, &Refusal{From: call.From, Statement: m.Statement})
+}
+
+func (b *Builder) onWrongPassword(call *controller.Call) {
+	purpose := "in a SIP " + Printable(call.Method)
+	switch {
+	case call.To != "":
+		purpose = "to call " + Printable(call.To)
+	case call.Method == "INVITE":
+		purpose = "to make a call"
+	case call.Method == "REGISTER":
+		purpose = "to register a phone"
+	}
+	text := fmt.Sprintf("Someone at %s gave the name %s with a wrong password, %s, and was refused. "+
+		"It may have been that user's phone, or anyone else.", Printable(call.Source), Printable(call.Claimed), purpose)
+	m := b.mark(MarkCall, "wrong password", b.now, controller.WrongPassword, text)
+	b.timeline.Refusals = append(b.timeline.Refusals, &Refusal{Claimed: call.Claimed, Statement: m.Statement})
 }
 
 // onMediaNews takes an update, and keeps what it says of where a person's media comes from.

@@ -1,6 +1,8 @@
 package control
 
 import (
+	"time"
+
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/mbcp"
 	"github.com/talkstick/talkstick/journal"
@@ -30,6 +32,8 @@ type Open struct {
 	Spec controller.Session
 	// OnlyOfGroup makes it fail with ErrStale if the session's group has a live session.
 	OnlyOfGroup bool
+	// Ago dates the session's entries back, for the record of a call that could not be journaled at the time.
+	Ago time.Duration
 	// Records are journaled in the same batch, if the call succeeds.
 	Records []Record
 }

@@ -61,6 +61,7 @@ func (e *Engine) open(request control.Open) (opened bool, err error) {
 
 	s := e.addSession(spec)
 	s.machine = machine
+	s.skew = s.skew.Add(-request.Ago)
 	s.entries = e.pipeline.Take(entries)
 	if spec.Record {
 		s.content = e.pipeline.Take(content)

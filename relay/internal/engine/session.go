@@ -18,7 +18,7 @@ type session struct {
 	ended   bool
 	codecs  controller.Codecs // those that its description gives
 	// skew is how far the session's time is ahead of the engine's. It keeps that from running
-	// backwards when the session is resumed after the clock was set back.
+	// backwards when the session is resumed after the clock was set back. It is negative for a late record.
 	skew controller.Time
 
 	entries   *commit.Writer

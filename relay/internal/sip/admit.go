@@ -27,7 +27,7 @@ var needsIdentity = []sip.RequestMethod{sip.INVITE, sip.REGISTER, sip.PUBLISH, s
 // errMerged refuses the second copy of a request that a proxy has forked (RFC 3261, 8.2.2.2).
 var errMerged = refuse(sip.StatusLoopDetected, "that request has already come by another way")
 
-// admit decides whether a request is given a transaction and a handler, and uses neither those nor the journal.
+// admit decides whether a request is given a transaction and a handler, and waits for no journal.
 // A request within a dialog needs no credentials: it has to know our tag, which is random.
 func (s *Server) admit(in *stack.Incoming) (handle func()) {
 	d := s.find(in.CallID().Value(), stack.Param(in.From().Params, "tag"))

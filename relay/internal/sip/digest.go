@@ -39,6 +39,12 @@ func (s *Server) authenticate(in *stack.Incoming, directory *settings.Directory)
 	result := s.guard.checkCredentials(in.Flow.IP(), given.Nonce, count, matches)
 	failedSHA256 := result == wrongPassword && given.Algorithm == settings.SHA256
 	s.guard.challengeAnswered(in.Flow.IP(), stack.Header(in.Request, "User-Agent"), failedSHA256)
+	if result == wrongPassword && user != nil {
+		// Without a hash for SHA-256 the password could not be checked, and MD5 is tried next.
+		if !failedSHA256 || !s.takes(settings.MD5) || user.HA1For(given.Algorithm, given.Username, given.Realm) != "" {
+			s.noteWrongPassword(in, user)
+		}
+	}
 	switch {
 	case result == authenticated:
 		return user, nil
@@ -46,9 +52,6 @@ func (s *Server) authenticate(in *stack.Incoming, directory *settings.Directory)
 		// The user may have only an MD5 hash. All are asked again, so that this does not show who exists.
 		return nil, s.challenge(in, directory.Realm, onlyMD5, true)
 	case result == wrongPassword:
-		if user != nil { // only logged, since anybody can name a user
-			s.Logger.Warn("a user's password was wrong", "user", user.URI, "method", in.Method, "from", in.Flow.Remote)
-		}
 		return nil, refuse(sip.StatusForbidden, "the username or the password is wrong")
 	case result == tooManyGuesses:
 		return nil, refuse(sip.StatusServiceUnavailable, "too many wrong passwords have come from your address").

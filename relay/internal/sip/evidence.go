@@ -13,6 +13,8 @@ import (
 	"github.com/talkstick/talkstick/projector"
 	"github.com/talkstick/talkstick/projector/audit"
 	"github.com/talkstick/talkstick/relay/internal/control"
+	"github.com/talkstick/talkstick/relay/internal/settings"
+	"github.com/talkstick/talkstick/relay/internal/sip/stack"
 )
 
 // This file journals who called whom. A call that fails has no Join, and would otherwise leave no trace of its parties.
@@ -59,15 +61,8 @@ func (s *Server) callUser(ringing context.Context, t *target, caller identity, i
 func (s *Server) recordRefusal(caller identity, to dialled, why error) {
 	refused := s.refusalOf(why)
 	s.logRefusal(caller, bareURI(to.uri), refused)
-	if errors.Is(why, control.ErrUnavailable) {
-		return
-	}
-	id := projector.RefusedPrefix + randomID(12)
-	spec := controller.Session{ID: id, Type: controller.OneToOne, Initiator: caller.URI}
-	request := control.RecordCalls{Session: spec.ID, Cause: controller.Refused, Calls: s.calledParties(caller, to)}
-	if len(request.Calls) > 1 || request.Calls[0].ToGroup {
-		spec.Type = controller.AdHoc
-	}
+	request := refusedSession(controller.Refused, s.calledParties(caller, to))
+	request.Open.Spec.Initiator = caller.URI
 	parties := []string{caller.URI}
 	for i := range request.Calls {
 		request.Calls[i].From = caller.URI
@@ -75,13 +70,51 @@ func (s *Server) recordRefusal(caller identity, to dialled, why error) {
 		request.Calls[i].Reason = shortened(refused.reason)
 		parties = append(parties, request.Calls[i].To)
 	}
-	request.Open = &control.Open{Spec: spec}
-	request.Records = indexCalls(spec.ID, parties...)
-	_ = s.plane.RecordCalls(s.ctx, request) // the refusal stands either way
+	request.Records = indexCalls(request.Session, parties...)
+	err := why
+	if !errors.Is(why, control.ErrUnavailable) { // or the caller would wait for the journal a second time
+		err = s.plane.RecordCalls(s.ctx, request)
+		if control.Decided(err) {
+			return
+		}
+	}
+	if errors.Is(err, control.ErrUnavailable) {
+		s.recordLater(&s.lateRefusals, request)
+	}
+}
+
+// noteWrongPassword logs a wrong password for a user, and journals a few. Anybody can name a user, so the record has
+// no caller and is in no export's index. Nor does it hold any text of the sender's.
+func (s *Server) noteWrongPassword(in *stack.Incoming, user *settings.User) {
+	s.Logger.Warn("a user's password was wrong", "user", user.URI, "method", in.Method, "from", in.Flow.Remote)
+	if allowed := s.guard.allowRecord(in.Flow.IP(), user.URI); !allowed {
+		return
+	}
+	call := controller.Call{
+		Claimed: user.URI, Source: in.Flow.IP().String(), Method: string(in.Method),
+		Status: sip.StatusForbidden, Reason: "the password is wrong",
+	}
+	if group := s.dialledGroup(dialledBy(in, body{})); group != nil && in.IsInvite() {
+		call.To = group.URI
+		call.ToGroup = true
+	}
+	s.recordLater(&s.wrongPasswords, refusedSession(controller.WrongPassword, []controller.Call{call}))
+}
+
+// refusedSession returns the request for a session that holds only these calls.
+func refusedSession(cause controller.Cause, calls []controller.Call) control.RecordCalls {
+	spec := controller.Session{ID: projector.RefusedPrefix + randomID(12), Type: controller.OneToOne}
+	if len(calls) > 1 || calls[0].ToGroup {
+		spec.Type = controller.AdHoc
+	}
+	return control.RecordCalls{Session: spec.ID, Cause: cause, Calls: calls, Open: &control.Open{Spec: spec}}
 }
 
 // calledParties names whom a request was meant for, by the directory's URIs where it has them.
 func (s *Server) calledParties(caller identity, to dialled) (calls []controller.Call) {
+	if to.uri.User == preEstablishedUser {
+		return []controller.Call{{To: shortened(bareURI(to.uri)), PreEstablished: true}}
+	}
 	group := s.dialledGroup(to)
 	if group != nil {
 		return []controller.Call{{To: group.URI, ToGroup: true}}

@@ -22,6 +22,11 @@ var (
 	answersToAll = ratelimit.Every(time.Second/5000, 5000)
 	// The wrong passwords from one address.
 	guessesByOne = ratelimit.Every(time.Second, 20)
+	// Those that are journaled: for one user from one address, from one address, and from all together.
+	// A phone that keeps trying is so on record within the ten minutes around any time that `why` is asked about.
+	recordsOfUser = ratelimit.Every(5*time.Minute, 1)
+	recordsByOne  = ratelimit.Every(5*time.Minute, 20)
+	recordsByAll  = ratelimit.Every(time.Minute, 100)
 )
 
 const (
@@ -45,6 +50,10 @@ type guard struct {
 	counts, olderCounts map[string]int
 	rotatedAt           time.Duration
 	phones              [buckets]phoneHistory // by address and User-Agent
+
+	allRecords  ratelimit.Limiter
+	records     [buckets]ratelimit.Limiter
+	userRecords [buckets]ratelimit.Limiter // by address and user
 }
 
 // phoneHistory is how a kind of phone has met the challenges that offer SHA-256.
@@ -75,6 +84,22 @@ func (g *guard) allowAnswer(ip netip.Addr) bool {
 	}
 	own.Charge(now, answersToOne, 1)
 	g.allAnswers.Charge(now, answersToAll, 1)
+	return true
+}
+
+// allowRecord charges for journaling a wrong password, unless that would be over any of the rates.
+func (g *guard) allowRecord(ip netip.Addr, user string) bool {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	now := time.Since(g.began)
+	own := &g.records[g.bucket(ip)]
+	ofUser := &g.userRecords[(g.bucket(ip)+maphash.String(g.seed, user))%buckets]
+	if ofUser.Wait(now, recordsOfUser)+own.Wait(now, recordsByOne)+g.allRecords.Wait(now, recordsByAll) > 0 {
+		return false
+	}
+	ofUser.Charge(now, recordsOfUser, 1)
+	own.Charge(now, recordsByOne, 1)
+	g.allRecords.Charge(now, recordsByAll, 1)
 	return true
 }
 

@@ -1,6 +1,7 @@
 package sip
 
 import (
+	"context"
 	"errors"
 	"log/slog"
 	"net/netip"
@@ -19,7 +20,9 @@ import (
 func newIdentifier(t *testing.T, text string) *Server {
 	directory := loadSettings(t, text).Directory
 	config := Config{Directory: func() *settings.Directory { return directory }, Logger: slog.New(slog.DiscardHandler)}
-	return &Server{Config: config, guard: newGuard()}
+	stopped, stop := context.WithCancel(t.Context()) // so that it starts no task, having no journal
+	stop()
+	return &Server{Config: config, guard: newGuard(), ctx: stopped}
 }
 
 // requestFrom returns a request whose From claims to be bob's.

@@ -72,7 +72,7 @@ func (s *Server) establish(d *dialog, in *stack.Incoming, offer body) (t *target
 	})
 	if err != nil {
 		err = d.inMCPTTTerms(err)
-		s.noteRefusedInvite(in, d.Peer, offer, err)
+		s.recordRefusal(d.Peer, dialledBy(in, offer), err)
 		return nil, err
 	}
 	outcome := s.inviteAll(t, d.Peer)

@@ -123,7 +123,7 @@ func TestRefusedInviteLeavesOnlyItsRecord(t *testing.T) {
 	alice.newCall("sip:pre-established@127.0.0.1").invite(488, offer)
 	r.expectNothingLeft()
 	r.expectCalls(alice.uri, "alice nobody refused 404", "alice fire refused 488",
-		"alice fire refused 400", "alice fire refused 420")
+		"alice fire refused 400", "alice fire refused 420", "alice pre-established@127.0.0.1 refused 488")
 }
 
 func TestCallerWithoutAnOfferJoinsByItsAck(t *testing.T) {

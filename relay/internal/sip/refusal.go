@@ -122,19 +122,10 @@ func (s *Server) inviteHandler(in *stack.Incoming, caller identity) func() {
 		isRoutine := refused.status == statusIntervalTooSmall || refused.status == sip.StatusLoopDetected
 		if !recorded && !isRoutine {
 			offer, _ := readBody(in.Request) // as much of it as can be read may say whom it calls
-			s.noteRefusedInvite(in, caller, offer, errors.Join(refused, err))
+			s.recordRefusal(caller, dialledBy(in, offer), errors.Join(refused, err))
 		}
 		in.Respond(s.refusalResponse(in, refused))
 	}
-}
-
-// noteRefusedInvite logs a refusal, and journals it too unless the INVITE called nobody.
-func (s *Server) noteRefusedInvite(in *stack.Incoming, caller identity, offer body, why error) {
-	if in.Recipient.User == preEstablishedUser {
-		s.logRefusal(caller, bareURI(in.Recipient), s.refusalOf(why))
-		return
-	}
-	s.recordRefusal(caller, dialledBy(in, offer), why)
 }
 
 // noteRefusedAnswer is for a caller who made no offer, and whose answer to ours cannot be served.

@@ -37,6 +37,8 @@ type Server struct {
 	sentInvites      sentInvites
 	mcpttUsers       mcpttUsers
 	groupEmergencies groupEmergencies
+	lateRefusals     refusalQueue // those that an outage has kept from the journal
+	wrongPasswords   refusalQueue // apart, so that strangers crowd out none of those
 	ctx              context.Context
 	stop             context.CancelFunc
 
