@@ -90,6 +90,8 @@ type Member struct {
 	Participant
 	Server  Links  `json:"server"`            // where it sends to
 	Learned *Links `json:"learned,omitempty"` // where its packets come from, if the relay had to learn that
+	// LearnedSSRC is that of the voice by which its address was learned. After a restart it tells the stream apart.
+	LearnedSSRC *uint32 `json:"learned_ssrc,omitempty"`
 	// MediaFault says why none of its media is getting in: NoMedia, ForeignHost, AmbiguousSource or Undecryptable.
 	MediaFault Cause `json:"media_fault,omitempty"`
 	// Connect is set on an upstream leg, to describe its call to a pre-established session.

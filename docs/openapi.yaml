@@ -1002,6 +1002,7 @@ components:
         srtp: {type: array, readOnly: true, items: {$ref: "#/components/schemas/SecureLine"}}
         server: {$ref: "#/components/schemas/Links"}
         learned: {$ref: "#/components/schemas/Links"}
+        learned_ssrc: {type: integer, description: That of the voice by which its address was learned}
         media_fault: {type: string, enum: [no_media, foreign_host, ambiguous_source, undecryptable]}
         connect: {$ref: "#/components/schemas/Connect"}
         bridged: {type: boolean}
@@ -1158,6 +1159,7 @@ components:
         srtp: {type: array, readOnly: true, items: {$ref: "#/components/schemas/SecureLine"}}
         server: {$ref: "#/components/schemas/Links"}
         learned: {$ref: "#/components/schemas/Links"}
+        learned_ssrc: {type: integer, description: That of the voice by which its address was learned}
         media_fault: {type: string, enum: [no_media, foreign_host, ambiguous_source, undecryptable]}
         connect: {$ref: "#/components/schemas/Connect"}
         bridged: {type: boolean}

@@ -46,15 +46,16 @@ func (e *Engine) latch(c *channel, from netip.AddrPort, datagram []byte) *channe
 		if c.Source.IsValid() {
 			return c
 		}
-		return e.learn(c, from, controller.AddressLearned)
+		return e.learn(c, from, route.Header{}, controller.AddressLearned)
 	}
 	cause := controller.AddressLearned
 	if c.Source.IsValid() && (c.Learner.HeardAt != 0 || c.Source != c.Learner.Named) {
 		cause = controller.AddressMoved
 	}
-	isCurrent := c.Learner.Hear(e.now, from, route.ReadHeader(datagram))
+	header := route.ReadHeader(datagram)
+	isCurrent := c.Learner.Hear(e.now, from, header)
 	if isCurrent && from != c.Source {
-		c = e.learn(c, from, cause)
+		c = e.learn(c, from, header, cause)
 	}
 	if c != nil && c.watch.awaits(c) {
 		return e.clearMediaFault(c)
@@ -62,13 +63,16 @@ func (e *Engine) latch(c *channel, from netip.AddrPort, datagram []byte) *channe
 	return c
 }
 
-func (e *Engine) learn(c *channel, from netip.AddrPort, cause controller.Cause) *channel {
+func (e *Engine) learn(c *channel, from netip.AddrPort, header route.Header, cause controller.Cause) *channel {
 	if cause == controller.AddressMoved {
 		e.Logger.Info("a participant's packets come from a new address",
 			"session", c.session.id, "participant", c.Who, "channel", c.Channel, "was", c.Source, "from", from)
 	}
 	m, _ := c.session.machine.Member(c.Who)
 	route.Latch(&m.Member, &c.Route, from)
+	if header.Kind == route.RTP && c.IsMainVoice() {
+		m.LearnedSSRC = new(header.SSRC)
+	}
 	return e.amend(c, &m.Member, cause)
 }
 

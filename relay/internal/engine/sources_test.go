@@ -145,6 +145,22 @@ func TestPortMovesOnlyWhenTheOldOneIsSilentAndTheStreamCarriesOn(t *testing.T) {
 	r.journaled("s", "pat update (address_moved)")
 }
 
+func TestPortThatMovesAcrossARestartIsFollowedByItsSSRC(t *testing.T) {
+	r := newSourceRig(t)
+	r.dial(behindNAT("pat", "10.0.0.7:4000", "192.0.2.2"))
+	r.streams("pat", "192.0.2.2:6000", 1, time.Second)
+	r.reopen()
+	r.streams("pat", "192.0.2.2:7000", 2, time.Second) // a neighbour behind the same NAT
+	r.expectVoiceTo("192.0.2.2:6000")
+	r.seq += 20_000
+	r.streams("pat", "192.0.2.2:6002", 1, 0)
+	r.expectVoiceTo("192.0.2.2:6002")
+
+	r.pass(time.Second)
+	r.arrives("pat", "192.0.2.2:6004", packetOf(1, r.seq+20_000)) // now its numbers are known again
+	r.expectVoiceTo("192.0.2.2:6002")
+}
+
 func TestNewDescriptionOpensTheQuestionAgain(t *testing.T) {
 	r := newSourceRig(t)
 	pat := caller("pat", "192.0.2.7:4000", "192.0.2.7")

@@ -17,7 +17,7 @@ const (
 )
 
 // Learner finds where one channel of a call that was set up by SDP sends from. What it has heard is not stored,
-// so after a restart it knows only the addresses that the member's description has.
+// so after a restart it knows only the addresses and the SSRC that the member's description has.
 type Learner struct {
 	// Named is the address in the SDP. It is not valid for a call that began on hold.
 	Named netip.AddrPort
@@ -28,6 +28,8 @@ type Learner struct {
 
 	signalled netip.Addr
 	last      Header // of the last datagram that named a stream
+	// seqUnknown says that last has only the stored SSRC.
+	seqUnknown bool
 	// settled says that the source is known. Until then the first datagram from one of its hosts sets it.
 	settled    bool
 	former     netip.AddrPort // the source at reopenedAt
@@ -65,6 +67,7 @@ func (l *Learner) Hear(now controller.Time, from netip.AddrPort, h Header) (isCu
 	l.HeardAt = now
 	if h.Kind == RTP || h.Kind == RTCP && l.last.Kind != RTP {
 		l.last = h
+		l.seqUnknown = false
 	}
 	if l.isStraggler(now, from) {
 		return from == l.Named
@@ -89,7 +92,8 @@ func (l *Learner) continuesStream(h Header) bool {
 	switch h.Kind {
 	case RTP:
 		ahead := h.Seq - l.last.Seq
-		return l.last.Kind == RTP && h.SSRC == l.last.SSRC && ahead > 0 && ahead < maxDropout
+		isNear := l.seqUnknown || ahead > 0 && ahead < maxDropout
+		return l.last.Kind == RTP && h.SSRC == l.last.SSRC && isNear
 	case RTCP:
 		return l.hasSSRC(h.SSRC) || l.Voice != nil && l.Voice.hasSSRC(h.SSRC)
 	}

@@ -51,6 +51,10 @@ func New(m *controller.Member, floor, channel string) Route {
 	if named := ParseAddress(m.Address(floor, channel)); !named.Addr().IsUnspecified() {
 		r.Learner.Named = named
 	}
+	if r.Learner.settled && r.IsMainVoice() && m.LearnedSSRC != nil {
+		r.Learner.last = Header{Kind: RTP, SSRC: *m.LearnedSSRC}
+		r.Learner.seqUnknown = true
+	}
 	return r
 }
 
@@ -76,6 +80,9 @@ func Assigned(m *controller.Member, floor, channel string) (Route, bool) {
 	}
 	return r, true
 }
+
+// IsMainVoice reports whether the route is the first stream of the first floor.
+func (r *Route) IsMainVoice() bool { return r.Floor == "" && r.Channel == controller.RTP }
 
 // IsLatched reports whether the route knows where to send.
 func (r *Route) IsLatched() bool { return r.Remote.IsValid() }
