@@ -44,13 +44,25 @@ func (e *Engine) forward(from *channel, m media) {
 			return
 		}
 	}
-	e.sendToListeners(from, m)
+	if joiners := e.sendTo(m.destinations(from), from, m); joiners != nil {
+		e.holdForJoiners(from, m, joiners)
+	}
 }
 
 // holdBack is a function of its own so that only media which has to wait is moved to the heap.
 func (e *Engine) holdBack(from *channel, m media, untilBatch uint64) {
 	m.datagram = bytes.Clone(m.datagram)
-	e.pipeline.AfterBatch(untilBatch, len(m.datagram), func() { e.sendToListeners(from, m) })
+	e.pipeline.AfterBatch(untilBatch, len(m.datagram), func() { e.sendTo(m.destinations(from), from, m) })
+	// Those who joined after the grant wait longer. It takes its place now, ahead of whatever ends the burst.
+	var joiners []destination
+	for _, to := range m.destinations(from) {
+		if to.joinBatch > untilBatch {
+			joiners = append(joiners, to)
+		}
+	}
+	if joiners != nil {
+		e.holdForJoiners(from, m, joiners)
+	}
 }
 
 // holdForJoiners sends media to each joiner right after its join is durable, since the journal counts it as relayed.
@@ -70,15 +82,15 @@ func (e *Engine) holdForJoiners(from *channel, m media, joiners []destination) {
 	}
 }
 
-func (e *Engine) sendToListeners(from *channel, m media) {
-	e.sendTo(from.session.destinations(from.Floor, cmp.Or(m.reportVia, from.Channel), m.listeners), from, m)
+func (m media) destinations(from *channel) []destination {
+	return from.session.destinations(from.Floor, cmp.Or(m.reportVia, from.Channel), m.listeners)
 }
 
-func (e *Engine) sendTo(destinations []destination, from *channel, m media) {
+// sendTo passes over the destinations whose join is not yet durable, and returns them.
+func (e *Engine) sendTo(destinations []destination, from *channel, m media) (joiners []destination) {
 	isReport := m.reportVia != ""
 	sent := 0
 	packet := outgoing(from, m.datagram)
-	var joiners []destination
 	for i := range destinations {
 		switch to := &destinations[i]; {
 		case !e.pipeline.IsDurable(to.joinBatch):
@@ -101,13 +113,11 @@ func (e *Engine) sendTo(destinations []destination, from *channel, m media) {
 			sent++
 		}
 	}
-	if joiners != nil {
-		e.holdForJoiners(from, m, joiners)
-	}
 	e.sent += uint64(sent)
 	if e.Limits.Congestion > 0 {
 		e.load.add(floorRef{from.session, from.Floor}, sent)
 	}
+	return joiners
 }
 
 // fanOut caches the destinations of a list of listeners. Between a talker's packets their channels drop

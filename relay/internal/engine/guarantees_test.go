@@ -72,6 +72,21 @@ func TestJoinerIsSentAllThatIsJournaledAsRelayedToIt(t *testing.T) {
 		"idle -> alice", "idle -> bob", "idle -> carol", "idle -> dave")
 }
 
+func TestJoinerBehindAPendingGrantHearsTheBurstBeforeItsEnd(t *testing.T) {
+	r := newRig(t, Limits{})
+	r.call("s", defaults, "alice", "bob")
+	r.says("alice", mbcp.Request{})
+	inFlight := r.NextBatch()
+	r.must(r.join("s", r.participant("carol")))
+	r.talks("alice", 1)
+	r.says("alice", mbcp.Release{LastSeq: 1})
+	r.must(r.store.Append(inFlight))
+	r.Committed()
+	r.expect("granted time=30s -> alice", `taken by="alice" -> bob`, "rtp 1 -> bob")
+	r.commit()
+	r.expect(`taken by="alice" -> carol`, "rtp 1 -> carol", "idle -> alice", "idle -> bob", "idle -> carol")
+}
+
 func TestLastPacketIsHeardBeforeTheNextTalkerIsAnnounced(t *testing.T) {
 	r := newRig(t, Limits{})
 	r.call("s", defaults, "alice", "bob")

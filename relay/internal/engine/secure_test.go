@@ -475,7 +475,7 @@ func BenchmarkSendToSecureListeners(b *testing.B) {
 	for seq := uint16(0); b.Loop(); seq++ {
 		binary.BigEndian.PutUint16(packet.datagram[2:], seq)
 		r.Advance(r.clock)
-		r.sendToListeners(from, packet)
+		r.forward(from, packet)
 		if seq%1024 == 0 {
 			b.StopTimer()
 			r.settle()
