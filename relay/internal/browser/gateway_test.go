@@ -279,6 +279,20 @@ func TestLosingTheGroupOrTheSignInEndsTheCall(t *testing.T) {
 	relaytest.Eventually(t, "the session ends", func() bool { return c.View(session).State == controller.Ended })
 }
 
+func TestAPageMayComeBackWhenItsGroupGetsAnotherURI(t *testing.T) {
+	c := startCrew(t, "")
+	c.ann.join()
+	c.patch("/v1/groups/crew", `{"uri": "sip:team@example.com"}`)
+	await(t, c.ann.closed, "the end of the connection")
+	for len(c.ann.messages) > 0 {
+		if message := <-c.ann.messages; strings.Contains(message, "closed") {
+			t.Errorf("the page is told to stay away: %s", message)
+		}
+	}
+	c.ann.join()
+	c.AwaitPeople(c.Session("team"), "ann")
+}
+
 func TestBadOffersAreRefused(t *testing.T) {
 	c := startCrew(t, "")
 	offer := c.ann.offer()

@@ -253,8 +253,12 @@ func (l *link) reviewRights() {
 	plane := l.gateway.Plane
 	l.view = l.gateway.config.Directory.View()
 	_, allowed, err := l.offer.authorize(l.view)
-	if err != nil || allowed.CallID != l.callID {
+	if err != nil {
 		l.end(errNotAMember)
+		return
+	}
+	if allowed.CallID != l.callID { // the group has another URI, under which the page connects again
+		l.end(&ending{leave: controller.NotAMember})
 		return
 	}
 	l.rights = allowed.Rights
