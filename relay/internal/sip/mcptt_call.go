@@ -86,6 +86,7 @@ func (s *Server) targetByType(caller identity, info *mcsip.Info, to dialled) (*t
 	case kind == mcsip.AdHoc && len(to.recipients) == 0:
 		return nil, refuse(sip.StatusForbidden, "145 an ad hoc call needs a resource list of those to call")
 	case kind == mcsip.AdHoc:
+		to.adHoc = true
 		return s.adHocTarget(caller, to.recipients, to)
 	}
 	return nil, errUnsupported("the session-type " + info.SessionType)

@@ -1,6 +1,7 @@
 package sip
 
 import (
+	"regexp"
 	"strings"
 	"testing"
 
@@ -80,6 +81,33 @@ func TestAPrivateCallRingsAndPassesOnItsAnswerMode(t *testing.T) {
 	}
 }
 
+func TestAnAdHocCallHasAGroupIDEvenWithOneCallee(t *testing.T) {
+	r := newRig(t, forMCPTT)
+	alice, bob := r.agent("alice"), r.agent("bob")
+	bob.affiliate()
+	adHoc := infoPart(element("session-type", "adhoc"))
+	call := alice.newMCPTTCall(psi)
+	answered := make(chan *sip.Response)
+	go func() {
+		answered <- call.offer(200, asking, adHoc, stack.Part{Type: listType, Content: mcsip.List([]string{bob.uri})})
+	}()
+	bobs := bob.newMCPTTCall("")
+	invitation := bobs.accepts()
+	answer := <-answered
+	groupID := "calling-group-id[^/]*>" + regexp.QuoteMeta(call.Target) + "<"
+	r.expectText(invitation, "session-type>adhoc", "user-id[^@]*alice@", groupID)
+	r.expectText(answer, "mc_granted", groupID)
+
+	r.expectText(call.offer(200, asking, infoPart(emergencyOn)), "mcpttp.15")
+	r.expectText(bobs.accepts(), "session-type>adhoc", "<emergency-ind[^/]*true", groupID)
+
+	// The group id names the call for those who were invited, and for nobody else.
+	call.do(200, sip.BYE)
+	r.expectText(r.agent("carol").newMCPTTCall(psi).offer(403, "", calling("adhoc", call.Target)), `"121 `)
+	_, back := alice.callGroup("adhoc", call.Target)
+	r.expectText(back, groupID, "<emergency-ind[^/]*true", "!mc_implicit_request")
+}
+
 func TestABroadcastEndsWithItsSpeaker(t *testing.T) {
 	r := newRig(t, forMCPTT)
 	alice, bob := r.agent("alice"), r.agent("bob")
@@ -110,6 +138,7 @@ func TestMCPTTCallsAreRefusedWithTheirCodesAndGoOnRecord(t *testing.T) {
 		{"dave", "", calling("prearranged", crew, element("broadcast-ind", "true")), 403, "119 "},
 		{"alice", "", calling("private", "sip:nobody@example.com"), 404, "141 "},
 		{"alice", "", infoPart(element("session-type", "private")), 403, "145 "},
+		{"alice", "", infoPart(element("session-type", "adhoc")), 403, "145 an ad hoc call needs a resource list"},
 		{"alice", "", calling("first-to-answer", fire), 488, "first-to-answer is not supported"},
 		{"alice", "", infoPart(), 404, "MCPC"},
 		{"alice", "mc_no_floor_ctrl", calling("chat", fire), 488, "MCPC"},

@@ -153,9 +153,25 @@ func TestInteropMCPTTBroadcastAndPrivateCall(t *testing.T) {
 	r.Call(http.StatusOK, http.MethodDelete, "/v1/sessions/"+session, "")
 	aliceDone()
 
-	alice.play("private")()
+	alice.play("listed", "-key", "type", "private", "-key", "others", " ")()
+	alice.awaits(`^SIP/2.0 180`)
+	alice.awaits(`^SIP/2.0 200.*session=1-1`)
 	bobDone()
 	bob.awaits(`^INVITE.*Answer-Mode: Manual.*<session-type>private`)
+}
+
+func TestInteropMCPTTAdHocCall(t *testing.T) {
+	r, alice, bob, _ := startMCPTT(t)
+	bob.play("service")()
+	bobDone := bob.play("invitee")
+	alice.play("listed", "-key", "type", "adhoc", "-key", "others", `<entry uri="sip:pat@example.com"/>`)()
+	session := r.Session("adhoc-")
+	groupID := `calling-group-id[^@]*` + session + "@"
+	alice.awaits(`^SIP/2.0 200.*mc_granted.*` + groupID)
+	bob.awaits(`^INVITE.*<session-type>adhoc.*` + groupID)
+	r.Call(http.StatusOK, http.MethodDelete, "/v1/sessions/"+session, "")
+	bobDone()
+	relaytest.Contains(t, r.Replay(session), `"sip:pat@example.com" (unreachable)`, "alice (implicit_request)")
 }
 
 func TestInteropMCPTTAlertAndRefusals(t *testing.T) {

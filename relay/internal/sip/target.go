@@ -29,6 +29,7 @@ type dialled struct {
 	media      controller.FloorRules // for a session that has no settings of its own
 	// forHelp gets the call a session even if nobody can be reached, so that its alarm comes to the dispatchers.
 	forHelp bool
+	adHoc   bool // the caller has asked for an ad hoc call, even if its list has one entry
 }
 
 // sessionID returns the id of the session whose URI has been dialled, if it is one.
@@ -153,7 +154,7 @@ func (s *Server) adHocTarget(caller identity, recipients []string, to dialled) (
 		Record:     adHoc.Record,
 		FloorRules: to.media,
 	}
-	if len(invitees) == 1 {
+	if len(invitees) == 1 && !to.adHoc {
 		spec.Type = controller.OneToOne
 	}
 	// Its URI goes to every invitee, so it must not name a caller who wants privacy.

@@ -1,6 +1,6 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- A client calls Bob, hears him ring, and hangs up. -->
-<scenario name="mcptt_private">
+<!-- A client makes a private or ad hoc call to Bob and whoever else is listed, and hangs up. -->
+<scenario name="mcptt_listed">
   <send retrans="500"><![CDATA[
     INVITE sip:mcptt@example.com SIP/2.0
     Via: SIP/2.0/[transport] [local_ip]:[local_port];branch=[branch]
@@ -35,19 +35,19 @@
     Content-Type: application/vnd.3gpp.mcptt-info+xml
 
     <mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0"><mcptt-Params>
-    <session-type>private</session-type>
+    <session-type>[type]</session-type>
     </mcptt-Params></mcpttinfo>
     --part
     Content-Type: application/resource-lists+xml
 
     <resource-lists xmlns="urn:ietf:params:xml:ns:resource-lists">
-    <list><entry uri="sip:bob@example.com"/></list></resource-lists>
+    <list><entry uri="sip:bob@example.com"/>[others]</list></resource-lists>
     --part--
   ]]></send>
   <recv response="100" optional="true"/>
-  <recv response="180"/>
+  <recv response="180" optional="true"/>
   <recv response="200" rrs="true"><action>
-    <ereg regexp="session=1-1" search_in="msg" check_it="true" assign_to="seen"/>
+    <ereg regexp="isfocus" search_in="msg" check_it="true" assign_to="seen"/>
   </action></recv>
   <send><![CDATA[
     ACK [next_url] SIP/2.0
