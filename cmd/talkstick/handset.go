@@ -18,6 +18,7 @@ import (
 	"github.com/talkstick/talkstick/cmd/internal/archive"
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/controller/mbcp"
+	"github.com/talkstick/talkstick/projector/replay"
 	"github.com/talkstick/talkstick/relay"
 	"github.com/talkstick/talkstick/relay/apiclient"
 	"github.com/talkstick/talkstick/relay/handset"
@@ -148,7 +149,7 @@ func (c *handsetCommand) Run(ctx context.Context) error {
 	ctx, stop := signal.NotifyContext(ctx, syscall.SIGHUP, syscall.SIGQUIT)
 	defer stop()
 	signal.Ignore(syscall.SIGPIPE)
-	if !c.dials() && !c.Open {
+	if !c.dials() {
 		if err := c.findSession(ctx); err != nil {
 			return err
 		}
@@ -169,6 +170,10 @@ func (c *handsetCommand) findSession(ctx context.Context) error {
 		}
 	}
 	defer api.Close()
+	if c.Open {
+		warnOfHiding(api, c.Session)
+		return nil
+	}
 	named := lookUp(api, c.Session)
 	if named.unknown != nil {
 		return fmt.Errorf("%w\n--open would open a session of that id", named.unknown)
@@ -179,6 +184,19 @@ func (c *handsetCommand) findSession(ctx context.Context) error {
 	}
 	c.Session = id
 	return err
+}
+
+// warnOfHiding tells the user if the session that is about to be opened has the name of a group.
+func warnOfHiding(api *archive.Remote, id string) {
+	if takeForSession(api, id) {
+		return
+	}
+	if group, _ := replay.GroupNamed(api, id); group != "" { // the warning is only a courtesy
+		warn([]string{
+			fmt.Sprintf("%s is a group's name, but --open opens a session apart from that group's calls.", id),
+			fmt.Sprintf("Commands will now take %s for this session. For the group, give %s.", id, group),
+		})
+	}
 }
 
 func (c *handsetCommand) options() terminal.Options {

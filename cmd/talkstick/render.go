@@ -25,6 +25,7 @@ func (f *journalFlags) render(
 		return err
 	}
 	defer archive.Close()
+	warnOfHiddenGroup(archive, session)
 	source := progress.Watch(ctx, archive)
 	if term.IsTerminal(int(os.Stderr.Fd())) {
 		source.ShowOn(os.Stderr)

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -10,7 +9,7 @@ import (
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector"
-	"github.com/talkstick/talkstick/projector/uri"
+	"github.com/talkstick/talkstick/projector/replay"
 )
 
 // sessionOrGroup is what a name means to a command that acts on a session, rather than reads it.
@@ -20,31 +19,40 @@ type sessionOrGroup struct {
 	unknown error  // if it is neither: it names the near matches
 }
 
-// lookUp takes a name for a session's id unless the relay says otherwise, which it does not to every token.
 func lookUp(api *archive.Remote, name string) sessionOrGroup {
 	found := sessionOrGroup{name: name}
-	if !api.MayReadSessions() {
+	if takeForSession(api, name) {
 		return found
 	}
-	if _, err := journal.Locate(api, journal.SessionStream(name), 0); !errors.Is(err, journal.ErrNotFound) {
-		return found
-	}
-	found.group = api.GroupURI(name)
-	if found.group != "" {
-		return found
-	}
-	sessions, _, _ := listAll(api, projector.Query{Group: name, Limit: projector.MaxLimit})
-	for _, s := range sessions {
-		if found.group != "" && s.Group != "" && !uri.Same(s.Group, found.group) {
-			problem := fmt.Errorf("%q names several groups; do you mean %s or %s?", name, found.group, s.Group)
-			return sessionOrGroup{name: name, unknown: problem}
-		}
-		found.group = cmp.Or(found.group, s.Group)
-	}
-	if found.group == "" {
+	found.group, found.unknown = replay.GroupNamed(api, name)
+	if found.group == "" && found.unknown == nil {
 		found.unknown = projector.UnknownSession(name, api.List)
 	}
 	return found
+}
+
+// takeForSession takes a name for a session's id unless the relay says otherwise, which it does not to every token.
+func takeForSession(api *archive.Remote, name string) bool {
+	if !api.MayReadSessions() {
+		return true
+	}
+	if _, err := journal.Locate(api, journal.SessionStream(name), 0); errors.Is(err, journal.ErrNotFound) {
+		return false
+	}
+	warnOfHiddenGroup(api, name)
+	return true
+}
+
+// warnOfHiddenGroup tells the user if a session has the id of a group, since the name then means the session.
+func warnOfHiddenGroup(source archive.Archive, name string) {
+	group := source.GroupURI(name)
+	if group == "" {
+		return
+	}
+	if _, err := journal.Locate(source, journal.SessionStream(name), 0); err == nil {
+		const text = "%[1]s is taken for the session of that id. For the group %[1]s, give %[2]s."
+		warn([]string{fmt.Sprintf(text, name, group)})
+	}
 }
 
 // explain gives the near matches in place of a relay's bare answer that there is no such session.

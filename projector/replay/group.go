@@ -60,7 +60,22 @@ func findGroup(name string, options *Options) (*group, error) {
 	if len(g.sessions)+len(g.refused) == 0 && listed == "" && !g.wasEverCalled(catalog) {
 		return nil, projector.UnknownSession(name, catalog.List)
 	}
-	return g, g.settleURI()
+	called, err := soleGroup(g.uri, g.sessions)
+	g.uri = cmp.Or(called, g.uri)
+	return g, err
+}
+
+// GroupNamed returns the URI of the group with an id, a URI or a URI's user part. It returns nothing if the catalog
+// knows no such group, and an error that lists them if it knows several.
+func GroupNamed(catalog Catalog, name string) (string, error) {
+	if listed := catalog.GroupURI(name); listed != "" {
+		return listed, nil
+	}
+	sessions, err := listAll(catalog, projector.Query{Group: name, Limit: projector.MaxLimit})
+	if err != nil {
+		return "", err
+	}
+	return soleGroup(name, sessions)
 }
 
 // query keeps to a day either side of the times that are asked about, if those say their day.
@@ -90,22 +105,22 @@ func (g *group) wasEverCalled(catalog Catalog) bool {
 	return false
 }
 
-// settleURI replaces a user part by the one URI that has it.
-func (g *group) settleURI() error {
+// soleGroup returns the URI of the one group whose sessions a name has matched, or nothing if it has matched none.
+func soleGroup(name string, sessions []projector.Summary) (string, error) {
 	var found []string
-	for _, s := range g.sessions {
+	for _, s := range sessions {
 		if s.Group != "" && !slices.Contains(found, uri.Key(s.Group)) {
 			found = append(found, uri.Key(s.Group))
 		}
 	}
-	if len(found) > 1 {
-		problem := fmt.Sprintf("%.80q names several groups; do you mean %s?", g.uri, strings.Join(found, " or "))
-		return &controller.FieldError{Field: "session", Problem: problem}
+	switch len(found) {
+	case 0:
+		return "", nil
+	case 1:
+		return found[0], nil
 	}
-	if len(found) == 1 {
-		g.uri = found[0]
-	}
-	return nil
+	problem := fmt.Sprintf("%.80q names several groups; do you mean %s?", name, strings.Join(found, " or "))
+	return "", &controller.FieldError{Field: "session", Problem: problem}
 }
 
 func listAll(catalog Catalog, q projector.Query) (all []projector.Summary, err error) {
@@ -223,7 +238,7 @@ func whichSession(sessions []projector.Summary, zone *time.Location) error {
 	if len(sessions) > most {
 		answers = append(answers, "a later one")
 	}
-	problem := fmt.Sprintf("the group had %d in that time; do you mean %s?",
+	problem := fmt.Sprintf("the group had %d sessions in that time; do you mean %s?",
 		len(sessions), strings.Join(answers, " or "))
 	return &controller.FieldError{Field: "session", Problem: problem}
 }
