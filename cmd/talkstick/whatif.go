@@ -18,7 +18,7 @@ type whatIfCommand struct {
 	Session string `arg:"" optional:"" help:"${source_session}"`
 	journalFlags
 	At         replay.Moment `placeholder:"TIME" help:"Of a group, take the session that was on then."`
-	Timer      []string      `placeholder:"NAME=LENGTH" help:"Another length for a timer, such as t2=60s."`
+	Timer      []string      `type:"lengths" placeholder:"NAME=LENGTH" help:"Another length for a timer, as in t2=60s."`
 	Priority   []string      `placeholder:"WHO=0..3" sep:"none" help:"${whatif_priority}"`
 	MCPriority []string      `name:"mc-priority" placeholder:"WHO=0..255" sep:"none" help:"The same for MCPTT."`
 	Queuing    []string      `placeholder:"WHO=on|off" sep:"none" help:"${whatif_queuing}"`
@@ -53,7 +53,7 @@ func (c *whatIfCommand) Run(ctx context.Context) error {
 
 func (c *whatIfCommand) changes() (changes replay.Changes, err error) {
 	if len(c.Timer)+len(c.Priority)+len(c.MCPriority)+len(c.Queuing) == 0 {
-		return changes, errors.New("name a change with --timer, --priority or --queuing")
+		return changes, errors.New("name a change with --timer, --priority, --mc-priority or --queuing")
 	}
 	changes.Timers, err = parseTimers(c.Timer)
 	if err != nil {
@@ -91,7 +91,7 @@ func parseTimers(settings []string) (t controller.Timers, err error) {
 			return t, fmt.Errorf(problem, setting)
 		}
 		if err := timer.UnmarshalJSON([]byte(strconv.Quote(length))); err != nil {
-			return t, fmt.Errorf(problem, setting)
+			return t, fmt.Errorf("--timer: %s needs a length with its unit, such as 60s, not %.80q", name, length)
 		}
 	}
 	return t, nil

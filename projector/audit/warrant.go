@@ -69,7 +69,7 @@ func ParseStandingWarrant(file []byte) (Warrant, *Mediation, error) {
 	if err := w.checkTexts(); err != nil {
 		return w, nil, yamlfile.Locate(file, err)
 	}
-	w.TimeZone = strings.TrimSpace(written.TimeZone)
+	w.TimeZone = usualSpelling(strings.TrimSpace(written.TimeZone))
 	if _, err := w.location(); err != nil {
 		return w, nil, yamlfile.Locate(file, err)
 	}

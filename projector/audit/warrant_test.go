@@ -74,3 +74,14 @@ func TestReversedWindowIsRefused(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestAWarrantTakesAZoneAsCommandsDo(t *testing.T) {
+	for typed, want := range map[string]string{
+		"europe/oslo": "Europe/Oslo", "UTC+1": "+01:00", "-0530": "-05:30", "utc": "UTC", "CET": "CET",
+	} {
+		w, err := ParseWarrant([]byte(strings.Replace(cleanWarrant, "content: false", "time_zone: "+typed, 1)))
+		if err != nil || w.TimeZone != want {
+			t.Errorf("%s is %q, %v; want %s", typed, w.TimeZone, err, want)
+		}
+	}
+}

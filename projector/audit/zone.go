@@ -1,10 +1,12 @@
 package audit
 
 import (
+	"cmp"
 	"sort"
 	"time"
 
 	"github.com/talkstick/talkstick/controller"
+	"github.com/talkstick/talkstick/projector/when"
 )
 
 // ZoneOffset is a time zone's offset from some instant on, up to the next one.
@@ -14,6 +16,19 @@ type ZoneOffset struct {
 }
 
 const offsetLayout = "-07:00"
+
+// usualSpelling writes a zone that any command would take, such as europe/oslo or UTC+1, as a manifest must have it.
+func usualSpelling(typed string) string {
+	asTyped := Warrant{TimeZone: typed}
+	if _, err := asTyped.location(); err == nil {
+		return typed
+	}
+	zone, err := when.LoadZone(typed)
+	if err != nil {
+		return typed
+	}
+	return cmp.Or(zone.String(), time.Time{}.In(zone).Format(offsetLayout)) // an offset has no name
+}
 
 // location returns the warrant's time zone.
 func (w *Warrant) location() (*time.Location, error) {

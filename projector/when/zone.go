@@ -13,11 +13,15 @@ import (
 // offsetForm is an offset from UTC. Some programs write the zone's abbreviation after it.
 var offsetForm = regexp.MustCompile(`(?i)^(?:UTC|GMT)?([-+−])(\d\d?)(?::?([0-5]\d))?(?: [A-Z]{2,5})?$`)
 
+// zoneLostPlus is an offset from a URL that did not escape its sign.
+var zoneLostPlus = regexp.MustCompile(`^ (\d\d:\d\d)$`)
+
 // LoadZone returns the zone with a name such as Europe/Oslo or UTC, or an offset such as +01:00.
 func LoadZone(name string) (*time.Location, error) {
 	if isUTC(name) {
 		return time.UTC, nil
 	}
+	name = zoneLostPlus.ReplaceAllString(name, "+$1")
 	if m := offsetForm.FindStringSubmatch(name); m != nil && number(m[2]) < 24 {
 		seconds := (number(m[2])*60 + number(m[3])) * 60
 		if m[1] != "+" {

@@ -54,7 +54,11 @@ func conform(node ast.Node, t reflect.Type) (_ ast.Node, err error) {
 	if t.Kind() == reflect.Map || t.Kind() == reflect.Interface {
 		return node, nil
 	}
-	return nil, fmt.Errorf("line %d: %s is needed here, not %.60q", lineOf(node), describeType(t), node.String())
+	written := node.String()
+	if text, ok := node.(*ast.StringNode); ok { // without any quotes of its own
+		written = text.Value
+	}
+	return nil, fmt.Errorf("line %d: %s is needed here, not %.60q", lineOf(node), describeType(t), written)
 }
 
 // checkOwnForm tries a value that decodes itself, whose error would come without its line.

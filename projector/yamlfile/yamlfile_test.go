@@ -78,3 +78,10 @@ func TestErrorsGiveTheLineAndTheCause(t *testing.T) {
 		}
 	}
 }
+
+func TestAnErrorQuotesAValueOnce(t *testing.T) {
+	err := yamlfile.Decode([]byte(`members: ["sip:a@b"]`), new(sample))
+	if err == nil || !strings.HasSuffix(err.Error(), `not "sip:a@b"`) {
+		t.Errorf("got %v", err)
+	}
+}
