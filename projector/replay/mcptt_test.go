@@ -32,6 +32,16 @@ func TestWhyListsEmergenciesWhoeverRaisedThem(t *testing.T) {
 	}
 }
 
+func TestWhyTellsOfAnAlertFromSomeoneWhoNeverJoined(t *testing.T) {
+	t.Parallel()
+	c := calltest.New("").Play(`alice join`)
+	c.Step(controller.Event{
+		Kind: controller.StartEmergency, Who: "sip:rob@example.com", Emergency: controller.FullEmergency, Alert: true,
+	})
+	says(t, tell(t, replay.Why, c.Play(`wait 2s; acknowledge; end`), about("rob")),
+		"sip:rob@example.com sent an alert to session s from outside the call", "acknowledged by vera after 2.0 s")
+}
+
 func TestTimelineSpansAnEmergency(t *testing.T) {
 	t.Parallel()
 	c := calltest.New("").Play(emergency + `calm; wait 1s`)

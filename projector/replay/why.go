@@ -91,6 +91,9 @@ func askSession(src journal.Source, id string, options Options) (*answer, error)
 	}
 	people, err := find(a.timeline, options.Participants[0], options.Catalog, readErr)
 	if _, isAbsent := errors.AsType[absent](err); isAbsent {
+		if alerted := a.addAlerts(options.Participants[0], options.Catalog); alerted {
+			return a, readErr
+		}
 		return a, err
 	}
 	if err != nil {

@@ -18,6 +18,9 @@ func (b *Builder) onEmergency(a *controller.Action) {
 			text = fmt.Sprintf("%s was put in %s by %s.", name, kind, b.actor())
 		}
 		m = b.mark(MarkEmergency, plain(b.event.Emergency), b.now, a.Cause, text)
+		if b.event.Alert {
+			m.AlertFrom = a.Who
+		}
 		b.alarms = append(b.alarms, alarm{a.Who, m})
 	case controller.EmergencyAcknowledged:
 		text := fmt.Sprintf("The alarm of %s was acknowledged by %s", name, b.actor())

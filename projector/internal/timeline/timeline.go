@@ -155,4 +155,6 @@ type Mark struct {
 	Statement
 	To   controller.Time `json:"to"`
 	Open bool            `json:"open,omitempty"` // no relay has carried on since
+	// AlertFrom is the URI behind an emergency that came as an alert. That user need not be among the People.
+	AlertFrom string `json:"-"`
 }

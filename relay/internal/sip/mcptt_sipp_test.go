@@ -188,6 +188,7 @@ func TestInteropMCPTTAlertAndRefusals(t *testing.T) {
 	if got := r.View(session).Emergency.Of("sip:alice@example.com"); got != controller.FullEmergency {
 		t.Errorf("Alice's alarm is %q", got)
 	}
+	relaytest.Contains(t, r.Command("why", "fire", "alice").Succeeds(t), "sent an alert to session "+session)
 	alice.play("alert", "-key", "alert", "false")()
 	bobDone()
 	bob.awaits(`^MESSAGE.*<emergency-ind[^/]*false`)
