@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/talkstick/talkstick/controller"
@@ -58,6 +59,9 @@ type Gateway struct {
 	mux  *transport.Mux
 	pool *sharedPool
 
+	players     []player
+	playerTurns atomic.Uint64
+
 	ctx   context.Context
 	stop  context.CancelFunc
 	tasks sync.WaitGroup
@@ -77,6 +81,7 @@ type Gateway struct {
 func New(config Config) *Gateway {
 	g := &Gateway{
 		config:    config,
+		players:   newPlayers(),
 		perUser:   map[string]int{},
 		byCall:    map[string]*link{},
 		byAddress: map[netip.AddrPort]*link{},

@@ -13,6 +13,7 @@ import (
 	"github.com/talkstick/talkstick/relay/internal/admission"
 	"github.com/talkstick/talkstick/relay/internal/browser/transport"
 	"github.com/talkstick/talkstick/relay/internal/directory"
+	"github.com/talkstick/talkstick/relay/internal/phone"
 	"github.com/talkstick/talkstick/relay/internal/ratelimit"
 )
 
@@ -25,9 +26,8 @@ const (
 	// farewellWait is how long a link stays for its last message to arrive.
 	farewellWait = time.Second
 
-	downlinkBacklog = 128 // packets
-	shortestDevice  = 16
-	longestDevice   = 64
+	shortestDevice = 16
+	longestDevice  = 64
 )
 
 // commandRate is more than any hand can press.
@@ -35,11 +35,15 @@ var commandRate = ratelimit.Every(50*time.Millisecond, 100)
 
 // link is one connection of one page to one group. Its fields belong to the goroutine of run, but for the first few.
 type link struct {
-	downlink      chan []byte // see queueToPlay
+	player        player
 	maySeeSession atomic.Bool // a session has begun while it stands by
 	end           context.CancelCauseFunc
 	done          chan struct{}
 	groupKey      string
+
+	// stream is the player's. It outlasts sessions, since the connection's SRTP key does: a number that came
+	// twice would repeat the keystream, and the browser would drop it.
+	stream *phone.Stream
 
 	gateway *Gateway
 	offer   Offer
@@ -92,7 +96,8 @@ func (g *Gateway) newLink(offer Offer) (*link, error) {
 	}
 	offer.SDP = ""
 	return &link{
-		downlink: make(chan []byte, downlinkBacklog), done: make(chan struct{}), groupKey: uri.Key(group.URI),
+		player: g.nextPlayer(), done: make(chan struct{}), groupKey: uri.Key(group.URI),
+		stream:  phone.NewStream(codec, payloadTypeOf(codec)),
 		gateway: g, offer: offer, callID: p.CallID, codec: codec, view: view, rights: p.Rights,
 	}, nil
 }
@@ -106,10 +111,8 @@ func (l *link) run() {
 	select {
 	case first := <-l.peer.Messages:
 		g.register(l)
-		g.spawn(l.play)
 		l.serve(first)
 		tell := l.finish()
-		close(l.downlink) // the engine no longer finds the link
 		g.unregister(l)
 		l.sayFarewell(tell)
 	case <-l.ctx.Done():

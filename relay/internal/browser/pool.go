@@ -83,16 +83,15 @@ func (p *sharedPool) Send(port uint16, to netip.AddrPort, datagram []byte) {
 	g.mu.RLock()
 	l := g.byAddress[to]
 	isAwaited := g.absent[to] != nil
-	if l != nil && !mbcp.IsRTCP(datagram) {
-		p.sendVoice(l, datagram)
-	}
 	g.mu.RUnlock()
-	if l == nil && !isAwaited { // the engine has resumed it, and tells it where it stands
+	switch {
+	case l == nil && !isAwaited: // the engine has resumed it, and tells it where it stands
 		g.awaitReturn(port, to)
+	case l != nil && !mbcp.IsRTCP(datagram):
+		p.sendVoice(l, datagram)
 	}
 }
 
-// sendVoice needs the gateway's lock, for reading, which keeps the link from ending meanwhile.
 func (p *sharedPool) sendVoice(l *link, datagram []byte) {
 	if !bytes.Equal(datagram, p.lastVoice) {
 		p.lastVoice = bytes.Clone(datagram)

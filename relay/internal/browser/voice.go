@@ -7,7 +7,6 @@ import (
 	"github.com/pion/rtp"
 
 	"github.com/talkstick/talkstick/controller"
-	"github.com/talkstick/talkstick/relay/internal/phone"
 )
 
 // maxEarly is half a second of voice: what is kept from between a press and its grant.
@@ -103,31 +102,5 @@ func (l *link) sendHeldVoice() {
 	p := l.participant
 	for _, datagram := range p.uplink.take(time.Since(origin)) {
 		l.gateway.pool.inject(p.voicePort, p.address, datagram)
-	}
-}
-
-// play makes the talkers' packets one stream, until the link ends. The stream outlasts sessions, since the
-// connection's SRTP key does: a number that came twice would repeat the keystream, and the browser would drop it.
-func (l *link) play() {
-	defer l.survivePanic()
-	stream := phone.NewStream(l.codec, payloadTypeOf(l.codec))
-	for datagram := range l.downlink {
-		if datagram == nil {
-			stream.EndBurst()
-			continue
-		}
-		if packet, fits := stream.Renumber(now(), datagram, nil); fits {
-			l.peer.Play(&packet)
-		}
-	}
-}
-
-// queueToPlay takes a packet, or nil for the end of a burst. It reports false if there is no room.
-func (l *link) queueToPlay(datagram []byte) bool {
-	select {
-	case l.downlink <- datagram:
-		return true
-	default:
-		return false
 	}
 }
