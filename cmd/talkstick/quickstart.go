@@ -10,6 +10,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/talkstick/talkstick/cmd/internal/quickstart"
+	"github.com/talkstick/talkstick/cmd/internal/tuning"
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/relay"
 )
@@ -39,7 +40,7 @@ func (c *quickstartCommand) Run(ctx context.Context) error {
 	if field, ok := errors.AsType[*controller.FieldError](err); ok {
 		return usageError{fmt.Errorf("--%w", field)}
 	}
-	raiseGOMAXPROCS()
+	tuning.ForRelay(ctx)
 	return quickstart.Run(ctx, quickstart.Config{
 		Data: c.Data, Port: c.Port, Ports: c.Ports, LAN: c.LAN, Address: c.Address,
 		Out:    os.Stdout,

@@ -7,11 +7,11 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
-	"runtime"
 	"syscall"
 
 	"github.com/alecthomas/kong"
 
+	"github.com/talkstick/talkstick/cmd/internal/tuning"
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/relay"
 )
@@ -79,7 +79,7 @@ func (c *relayCommand) Run(ctx context.Context) error {
 	reload := make(chan os.Signal, 1)
 	signal.Notify(reload, syscall.SIGHUP)
 	options.Reload = reload
-	raiseGOMAXPROCS()
+	tuning.ForRelay(ctx)
 	return relay.Run(ctx, options)
 }
 
@@ -93,15 +93,6 @@ func inspect(options relay.Options) error {
 	}
 	fmt.Println("The settings are valid.")
 	return nil
-}
-
-// raiseGOMAXPROCS matters on a small host. The reader, the senders and the committer spend their time in
-// system calls, and the Go scheduler can take 10 ms to notice that one of them keeps another from running.
-func raiseGOMAXPROCS() {
-	const least = 4
-	if os.Getenv("GOMAXPROCS") == "" && runtime.GOMAXPROCS(0) < least {
-		runtime.GOMAXPROCS(least)
-	}
 }
 
 func (c *relayCommand) logger() *slog.Logger {
