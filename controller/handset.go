@@ -18,6 +18,9 @@ const (
 	PacketOut      EventKind = "rtp_out"     // the user has voice to send; Channel, Packet
 	ChunkOut       EventKind = "msrp_out"    // Chunk
 	DeliveryReport EventKind = "msrp_report" // Chunk, which is Last in a final report; Handset
+
+	// EmergencySignalled gives an MCPTT client the signalling's word on the call's Emergency, which may be none.
+	EmergencySignalled EventKind = "emergency_signalled"
 )
 
 // The states that only U has. It also passes through PendingRelease, PendingRevoke and Releasing.

@@ -90,6 +90,8 @@ func (u *machine) handle(ev *controller.Event) {
 		u.discard(ev, controller.NotInSession)
 	case !ev.MCPTT.IsZero():
 		u.onMCPTT(ev)
+	case ev.Kind == controller.EmergencySignalled && u.speaksMCPTT():
+		u.Call.MCPTT.Signalled = indicatorOf(ev.Emergency)
 	case ev.Kind == controller.TimerFired && !u.running(ev.Timer):
 		u.discard(ev, controller.NoProcedure)
 	case ev.Kind == controller.TimerFired:

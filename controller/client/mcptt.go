@@ -34,6 +34,17 @@ type mcpttCall struct {
 	Kind     mcptt.Indicator `json:"kind,omitempty"` // the bits that make the call special
 	Numbered bool            `json:"numbered,omitempty"`
 	Latest   uint16          `json:"latest,omitempty"` // the number of the last announcement
+	// Signalled is the kind of call by the signalling, if that has spoken since the floor's messages last changed it.
+	Signalled mcptt.Indicator `json:"signalled,omitempty"`
+}
+
+// indicator returns the bits for the client's own messages.
+func (c *mcpttCall) indicator() mcptt.Indicator {
+	bits := c.Kind
+	if c.Signalled != 0 {
+		bits = c.Kind&mcptt.Broadcast | c.Signalled&^mcptt.Normal
+	}
+	return cmp.Or(bits, mcptt.Normal)
 }
 
 // reorderWindow is how far behind the latest an announcement is taken to be late, and not from a new server.
@@ -109,11 +120,14 @@ func (u *machine) noteCall(message mcptt.Message) (isNews bool) {
 	}
 	before := emergencyOf(call.Kind)
 	call.Kind = bits & (mcptt.Broadcast | mcptt.Emergency | mcptt.ImminentPeril)
-	switch now := emergencyOf(call.Kind); now {
-	case before:
-	case "":
+	now := emergencyOf(call.Kind)
+	if now == before {
+		return true
+	}
+	call.Signalled = 0
+	if now == "" {
 		u.notify(controller.EmergencyEnded, nil)
-	default:
+	} else {
 		u.out.Add(controller.Action{Kind: controller.Notify, Cause: controller.EmergencyBegan, Emergency: now})
 	}
 	return true
@@ -129,9 +143,19 @@ func emergencyOf(bits mcptt.Indicator) controller.EmergencyKind {
 	return ""
 }
 
+func indicatorOf(kind controller.EmergencyKind) mcptt.Indicator {
+	switch kind {
+	case controller.FullEmergency:
+		return mcptt.Emergency
+	case controller.ImminentPeril:
+		return mcptt.ImminentPeril
+	}
+	return mcptt.Normal
+}
+
 // forMCPTT translates what the states send. A client's messages say what kind of call it is in.
 func (u *machine) forMCPTT(message mbcp.Message) mcptt.Message {
-	bits := cmp.Or(u.Call.MCPTT.Kind, mcptt.Normal)
+	bits := u.Call.MCPTT.indicator()
 	switch message.(type) {
 	case mbcp.Request:
 		priority := u.Call.Burst.MCPriority

@@ -111,6 +111,8 @@ func (d *driver) event(word string, in *transcript.Line) controller.Event {
 			Priority: mbcp.Priority(in.Int("priority", 0)), MCPriority: uint8(in.Int("mc_priority", 0)),
 			Insists: in.Flag("insists"),
 		}
+	case controller.EmergencySignalled:
+		ev.Emergency = controller.EmergencyKind(in.Text("kind", ""))
 	case controller.PacketIn, controller.PacketOut:
 		ev.Channel = in.Text("stream", controller.RTP)
 		ev.Packet = &controller.Packet{Seq: uint16(in.Int("seq", 0)), Size: in.Int("size", 160)}

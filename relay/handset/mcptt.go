@@ -27,6 +27,17 @@ func (h *Handset) PressAtMCPriority(priority uint8) error {
 // the notice FloorOffered, and a Press within Timers.T132 takes the floor.
 func (h *Handset) KeepPlace() error { return h.do(&controller.Event{Kind: controller.KeepPlace}) }
 
+// NoteEmergency says that by the signalling, such as a re-INVITE, the call is now in that kind of emergency, or in
+// none. The handset's floor messages say so from then on. PoC's cannot, so for those it does nothing.
+func (h *Handset) NoteEmergency(kind controller.EmergencyKind) error {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if err := h.usable(); err != nil || !h.config.speaksMCPTT() {
+		return err
+	}
+	return h.attempt(&controller.Event{Kind: controller.EmergencySignalled, Emergency: kind})
+}
+
 func (h *Handset) onMCPTT(datagram []byte) error {
 	d, err := mcptt.Parse(datagram)
 	for _, p := range d.Packets {

@@ -39,6 +39,9 @@ type call struct {
 	emergencyMu      sync.Mutex // the user's changes go one at a time
 	emergencyChanged chan struct{}
 
+	markMu sync.Mutex
+	marked controller.EmergencyKind // what the handset was last told
+
 	reports  sync.Map // by message id, a func(handset.Report)
 	outputMu sync.Mutex
 }
@@ -66,6 +69,7 @@ func (c *call) run(parent context.Context, signaller signalling.Signaller) error
 	if c.SRTP && !signaller.IsPrivate() {
 		c.inform("The SRTP keys went without TLS. Whoever can read the signalling can decrypt this call.")
 	}
+	c.markAtLeast(c.Emergency)
 	if c.Emergency != "" {
 		c.inform(alarmRaised)
 	}

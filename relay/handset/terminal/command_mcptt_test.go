@@ -33,6 +33,7 @@ func TestMCPTTHandsetPreemptsByAnEmergency(t *testing.T) {
 
 	r.RunHandset("alice", "--mcptt", "--emergency", "--talk", relaytest.FileWith(t, "speech.wav", file)).Succeeds(t)
 	carol.Expect("revoke")
+	relaytest.Contains(t, r.Command("replay", "s").Succeeds(t), "floor_request emergency")
 	bob.Says("The session is in an emergency")
 	r.Call(http.StatusOK, http.MethodDelete, "/v1/sessions/s", "")
 	bob.Succeeds()

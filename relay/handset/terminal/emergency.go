@@ -29,6 +29,7 @@ func (k *keyboard) onEmergencyKey(ctx context.Context, key rune) {
 		case kind == "":
 			k.screen.Log(screen.Bold, "The relay has taken your cancellation.")
 		default:
+			k.markAtLeast(kind)
 			k.screen.Log(screen.Bold, alarmRaised)
 		}
 		return nil
@@ -39,12 +40,30 @@ const alarmRaised = "Your alarm is raised."
 
 // noteEmergency takes the signalling's word on the session's emergency. It does not block.
 func (c *call) noteEmergency(kind controller.EmergencyKind) {
-	if isNews := c.tracker.SetEmergency(kind); !isNews {
+	isNews := c.tracker.SetEmergency(kind)
+	c.markAtLeast("")
+	if !isNews {
 		return
 	}
 	select {
 	case c.emergencyChanged <- struct{}{}:
 	default:
+	}
+}
+
+// markAtLeast has the floor messages carry the session's emergency, or an alarm just raised if that is graver.
+// The API tells of the user's own alarm only at its next poll.
+func (c *call) markAtLeast(kind controller.EmergencyKind) {
+	c.markMu.Lock()
+	defer c.markMu.Unlock()
+	if known := c.tracker.Floor().Emergency; known.Gravity() > kind.Gravity() {
+		kind = known
+	}
+	if kind == c.marked {
+		return
+	}
+	if err := c.handset.NoteEmergency(kind); err == nil { // if it has yet to start, run tells it
+		c.marked = kind
 	}
 }
 
