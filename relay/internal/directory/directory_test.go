@@ -176,6 +176,13 @@ func TestImportIsAllOrNothingAndSafeToRepeat(t *testing.T) {
 	r.expectToken(token, nil)
 }
 
+func TestDifferencesEscapeControlCharactersButNotMarkup(t *testing.T) {
+	got := differences(settings.User{}, settings.User{Nick: "<A&B>\x1b\n"})
+	if len(got) != 1 || got[0] != `nick "<A&B>\u001b\n"` {
+		t.Errorf("the differences are %q", got)
+	}
+}
+
 func TestARosterCanPassURIsFromUserToUser(t *testing.T) {
 	r := newRig(t)
 	_, _, err := r.AddGroup(t.Context(), boss, Group{ID: "fire", Group: settings.Group{URI: "sip:fire@example.com"}})

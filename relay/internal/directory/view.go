@@ -1,6 +1,7 @@
 package directory
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/json"
 	"fmt"
@@ -260,7 +261,10 @@ func differences(before, after any) []string {
 }
 
 func keysOf(value any) (keys map[string]json.RawMessage) {
-	data, _ := json.Marshal(value) // the directory's types always encode, as objects
-	_ = json.Unmarshal(data, &keys)
+	var data bytes.Buffer
+	encoder := json.NewEncoder(&data)
+	encoder.SetEscapeHTML(false) // people read this, and not as HTML
+	_ = encoder.Encode(value)    // the directory's types always encode, as objects
+	_ = json.Unmarshal(data.Bytes(), &keys)
 	return keys
 }
