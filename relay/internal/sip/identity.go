@@ -56,11 +56,14 @@ func (s *Server) identify(in *stack.Incoming) (identity, error) {
 			return who, err
 		}
 		who.URI = address
-		who.Nick = cmp.Or(nick, who.Nick)
 		who.Proxied = true
-		if user := directory.User(address); user != nil && !user.InFile {
-			who.Stamp = user.Stamp
+		if user := directory.User(address); user != nil {
+			who.Nick = cmp.Or(user.Nick, who.Nick)
+			if !user.InFile {
+				who.Stamp = user.Stamp
+			}
 		}
+		who.Nick = cmp.Or(nick, who.Nick) // the proxy's word goes before the directory's, and that before From
 		return who, nil
 	}
 	if !directory.HasUsers() {

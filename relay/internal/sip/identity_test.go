@@ -116,6 +116,21 @@ func TestOnlyATrustedProxyMayAssertAnIdentity(t *testing.T) {
 	expectStatus(t, err, 400)
 }
 
+func TestAnAssertedUserHasItsNicknameUnlessTheProxyGivesOne(t *testing.T) {
+	s := newIdentifier(t, `
+sip:
+  listen: 127.0.0.1:0
+  trusted: [127.0.0.1]
+  users: [{uri: "sip:alice@example.com", nick: Chief, password: secret}]
+`)
+	for name, want := range map[string]string{"": "Chief", `"Al" `: "Al"} {
+		who, err := s.identify(requestFrom(loopback, sip.INVITE, "P-Asserted-Identity", name+"<"+aliceURI+">"))
+		if err != nil || who.Nick != want {
+			t.Errorf("identify = %+v, %v; want the nickname %s", who, err, want)
+		}
+	}
+}
+
 func TestNamesAreMadeFitForFloorMessages(t *testing.T) {
 	if got := nickOf(strings.Repeat("é", 200)); got != strings.Repeat("é", mbcp.MaxText/2) {
 		t.Errorf("a long name is cut to %q", got)
