@@ -8,6 +8,7 @@ import (
 
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/relay/internal/compliance"
+	"github.com/talkstick/talkstick/relay/internal/control"
 )
 
 // This file tells the handling log who has acted on a session, or fetched its recording.
@@ -32,6 +33,14 @@ var namedActions = map[string]string{
 	"POST /v1/sessions/{id}/participants":         "participant_added",
 	"PATCH /v1/sessions/{id}/participants/{pid}":  "participant_changed",
 	"DELETE /v1/sessions/{id}/participants/{pid}": "participant_removed",
+}
+
+type effectKey struct{}
+
+// effectOf returns where a request that is safe to repeat notes that it did nothing, and so is no act to record.
+func effectOf(r *http.Request) *control.Effect {
+	effect, _ := r.Context().Value(effectKey{}).(*control.Effect)
+	return effect
 }
 
 // recordAction follows a call that has been carried out. One is not confirmed if the journal was slow, or its caller

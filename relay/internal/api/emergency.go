@@ -37,7 +37,7 @@ func (s *Server) startEmergency(plane control.Plane, w http.ResponseWriter, r *h
 	}
 	request := control.StartEmergency{
 		Ref:  control.Ref{Session: r.PathValue("id"), Who: body.Participant},
-		Kind: body.Kind, RequestsFloor: body.RequestsFloor,
+		Kind: body.Kind, RequestsFloor: body.RequestsFloor, Effect: effectOf(r),
 	}
 	if !body.ByParticipant {
 		request.By = callerOf(r)
@@ -55,7 +55,9 @@ func (s *Server) acknowledgeEmergency(plane control.Plane, w http.ResponseWriter
 	if err := readJSON(w, r, &body); err != nil {
 		return err
 	}
-	request := control.AcknowledgeEmergency{Session: r.PathValue("id"), Who: body.Participant, By: callerOf(r)}
+	request := control.AcknowledgeEmergency{
+		Session: r.PathValue("id"), Who: body.Participant, By: callerOf(r), Effect: effectOf(r),
+	}
 	err := plane.AcknowledgeEmergency(r.Context(), request)
 	if errors.Is(err, control.ErrEnded) {
 		err = s.acknowledgeMissedAlarm(r.Context(), plane, request.Session, err)
@@ -87,7 +89,9 @@ func (s *Server) endEmergency(plane control.Plane, w http.ResponseWriter, r *htt
 	if q.err != nil {
 		return q.err
 	}
-	request := control.EndEmergency{Ref: control.Ref{Session: r.PathValue("id"), Who: q.Get("by_participant")}}
+	request := control.EndEmergency{
+		Ref: control.Ref{Session: r.PathValue("id"), Who: q.Get("by_participant")}, Effect: effectOf(r),
+	}
 	if !q.Has("by_participant") {
 		request.By = callerOf(r)
 	}

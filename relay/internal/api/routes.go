@@ -122,9 +122,11 @@ func (s *Server) serve(r route, identify identifier) http.HandlerFunc {
 func (s *Server) handleAs(who *directory.Principal, r route, w http.ResponseWriter, request *http.Request) error {
 	ctx, cancel := s.Directory.WhileSignedIn(request.Context(), who)
 	defer cancel()
+	effect := new(control.Effect)
+	ctx = context.WithValue(ctx, effectKey{}, effect)
 	request = request.WithContext(context.WithValue(ctx, principalKey{}, who))
 	err := r.handle(w, request)
-	if control.Decided(err) {
+	if control.Decided(err) && !effect.None {
 		s.recordAction(w, request, err == nil)
 	}
 	return err

@@ -149,6 +149,7 @@ func (s *Server) cancelQueued(plane control.Plane, w http.ResponseWriter, r *htt
 	}
 	request := control.CancelQueued{
 		Session: r.PathValue("id"), Floor: q.Get("floor"), Who: q.Get("participant"), By: callerOf(r),
+		Effect: effectOf(r),
 	}
 	if err := plane.CancelQueued(r.Context(), request); err != nil {
 		return err

@@ -221,6 +221,35 @@ func TestTheHandlingLogSaysWhoDidWhat(t *testing.T) {
 	}
 }
 
+func TestACallThatChangesNothingIsNotOnRecordAsAnAct(t *testing.T) {
+	t.Parallel()
+	const emergency = "/v1/sessions/s/emergency"
+	r := relaytest.Start(t)
+	dora := r.AddUser("dora", "dispatcher")
+	r.Open(relaytest.UntimedSession)
+	r.Join("s", "alice")
+	twice := func(method, path, body string) {
+		for range 2 {
+			r.CallWith(http.StatusOK, dora, method, path, body)
+		}
+	}
+	twice("DELETE", emergency, "")
+	twice("POST", emergency+"/acknowledge", "")
+	twice("DELETE", "/v1/sessions/s/queue", "")
+	twice("POST", emergency, `{"participant": "alice"}`)
+	twice("POST", emergency+"/acknowledge", "")
+	twice("DELETE", emergency, "")
+	log := handlingLog(r)
+	for action, want := range map[string]int{
+		"emergency_started": 1, "emergency_acknowledged": 1, "emergency_ended": 1,
+		"queue_cancelled": 0, "session_changed": 0,
+	} {
+		if got := strings.Count(log, action); got != want {
+			t.Errorf("the log has %s %d times, want %d", action, got, want)
+		}
+	}
+}
+
 func TestARevokeIsOnRecordThoughItsCallerHangsUp(t *testing.T) {
 	t.Parallel()
 	r := relaytest.Start(t)

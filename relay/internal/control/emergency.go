@@ -28,6 +28,7 @@ type StartEmergency struct {
 	By string
 	// RequestsFloor also asks for the first floor on the participant's behalf.
 	RequestsFloor bool
+	Effect        *Effect
 }
 
 // RaiseAlert raises the alarm of the user with that URI.
@@ -44,11 +45,13 @@ type RaiseAlert struct {
 type AcknowledgeEmergency struct {
 	Session, Who string
 	By           string
+	Effect       *Effect
 }
 
 // EndEmergency is the act of a dispatcher or operator if it has By, and otherwise that of Who.
 // By may also be the URI of a user outside the session, whose right the caller has checked.
 type EndEmergency struct {
 	Ref
-	By string
+	By     string
+	Effect *Effect
 }

@@ -50,6 +50,7 @@ type End struct {
 type CancelQueued struct {
 	Session, Floor, Who string
 	By                  string
+	Effect              *Effect
 }
 
 // RecordCalls puts on record, in a live session, that users are being called or why that has failed.

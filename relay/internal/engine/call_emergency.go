@@ -27,7 +27,11 @@ func (e *Engine) StartEmergency(request control.StartEmergency) error {
 		Kind: controller.StartEmergency, Who: m.ID, Emergency: request.Kind, By: request.By,
 		RequestsFloor: request.RequestsFloor && p == nil,
 	}
-	if ev.RequestsFloor || request.Kind.Gravity() > s.emergency().Of(m.URI).Gravity() {
+	raises := request.Kind.Gravity() > s.emergency().Of(m.URI).Gravity()
+	if !raises && !request.RequestsFloor {
+		request.Effect.NoteNone()
+	}
+	if raises || ev.RequestsFloor {
 		if err := e.stepCall(s, &ev); err != nil {
 			return err
 		}
@@ -78,6 +82,7 @@ func (e *Engine) AcknowledgeEmergency(request control.AcknowledgeEmergency) erro
 	}
 	emergency := s.emergency()
 	if emergency == nil { // it has ended meanwhile, which leaves nothing to do
+		request.Effect.NoteNone()
 		return nil
 	}
 	// A participant's id can have passed to another user, and so have several alarms.
@@ -87,6 +92,7 @@ func (e *Engine) AcknowledgeEmergency(request control.AcknowledgeEmergency) erro
 	case !slices.ContainsFunc(emergency.Alarms, isMeant):
 		return fmt.Errorf("participant: an alarm of %.80q %w in session %s", request.Who, control.ErrNotFound, s.id)
 	case !slices.ContainsFunc(emergency.Alarms, isDue):
+		request.Effect.NoteNone()
 		return nil
 	}
 	return e.stepCall(s, &controller.Event{Kind: controller.AcknowledgeEmergency, Who: request.Who, By: request.By})
@@ -96,8 +102,12 @@ func (e *Engine) AcknowledgeEmergency(request control.AcknowledgeEmergency) erro
 func (e *Engine) EndEmergency(request control.EndEmergency) error {
 	defer e.sealIfFull()
 	s, err := e.live(request.Session)
-	if err != nil || s.emergency() == nil {
+	if err != nil {
 		return err
+	}
+	if s.emergency() == nil {
+		request.Effect.NoteNone()
+		return nil
 	}
 	ev := controller.Event{Kind: controller.EndEmergency, By: request.By}
 	if request.By == "" {

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
@@ -134,7 +135,9 @@ func (e *Engine) CancelQueued(request control.CancelQueued) error {
 	if _, present := s.channels[request.Who]; request.Who != "" && !present {
 		return errNoParticipant(control.Ref{Session: s.id, Who: request.Who})
 	}
-	if len(s.machine.Floor(request.Floor).Queue) == 0 {
+	queue := s.machine.Floor(request.Floor).Queue
+	if len(queue) == 0 || request.Who != "" && !slices.Contains(queue, request.Who) {
+		request.Effect.NoteNone()
 		return nil
 	}
 	ev := controller.Event{Kind: controller.CancelQueued, Floor: request.Floor, Who: request.Who, By: request.By}
