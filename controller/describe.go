@@ -25,6 +25,8 @@ func (ev *Event) String() string {
 		what = fmt.Sprintf("join %q %q", ev.Member.Nick, ev.Member.URI)
 	case ev.Call != nil && ev.Cause == WrongPassword:
 		what = fmt.Sprintf("%s from %s claims to be %q", ev.Call.Method, ev.Call.Source, ev.Call.Claimed)
+	case ev.Call != nil && ev.Call.Asked != "":
+		what = fmt.Sprintf("%s %q -> %q", ev.Call.Asked, ev.Call.From, ev.Call.To)
 	case ev.Call != nil:
 		what = fmt.Sprintf("call %q -> %q", ev.Call.From, ev.Call.To)
 	case ev.Gap != nil:

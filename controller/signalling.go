@@ -39,6 +39,9 @@ type Call struct {
 	Reason  string `json:"reason,omitempty"` // what the caller was told, if the relay refused it
 	// PreEstablished says that it was to set up a pre-established session, and so called nobody.
 	PreEstablished bool `json:"pre_established,omitempty"`
+	// Asked is StartEmergency or EndEmergency if what was refused was no call, but a request for that:
+	// an alert, or a change within a call that goes on.
+	Asked EventKind `json:"asked,omitempty"`
 
 	// With WrongPassword: a user's URI, the IP that the request came from, and its SIP method.
 	Claimed string `json:"claimed,omitempty"`

@@ -1088,6 +1088,7 @@ components:
         status: {type: integer}
         reason: {type: string}
         pre_established: {type: boolean, description: It was to set up a pre-established session}
+        asked: {type: string, enum: [start_emergency, end_emergency], description: "It was no call, but an alert or a request within a call, for this"}
         claimed: {type: string, description: "The user whose name came with a wrong password. Who sent it is not known, so from is empty"}
         source: {type: string, description: The IP that the wrong password came from}
         method: {type: string, description: The SIP method of that request}

@@ -134,6 +134,9 @@ func printRefusals(sessions []projector.Summary) error {
 				from = fmt.Sprintf("someone at %s, as %s", call.Source, call.Claimed)
 			}
 			to := cmp.Or(call.To, "("+call.Method+")")
+			if call.Asked != "" {
+				to += " (" + string(call.Asked) + ")"
+			}
 			rows = append(rows, []string{s.ID, timestamp(s.Opened), from, to, fmt.Sprint(call.Status), call.Reason})
 		}
 	}

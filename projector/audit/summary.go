@@ -32,6 +32,8 @@ type summary struct {
 
 	present map[string]*episode // by the target's ids, or by "" for a group
 	ringing []ringing
+
+	justOpened bool // the last event was the session's Open
 }
 
 // ringing is a call that has no outcome yet.
@@ -120,7 +122,10 @@ func (s *summary) begin() {
 }
 
 func (s *summary) onEvent(e *journal.Entry) {
-	switch ev := e.Event; {
+	ev := e.Event
+	followsOpen := s.justOpened && uri.Same(ev.Who, s.Initiator)
+	s.justOpened = ev.Kind == controller.Open
+	switch {
 	case ev.Kind == controller.Open && s.OfGroup:
 		s.present[""] = s.open(e.At)
 		if s.Initiator == "" {
@@ -128,11 +133,18 @@ func (s *summary) onEvent(e *journal.Entry) {
 		} else {
 			s.present[""].say("%s called the group %s.", s.Initiator, s.Group)
 		}
+	case s.OfGroup && ev.Alert && followsOpen:
+		s.present[""].sentences = nil // the session was opened for the alert, and nobody called
+		s.present[""].say("%s sent %s to %s.", ev.Who, alertWords(ev.Emergency), s.company())
 	case s.OfGroup:
 	case ev.Alert:
 		alert := s.open(e.At)
-		alert.say("%s sent an emergency alert to %s.", ev.Who, s.company())
+		alert.say("%s sent %s to %s.", ev.Who, alertWords(ev.Emergency), s.company())
 		alert.to = e.At
+	case ev.Call != nil && ev.Call.Asked != "":
+		request := s.open(e.At)
+		request.say("%s, and the relay refused.", emergencyRequest(ev.Call))
+		request.to = e.At
 	case ev.Call != nil:
 		s.onCall(e)
 	case ev.Kind == controller.Join && s.isTarget(s.call, ev.Who):

@@ -83,6 +83,8 @@ func (s *summary) addToTurns(it *item) {
 		t.add(it, s.name(ev.Who), "Joined.")
 	case ev.Call != nil && ev.Cause == controller.Called:
 		t.add(it, ev.Call.To, "Was called.")
+	case ev.Call != nil && ev.Call.Asked != "":
+		t.add(it, "", emergencyRequest(ev.Call)+", and the relay refused.")
 	case ev.Call != nil:
 		t.add(it, ev.Call.To, "The call "+callFailure(ev.Cause)+".")
 	}

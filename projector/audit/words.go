@@ -47,6 +47,8 @@ func correctedWords(it *item) string {
 	case ev == nil || ev.Kind != controller.Transport:
 	case ev.Call != nil && ev.Cause == controller.Called:
 		return ev.Call.From + " called " + ev.Call.To
+	case ev.Call != nil && ev.Call.Asked != "":
+		return fmt.Sprintf("%s, and the relay refused (SIP status %d)", emergencyRequest(ev.Call), ev.Call.Status)
 	case ev.Call != nil:
 		return fmt.Sprintf("the call from %s to %s %s (SIP status %d)",
 			ev.Call.From, ev.Call.To, callFailure(ev.Cause), ev.Call.Status)

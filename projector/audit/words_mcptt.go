@@ -20,6 +20,8 @@ func mcpttWords(it *item) string {
 	switch ev := it.Event; {
 	case !ev.MCPTT.IsZero():
 		return "sent " + describeMCPTT(ev.MCPTT.Message)
+	case ev.Alert:
+		return "sent " + alertWords(ev.Emergency)
 	case ev.Kind == controller.StartEmergency && ev.By != "":
 		return "was put in " + emergencyWords(ev.Emergency) + " by " + ev.By
 	case ev.Kind == controller.StartEmergency:
@@ -65,6 +67,22 @@ func emergencyWords(kind controller.EmergencyKind) string {
 		return "an emergency"
 	}
 	return spaced(kind)
+}
+
+func alertWords(kind controller.EmergencyKind) string {
+	if kind == controller.FullEmergency {
+		return "an emergency alert"
+	}
+	return "an alert of " + spaced(kind)
+}
+
+// emergencyRequest tells a refused request that was no call.
+func emergencyRequest(call *controller.Call) string {
+	verb := "start"
+	if call.Asked == controller.EndEmergency {
+		verb = "end"
+	}
+	return fmt.Sprintf("%s asked to %s an emergency in %s", call.From, verb, call.To)
 }
 
 func describeMCPTT(message mcptt.Message) string {
@@ -155,6 +173,8 @@ func (s *summary) addAlarm(it *item) {
 	}
 	text := "The alarm was ended" + by + "."
 	switch {
+	case a.Cause == controller.EmergencyBegan && ev.Alert:
+		text = "Sent " + alertWords(ev.Emergency) + "."
 	case a.Cause == controller.EmergencyBegan && by != "":
 		text = "Was put in " + emergencyWords(ev.Emergency) + by + "."
 	case a.Cause == controller.EmergencyBegan:
@@ -164,5 +184,9 @@ func (s *summary) addAlarm(it *item) {
 	case a.Cause == controller.SessionReleased:
 		text = "The alarm ended with the call."
 	}
-	s.turns.add(it, s.name(a.Who), text)
+	who := s.name(a.Who)
+	if s.uriOf(a.Who) == "" && strings.Contains(a.Who, ":") { // an alert's sender is no participant, and goes by URI
+		who = a.Who
+	}
+	s.turns.add(it, who, text)
 }

@@ -50,26 +50,60 @@ func TestBundleTellsOfMCPTTAndOfAnEmergency(t *testing.T) {
 func TestAnAlertIsInItsSendersBundleThoughThatNeverJoins(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	s := r.open(controller.Session{ID: "fire-1", Group: "sip:fire@example.com"})
-	s.join("alice")
 	bob := address("bob")
+	s := r.open(controller.Session{ID: "fire-1", Group: "sip:fire@example.com", Initiator: bob})
 	s.step(controller.Event{
 		Kind: controller.StartEmergency, Who: bob, Emergency: controller.FullEmergency, Alert: true,
 	}, nil)
 	s.indexCall(bob)
+	s.join("alice")
 	s.end()
 	r.commit(true)
 
-	for target, phrase := range map[string]string{
-		bob:                    "sent an emergency alert to the group sip:fire@example.com",
-		"sip:fire@example.com": "Called an emergency.",
-	} {
-		if text := r.export(warrantFor(target, false)).wholeText(); !strings.Contains(text, phrase) {
-			t.Errorf("the bundle for %s lacks %q", target, phrase)
-		}
+	for _, target := range []string{bob, address("fire")} {
+		b := r.export(warrantFor(target, false))
+		b.expectWords(t, true, bob+" sent an emergency alert to the group sip:fire@")
+		b.expectWords(t, target != bob, "Sent an emergency alert.") // only a group's report has that row
+		b.expectWords(t, false, "called the group", "alled an emergency", "The participant")
 	}
 	if text := r.export(warrantFor(address("alice"), false)).wholeText(); strings.Contains(text, bob) {
 		t.Error("a warrant for Alice discloses Bob's alert")
+	}
+}
+
+func TestARefusedChangeOfAnEmergencyIsNotToldAsACall(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	bob := address("bob")
+	fire := address("fire")
+	for _, asked := range []controller.EventKind{controller.StartEmergency, controller.EndEmergency} {
+		s := r.open(controller.Session{ID: "refused-" + string(asked), Type: controller.AdHoc, Initiator: bob})
+		call := &controller.Call{From: bob, To: fire, ToGroup: true, Status: 403, Asked: asked}
+		s.step(controller.Event{Kind: controller.Transport, Cause: controller.Refused, Call: call}, nil)
+		s.indexCall(bob)
+		s.indexCall(fire)
+		s.end()
+	}
+	r.commit(true)
+
+	for _, target := range []string{bob, fire} {
+		b := r.export(warrantFor(target, false))
+		b.expectWords(t, true, bob+" asked to start an emergency in "+fire+", and the relay refused.",
+			bob+" asked to end an emergency in "+fire+", and the relay refused (SIP status 403)")
+		b.expectWords(t, false, "nobody was rung", bob+" called")
+		if records := b.file("records.x2"); len(records) > 0 {
+			t.Errorf("X2 tells %s of a session: %q", target, records)
+		}
+	}
+}
+
+func (b *bundle) expectWords(t *testing.T, wanted bool, phrases ...string) {
+	t.Helper()
+	text := b.wholeText()
+	for _, phrase := range phrases {
+		if strings.Contains(text, phrase) != wanted {
+			t.Errorf("the bundle for %s has %q: %t, want %t", b.Warrant.Target, phrase, !wanted, wanted)
+		}
 	}
 }
 

@@ -123,6 +123,7 @@ func (w *x2Writer) onEvent(ev *controller.Event) {
 	switch {
 	case ev.Kind == controller.Open && w.OfGroup:
 		w.start("", "")
+	case ev.Call != nil && ev.Call.Asked != "": // it set up no session, and X2 has no record for it
 	case ev.Call != nil && !w.firstEdition() && !w.OfGroup:
 		w.onCall(ev.Cause, *ev.Call)
 	case !w.isTarget(w.call, ev.Who):

@@ -33,7 +33,7 @@ type answer struct {
 	Attempts []*timeline.Attempt   `json:"attempts"`
 	// Emergencies are the session's, whoever raised them: all, or those around the moment asked for.
 	Emergencies []*timeline.Statement `json:"emergencies,omitempty"`
-	// Calls are about the call itself: that it was refused, or that its media failed or moved.
+	// Calls are about the call itself: that it was refused or not taken, or that its media failed or moved.
 	Calls []*timeline.Statement `json:"calls,omitempty"`
 	Error string                `json:"error,omitempty"`
 
@@ -91,7 +91,9 @@ func askSession(src journal.Source, id string, options Options) (*answer, error)
 	}
 	people, err := find(a.timeline, options.Participants[0], options.Catalog, readErr)
 	if _, isAbsent := errors.AsType[absent](err); isAbsent {
-		if alerted := a.addAlerts(options.Participants[0], options.Catalog); alerted {
+		a.addInvitations(options.Participants[0], options.Catalog)
+		a.addAlerts(options.Participants[0], options.Catalog)
+		if len(a.Calls) > 0 {
 			return a, readErr
 		}
 		return a, err

@@ -4,14 +4,12 @@ import (
 	"fmt"
 
 	"github.com/talkstick/talkstick/projector/internal/timeline"
-	"github.com/talkstick/talkstick/projector/uri"
 )
 
-// addAlerts answers for a user who raised an alarm without joining, and reports whether the name is such a one's.
-func (a *answer) addAlerts(name string, catalog Catalog) (alerted bool) {
-	isFrom := func(address string) bool {
-		return uri.Names(name, address) || catalog != nil && uri.Same(catalog.UserURI(name), address)
-	}
+// addAlerts answers for a user who raised an alarm without joining.
+func (a *answer) addAlerts(name string, catalog Catalog) {
+	isFrom := addressesOf(name, catalog)
+	alerted := false
 	for _, m := range a.timeline.Marks {
 		if m.AlertFrom == "" || !isFrom(m.AlertFrom) {
 			continue
@@ -25,5 +23,4 @@ func (a *answer) addAlerts(name string, catalog Catalog) (alerted bool) {
 	if alerted {
 		a.addEmergencies(a.timed)
 	}
-	return alerted
 }

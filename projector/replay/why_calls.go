@@ -19,6 +19,38 @@ func (a *answer) addRefusals(name string) bool {
 	return len(a.Calls) > 0
 }
 
+// addInvitations answers for a user whom the relay called, and who did not join.
+func (a *answer) addInvitations(name string, catalog Catalog) {
+	isTo := addressesOf(name, catalog)
+	for _, invitation := range a.timeline.Invitations {
+		if invitation.At < a.From || !isTo(invitation.To) {
+			continue
+		}
+		told := invitation.Statement
+		switch {
+		case invitation.Failed:
+		case a.Until != 0 || a.Error != "":
+			told.Text += " The part of the journal that was read has no answer."
+		case a.timeline.Ended:
+			told.Text += " The session ended without an answer."
+		default:
+			told.Text += " No answer is recorded so far."
+		}
+		a.Calls = append(a.Calls, &told)
+	}
+}
+
+// addressesOf returns a test for the URIs that a name may mean, for someone who is not among a session's people.
+func addressesOf(name string, catalog Catalog) func(address string) bool {
+	listed := ""
+	if catalog != nil {
+		listed = catalog.UserURI(name)
+	}
+	return func(address string) bool {
+		return uri.Names(name, address) || listed != "" && uri.Same(listed, address)
+	}
+}
+
 // addMedia tells where the participant's media failed or moved: around the moment, if one is asked about.
 func (a *answer) addMedia(atMoment bool) {
 	for _, p := range a.People {

@@ -40,3 +40,29 @@ func TestWhyTellsOfARefusedCall(t *testing.T) {
 			`refused the call from sip:bob@example.com to sip:fire@example.com with SIP status 403: no\x1b. [entry 2]`)
 	}
 }
+
+func TestWhyTellsARefusedCancellationFromARefusedCall(t *testing.T) {
+	c := calltest.New("")
+	call := controller.Call{From: "sip:bob@x", To: "sip:fire@x", Status: 403, Asked: controller.EndEmergency}
+	c.Step(controller.Event{Kind: controller.Transport, Cause: controller.Refused, Call: &call})
+	says(t, tell(t, replay.Why, c, about("bob")),
+		"refused the request from sip:bob@x to end an emergency in sip:fire@x, with SIP status 403.")
+}
+
+func TestWhyTellsOfAnInviteeWhoNeverJoined(t *testing.T) {
+	c := calltest.New("")
+	record := func(to string, cause controller.Cause, status int) {
+		call := controller.Call{From: "sip:alice@x", To: to, Status: status}
+		c.Step(controller.Event{Kind: controller.Transport, Cause: cause, Call: &call})
+	}
+	for _, to := range []string{"sip:rob@x", "sip:sue@x", "sip:tom@x"} {
+		record(to, controller.Called, 0)
+	}
+	record("sip:rob@x", controller.Unreachable, 480)
+	record("sip:sue@x", controller.Declined, 603)
+	says(t, tell(t, replay.Why, c, about("rob")), "sip:rob@x was invited to session s by sip:alice@x. "+
+		"The relay found no device to ring (SIP status 480). [entries 2, 5]")
+	says(t, tell(t, replay.Why, c, about("sip:sue@x")), "The call was declined (SIP status 603).")
+	says(t, tell(t, replay.Why, c, about("tom")), "No answer is recorded so far.")
+	says(t, tell(t, replay.Why, c.Play(`end`), about("tom")), "The session ended without an answer.")
+}

@@ -100,11 +100,8 @@ func (b *Builder) onEvent(e *journal.Entry) {
 			b.onGap(ev)
 		}
 	case controller.Transport:
-		if ev.Call != nil && ev.Cause == controller.Refused {
-			b.onRefusal(ev.Call)
-		}
-		if ev.Call != nil && ev.Cause == controller.WrongPassword {
-			b.onWrongPassword(ev.Call)
+		if ev.Call != nil {
+			b.onCall(ev.Cause, ev.Call)
 		}
 		b.onTransport(ev)
 	}

@@ -1,7 +1,9 @@
 package timeline
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
 
 	"github.com/talkstick/talkstick/controller"
 )
@@ -15,12 +17,83 @@ type Refusal struct {
 	Statement
 }
 
+// Invitation is a call of the relay's to a user.
+type Invitation struct {
+	To     string
+	Failed bool // if not, the user has joined or the call has no outcome
+	Statement
+}
+
+func (b *Builder) onCall(cause controller.Cause, call *controller.Call) {
+	switch cause {
+	case controller.Refused:
+		b.onRefusal(call)
+	case controller.WrongPassword:
+		b.onWrongPassword(call)
+	case controller.Called:
+		b.invite(call)
+	default:
+		b.onFailedInvitation(cause, call)
+	}
+}
+
+func (b *Builder) invite(call *controller.Call) *Invitation {
+	text := fmt.Sprintf("%s was invited to session %s by %s.",
+		Printable(call.To), b.timeline.Session.ID, Printable(call.From))
+	invitation := &Invitation{
+		To:        call.To,
+		Statement: Statement{At: b.now, Text: text, Cause: controller.Called, Entries: cite(b.seq)},
+	}
+	b.timeline.Invitations = append(b.timeline.Invitations, invitation)
+	return invitation
+}
+
+var invitationFailures = map[controller.Cause]string{
+	controller.Declined:    "The call was declined",
+	controller.Busy:        "The line was busy",
+	controller.NoAnswer:    "The call was not answered, or could not be connected",
+	controller.Unreachable: "The relay found no device to ring",
+}
+
+func (b *Builder) onFailedInvitation(cause controller.Cause, call *controller.Call) {
+	invitation := b.latestInvitation(call.To)
+	if invitation == nil || invitation.Failed { // its beginning was not read
+		invitation = b.invite(call)
+	} else {
+		invitation.Entries = cite(invitation.Entries[0][0], b.seq)
+	}
+	invitation.Failed = true
+	invitation.Cause = cause
+	failure := cmp.Or(invitationFailures[cause], "The call failed")
+	if call.Reason != "" {
+		failure += ": " + Printable(call.Reason)
+	}
+	invitation.Text += fmt.Sprintf(" %s (SIP status %d).", failure, call.Status)
+}
+
+func (b *Builder) latestInvitation(to string) *Invitation {
+	for _, invitation := range slices.Backward(b.timeline.Invitations) {
+		if invitation.To == to {
+			return invitation
+		}
+	}
+	return nil
+}
+
 func (b *Builder) onRefusal(call *controller.Call) {
 	text := fmt.Sprintf("The relay refused the call from %s to %s with SIP status %d",
 		Printable(call.From), Printable(call.To), call.Status)
 	if call.PreEstablished {
 		text = fmt.Sprintf("The relay refused to set up a pre-established session for %s, with SIP status %d",
 			Printable(call.From), call.Status)
+	}
+	if call.Asked != "" {
+		verb := "start"
+		if call.Asked == controller.EndEmergency {
+			verb = "end"
+		}
+		text = fmt.Sprintf("The relay refused the request from %s to %s an emergency in %s, with SIP status %d",
+			Printable(call.From), verb, Printable(call.To), call.Status)
 	}
 	if call.Reason != "" {
 		text += ": " + Printable(call.Reason)

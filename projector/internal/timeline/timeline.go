@@ -23,6 +23,8 @@ type Timeline struct {
 	Floors   []FloorChange      `json:"floor_changes"`
 	Marks    []*Mark            `json:"marks"`
 	Refusals []*Refusal         `json:"refusals,omitempty"`
+	// Invitations are the relay's calls to users, in order.
+	Invitations []*Invitation `json:"-"`
 	// ErasedUntil is the time of the last entry that retention has erased. Attempts from before are left out.
 	ErasedUntil controller.Time `json:"erased_until,omitempty"`
 }

@@ -135,7 +135,7 @@ func (s *Server) allowedChange(d *dialog, in *stack.Incoming, info *mcsip.Info) 
 	change.cancels = change.cancels && (d.MCPTT || own != "") // any other peer knows only of its own alarm
 	err = s.checkChange(d, ref.Session, m.Rights, change)
 	if err != nil {
-		s.recordRefusal(d.Peer, dialled{uri: s.stack.URI(sessionUser(ref.Session), d.Flow)}, err)
+		s.recordRefusedChange(d.Peer, dialled{uri: s.stack.URI(sessionUser(ref.Session), d.Flow)}, change, err)
 	}
 	return change, err
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/talkstick/talkstick/controller"
 	"github.com/talkstick/talkstick/journal"
+	"github.com/talkstick/talkstick/projector"
 	"github.com/talkstick/talkstick/relay/internal/control"
 	"github.com/talkstick/talkstick/relay/internal/sip/stack"
 )
@@ -58,6 +59,27 @@ func TestChangedRightsReachACallUnderWay(t *testing.T) {
 	r.expectEmergency(fire, controller.FullEmergency)
 	if m := carol.member(); m.MayManageFloor || m.StartsEmergencies() {
 		t.Errorf("without her rights, Carol is %+v", m.Participant)
+	}
+}
+
+func TestARefusedChangeIsRecordedAsWhatItWas(t *testing.T) {
+	r := newRig(t, forMCPTT)
+	carol, _ := r.agent("carol").callGroup("chat", fire)
+	carol.offer(403, asking, infoPart(emergencyOn))
+	bob := r.agent("bob")
+	call, _ := bob.callGroup("chat", fire)
+	call.offer(200, asking, infoPart(emergencyOn))
+	call.offer(403, asking, infoPart(emergencyOff))
+	cancel := infoPart(element("mcptt-request-uri", fire), element("alert-ind", "false"))
+	bob.sendParts(403, sip.MESSAGE, []stack.Part{cancel})
+
+	wanted := map[string]controller.EventKind{
+		bob.uri: controller.EndEmergency, "sip:carol@example.com": controller.StartEmergency,
+	}
+	for _, session := range r.refusals(projector.Query{Group: fire}, 3) {
+		if refused := session.Refused[0]; refused.Asked != wanted[refused.From] {
+			t.Errorf("the journal has %+v", refused)
+		}
 	}
 }
 

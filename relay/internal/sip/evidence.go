@@ -59,13 +59,30 @@ func (s *Server) callUser(ringing context.Context, t *target, caller identity, i
 // recordRefusal journals a call that is turned away, in a session of its own that ends at once.
 // So it is signed, held and erased like any other.
 func (s *Server) recordRefusal(caller identity, to dialled, why error) {
+	s.logRefusal(caller, bareURI(to.uri), s.refusalOf(why))
+	s.journalRefusal(caller, to, "", why)
+}
+
+// recordRefusedChange is recordRefusal for a request to start or end an emergency, which is no call.
+func (s *Server) recordRefusedChange(sender identity, to dialled, change emergencyChange, why error) {
+	asked := controller.EndEmergency
+	if change.starts != "" {
+		asked = controller.StartEmergency
+	}
 	refused := s.refusalOf(why)
-	s.logRefusal(caller, bareURI(to.uri), refused)
+	s.Logger.Warn("a request to start or end an emergency was refused", "user", sender.URI, "asked", asked,
+		"dialled", shortened(bareURI(to.uri)), "status", refused.status, "reason", shortened(refused.reason))
+	s.journalRefusal(sender, to, asked, why)
+}
+
+func (s *Server) journalRefusal(caller identity, to dialled, asked controller.EventKind, why error) {
+	refused := s.refusalOf(why)
 	request := refusedSession(controller.Refused, s.calledParties(caller, to))
 	request.Open.Spec.Initiator = caller.URI
 	parties := []string{caller.URI}
 	for i := range request.Calls {
 		request.Calls[i].From = caller.URI
+		request.Calls[i].Asked = asked
 		request.Calls[i].Status = refused.status
 		request.Calls[i].Reason = shortened(refused.reason)
 		parties = append(parties, request.Calls[i].To)

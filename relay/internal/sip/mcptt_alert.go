@@ -29,8 +29,11 @@ func (s *Server) onMessage(in *stack.Incoming, who identity) error {
 		return errUnsupported("a MESSAGE that is no emergency alert")
 	}
 	to := dialledBy(in, b)
-	if err := s.serveAlert(who, to, b, change); err != nil {
-		s.recordRefusal(who, to, err)
+	err = s.serveAlert(who, to, b, change)
+	if !control.Decided(err) { // one that is only unconfirmed has been carried out
+		s.recordRefusedChange(who, to, change, err)
+	}
+	if err != nil {
 		return err
 	}
 	in.Respond(in.Response(sip.StatusOK))
