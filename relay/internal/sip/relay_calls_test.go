@@ -62,12 +62,13 @@ func TestNobodyGetsInUnasked(t *testing.T) {
 	alice = r.Agent("alice", "udp")
 	alice.NewDialog(relaytest.FireGroup)
 	alice.Gets(401, alice.Compose("INVITE", alice.SDP(), asserted))
-	alice.Gets(403, alice.Compose("INVITE", alice.SDP(), alice.Credentials("INVITE", "wrong")))
 	alice.NewDialog("sip:bob@example.com")
 	alice.Gets(403, alice.Compose("REGISTER", "", alice.Credentials("REGISTER", "alice-secret")))
 	if r.Metric("commit_seconds_count") != 0 {
 		t.Error("a refused request has been journaled")
 	}
+	alice.NewDialog(relaytest.FireGroup) // only now, since a wrong password is journaled
+	alice.Gets(403, alice.Compose("INVITE", alice.SDP(), alice.Credentials("INVITE", "wrong")))
 
 	bob := r.Agent("bob", "udp")
 	bob.NewDialog(relaytest.FireGroup)
