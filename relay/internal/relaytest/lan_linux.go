@@ -3,6 +3,7 @@ package relaytest
 import (
 	"fmt"
 	"net"
+	"os"
 	"runtime"
 	"slices"
 	"syscall"
@@ -20,6 +21,8 @@ func InOwnNetwork(t testing.TB) bool {
 		return false
 	}
 	bringUp(t, "lo")
+	// Or a socket that is opened first might be given a port of the default pool. A container may forbid the write.
+	_ = os.WriteFile("/proc/sys/net/ipv4/ip_local_reserved_ports", []byte("42000-42063"), 0)
 	return true
 }
 
