@@ -59,8 +59,9 @@ func (s *Server) callUser(ringing context.Context, t *target, caller identity, i
 // recordRefusal journals a call that is turned away, in a session of its own that ends at once.
 // So it is signed, held and erased like any other.
 func (s *Server) recordRefusal(caller identity, to dialled, why error) {
-	s.logRefusal(caller, bareURI(to.uri), s.refusalOf(why))
-	s.journalRefusal(caller, to, "", why)
+	refused := s.refusalOf(why)
+	s.logRefusal(caller, bareURI(to.uri), refused)
+	s.journalRefusal(caller, to, "", refused, why)
 }
 
 // recordRefusedChange is recordRefusal for a request to start or end an emergency, which is no call.
@@ -72,11 +73,10 @@ func (s *Server) recordRefusedChange(sender identity, to dialled, change emergen
 	refused := s.refusalOf(why)
 	s.Logger.Warn("a request to start or end an emergency was refused", "user", sender.URI, "asked", asked,
 		"dialled", shortened(bareURI(to.uri)), "status", refused.status, "reason", shortened(refused.reason))
-	s.journalRefusal(sender, to, asked, why)
+	s.journalRefusal(sender, to, asked, refused, why)
 }
 
-func (s *Server) journalRefusal(caller identity, to dialled, asked controller.EventKind, why error) {
-	refused := s.refusalOf(why)
+func (s *Server) journalRefusal(caller identity, to dialled, asked controller.EventKind, refused *refusal, why error) {
 	request := refusedSession(controller.Refused, s.calledParties(caller, to))
 	request.Open.Spec.Initiator = caller.URI
 	parties := []string{caller.URI}
