@@ -46,9 +46,12 @@ func addressesOf(name string, catalog Catalog) func(address string) bool {
 	if catalog != nil {
 		listed = catalog.UserURI(name)
 	}
-	return func(address string) bool {
-		return uri.Names(name, address) || listed != "" && uri.Same(listed, address)
-	}
+	return func(address string) bool { return mayMean(name, listed, address) }
+}
+
+// mayMean reports whether a name may stand for a URI. Listed is the URI of the user with that id, if there is one.
+func mayMean(name, listed, address string) bool {
+	return uri.Names(name, address) || listed != "" && uri.Same(listed, address)
 }
 
 // addMedia tells where the participant's media failed or moved: around the moment, if one is asked about.

@@ -10,7 +10,6 @@ import (
 	"github.com/talkstick/talkstick/journal"
 	"github.com/talkstick/talkstick/projector"
 	"github.com/talkstick/talkstick/projector/internal/timeline"
-	"github.com/talkstick/talkstick/projector/uri"
 	"github.com/talkstick/talkstick/projector/when"
 )
 
@@ -90,7 +89,7 @@ func (a *groupAnswer) refusals(g *group) ([]projector.Summary, error) {
 	general = slices.DeleteFunc(general, func(s projector.Summary) bool { return !concernsEveryGroup(s) })
 	ofGroup := slices.DeleteFunc(g.refused, func(s projector.Summary) bool {
 		return concernsEveryGroup(s) || !slices.ContainsFunc(s.Refused, func(call projector.RefusedCall) bool {
-			return uri.Names(a.Participant, call.From) || address != "" && uri.Same(address, call.From)
+			return mayMean(a.Participant, address, call.From)
 		})
 	})
 	all := slices.Concat(ofGroup, general)
